@@ -1,0 +1,96 @@
+"""The formats that MNE reads."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from drivers.base import text_samples
+from drivers.labels import electrode_type
+from drivers.recording import Recording, Stream, check_size
+from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, text_stream
+from drivers.units import standard_unit
+
+_TYPES = {"fnirs_cw_amplitude": "intensity", "fnirs_od": "od", "stim": "trigger"}
+_PAIR = re.compile(r"(S\d+)_(D\d+) ")
+_HARMLESS = re.compile(r"naming conventions|measurement date|2D location")
+
+
+def _channel(entry: dict[str, Any], mne_type: str) -> Channel:
+    name, found = entry["ch_name"], _TYPES.get(mne_type, mne_type)
+    place = entry["loc"] * 1000.0
+    known = np.isfinite(place[:3]).all() and place[:3].any()
+    position = (float(place[0]), float(place[1]), float(place[2])) if known else None
+    if found in OPTICAL_TYPES and (pair := _PAIR.match(name)):
+        distance = float(np.linalg.norm(place[3:6] - place[6:9]))
+        return Channel(
+            name=name,
+            type=found,
+            unit=standard_unit(found) or "",
+            source=pair[1],
+            detector=pair[2],
+            wavelength=float(name.split()[1]) if found in ("intensity", "od") else None,
+            distance=distance if distance > 0 else None,
+            position=position,
+        )
+    if found == "eeg":
+        found = electrode_type(name)
+    if found not in (*ELECTRODE_TYPES, "trigger"):
+        found = "misc"
+    return Channel(name=name, type=found, unit=standard_unit(found) or "", position=position)
+
+
+def _kind(channel: Channel) -> Kind:
+    return "eeg" if channel.type in ELECTRODE_TYPES else "fnirs" if channel.type in OPTICAL_TYPES else "aux"
+
+
+def _line_events(line: np.ndarray) -> list[tuple[int, int]]:
+    """Sample and code of each change to a non-zero code on the 16 trigger bits.
+
+    Unconnected inputs may idle high, so bits that are set throughout are no part of any code.
+    """
+    codes = np.nan_to_num(line).astype(np.int64) & 0xFFFF
+    codes &= ~np.bitwise_and.reduce(codes)
+    changes = np.flatnonzero((codes != np.r_[0, codes[:-1]]) & (codes != 0))
+    return list(zip(changes.tolist(), codes[changes].tolist(), strict=True))
+
+
+def _markers(raw: Any, channels: list[Channel]) -> Stream:
+    onsets = raw.annotations.onset - raw.first_time
+    events = list(zip(onsets.tolist(), map(str, raw.annotations.description), strict=True))
+    lines = [at for at, channel in enumerate(channels) if channel.type == "trigger"]
+    # A Neuromag-style file repeats its single lines in one summary channel.
+    for at in [at for at in lines if channels[at].name in ("STI101", "STI 014")][:1] or lines:
+        events += [(i / raw.info["sfreq"], str(code)) for i, code in _line_events(raw.get_data([at])[0])]
+    events.sort()
+    stamps = np.array([time for time, _ in events])
+    return Stream(text_stream("markers"), text_samples([label for _, label in events]), stamps)
+
+
+def read_through_mne(path: Path, reader: str) -> Recording:
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        warnings.simplefilter("always")
+        raw = getattr(mne.io, f"read_raw_{reader}")(path, preload=False)
+        check_size(path, 8 * raw.n_times * raw.info["nchan"])
+        raw.load_data()
+    notes = [" ".join(str(w.message).split()) for w in caught if issubclass(w.category, RuntimeWarning)]
+    notes = [note for note in notes if not _HARMLESS.search(note)]
+    bads = raw.info["bads"]
+    types = ["misc" if n in bads else t for n, t in zip(raw.ch_names, raw.get_channel_types(), strict=True)]
+    channels = list(map(_channel, raw.info["chs"], types))
+    if bads:
+        notes.append(f"Marked bad in the file, so kept as auxiliary: {', '.join(bads)}.")
+    sfreq = float(raw.info["sfreq"])
+    streams = []
+    for kind in ("eeg", "fnirs", "aux"):
+        if picks := [at for at, channel in enumerate(channels) if _kind(channel) == kind]:
+            chosen = tuple(channels[at] for at in picks)
+            samples = np.ascontiguousarray(raw.get_data(picks).T)
+            samples *= [1e6 if channel.unit else 1.0 for channel in chosen]  # MNE gives V and M
+            info = StreamInfo(name=kind, kind=_kind(chosen[0]), sfreq=sfreq, channels=chosen, dtype="float64")
+            streams.append(Stream(info, samples, np.arange(raw.n_times) / sfreq))
+    markers = _markers(raw, channels)
+    return Recording(path, [*streams, markers] if len(markers.stamps) else streams, notes)

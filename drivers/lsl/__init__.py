@@ -1,0 +1,1 @@
+"""Lab Streaming Layer. pylsl is reached only through ``library.load``, which configures it first."""

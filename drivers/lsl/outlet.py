@@ -1,0 +1,83 @@
+"""Publishing streams. An outlet listens on every interface, so one is made only when asked for."""
+
+import hashlib
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
+
+from drivers.base import Chunk
+from drivers.errors import SourceError
+from drivers.lsl.inlet import COMPANIONS
+from drivers.lsl.library import clock_shift, load
+from drivers.metadata import FORMATS, TYPES, describe, write_header
+from drivers.stream import StreamInfo
+
+
+def _copy(source: Element, target: Any) -> None:
+    for child in source:
+        if len(child):
+            _copy(child, target.append_child(child.tag))
+        else:
+            target.append_child_value(child.tag, child.text or "")
+
+
+def _names(streams: Sequence[StreamInfo], name: str) -> list[str]:
+    """NAME for the main stream and NAME-kind for the others, which is how inlets find them together."""
+    main = min(range(len(streams)), key=lambda index: COMPANIONS.index(streams[index].kind))
+    names, used = [], Counter[str]()
+    for index, info in enumerate(streams):
+        used[info.kind] += 1
+        number = used[info.kind] if used[info.kind] > 1 else ""
+        names.append(name if index == main else f"{name}-{info.kind}{number}")
+    return names
+
+
+class Outlets:
+    """A driver's streams, published under one name."""
+
+    def __init__(self, streams: Sequence[StreamInfo], name: str, *, network: bool) -> None:
+        if not name.strip() or not name.isprintable():
+            raise SourceError(f"An LSL stream cannot be named {name!r}. Give a name of printable characters.")
+        self._pylsl = load(network=network)
+        self._shift = clock_shift(self._pylsl)
+        self.names = _names(streams, name)
+        # The main stream appears last, so whoever finds it also finds its companions.
+        order = sorted(range(len(streams)), key=lambda index: self.names[index] == name)
+        self._outlets = {index: self._publish(replace(streams[index], name=self.names[index])) for index in order}
+
+    def _publish(self, info: StreamInfo) -> Any:
+        # Inlets resume with whoever has the same source id, so it stands for the whole description.
+        ident = hashlib.sha256(tostring(write_header(info))).hexdigest()[:16]
+        header = self._pylsl.StreamInfo(
+            info.name,
+            TYPES[info.kind],
+            info.n_channels,
+            info.sfreq,
+            FORMATS[info.dtype],
+            f"hybrid-bci-{ident}",
+        )
+        _copy(describe(info), header.desc())
+        return self._pylsl.StreamOutlet(header)
+
+    def wait_for_reader(self, timeout: float) -> bool:
+        """Whether anyone reads yet. Once someone does, they get a moment to subscribe to the rest."""
+        outlets = list(self._outlets.values())
+        if not (outlets[-1].wait_for_consumers(timeout) or any(o.have_consumers() for o in outlets)):
+            return False
+        deadline = time.monotonic() + 2.0
+        for outlet in outlets:
+            outlet.wait_for_consumers(max(deadline - time.monotonic(), 0.0))
+        return True
+
+    def push(self, chunk: Chunk) -> None:
+        samples = chunk.samples.tolist() if chunk.samples.dtype == object else chunk.samples
+        self._outlets[chunk.stream].push_chunk(samples, (chunk.stamps + (chunk.offset - self._shift)).tolist())
+
+    def close(self) -> None:
+        """Withdraw the streams, after a moment for the last samples: LSL cannot tell when they have left."""
+        if any(outlet.have_consumers() for outlet in self._outlets.values()):
+            time.sleep(1.0)
+        self._outlets.clear()

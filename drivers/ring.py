@@ -1,0 +1,77 @@
+"""A preallocated ring buffer with one writer and any number of readers."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Block(NamedTuple):
+    """Consecutive samples, copied out of a ring."""
+
+    start: int  # index of the first sample among all that were ever written
+    lost: int  # samples just before `start` that were overwritten unread
+    samples: np.ndarray  # (n_samples, n_channels)
+    stamps: np.ndarray  # (n_samples,) on the sender's clock
+    offsets: np.ndarray  # (n_samples,) from the sender's clock to ours
+
+
+class RingBuffer:
+    """The writer never waits for a reader: one that falls too far behind is told what it lost."""
+
+    def __init__(self, capacity: int, n_channels: int, dtype: str) -> None:
+        self.capacity = capacity
+        self.n_written = 0
+        self._samples = np.empty((capacity, n_channels), dtype)
+        self._stamps = np.empty(capacity)
+        self._offsets = np.empty(capacity)
+        self._lock = threading.Lock()
+
+    def write(self, samples: np.ndarray, stamps: np.ndarray, offset: float = 0.0) -> None:
+        """Append ``samples`` (n_samples, n_channels) with their ``stamps`` (n_samples,)."""
+        n = len(stamps)
+        if samples.shape != (n, self._samples.shape[1]):
+            raise ValueError(f"samples must have shape {(n, self._samples.shape[1])}, got {samples.shape}")
+        with self._lock:
+            done = max(n - self.capacity, 0)
+            while done < n:
+                at = (self.n_written + done) % self.capacity
+                step = min(n - done, self.capacity - at)
+                self._samples[at : at + step] = samples[done : done + step]
+                self._stamps[at : at + step] = stamps[done : done + step]
+                self._offsets[at : at + step] = offset
+                done += step
+            self.n_written += n
+
+    def reader(self) -> "RingReader":
+        """A new reader, which starts with the next sample written."""
+        return RingReader(self)
+
+    def since(self, position: int) -> Block:
+        with self._lock:
+            start = max(position, self.n_written - self.capacity)
+            at, n = start % self.capacity, self.n_written - start
+            wrapped = at + n - self.capacity
+            samples, stamps, offsets = (
+                np.concatenate((column[at:], column[:wrapped])) if wrapped > 0 else column[at : at + n].copy()
+                for column in (self._samples, self._stamps, self._offsets)
+            )
+        return Block(start, start - position, samples, stamps, offsets)
+
+
+class RingReader:
+    """One reader's place in a ring, and the number of samples it has lost to overruns."""
+
+    def __init__(self, ring: RingBuffer) -> None:
+        self._ring = ring
+        self.position = ring.n_written
+        self.n_lost = 0
+
+    def read(self) -> Block | None:
+        """Everything new since the last read, or None if there is nothing."""
+        if self.position == self._ring.n_written:
+            return None
+        block = self._ring.since(self.position)
+        self.position = block.start + len(block.stamps)
+        self.n_lost += block.lost
+        return block

@@ -1,0 +1,84 @@
+"""The simulated participant as a driver."""
+
+import math
+import queue
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.base import Chunk, PacedDriver, text_samples
+from drivers.clock import Clock
+from drivers.errors import SourceError
+from drivers.simulator.eeg import SimulatedEeg
+from drivers.simulator.intent import Intent
+from drivers.simulator.light import SimulatedLight
+from drivers.stream import text_stream
+
+_LIMITS = {"seed": 2**63, "session": 2**63, "skill": 10, "fnirs_delay": 30, "fnirs_burst": 30}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    seed: int = 0  # who the person is
+    session: int = 0  # which day it is: the same head, other noise
+    skill: float = 1.0  # scales both responses; at 0 the signals know nothing of the cues
+    fnirs_delay: float = 0.0  # seconds by which fNIRS arrives late
+    fnirs_burst: float = 0.0  # seconds of fNIRS that arrive at once
+
+    def __post_init__(self) -> None:
+        for name, most in _LIMITS.items():
+            if not 0 <= getattr(self, name) <= most:
+                raise SourceError(f"The simulation's {name} must be from 0 to {most}, got {getattr(self, name)}.")
+
+
+class Participant(PacedDriver):
+    """EEG and light from a person who imagines moving the hand that the markers name.
+
+    Tell it the markers with ``hear``, or give a ``script`` of (seconds from the start, marker), which it
+    then also sends as a third stream.
+    """
+
+    def __init__(self, settings: Simulation, clock: Clock, script: Iterable[tuple[float, str]] | None = None) -> None:
+        super().__init__(clock)
+        person = np.random.default_rng([settings.seed, 0]).spawn(2)
+        day = np.random.default_rng([settings.seed, 1, settings.session]).spawn(3)
+        self._settings = settings
+        self._intent = Intent(settings.skill, day[2])
+        self._signals: tuple[SimulatedEeg | SimulatedLight, ...] = (
+            SimulatedEeg(self._intent, person[0], day[0]),
+            SimulatedLight(self._intent, person[1], day[1]),
+        )
+        self._heard: queue.SimpleQueue[tuple[str, float]] = queue.SimpleQueue()
+        self._script = iter(script or ())
+        self._next_cue = next(self._script, None)
+        self.streams = [signal.info for signal in self._signals]
+        if script is not None:
+            self.streams.append(text_stream("sim-cues"))
+
+    def hear(self, label: str, time: float) -> None:
+        self._heard.put((label, time))
+
+    def _release(self, start: float, elapsed: float) -> list[Chunk]:
+        chunks = []
+        while not self._heard.empty():
+            label, time = self._heard.get()
+            self._intent.hear(label, time - start)
+        while self._next_cue is not None and self._next_cue[0] <= elapsed:
+            time, label = self._next_cue
+            chunks += self._signals_until(start, time)
+            self._intent.hear(label, time)
+            chunks.append(Chunk(2, text_samples([label]), np.array([start + time])))
+            self._next_cue = next(self._script, None)
+        return chunks + self._signals_until(start, elapsed)
+
+    def _signals_until(self, start: float, elapsed: float) -> list[Chunk]:
+        light_until = elapsed - self._settings.fnirs_delay
+        if self._settings.fnirs_burst:
+            light_until -= light_until % self._settings.fnirs_burst
+        chunks = []
+        for index, (signal, until) in enumerate(zip(self._signals, (elapsed, light_until), strict=True)):
+            if (n_samples := math.ceil(until * signal.info.sfreq) - signal.blocks.n_taken) > 0:
+                samples, times = signal.take(n_samples)
+                chunks.append(Chunk(index, samples, start + times))
+        return chunks

@@ -1,0 +1,80 @@
+"""What a stream is, whichever device or file it comes from."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from drivers.errors import SourceError
+
+Kind = Literal["eeg", "fnirs", "markers", "aux"]
+
+MAX_CHANNELS = 4096
+MAX_SFREQ = 1e6
+OPTICAL_TYPES = ("intensity", "od", "hbo", "hbr")
+ELECTRODE_TYPES = ("eeg", "eog", "ecg", "emg", "exg")
+DTYPES = ("float32", "float64", "object")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    """One column of a stream.
+
+    ``type`` is one of ``ELECTRODE_TYPES`` (in µV), one of ``OPTICAL_TYPES`` (raw light in any unit,
+    natural-log optical density, haemoglobin in µM), ``trigger``, ``marker`` or ``misc``. Only ``eeg``
+    and the optical types are decoded.
+    """
+
+    name: str
+    type: str = "misc"
+    unit: str = ""
+    source: str = ""
+    detector: str = ""
+    wavelength: float | None = None  # nm
+    distance: float | None = None  # mm from source to detector
+    position: tuple[float, float, float] | None = None  # mm; for a pair, its midpoint
+    scale: float = 1.0  # what the sender's values were multiplied by to reach `unit`
+
+    @property
+    def pair(self) -> str:
+        return f"{self.source}_{self.detector}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamInfo:
+    """A stream's description. ``sfreq`` is 0 for irregular streams; ``dtype`` is ``object`` for text."""
+
+    name: str
+    kind: Kind
+    sfreq: float
+    channels: tuple[Channel, ...]
+    dtype: str = "float32"
+    described: bool = True  # False when the sender gave no channel metadata and the names are ours
+    origin: str = field(default="", repr=False, compare=False)  # the sender's own header, kept verbatim
+
+    def __post_init__(self) -> None:
+        check_channel_count(self.name, len(self.channels))
+        if not (math.isfinite(self.sfreq) and 0 <= self.sfreq <= MAX_SFREQ):
+            raise SourceError(f"Stream '{self.name}' has a rate of {self.sfreq} Hz; 0 to 1 MHz is allowed.")
+        if self.dtype not in DTYPES:
+            raise SourceError(f"Stream '{self.name}': dtype must be one of {DTYPES}, got '{self.dtype}'.")
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.channels)
+
+
+def check_channel_count(name: str, count: int) -> None:
+    if not 1 <= count <= MAX_CHANNELS:
+        raise SourceError(f"Stream '{name}' has {count} channels; 1 to {MAX_CHANNELS} are allowed.")
+
+
+def text_stream(name: str, kind: Kind = "markers") -> StreamInfo:
+    """Describe an irregular stream of one text channel."""
+    channel = Channel(name=name, type="marker" if kind == "markers" else "misc")
+    return StreamInfo(name=name, kind=kind, sfreq=0.0, channels=(channel,), dtype="object")
+
+
+def optical_name(source: str, detector: str, channel_type: str, wavelength: float | None) -> str:
+    """Name an optical channel as MNE does: ``S1_D2 760`` or ``S1_D2 hbo``."""
+    what = channel_type if channel_type in ("hbo", "hbr") else f"{wavelength:.0f}"
+    return f"{source}_{detector} {what}"

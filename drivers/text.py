@@ -1,0 +1,49 @@
+"""Text files as people, Windows and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+from pathlib import Path
+
+from drivers.errors import SourceError
+
+MAX_TEXT_BYTES = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+Row = tuple[int, list[str]]  # line number and cells
+
+
+def read_text(path: Path, what: str) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252. ``what`` names the file's role in errors."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise SourceError(f"Cannot read the {what} '{path}': {error.strerror}. Check the path.") from None
+    if len(raw) > MAX_TEXT_BYTES:
+        raise SourceError(f"'{path}' is over 1 MB, the limit for a {what}. Check that it is the right file.")
+    encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
+    if not encodings and b"\0" in raw[:2]:
+        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+        if not text.strip():
+            raise SourceError(f"The {what} '{path}' is empty. Check that it is the right file.")
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise SourceError(f"The {what} '{path}' is not a text file. Save it as CSV or JSON in UTF-8.")
+
+
+def split_rows(text: str, delimiter: str) -> list[Row]:
+    """The rows that hold anything, trimmed, without ``#`` comments."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
+    rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]

@@ -1,0 +1,125 @@
+"""Appending streams to a new XDF file."""
+
+import os
+import struct
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+from xml.etree.ElementTree import Element, tostring
+
+import numpy as np
+
+from drivers.errors import SourceError
+from drivers.metadata import add_text, write_header
+from drivers.stream import StreamInfo
+from drivers.xdf.layout import BOUNDARY, MAGIC, VERSION, VERSION_TAG, Tag, pack_length, row_dtype
+
+_OFFSET_EVERY = 5.0  # seconds, as LabRecorder does
+
+
+@dataclass
+class _Progress:
+    info: StreamInfo
+    count: int = 0
+    first: float = 0.0
+    last: float = 0.0
+    offset: float = np.nan
+    offset_time: float = -np.inf
+
+
+def _xml(root: Element) -> bytes:
+    return b'<?xml version="1.0"?>' + tostring(root, encoding="unicode").encode()
+
+
+def _fields(**values: object) -> bytes:
+    root = Element("info")
+    for tag, value in values.items():
+        add_text(root, tag, value)
+    return _xml(root)
+
+
+def _encode(info: StreamInfo, samples: np.ndarray, stamps: np.ndarray) -> bytes:
+    if info.dtype != "object":
+        rows = np.empty(len(stamps), row_dtype(info))
+        rows["stamp_bytes"], rows["stamp"], rows["values"] = 8, stamps, samples
+        return rows.tobytes()
+    parts = []
+    for stamp, row in zip(stamps.tolist(), samples, strict=True):
+        parts.append(struct.pack("<Bd", 8, stamp))
+        for value in row:
+            text = str(value).encode("utf-8", "replace")
+            parts += (pack_length(len(text)), text)
+    return b"".join(parts)
+
+
+def check_new(path: Path) -> None:
+    if path.exists():
+        raise SourceError(f"'{path}' exists, and a recording is never overwritten. Choose another name.")
+    if path.suffix.lower() != ".xdf":
+        raise SourceError(f"Recordings are XDF files. Give '{path}' the ending .xdf.")
+
+
+class XdfWriter:
+    """Stamps are stored on the sender's clock. An offset holds for the samples after it in the file."""
+
+    def __init__(self, path: Path) -> None:
+        check_new(path)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("xb")
+        except OSError as error:
+            raise SourceError(f"Cannot create '{path}': {error.strerror}. Choose another place.") from None
+        self._streams: list[_Progress] = []
+        self._file.write(MAGIC)
+        now = datetime.now().astimezone().isoformat(timespec="seconds")
+        self._chunk(Tag.FILE_HEADER, _fields(version="1.0", datetime=now, **{VERSION_TAG: VERSION}))
+
+    def add_stream(self, info: StreamInfo) -> int:
+        self._streams.append(_Progress(info))
+        self._chunk(Tag.STREAM_HEADER, struct.pack("<I", len(self._streams)), _xml(write_header(info)))
+        return len(self._streams) - 1
+
+    def append(self, index: int, samples: np.ndarray, stamps: np.ndarray, offsets: np.ndarray) -> None:
+        """Write ``samples`` (n_samples, n_channels), each with its stamp and clock offset."""
+        if not len(stamps):
+            return
+        stream, ident = self._streams[index], struct.pack("<I", index + 1)
+        edges = [0, *(np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist(), len(stamps)]
+        for start, stop in pairwise(edges):
+            time, offset = float(stamps[start]), float(offsets[start])
+            # Other readers fit a line to the offsets. Sparse markers get a point each, so that the
+            # line is never extrapolated.
+            due = time - stream.offset_time >= (0.001 if stream.info.kind == "markers" else _OFFSET_EVERY)
+            if due or offset != stream.offset:
+                if abs(offset - stream.offset) < 1:  # no clock reset, so do not look like one
+                    time = max(time, stream.offset_time + 0.001)
+                self._chunk(Tag.CLOCK_OFFSET, ident, struct.pack("<dd", time, offset))
+                stream.offset, stream.offset_time = offset, time
+            body = _encode(stream.info, samples[start:stop], stamps[start:stop])
+            self._chunk(Tag.SAMPLES, ident, pack_length(stop - start), body)
+        if not stream.count:
+            stream.first = float(stamps[0])
+        stream.count += len(stamps)
+        stream.last = float(stamps[-1])
+
+    def flush(self) -> None:
+        """Hand everything to the operating system, where it survives the death of this process."""
+        self._file.flush()
+
+    def sync(self) -> None:
+        """Mark a place where readers can resume after damage, and push everything to the disk."""
+        self._chunk(Tag.BOUNDARY, BOUNDARY)
+        self._file.flush()
+        os.fsync(self._file.fileno())
+
+    def close(self, *, footers: bool = True) -> None:
+        with self._file:
+            if footers:
+                for ident, s in enumerate(self._streams, 1):
+                    footer = _fields(first_timestamp=s.first, last_timestamp=s.last, sample_count=s.count)
+                    self._chunk(Tag.STREAM_FOOTER, struct.pack("<I", ident), footer)
+                self.sync()
+
+    def _chunk(self, tag: Tag, *parts: bytes) -> None:
+        self._file.write(b"".join((pack_length(2 + sum(map(len, parts))), struct.pack("<H", tag), *parts)))
