@@ -1,0 +1,3 @@
+"""Arrays in, probabilities out. Internal: use the functions of ``bci``."""
+
+__all__: list[str] = []

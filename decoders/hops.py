@@ -1,0 +1,50 @@
+"""What a front end gives for each hop, and the reasons it may give for not trusting one."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+WARMUP = 1  # the window is not full yet
+GAP = 2  # the stamps jumped, so the window was started again
+NON_FINITE = 4
+FLAT = 8  # an electrode is disconnected or at its rail
+OUT_OF_RANGE = 16  # unlike anything in training
+NO_LIGHT = 32  # too many pairs are unusable
+BAD_PAIRS = 64  # a few are, and the others carry on
+UNUSABLE = BAD_PAIRS - 1
+
+FLAG_NAMES = {
+    WARMUP: "warm-up",
+    GAP: "gap",
+    NON_FINITE: "non-finite",
+    FLAT: "flat",
+    OUT_OF_RANGE: "out-of-range",
+    NO_LIGHT: "no-light",
+    BAD_PAIRS: "bad-pairs",
+}
+
+
+class Hops(NamedTuple):
+    features: np.ndarray  # (n_hops, n_features)
+    times: np.ndarray  # (n_hops,) stamp of each hop's newest sample
+    flags: np.ndarray  # (n_hops,) int64
+
+
+class Extractor(Protocol):
+    """A front end with state. Its output does not depend on how the samples are cut into chunks."""
+
+    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops: ...
+
+
+def empty_hops(n_hops: int, n_features: int) -> Hops:
+    return Hops(np.empty((n_hops, n_features)), np.empty(n_hops), np.empty(n_hops, np.int64))
+
+
+def gap_seconds(sfreq: float) -> float:
+    """The step between stamps beyond which samples are missing, rather than stamped unevenly."""
+    return max(0.5, 5 / sfreq)
+
+
+def check_chunk(samples: np.ndarray, stamps: np.ndarray, n_columns: int) -> None:
+    if samples.ndim != 2 or len(samples) != len(stamps) or samples.shape[1] < n_columns:
+        raise ValueError(f"samples must have shape ({len(stamps)}, {n_columns} or more), got {samples.shape}")

@@ -1,0 +1,107 @@
+"""Linear discriminant analysis with Ledoit-Wolf shrinkage, and a guard on what it is asked to score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from decoders.errors import require, require_array
+from decoders.hops import BAD_PAIRS, NO_LIGHT, OUT_OF_RANGE, Hops
+
+CLIP = 4.0  # standard deviations: no single feature can buy more confidence than this
+_FAR = 6.0  # standard deviations, beyond which a feature is unlike training
+_MOST_FAR = 0.25  # share of features
+MOST_MISSING = 1 / 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lda:
+    """Scores are linear in the standardised features, with equal priors, and sum to 0 over the classes."""
+
+    centre: np.ndarray  # (n_features,)
+    spread: np.ndarray  # (n_features,)
+    coef: np.ndarray  # (n_classes, n_features)
+    intercept: np.ndarray  # (n_classes,)
+
+    def __post_init__(self) -> None:
+        require_array(self.coef, (None, None), "classifier")
+        require_array(self.intercept, self.coef.shape[:1], "classifier")
+        require_array(self.centre, self.coef.shape[1:], "classifier")
+        require_array(self.spread, self.coef.shape[1:], "classifier")
+        require(
+            (self.spread > 0).all() and max(abs(self.coef).max(), abs(self.intercept).max()) < 1e12,
+            "classifier",
+        )
+
+    def score(self, hops: Hops) -> np.ndarray:
+        """Scores (n_hops, n_classes). Hops with features that are missing or far out get flagged."""
+        scores = np.empty((len(hops.times), len(self.intercept)))
+        _score(hops.features, self.centre, self.spread, self.coef, self.intercept, scores, hops.flags)
+        return scores
+
+
+@njit(cache=True, nogil=True)
+def _score(
+    features: np.ndarray,
+    centre: np.ndarray,
+    spread: np.ndarray,
+    coef: np.ndarray,
+    intercept: np.ndarray,
+    scores: np.ndarray,
+    flags: np.ndarray,
+) -> None:
+    n_features = len(centre)
+    for h in range(len(scores)):
+        missing = far = 0
+        for c in range(len(intercept)):
+            scores[h, c] = intercept[c]
+        for f in range(n_features):
+            z = (features[h, f] - centre[f]) / spread[f]
+            if np.isnan(z):  # counts as the centre, which speaks for no class
+                missing += 1
+                continue
+            far += abs(z) > _FAR
+            for c in range(len(intercept)):
+                scores[h, c] += coef[c, f] * min(max(z, -CLIP), CLIP)
+        if missing:
+            flags[h] |= NO_LIGHT if missing > MOST_MISSING * n_features else BAD_PAIRS
+        if far > _MOST_FAR * n_features:
+            flags[h] |= OUT_OF_RANGE
+
+
+def _standardisation(features: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Centre midway between the classes, and spread, both with artefacts trimmed."""
+    masked = np.ma.masked_invalid(features)
+    median = np.ma.median(masked, axis=0).filled(0.0)
+    # The 90th percentile, not the MAD: a well-separated class of a third of the trials is no artefact.
+    reach = 3 * np.quantile(np.abs(masked - median).filled(0.0), 0.9, axis=0)
+    trimmed = np.clip(masked.filled(median), median - reach, median + reach)
+    centre = np.mean([trimmed[labels == label].mean(axis=0) for label in np.unique(labels)], axis=0)
+    spread = trimmed.std(axis=0)
+    return centre, np.where(spread > 1e-12 * np.abs(centre), spread, 1.0)
+
+
+def fit_lda(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None) -> Lda:
+    """Fit to ``features`` (n_rows, n_features), which may hold NaN, and ``labels`` 0 to n_classes - 1.
+
+    Overlapping windows are not independent, so the shrinkage is raised to what ``n_independent`` rows
+    would need. Scores are scaled to unit mean square over the rows, which makes folds comparable.
+    """
+    from sklearn.covariance import ledoit_wolf_shrinkage
+
+    centre, spread = _standardisation(features, labels)
+    z = np.clip(np.nan_to_num((features - centre) / spread), -CLIP, CLIP)
+    means = np.array([z[labels == label].mean(axis=0) for label in np.unique(labels)])
+    within = np.maximum((z - means[labels]).std(axis=0), 1e-6)
+    residuals = (z - means[labels]) / within
+    shrinkage = ledoit_wolf_shrinkage(residuals, assume_centered=True) * len(z) / (n_independent or len(z))
+    shrinkage = min(max(shrinkage, 1e-3), 1.0)
+    # Solved through the rows' SVD, which stays small when features far outnumber trials.
+    _, singular, axes = np.linalg.svd(residuals / np.sqrt(len(z)), full_matrices=False)
+    targets = means / within
+    gains = 1 / ((1 - shrinkage) * singular**2 + shrinkage) - 1 / shrinkage
+    coef = (targets / shrinkage + (targets @ axes.T * gains) @ axes) / within
+    intercept = -0.5 * (coef * means).sum(axis=1)
+    coef, intercept = coef - coef.mean(axis=0), intercept - intercept.mean()
+    size = max(float(np.sqrt(np.mean((z @ coef.T + intercept) ** 2))), 1e-9)
+    return Lda(centre=centre, spread=spread, coef=np.ascontiguousarray(coef / size), intercept=intercept / size)

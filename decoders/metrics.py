@@ -1,0 +1,56 @@
+"""How well probabilities agree with the truth."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Score(NamedTuple):
+    accuracy: float
+    auc: float | None  # None unless two classes occur
+    p_value: float
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Ranks from 1, with ties given their mean."""
+    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((np.cumsum(counts) - (counts - 1) / 2)[inverse])
+
+
+def auc(probabilities: np.ndarray, labels: np.ndarray) -> float | None:
+    """The area under the ROC curve of each class that occurs against the rest, averaged."""
+    present, areas = np.unique(labels), []
+    for label in present if len(present) > 1 else ():
+        members = labels == label
+        n, others = members.sum(), (~members).sum()
+        areas.append((_ranks(probabilities[:, label])[members].sum() - n * (n + 1) / 2) / (n * others))
+    return float(np.mean(areas)) if areas else None
+
+
+def p_value(probabilities: np.ndarray, labels: np.ndarray, folds: np.ndarray, *, crossed: bool) -> float:
+    """The chance of so good a ranking if labels were shuffled within folds, by normal approximation.
+
+    Under cross-validation (``crossed``) each pair of trials counts twice, since each trains the classifier
+    that scores the other. That doubles the variance, and a test that ignored it would find effects in noise.
+    """
+    ranks = np.column_stack([_ranks(column) for column in probabilities.T])
+    excess = variance = 0.0
+    for fold in np.unique(folds):
+        table = ranks[folds == fold][:, labels[folds == fold]]  # trial i's rank for trial j's label
+        table = table - table.mean(axis=0) - table.mean(axis=1, keepdims=True) + table.mean()
+        excess += np.trace(table)
+        variance += (table**2).sum() / max(len(table) - 1, 1)
+    if variance < 1e-12:
+        return 1.0
+    return 0.5 * math.erfc(excess / math.sqrt(2 * variance * (2 if crossed else 1)))
+
+
+def score(probabilities: np.ndarray, labels: np.ndarray, folds: np.ndarray | None = None) -> Score:
+    """Score (n_trials, n_classes); ``folds`` marks cross-validation. A tie, as in an abstention, is wrong."""
+    own = probabilities[np.arange(len(labels)), labels]
+    right = (probabilities >= own[:, None]).sum(axis=1) == 1
+    chance = p_value(
+        probabilities, labels, np.zeros(len(labels)) if folds is None else folds, crossed=folds is not None
+    )
+    return Score(float(right.mean()), auc(probabilities, labels), chance)

@@ -1,0 +1,133 @@
+"""The model file: a ZIP archive of ``model.json`` and the ``.npy`` arrays it names. No pickle."""
+
+import hashlib
+import io
+import json
+import math
+import zipfile
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decoders.eeg import EegFrontEnd
+from decoders.errors import DecoderError
+from decoders.evidence import Span
+from decoders.fnirs import FnirsFrontEnd
+from decoders.lda import Lda
+from decoders.model import Branch, Model
+
+FORMAT = "hybrid-bci-model"
+VERSION = 1
+MAX_BYTES = 64 << 20  # packed or unpacked
+_INDEX = "model.json"
+_FRONT_ENDS: dict[str, Any] = {front.kind: front for front in (EegFrontEnd, FnirsFrontEnd)}
+
+
+def _to_json(part: Any, prefix: str, members: dict[str, bytes]) -> dict[str, Any]:
+    """A dataclass's fields, with each array moved to a member of the archive."""
+    result = {"kind": part.kind} if hasattr(part, "kind") else {}
+    for field in fields(part):
+        value, name = getattr(part, field.name), f"{prefix}/{field.name}"
+        if isinstance(value, np.ndarray):
+            buffer = io.BytesIO()
+            np.save(buffer, np.ascontiguousarray(value, "<f8"), allow_pickle=False)
+            members[f"{name}.npy"], value = buffer.getvalue(), {"array": f"{name}.npy"}
+        result[field.name] = _to_json(value, name, members) if is_dataclass(value) else value
+    return result
+
+
+def model_bytes(model: Model) -> bytes:
+    """The file's content. It holds no date, so the same training gives the same hash."""
+    members: dict[str, bytes] = {}
+    index = {
+        "format": FORMAT,
+        "version": VERSION,
+        "classes": model.classes,
+        "markers": model.markers,
+        "rest_after": model.rest_after,
+        "branches": [_to_json(branch, branch.modality, members) for branch in model.branches],
+        "training": model.training,
+    }
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in {_INDEX: json.dumps(index, indent=1).encode(), **members}.items():
+            archive.writestr(zipfile.ZipInfo(name), content)
+    return buffer.getvalue()
+
+
+def _array(content: bytes) -> np.ndarray:
+    """Read a ``.npy`` member without trusting the size that its header claims."""
+    file = io.BytesIO(content)
+    np.lib.format.read_magic(file)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    if dtype != np.dtype("<f8") or fortran or 8 * math.prod(shape) != len(content) - file.tell():
+        raise DecoderError("invalid array")
+    return np.frombuffer(content, dtype, offset=file.tell()).reshape(shape).astype(np.float64)
+
+
+def _arguments(entry: dict[str, Any], archive: zipfile.ZipFile) -> dict[str, Any]:
+    result = dict(entry)
+    for name, value in entry.items():
+        if isinstance(value, dict) and "array" in value:
+            result[name] = _array(archive.read(value["array"]))
+        elif isinstance(value, list):
+            result[name] = tuple(value)
+    return result
+
+
+def _branch(entry: dict[str, Any], archive: zipfile.ZipFile) -> Branch:
+    front = _arguments(entry["front"], archive)
+    parts = {
+        "front": _FRONT_ENDS[front.pop("kind")](**front),
+        "classifier": Lda(**_arguments(entry["classifier"], archive)),
+        "span": Span(**entry["span"]),
+    }
+    return Branch(**_arguments(entry, archive) | parts)
+
+
+def _read(path: Path) -> bytes:
+    if path.is_dir():
+        raise DecoderError(f"The model '{path}' is a folder. Name the file that 'bci train' wrote.")
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise DecoderError(f"The model '{path}' does not exist. Check the path, or make it with 'bci train'.") from None
+    except OSError as error:
+        raise DecoderError(f"Cannot read the model '{path}': {error.strerror}. Check the path.") from None
+    if not content:
+        raise DecoderError(f"The model '{path}' is empty. Make it again with 'bci train'.")
+    if not content.startswith(b"PK"):
+        raise DecoderError(f"'{path}' is not a hybrid-bci model. Name the file that 'bci train' wrote.")
+    return content
+
+
+def load_model(path: Path) -> Model:
+    content = _read(path)
+    try:
+        if len(content) > MAX_BYTES:
+            raise DecoderError(f"it is over the limit of {MAX_BYTES >> 20} MB")
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise DecoderError(f"it unpacks to over the limit of {MAX_BYTES >> 20} MB")
+            index = json.loads(archive.read(_INDEX))
+            if index["format"] != FORMAT:
+                raise DecoderError("it is in another format")
+            if (version := index["version"]) == VERSION:
+                return Model(
+                    classes=tuple(index["classes"]),
+                    markers=index["markers"],
+                    rest_after=index["rest_after"],
+                    branches=tuple(_branch(entry, archive) for entry in index["branches"][:3]),
+                    training=index["training"],
+                    sha256=hashlib.sha256(content).hexdigest(),
+                )
+    except Exception as error:  # zipfile, json and the checks each have their own
+        raise DecoderError(
+            f"'{path}' is damaged or not a hybrid-bci model ({error}). Make it again with 'bci train'."
+        ) from error
+    raise DecoderError(
+        f"'{path}' is in model format {version}; this release reads format {VERSION}. Upgrade hybrid-bci."
+    )

@@ -1,0 +1,45 @@
+"""Training data, and how it is split: by whole trials, in time order."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Signal(NamedTuple):
+    """One modality of one run."""
+
+    samples: np.ndarray  # (n_samples, n_columns)
+    stamps: np.ndarray  # (n_samples,)
+    picks: np.ndarray  # (n_channels,) the columns that hold the channels all runs share
+
+
+def positions(stamps: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The first index at or after each time, even where stamps step back a little."""
+    return np.searchsorted(np.maximum.accumulate(stamps), times)
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Sorted by run, then by onset. Each array is (n_trials,)."""
+
+    runs: np.ndarray
+    onsets: np.ndarray
+    labels: np.ndarray  # index into `classes`
+    classes: tuple[str, ...]
+
+    def counts(self, chosen: np.ndarray) -> np.ndarray:
+        return np.bincount(self.labels[chosen], minlength=len(self.classes))
+
+    def apart_from(self, test: np.ndarray, among: np.ndarray, extent: float) -> np.ndarray:
+        """Those of ``among`` that share no sample with a ``test`` trial, each using ``extent`` seconds."""
+        near = np.abs(self.onsets[among, None] - self.onsets[test]) < extent
+        return among[~(near & (self.runs[among, None] == self.runs[test])).any(axis=1)]
+
+    def balanced_blocks(self, chosen: np.ndarray, n_blocks: int) -> list[np.ndarray]:
+        """Cut each class into blocks in time order, and join the first of each, the second, and so on."""
+        block = np.empty(len(chosen), int)
+        for label in range(len(self.classes)):
+            members = np.flatnonzero(self.labels[chosen] == label)
+            block[members] = np.arange(len(members)) * n_blocks // max(len(members), 1)
+        return [chosen[block == index] for index in np.unique(block)]
