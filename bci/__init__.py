@@ -1,0 +1,47 @@
+"""A real-time EEG + fNIRS brain-computer interface.
+
+There is one function per command. Each returns the object that the command's ``--json`` prints, and raises
+``InputError`` where the command would exit with 2. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bci._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from bci.decision import Decision
+    from bci.errors import InputError
+    from bci.jobs.demo import demo
+    from bci.jobs.evaluate import evaluate
+    from bci.jobs.info import info
+    from bci.jobs.live import decode, record
+    from bci.jobs.replay import replay
+    from bci.jobs.stream import stream
+    from bci.jobs.train import train
+
+__all__ = [
+    "Decision",
+    "InputError",
+    "decode",
+    "demo",
+    "evaluate",
+    "info",
+    "record",
+    "replay",
+    "stream",
+    "train",
+]
+
+_HOMES = {"Decision": "decision", "InputError": "errors", "decode": "jobs.live", "record": "jobs.live"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that ``bci --help`` loads neither NumPy nor numba."""
+    if name not in __all__:
+        raise AttributeError(f"module 'bci' has no attribute '{name}'")
+    return getattr(import_module(f"bci.{_HOMES.get(name, f'jobs.{name}')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

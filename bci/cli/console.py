@@ -1,0 +1,111 @@
+"""A running command's terminal: messages, progress bars, Ctrl-C and the flow of decisions."""
+
+import logging
+import os
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Self, TextIO
+
+from bci.cli.summaries import plain
+from bci.decision import Decision
+
+_MOST_UNREAD = 100_000  # decisions, over an hour and a half
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):  # a closed terminal must not end a recording
+            print(plain(record.getMessage()), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def messages() -> Iterator[None]:
+    logger, handler = logging.getLogger("bci"), _Messages()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, float, float | None], None]]:
+    """A bar per task on standard error, if that is a terminal. They appear with the first report."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    bars = Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=5)
+    tasks: dict[str, Any] = {}
+
+    def report(task: str, done: float, total: float | None) -> None:
+        if console.is_terminal:
+            if task not in tasks:
+                bars.start()
+                tasks[task] = bars.add_task(task, total=total)
+            bars.update(tasks[task], completed=done, total=total)
+
+    try:
+        yield report
+    finally:
+        if tasks:
+            bars.stop()
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[threading.Event]:
+    """Ctrl-C or a request to terminate ends the work in order. A second one interrupts it."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    names = ("SIGINT", "SIGTERM", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, handle) for name in names if (number := getattr(signal, name, None))}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+class DecisionPrinter:
+    """Prints JSON lines from a thread of its own, so that a slow reader never holds up the engine."""
+
+    def __init__(self, out: TextIO, stop: threading.Event) -> None:
+        self._out, self._stop = out, stop
+        self._queue: queue.SimpleQueue[Decision | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._run, name="printer", daemon=True)
+        self._n_dropped = 0
+
+    def __call__(self, decision: Decision) -> None:
+        if self._queue.qsize() < _MOST_UNREAD:
+            self._queue.put(decision)
+        else:
+            self._n_dropped += 1
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._queue.put(None)
+        self._thread.join()
+        if self._n_dropped:
+            logging.getLogger("bci").warning("%d decisions were not printed: nothing read them.", self._n_dropped)
+
+    def _run(self) -> None:
+        try:
+            while decision := self._queue.get():
+                print(decision.to_json(), file=self._out, flush=True)
+        except OSError:  # the reader has gone
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._out.fileno())
+            self._stop.set()

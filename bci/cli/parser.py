@@ -1,0 +1,149 @@
+"""The commands and their options. Each option's ``dest`` is the argument of the command's function."""
+
+import argparse
+import math
+from typing import Any, NoReturn
+
+from bci._version import __version__
+from bci.errors import InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # Options that are not given are left to the function's defaults. No abbreviations: a later
+        # option would break the scripts that relied on one.
+        super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **keywords)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See '{self.prog} --help'.")
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number")
+    return value
+
+
+def _window(text: str) -> tuple[float, float]:
+    start, colon, end = text.partition(":")
+    if not colon:
+        raise argparse.ArgumentTypeError(f"'{text}' is not START:END, such as 0.5:3.5")
+    return _number(start), _number(end)
+
+
+def _factors(text: str) -> dict[float, float]:
+    items = [item.partition("=") for item in text.split(",")]
+    if not all(equals for _, equals, _ in items):
+        raise argparse.ArgumentTypeError(f"'{text}' is not NM=FACTOR,..., such as 690=6.2,830=5.5")
+    return {_number(nm): _number(factor) for nm, _, factor in items}
+
+
+def _montage(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--montage",
+        action="append",
+        metavar="FILE",
+        help="channel names, pairs, wavelengths and distances that a stream omits",
+    )
+
+
+def _choice(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--modality", type=str.lower, choices=("eeg", "fnirs"), help="use this one alone")
+    command.add_argument(
+        "--stream", dest="streams", action="append", metavar="NAME", help="which stream, where several fit"
+    )
+    _montage(command)
+
+
+def _trials(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("files", nargs="+", metavar="FILE", help="recordings of one person")
+    add("--classes", required=True, metavar="MARKER=CLASS,...", help="such as T1=left,T2=right")
+    add("--window", type=_window, metavar="START:END", help="EEG window in seconds after the marker (0.5:3.5)")
+    add("--fnirs-window", type=_window, metavar="START:END", help="likewise for fNIRS (4:10)")
+    add("--rest-after", type=_number, metavar="S", help="add a class 'rest' S seconds after each marker")
+    add("--dpf", type=_factors, metavar="NM=FACTOR,...", help="path-length factors (those of an adult)")
+    _choice(command)
+
+
+def _network(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--network", action="store_true", help="let LSL look beyond this machine")
+
+
+def _live(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--source",
+        dest="sources",
+        required=True,
+        nargs="+",
+        action="extend",
+        metavar="SPEC",
+        help="lsl:NAME, file:PATH or sim",
+    )
+    add("--duration", type=_number, metavar="S", help="stop after S seconds (until Ctrl-C)")
+    add("--speed", type=_number, metavar="X", help="play file: and sim sources X times as fast")
+    add("--wait", type=_number, metavar="S", help="how long to look for an LSL stream (15)")
+    _network(command)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="bci", description="A real-time EEG + fNIRS brain-computer interface. Start with 'bci demo'.")
+    parser.add_argument("--version", action="version", version=f"hybrid-bci {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        added.add_argument("--json", action="store_true", help="print the result as one JSON object")
+        return added
+
+    demo = command("demo", "run a whole session with the simulated participant")
+    demo.add_argument("--headless", action="store_true", help="show nothing, and run as fast as possible")
+    demo.add_argument("--out", metavar="DIR", help="folder for the recording and the model (sessions)")
+    demo.add_argument("--seed", type=int, metavar="N", help="which simulated person (0)")
+    demo.add_argument("--skill", type=_number, metavar="X", help="how strongly they respond; 0 is not at all (1)")
+    demo.add_argument("--trials", type=int, metavar="N", help="feedback trials (10, or 40 if headless)")
+
+    info = command("info", "describe a recording")
+    info.add_argument("file", metavar="FILE")
+    _montage(info)
+
+    train = command("train", "fit a decoder to recorded trials")
+    train.add_argument("-o", "--output", required=True, metavar="MODEL", help="the model file to write")
+    _trials(train)
+
+    _trials(command("evaluate", "cross-validate a decoder by file, or by blocks of trials in one file"))
+
+    replay = command("replay", "run a model over a recording")
+    replay.add_argument("file", metavar="FILE")
+    replay.add_argument("--model", required=True, help="a file from 'bci train'")
+    replay.add_argument("--decisions", metavar="F.csv", help="write every decision to this table")
+    replay.add_argument("--verify", action="store_true", help="compare with the decisions stored in the recording")
+    _choice(replay)
+
+    stream = command("stream", "serve a recording as LSL streams")
+    stream.add_argument("file", metavar="FILE")
+    stream.add_argument("--name", help="of the main stream (the file's)")
+    stream.add_argument("--speed", type=_number, metavar="X", help="play X times as fast")
+    stream.add_argument(
+        "--no-wait", dest="wait_for_reader", action="store_false", help="start before a reader has connected"
+    )
+    _montage(stream)
+    _network(stream)
+
+    record = command("record", "record sources to an XDF file")
+    record.add_argument("-o", "--output", required=True, metavar="F.xdf", help="the new recording")
+    _live(record)
+    _montage(record)
+
+    decode = command("decode", "decode live sources, and print the decisions as JSON lines")
+    decode.add_argument("--model", required=True, help="a file from 'bci train'")
+    decode.add_argument("--record", metavar="F.xdf", help="also record samples, markers and decisions")
+    decode.add_argument("--publish", metavar="NAME", help="send the decisions to this LSL stream instead")
+    _live(decode)
+    _choice(decode)
+    return parser

@@ -1,0 +1,27 @@
+"""What the engine says at each hop."""
+
+import json
+from dataclasses import dataclass, fields
+
+
+@dataclass(slots=True, kw_only=True)
+class Decision:
+    """One output of the engine. docs/decoding.md explains the flags."""
+
+    time: float  # seconds on the recording's clock
+    label: str | None  # the most probable class, or None for an abstention
+    probabilities: dict[str, float]  # by class; all equal in an abstention
+    modalities: dict[str, dict[str, float]]  # the same for each modality that contributed
+    flags: tuple[str, ...]  # such as "eeg:flat" or "fnirs:stale"
+    trial: int | None  # counted from 0; None between trials
+    onset: float | None  # of the trial
+    cue: str | None  # the class that the trial's marker asked for; it has no part in the decision
+    final: bool  # the trial's last decision: the one that is scored
+    seen: dict[str, int]  # how many samples of each stream the engine had been given
+    cause: str  # "hop"; "silence" when the leading stream has stopped; "end" at the end of the input
+
+    def to_json(self) -> str:
+        return json.dumps({name: getattr(self, name) for name in _FIELDS}, separators=(",", ":"))
+
+
+_FIELDS = tuple(field.name for field in fields(Decision))

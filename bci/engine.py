@@ -1,0 +1,143 @@
+"""The one engine: samples and markers in, decisions out.
+
+It has no clock and no thread. A decision is a function of the samples and markers given before it, however
+they were cut into chunks, which is why a replay can repeat a live session exactly.
+"""
+
+import math
+from collections.abc import Sequence
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from bci.cues import Cues
+from bci.decision import Decision
+from bci.inputs import Inputs
+from bci.lane import Lane
+from decoders.evidence import Evidence
+from decoders.fusion import softmax
+from decoders.model import Model
+from drivers.stream import StreamInfo
+
+
+class _Trial(NamedTuple):
+    number: int
+    onset: float
+    cue: str
+    evidence: list[Evidence]  # one per lane
+
+
+class Engine:
+    """Decides at each hop of the leading stream: the EEG, or the fNIRS where there is no EEG."""
+
+    def __init__(self, model: Model, infos: Sequence[StreamInfo], inputs: Inputs) -> None:
+        self.model = model
+        self.inputs = inputs
+        self._lanes = [Lane(b, infos[inputs[b.modality]]) for b in model.branches if b.modality in inputs]
+        self._lane_of = {lane.modality: index for index, lane in enumerate(self._lanes)}
+        self.lead = self._lanes[0]
+        self._cues = Cues(model.markers, model.rest_after)
+        self._trials: list[_Trial] = []
+        self._n_trials = 0
+        self._patience = max(lane.branch.span.last + lane.stale_after for lane in self._lanes)
+        self._silent_until = -math.inf
+        self._seen = dict.fromkeys(inputs, 0)
+        self._no_evidence: list[Evidence | None] = [None] * len(self._lanes)
+
+    def feed(self, role: str, samples: np.ndarray, stamps: np.ndarray) -> list[Decision]:
+        """Take the next ``samples`` (n_samples, n_channels) of the stream in ``role``."""
+        decisions: list[Decision] = []
+        total = self._seen[role] + len(stamps)
+        index = self._lane_of.get(role)
+        if index is None:
+            self._cues.add(samples[:, 0], stamps.tolist())
+        else:
+            lane = self._lanes[index]
+            for hop in lane.score(samples, stamps):
+                if not lane.history or hop[0] < lane.history[-1][0] - lane.gap:
+                    self._restart(index)
+                lane.history.append(hop)
+                lane.n_hops += 1
+                for trial in self._trials:
+                    trial.evidence[index].add(*hop)
+                if index == 0:
+                    self._seen[role] = lane.n_hops * lane.branch.front.hop
+                    decisions += self._decide(hop[0], "hop")
+        self._seen[role] = total
+        return decisions
+
+    def silence(self, time: float) -> list[Decision]:
+        """Decide although the leading stream has stopped. What it sends late will count as stale."""
+        self._silent_until = time
+        return self._decide(time, "silence")
+
+    def end(self, time: float) -> list[Decision]:
+        """Close the trials that are still open."""
+        return self._decide(time, "end")
+
+    def _restart(self, index: int) -> None:
+        """A stream begins, or its clock has jumped back: times from before mean nothing now."""
+        lane = self._lanes[index]
+        if index == 0:
+            self._silent_until = -math.inf
+        if lane.history:
+            self._open_trials(math.inf)
+            for trial in self._trials:
+                for evidence in trial.evidence if index == 0 else trial.evidence[index : index + 1]:
+                    evidence.void()
+            lane.history.clear()
+
+    def _open_trials(self, time: float) -> None:
+        for onset, cue in self._cues.due(time):
+            evidence = [lane.evidence_since(onset) for lane in self._lanes]
+            self._trials.append(_Trial(self._n_trials, onset, cue, evidence))
+            self._n_trials += 1
+
+    def _decide(self, time: float, cause: str) -> list[Decision]:
+        """One decision on the newest trial (or on none), after the final ones of any that end now."""
+        if self._cues.waiting:
+            self._open_trials(time)
+        if not self._trials:
+            return [] if cause == "end" else [self._fuse(time, cause, None, False)]
+        decisions, still_open = [], []
+        for trial in self._trials:
+            final = cause == "end" or time > trial.onset + self._patience
+            for evidence in trial.evidence:
+                if not evidence.complete:
+                    break
+            else:
+                final = True
+            if final or trial is self._trials[-1]:
+                decisions.append(self._fuse(time, cause, trial, final))
+            if not final:
+                still_open.append(trial)
+        self._trials = still_open
+        return decisions
+
+    def _fuse(self, time: float, cause: str, trial: _Trial | None, final: bool) -> Decision:
+        classes, now = self.model.classes, max(time, self._silent_until)
+        flags: list[str] = []
+        modalities = {}
+        total: list[float] = []
+        for lane, evidence in zip(self._lanes, trial.evidence if trial else self._no_evidence, strict=True):
+            if (log_odds := lane.log_odds(now, evidence, final, flags)) is not None:
+                fused = softmax(log_odds)
+                modalities[lane.modality] = dict(zip(classes, fused, strict=True))
+                total = list(map(add, total, log_odds)) if total else log_odds
+        if len(modalities) != 1:
+            fused = softmax(total or [0.0] * len(classes))
+        top = max(fused)
+        return Decision(
+            time=time,
+            label=classes[fused.index(top)] if fused.count(top) == 1 else None,
+            probabilities=dict(zip(classes, fused, strict=True)),
+            modalities=modalities,
+            flags=tuple(flags),
+            trial=trial.number if trial else None,
+            onset=trial.onset if trial else None,
+            cue=trial.cue if trial else None,
+            final=final,
+            seen=self._seen.copy(),
+            cause=cause,
+        )

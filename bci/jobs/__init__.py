@@ -1,0 +1,1 @@
+"""One module per command, each with the function that ``bci`` exports for it."""

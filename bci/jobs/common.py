@@ -1,0 +1,84 @@
+"""What the commands' functions share: argument forms, progress, and one type of error."""
+
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from bci.errors import InputError
+from decoders.errors import DecoderError
+from decoders.settings import Settings
+from drivers.errors import SourceError
+from drivers.montage import Montage
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Sequence[PathLike]
+Progress = Callable[[str, float, float | None], None]  # the task, how much is done, and of how much
+Result = dict[str, Any]
+
+MAX_SPEED = 100.0
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def job(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Give the lower packages' errors to the caller as ``InputError``."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        try:
+            return function(*args, **kwargs)
+        except (SourceError, DecoderError) as error:
+            raise InputError(str(error)) from error
+
+    return wrapper
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Our matrices are small: BLAS threads would only spin, and make a model depend on the number of cores."""
+    import scipy.linalg  # noqa: F401 (its own BLAS has to be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
+def no_progress(task: str, done: float, total: float | None) -> None:
+    """The default: report to nobody."""
+
+
+def counter(progress: Progress, task: str, total: int) -> Callable[[], None]:
+    """A function to call after each of ``total`` steps."""
+    done = iter(range(1, 1 << 62))
+    progress(task, 0, total)
+    return lambda: progress(task, min(next(done), total), total)
+
+
+def as_paths(paths: Paths) -> list[Path]:
+    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+
+
+def as_names(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def read_montages(paths: Paths) -> list[Montage]:
+    return [Montage(path) for path in as_paths(paths)]
+
+
+def make_settings(
+    window: tuple[float, float] | None,
+    fnirs_window: tuple[float, float] | None,
+    dpf: Mapping[float, float] | None,
+) -> Settings:
+    return Settings(
+        window=window or Settings.window,
+        fnirs_window=fnirs_window or Settings.fnirs_window,
+        path_length_factors={float(nm): float(factor) for nm, factor in (dpf or {}).items()},
+    )
+
+
+def check_speed(speed: float) -> None:
+    if not 0.1 <= speed <= MAX_SPEED:
+        raise InputError(f"--speed must be from 0.1 to {MAX_SPEED:g}, got {speed:g}.")

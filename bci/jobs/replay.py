@@ -1,0 +1,90 @@
+"""``bci replay``."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from bci.decision import Decision
+from bci.engine import Engine
+from bci.errors import InputError
+from bci.inputs import choose_inputs, listing
+from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, job, no_progress, read_montages
+from bci.labelling import fingerprints
+from bci.offline import play
+from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
+from bci.scoring import is_scored, summarise
+from bci.verification import Verification
+from decoders.model import MODALITIES, Model
+from decoders.model_file import load_model
+from drivers.files import read_recording
+from drivers.recording import Stream
+
+
+def _remarks(model: Model, lead: Stream, finals: list[Decision]) -> list[str]:
+    if not finals:
+        return [f"No whole trial starts with the model's markers ({listing([*model.markers])}), so nothing is scored."]
+    known = model.training.get("fingerprints", ())
+    n_known = sum(digest in known for digest in fingerprints(lead, np.array([d.onset for d in finals])))
+    return [f"The model was trained on {n_known} of these {len(finals)} trials, so the scores flatter it."] * bool(
+        n_known
+    )
+
+
+@job
+def replay(
+    file: PathLike,
+    model: PathLike,
+    *,
+    decisions: PathLike | None = None,
+    verify: bool = False,
+    modality: str | None = None,
+    streams: str | Sequence[str] = (),
+    montage: Paths = (),
+    on_decision: Callable[[Decision], None] | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """Run the engine over a recording and score its trials.
+
+    With ``verify`` the engine gets each sample when the recorded session's did, and ``n_mismatches`` counts
+    the decisions that differ from the stored ones. ``decisions`` names a CSV file to write.
+    """
+    if decisions is not None:
+        check_output(Path(decisions), TABLE_START)
+    if verify and (modality or streams):
+        raise InputError("--verify uses the streams that the recorded session used. Leave out --modality and --stream.")
+    decoder = load_model(Path(model))
+    progress("Replaying", 0, None)
+    recording = read_recording(str(file), read_montages(montage))
+    notes, check = recording.notes, None
+    outputs: Iterable[Decision]
+    if verify:
+        outputs = check = Verification(recording, decoder, notes)
+        engine, played = check.engine, check.streams
+    else:
+        played = [stream for stream in recording.streams if len(stream.stamps) or stream.info.kind == "markers"]
+        infos = [stream.info for stream in played]
+        engine = Engine(decoder, infos, choose_inputs(decoder, infos, modality, as_names(streams), f"'{file}'", notes))
+        outputs = play(engine, played)
+    modalities = [role for role in engine.inputs if role in MODALITIES]
+    lead = played[engine.inputs[engine.lead.modality]]
+    finals, count = [], 0
+    with ExitStack() as stack:
+        listeners = [on_decision] if on_decision else []
+        if decisions is not None:
+            table = stack.enter_context(new_file(Path(decisions), notes))
+            listeners.append(DecisionTable(table, decoder.classes, modalities).add)
+        for count, decision in enumerate(outputs, 1):
+            if is_scored(decision):
+                finals.append(decision)
+            for listener in listeners:
+                listener(decision)
+            if count % 1000 == 0:
+                progress("Replaying", decision.seen[engine.lead.modality], len(lead.stamps))
+    progress("Replaying", 1, 1)
+    return summarise(finals, decoder.classes, modalities) | {
+        "n_decisions": count,
+        "n_mismatches": check.n_mismatches if check else None,
+        "notes": notes + _remarks(decoder, lead, finals),
+    }

@@ -1,0 +1,78 @@
+"""Writing result files: whole or not at all, and never over something else."""
+
+import csv
+import io
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from bci.decision import Decision
+from bci.errors import InputError
+
+MODEL_START = b"PK\x03\x04"
+TABLE_START = b"time,label,"
+
+
+def check_output(path: Path, start: bytes) -> None:
+    """Refuse, before the work, a path that holds anything but an earlier file that begins with ``start``."""
+    if path.is_dir():
+        raise InputError(f"'{path}' is a folder. Give the name of a file to write.")
+    if path.exists():
+        if not path.is_file():
+            raise InputError(f"'{path}' is not an ordinary file. Choose another name.")
+        with path.open("rb") as file:
+            if file.read(len(start)) not in (start, b""):
+                raise InputError(
+                    f"'{path}' exists and is another kind of file; it is not overwritten. Choose another name."
+                )
+
+
+@contextmanager
+def new_file(path: Path, notes: list[str]) -> Iterator[BinaryIO]:
+    """Write ``path`` in one piece. A different earlier file there is kept as ``name.1.ext``, and so on."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = draft.open("wb")
+    except OSError as error:
+        raise InputError(f"Cannot write '{path}': {error.strerror}. Choose another place.") from None
+    try:
+        with file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists() and path.stat().st_size and path.read_bytes() != draft.read_bytes():
+            names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
+            kept = path.rename(next(name for name in names if not name.exists()))
+            notes.append(f"The earlier '{path.name}' is kept as '{kept.name}'.")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _as_text(cell: str | None) -> str:
+    """Keep a spreadsheet from running a class name as a formula."""
+    return f"'{cell}" if cell and cell[0] in "=+-@\t\r" else cell or ""
+
+
+class DecisionTable:
+    """Decisions as CSV, a row each."""
+
+    def __init__(self, file: BinaryIO, classes: Sequence[str], modalities: Sequence[str]) -> None:
+        self._file, self._classes, self._modalities = file, classes, modalities
+        columns = [f"{prefix}_{name}" for prefix in ("p", *modalities) for name in classes]
+        self._row(["time", "label", *columns, "trial", "onset", "cue", "final", "flags"])
+
+    def _row(self, cells: list[object]) -> None:
+        line = io.StringIO()
+        csv.writer(line).writerow(cells)
+        self._file.write(line.getvalue().encode("utf-8", "replace"))
+
+    def add(self, decision: Decision) -> None:
+        groups = [decision.probabilities, *(decision.modalities.get(name, {}) for name in self._modalities)]
+        probabilities = [group.get(name) for group in groups for name in self._classes]
+        trial = [decision.trial, decision.onset, _as_text(decision.cue), int(decision.final)]
+        self._row([decision.time, _as_text(decision.label), *probabilities, *trial, " ".join(decision.flags)])
