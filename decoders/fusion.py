@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 _SLOPES = np.linspace(0.0, 4.0, 161)  # per unit root mean square of the scores
-_PRIOR_WIDTH = 1.0
+_PRIOR_WIDTH = 0.7  # for two classes, a typical score then means about 75 % before any evidence
 _PRIOR_USELESS = 0.5
+_WORTH = 0.5  # of a held-out trial: it also helped train the classifiers that scored the others
 
 
 def fit_reliability(scores: np.ndarray, labels: np.ndarray, counts: np.ndarray | None = None) -> float:
@@ -32,7 +33,7 @@ def fit_reliability(scores: np.ndarray, labels: np.ndarray, counts: np.ndarray |
     prior = np.exp(-0.5 * (_SLOPES / _PRIOR_WIDTH) ** 2)
     prior *= (1 - _PRIOR_USELESS) / prior.sum()
     prior[0] += _PRIOR_USELESS
-    posterior = prior * np.exp(fit - fit.max())
+    posterior = prior * np.exp(_WORTH * (fit - fit.max()))
     return float(_SLOPES @ posterior / posterior.sum() / size)
 
 

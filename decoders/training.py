@@ -122,7 +122,7 @@ def fit_branch(
             f"{n_given - len(train)} of {n_given} trials lack clean {fitter.modality} signal and were left out of it."
         )
     held_out = _HeldOut(fitter.span)
-    for test in trials.balanced_blocks(train, N_INNER_FOLDS):
+    for test in trials.folds(train, N_INNER_FOLDS, LEAST_PER_CLASS):
         inner = trials.apart_from(test, train, fitter.extent)
         _require_enough(trials, inner, 2, f"whose {fitter.modality} windows do not overlap the held-out ones")
         hops = _hops_by_trial(fitter, fitter.fit(inner, channels, []), channels, trials, train)

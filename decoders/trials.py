@@ -36,8 +36,16 @@ class Trials:
         near = np.abs(self.onsets[among, None] - self.onsets[test]) < extent
         return among[~(near & (self.runs[among, None] == self.runs[test])).any(axis=1)]
 
-    def balanced_blocks(self, chosen: np.ndarray, n_blocks: int) -> list[np.ndarray]:
-        """Cut each class into blocks in time order, and join the first of each, the second, and so on."""
+    def folds(self, chosen: np.ndarray, n_blocks: int, least: int) -> list[np.ndarray]:
+        """Up to ``n_blocks`` sets of trials to hold out in turn.
+
+        Whole runs, if the others always hold ``least`` of each class: signals drift between runs, and a
+        model has to learn how much that costs it. Otherwise each class is cut into blocks in time order.
+        """
+        runs = np.unique(self.runs[chosen])
+        groups = [np.isin(self.runs[chosen], group) for group in np.array_split(runs, min(len(runs), n_blocks))]
+        if all(self.counts(chosen[~group]).min() >= least for group in groups):
+            return [chosen[group] for group in groups]
         block = np.empty(len(chosen), int)
         for label in range(len(self.classes)):
             members = np.flatnonzero(self.labels[chosen] == label)
