@@ -7,6 +7,19 @@ import numpy as np
 
 from bci.decision import Decision
 from decoders.metrics import score
+from decoders.model import Model
+
+
+def doubts(model: Model) -> list[str]:
+    """A warning for a model that did not beat chance while it was trained."""
+    held_out = model.training.get("held_out")
+    chance = held_out.get("p_value") if isinstance(held_out, dict) else None
+    if isinstance(chance, float) and chance <= 0.05:
+        return []
+    return [
+        "On held-out trials this model was not clearly better than chance, so do not rely on its labels. "
+        "Check the signals, or train on more trials."
+    ]
 
 
 def is_scored(decision: Decision) -> bool:

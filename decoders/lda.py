@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from decoders.errors import require, require_array
-from decoders.hops import BAD_PAIRS, NO_LIGHT, OUT_OF_RANGE, Hops
+from decoders.hops import BAD_PAIRS, NO_LIGHT, OUT_OF_RANGE, UNUSABLE, Hops
 
 CLIP = 4.0  # standard deviations: no single feature can buy more confidence than this
 _FAR = 6.0  # standard deviations, beyond which a feature is unlike training
@@ -63,6 +63,8 @@ def _score(
             far += abs(z) > _FAR
             for c in range(len(intercept)):
                 scores[h, c] += coef[c, f] * min(max(z, -CLIP), CLIP)
+        if flags[h] & UNUSABLE:
+            continue
         if missing:
             flags[h] |= NO_LIGHT if missing > MOST_MISSING * n_features else BAD_PAIRS
         if far > _MOST_FAR * n_features:

@@ -110,7 +110,9 @@ def _channel(node: Element, index: int, kind: Kind, optodes: dict[tuple[str, str
         channel = _optical(node, channel, optodes)
     elif kind == "eeg":
         found = channel_type(word)
-        channel = replace(channel, type=electrode_type(name) if found in (None, "eeg") else found)
+        # Senders call every electrode EEG, so the name has the last word, unless we wrote the type.
+        doubtful = found == "eeg" and node.find("type_checked") is None
+        channel = replace(channel, type=electrode_type(name) if found is None or doubtful else found)
     else:
         channel = replace(channel, type="marker" if kind == "markers" else channel_type(word) or "misc")
     channel = in_standard_unit(channel, channel.unit)
@@ -167,6 +169,7 @@ def describe(info: StreamInfo) -> Element:
         fields = {
             "label": channel.name,
             "type": channel.type.upper() if info.kind == "eeg" else channel.type,
+            "type_checked": channel.type == "eeg" != electrode_type(channel.name),
             "unit": channel.unit,
             "source": channel.source,
             "detector": channel.detector,

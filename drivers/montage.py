@@ -9,7 +9,7 @@ from drivers.errors import SourceError
 from drivers.labels import channel_key
 from drivers.montage_file import read_channels
 from drivers.stream import OPTICAL_TYPES, Channel, Kind, StreamInfo
-from drivers.units import in_standard_unit
+from drivers.units import in_standard_unit, standard_unit
 
 
 def _merge(old: Channel, row: Channel) -> Channel:
@@ -20,7 +20,8 @@ def _merge(old: Channel, row: Channel) -> Channel:
         distance=row.distance or old.distance,
         position=row.position or old.position,
     )
-    return in_standard_unit(merged, row.unit)
+    converted = old.unit == standard_unit(row.type)
+    return in_standard_unit(merged, row.unit or ("" if converted else old.unit))
 
 
 class Montage:

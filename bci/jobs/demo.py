@@ -4,7 +4,7 @@ import itertools
 import threading
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -26,6 +26,7 @@ N_CALIBRATION = 40
 N_FEEDBACK = {"headless": 40, "shown": 10}  # a shown trial takes its real 21 s
 MAX_TRIALS = 1000
 _FAREWELL_SECONDS = 5.0
+_WHO = "Simulated participant"
 
 
 class _Unseen:
@@ -62,11 +63,14 @@ def _run(
             progress(task, done, total)
         else:
             phase = "Calibrating (fast-forwarded)" if task == "Calibrating" else f"{task}…"
-            screen.show(Scene(text=phase, status="Simulated participant", progress=done / (total or 1.0)))
+            screen.show(Scene(text=phase, status=_WHO, progress=done / (total or 1.0)))
 
     rng = np.random.default_rng([simulation.seed, 2])
     calibration = motor_imagery.block(N_CALIBRATION, rng, feedback=False)
-    feedback = motor_imagery.block(n_trials, rng, feedback=True)
+    feedback = [
+        replace(step, scene=replace(step.scene, status=f"{step.scene.status} ({_WHO.lower()})"))
+        for step in motor_imagery.block(n_trials, rng, feedback=True)
+    ]
     recording, model = _new_paths(out)
     settings = {
         "paradigm": "motor-imagery",
@@ -89,8 +93,8 @@ def _run(
             trained["notes"].append("The session was stopped early; what was recorded until then is kept.")
     scores = summarise(session.pipeline.finals, motor_imagery.CLASSES, MODALITIES)
     if screen is not None and not stop.is_set():
-        right = round(scores["accuracy"] * scores["n_trials"])
-        screen.show(Scene(text=f"Finished: {right} of {scores['n_trials']} right", status="Simulated participant"))
+        hits = round(scores["accuracy"] * scores["n_trials"])
+        screen.show(Scene(text=f"Finished: {hits} of {scores['n_trials']} correct", status=_WHO))
         stop.wait(_FAREWELL_SECONDS)
     return scores | {
         "recording": str(recording),

@@ -27,7 +27,7 @@ from bci.jobs.common import (
     read_montages,
 )
 from bci.pipeline import Pipeline
-from bci.scoring import summarise
+from bci.scoring import doubts, summarise
 from bci.sources import open_sources, subscribe
 from decoders.model import MODALITIES
 from decoders.model_file import load_model
@@ -163,6 +163,10 @@ def decode(
         infos = acquisition.streams
         inputs = choose_inputs(decoder, infos, modality, as_names(streams), "the sources", run.notes)
         engine = Engine(decoder, infos, inputs)
+        for warning in doubts(decoder):
+            _log.warning(warning)
+        if "markers" not in inputs:
+            _log.info("There is no marker stream, so windows are decoded one by one and no trial is scored.")
         listeners = [on_decision] if on_decision else []
         if publish is not None:
             outlets = stack.enter_context(closing(Outlets([text_stream(publish, "aux")], publish, network=network)))

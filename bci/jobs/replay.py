@@ -14,7 +14,7 @@ from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, job, no
 from bci.labelling import fingerprints
 from bci.offline import play
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
-from bci.scoring import is_scored, summarise
+from bci.scoring import doubts, is_scored, summarise
 from bci.verification import Verification
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
@@ -86,5 +86,5 @@ def replay(
     return summarise(finals, decoder.classes, modalities) | {
         "n_decisions": count,
         "n_mismatches": check.n_mismatches if check else None,
-        "notes": notes + _remarks(decoder, lead, finals),
+        "notes": notes + doubts(decoder) + _remarks(decoder, lead, finals),
     }

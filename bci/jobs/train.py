@@ -9,6 +9,7 @@ import numpy as np
 from bci.jobs.common import PathLike, Paths, Progress, Result, counter, job, make_settings, no_progress, one_thread
 from bci.jobs.loading import load_dataset
 from bci.outputs import MODEL_START, check_output, new_file
+from bci.scoring import doubts
 from decoders.model_file import model_bytes
 
 
@@ -41,11 +42,7 @@ def train(
         model = dataset.fit(
             np.arange(len(dataset.trials.labels)), notes, counter(progress, "Training", dataset.n_fit_steps)
         )
-    if model.training["held_out"]["p_value"] > 0.05:
-        notes.append(
-            "On held-out trials this model is not clearly better than chance, so do not rely on its labels. "
-            "Check the signals, or record more trials."
-        )
+    notes += doubts(model)
     content = model_bytes(model)
     with new_file(output, notes) as file:
         file.write(content)

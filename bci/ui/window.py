@@ -83,7 +83,7 @@ def _draw_picture(painter: QPainter, scene: Scene) -> None:
 def _draw_bar(painter: QPainter, lean: float | None) -> None:
     painter.fillRect(QRectF(-_BAR, 140, 2 * _BAR, 44), TRACK)
     if lean is None:
-        _write(painter, "waiting for signal", 215, 18, FAINT)
+        _write(painter, "no decision yet", 215, 18, FAINT)
     else:
         painter.fillRect(QRectF(0, 140, lean * _BAR, 44).normalized(), BLUE)
     painter.fillRect(QRectF(-1.5, 130, 3, 64), INK)

@@ -40,7 +40,7 @@ def loopback_config() -> str:
     and only those of the user's values that cannot be invalid.
     """
     config = _ini()
-    config.read_dict({**_LOOPBACK, "log": {"level": "-2"}})
+    config.read_dict({**_LOOPBACK, "log": {"level": "-3"}})  # we report lost streams ourselves
     places = [
         os.environ.get("LSLAPICFG", ""),
         "lsl_api.cfg",

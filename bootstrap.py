@@ -1,0 +1,66 @@
+"""Sets up hybrid-bci in .venv beside this file, with nothing but Python, and runs it.
+
+python bootstrap.py demo     any bci command, with its arguments
+python bootstrap.py test     the tests; further arguments go to pytest
+python bootstrap.py lint     ruff, mypy and import-linter
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(SCRIPTS / "python")
+CHECKS = (
+    [PYTHON, "-m", "ruff", "check", "."],
+    [PYTHON, "-m", "ruff", "format", "--check", "."],
+    [PYTHON, "-m", "mypy"],
+    [str(SCRIPTS / "lint-imports")],
+)
+
+
+def install(extra: str) -> None:
+    """Install the project with an extra, unless that was done for this pyproject.toml in this place."""
+    stamp = ENVIRONMENT / f"installed-{extra or 'base'}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing into {ENVIRONMENT}. The first time takes a few minutes.", file=sys.stderr)
+    try:
+        if not any(SCRIPTS.glob("pip*")):
+            venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+        command = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", "-e"]
+        subprocess.run([*command, f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr, check=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"Setting up failed: {error}\nOn Debian and Ubuntu, the package python3-venv has to be installed.")
+    stamp.write_text(wanted)
+
+
+def run(command: "list[str]", folder: "Path | None" = None) -> int:
+    process = subprocess.Popen(command, cwd=folder)
+    while True:
+        try:
+            return process.wait()
+        except KeyboardInterrupt:  # the child got it too, and may have a recording to finish
+            continue
+
+
+def main(arguments: "list[str]") -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an older Python meets first)
+        sys.exit("hybrid-bci needs Python 3.11 or later.")
+    task = arguments[0] if arguments else ""
+    install(task if task in ("test", "lint") else "")
+    if task == "lint":
+        return max(run(check, ROOT) != 0 for check in CHECKS)
+    if task == "test":
+        return run([PYTHON, "-m", "pytest", "-n", "2", *arguments[1:]], ROOT)
+    return run([PYTHON, "-m", "bci", *(arguments or ["--help"])])
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
