@@ -1,7 +1,10 @@
 """The formats that MNE reads."""
 
+import logging
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -70,9 +73,24 @@ def _markers(raw: Any, channels: list[Channel]) -> Stream:
     return Stream(text_stream("markers"), text_samples([label for _, label in events]), stamps)
 
 
+@contextmanager
+def _collecting_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """MNE prints nothing, and its warnings become notes."""
+
+    def mute(record: logging.LogRecord) -> bool:
+        return False
+
+    logging.getLogger("mne").addFilter(mute)
+    try:
+        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+            warnings.simplefilter("always")
+            yield caught
+    finally:
+        logging.getLogger("mne").removeFilter(mute)
+
+
 def read_through_mne(path: Path, reader: str) -> Recording:
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-        warnings.simplefilter("always")
+    with _collecting_warnings() as caught:
         raw = getattr(mne.io, f"read_raw_{reader}")(path, preload=False)
         check_size(path, 8 * raw.n_times * raw.info["nchan"])
         raw.load_data()

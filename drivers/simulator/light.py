@@ -12,7 +12,7 @@ _WAVELENGTHS = (760.0, 850.0)
 # Absorption in 1/mm per µM of HbO and HbR at each wavelength, and the light's path per mm of distance.
 _ABSORPTION = np.array([[1.35e-4, 3.57e-4], [2.44e-4, 1.59e-4]])
 _PATH = np.array([6.0, 5.4])
-_RESPONSE = 0.55  # µM of HbO in the best-placed pair, at an effort of 1
+_RESPONSE = 0.7  # µM of HbO in the best-placed pair, at an effort of 1
 _SAME_SIDE = 0.3
 _HAND_AREAS = np.array([[-55.0, 0.0], [55.0, 0.0]])  # mm on a flat head, left hemisphere first
 

@@ -1,0 +1,72 @@
+import json
+import os
+import tempfile
+import uuid
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from support import DATA, simulate, write_xdf
+
+# Before anything loads pylsl, here or in a child: discovery stays on this machine, in a session of our own.
+_LSL_FOLDER = tempfile.TemporaryDirectory()
+_LSL_FILE = Path(_LSL_FOLDER.name) / "lsl_api.cfg"
+_LSL_FILE.write_text(
+    "[ports]\nIPv6 = disable\n"
+    "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\n"
+    "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"
+    f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = {uuid.uuid4().hex}\n[log]\nlevel = -2\n"
+)
+os.environ["LSLAPICFG"] = str(_LSL_FILE)
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_unconfigure():
+    _LSL_FOLDER.cleanup()
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (DATA / "eegmmidb").is_dir():
+        pytest.skip(f"the public recordings are not in {DATA}; set BCI_TEST_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def hybrid(tmp_path_factory):
+    """A skilled simulated person: a calibration file, the model from it, and six trials of another day."""
+    import bci
+    from decoders.model_file import load_model
+
+    folder = tmp_path_factory.mktemp("hybrid")
+    calibration = write_xdf(folder / "calibration.xdf", simulate(20, skill=3))
+    path = folder / "hybrid.model"
+    bci.train(calibration, "left,right", path)
+    streams = simulate(6, skill=3, session=1)
+    test = write_xdf(folder / "test.xdf", streams)
+    return SimpleNamespace(calibration=calibration, path=path, model=load_model(path), streams=streams, test=test)
+
+
+@pytest.fixture(scope="session")
+def s007(data, tmp_path_factory):
+    import bci
+
+    runs = [data / "eegmmidb" / "S007" / f"S007R{run:02}.edf" for run in (4, 8, 12)]
+    path = tmp_path_factory.mktemp("s007") / "s007.model"
+    bci.train(runs[:2], "T1=left,T2=right", path)
+    return SimpleNamespace(runs=runs, path=path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process."""
+    from bci.cli import main
+
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        result = json.loads(out) if "--json" in arguments and out else None
+        return SimpleNamespace(code=code, out=out, err=err, json=result)
+
+    return run

@@ -1,0 +1,114 @@
+"""Builders that several test modules use."""
+
+import os
+import sys
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from bci.engine import Engine
+from bci.inputs import choose_inputs
+from bci.offline import play
+from drivers.base import text_samples
+from drivers.clock import VirtualClock
+from drivers.recording import Stream
+from drivers.simulator.participant import Participant, Simulation
+from drivers.stream import Channel, StreamInfo, text_stream
+from drivers.xdf.writer import XdfWriter
+from paradigms import motor_imagery
+from paradigms.timeline import schedule
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data"))
+BCI = [sys.executable, "-m", "bci"]
+
+
+def collect(driver, chunks):
+    """Join a driver's chunks into whole streams."""
+    parts = [[chunk for chunk in chunks if chunk.stream == index] for index in range(len(driver.streams))]
+    return [
+        Stream(info, np.concatenate([c.samples for c in own]), np.concatenate([c.stamps + c.offset for c in own]))
+        for info, own in zip(driver.streams, parts, strict=True)
+    ]
+
+
+def simulate(n_trials, *, jump=8.0, **settings):
+    """EEG, fNIRS and cues of a calibration block."""
+    simulation = Simulation(**settings)
+    steps = motor_imagery.block(n_trials, np.random.default_rng([simulation.seed, simulation.session]), feedback=False)
+    clock, end = VirtualClock(), sum(step.seconds for step in steps)
+    driver = Participant(simulation, clock, [(onset, step.marker) for onset, step in schedule(steps)])
+    chunks = driver.read(0)
+    while clock.now() < end:
+        clock.sleep(min(jump, end - clock.now()))
+        chunks += driver.read(0)
+    return collect(driver, chunks)
+
+
+def eeg_stream(samples, sfreq=128.0, names=None, name="eeg"):
+    names = names or [f"E{number}" for number in range(samples.shape[1])]
+    channels = tuple(Channel(name=label, type="eeg", unit="microvolts") for label in names)
+    info = StreamInfo(name=name, kind="eeg", sfreq=sfreq, channels=channels, dtype=str(samples.dtype))
+    return Stream(info, samples, np.arange(len(samples)) / sfreq)
+
+
+def marker_stream(labels, times, name="cues"):
+    return Stream(text_stream(name), text_samples(list(labels)), np.array(times, float))
+
+
+def planted(n_trials=24, n_channels=6, classes="ab", seed=0, gain=0.4, sfreq=128.0):
+    """White EEG with a trial every 5 s, in which the class's own channel is weaker."""
+    rng = np.random.default_rng(seed)
+    labels = rng.permutation(np.arange(n_trials) % len(classes))
+    onsets = 2.0 + 5 * np.arange(n_trials)
+    samples = 10 * rng.standard_normal((int((onsets[-1] + 5) * sfreq), n_channels))
+    for onset, label in zip(onsets, labels, strict=True):
+        samples[int(onset * sfreq) : int((onset + 4) * sfreq), label] *= gain
+    return [eeg_stream(samples, sfreq), marker_stream([classes[label] for label in labels], onsets)]
+
+
+def copied(streams):
+    return [Stream(stream.info, stream.samples.copy(), stream.stamps.copy()) for stream in streams]
+
+
+def rows(stream, keep):
+    return Stream(stream.info, stream.samples[keep], stream.stamps[keep])
+
+
+def columns(stream, keep):
+    info = replace(stream.info, channels=tuple(stream.info.channels[at] for at in keep))
+    return Stream(info, np.ascontiguousarray(stream.samples[:, keep]), stream.stamps)
+
+
+def write_xdf(path, streams):
+    writer = XdfWriter(path)
+    for stream in streams:
+        writer.append(writer.add_stream(stream.info), stream.samples, stream.stamps, np.zeros(len(stream.stamps)))
+    writer.close()
+    return path
+
+
+def engine_for(model, streams, modality=None):
+    infos = [stream.info for stream in streams]
+    return Engine(model, infos, choose_inputs(model, infos, modality, (), "the test", []))
+
+
+def decisions(model, streams, modality=None):
+    return list(play(engine_for(model, streams, modality), streams))
+
+
+def finals(model, streams, modality=None):
+    return [decision for decision in decisions(model, streams, modality) if decision.final]
+
+
+def random_cuts(rng, n_samples, n_cuts=40):
+    """Slices that cover the samples, some of them empty."""
+    cuts = rng.integers(0, n_samples + 1, n_cuts)
+    return [slice(*edges) for edges in pairwise(np.sort(np.r_[0, cuts, cuts[:3], n_samples]))]
+
+
+def in_chunks(extractor, samples, stamps, cuts):
+    parts = [extractor.process(samples[cut], stamps[cut]) for cut in cuts]
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]

@@ -1,0 +1,124 @@
+from dataclasses import replace
+from xml.etree.ElementTree import tostring
+
+import numpy as np
+import pytest
+
+from drivers import Channel, SourceError, StreamInfo
+from drivers.convert import Converter
+from drivers.labels import channel_key, marker_key
+from drivers.metadata import parse_xml, write_header
+from drivers.simulator.light import SimulatedLight
+
+
+def header(kind, channels, extra="", rate=100, form="float32"):
+    nodes = "".join(f"<channel>{''.join(f'<{k}>{v}</{k}>' for k, v in c.items())}</channel>" for c in channels)
+    return (
+        f"<info><name>x</name><type>{kind}</type><channel_count>{len(channels)}</channel_count>"
+        f"<nominal_srate>{rate}</nominal_srate><channel_format>{form}</channel_format>"
+        f"<desc><channels>{nodes}</channels>{extra}</desc></info>"
+    )
+
+
+def converter(*arguments, **keywords):
+    return Converter.from_header(parse_xml(header(*arguments, **keywords)))
+
+
+def optode(tag, label, x, more=""):
+    return f"<{tag}><label>{label}</label>{more}<location><x>{x}</x><y>0</y><z>0</z></location></{tag}>"
+
+
+NIRSTAR = header(
+    "NIRS",
+    [
+        {"label": "frame", "type": "nirs_frame"},
+        {"label": "1-2:1", "type": "nirs_raw", "wavelength": 850, "unit": "V"},
+        {"label": "1-2:2", "type": "nirs_raw", "wavelength": 760, "unit": "V"},
+        {"label": "x", "custom_name": "S1-D2", "type": "nirs_hbo", "unit": "mmol/L", "distance": 31},
+    ],
+    "<montage><coordinate_units>cm</coordinate_units><optodes>"
+    f"<sources>{optode('source', 'S1', 1)}</sources><detectors>{optode('detector', '2', 4)}</detectors>"
+    "</optodes></montage>",
+)
+
+
+def test_eeg_is_converted_to_microvolts_and_other_channels_are_left_alone():
+    channels = [
+        {"label": "C3", "type": "EEG", "unit": "volts"},
+        {"label": "C4", "unit": "mV"},
+        {"label": "Cz", "unit": "µV"},
+        {"label": "HEOG", "type": "EEG", "unit": "V"},
+        {"label": "Trig1", "type": "Trigger", "unit": "V"},
+    ]
+    convert = converter("EEG", channels)
+    assert [channel.type for channel in convert.info.channels] == ["eeg", "eeg", "eeg", "eog", "trigger"]
+    assert convert(np.ones((1, 5), "f4"), np.zeros(1))[0].tolist() == [[1e6, 1e3, 1, 1e6, 1]]
+
+
+def test_nirx_metadata():
+    convert = Converter.from_header(parse_xml(NIRSTAR))
+    assert [(c.name, c.type, c.distance) for c in convert.info.channels] == [
+        ("frame", "misc", None),
+        ("S1_D2 850", "intensity", 30.0),
+        ("S1_D2 760", "intensity", 30.0),
+        ("S1_D2 hbo", "hbo", 31.0),
+    ]
+    assert convert(np.ones((1, 4), "f4"), np.zeros(1))[0].tolist() == [[1, 1, 1, 1e3]]
+
+
+def test_xdf_convention_nirs_metadata():
+    channels = [{"source": "A", "detector": "B", "wavelen": 690, "measure": m} for m in ("CW_Amplitude", "FD_Phase")]
+    optodes = optode("optode", "A", 0, "<function>Source</function>") + optode(
+        "optode", "B", 25, "<function>Detector</function>"
+    )
+    light, phase = converter("NIRS", channels, f"<optodes>{optodes}</optodes>").info.channels
+    assert (light.name, light.distance, light.position, phase.type) == ("A_B 690", 25.0, (12.5, 0, 0), "misc")
+
+
+def test_our_own_description_reads_back_and_is_not_converted_again():
+    electrodes = (Channel(name="EX1", type="eeg"), Channel(name="<b>&\"'", type="eog", position=(1.0, 2.0, 3.0)))
+    converted = converter("EEG", [{"label": "C3", "unit": "V"}]).info
+    for info in (SimulatedLight.info, converted, StreamInfo(name="a<b", kind="eeg", sfreq=1 / 3, channels=electrodes)):
+        again = Converter.from_header(parse_xml(tostring(write_header(info))))
+        assert again.info == info
+        assert (again(np.ones((1, info.n_channels)), np.zeros(1))[0] == 1).all()
+
+
+def test_characters_that_xml_cannot_hold_are_replaced():
+    info = replace(SimulatedLight.info, name="a\0\x1bb")
+    assert Converter.from_header(parse_xml(tostring(write_header(info)))).info.name == "a\ufffd\ufffdb"
+
+
+@pytest.mark.parametrize(
+    ("form", "values"),
+    [("int32", np.array([3, 0])), ("float32", np.array([3, 0], "f4")), ("string", np.array([b"3", b"0"], object))],
+)
+def test_markers_of_any_format_become_text(form, values):
+    texts, _ = converter("Markers", [{}], rate=0, form=form)(values[:, None], np.arange(2.0))
+    assert texts.tolist() == [["3"], ["0"]]
+
+
+def test_a_held_code_is_one_event_across_chunks():
+    convert, line = converter("Markers", [{}], form="int32"), np.array([[0, 5, 5, 5, 2, 0, 0, 2]]).T
+    events = [convert(line[cut], np.arange(8.0)[cut]) for cut in (slice(2), slice(2, 2), slice(2, 8))]
+    assert [(t, x) for xs, ts in events for t, x in zip(ts, xs[:, 0], strict=True)] == [(1, "5"), (4, "2"), (7, "2")]
+
+
+def test_spellings():
+    assert {channel_key(name) for name in ("Fc3.", "FC3", "EEG FC3-REF", " fc3 ")} == {"FC3"}
+    assert channel_key("T3") == channel_key("T7..") and channel_key("C3-C4") != channel_key("C3")
+    assert [marker_key(label) for label in ("1.0", " S  1", "1.5", "10")] == ["1", "S 1", "1.5", "10"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_mangled_header_is_read_or_clearly_refused(seed):
+    rng, outcomes = np.random.default_rng(seed), set()
+    for _ in range(300):
+        parts = NIRSTAR.replace("<", "\0<").replace(">", ">\0").split("\0")
+        for at in rng.integers(0, len(parts), 2):
+            parts[at] = str(rng.choice(["", "nan", "-1", "1e999", "9" * 30, "&", "x", "1e308"]))
+        try:
+            outcomes.add(Converter.from_header(parse_xml("".join(parts))).info.n_channels > 0)
+        except SourceError:
+            outcomes.add(False)
+    assert outcomes == {True, False}

@@ -1,0 +1,94 @@
+import hashlib
+import io
+import json
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+from support import decisions, rows
+
+import bci
+from decoders.errors import DecoderError
+from decoders.model_file import load_model, model_bytes
+
+
+def rewritten(hybrid, path, change=lambda index: None, **replaced):
+    with zipfile.ZipFile(hybrid.path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    index = json.loads(members["model.json"])
+    change(index)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in (members | {"model.json": json.dumps(index)} | replaced).items():
+            archive.writestr(name, content)
+    return path
+
+
+def npy(array):
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return buffer.getvalue()
+
+
+def test_a_model_survives_saving_and_the_same_training_gives_the_same_file(hybrid, tmp_path):
+    content = hybrid.path.read_bytes()
+    assert model_bytes(hybrid.model) == content
+    again = bci.train(hybrid.calibration, "left,right", tmp_path / "again")
+    assert again["sha256"] == hybrid.model.sha256 == hashlib.sha256(content).hexdigest()
+
+
+def test_a_newer_version_is_refused(hybrid, tmp_path):
+    with pytest.raises(DecoderError, match=r"format 2.*Upgrade"):
+        load_model(rewritten(hybrid, tmp_path / "m", lambda index: index.update(version=2)))
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"eeg/front/filters.npy": npy(np.array([print], object))},
+        {"eeg/front/filters.npy": pickle.dumps(np.ones(3))},
+        {"eeg/front/filters.npy": npy(np.ones((4, 4, 31)))},
+        {"eeg/front/filters.npy": npy(np.ones((4, 4, 32))).replace(b"(4, 4, 32), }      ", b"(4, 4, 32000000), }")},
+        {"eeg/front/sos.npy": npy(np.ones((4, 3, 6)))},
+        {"eeg/classifier/coef.npy": npy(np.full((2, 16), np.nan))},
+        {"fnirs/reliability.npy": npy(np.ones(2))},
+        {"padding": bytes(70 << 20)},
+    ],
+)
+def test_a_model_with_a_wrong_part_is_refused(hybrid, tmp_path, members):
+    with pytest.raises(DecoderError, match="damaged"):
+        load_model(rewritten(hybrid, tmp_path / "m", **members))
+
+
+def leaves(node, skip=("training", "channels")):
+    for key in list(node) if isinstance(node, dict) else range(min(len(node), 2)):
+        yield node, key
+        if isinstance(node[key], dict | list) and key not in skip:
+            yield from leaves(node[key])
+
+
+def test_a_model_with_any_field_changed_is_refused_or_runs(hybrid, tmp_path):
+    rng, n_refused = np.random.default_rng(0), 0
+    streams = [rows(stream, stream.stamps < 24) for stream in hybrid.streams]
+
+    def change(index):
+        places = list(leaves(index))
+        node, key = places[rng.integers(len(places))]
+        node[key] = [None, -1, 0, 3, 10**12, 0.5, float("nan"), "x", [], {}, True][rng.integers(11)]
+
+    for _ in range(250):
+        try:
+            results = decisions(load_model(rewritten(hybrid, tmp_path / "m", change)), streams)
+        except (DecoderError, bci.InputError):
+            n_refused += 1
+        else:
+            assert all(sum(d.probabilities.values()) == pytest.approx(1) for d in results)
+    assert n_refused > 150
+
+
+def test_a_flipped_byte_is_noticed(hybrid, tmp_path):
+    content = bytearray(hybrid.path.read_bytes())
+    content[content.index(b"\x93NUMPY") + 200] ^= 1
+    (tmp_path / "m").write_bytes(content)
+    with pytest.raises(DecoderError, match="damaged"):
+        load_model(tmp_path / "m")

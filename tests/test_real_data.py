@@ -1,0 +1,119 @@
+import shutil
+
+import mne
+import numpy as np
+import pytest
+import pyxdf
+from scipy.io import loadmat
+
+import bci
+from bci.dataset import Dataset
+from bci.jobs.evaluate import cross_validate, make_splits
+from decoders.settings import Settings
+from drivers.files import read_recording
+
+NIRX = "formats-mne-testing/NIRx/"
+CORTIVISION = "fnirs-cortivision-tapping/sub-001_ses-001_task-fingertapping_"
+
+
+def test_s007_is_decoded_in_a_later_run(s007):
+    result = bci.replay(s007.runs[2], s007.path)
+    assert result["n_trials"] == 15 and result["auc"] >= 0.9
+
+
+def test_evaluation_scores_what_a_replay_gets(s007, tmp_path):
+    replays = []
+    for test, train in ((s007.runs[0], s007.runs[1]), (s007.runs[1], s007.runs[0])):
+        replays.append(bci.replay(test, bci.train(train, "T1,T2", tmp_path / "m")["model"])["accuracy"])
+    assert bci.evaluate(s007.runs[:2], "T1,T2")["accuracy"] == pytest.approx(np.mean(replays))
+
+
+def test_a_single_run_is_evaluated_in_blocks(s007):
+    result = bci.evaluate(s007.runs[0], "t1=left,t2=right")
+    assert (result["n_trials"], result["n_folds"]) == (15, 6)
+
+
+def test_shuffled_labels_give_chance(s007):
+    recordings, rng, results = [read_recording(run) for run in s007.runs], np.random.default_rng(0), []
+    for _ in range(6):
+        for recording in recordings:
+            labels = recording.streams[-1].samples[:, 0]
+            labels[labels != "T0"] = rng.permutation(labels[labels != "T0"])
+        dataset = Dataset(recordings, "T1,T2", Settings())
+        results.append(cross_validate(dataset, make_splits(dataset), lambda: None)["accuracy"])
+    assert 0.4 < np.mean(results) < 0.6
+
+
+def test_tapping_is_told_from_rest(data):
+    results = [bci.evaluate(file, "1=tap", rest_after=18) for file in data.glob("fnirs-homer3-tapping/*/*.nirs")]
+    assert [result["n_trials"] for result in results] == [24] * 4
+    assert np.mean([result["auc"] for result in results]) >= 0.88
+
+
+@pytest.mark.parametrize(
+    ("name", "factor"),
+    [
+        ("eegmmidb/S007/S007R04.edf", 1e6),
+        ("formats-mne-python/test.bdf", 1e6),
+        ("formats-mne-testing/BDF/test_bdf_stim_channel.bdf", 1e6),
+        ("fnirs-snirf-samples/neuro_run01.snirf", 1),
+        ("formats-mne-testing/SNIRF/FieldTrip/220307_opticaldensity.snirf", 1),
+        ("formats-mne-testing/SNIRF/MNE-NIRS/20220217/20220217_nirx_15_3_recording.snirf", 1),
+        (NIRX + "nirscout/nirx_15_2_recording_w_short", 1),
+        (NIRX + "nirsport_v1/nirx_15_3_recording_w_saturation_on_montage_channels", 1),
+    ],
+)
+def test_values_distances_and_events_agree_with_mne(data, name, factor):
+    signal, *_, markers = read_recording(data / name).streams
+    raw = (mne.io.read_raw_nirx if NIRX in name else mne.io.read_raw)(data / name, verbose="error")
+    np.testing.assert_allclose(signal.samples, raw.get_data(["eeg", "fnirs"]).T * factor)
+    events = list(zip(raw.annotations.onset, raw.annotations.description, strict=True))
+    if "stim" in raw:
+        found = mne.find_events(raw, shortest_event=1, verbose="error")
+        events += [(sample / raw.info["sfreq"], str(code)) for sample, _, code in found]
+    assert list(zip(markers.stamps, markers.samples[:, 0], strict=True)) == sorted(events)
+    if signal.info.kind == "fnirs":
+        distances = mne.preprocessing.nirs.source_detector_distances(raw.info) * 1000
+        np.testing.assert_allclose([channel.distance for channel in signal.info.channels], distances)
+
+
+def test_homer_files_give_their_light_probe_and_stimuli(data):
+    path = data / "fnirs-homer3-tapping/subj1/Fingertapping_08192013.nirs"
+    light, aux, markers = read_recording(path).streams
+    content = loadmat(path)
+    assert np.array_equal(light.samples, content["d"]) and np.array_equal(aux.samples, content["aux"])
+    assert np.array_equal(markers.stamps, content["t"][content["s"] == 1])
+    assert sorted(round(c.distance) for c in light.info.channels) == [8] * 30 + [30] * 72
+
+
+def test_other_programs_xdf_files_agree_with_pyxdf(data):
+    paths = [*data.glob("formats-xdf/**/*.xdf"), data / f"{CORTIVISION}recording.xdf"]
+    assert len(paths) == 5
+    for path in paths:
+        theirs, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
+        for ours, expected in zip(read_recording(path).streams, theirs, strict=True):
+            assert np.array_equal(ours.stamps, expected["time_stamps"])
+            assert ours.samples.tolist() == np.array(expected["time_series"]).tolist()
+
+
+def test_another_programs_file_cut_mid_chunk_keeps_its_whole_chunks(data, tmp_path):
+    path = data / "formats-xdf/clock_resets.xdf"
+    (tmp_path / "cut.xdf").write_bytes(path.read_bytes()[:300_007])
+    cut, whole = read_recording(tmp_path / "cut.xdf"), read_recording(path)
+    samples = cut.streams[1].samples
+    assert len(samples) > 5000 and np.array_equal(samples, whole.streams[1].samples[: len(samples)])
+    assert "cut short" in cut.notes[0]
+
+
+def test_a_capture_without_metadata_decodes_with_its_montage(data):
+    file = data / f"{CORTIVISION}recording.xdf"
+    assert bci.info(file)["markers"] == {"LEFT": 12, "NOTHING": 12, "RIGHT": 12}
+    with pytest.raises(bci.InputError, match="--montage"):
+        bci.evaluate(file, "LEFT,RIGHT")
+    result = bci.evaluate(file, "LEFT,RIGHT", montage=data / f"{CORTIVISION}nirs.json")
+    assert result["n_trials"] == 24
+    assert "declares 7.88 Hz but delivered 9.13 Hz" in result["notes"][0]
+
+
+def test_an_upper_case_name_with_spaces_reads_the_same(s007, tmp_path):
+    assert bci.info(shutil.copy(s007.runs[0], tmp_path / "Ünï code RUN.EDF")) == bci.info(s007.runs[0])

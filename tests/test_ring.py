@@ -1,0 +1,66 @@
+import threading
+
+import numpy as np
+import pytest
+
+from drivers.ring import RingBuffer
+
+
+def numbered(start, count):
+    index = np.arange(start, start + count, dtype=float)
+    return np.column_stack((index, -index)), index / 100
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_each_reader_gets_every_sample_or_is_told_how_many_it_lost(seed):
+    rng = np.random.default_rng(seed)
+    capacity = int(rng.integers(1, 40))
+    ring = RingBuffer(capacity, 2, "float64")
+    readers, offsets = [(ring.reader(), [0, 0]) for _ in range(3)], []
+    for step in range(300):
+        count = int(rng.integers(0, 2 * capacity if rng.random() < 0.1 else capacity // 3 + 2))
+        ring.write(*numbered(len(offsets), count), offset=step)
+        offsets += [step] * count
+        for chance, (reader, tally) in zip((1.0, 0.5, 0.1), readers, strict=True):
+            if rng.random() > chance:
+                continue
+            block, start = reader.read(), max(tally[0], len(offsets) - capacity)
+            if start == len(offsets):
+                assert block is None
+                continue
+            samples, stamps = numbered(start, len(offsets) - start)
+            assert (block.start, block.lost) == (start, start - tally[0])
+            assert np.array_equal(block.samples, samples) and np.array_equal(block.stamps, stamps)
+            assert block.offsets.tolist() == offsets[start:]
+            tally[:] = len(offsets), tally[1] + block.lost
+            assert reader.n_lost == tally[1]
+    assert readers[2][0].n_lost > 0
+
+
+def test_a_block_is_a_copy_and_a_late_reader_starts_at_the_end():
+    ring = RingBuffer(4, 2, "float64")
+    ring.write(*numbered(0, 3))
+    reader = ring.reader()
+    ring.write(*numbered(3, 1))
+    block = reader.read()
+    ring.write(*numbered(4, 4))
+    assert block.samples[:, 0].tolist() == [3]
+
+
+def test_a_reader_never_sees_a_half_written_chunk():
+    ring, total = RingBuffer(64, 2, "float64"), 7 * 5000
+    reader = ring.reader()
+    writer = threading.Thread(target=lambda: [ring.write(*numbered(at, 7)) for at in range(0, total, 7)])
+    writer.start()
+    n_read = 0
+    while reader.position < total:
+        if block := reader.read():
+            assert np.array_equal(block.samples, numbered(block.start, len(block.stamps))[0])
+            n_read += len(block.stamps)
+    writer.join()
+    assert n_read + reader.n_lost == total
+
+
+def test_a_chunk_of_the_wrong_shape_is_refused():
+    with pytest.raises(ValueError, match=r"\(3, 2\), got \(3, 1\)"):
+        RingBuffer(4, 2, "float64").write(np.zeros((3, 1)), np.zeros(3))
