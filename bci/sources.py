@@ -75,6 +75,7 @@ def open_sources(
     converters = [[Converter(info) for info in recording.infos] for recording in recordings]
     for montage in montages:
         montage.apply([*itertools.chain(*converters), *(inlet.converter for inlet in inlets)], "the sources")
+        notes += montage.notes
     for recording, own in zip(recordings, converters, strict=True):
         recording.convert(own)
         notes += recording.notes

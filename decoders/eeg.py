@@ -13,14 +13,15 @@ from numba import njit
 
 from decoders.errors import require, require_array, require_counts
 from decoders.filters import filter_rows, is_stable, side_by_side
-from decoders.hops import FLAT, GAP, NON_FINITE, WARMUP, Hops, check_chunk, empty_hops, gap_seconds
+from decoders.hops import FLAT, GAP, NON_FINITE, SATURATED, WARMUP, Hops, check_chunk, empty_hops, gap_seconds
 
 HUGE = 1e30  # beyond any signal in any unit; treated like infinity, since its square would overflow
 _FILL, _HOP_FLAGS, _N_HOPS, _UNTRUSTED, _REASON, _STAMP = range(6)
+_FIRST, _LAST, _RUN, _LOW, _HIGH = 0, 1, 2, 3, 5  # per channel; each extreme is followed by its count
 
 
 def flat_samples(sfreq: float) -> int:
-    """How many identical values in a row mean a dead or railed channel."""
+    """How many identical values mean a dead or railed channel."""
     return max(round(0.1 * sfreq), 12)
 
 
@@ -77,7 +78,7 @@ class EegExtractor:
             gap_seconds(front.sfreq),
             flat_samples(front.sfreq),
             counters,
-            np.full((3, front.n_channels), np.nan),
+            np.full((front.n_channels, 7), np.nan),
             np.zeros((padded, front.hop)),
             np.zeros(front.hop),
             np.zeros((front.hop, front.n_features)),
@@ -99,26 +100,33 @@ class EegExtractor:
 def _take(row: np.ndarray, picks: np.ndarray, channels: np.ndarray, flat: int, pending: np.ndarray, at: int) -> int:
     """Put one sample into column ``at`` of ``pending``, and give its flags.
 
-    ``channels`` holds each channel's first value, its last good one, and how long that has lasted. The
-    first value is subtracted, so an electrode offset causes no swing; a non-finite one is replaced by
-    the last good one, so it never reaches a filter.
+    A channel's first value is subtracted, so an electrode offset causes no swing. A non-finite value is
+    replaced by the last good one, so it never reaches a filter. A channel is flat once it has repeated a
+    value ``flat`` times in a row, and saturated at an extreme that it has met that often in all.
     """
     flags = 0
     for c in range(len(picks)):
         value = np.float64(row[picks[c]])
         if not abs(value) < HUGE:
             flags |= NON_FINITE
-            pending[c, at] = 0.0 if math.isnan(channels[0, c]) else channels[1, c] - channels[0, c]
+            pending[c, at] = 0.0 if math.isnan(channels[c, _FIRST]) else channels[c, _LAST] - channels[c, _FIRST]
             continue
-        if math.isnan(channels[0, c]):
-            channels[0, c] = value
-        if value == channels[1, c]:
-            channels[2, c] += 1
-            if channels[2, c] >= flat:
+        if not channels[c, _LOW] < value < channels[c, _HIGH]:  # rare after the first second
+            if math.isnan(channels[c, _FIRST]):
+                channels[c, _FIRST] = channels[c, _LOW] = channels[c, _HIGH] = value
+                channels[c, _LOW + 1] = channels[c, _HIGH + 1] = 0
+            side = _LOW if value <= channels[c, _LOW] else _HIGH
+            channels[c, side + 1] = channels[c, side + 1] + 1 if value == channels[c, side] else 1
+            channels[c, side] = value
+            if channels[c, side + 1] >= flat and channels[c, _LOW] < channels[c, _HIGH]:
+                flags |= SATURATED
+        if value == channels[c, _LAST]:
+            channels[c, _RUN] += 1
+            if channels[c, _RUN] >= flat:
                 flags |= FLAT
         else:
-            channels[1, c], channels[2, c] = value, 1
-        pending[c, at] = value - channels[0, c]
+            channels[c, _LAST], channels[c, _RUN] = value, 1
+        pending[c, at] = value - channels[c, _FIRST]
     return flags
 
 

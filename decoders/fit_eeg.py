@@ -21,7 +21,8 @@ def _bad_channels(samples: np.ndarray, flat: int) -> np.ndarray:
     """Which channels of (n_samples, n_channels) the kernel would flag."""
     repeats = np.cumsum(np.vstack((np.zeros_like(samples[:1], bool), samples[1:] == samples[:-1])), axis=0)
     frozen = (repeats[flat - 1 :] - repeats[: max(len(repeats) - flat + 1, 0)] == flat - 1).any(axis=0)
-    return np.asarray(frozen | ~(np.abs(samples) < HUGE).all(axis=0))
+    clipped = np.maximum(*((samples == end).sum(axis=0) for end in (samples.min(axis=0), samples.max(axis=0)))) >= flat
+    return np.asarray(frozen | clipped | ~(np.abs(samples) < HUGE).all(axis=0))
 
 
 class EegFitter:
@@ -84,7 +85,7 @@ class EegFitter:
                 "Check the recording and --window."
             )
         if left_out := [name for at, name in enumerate(self.names) if at not in kept]:
-            notes.append(f"Left out as flat or non-finite: {', '.join(left_out)}.")
+            notes.append(f"Left out as flat, saturated or non-finite: {', '.join(left_out)}.")
         return kept
 
     def usable(self, channels: np.ndarray) -> np.ndarray:

@@ -7,10 +7,11 @@ import numpy as np
 WARMUP = 1  # the window is not full yet
 GAP = 2  # the stamps jumped, so the window was started again
 NON_FINITE = 4
-FLAT = 8  # an electrode is disconnected or at its rail
-OUT_OF_RANGE = 16  # unlike anything in training
-NO_LIGHT = 32  # too many pairs are unusable
-BAD_PAIRS = 64  # a few are, and the others carry on
+FLAT = 8  # a channel has stopped changing
+SATURATED = 16  # a channel keeps hitting the same extreme value
+OUT_OF_RANGE = 32  # unlike anything in training
+NO_LIGHT = 64  # too many pairs are unusable
+BAD_PAIRS = 128  # a few are, and the others carry on
 UNUSABLE = BAD_PAIRS - 1
 
 FLAG_NAMES = {
@@ -18,6 +19,7 @@ FLAG_NAMES = {
     GAP: "gap",
     NON_FINITE: "non-finite",
     FLAT: "flat",
+    SATURATED: "saturated",
     OUT_OF_RANGE: "out-of-range",
     NO_LIGHT: "no-light",
     BAD_PAIRS: "bad-pairs",

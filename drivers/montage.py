@@ -29,7 +29,8 @@ class Montage:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        self.channels = read_channels(self.path)
+        self.notes: list[str] = []
+        self.channels = read_channels(self.path, self.notes)
         self.kind: Kind = "fnirs" if any(c.type in OPTICAL_TYPES for c in self.channels) else "eeg"
 
     def describe(self, info: StreamInfo) -> StreamInfo | None:

@@ -149,10 +149,10 @@ def _channels(entries: list[Entry]) -> tuple[Channel, ...]:
     return tuple(c for _, c in sorted(zip(known, channels.values(), strict=True), key=lambda row: row[0]))
 
 
-def read_channels(path: Path) -> tuple[Channel, ...]:
+def read_channels(path: Path, notes: list[str]) -> tuple[Channel, ...]:
     """The channels of a montage file, in the order of the stream's columns."""
-    text = read_text(path, "montage")
+    text = read_text(path, "montage", notes)
     try:
-        return _channels(_json(text) if text.lstrip()[0] in "[{" else _table(text))
+        return _channels(_json(text) if text.lstrip().startswith(("[", "{")) else _table(text))
     except (ValueError, csv.Error, RecursionError) as error:
         raise SourceError(f"Montage '{path}': {error}. Correct the file; see docs/inputs.md.") from None

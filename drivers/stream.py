@@ -57,6 +57,10 @@ class StreamInfo:
             raise SourceError(f"Stream '{self.name}' has a rate of {self.sfreq} Hz; 0 to 1 MHz is allowed.")
         if self.dtype not in DTYPES:
             raise SourceError(f"Stream '{self.name}': dtype must be one of {DTYPES}, got '{self.dtype}'.")
+        if self.kind == "markers" and self.dtype != "object":
+            raise SourceError(f"Stream '{self.name}': markers are text, so dtype must be 'object'.")
+        if self.kind in ("eeg", "fnirs") and (self.dtype == "object" or not self.sfreq):
+            raise SourceError(f"Stream '{self.name}': {self.kind} needs numbers at a rate above 0.")
 
     @property
     def n_channels(self) -> int:

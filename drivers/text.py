@@ -3,6 +3,8 @@
 import codecs
 import csv
 import io
+import re
+import unicodedata
 from pathlib import Path
 
 from drivers.errors import SourceError
@@ -18,8 +20,8 @@ _MARKS = (
 Row = tuple[int, list[str]]  # line number and cells
 
 
-def read_text(path: Path, what: str) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252. ``what`` names the file's role in errors."""
+def read_text(path: Path, what: str, notes: list[str]) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or, with a note, Windows-1252. ``what`` names the file's role."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_TEXT_BYTES + 1)
@@ -38,7 +40,10 @@ def read_text(path: Path, what: str) -> str:
         if not text.strip():
             raise SourceError(f"The {what} '{path}' is empty. Check that it is the right file.")
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
+            if encoding == "cp1252":
+                notes.append(f"The {what} '{path}' is not UTF-8 and was read as Windows-1252; check its names.")
+            text = re.sub("\r\n?", "\n", unicodedata.normalize("NFKC", text))
+            return re.sub(r"(?m)^```.*$", "", text)  # the fences of text pasted from a web page
     raise SourceError(f"The {what} '{path}' is not a text file. Save it as CSV or JSON in UTF-8.")
 
 

@@ -129,6 +129,14 @@ def test_a_railed_channel_and_a_gap_are_flagged(noise):
     assert np.flatnonzero(result.flags & hops.GAP).tolist() == list(range(150, 166))
 
 
+def test_a_channel_that_clips_is_flagged_while_it_does(noise):
+    samples, front = noise
+    samples[400:800, 0] = np.clip(samples[400:800, 0] + 400 * np.sin(2 * np.pi * 50 * STAMPS[400:800]), -300, 300)
+    flagged = np.flatnonzero(run(front, samples).flags[15:]) + 15
+    assert 50 <= flagged[0] < 60 and flagged.tolist() == list(range(flagged[0], 115))
+    assert set(run(front, samples).flags[flagged]) == {hops.SATURATED}
+
+
 def test_a_chunk_that_lacks_columns_is_refused(noise):
     samples, front = noise
     with pytest.raises(ValueError, match="7 or more"):

@@ -90,7 +90,7 @@ def test_a_bare_sender_is_recorded_through_a_montage_with_its_integer_markers(na
     assert markers.samples.tolist() == [["7"]] and markers.stamps[0] > sent_at - 0.05  # on our clock
 
 
-@pytest.mark.parametrize("source_id", ["", "amplifier"])
+@pytest.mark.parametrize("source_id", ["", "amplifier", "Anna's amplifier"])
 def test_a_restarted_sender_is_taken_up_again(name, source_id):
     senders = [outlet(name, source_id=source_id)]
     with closing(connect([name], wait=30, network=False, stop=threading.Event())[0]) as driver:

@@ -9,10 +9,13 @@ import bci
 from drivers import Channel, SourceError
 from drivers.files import read_recording
 from drivers.montage import Montage
-from drivers.montage_file import read_channels
 
 TABLE = "source,detector,wavelength,distance\nSé,D1,760,30.5\nSé,D1,850,30.5\n"
 ROWS = [{"source": "Sé", "detector": 1, "wavelength": nm, "distance": 30.5} for nm in (760, 850)]
+
+
+def read_channels(path):
+    return Montage(path).channels
 
 
 @pytest.fixture
@@ -37,6 +40,7 @@ def saved(tmp_path):
         "My cap\n\n# checked\n" + TABLE.replace("wavelength,distance", " Wavelength (nm) , DISTANCE_mm") + ",,,\n",
         "index,detector,source,distance,wavelength\n2,1,Sé,30.5,850\n1,d1,Sé,30.5,760\n",
         json.dumps(ROWS),
+        f"```csv\n{TABLE}```\n".replace("760", "\uff17\uff16\uff10"),
         json.dumps({"Channels": ROWS}).encode("utf-16"),
     ],
 )
@@ -87,6 +91,11 @@ def test_a_mangled_montage_is_read_or_clearly_refused(saved, seed):
         except SourceError:
             outcomes.add(False)
     assert outcomes == {True, False}
+
+
+def test_a_guessed_code_page_is_mentioned(saved):
+    assert Montage(saved(TABLE)).notes == []
+    assert "Windows-1252" in Montage(saved(TABLE.encode("cp1252"))).notes[0]
 
 
 def test_a_unit_is_overridden_once_however_often_the_montage_is_applied(saved, tmp_path):

@@ -72,5 +72,6 @@ def read_recording(path: str | Path, montages: Sequence[Montage] = ()) -> Record
         converters = [Converter(info) for info in recording.infos]
         for montage in montages:
             montage.apply(converters, f"'{path}'")
+            recording.notes += montage.notes
         recording.convert(converters)
     return recording

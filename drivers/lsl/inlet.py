@@ -65,7 +65,9 @@ class LslDriver(Driver):
         return (self.converter.info,)
 
     def _open(self, found: Any) -> tuple[Any, Converter]:
-        inlet = self._pylsl.StreamInlet(found, recover=True, as_numpy=True)
+        # liblsl's own recovery keeps the last samples, but waits for ever on a name with an apostrophe.
+        recover = "'" not in found.name() + found.type() + found.source_id()
+        inlet = self._pylsl.StreamInlet(found, recover=recover, as_numpy=True)
         try:
             converter = Converter.from_header(parse_xml(inlet.info(_CONNECT_SECONDS).as_xml()))
         except (RuntimeError, UnicodeDecodeError) as error:

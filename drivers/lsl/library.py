@@ -51,7 +51,7 @@ def loopback_config() -> str:
     if path := next((path for path in paths if path.is_file()), None):
         user = _ini()
         with suppress(SourceError, configparser.Error):
-            user.read_string(read_text(path, "LSL configuration"))
+            user.read_string(read_text(path, "LSL configuration", []))
         if session := user.get("lab", "SessionID", fallback="").partition("\n")[0]:
             config["lab"]["SessionID"] = session
         for key in ("MulticastPort", "BasePort", "PortRange"):

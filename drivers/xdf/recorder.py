@@ -33,6 +33,7 @@ class Recorder:
         self._writer = XdfWriter(path)
         for info in (*acquisition.streams, text_stream(DECISIONS, "aux"), text_stream(LOG, "aux")):
             self._writer.add_stream(info)
+        self._writer.flush()
         self._decisions: deque[list[_Entry]] = deque()
         self._log: deque[list[_Entry]] = deque()
         self._lock = threading.Lock()
