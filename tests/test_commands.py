@@ -207,3 +207,9 @@ def test_every_option_is_an_argument_of_its_function_and_is_in_the_manual():
 def test_the_example_runs():
     lines = subprocess.check_output([sys.executable, ROOT / "examples" / "decode_simulated.py"], text=True).splitlines()
     assert lines[0].startswith("cue ") and lines[-1] == "mismatches in the replay: 0"
+
+
+def test_the_manuals_driver_records(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec((ROOT / "docs" / "inputs.md").read_text("utf-8").split("```python")[1].split("```")[0], {})
+    assert bci.info("noise.xdf")["streams"][0]["n_samples"] >= 10

@@ -1,0 +1,33 @@
+"""Files of every released format version, made once from the simulator. They are never made again."""
+
+import hashlib
+from pathlib import Path
+
+import pytest
+
+import bci
+from bci.verification import entries
+from drivers.files import read_recording
+from drivers.xdf.recorder import DECISIONS, LOG
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def test_a_format_1_recording_opens_whole():
+    recording = read_recording(FIXTURES / "format-1.xdf")
+    digests = [hashlib.sha256(s.samples.tobytes() + s.stamps.tobytes()).hexdigest()[:16] for s in recording.streams[:2]]
+    assert digests == ["8d743ac616339f65", "b236ce6405e058df"]
+    assert recording.streams[2].samples[:, 0].tolist() == ["calibration", "fixation", "left", "rest"]
+    assert [channel.distance for channel in recording.streams[1].info.channels] == [30, 30, 8, 8] * 2
+    model = hashlib.sha256((FIXTURES / "format-1.model").read_bytes()).hexdigest()
+    assert entries(recording, LOG)[1]["model_sha256"] == model
+    assert recording.notes == []
+
+
+def test_a_format_1_model_makes_the_decisions_it_made_then():
+    stored, again = entries(read_recording(FIXTURES / "format-1.xdf"), DECISIONS), []
+    bci.replay(FIXTURES / "format-1.xdf", FIXTURES / "format-1.model", verify=True, on_decision=again.append)
+    assert len(stored) == 352
+    for old, new in zip(stored, again, strict=True):
+        assert (old["label"], old["flags"], old["final"]) == (new.label, list(new.flags), new.final)
+        assert new.probabilities == pytest.approx(old["probabilities"], abs=1e-9)  # log and exp vary by platform
