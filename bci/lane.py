@@ -34,7 +34,7 @@ class Lane:
         self.modality = branch.modality
         self.stale_after = stale_after(branch.modality, branch.front.sfreq)
         self._late_after = max(1.0, 5 / branch.front.sfreq)
-        self.gap = gap_seconds(branch.front.sfreq)
+        self.gap = gap_seconds(branch.modality, branch.front.sfreq)
         self._extractor = branch.front.start(picks_for(branch, info))
         self._reliability: list[float] = branch.reliability.tolist()
         self.history: deque[tuple[float, list[float], int]] = deque(maxlen=int(HISTORY_SECONDS / branch.span.hop))

@@ -10,7 +10,7 @@ from typing import Any
 from bci._version import __version__
 from bci.decision import Decision
 from bci.engine import Engine
-from bci.lane import stale_after
+from bci.lane import HISTORY_SECONDS, stale_after
 from bci.offline import SILENCE_HOP
 from bci.scoring import is_scored
 from drivers.acquisition import Acquisition
@@ -45,6 +45,7 @@ class Pipeline:
         self._listeners: Sequence[Callable[[Decision], None]] = ()
         self._time = clock.now()  # of the newest leading sample
         self._decided = self._time
+        self._on_other_clock: set[int] = set()
         self._watches = {
             index: _Watch(index, stale_after(info.kind, info.sfreq), self._watch_time() + _START_SECONDS)
             for index, info in enumerate(acquisition.streams)
@@ -128,6 +129,18 @@ class Pipeline:
                 self._deliver(engine.feed(role, block.samples, stamps))
                 if role == engine.lead.modality:
                     self._time = float(stamps[-1])
+                elif engine.lead.history and abs(apart := stamps[-1] - self._time) > HISTORY_SECONDS:
+                    self._report_other_clock(engine.inputs[role], float(apart))
+
+    def _report_other_clock(self, index: int, apart: float) -> None:
+        if index not in self._on_other_clock:
+            self._on_other_clock.add(index)
+            _log.warning(
+                "Stream '%s' is stamped %+.0f s from the leading stream, so it is recorded but cannot be matched "
+                "to it. Have every sender stamp with LSL's clock.",
+                self.acquisition.streams[index].name,
+                apart,
+            )
 
     def _deliver(self, decisions: list[Decision]) -> None:
         if not decisions:

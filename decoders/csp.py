@@ -1,4 +1,4 @@
-"""Common spatial patterns (Ramoser et al. 2000), shrunk towards the identity and fitted at the true rank."""
+"""Common spatial patterns, shrunk towards the identity and fitted at the true rank."""
 
 import numpy as np
 from scipy.linalg import eigh

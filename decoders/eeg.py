@@ -75,7 +75,7 @@ class EegExtractor:
             np.array(picks, np.int64),
             weights,
             sos,
-            gap_seconds(front.sfreq),
+            gap_seconds("eeg", front.sfreq),
             flat_samples(front.sfreq),
             counters,
             np.full((front.n_channels, 7), np.nan),

@@ -60,7 +60,7 @@ class EegFitter:
                 self._measure(trial, signal, lead, first, stop)
 
     def _measure(self, trial: int, signal: Signal, lead: int, first: int, stop: int) -> None:
-        gaps = lead + 1 + np.flatnonzero(np.abs(np.diff(signal.stamps[lead:stop])) > gap_seconds(self._sfreq))
+        gaps = lead + 1 + np.flatnonzero(np.abs(np.diff(signal.stamps[lead:stop])) > gap_seconds("eeg", self._sfreq))
         lead = gaps.max(initial=lead)
         if lead > first or stop - first < 0.8 * self.extent * self._sfreq:
             return

@@ -36,7 +36,7 @@ class HaemoglobinStream:
             np.ascontiguousarray(unmix),
             raw_light,
             side_by_side(sos[None], 2 * self._n_pairs),
-            gap_seconds(sfreq),
+            gap_seconds("fnirs", sfreq),
             max(round(_FLAT_SECONDS * sfreq), 5),
             max(_OUTAGE_SECONDS * sfreq, 2.0),
             np.array([np.nan]),

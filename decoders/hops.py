@@ -42,9 +42,12 @@ def empty_hops(n_hops: int, n_features: int) -> Hops:
     return Hops(np.empty((n_hops, n_features)), np.empty(n_hops), np.empty(n_hops, np.int64))
 
 
-def gap_seconds(sfreq: float) -> float:
-    """The step between stamps beyond which samples are missing, rather than stamped unevenly."""
-    return max(0.5, 5 / sfreq)
+def gap_seconds(modality: str, sfreq: float) -> float:
+    """The step between stamps beyond which samples are missing, rather than stamped unevenly.
+
+    fNIRS senders may stamp a whole burst as it leaves, and blood changes little within such a hole.
+    """
+    return max(0.5 if modality == "eeg" else 3.0, 5 / sfreq)
 
 
 def check_chunk(samples: np.ndarray, stamps: np.ndarray, n_columns: int) -> None:

@@ -105,6 +105,12 @@ def test_late_markers_and_late_blood_give_the_same_outcomes(hybrid, outcomes):
     assert any("fnirs:late" in decision.flags for decision in results)
 
 
+def test_blood_that_is_stamped_in_bursts_is_no_dropout(hybrid, streams, outcomes):
+    streams[1].stamps[:] = np.ceil(streams[1].stamps)
+    for bursty, even in zip(finals(hybrid.model, streams), outcomes, strict=True):
+        assert bursty.flags == () and bursty.modalities["fnirs"] == pytest.approx(even.modalities["fnirs"], abs=0.15)
+
+
 def test_markers_on_two_streams_start_one_trial(hybrid, streams, outcomes):
     twin = marker_stream(streams[2].samples[:, 0], streams[2].stamps + 0.004, "twin")
     assert gist(finals(hybrid.model, [*streams, twin, marker_stream([], [], "empty")])) == gist(outcomes)

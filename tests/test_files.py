@@ -32,6 +32,18 @@ def test_eeg_comes_in_microvolts_with_its_markers(raw, tmp_path, name):
     assert recording.notes == []
 
 
+def test_an_upper_case_header_and_latin_1_annotations_read_like_clean_files(raw, tmp_path):
+    for name in ("a.vhdr", "a.edf"):
+        mne.export.export_raw(tmp_path / name, raw, verbose="error")
+    upper = read_recording((tmp_path / "a.vhdr").rename(tmp_path / "A.VHDR"))
+    np.testing.assert_allclose(upper.streams[0].samples, raw.get_data().T * 1e6, atol=0.01)
+    (tmp_path / "b.edf").write_bytes((tmp_path / "a.edf").read_bytes().replace(b"S  2", b"Fu\xdf2"))
+    latin = read_recording(tmp_path / "b.edf")
+    assert latin.streams[1].samples[1, 0] == "Stimulus/Fuß2" and "Latin-1" in latin.notes[0]
+    with pytest.raises(SourceError, match="holds EDF data"):
+        read_recording((tmp_path / "a.edf").rename(tmp_path / "a.bdf"))
+
+
 def test_a_cropped_fif_with_both_modalities_bad_channels_and_a_trigger_line(tmp_path):
     names, types = ["C3", "C4", "S1_D1 hbo", "S1_D1 hbr", "STI 014"], ["eeg", "eeg", "hbo", "hbr", "stim"]
     values = np.full((5, 1000), 2e-6)

@@ -14,6 +14,7 @@ from bci.pipeline import Pipeline
 from bci.verification import entries
 from drivers import Chunk, Driver
 from drivers.acquisition import Acquisition
+from drivers.base import MarkerSource
 from drivers.clock import VirtualClock
 from drivers.files import read_recording
 from drivers.playback import Playback
@@ -64,6 +65,21 @@ def test_a_silent_source_is_flagged_within_a_second_and_resumes(hybrid, tmp_path
     assert "eeg" in heard[-1].modalities
     assert [event["event"] for event in entries(read_recording(tmp_path / "a.xdf"), LOG)][2:] == ["silent", "resumed"]
     assert bci.replay(tmp_path / "a.xdf", hybrid.path, verify=True)["n_mismatches"] == 0
+
+
+def test_markers_on_another_clock_are_reported_once(hybrid, caplog):
+    clock, cues = VirtualClock(), MarkerSource("cues")
+    acquisition = Acquisition([Playback(Recording(hybrid.test, hybrid.streams[:2]), clock), cues])
+    pipeline = Pipeline(acquisition, clock, None, {})
+    pipeline.attach(engine_for(hybrid.model, hybrid.streams), [])
+    for _ in range(40):
+        cues.send("left", 1.7e9 + clock.now())
+        acquisition.poll()
+        pipeline.step()
+        clock.sleep(0.5)
+    pipeline.close()
+    assert ["'cues' is stamped +17000" in message for message in caplog.messages] == [True]
+    assert pipeline.finals == []
 
 
 def test_an_engine_that_falls_behind_costs_the_recording_nothing(hybrid, tmp_path, monkeypatch):

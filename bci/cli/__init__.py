@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a console's code page may lack a character of a user's label
             stream.reconfigure(errors="backslashreplace")
     try:
-        options = vars(make_parser().parse_args(argv))
+        options = vars(make_parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"]))
         command, as_json = options.pop("command"), options.pop("json", False)
         result = _run(command, options, as_json)
         # decode's standard output holds decisions alone.

@@ -67,8 +67,10 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
             result,
         )
     elif "accuracy" in result:
+        count = result["n_trials"]
+        trials = f"{count} {'simulated feedback ' * (command == 'demo')}trial{'s' * (count != 1)}"
         lines += [f"{result['n_decisions']} decisions"] if "n_decisions" in result else []
-        lines += _scores(f"{result['n_trials']} {'simulated feedback ' * (command == 'demo')}trials", result)
+        lines += _scores(trials, result)
     if result.get("n_mismatches") is not None:
         count = result["n_mismatches"]
         lines.append(f"NOT verified: {count} mismatches" if count else "Verified: 0 mismatches")

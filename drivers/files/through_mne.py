@@ -4,14 +4,16 @@ import logging
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import mne
 import numpy as np
 
 from drivers.base import text_samples
+from drivers.errors import SourceError
 from drivers.labels import electrode_type
 from drivers.recording import Recording, Stream, check_size
 from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, text_stream
@@ -89,9 +91,37 @@ def _collecting_warnings() -> Iterator[list[warnings.WarningMessage]]:
         logging.getLogger("mne").removeFilter(mute)
 
 
+def _lower_case_header(path: Path, stack: ExitStack) -> Path:
+    """MNE insists on the ending .vhdr. Where letter case tells files apart, it is shown a folder of links."""
+    lower = path.with_suffix(".vhdr")
+    if lower.exists() and lower.samefile(path):
+        return lower
+    folder = Path(stack.enter_context(TemporaryDirectory()))
+    for name, target in ({sibling.name: sibling for sibling in path.parent.iterdir()} | {lower.name: path}).items():
+        (folder / name).symlink_to(target.absolute())
+    return folder / lower.name
+
+
+def _open(path: Path, reader: str, stack: ExitStack) -> Any:
+    read = getattr(mne.io, f"read_raw_{reader}")
+    if reader not in ("edf", "bdf"):
+        return read(_lower_case_header(path, stack) if reader == "brainvision" else path)
+    with path.open("rb") as file:
+        actual = {b"\xffBIOSEMI": "bdf", b"0       ": "edf"}.get(file.read(8), reader)
+    if actual != reader:  # MNE goes by the ending, and would read 24-bit samples as 16-bit ones
+        raise SourceError(f"'{path}' holds {actual.upper()} data. Give it the ending .{actual}.")
+    try:
+        return read(path)
+    except Exception as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+    warnings.warn("Its annotations are not UTF-8 and were read as Latin-1.", RuntimeWarning, stacklevel=1)
+    return read(path, encoding="latin1")
+
+
 def read_through_mne(path: Path, reader: str) -> Recording:
-    with _collecting_warnings() as caught:
-        raw = getattr(mne.io, f"read_raw_{reader}")(path, preload=False)
+    with _collecting_warnings() as caught, ExitStack() as stack:
+        raw = _open(path, reader, stack)
         check_size(path, 8 * raw.n_times * raw.info["nchan"])
         raw.load_data()
     notes = [" ".join(str(w.message).split()) for w in caught if issubclass(w.category, RuntimeWarning)]
