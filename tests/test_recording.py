@@ -91,6 +91,18 @@ def test_a_mangled_file_is_read_or_clearly_refused(tmp_path, own):
     assert outcomes == {True, False}
 
 
+@pytest.mark.parametrize(
+    ("restamp", "rate"),
+    [(lambda t: t / 1.16, 11.6), (lambda t: t // 1.2 * 1.2, 10), (lambda t: t + 2.5 * (t > 14), 10)],
+    ids=["wrong rate", "bursts", "dropout"],
+)
+def test_only_a_rate_that_is_really_wrong_is_corrected(tmp_path, restamp, rate):
+    stream = eeg_stream(np.ones((480, 1)), 10.0)
+    stream.stamps = restamp(stream.stamps)
+    recording = read_recording(write_xdf(tmp_path / "a.xdf", [stream]))
+    assert recording.infos[0].sfreq == pytest.approx(rate) and len(recording.notes) == (rate != 10)
+
+
 def test_a_newer_format_is_refused(eeg, tmp_path):
     content = write_xdf(tmp_path / "a.xdf", [eeg]).read_bytes()
     (tmp_path / "b.xdf").write_bytes(content.replace(b"format>1<", b"format>9<"))

@@ -58,11 +58,20 @@ def _read_foreign(path: Path, data: mmap.mmap) -> Recording:
     return Recording(path, streams, notes)
 
 
-def _measured_rate(stream: Stream) -> float | None:
-    """Samples per second outside dropouts, given at least 30 s to judge by."""
-    steps = np.diff(stream.stamps)
-    steps = steps[np.abs(steps) < max(2.0, 5 / stream.info.sfreq)]
-    return float(len(steps) / steps.sum()) if steps.sum() >= 30 else None
+def _other_rate(stream: Stream) -> float | None:
+    """The rate that a stream of 30 s or more really had outside dropouts, if that is not the declared one.
+
+    Most stretches of 20 s have to disagree with the declaration, so that a short dropout does not count.
+    Each is judged by a fitted line, so that stamps in bursts average out.
+    """
+    sfreq, steps = stream.info.sfreq, np.diff(stream.stamps)
+    elapsed = np.cumsum(steps[np.abs(steps) < max(3.0, 5 / sfreq)])
+    if len(elapsed) < 30 or elapsed[-1] < 30:
+        return None
+    parts = np.array_split(elapsed, min(int(elapsed[-1] // 20), len(elapsed) // 10))
+    periods = np.array([np.polyfit(np.arange(len(part)), part - part[0], 1)[0] for part in parts])
+    wrong = np.mean(np.abs(periods * sfreq - 1) > _RATE_TOLERANCE) > 0.5
+    return float(len(elapsed) / elapsed[-1]) if wrong else None
 
 
 def read_xdf(path: Path) -> Recording:
@@ -75,8 +84,7 @@ def read_xdf(path: Path) -> Recording:
         info = stream.info
         if not np.isfinite(stream.stamps).all():
             raise SourceError(f"'{path}': stream '{info.name}' has time stamps that are no numbers.")
-        rate = _measured_rate(stream) if info.sfreq else None
-        if rate and abs(rate / info.sfreq - 1) > _RATE_TOLERANCE:
+        if info.sfreq and (rate := _other_rate(stream)):
             recording.notes.append(
                 f"Stream '{info.name}' declares {info.sfreq:.2f} Hz but delivered {rate:.2f} Hz; "
                 "the measured rate is used."
