@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numba import njit
 
 from decoders.errors import require, require_array, require_counts
 from decoders.filters import filter_rows, is_stable, side_by_side
-from decoders.hops import FLAT, GAP, NON_FINITE, SATURATED, WARMUP, Hops, check_chunk, empty_hops, gap_seconds
+from decoders.hops import FLAT, GAP, HUGE, NON_FINITE, SATURATED, WARMUP, Hops, check_chunk, empty_hops, gap_seconds
+from decoders.jit import kernel
 
-HUGE = 1e30  # beyond any signal in any unit; treated like infinity, since its square would overflow
 _FILL, _HOP_FLAGS, _N_HOPS, _UNTRUSTED, _REASON, _STAMP = range(6)
 _FIRST, _LAST, _RUN, _LOW, _HIGH = 0, 1, 2, 3, 5  # per channel; each extreme is followed by its count
 
@@ -96,7 +95,7 @@ class EegExtractor:
         return hops
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _take(row: np.ndarray, picks: np.ndarray, channels: np.ndarray, flat: int, pending: np.ndarray, at: int) -> int:
     """Put one sample into column ``at`` of ``pending``, and give its flags.
 
@@ -130,7 +129,7 @@ def _take(row: np.ndarray, picks: np.ndarray, channels: np.ndarray, flat: int, p
     return flags
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _project(weights: np.ndarray, pending: np.ndarray, line: np.ndarray, components: np.ndarray) -> None:
     """components = (weights @ pending).T, summed in an order that is the same on every processor."""
     for k in range(weights.shape[0]):
@@ -144,7 +143,7 @@ def _project(weights: np.ndarray, pending: np.ndarray, line: np.ndarray, compone
             components[t, k] = line[t]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _advance(
     samples: np.ndarray,
     stamps: np.ndarray,

@@ -1,7 +1,8 @@
 """Causal filtering of many series at once, each with its own second-order sections."""
 
 import numpy as np
-from numba import njit
+
+from decoders.jit import kernel
 
 
 def design_bandpass(band: tuple[float, float], sfreq: float, order: int) -> np.ndarray:
@@ -22,7 +23,7 @@ def side_by_side(sos: np.ndarray, n_series: int) -> np.ndarray:
     return np.ascontiguousarray(np.repeat(sos, n_series, axis=0).transpose(1, 2, 0))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def filter_rows(sos: np.ndarray, state: np.ndarray, rows: np.ndarray) -> None:
     """Filter ``rows`` (n_samples, n_series) in place, in transposed direct form II.
 

@@ -5,16 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from decoders.csp import class_means, data_subspace, fit_csp
-from decoders.eeg import HUGE, EegFrontEnd, flat_samples
+from decoders.eeg import EegFrontEnd, flat_samples
 from decoders.errors import DecoderError
 from decoders.evidence import Span
 from decoders.filters import design_bandpass, filter_from_rest
-from decoders.hops import gap_seconds
+from decoders.hops import HUGE, gap_seconds
 from decoders.settings import Settings
-from decoders.trials import Signal, Trials, positions
+from decoders.trials import Signal, Trials, mostly_working, positions
 
 _LEAD_IN = 2.0  # seconds, by which the band-pass filters have forgotten how they started
-MOST_BAD_TRIALS = 0.25  # share in which a channel may fail and still be kept
 
 
 def _bad_channels(samples: np.ndarray, flat: int) -> np.ndarray:
@@ -77,9 +76,8 @@ class EegFitter:
 
     def choose_channels(self, train: np.ndarray, notes: list[str]) -> np.ndarray:
         """The channels that work in most of the trials that have any signal."""
-        bad = self._bad[train][~self._bad[train].all(axis=1)]
-        kept = np.flatnonzero(bad.sum(axis=0) <= MOST_BAD_TRIALS * len(bad))
-        if not len(bad) or not len(kept):
+        kept = np.flatnonzero(mostly_working(self._bad[train]))
+        if not len(kept):
             raise DecoderError(
                 "No EEG channel is usable: all are flat, non-finite or absent during the trials. "
                 "Check the recording and --window."

@@ -7,13 +7,12 @@ import numpy as np
 from decoders.errors import DecoderError
 from decoders.evidence import Span
 from decoders.filters import design_bandpass
-from decoders.fit_eeg import MOST_BAD_TRIALS
 from decoders.fnirs import FnirsFrontEnd
 from decoders.haemoglobin import HaemoglobinStream
 from decoders.lda import MOST_MISSING
 from decoders.probe import Pair, nearest_shorts, pair_unmixing
 from decoders.settings import BASELINE_SECONDS, Settings
-from decoders.trials import Signal, Trials, positions
+from decoders.trials import Signal, Trials, mostly_working, positions
 
 
 class FnirsFitter:
@@ -69,9 +68,8 @@ class FnirsFitter:
 
     def choose_channels(self, train: np.ndarray, notes: list[str]) -> np.ndarray:
         """The channels of the pairs that work in most of the trials that have any signal, long pairs first."""
-        bad = self._bad[train][~self._bad[train].all(axis=1)]
-        kept = bad.sum(axis=0) <= MOST_BAD_TRIALS * len(bad)
-        if not len(bad) or not (kept & ~self._short).any():
+        kept = mostly_working(self._bad[train])
+        if not (kept & ~self._short).any():
             raise DecoderError(
                 "No fNIRS pair of 15 mm or more is usable: all are dark, saturated or absent during the "
                 "trials. Check the recording, its distances and --fnirs-window."

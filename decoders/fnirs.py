@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numba import njit
 
 from decoders.errors import require, require_array, require_counts
 from decoders.filters import is_stable
 from decoders.haemoglobin import HaemoglobinStream
 from decoders.hops import GAP, WARMUP, Hops, check_chunk, empty_hops
+from decoders.jit import kernel
 
 _FILL, _N_HOPS, _UNTRUSTED, _REASON = range(4)
 _SUM, _MOMENT, _PEAK = range(3)
@@ -95,7 +95,7 @@ class FnirsExtractor:
         return hops
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _assemble(
     kept: np.ndarray, newest: int, hop: int, window_hops: int, lag_hops: int, sfreq: float, out: np.ndarray
 ) -> None:
@@ -123,7 +123,7 @@ def _assemble(
             out[2 * n_series + k] = sign * peak - baseline
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _advance(
     values: np.ndarray,
     usable: np.ndarray,

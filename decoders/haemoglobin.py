@@ -4,11 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from decoders.eeg import HUGE
 from decoders.filters import filter_rows, side_by_side
-from decoders.hops import gap_seconds
+from decoders.hops import HUGE, gap_seconds
+from decoders.jit import kernel
 
 _FLAT_SECONDS = 2.0
 _OUTAGE_SECONDS = 1.0
@@ -53,7 +52,7 @@ class HaemoglobinStream:
         return Haemoglobin(rows.reshape(n, 2, self._n_pairs), usable, restarts)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _convert(
     samples: np.ndarray,
     stamps: np.ndarray,

@@ -1,8 +1,10 @@
 """What a front end gives for each hop, and the reasons it may give for not trusting one."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
+
+HUGE = 1e30  # beyond any signal in any unit; treated like infinity, since its square would overflow
 
 WARMUP = 1  # the window is not full yet
 GAP = 2  # the stamps jumped, so the window was started again
@@ -30,12 +32,6 @@ class Hops(NamedTuple):
     features: np.ndarray  # (n_hops, n_features)
     times: np.ndarray  # (n_hops,) stamp of each hop's newest sample
     flags: np.ndarray  # (n_hops,) int64
-
-
-class Extractor(Protocol):
-    """A front end with state. Its output does not depend on how the samples are cut into chunks."""
-
-    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops: ...
 
 
 def empty_hops(n_hops: int, n_features: int) -> Hops:

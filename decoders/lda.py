@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from decoders.errors import require, require_array
 from decoders.hops import BAD_PAIRS, NO_LIGHT, OUT_OF_RANGE, UNUSABLE, Hops
+from decoders.jit import kernel
 
 CLIP = 4.0  # standard deviations: no single feature can buy more confidence than this
 _FAR = 6.0  # standard deviations, beyond which a feature is unlike training
@@ -40,7 +40,7 @@ class Lda:
         return scores
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _score(
     features: np.ndarray,
     centre: np.ndarray,

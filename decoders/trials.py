@@ -14,6 +14,12 @@ class Signal(NamedTuple):
     picks: np.ndarray  # (n_channels,) the columns that hold the channels all runs share
 
 
+def mostly_working(bad: np.ndarray) -> np.ndarray:
+    """Which columns of ``bad`` (n_trials, n_channels) fail in at most a quarter of the trials with any signal."""
+    bad = bad[~bad.all(axis=1)]
+    return np.asarray((bad.sum(axis=0) <= len(bad) / 4) & (len(bad) > 0))
+
+
 def positions(stamps: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The first index at or after each time, even where stamps step back a little."""
     return np.searchsorted(np.maximum.accumulate(stamps), times)

@@ -1,6 +1,5 @@
 """A recording in memory."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,9 +18,6 @@ class Stream:
     info: StreamInfo
     samples: np.ndarray  # (n_samples, n_channels)
     stamps: np.ndarray  # (n_samples,) seconds, on a clock that all streams of the recording share
-
-    def label_counts(self) -> Counter[str]:
-        return Counter(self.samples[:, 0].tolist())
 
 
 @dataclass

@@ -1,0 +1,21 @@
+"""How kernels are compiled."""
+
+import zlib
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any
+
+from numba import njit
+
+# The modules whose constants and functions are compiled into the kernels of other modules.
+_SHARED = zlib.crc32(b"".join(files("decoders").joinpath(name).read_bytes() for name in ("hops.py", "filters.py")))
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """``njit(cache=True, nogil=True)``, with a cache that also expires when a shared module changes.
+
+    numba looks at a kernel's own file only, so after an update in place it would keep old flags and filters.
+    It names the cache after the function, which is why the checksum goes there.
+    """
+    function.__qualname__ += f"_{_SHARED:08x}"
+    return njit(cache=True, nogil=True)(function)
