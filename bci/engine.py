@@ -37,6 +37,9 @@ class Engine:
         self._lanes = [Lane(b, infos[inputs[b.modality]]) for b in model.branches if b.modality in inputs]
         self._lane_of = {lane.modality: index for index, lane in enumerate(self._lanes)}
         self.lead = self._lanes[0]
+        self.modalities = list(self._lane_of)
+        # The order to feed in: the leading stream last, so that its decisions have the newest of the others.
+        self.roles = sorted(inputs, key=lambda role: role == self.lead.modality)
         self._cues = Cues(model.markers, model.rest_after)
         self._trials: list[_Trial] = []
         self._n_trials = 0
@@ -125,7 +128,7 @@ class Engine:
                 fused = softmax(log_odds)
                 modalities[lane.modality] = dict(zip(classes, fused, strict=True))
                 total = list(map(add, total, log_odds)) if total else log_odds
-        if len(modalities) != 1:
+        if len(modalities) != 1:  # a single modality's probabilities are the fused ones already
             fused = softmax(total or [0.0] * len(classes))
         top = max(fused)
         return Decision(

@@ -24,10 +24,9 @@ class Step(NamedTuple):
 def run_steps(engine: Engine, streams: Sequence[Stream], steps: Iterable[Step]) -> Iterator[list[Decision]]:
     """The decisions of each step."""
     given = dict.fromkeys(engine.inputs, 0)
-    roles = sorted(engine.inputs, key=lambda role: role == engine.lead.modality)
     for time, cause, seen in steps:
         decisions = []
-        for role in roles:
+        for role in engine.roles:
             if seen[role] > given[role]:
                 stream, part = streams[engine.inputs[role]], slice(given[role], seen[role])
                 decisions += engine.feed(role, stream.samples[part], stream.stamps[part])
@@ -60,10 +59,7 @@ def steps_on_time(engine: Engine, streams: Sequence[Stream]) -> Iterator[Step]:
         steps(others[silent], "silence", before[silent]),
         key=lambda step: step.time,
     )
-    last = max(
-        (float(times[-1]) for role, times in due.items() if role in ("eeg", "fnirs") and len(times)),
-        default=0.0,
-    )
+    last = max((float(due[role][-1]) for role in engine.modalities if len(due[role])), default=0.0)
     yield Step(last, "end", {role: len(times) for role, times in due.items()})
 
 

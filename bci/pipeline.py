@@ -60,9 +60,7 @@ class Pipeline:
     def attach(self, engine: Engine, listeners: Sequence[Callable[[Decision], None]]) -> None:
         """Decode from the next sample on."""
         self._engine, self._listeners = engine, listeners
-        # The leading stream is read last, so that its decisions have the newest of the others.
-        roles = sorted(engine.inputs, key=lambda role: role == engine.lead.modality)
-        self._readers = [(role, self.acquisition.rings[engine.inputs[role]].reader()) for role in roles]
+        self._readers = [(role, self.acquisition.rings[engine.inputs[role]].reader()) for role in engine.roles]
         model = engine.model
         self.log(
             "decoder",

@@ -23,7 +23,7 @@ def doubts(model: Model) -> list[str]:
 
 
 def is_scored(decision: Decision) -> bool:
-    """Whether this is a trial's outcome. A trial that the end of the input cut off has none."""
+    """Whether this is a trial's outcome. A trial cut off by the end of the input before it had a label has none."""
     return decision.final and not (decision.cause == "end" and decision.label is None)
 
 

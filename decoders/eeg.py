@@ -12,7 +12,7 @@ import numpy as np
 
 from decoders.errors import require, require_array, require_counts
 from decoders.filters import filter_rows, is_stable, side_by_side
-from decoders.hops import FLAT, GAP, HUGE, NON_FINITE, SATURATED, WARMUP, Hops, check_chunk, empty_hops, gap_seconds
+from decoders.hops import FLAT, GAP, HUGE, NON_FINITE, SATURATED, WARMUP, HopCounter, Hops, gap_seconds
 from decoders.jit import kernel
 
 _FILL, _HOP_FLAGS, _N_HOPS, _UNTRUSTED, _REASON, _STAMP = range(6)
@@ -29,7 +29,6 @@ class EegFrontEnd:
     """Features are ordered by band, then by spatial filter."""
 
     kind: ClassVar[str] = "csp"
-    averages: ClassVar[bool] = True  # a trial's evidence is the mean over its windows
 
     sfreq: float
     hop: int  # samples
@@ -61,9 +60,7 @@ class EegFrontEnd:
 
 class EegExtractor:
     def __init__(self, front: EegFrontEnd, picks: np.ndarray) -> None:
-        require(len(picks) == front.n_channels and min(picks) >= 0, "channel picks")
-        self._n_columns = int(max(picks)) + 1
-        self._hop, self._n_features, self._fill = front.hop, front.n_features, 0
+        self._counter = HopCounter(picks, front.n_channels, front.hop, front.n_features)
         padded = -(-front.n_channels // 4) * 4
         weights = np.zeros((front.n_features, padded))
         weights[:, : front.n_channels] = front.filters.reshape(front.n_features, -1)
@@ -88,9 +85,7 @@ class EegExtractor:
 
     def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
         """Take ``samples`` (n_samples, n_columns) in µV, and give the hops that they complete."""
-        check_chunk(samples, stamps, self._n_columns)
-        n_hops, self._fill = divmod(self._fill + len(stamps), self._hop)
-        hops = empty_hops(n_hops, self._n_features)
+        hops = self._counter.room_for(samples, stamps)
         _advance(samples, stamps, *hops, *self._arguments)
         return hops
 

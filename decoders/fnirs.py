@@ -12,7 +12,7 @@ import numpy as np
 from decoders.errors import require, require_array, require_counts
 from decoders.filters import is_stable
 from decoders.haemoglobin import HaemoglobinStream
-from decoders.hops import GAP, WARMUP, Hops, check_chunk, empty_hops
+from decoders.hops import GAP, WARMUP, HopCounter, Hops
 from decoders.jit import kernel
 
 _FILL, _N_HOPS, _UNTRUSTED, _REASON = range(4)
@@ -29,7 +29,6 @@ class FnirsFrontEnd:
     """
 
     kind: ClassVar[str] = "haemoglobin"
-    averages: ClassVar[bool] = False  # a trial's evidence is its newest window
 
     sfreq: float
     hop: int  # samples
@@ -69,9 +68,7 @@ class FnirsFrontEnd:
 
 class FnirsExtractor:
     def __init__(self, front: FnirsFrontEnd, picks: np.ndarray) -> None:
-        require(len(picks) == front.n_channels and min(picks) >= 0, "channel picks")
-        self._n_columns = int(max(picks)) + 1
-        self._hop, self._n_features, self._fill = front.hop, front.n_features, 0
+        self._counter = HopCounter(picks, front.n_channels, front.hop, front.n_features)
         columns = np.reshape(picks, (len(front.unmix), -1))
         self._haemoglobin = HaemoglobinStream(columns, front.unmix, front.raw_light, front.sos, front.sfreq)
         n_kept = front.lag_hops + front.baseline_hops
@@ -88,9 +85,7 @@ class FnirsExtractor:
 
     def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
         """Take ``samples`` (n_samples, n_columns), and give the hops that they complete."""
-        check_chunk(samples, stamps, self._n_columns)
-        n_hops, self._fill = divmod(self._fill + len(stamps), self._hop)
-        hops = empty_hops(n_hops, self._n_features)
+        hops = self._counter.room_for(samples, stamps)
         _advance(*self._haemoglobin.process(samples, stamps), stamps, *hops, *self._arguments)
         return hops
 

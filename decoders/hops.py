@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-HUGE = 1e30  # beyond any signal in any unit; treated like infinity, since its square would overflow
+from decoders.errors import require
+
+HUGE = 1e30  # beyond any signal in any unit; treated like infinity, so that no sum of squares can overflow
 
 WARMUP = 1  # the window is not full yet
 GAP = 2  # the stamps jumped, so the window was started again
@@ -34,8 +36,19 @@ class Hops(NamedTuple):
     flags: np.ndarray  # (n_hops,) int64
 
 
-def empty_hops(n_hops: int, n_features: int) -> Hops:
-    return Hops(np.empty((n_hops, n_features)), np.empty(n_hops), np.empty(n_hops, np.int64))
+class HopCounter:
+    """Checks each chunk of a front end's input, and makes room for the hops that it completes."""
+
+    def __init__(self, picks: np.ndarray, n_channels: int, hop: int, n_features: int) -> None:
+        require(len(picks) == n_channels and min(picks) >= 0, "channel picks")
+        self._n_columns = int(max(picks)) + 1
+        self._hop, self._n_features, self._fill = hop, n_features, 0
+
+    def room_for(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
+        if samples.ndim != 2 or len(samples) != len(stamps) or samples.shape[1] < self._n_columns:
+            raise ValueError(f"samples must have shape ({len(stamps)}, {self._n_columns} or more), got {samples.shape}")
+        n_hops, self._fill = divmod(self._fill + len(stamps), self._hop)
+        return Hops(np.empty((n_hops, self._n_features)), np.empty(n_hops), np.empty(n_hops, np.int64))
 
 
 def gap_seconds(modality: str, sfreq: float) -> float:
@@ -44,8 +57,3 @@ def gap_seconds(modality: str, sfreq: float) -> float:
     fNIRS senders may stamp a whole burst as it leaves, and blood changes little within such a hole.
     """
     return max(0.5 if modality == "eeg" else 3.0, 5 / sfreq)
-
-
-def check_chunk(samples: np.ndarray, stamps: np.ndarray, n_columns: int) -> None:
-    if samples.ndim != 2 or len(samples) != len(stamps) or samples.shape[1] < n_columns:
-        raise ValueError(f"samples must have shape ({len(stamps)}, {n_columns} or more), got {samples.shape}")

@@ -1,6 +1,7 @@
 """What the commands' functions share: argument forms, progress, and one type of error."""
 
 import functools
+import itertools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -50,7 +51,7 @@ def no_progress(task: str, done: float, total: float | None) -> None:
 
 def counter(progress: Progress, task: str, total: int) -> Callable[[], None]:
     """A function to call after each of ``total`` steps."""
-    done = iter(range(1, 1 << 62))
+    done = itertools.count(1)
     progress(task, 0, total)
     return lambda: progress(task, min(next(done), total), total)
 

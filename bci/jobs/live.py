@@ -29,7 +29,6 @@ from bci.jobs.common import (
 from bci.pipeline import Pipeline
 from bci.scoring import doubts, summarise
 from bci.sources import open_sources, subscribe
-from decoders.model import MODALITIES
 from decoders.model_file import load_model
 from drivers.acquisition import Acquisition
 from drivers.base import Chunk, Driver, text_samples
@@ -172,5 +171,5 @@ def decode(
             outlets = stack.enter_context(closing(Outlets([text_stream(publish, "aux")], publish, network=network)))
             listeners.insert(0, lambda d: outlets.push(Chunk(0, text_samples([d.to_json()]), np.array([d.time]))))
         pipeline, result = run.go(acquisition, progress, engine, listeners)
-    scores = summarise(pipeline.finals, decoder.classes, [role for role in inputs if role in MODALITIES])
+    scores = summarise(pipeline.finals, decoder.classes, engine.modalities)
     return scores | {"n_decisions": pipeline.n_decisions} | result

@@ -16,7 +16,7 @@ from bci.offline import play
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
 from bci.scoring import doubts, is_scored, summarise
 from bci.verification import Verification
-from decoders.model import MODALITIES, Model
+from decoders.model import Model
 from decoders.model_file import load_model
 from drivers.files import read_recording
 from drivers.recording import Stream
@@ -27,9 +27,9 @@ def _remarks(model: Model, lead: Stream, finals: list[Decision]) -> list[str]:
         return [f"No whole trial starts with the model's markers ({listing([*model.markers])}), so nothing is scored."]
     known = model.training.get("fingerprints", ())
     n_known = sum(digest in known for digest in fingerprints(lead, np.array([d.onset for d in finals])))
-    return [f"The model was trained on {n_known} of these {len(finals)} trials, so the scores flatter it."] * bool(
-        n_known
-    )
+    if not n_known:
+        return []
+    return [f"The model was trained on {n_known} of these {len(finals)} trials, so the scores flatter it."]
 
 
 @job
@@ -67,14 +67,13 @@ def replay(
         infos = [stream.info for stream in played]
         engine = Engine(decoder, infos, choose_inputs(decoder, infos, modality, as_names(streams), f"'{file}'", notes))
         outputs = play(engine, played)
-    modalities = [role for role in engine.inputs if role in MODALITIES]
     lead = played[engine.inputs[engine.lead.modality]]
     finals, count = [], 0
     with ExitStack() as stack:
         listeners = [on_decision] if on_decision else []
         if decisions is not None:
             table = stack.enter_context(new_file(Path(decisions), notes))
-            listeners.append(DecisionTable(table, decoder.classes, modalities).add)
+            listeners.append(DecisionTable(table, decoder.classes, engine.modalities).add)
         for count, decision in enumerate(outputs, 1):
             if is_scored(decision):
                 finals.append(decision)
@@ -83,7 +82,7 @@ def replay(
             if count % 1000 == 0:
                 progress("Replaying", decision.seen[engine.lead.modality], len(lead.stamps))
     progress("Replaying", 1, 1)
-    return summarise(finals, decoder.classes, modalities) | {
+    return summarise(finals, decoder.classes, engine.modalities) | {
         "n_decisions": count,
         "n_mismatches": check.n_mismatches if check else None,
         "notes": notes + doubts(decoder) + _remarks(decoder, lead, finals),
