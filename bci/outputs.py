@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,11 +13,11 @@ from typing import BinaryIO
 from bci.decision import Decision
 from bci.errors import InputError
 
-MODEL_START = b"PK\x03\x04"
-TABLE_START = b"time,label,"
+MODEL_START = re.compile(rb"PK\x03\x04.{26}model\.json", re.DOTALL)  # office documents are ZIP archives too
+TABLE_START = re.compile(rb"time,label,")
 
 
-def check_output(path: Path, start: bytes) -> None:
+def check_output(path: Path, start: re.Pattern[bytes]) -> None:
     """Refuse, before the work, a path that holds anything but an earlier file that begins with ``start``."""
     if path.is_dir():
         raise InputError(f"'{path}' is a folder. Give the name of a file to write.")
@@ -24,7 +25,7 @@ def check_output(path: Path, start: bytes) -> None:
         if not path.is_file():
             raise InputError(f"'{path}' is not an ordinary file. Choose another name.")
         with path.open("rb") as file:
-            if file.read(len(start)) not in (start, b""):
+            if (head := file.read(64)) and not start.match(head):
                 raise InputError(
                     f"'{path}' exists and is another kind of file; it is not overwritten. Choose another name."
                 )

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import zipfile
 from dataclasses import replace
 
 import pytest
@@ -86,6 +87,8 @@ def folder(tmp_path_factory, hybrid):
     for suffix in ("xdf", "edf", "bdf", "gdf", "vhdr", "fif", "snirf", "nirs", "docx", "model"):
         (path / f"wrong.{suffix}").write_bytes(b"Dear colleague,\n" * 40)
         (path / f"empty.{suffix}").touch()
+    with zipfile.ZipFile(path / "notes.xlsx", "w") as archive:
+        archive.writestr("xl/workbook.xml", "<workbook/>")
     bci.train(path / "good.xdf", "a,b", path / "good.model")
     (path / "hybrid.model").write_bytes(hybrid.path.read_bytes())
     return path
@@ -120,6 +123,7 @@ BAD_INPUT = [
     ("train good.xdf --classes a,b -o m --rest-after nan", "not a number"),
     ("train good.xdf --classes a,b -o m --modality fnirs", "no fNIRS samples"),
     ("train good.xdf --classes a,b -o good.xdf", "it is not overwritten"),
+    ("train good.xdf --classes a,b -o notes.xlsx", "it is not overwritten"),
     ("train good.xdf --classes a,b -o good.xdf/m", "Cannot write"),
     ("evaluate few.xdf --classes a,b", "Too few trials"),
     ("evaluate good.xdf few.xdf --classes a,b", "Too few trials to cross-validate"),
