@@ -12,7 +12,10 @@ from bci._version import __version__ as __version__
 if TYPE_CHECKING:
     from bci.decision import Decision
     from bci.errors import InputError
+    from bci.jobs.align import align
     from bci.jobs.demo import demo
+    from bci.jobs.devices import devices
+    from bci.jobs.doctor import doctor
     from bci.jobs.evaluate import evaluate
     from bci.jobs.info import info
     from bci.jobs.live import decode, record
@@ -23,8 +26,11 @@ if TYPE_CHECKING:
 __all__ = [
     "Decision",
     "InputError",
+    "align",
     "decode",
     "demo",
+    "devices",
+    "doctor",
     "evaluate",
     "info",
     "record",

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from bci.inputs import (
 )
 from bci.labelling import class_names, fingerprints, parse_classes, resolve_markers
 from bci.layouts import make_fitter
+from bci.offline import on_one_timeline
 from decoders.errors import DecoderError
 from decoders.fusion import softmax
 from decoders.metrics import score
@@ -30,7 +31,7 @@ from decoders.model import MODALITIES, Model
 from decoders.settings import BASELINE_SECONDS, Settings
 from decoders.training import N_INNER_FOLDS, Fitted, fit_branch
 from decoders.trials import Trials
-from drivers.recording import Recording
+from drivers.recording import Recording, Stream
 
 LEAST_TRIALS = 5  # per class
 
@@ -62,7 +63,7 @@ class Dataset:
         modality: str | None = None,
         wanted: Sequence[str] = (),
     ) -> None:
-        self.recordings = recordings
+        self.recordings = recordings = [replace(r, streams=on_one_timeline(r.streams, r.notes)) for r in recordings]
         self.notes = [f"{r.path.name}: {note}" for r in recordings for note in r.notes]
         self.inputs = [_inputs(recording, modality, wanted, self.notes) for recording in recordings]
         self.modalities = [kind for kind in MODALITIES if any(kind in inputs for inputs in self.inputs)]
@@ -74,7 +75,9 @@ class Dataset:
                     f"'{file}' has no {TITLES[absent[0]]}, which another of the files has. Give files of one "
                     "kind, or choose with --modality."
                 )
-        present = {label for run in range(len(recordings)) for label, _ in self._marks(run)}
+        present = {
+            label for run in range(len(recordings)) for s in self._marks(run).values() for label in s.samples[:, 0]
+        }
         self.markers = resolve_markers(parse_classes(classes), present, listing([f"'{f}'" for f in self._files]))
         self.trials = self._find_trials(class_names(self.markers, rest_after))
         streams = {
@@ -94,9 +97,8 @@ class Dataset:
         self.extent = self._reach(self.modalities)[1] - self._reach(self.modalities)[0]
         self.n_fit_steps = len(self._fitters) * (N_INNER_FOLDS + 1)
 
-    def _marks(self, run: int) -> list[tuple[str, float]]:
-        streams = [self.recordings[run].streams[at] for role, at in self.inputs[run].items() if role not in MODALITIES]
-        return [mark for s in streams for mark in zip(s.samples[:, 0].tolist(), s.stamps.tolist(), strict=True)]
+    def _marks(self, run: int) -> dict[int, Stream]:
+        return {at: self.recordings[run].streams[at] for role, at in self.inputs[run].items() if role not in MODALITIES}
 
     def _reach(self, modalities: Sequence[str]) -> tuple[float, float]:
         """The first and last second around its marker that a trial uses."""
@@ -110,8 +112,9 @@ class Dataset:
     def _find_trials(self, classes: tuple[str, ...]) -> Trials:
         rows = []
         for run, file in enumerate(self._files):
-            cues, marks = Cues(self.markers, self._rest_after), self._marks(run)
-            cues.add([label for label, _ in marks], [time for _, time in marks])
+            cues = Cues(self.markers, self._rest_after, dict(enumerate(self.recordings[run].infos)))
+            for index, stream in self._marks(run).items():
+                cues.add(stream.samples[:, 0], stream.stamps.tolist(), index)
             found = cues.due(math.inf)
             if not found:
                 raise InputError(f"'{file}' has none of the markers {listing([*self.markers])}. Leave the file out.")

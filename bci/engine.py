@@ -15,6 +15,7 @@ from bci.cues import Cues
 from bci.decision import Decision
 from bci.inputs import Inputs
 from bci.lane import Lane
+from bci.rules import CURRENT, Rules
 from decoders.evidence import Evidence
 from decoders.fusion import softmax
 from decoders.model import Model
@@ -31,21 +32,23 @@ class _Trial(NamedTuple):
 class Engine:
     """Decides at each hop of the leading stream: the EEG, or the fNIRS where there is no EEG."""
 
-    def __init__(self, model: Model, infos: Sequence[StreamInfo], inputs: Inputs) -> None:
+    def __init__(self, model: Model, infos: Sequence[StreamInfo], inputs: Inputs, rules: Rules = CURRENT) -> None:
         self.model = model
+        self.rules = rules
         self.inputs = inputs
-        self._lanes = [Lane(b, infos[inputs[b.modality]]) for b in model.branches if b.modality in inputs]
+        self._lanes = [Lane(b, infos[inputs[b.modality]], rules) for b in model.branches if b.modality in inputs]
         self._lane_of = {lane.modality: index for index, lane in enumerate(self._lanes)}
         self.lead = self._lanes[0]
         self.modalities = list(self._lane_of)
         # The order to feed in: the leading stream last, so that its decisions have the newest of the others.
         self.roles = sorted(inputs, key=lambda role: role == self.lead.modality)
-        self._cues = Cues(model.markers, model.rest_after)
+        self._cues = Cues(model.markers, model.rest_after, {at: infos[at] for at in inputs.values()}, rules)
         self._trials: list[_Trial] = []
         self._n_trials = 0
         self._patience = max(lane.branch.span.last + lane.stale_after for lane in self._lanes)
         self._silent_until = -math.inf
         self._seen = dict.fromkeys(inputs, 0)
+        self._stopped = [False] * len(self._lanes)
         self._no_evidence: list[Evidence | None] = [None] * len(self._lanes)
 
     def feed(self, role: str, samples: np.ndarray, stamps: np.ndarray) -> list[Decision]:
@@ -54,14 +57,13 @@ class Engine:
         total = self._seen[role] + len(stamps)
         index = self._lane_of.get(role)
         if index is None:
-            self._cues.add(samples[:, 0], stamps.tolist())
+            self._cues.add(samples[:, 0], stamps.tolist(), self.inputs[role])
         else:
             lane = self._lanes[index]
             for hop in lane.score(samples, stamps):
                 if not lane.history or hop[0] < lane.history[-1][0] - lane.gap:
                     self._restart(index)
-                lane.history.append(hop)
-                lane.n_hops += 1
+                hop = lane.add(hop)
                 for trial in self._trials:
                     trial.evidence[index].add(*hop)
                 if index == 0:
@@ -69,6 +71,16 @@ class Engine:
                     decisions += self._decide(hop[0], "hop")
         self._seen[role] = total
         return decisions
+
+    def feed_across(self, role: str, samples: np.ndarray, stamps: np.ndarray, breaks: Sequence[int]) -> list[Decision]:
+        """``feed``, where the samples at the indices ``breaks`` do not carry on from those before."""
+        decisions, start = [], 0
+        for at in breaks:
+            decisions += self.feed(role, samples[start:at], stamps[start:at])
+            if self._seen[role]:
+                self._lanes[self._lane_of[role]].interrupt()
+            start = at
+        return decisions + self.feed(role, samples[start:], stamps[start:])
 
     def silence(self, time: float) -> list[Decision]:
         """Decide although the leading stream has stopped. What it sends late will count as stale."""
@@ -101,6 +113,10 @@ class Engine:
         """One decision on the newest trial (or on none), after the final ones of any that end now."""
         if self._cues.waiting:
             self._open_trials(time)
+        if self.rules.watches_streams:
+            self._stopped[0] = cause == "silence"
+            for index in range(1, len(self._lanes)):
+                self._stopped[index] = self._lanes[index].has_stopped(max(time, self._silent_until))
         if not self._trials:
             return [] if cause == "end" else [self._fuse(time, cause, None, False)]
         decisions, still_open = [], []
@@ -123,8 +139,9 @@ class Engine:
         flags: list[str] = []
         modalities = {}
         total: list[float] = []
-        for lane, evidence in zip(self._lanes, trial.evidence if trial else self._no_evidence, strict=True):
-            if (log_odds := lane.log_odds(now, evidence, final, flags)) is not None:
+        own = trial.evidence if trial else self._no_evidence
+        for lane, evidence, stopped in zip(self._lanes, own, self._stopped, strict=True):
+            if (log_odds := lane.log_odds(now, evidence, final, stopped, flags)) is not None:
                 fused = softmax(log_odds)
                 modalities[lane.modality] = dict(zip(classes, fused, strict=True))
                 total = list(map(add, total, log_odds)) if total else log_odds

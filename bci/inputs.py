@@ -21,25 +21,32 @@ def listing(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
+def stream_names(infos: Sequence[StreamInfo]) -> list[str]:
+    """What ``--stream`` calls each stream. Those that share a name are NAME#1, NAME#2 and so on."""
+    names = [info.name for info in infos]
+    return [f"{name}#{names[: at + 1].count(name)}" if names.count(name) > 1 else name for at, name in enumerate(names)]
+
+
 def check_choices(infos: Sequence[StreamInfo], modality: str | None, wanted: Sequence[str], where: str) -> None:
     if modality not in (None, *MODALITIES):
         raise InputError(f"modality must be 'eeg' or 'fnirs', got {modality!r}.")
-    names = [info.name for info in infos]
-    if unknown := [name for name in wanted if name not in names]:
+    names = stream_names(infos)
+    if unknown := [name for name in wanted if name not in names and all(name != info.name for info in infos)]:
         raise InputError(f"There is no stream '{unknown[0]}' in {where}. Choose from: {listing(names)}.")
 
 
 def candidates(infos: Sequence[StreamInfo], kind: str, wanted: Sequence[str]) -> list[int]:
     """The streams of a kind; only the ``wanted`` ones, if any of those is of that kind."""
     found = [at for at, info in enumerate(infos) if info.kind == kind]
-    return [at for at in found if infos[at].name in wanted] or found
+    names = stream_names(infos)
+    return [at for at in found if infos[at].name in wanted or names[at] in wanted] or found
 
 
 def one_of(infos: Sequence[StreamInfo], found: list[int], where: str, notes: list[str]) -> int:
     """The stream to decode. Among several, only one that calls itself raw is taken without asking."""
     if len(found) == 1:
         return found[0]
-    names = ", ".join(f"'{infos[at].name}'" for at in found)
+    names = ", ".join(f"'{stream_names(infos)[at]}'" for at in found)
     raw = [at for at in found if infos[at].name.lower().endswith(("_raw", "-raw", " raw"))]
     if len(raw) != 1:
         raise InputError(
@@ -104,6 +111,8 @@ def choose_inputs(
     wanted: Sequence[str],
     where: str,
     notes: list[str],
+    *,
+    rates_known: bool = True,
 ) -> Inputs:
     """Find a stream for each branch of ``model``, or for the one ``modality``."""
     check_choices(infos, modality, wanted, where)
@@ -123,10 +132,18 @@ def choose_inputs(
         fitting = [at for at in found if None not in branch_columns(branch, infos[at])]
         info = infos[chosen := one_of(infos, fitting or found[:1], where, notes)]
         picks_for(branch, info, where)
-        if abs(info.sfreq / branch.front.sfreq - 1) > RATE_TOLERANCE:
-            raise InputError(
-                f"The model was trained on {title} at {branch.front.sfreq:g} Hz, but stream '{info.name}' in {where} "
-                f"runs at {info.sfreq:g} Hz. Set the device to the same rate, or train at this one."
-            )
         inputs[branch.modality] = chosen
+    if rates_known:
+        check_rates(model, infos, inputs, where)
     return inputs | marker_inputs(infos, wanted)
+
+
+def check_rates(model: Model, infos: Sequence[StreamInfo], inputs: Inputs, where: str) -> None:
+    for branch in model.branches:
+        if branch.modality in inputs:
+            info, sfreq = infos[inputs[branch.modality]], branch.front.sfreq
+            if abs(info.sfreq / sfreq - 1) > RATE_TOLERANCE:
+                raise InputError(
+                    f"The model was trained on {TITLES[branch.modality]} at {sfreq:g} Hz, but stream '{info.name}' in "
+                    f"{where} runs at {info.sfreq:g} Hz. Set the device to the same rate, or train at this one."
+                )

@@ -32,7 +32,11 @@ def _signals(streams: Sequence[Stream], channels: Sequence[Channel]) -> list[Sig
     for stream in streams:
         columns = columns_by_key(stream.info, list({channel.type for channel in channels}))
         picks = np.array([columns[channel_key(channel.name)] for channel in channels])
-        signals.append(Signal(stream.samples, stream.stamps, picks))
+        samples = stream.samples
+        if stream.breaks:  # the fitters leave out a trial with a hole in it
+            samples = samples.copy()
+            samples[list(stream.breaks)] = np.nan
+        signals.append(Signal(samples, stream.stamps, picks))
     return signals
 
 

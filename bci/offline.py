@@ -1,7 +1,9 @@
 """Running the engine over a recording."""
 
 import heapq
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,8 @@ import numpy as np
 from bci.decision import Decision
 from bci.engine import Engine
 from drivers.recording import Stream
+from drivers.timing.segments import unfold
+from drivers.timing.smoothing import Smoother
 
 SILENCE_HOP = 0.25  # seconds between decisions while the leading stream is silent
 
@@ -21,6 +25,21 @@ class Step(NamedTuple):
     seen: dict[str, int]
 
 
+def breaks_within(breaks: Sequence[int], start: int, stop: int) -> list[int]:
+    """Those of the ascending ``breaks`` from ``start`` up to ``stop``, counted from ``start``."""
+    return [at - start for at in breaks[bisect_left(breaks, start) : bisect_left(breaks, stop)]]
+
+
+def smoothed(stream: Stream, sfreq: float) -> Stream:
+    """The stream with the stamps that a live session gives the engine."""
+    return replace(stream, stamps=Smoother(stream.info.kind, sfreq)(stream.stamps, stream.offsets))
+
+
+def on_one_timeline(streams: list[Stream], notes: list[str]) -> list[Stream]:
+    """A recording's streams, ready for finding trials in. Marker times are never smoothed."""
+    return [smoothed(s, s.info.sfreq) if s.info.kind in ("eeg", "fnirs") else s for s in unfold(streams, notes)]
+
+
 def run_steps(engine: Engine, streams: Sequence[Stream], steps: Iterable[Step]) -> Iterator[list[Decision]]:
     """The decisions of each step."""
     given = dict.fromkeys(engine.inputs, 0)
@@ -29,7 +48,8 @@ def run_steps(engine: Engine, streams: Sequence[Stream], steps: Iterable[Step]) 
         for role in engine.roles:
             if seen[role] > given[role]:
                 stream, part = streams[engine.inputs[role]], slice(given[role], seen[role])
-                decisions += engine.feed(role, stream.samples[part], stream.stamps[part])
+                breaks = breaks_within(stream.breaks, part.start, part.stop) if stream.breaks else ()
+                decisions += engine.feed_across(role, stream.samples[part], stream.stamps[part], breaks)
                 given[role] = seen[role]
         if cause != "hop":
             decisions += engine.end(time) if cause == "end" else engine.silence(time)

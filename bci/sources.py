@@ -2,22 +2,35 @@
 
 import itertools
 import threading
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bci.errors import InputError
+from drivers.address import Address, scheme_of
 from drivers.base import Driver
 from drivers.clock import Clock
-from drivers.convert import Converter
+from drivers.devices.catalogue import DEVICES, open_third_party, opener, third_party
+from drivers.devices.imagent.follower import is_finished
+from drivers.devices.reconnecting import Reconnecting
+from drivers.errors import SourceError, Unreachable
 from drivers.files import read_recording
-from drivers.lsl.inlet import LslDriver, connect
-from drivers.montage import Montage
+from drivers.lsl.discovery import Wanted, look
+from drivers.lsl.inlet import connect
+from drivers.lsl.library import load
+from drivers.montage import Correction
 from drivers.playback import Playback
 from paradigms import motor_imagery
 from paradigms.timeline import schedule
+
+_FORMS = "Write lsl:NAME, file:PATH, sim, or a device as 'bci devices' shows."
+_KNOCK_SECONDS = 3.0  # for how long a server that refuses is tried again
 
 
 def _endless_cues(seed: Sequence[int]) -> Iterator[tuple[float, str]]:
@@ -41,50 +54,115 @@ def _simulated(spec: str, clock: Clock) -> Driver:
     return Participant(settings, clock, _endless_cues([settings.seed, 2, settings.session]))
 
 
+def is_source(text: str) -> bool:
+    """Whether this has the form of a source rather than of a path."""
+    scheme = scheme_of(text)
+    return scheme in ("sim", "lsl", "file", "boxy", *DEVICES) or (len(scheme) > 1 and scheme in third_party())
+
+
+@dataclass
+class Plan:
+    """What the sources mean. Nothing is connected yet, so that every fault in them is found first."""
+
+    ready: list[Driver] = field(default_factory=list)
+    paths: list[str] = field(default_factory=list)
+    wanted: list[Wanted] = field(default_factory=list)
+    devices: list[Callable[[], Reconnecting]] = field(default_factory=list)
+
+    def add_device(self, source: str, network: bool) -> None:
+        address = Address(source)
+        if address.scheme == "boxy" and is_finished(Path(address.place)):
+            self.paths.append(address.place)
+        elif address.scheme == "boxy" or not DEVICES[address.scheme].has_lsl:
+            self.devices.append(partial(_open_patiently, opener(address), _KNOCK_SECONDS))
+        elif address.route == "lsl" or (not address.route and address.has("name")):
+            address.allow("name", "mask")
+            self.wanted.append(Wanted(name=address.word("name"), device=address.scheme, mask=address.mask()))
+        elif address.text.lower() != address.scheme:
+            self.devices.append(partial(_open_patiently, opener(address), _KNOCK_SECONDS))
+        elif (by_lsl := Wanted(device=address.scheme)).signals(look(load(network=network))):
+            self.wanted.append(by_lsl)
+        else:
+            self.devices.append(partial(_open_instead_of_lsl, opener(address), network))
+
+
+def _open_patiently(open_device: Callable[[], Driver], seconds: float) -> Reconnecting:
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return Reconnecting(open_device(), open_device)
+        except Unreachable:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.25)
+
+
+def _open_instead_of_lsl(open_device: Callable[[], Driver], network: bool) -> Reconnecting:
+    try:
+        return _open_patiently(open_device, 0.0)
+    except SourceError as error:
+        where = "" if network else " on this machine (--network looks further)"
+        raise SourceError(f"The device has no LSL stream{where}, and does not open directly. {error}") from None
+
+
+def plan_sources(sources: Sequence[str | Driver], clock: Clock, network: bool) -> Plan:
+    if not sources:
+        raise InputError(f"No source is given. {_FORMS}")
+    plan = Plan()
+    for source in sources:
+        if isinstance(source, Driver):
+            plan.ready.append(source)
+            continue
+        scheme, rest = scheme_of(source), source.partition(":")[2]
+        if source.lower().partition("?")[0] == "sim":
+            plan.ready.append(_simulated(source, clock))
+        elif scheme == "file" and rest:
+            plan.paths.append(rest)
+        elif scheme == "lsl" and rest:
+            plan.wanted.append(Wanted.from_text(rest))
+        elif scheme in DEVICES or (scheme == "boxy" and rest):
+            plan.add_device(source, network)
+        elif point := third_party().get(scheme):
+            plan.devices.append(partial(_open_patiently, partial(open_third_party, point, source), 0.0))
+        else:
+            raise InputError(f"'{source}' is not a source. {_FORMS}")
+    if clock.speed != 1 and (plan.wanted or plan.devices or any(isinstance(source, Driver) for source in sources)):
+        raise InputError("--speed is for file: and sim sources; a live one sets its own pace. Leave it out.")
+    return plan
+
+
 def open_sources(
-    sources: Sequence[str | Driver],
+    plan: Plan,
     clock: Clock,
-    montages: Sequence[Montage],
+    corrections: Sequence[Correction],
     notes: list[str],
     *,
     wait: float,
     network: bool,
     stop: threading.Event,
-) -> list[Driver]:
-    """Describe every source. LSL senders see no reader until ``subscribe`` is called."""
-    drivers: list[Driver] = []
-    names: list[str] = []
-    paths: list[str] = []
-    for source in sources:
-        if isinstance(source, Driver):
-            drivers.append(source)
-            continue
-        scheme, _, rest = source.partition(":")
-        if source.lower().partition("?")[0] == "sim":
-            drivers.append(_simulated(source, clock))
-        elif scheme.lower() in ("lsl", "file") and rest:
-            (names if scheme.lower() == "lsl" else paths).append(rest)
-        else:
-            raise InputError(f"'{source}' is not a source. Write lsl:NAME, file:PATH or sim.")
-    if not sources:
-        raise InputError("No source is given. Write lsl:NAME, file:PATH or sim.")
-    if clock.speed != 1 and (names or any(isinstance(source, Driver) for source in sources)):
-        raise InputError("--speed is for file: and sim sources; a live one sets its own pace. Leave it out.")
-    recordings = [read_recording(path) for path in paths]
-    inlets = connect(names, wait=wait, network=network, stop=stop) if names else []
-    converters = [[Converter(info) for info in recording.infos] for recording in recordings]
-    for montage in montages:
-        montage.apply([*itertools.chain(*converters), *(inlet.converter for inlet in inlets)], "the sources")
-        notes += montage.notes
-    for recording, own in zip(recordings, converters, strict=True):
-        recording.convert(own)
-        notes += recording.notes
-        drivers.append(Playback(recording, clock))
-    return [*drivers, *inlets]
-
-
-def subscribe(drivers: Sequence[Driver]) -> None:
-    """Markers first, so that no sample arrives whose cue could have been missed."""
-    for driver in sorted(drivers, key=lambda driver: driver.streams[0].kind != "markers"):
-        if isinstance(driver, LslDriver):
-            driver.subscribe()
+) -> tuple[list[Driver], list[Sequence[Driver]]]:
+    """All drivers, and those of each live source. Devices come last, since they send as soon as they are open."""
+    recordings = [read_recording(path, checked=False) for path in plan.paths]
+    with ExitStack() as on_failure:
+        groups = connect(plan.wanted, notes, wait=wait, network=network, stop=stop) if plan.wanted else []
+        inlets, devices = [inlet for group in groups for inlet in group], []
+        for inlet in inlets:
+            on_failure.callback(inlet.close)
+        for open_device in plan.devices:
+            devices.append(open_device())
+            on_failure.callback(devices[-1].close)
+        converters = [recording.converters() for recording in recordings]
+        live = [*(inlet.converter for inlet in inlets), *(own for device in devices for own in device.converters)]
+        for correction in corrections:
+            correction.apply([*itertools.chain(*converters), *live], "the sources")
+            notes += correction.notes
+        for inlet in inlets:
+            inlet.tap()
+        played = []
+        for recording, own in zip(recordings, converters, strict=True):
+            recording.convert(own)
+            notes += recording.notes
+            played.append(Playback(recording, clock))
+        on_failure.pop_all()
+    alone: list[Sequence[Driver]] = [[device] for device in devices]
+    return [*plan.ready, *played, *inlets, *devices], [*groups, *alone]

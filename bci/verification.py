@@ -10,10 +10,11 @@ import numpy as np
 from bci.decision import Decision
 from bci.engine import Engine
 from bci.errors import InputError
-from bci.offline import Step, run_steps
+from bci.offline import Step, run_steps, smoothed
+from bci.rules import REVISIONS
 from decoders.model import Model
 from drivers.recording import Recording, Stream
-from drivers.xdf.recorder import DECISIONS, LOG
+from drivers.xdf.layout import DECISIONS, LOG
 
 
 def entries(recording: Recording, name: str) -> list[dict[str, Any]]:
@@ -30,7 +31,9 @@ def _as_the_engine_got_them(recording: Recording, log: list[dict[str, Any]]) -> 
             kept = np.ones(len(stream.stamps), bool)
             for skip in skips:
                 kept[skip["start"] : skip["start"] + skip["count"]] = False
-            stream = Stream(stream.info, stream.samples[kept], stream.stamps[kept])
+            offsets = None if stream.offsets is None else stream.offsets[kept]
+            breaks = tuple(int(kept[:at].sum()) for at in stream.breaks if kept[at])
+            stream = Stream(stream.info, stream.samples[kept], stream.stamps[kept], offsets, breaks)
         streams.append(stream)
     return streams
 
@@ -47,6 +50,7 @@ class Verification:
             self._stored = [(step, list(group)) for step, group in steps]
             self.streams = _as_the_engine_got_them(recording, log)
             inputs = started[0]["inputs"] if started else {}
+            revision = int(started[0].get("rules", 1)) if started else 1
             infos = {role: recording.infos[index] for role, index in inputs.items()}
             if any(not isinstance(step.seen[role], int) for step, _ in self._stored for role in inputs):
                 raise ValueError("a count is no number")
@@ -59,6 +63,8 @@ class Verification:
                 f"'{recording.path}' holds no decisions to verify. "
                 "Record with 'bci decode --record', or replay without --verify."
             )
+        if (rules := REVISIONS.get(revision)) is None:
+            raise InputError(f"'{recording.path}' was decided by a later release. Upgrade hybrid-bci to verify it.")
         digest = started[0].get("model_sha256")
         if digest != model.sha256:
             notes.append(f"This is not the model that made the recording, whose SHA-256 is {digest}.")
@@ -68,7 +74,10 @@ class Verification:
             )
         if any(event["event"] == "lost" for event in log):
             notes.append("The disk fell behind during this session and samples were lost, so later decisions differ.")
-        self.engine = Engine(model, recording.infos, inputs)
+        self.engine = Engine(model, recording.infos, inputs, rules)
+        for branch in model.branches:
+            if rules.smooths_stamps and (index := inputs.get(branch.modality)) is not None:
+                self.streams[index] = smoothed(self.streams[index], branch.front.sfreq)
 
     def __iter__(self) -> Iterator[Decision]:
         repeated = run_steps(self.engine, self.streams, (step for step, _ in self._stored))

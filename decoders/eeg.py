@@ -65,7 +65,7 @@ class EegExtractor:
         weights = np.zeros((front.n_features, padded))
         weights[:, : front.n_channels] = front.filters.reshape(front.n_features, -1)
         sos = side_by_side(front.sos, front.filters.shape[1])
-        counters = np.zeros(6)
+        self._counters = counters = np.zeros(6)
         counters[[_UNTRUSTED, _REASON, _STAMP]] = front.window_hops - 1, WARMUP, np.nan
         self._arguments = (
             np.array(picks, np.int64),
@@ -88,6 +88,10 @@ class EegExtractor:
         hops = self._counter.room_for(samples, stamps)
         _advance(samples, stamps, *hops, *self._arguments)
         return hops
+
+    def interrupt(self) -> None:
+        """Treat the next sample as coming after a gap."""
+        self._counters[_STAMP] = -np.inf
 
 
 @kernel

@@ -89,6 +89,10 @@ class FnirsExtractor:
         _advance(*self._haemoglobin.process(samples, stamps), stamps, *hops, *self._arguments)
         return hops
 
+    def interrupt(self) -> None:
+        """Treat the next sample as coming after a gap."""
+        self._haemoglobin.interrupt()
+
 
 @kernel
 def _assemble(

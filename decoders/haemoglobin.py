@@ -30,6 +30,7 @@ class HaemoglobinStream:
     def __init__(self, columns: np.ndarray, unmix: np.ndarray, raw_light: bool, sos: np.ndarray, sfreq: float):
         """``columns`` (n_pairs, n_inputs) index the stream; ``unmix`` is (n_pairs, 2, n_inputs)."""
         self._n_pairs = len(columns)
+        self._previous = np.array([np.nan])
         self._arguments = (
             np.ascontiguousarray(columns, np.int64),
             np.ascontiguousarray(unmix),
@@ -38,7 +39,7 @@ class HaemoglobinStream:
             gap_seconds("fnirs", sfreq),
             max(round(_FLAT_SECONDS * sfreq), 5),
             max(_OUTAGE_SECONDS * sfreq, 2.0),
-            np.array([np.nan]),
+            self._previous,
             np.zeros((4, *columns.shape)),
             np.full(self._n_pairs, np.inf),
             np.zeros((len(sos), 2, 2 * self._n_pairs)),
@@ -50,6 +51,9 @@ class HaemoglobinStream:
         usable, restarts = np.empty((n, self._n_pairs), np.bool_), np.empty(n, np.bool_)
         _convert(samples, stamps, rows, usable, restarts, *self._arguments)
         return Haemoglobin(rows.reshape(n, 2, self._n_pairs), usable, restarts)
+
+    def interrupt(self) -> None:
+        self._previous[0] = -np.inf
 
 
 @kernel

@@ -16,7 +16,8 @@ SATURATED = 16  # a channel keeps hitting the same extreme value
 OUT_OF_RANGE = 32  # unlike anything in training
 NO_LIGHT = 64  # too many pairs are unusable
 BAD_PAIRS = 128  # a few are, and the others carry on
-UNUSABLE = BAD_PAIRS - 1
+WRONG_RATE = 256  # the samples come at another rate than the filters are made for
+UNUSABLE = (BAD_PAIRS - 1) | WRONG_RATE
 
 FLAG_NAMES = {
     WARMUP: "warm-up",
@@ -27,6 +28,7 @@ FLAG_NAMES = {
     OUT_OF_RANGE: "out-of-range",
     NO_LIGHT: "no-light",
     BAD_PAIRS: "bad-pairs",
+    WRONG_RATE: "wrong-rate",
 }
 
 

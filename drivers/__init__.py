@@ -1,10 +1,11 @@
-"""Samples in: stream descriptions, buffers, clocks, LSL, files and the simulated participant.
+"""Samples in: stream descriptions, buffers, clocks, devices, LSL, files and the simulated participant.
 
-The names in ``__all__`` are what a driver of your own needs. Every submodule is internal.
+The names in ``__all__`` are what a driver of your own needs, and trigger output. Every submodule is internal.
 """
 
 from drivers.base import Chunk, Driver
 from drivers.errors import SourceError
 from drivers.stream import Channel, StreamInfo
+from drivers.trigger_output import TriggerOutput, open_triggers
 
-__all__ = ["Channel", "Chunk", "Driver", "SourceError", "StreamInfo"]
+__all__ = ["Channel", "Chunk", "Driver", "SourceError", "StreamInfo", "TriggerOutput", "open_triggers"]

@@ -1,14 +1,16 @@
 """Drivers feeding ring buffers, each on a thread of its own or all by hand."""
 
 import threading
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from drivers.base import Driver
+from drivers.base import Chunk, Driver, Report, take_reports
 from drivers.errors import SourceError
 from drivers.ring import RingBuffer
 from drivers.stream import StreamInfo
+from drivers.timing.limits import longest_slip
 
 RING_SECONDS = 120
 RING_BYTES = (16 << 20, 256 << 20)  # at least and at most, whatever that is in seconds
@@ -27,11 +29,23 @@ def _ring_for(info: StreamInfo) -> RingBuffer:
 class Acquisition:
     """Owns the drivers and one ring per stream. Make the readers first, then ``start`` or ``poll``."""
 
-    def __init__(self, drivers: Sequence[Driver]) -> None:
+    def __init__(
+        self,
+        drivers: Sequence[Driver],
+        retime: Callable[[Driver, list[Chunk]], list[Chunk]] | None = None,
+        aides: Sequence[Driver] = (),
+    ) -> None:
+        """``retime`` may change the offsets of what a driver has read. ``aides`` are read as long as the others are."""
+        self._sources, drivers = range(len(drivers)), [*drivers, *aides]
         self.streams = [info for driver in drivers for info in driver.streams]
         self.rings = [_ring_for(info) for info in self.streams]
-        rings = iter(self.rings)
-        self._feeds = [(driver, [next(rings) for _ in driver.streams]) for driver in drivers]
+        self.reports: deque[tuple[int, Report]] = deque(maxlen=1000)  # each with its driver's first stream
+        # Per stream, the samples that do not carry on from those before. Each is listed before it is written.
+        self.breaks: list[list[int]] = [[] for _ in self.streams]
+        indices = iter(range(len(self.streams)))
+        self._feeds = [(driver, [next(indices) for _ in driver.streams]) for driver in drivers]
+        self._retime = retime
+        self._offsets = [0.0] * len(self.streams)
         self._running = set(range(len(drivers)))
         self._threads: list[threading.Thread] = []
         self._news = threading.Event()
@@ -41,7 +55,7 @@ class Acquisition:
     @property
     def ended(self) -> bool:
         """Whether every source has run out."""
-        return not self._running
+        return not any(index in self._running for index in self._sources)
 
     def start(self) -> None:
         for index in range(len(self._feeds)):
@@ -76,17 +90,34 @@ class Acquisition:
             driver.close()
 
     def _transfer(self, index: int, timeout: float) -> None:
-        driver, rings = self._feeds[index]
+        driver, own = self._feeds[index]
         try:
-            chunks = driver.read(timeout)
+            chunks, ended = driver.read(timeout), False
         except EOFError:
-            self._running.discard(index)
-            self._news.set()
-            return
+            chunks, ended = [], True
+        if self._retime:
+            chunks = self._retime(driver, chunks)
+        reports = take_reports(driver)
+        self.reports.extend((own[0], report) for report in reports)
+        if any(report.breaks for report in reports):
+            for stream in own:
+                self._break(stream)
         for chunk in chunks:
-            rings[chunk.stream].write(chunk.samples, chunk.stamps, chunk.offset)
-        if chunks:
+            stream = own[chunk.stream]
+            if chunk.offset != self._offsets[stream] and (info := self.streams[stream]).sfreq:
+                if abs(chunk.offset - self._offsets[stream]) > longest_slip(info.kind, info.sfreq):
+                    self._break(stream)
+                self._offsets[stream] = chunk.offset
+            self.rings[stream].write(chunk.samples, chunk.stamps, chunk.offset)
+        if ended:
+            self._running.discard(index)
+        if chunks or reports or ended:
             self._news.set()
+
+    def _break(self, stream: int) -> None:
+        at = self.rings[stream].n_written
+        if at and self.streams[stream].kind in ("eeg", "fnirs") and self.breaks[stream][-1:] != [at]:
+            self.breaks[stream].append(at)
 
     def _run(self, index: int) -> None:
         try:

@@ -2,8 +2,9 @@
 
 import queue
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,26 @@ class Chunk(NamedTuple):
     offset: float = 0.0  # added to a stamp, gives this machine's time.perf_counter()
 
 
-class Driver(ABC):
+class Report(NamedTuple):
+    """What a driver has to say besides samples."""
+
+    event: str
+    message: str
+    breaks: bool
+    details: dict[str, Any]
+
+
+class Reporter:
+    def report(self, event: str, message: str, *, breaks: bool = False, **details: Any) -> None:
+        """Tell the operator, and the recording's log, of something such as lost samples or a low battery.
+
+        ``breaks`` says that the samples of this ``read`` do not carry on from the earlier ones, or are invalid:
+        the decoder starts again and voids the open trial. ``details`` are JSON values.
+        """
+        reports_of(self).append(Report(event, message, breaks, details))
+
+
+class Driver(Reporter, ABC):
     """A connected source of one or more streams. ``read`` is called from one thread."""
 
     streams: Sequence[StreamInfo]
@@ -32,8 +52,19 @@ class Driver(ABC):
         Return an empty list if none came. Raise ``EOFError`` once the source has ended for good.
         """
 
-    def close(self) -> None:  # noqa: B027
+    def close(self) -> None:
         """Release the device. Called once, after the last ``read``."""
+
+
+def reports_of(driver: Reporter) -> deque[Report]:
+    """The reports that nobody has taken yet. Made on first use, since a driver need not call ``__init__``."""
+    reports: deque[Report] = vars(driver).setdefault("_Reporter__reports", deque(maxlen=1000))
+    return reports
+
+
+def take_reports(driver: Reporter) -> list[Report]:
+    reports = reports_of(driver)
+    return [reports.popleft() for _ in range(len(reports))]
 
 
 class PacedDriver(Driver):

@@ -14,8 +14,14 @@ from drivers.stream import StreamInfo
 class Converter:
     """Turns a stream's chunks, in order, into what ``info`` describes."""
 
-    def __init__(self, info: StreamInfo, factors: Sequence[float] | None = None, *, levels: bool = False):
-        """``levels``: the markers are a sampled line, where an event is a change to a non-zero code."""
+    def __init__(
+        self, info: StreamInfo, factors: Sequence[float] | None = None, *, levels: bool = False, read_as: float = 1.0
+    ):
+        """``levels``: the markers are a sampled line, where an event is a change to a non-zero code.
+
+        ``read_as`` is a factor that the electrodes' values have had already, and their ``scale`` does not show.
+        """
+        self.read_as = read_as
         self._factors = np.ones(info.n_channels) if factors is None else np.array(factors)
         self._levels = levels
         self._last = "0"

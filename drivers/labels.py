@@ -13,7 +13,7 @@ _TYPE_WORDS = {
     **dict.fromkeys(("od", "dod", "opticaldensity", "nirscwopticaldensity"), "od"),
     **dict.fromkeys(("hbo", "nirshbo", "nirscwhbo"), "hbo"),
     **dict.fromkeys(("hbr", "nirshbr", "nirscwhbr"), "hbr"),
-    **dict.fromkeys(("misc", "aux", "bad", "counter", "nirsframe", "accel", "gyro", "resp"), "misc"),
+    **dict.fromkeys(("misc", "aux", "bad", "counter", "nirsframe", "accel", "gyro", "resp", "analog"), "misc"),
 }
 _NOT_SCALP = (
     (re.compile(r"EOG"), "eog"),

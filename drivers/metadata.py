@@ -10,7 +10,16 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, t
 
 from drivers.errors import SourceError
 from drivers.labels import channel_type, electrode_type, optode_name
-from drivers.stream import OPTICAL_TYPES, Channel, Kind, StreamInfo, check_channel_count, optical_name
+from drivers.stream import (
+    FREQUENCY_DOMAIN_TYPES,
+    OPTICAL_TYPES,
+    Channel,
+    Kind,
+    Listing,
+    StreamInfo,
+    check_channel_count,
+    optical_name,
+)
 from drivers.units import MILLIMETRES, in_standard_unit
 
 Position = tuple[float, float, float]
@@ -24,6 +33,8 @@ _DTYPES = {
 FORMATS = {"float32": "float32", "float64": "double64", "object": "string"}
 TYPES: dict[Kind, str] = {"eeg": "EEG", "fnirs": "NIRS", "markers": "Markers", "aux": "Aux"}
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_PAIRED = (*OPTICAL_TYPES, *FREQUENCY_DOMAIN_TYPES)
+_DEVICE_TRIGGER = "device_trigger"  # as the type of a marker channel
 _PAIR = re.compile(r"(?i)S?(\d+)[-_ ]D?(\d+)")
 
 
@@ -76,14 +87,16 @@ def _optical(node: Element, plain: Channel, optodes: dict[tuple[str, str], Posit
     wavelength = _number(node, "wavelen", "wavelength")
     measure = _text(node, "measure")
     found = channel_type(measure) or channel_type(_text(node, "type"))
-    if measure.upper().startswith("FD"):
+    if _text(node, "type") in FREQUENCY_DOMAIN_TYPES and wavelength:
+        found = _text(node, "type")
+    elif measure.upper().startswith("FD"):
         found = "misc"
     elif found is None and wavelength:
         found = "intensity"
     source, detector = _text(node, "source"), _text(node, "detector")
     if not (source and detector) and (pair := _PAIR.search(f"{_text(node, 'custom_name')} / {plain.name}")):
         source, detector = pair.groups()
-    if found not in OPTICAL_TYPES or not (source and detector) or not (wavelength or found in ("hbo", "hbr")):
+    if found not in _PAIRED or not (source and detector) or not (wavelength or found in ("hbo", "hbr")):
         return replace(plain, type="trigger" if found == "trigger" else "misc")
     source, detector = optode_name("S", source), optode_name("D", detector)
     distance, position = _number(node, "distance") or None, plain.position
@@ -97,7 +110,7 @@ def _optical(node: Element, plain: Channel, optodes: dict[tuple[str, str], Posit
         type=found,
         source=source,
         detector=detector,
-        wavelength=wavelength if found in ("intensity", "od") else None,
+        wavelength=None if found in ("hbo", "hbr") else wavelength,
         distance=distance,
         position=position,
     )
@@ -107,14 +120,16 @@ def _channel(node: Element, index: int, kind: Kind, optodes: dict[tuple[str, str
     name, word = _text(node, "label", "name") or f"Ch{index + 1}", _text(node, "type")
     channel = Channel(name=name, unit=_text(node, "unit"), position=_position(node))
     if kind == "fnirs":
-        channel = _optical(node, channel, optodes)
+        channel = _optical(node, replace(channel, name="frame") if word == "nirs_frame" else channel, optodes)
     elif kind == "eeg":
         found = channel_type(word)
         # Senders call every electrode EEG, so the name has the last word, unless we wrote the type.
         doubtful = found == "eeg" and node.find("type_checked") is None
         channel = replace(channel, type=electrode_type(name) if found is None or doubtful else found)
+    elif kind == "markers":
+        channel = replace(channel, type="trigger" if word == _DEVICE_TRIGGER else "marker")
     else:
-        channel = replace(channel, type="marker" if kind == "markers" else channel_type(word) or "misc")
+        channel = replace(channel, type=channel_type(word) or "misc")
     channel = in_standard_unit(channel, channel.unit)
     return replace(channel, scale=channel.scale * (_number(node, "applied_scale") or 1.0)), channel.scale
 
@@ -128,6 +143,10 @@ def _kind(word: str, text: bool, sfreq: float, count: int) -> Kind:
     if sfreq > 0 and "nirs" in word:
         return "fnirs"
     return "eeg" if sfreq > 0 and word == "eeg" else "aux"
+
+
+def read_listing(root: Element) -> Listing:
+    return Listing(*(_text(root, tag) for tag in ("name", "type", "source_id", "channel_format")))
 
 
 def read_header(root: Element) -> tuple[StreamInfo, list[float]]:
@@ -147,7 +166,10 @@ def read_header(root: Element) -> tuple[StreamInfo, list[float]]:
     if kind == "fnirs":
         described = any(channel.type in OPTICAL_TYPES for channel in channels)
     else:
-        described = any(_text(n, "label", "name") not in ("", f"Ch{i + 1}") for i, n in enumerate(nodes))
+        own = [
+            (i, _text(n, "label", "name")) for i, n in enumerate(nodes) if kind != "eeg" or channels[i].type == "eeg"
+        ]
+        described = not own or any(label not in ("", f"Ch{i}", f"Ch{i + 1}") for i, label in own)
     info = StreamInfo(
         name=name,
         kind=kind,
@@ -160,6 +182,12 @@ def read_header(root: Element) -> tuple[StreamInfo, list[float]]:
     return info, list(factors)
 
 
+def _type_word(kind: Kind, word: str) -> str:
+    if kind == "markers" and word == "trigger":
+        return _DEVICE_TRIGGER
+    return word.upper() if kind == "eeg" else word
+
+
 def describe(info: StreamInfo) -> Element:
     """The ``desc`` element for a stream."""
     desc = Element("desc")
@@ -168,7 +196,7 @@ def describe(info: StreamInfo) -> Element:
         node = SubElement(channels, "channel")
         fields = {
             "label": channel.name,
-            "type": channel.type.upper() if info.kind == "eeg" else channel.type,
+            "type": _type_word(info.kind, channel.type),
             "type_checked": channel.type == "eeg" != electrode_type(channel.name),
             "unit": channel.unit,
             "source": channel.source,

@@ -20,7 +20,7 @@ _COLUMNS = {
     **dict.fromkeys(("distance", "distancemm"), "distance"),
     **dict.fromkeys(("unit", "units"), "unit"),
     **dict.fromkeys(("index", "channelidx"), "index"),
-    **{word: word for word in ("type", "source", "detector", "x", "y", "z")},
+    **{word: word for word in ("type", "source", "detector", "input", "x", "y", "z")},
 }
 _RANGES = {"wavelength": (600.0, 1000.0, "nm"), "distance": (4.0, 100.0, "mm")}
 _UNIT_OF = {"wavelength": "nm", "index": ""}
@@ -127,11 +127,11 @@ def _channel(cells: dict[str, str]) -> Channel:
     )
 
 
-def _channels(entries: list[Entry]) -> tuple[Channel, ...]:
+def _channels(entries: list[Entry]) -> tuple[tuple[Channel, ...], dict[str, str]]:
     if not 1 <= len(entries) <= MAX_CHANNELS:
         raise ValueError(f"it lists {len(entries)} channels; 1 to {MAX_CHANNELS} are allowed")
     channels: dict[str, Channel] = {}
-    indices = []
+    indices, inputs = [], {}
     for where, row in entries:
         cells = {column: cell for column, cell in row.items() if cell.lower() not in _BLANK}
         try:
@@ -139,18 +139,20 @@ def _channels(entries: list[Entry]) -> tuple[Channel, ...]:
             indices.append(_number(cells, "index"))
             if channels.setdefault(channel_key(channel.name), channel) is not channel:
                 raise ValueError(f"'{channel.name}' is listed twice")
+            if "input" in cells:
+                inputs[channel.name] = cells["input"]
         except ValueError as error:
             raise ValueError(f"{where}: {error}") from None
     known = [index for index in indices if index is not None]
     if not known:
-        return tuple(channels.values())
+        return tuple(channels.values()), inputs
     if sorted(known) not in (list(range(len(indices))), list(range(1, len(indices) + 1))):
         raise ValueError("the index column must count every channel once, from 0 or from 1")
-    return tuple(c for _, c in sorted(zip(known, channels.values(), strict=True), key=lambda row: row[0]))
+    return tuple(c for _, c in sorted(zip(known, channels.values(), strict=True), key=lambda row: row[0])), inputs
 
 
-def read_channels(path: Path, notes: list[str]) -> tuple[Channel, ...]:
-    """The channels of a montage file, in the order of the stream's columns."""
+def read_channels(path: Path, notes: list[str]) -> tuple[tuple[Channel, ...], dict[str, str]]:
+    """The channels of a montage file in the order of the stream's columns, and the input that any of them names."""
     text = read_text(path, "montage", notes)
     try:
         return _channels(_json(text) if text.lstrip().startswith(("[", "{")) else _table(text))

@@ -34,6 +34,8 @@ class Playback(PacedDriver):
         for index, stream in enumerate(self._streams):
             part = slice(self._sent[index], int(np.searchsorted(self._due[index], elapsed, "right")))
             if part.stop > part.start:
+                if any(part.start <= at < part.stop for at in stream.breaks):
+                    self.report("break", f"The recording's '{stream.info.name}' has a break here.", breaks=True)
                 chunks.append(Chunk(index, stream.samples[part], stream.stamps[part] - self._origin + start))
                 self._sent[index] = part.stop
         return chunks

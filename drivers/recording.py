@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.convert import Converter
 from drivers.errors import SourceError
-from drivers.stream import StreamInfo
+from drivers.stream import Listing, StreamInfo
 
 MAX_BYTES = 8 << 30  # of samples, once in memory
 
@@ -18,6 +18,9 @@ class Stream:
     info: StreamInfo
     samples: np.ndarray  # (n_samples, n_channels)
     stamps: np.ndarray  # (n_samples,) seconds, on a clock that all streams of the recording share
+    offsets: np.ndarray | None = None  # (n_samples,) the part of each stamp that is not the sender's
+    breaks: tuple[int, ...] = ()  # the samples that do not carry on from those before, whatever their stamps
+    read_as: float = 1.0  # the factor for the unit that the file declares, where its library has applied that
 
 
 @dataclass
@@ -26,17 +29,19 @@ class Recording:
     streams: list[Stream]
     notes: list[str] = field(default_factory=list)  # what the reader had to assume or leave out
     version: int | None = None  # of our own format; None for other programs' files
+    listings: list[Listing] = field(default_factory=list)  # of the streams that another program took from LSL
 
     @property
     def infos(self) -> list[StreamInfo]:
         return [stream.info for stream in self.streams]
 
+    def converters(self) -> list[Converter]:
+        return [Converter(stream.info, read_as=stream.read_as) for stream in self.streams]
+
     def convert(self, converters: Sequence[Converter]) -> None:
         """Put each stream through its converter, once a montage has corrected those."""
-        self.streams = [
-            Stream(convert.info, *convert(stream.samples, stream.stamps))
-            for convert, stream in zip(converters, self.streams, strict=True)
-        ]
+        for convert, stream in zip(converters, self.streams, strict=True):
+            stream.info, (stream.samples, stream.stamps) = convert.info, convert(stream.samples, stream.stamps)
 
 
 def check_size(path: Path, n_bytes: int) -> None:

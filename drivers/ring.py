@@ -43,9 +43,9 @@ class RingBuffer:
                 done += step
             self.n_written += n
 
-    def reader(self) -> "RingReader":
-        """A new reader, which starts with the next sample written."""
-        return RingReader(self)
+    def reader(self, position: int | None = None) -> "RingReader":
+        """A new reader, which starts at ``position`` or else with the next sample written."""
+        return RingReader(self, self.n_written if position is None else position)
 
     def since(self, position: int) -> Block:
         with self._lock:
@@ -62,9 +62,9 @@ class RingBuffer:
 class RingReader:
     """One reader's place in a ring, and the number of samples it has lost to overruns."""
 
-    def __init__(self, ring: RingBuffer) -> None:
+    def __init__(self, ring: RingBuffer, position: int) -> None:
         self._ring = ring
-        self.position = ring.n_written
+        self.position = position
         self.n_lost = 0
 
     def read(self) -> Block | None:

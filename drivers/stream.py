@@ -1,8 +1,9 @@
 """What a stream is, whichever device or file it comes from."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from drivers.errors import SourceError
 
@@ -11,6 +12,7 @@ Kind = Literal["eeg", "fnirs", "markers", "aux"]
 MAX_CHANNELS = 4096
 MAX_SFREQ = 1e6
 OPTICAL_TYPES = ("intensity", "od", "hbo", "hbr")
+FREQUENCY_DOMAIN_TYPES = ("dc", "ac", "phase")  # of a pair whose decoded light is another column
 ELECTRODE_TYPES = ("eeg", "eog", "ecg", "emg", "exg")
 DTYPES = ("float32", "float64", "object")
 
@@ -20,8 +22,8 @@ class Channel:
     """One column of a stream.
 
     ``type`` is one of ``ELECTRODE_TYPES`` (in µV), one of ``OPTICAL_TYPES`` (raw light in any unit,
-    natural-log optical density, haemoglobin in µM), ``trigger``, ``marker`` or ``misc``. Only ``eeg``
-    and the optical types are decoded.
+    natural-log optical density, haemoglobin in µM), ``dc``, ``ac``, ``phase`` (degrees), ``trigger``,
+    ``marker`` or ``misc``. Only ``eeg`` and the optical types are decoded.
     """
 
     name: str
@@ -67,6 +69,15 @@ class StreamInfo:
         return len(self.channels)
 
 
+class Listing(NamedTuple):
+    """What an LSL stream tells of itself before anyone connects."""
+
+    name: str
+    type: str
+    source_id: str
+    format: str
+
+
 def check_channel_count(name: str, count: int) -> None:
     if not 1 <= count <= MAX_CHANNELS:
         raise SourceError(f"Stream '{name}' has {count} channels; 1 to {MAX_CHANNELS} are allowed.")
@@ -78,7 +89,24 @@ def text_stream(name: str, kind: Kind = "markers") -> StreamInfo:
     return StreamInfo(name=name, kind=kind, sfreq=0.0, channels=(channel,), dtype="object")
 
 
+def aux_stream(signal: StreamInfo, channels: Sequence[Channel]) -> StreamInfo:
+    """Describe the columns that a device samples beside its ``signal``."""
+    name = f"{signal.name}-aux"
+    return StreamInfo(name=name, kind="aux", sfreq=signal.sfreq, channels=tuple(channels), dtype="float64")
+
+
+def trigger_stream(device: str) -> StreamInfo:
+    """Describe the markers that a device's trigger input gives."""
+    name = f"{device}-triggers"
+    channel = Channel(name=name, type="trigger")
+    return StreamInfo(name=name, kind="markers", sfreq=0.0, channels=(channel,), dtype="object")
+
+
+def is_trigger_stream(info: StreamInfo) -> bool:
+    return info.kind == "markers" and info.channels[0].type == "trigger"
+
+
 def optical_name(source: str, detector: str, channel_type: str, wavelength: float | None) -> str:
     """Name an optical channel as MNE does: ``S1_D2 760`` or ``S1_D2 hbo``."""
     what = channel_type if channel_type in ("hbo", "hbr") else f"{wavelength:.0f}"
-    return f"{source}_{detector} {what}"
+    return f"{source}_{detector} {what}" + (f" {channel_type}" if channel_type in FREQUENCY_DOMAIN_TYPES else "")

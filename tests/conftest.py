@@ -59,6 +59,12 @@ def s007(data, tmp_path_factory):
 
 
 @pytest.fixture
+def name():
+    """For an LSL stream."""
+    return f"tést {uuid.uuid4().hex[:8]}"
+
+
+@pytest.fixture
 def cli(capsys):
     """Run a command in this process."""
     from bci.cli import main

@@ -10,7 +10,7 @@ import numpy as np
 
 from bci.engine import Engine
 from bci.inputs import choose_inputs
-from bci.offline import play
+from bci.offline import on_one_timeline, play
 from drivers.base import text_samples
 from drivers.clock import VirtualClock
 from drivers.recording import Stream
@@ -96,7 +96,7 @@ def engine_for(model, streams, modality=None):
 
 
 def decisions(model, streams, modality=None):
-    return list(play(engine_for(model, streams, modality), streams))
+    return list(play(engine_for(model, streams, modality), on_one_timeline(streams, [])))
 
 
 def finals(model, streams, modality=None):
@@ -112,3 +112,33 @@ def random_cuts(rng, n_samples, n_cuts=40):
 def in_chunks(extractor, samples, stamps, cuts):
     parts = [extractor.process(samples[cut], stamps[cut]) for cut in cuts]
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+def boxy_record(light, codes, parsed=True, sfreq=12.5):
+    """BOXY's text for ``light`` (n_cycles, n_detectors, n_lasers, 3: DC, AC, phase) and the ``codes`` on digaux."""
+    _, n_detectors, n_lasers, _ = light.shape
+    measures = [
+        (f"{'ABCDEFGH'[d]}-{name}", d, m) for d in range(n_detectors) for name, m in (("AC", 1), ("DC", 0), ("Ph", 2))
+    ]
+    if parsed:
+        table = [
+            ["time", "flag", *(f"{name}{n + 1}" for name, _, _ in measures for n in range(n_lasers)), "digaux"],
+            [],
+        ]
+        table += [
+            [at * 80, 0, *(value for _, d, m in measures for value in cycle[d, :, m]), code]
+            for at, (cycle, code) in enumerate(zip(light, codes, strict=True))
+        ]
+    else:
+        table = [["record", "exmux", *(name for name, _, _ in measures), "time", "digaux"], []]
+        table += [
+            [at + 1, n + 1, *(cycle[d, n, m] for _, d, m in measures), *([] if n else [at * 80, code])]
+            for at, (cycle, code) in enumerate(zip(light, codes, strict=True))
+            for n in range(n_lasers)
+        ]
+    return (
+        f"BOXY.EXE: Version 0.84\n\n#ACQ INFORMATION\n{n_detectors}  Detector Channels \n"
+        f"{n_lasers}  External MUX Channels (total) \n\n#Data Update Rate\n{sfreq}  Update Rate (Hz) \n\n#DATA BEGINS\n"
+        + "".join("".join(f"{cell}\t" for cell in row) + "\n" for row in table)
+        + "#DATA ENDS\n"
+    )

@@ -19,7 +19,7 @@ from drivers.clock import VirtualClock
 from drivers.files import read_recording
 from drivers.playback import Playback
 from drivers.recording import Recording, Stream
-from drivers.xdf.recorder import DECISIONS, LOG
+from drivers.xdf.layout import DECISIONS, LOG
 
 
 def test_late_and_bursty_fnirs_replays_without_a_mismatch(hybrid, tmp_path, caplog):

@@ -6,29 +6,20 @@ import os
 import subprocess
 import threading
 import time
-import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
 import pyxdf
+from senders import outlet
 from support import BCI
 
 import bci
 from drivers.files import read_recording
+from drivers.lsl.discovery import Wanted
 from drivers.lsl.inlet import connect
 from drivers.lsl.library import load, loopback_config
-
-
-@pytest.fixture
-def name():
-    return f"tést {uuid.uuid4().hex[:8]}"
-
-
-def outlet(name, kind="EEG", count=2, rate=100, form="float32", source_id=""):
-    pylsl = load()
-    return pylsl.StreamOutlet(pylsl.StreamInfo(name, kind, count, rate, form, source_id))
 
 
 @contextmanager
@@ -93,7 +84,7 @@ def test_a_bare_sender_is_recorded_through_a_montage_with_its_integer_markers(na
 @pytest.mark.parametrize("source_id", ["", "amplifier", "Anna's amplifier"])
 def test_a_restarted_sender_is_taken_up_again(name, source_id):
     senders = [outlet(name, source_id=source_id)]
-    with closing(connect([name], wait=30, network=False, stop=threading.Event())[0]) as driver:
+    with closing(connect([Wanted(name=name)], [], wait=30, network=False, stop=threading.Event())[0][0]) as driver:
         driver.subscribe()
         for value in (1.0, 2.0):
             for _ in range(150):

@@ -8,7 +8,7 @@ import pytest
 import bci
 from bci.verification import entries
 from drivers.files import read_recording
-from drivers.xdf.recorder import DECISIONS, LOG
+from drivers.xdf.layout import DECISIONS, LOG
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -24,10 +24,17 @@ def test_a_format_1_recording_opens_whole():
     assert recording.notes == []
 
 
-def test_a_format_1_model_makes_the_decisions_it_made_then():
-    stored, again = entries(read_recording(FIXTURES / "format-1.xdf"), DECISIONS), []
-    bci.replay(FIXTURES / "format-1.xdf", FIXTURES / "format-1.model", verify=True, on_decision=again.append)
-    assert len(stored) == 352
+@pytest.mark.parametrize(("name", "count"), [("format-1.xdf", 352), ("format-1-uneven.xdf", 173)])
+def test_a_format_1_model_makes_the_decisions_it_made_then(name, count):
+    """The uneven one has jitter, dropouts and a late copy of a cue, which the first rules of time treat otherwise."""
+    stored, again = entries(read_recording(FIXTURES / name), DECISIONS), []
+    bci.replay(FIXTURES / name, FIXTURES / "format-1.model", verify=True, on_decision=again.append)
+    assert len(stored) == count
     for old, new in zip(stored, again, strict=True):
-        assert (old["label"], old["flags"], old["final"]) == (new.label, list(new.flags), new.final)
+        assert (old["label"], old["flags"], old["final"], old["time"]) == (
+            new.label,
+            list(new.flags),
+            new.final,
+            new.time,
+        )
         assert new.probabilities == pytest.approx(old["probabilities"], abs=1e-9)  # log and exp vary by platform

@@ -1,4 +1,4 @@
-"""The ``bci`` command. Exit 0 on success, 1 when a verification fails, and 2 on bad input."""
+"""The ``bci`` command. Exit 0 on success, 1 when a verification or a needed check fails, and 2 on bad input."""
 
 import json
 import os
@@ -13,6 +13,7 @@ from bci.cli.summaries import plain, summary
 from bci.errors import InputError
 
 _STOPPABLE = ("demo", "stream", "record", "decode")
+_WITHOUT_PROGRESS = ("info", "align", "devices", "doctor")
 
 
 def _run(command: str, options: dict[str, Any], as_json: bool) -> dict[str, Any]:
@@ -27,7 +28,7 @@ def _run(command: str, options: dict[str, Any], as_json: bool) -> dict[str, Any]
             options["stop"] = stack.enter_context(stop_on_signals())
         if command == "decode" and not as_json and "publish" not in options:
             options["on_decision"] = stack.enter_context(DecisionPrinter(out, options["stop"]))
-        if command != "info" and not ("on_decision" in options and out.isatty()):
+        if command not in _WITHOUT_PROGRESS and not ("on_decision" in options and out.isatty()):
             options["progress"] = stack.enter_context(progress_bars())
         result: dict[str, Any] = function(**options)
     return result
@@ -61,4 +62,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     for note in result["notes"]:
         print(f"note: {plain(note)}", file=sys.stderr)
-    return 1 if result.get("n_mismatches") else 0
+    return 1 if result.get("n_mismatches") or result.get("ok") is False else 0

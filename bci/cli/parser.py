@@ -49,6 +49,7 @@ def _montage(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="channel names, pairs, wavelengths and distances that a stream omits",
     )
+    command.add_argument("--unit", metavar="V|mV|uV", help="what the EEG's values really are, whatever its sender says")
 
 
 def _choice(command: argparse.ArgumentParser) -> None:
@@ -83,10 +84,16 @@ def _live(command: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="SPEC",
-        help="lsl:NAME, file:PATH or sim",
+        help="a device (see 'bci devices'), lsl:NAME, file:PATH or sim",
     )
+    add("--sync", metavar="OUTPUT", help="send pulses for aligning devices, such as mmbt-s:COM3")
+    _running(command)
+
+
+def _running(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--duration", type=_number, metavar="S", help="stop after S seconds (until Ctrl-C)")
-    add("--speed", type=_number, metavar="X", help="play file: and sim sources X times as fast")
+    add("--speed", type=_number, metavar="X", help="play files and sim X times as fast")
     add("--wait", type=_number, metavar="S", help="how long to look for an LSL stream (15)")
     _network(command)
 
@@ -125,15 +132,14 @@ def make_parser() -> argparse.ArgumentParser:
     replay.add_argument("--verify", action="store_true", help="compare with the decisions stored in the recording")
     _choice(replay)
 
-    stream = command("stream", "serve a recording as LSL streams")
-    stream.add_argument("file", metavar="FILE")
-    stream.add_argument("--name", help="of the main stream (the file's)")
-    stream.add_argument("--speed", type=_number, metavar="X", help="play X times as fast")
+    stream = command("stream", "publish a device or a recording as LSL streams")
+    stream.add_argument("file", metavar="SOURCE", help="a file, or any source of 'bci record'")
+    stream.add_argument("--name", help="of the main stream (the device's or the file's)")
     stream.add_argument(
         "--no-wait", dest="wait_for_reader", action="store_false", help="start before a reader has connected"
     )
     _montage(stream)
-    _network(stream)
+    _running(stream)
 
     record = command("record", "record sources to an XDF file")
     record.add_argument("-o", "--output", required=True, metavar="F.xdf", help="the new recording")
@@ -146,4 +152,14 @@ def make_parser() -> argparse.ArgumentParser:
     decode.add_argument("--publish", metavar="NAME", help="send the decisions to this LSL stream instead")
     _live(decode)
     _choice(decode)
+
+    align = command("align", "put recordings of separate devices on one clock, from the triggers they share")
+    align.add_argument("files", nargs="+", metavar="FILE", help="the first one's clock is kept")
+    align.add_argument("-o", "--output", metavar="F.xdf", help="merge them into this new recording")
+
+    devices = command("devices", "list the devices that can be named, and what is connected")
+    devices.add_argument("--impedances", metavar="SOURCE", help="measure an eego's electrodes instead")
+    _network(devices)
+
+    command("doctor", "check libraries, ports, display and sound, and say how to fix each")
     return parser

@@ -1,5 +1,6 @@
 """Each command's result in words."""
 
+from collections.abc import Sequence
 from typing import Any
 
 _TITLES = {"eeg": "EEG", "fnirs": "fNIRS"}
@@ -9,6 +10,20 @@ _MOST_MARKERS = 30
 def plain(text: str) -> str:
     """Users' text on one line, unable to steer the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def _table(rows: Sequence[Sequence[str]], sides: str, indent: str = "") -> list[str]:
+    cells = [[plain(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        indent
+        + "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)).rstrip()
+        for row in cells
+    ]
+
+
+def _rate(sfreq: float) -> str:
+    return f"{sfreq:.5g} Hz" if sfreq else "irregular"
 
 
 def _figures(scores: dict[str, Any]) -> str:
@@ -29,20 +44,16 @@ def _scores(title: str, scores: dict[str, Any]) -> list[str]:
 def _info(result: dict[str, Any]) -> list[str]:
     rows = [("Stream", "Kind", "Channels", "Rate", "Samples", "Seconds")] + [
         (
-            plain(s["name"]),
+            s["name"],
             s["kind"],
             str(s["n_channels"]),
-            f"{s['sfreq']:.5g} Hz" if s["sfreq"] else "irregular",
+            _rate(s["sfreq"]),
             str(s["n_samples"]),
             f"{s['duration']:.1f}",
         )
         for s in result["streams"]
     ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>>>>", widths, strict=True))
-        for row in rows
-    ]
+    lines = _table(rows, "<<>>>>")
     markers = list(result["markers"].items())
     lines += ["", "Markers:" if markers else "No markers."]
     lines += [f"{count:6} x {label[:70]}" for label, count in markers[:_MOST_MARKERS]]
@@ -51,9 +62,56 @@ def _info(result: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _devices(result: dict[str, Any]) -> list[str]:
+    if "impedances" in result:
+        return _table([(name, f"{ohms / 1000:.1f} kOhm") for name, ohms in result["impedances"].items()], "<>")
+    found = [
+        (s["source"], f"LSL {s['type']}, {s['n_channels']} channels, {_rate(s['sfreq'])}, on {s['host']}")
+        for s in result["streams"]
+    ]
+    found += [(amplifier["source"], "USB amplifier") for amplifier in result["amplifiers"]]
+    found += [(f"{p['box']}:{p['port']}" if p["box"] else p["port"], p["description"]) for p in result["ports"]]
+    known = [
+        (device["title"] if not at else "", source)
+        for device in result["devices"]
+        for at, source in enumerate(device["sources"])
+    ]
+    outputs = [(box["title"], box["output"]) for box in result["trigger_outputs"]] + [("LSL markers", "lsl:NAME")]
+    return [
+        "Connected now:",
+        *(_table(found, "<<", "  ") or ["  no LSL stream, amplifier or serial port"]),
+        "",
+        "Sources (a bare name, such as eego, takes its LSL stream if there is one, or else the device itself):",
+        *_table(known, "<<", "  "),
+        "",
+        "Trigger outputs:",
+        *_table(outputs, "<<", "  "),
+    ]
+
+
+def _doctor(result: dict[str, Any]) -> list[str]:
+    lines, group = [], ""
+    width = max(len(check["name"]) for check in result["checks"])
+    for check in result["checks"]:
+        lines += [f"{check['group'].capitalize()}:"] if group != (group := check["group"]) else []
+        verdict = "ok" if check["ok"] else "FAILED" if check["required"] else "absent"
+        lines.append(f"  {verdict:6}  {check['name']:{width}}  {check['detail']}")
+        lines += [f"  {'':{width + 8}}  Fix: {check['fix']}"] if check["fix"] else []
+    ready = "Recording and decoding will work. What is absent matters only if you need it."
+    return [*lines, "", ready if result["ok"] else "Fix what FAILED first."]
+
+
+def _alignment(fit: dict[str, Any]) -> str:
+    return (
+        f"{fit['name']} to {fit['reference']}: offset {fit['offset']:+.4f} s, drift {fit['drift_ppm']:+.1f} ppm; "
+        f"residual {fit['residual'] * 1000:.1f} ms rms and {fit['max_residual'] * 1000:.1f} ms at most over "
+        f"{fit['n_triggers']} triggers"
+    )
+
+
 def _lines(command: str, result: dict[str, Any]) -> list[str]:
-    if command == "info":
-        return _info(result)
+    if own := {"info": _info, "devices": _devices, "doctor": _doctor}.get(command):
+        return own(result)
     lines = []
     if command == "train":
         counts = ", ".join(f"{count} {name}" for name, count in result["classes"].items())
@@ -74,7 +132,10 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
     if result.get("n_mismatches") is not None:
         count = result["n_mismatches"]
         lines.append(f"NOT verified: {count} mismatches" if count else "Verified: 0 mismatches")
-    lines += [f"{stream['name']}: {stream['n_samples']} samples" for stream in result.get("streams", ())]
+    for stream in result.get("streams", ()):
+        missed = f", {stream['n_missed']} lost on the way" if stream.get("n_missed") else ""
+        lines.append(f"{stream['name']}: {stream['n_samples']} samples{missed}")
+    lines += map(_alignment, result.get("alignment", ()))
     return lines + [f"{key.title()}: {result[key]}" for key in ("recording", "model") if result.get(key)]
 
 

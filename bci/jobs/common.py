@@ -12,7 +12,7 @@ from bci.errors import InputError
 from decoders.errors import DecoderError
 from decoders.settings import Settings
 from drivers.errors import SourceError
-from drivers.montage import Montage
+from drivers.montage import Correction, Montage, UnitOverride
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
@@ -64,8 +64,8 @@ def as_names(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def read_montages(paths: Paths) -> list[Montage]:
-    return [Montage(path) for path in as_paths(paths)]
+def read_corrections(montage: Paths, unit: str | None) -> list[Correction]:
+    return [*map(Montage, as_paths(montage)), *([] if unit is None else [UnitOverride(unit)])]
 
 
 def make_settings(

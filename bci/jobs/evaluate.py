@@ -78,12 +78,13 @@ def evaluate(
     modality: str | None = None,
     streams: str | Sequence[str] = (),
     montage: Paths = (),
+    unit: str | None = None,
     dpf: Mapping[float, float] | None = None,
     progress: Progress = no_progress,
 ) -> Result:
     """Cross-validate by file, or by blocks of trials in a single file. The arguments are those of ``train``."""
     settings = make_settings(window, fnirs_window, dpf)
     with one_thread():
-        dataset = load_dataset(files, classes, settings, rest_after, modality, streams, montage, progress)
+        dataset = load_dataset(files, classes, settings, rest_after, modality, streams, montage, unit, progress)
         splits = make_splits(dataset)
         return cross_validate(dataset, splits, counter(progress, "Evaluating", len(splits) * (dataset.n_fit_steps + 1)))

@@ -1,9 +1,11 @@
 """``bci info``."""
 
-from bci.cues import SAME_CUE_SECONDS
-from bci.jobs.common import PathLike, Paths, Result, job, read_montages
+from collections import Counter
+
+from bci.cues import distinct_markers
+from bci.jobs.common import PathLike, Paths, Result, job, read_corrections
 from drivers.files import read_recording
-from drivers.recording import Recording, Stream
+from drivers.recording import Stream
 
 
 def _describe(stream: Stream) -> Result:
@@ -19,27 +21,10 @@ def _describe(stream: Stream) -> Result:
     }
 
 
-def _count_markers(recording: Recording) -> dict[str, int]:
-    """A marker that another stream has just sent is the same event."""
-    marks = sorted(
-        (label, time, index)
-        for index, stream in enumerate(recording.streams)
-        if stream.info.kind == "markers"
-        for label, time in zip(stream.samples[:, 0].tolist(), stream.stamps.tolist(), strict=True)
-    )
-    counts: dict[str, int] = {}
-    counted = None
-    for label, time, index in marks:
-        if not (counted and label == counted[0] and time - counted[1] < SAME_CUE_SECONDS and index != counted[2]):
-            counts[label] = counts.get(label, 0) + 1
-            counted = (label, time, index)
-    return counts
-
-
 @job
-def info(file: PathLike, *, montage: Paths = ()) -> Result:
+def info(file: PathLike, *, montage: Paths = (), unit: str | None = None) -> Result:
     """Describe a recording: its ``streams``, and its ``markers`` with how often each occurs."""
-    recording = read_recording(str(file), read_montages(montage))
+    recording = read_recording(str(file), read_corrections(montage, unit))
     notes = recording.notes + [
         f"Stream '{stream.name}' has no channel metadata; supply it with --montage FILE."
         for stream in recording.infos
@@ -47,6 +32,6 @@ def info(file: PathLike, *, montage: Paths = ()) -> Result:
     ]
     return {
         "streams": list(map(_describe, recording.streams)),
-        "markers": _count_markers(recording),
+        "markers": dict(sorted(Counter(label for _, label in distinct_markers(recording.streams)).items())),
         "notes": notes,
     }

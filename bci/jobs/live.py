@@ -1,115 +1,56 @@
 """``bci record`` and ``bci decode``."""
 
 import logging
-import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from bci.decision import Decision
 from bci.engine import Engine
-from bci.errors import InputError
-from bci.inputs import choose_inputs
-from bci.jobs.common import (
-    PathLike,
-    Paths,
-    Progress,
-    Result,
-    as_names,
-    as_paths,
-    check_speed,
-    job,
-    no_progress,
-    read_montages,
-)
-from bci.pipeline import Pipeline
+from bci.inputs import RATE_TOLERANCE, check_rates, choose_inputs
+from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, job, no_progress
+from bci.lane import compile_kernels
+from bci.live_run import LiveRun, Sources
 from bci.scoring import doubts, summarise
-from bci.sources import open_sources, subscribe
+from decoders.model import Model
 from decoders.model_file import load_model
-from drivers.acquisition import Acquisition
-from drivers.base import Chunk, Driver, text_samples
-from drivers.clock import WallClock
+from drivers.base import Chunk, text_samples
 from drivers.lsl.outlet import Outlets
-from drivers.stream import text_stream
-from drivers.xdf.writer import check_new
-
-Sources = str | Driver | Sequence[str | Driver]
+from drivers.stream import StreamInfo, text_stream
+from drivers.timing.rate import measured_rate
 
 _log = logging.getLogger("bci")
-_LONGEST_WAIT = 0.1  # seconds without samples after which the watchdog and `stop` are looked at
+_MEASURING = {"eeg": (3.0, 0.01), "fnirs": (10.0, 0.05)}  # for how many seconds, and how exact that is
 
 
-class _Run:
-    """What recording and decoding have in common."""
-
-    def __init__(
-        self, path: PathLike | None, duration: float | None, speed: float, stop: threading.Event | None
-    ) -> None:
-        check_speed(speed)
-        if duration is not None and not duration > 0:
-            raise InputError(f"--duration must be above 0 s, got {duration:g}.")
-        self._path = None if path is None else Path(path)
-        if self._path:
-            check_new(self._path)
-        self._duration = duration
-        self._stop = stop or threading.Event()
-        self._clock = WallClock(speed)
-        self._settings: dict[str, Any] = {"duration": duration, "speed": speed}
-        self.notes: list[str] = []
-
-    @contextmanager
-    def connect(self, sources: Sources, montage: Paths, wait: float, network: bool) -> Iterator[Acquisition]:
-        specs = [sources] if isinstance(sources, str | Driver) else list(sources)
-        self._settings["sources"] = [spec if isinstance(spec, str) else type(spec).__name__ for spec in specs]
-        self._settings["montage"] = [path.name for path in as_paths(montage)]
-        self._drivers = open_sources(
-            specs,
-            self._clock,
-            read_montages(montage),
-            self.notes,
-            wait=wait,
-            network=network,
-            stop=self._stop,
-        )
-        with closing(Acquisition(self._drivers)) as acquisition:
-            yield acquisition
-
-    def go(
-        self,
-        acquisition: Acquisition,
-        progress: Progress,
-        engine: Engine | None = None,
-        listeners: Sequence[Callable[[Decision], None]] = (),
-    ) -> tuple[Pipeline, Result]:
-        subscribe(self._drivers)
-        task = "Decoding" if engine else "Recording"
-        with closing(Pipeline(acquisition, self._clock, self._path, self._settings)) as pipeline:
-            if engine:
-                pipeline.attach(engine, listeners)
-            _log.info("%s %s. Ctrl-C stops.", task, ", ".join(info.name for info in acquisition.streams))
-            start = self._clock.now()
-            acquisition.start()
-            elapsed = shown = 0.0
-            while elapsed < (self._duration or math.inf) and not (self._stop.is_set() or acquisition.ended):
-                acquisition.wait(_LONGEST_WAIT)
-                pipeline.step()
-                if (elapsed := self._clock.now() - start) - shown > 0.25:
-                    progress(task, shown := elapsed, self._duration)
-        counts = [(info, ring.n_written) for info, ring in zip(acquisition.streams, acquisition.rings, strict=True)]
-        self.notes += [f"Stream '{info.name}' sent no samples." for info, count in counts if info.sfreq and not count]
-        if n_lost := pipeline.recorder.n_lost if pipeline.recorder else 0:
-            self.notes.append(f"The disk fell behind, and {n_lost} samples are missing from the recording.")
-        return pipeline, {
-            "recording": None if self._path is None else str(self._path),
-            "duration": elapsed,
-            "streams": [{"name": info.name, "kind": info.kind, "n_samples": count} for info, count in counts],
-            "n_lost": n_lost,
-            "notes": self.notes,
-        }
+def _at_true_rates(run: LiveRun, model: Model, inputs: dict[str, int]) -> list[StreamInfo]:
+    """The streams' descriptions, after measuring those that declare nearly, but not quite, the model's rate."""
+    infos = list(run.acquisition.streams)
+    for branch in model.branches:
+        if (index := inputs.get(branch.modality)) is None or not run.claims[index]:
+            continue
+        info, wanted, (seconds, error) = infos[index], branch.front.sfreq, _MEASURING[branch.modality]
+        if not RATE_TOLERANCE < abs(info.sfreq / wanted - 1) < 0.4:
+            continue
+        _log.info("Stream '%s' declares %g Hz and the model needs %g Hz; measuring it.", info.name, info.sfreq, wanted)
+        run.start()
+        rate, deadline = None, time.monotonic() + seconds + 5
+        while rate is None and time.monotonic() < deadline and not run.stop.wait(0.1):
+            rate = measured_rate(run.acquisition.rings[index].since(0).stamps, info.sfreq, seconds)
+        if rate and abs(rate - wanted) < min(error * wanted, abs(rate - info.sfreq)):
+            infos[index] = replace(info, sfreq=wanted)
+            run.notes.append(
+                f"Stream '{info.name}' declares {info.sfreq:.2f} Hz but delivered {rate:.2f} Hz, "
+                f"which fits the model's {wanted:.2f} Hz."
+            )
+        elif rate and abs(rate / info.sfreq - 1) > error:
+            infos[index] = replace(info, sfreq=rate)
+    return infos
 
 
 @job
@@ -119,6 +60,8 @@ def record(
     *,
     duration: float | None = None,
     montage: Paths = (),
+    unit: str | None = None,
+    sync: str | None = None,
     speed: float = 1.0,
     wait: float = 15.0,
     network: bool = False,
@@ -127,11 +70,11 @@ def record(
 ) -> Result:
     """Record to a new XDF file until ``duration`` has passed, ``stop`` is set or the sources end.
 
-    A source is ``"lsl:NAME"``, ``"file:PATH"``, ``"sim"`` or a ``drivers.Driver``.
+    A source is a device such as ``"eego"``, ``"lsl:NAME"``, ``"file:PATH"``, ``"sim"`` or a ``drivers.Driver``.
     """
-    run = _Run(output, duration, speed, stop)
-    with run.connect(sources, montage, wait, network) as acquisition:
-        return run.go(acquisition, progress)[1]
+    run = LiveRun(output, duration, speed, stop)
+    with run.connect(sources, montage, unit, wait=wait, network=network, sync=sync):
+        return run.go("Recording", progress)[1]
 
 
 @job
@@ -146,6 +89,8 @@ def decode(
     modality: str | None = None,
     streams: str | Sequence[str] = (),
     montage: Paths = (),
+    unit: str | None = None,
+    sync: str | None = None,
     speed: float = 1.0,
     wait: float = 15.0,
     network: bool = False,
@@ -156,12 +101,17 @@ def decode(
 
     ``on_decision`` is called on the caller's thread, and the next decision waits for it to return.
     """
-    run = _Run(record, duration, speed, stop)
+    run = LiveRun(record, duration, speed, stop)
     decoder = load_model(Path(model))
-    with run.connect(sources, montage, wait, network) as acquisition, ExitStack() as stack:
-        infos = acquisition.streams
-        inputs = choose_inputs(decoder, infos, modality, as_names(streams), "the sources", run.notes)
-        engine = Engine(decoder, infos, inputs)
+    connection = run.connect(
+        sources, montage, unit, wait=wait, network=network, sync=sync, before_devices=lambda: compile_kernels(decoder)
+    )
+    with connection as acquisition, ExitStack() as stack:
+        inputs = choose_inputs(
+            decoder, acquisition.streams, modality, as_names(streams), "the sources", run.notes, rates_known=False
+        )
+        engine = Engine(decoder, acquisition.streams, inputs)
+        check_rates(decoder, _at_true_rates(run, decoder, inputs), inputs, "the sources")
         for warning in doubts(decoder):
             _log.warning(warning)
         if "markers" not in inputs:
@@ -170,6 +120,6 @@ def decode(
         if publish is not None:
             outlets = stack.enter_context(closing(Outlets([text_stream(publish, "aux")], publish, network=network)))
             listeners.insert(0, lambda d: outlets.push(Chunk(0, text_samples([d.to_json()]), np.array([d.time]))))
-        pipeline, result = run.go(acquisition, progress, engine, listeners)
+        pipeline, result = run.go("Decoding", progress, lambda p: p.attach(engine, listeners, past=run.has_started))
     scores = summarise(pipeline.finals, decoder.classes, engine.modalities)
     return scores | {"n_decisions": pipeline.n_decisions} | result

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from bci.dataset import Dataset
 from bci.errors import InputError
-from bci.jobs.common import Paths, Progress, as_names, as_paths, counter, read_montages
+from bci.jobs.common import Paths, Progress, as_names, as_paths, counter, read_corrections
 from decoders.settings import Settings
 from drivers.files import read_recording
 
@@ -17,9 +17,10 @@ def load_dataset(
     modality: str | None,
     streams: str | Sequence[str],
     montage: Paths,
+    unit: str | None,
     progress: Progress,
 ) -> Dataset:
-    paths, montages = as_paths(files), read_montages(montage)
+    paths, montages = as_paths(files), read_corrections(montage, unit)
     if not paths:
         raise InputError("No recording is given. Name at least one file.")
     advance = counter(progress, "Reading", len(paths) + 1)

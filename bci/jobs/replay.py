@@ -10,9 +10,9 @@ from bci.decision import Decision
 from bci.engine import Engine
 from bci.errors import InputError
 from bci.inputs import choose_inputs, listing
-from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, job, no_progress, read_montages
+from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, job, no_progress, read_corrections
 from bci.labelling import fingerprints
-from bci.offline import play
+from bci.offline import on_one_timeline, play
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
 from bci.scoring import doubts, is_scored, summarise
 from bci.verification import Verification
@@ -42,6 +42,7 @@ def replay(
     modality: str | None = None,
     streams: str | Sequence[str] = (),
     montage: Paths = (),
+    unit: str | None = None,
     on_decision: Callable[[Decision], None] | None = None,
     progress: Progress = no_progress,
 ) -> Result:
@@ -56,14 +57,14 @@ def replay(
         raise InputError("--verify uses the streams that the recorded session used. Leave out --modality and --stream.")
     decoder = load_model(Path(model))
     progress("Replaying", 0, None)
-    recording = read_recording(str(file), read_montages(montage))
+    recording = read_recording(str(file), read_corrections(montage, unit))
     notes, check = recording.notes, None
     outputs: Iterable[Decision]
     if verify:
         outputs = check = Verification(recording, decoder, notes)
         engine, played = check.engine, check.streams
     else:
-        played = [stream for stream in recording.streams if len(stream.stamps) or stream.info.kind == "markers"]
+        played = on_one_timeline([s for s in recording.streams if len(s.stamps) or s.info.kind == "markers"], notes)
         infos = [stream.info for stream in played]
         engine = Engine(decoder, infos, choose_inputs(decoder, infos, modality, as_names(streams), f"'{file}'", notes))
         outputs = play(engine, played)

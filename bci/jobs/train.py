@@ -25,6 +25,7 @@ def train(
     modality: str | None = None,
     streams: str | Sequence[str] = (),
     montage: Paths = (),
+    unit: str | None = None,
     dpf: Mapping[float, float] | None = None,
     progress: Progress = no_progress,
 ) -> Result:
@@ -37,7 +38,7 @@ def train(
     check_output(output, MODEL_START)
     settings = make_settings(window, fnirs_window, dpf)
     with one_thread():
-        dataset = load_dataset(files, classes, settings, rest_after, modality, streams, montage, progress)
+        dataset = load_dataset(files, classes, settings, rest_after, modality, streams, montage, unit, progress)
         notes = dataset.notes
         model = dataset.fit(
             np.arange(len(dataset.trials.labels)), notes, counter(progress, "Training", dataset.n_fit_steps)

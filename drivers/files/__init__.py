@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from drivers.convert import Converter
+from drivers.devices.imagent.boxy import is_boxy
 from drivers.errors import SourceError
-from drivers.montage import Montage
+from drivers.files.boxy import read_boxy
+from drivers.montage import Correction
+from drivers.plausibility import doubt
 from drivers.recording import Recording
 
-FORMATS = "EDF, BDF, GDF, BrainVision (.vhdr), FIF, XDF, SNIRF, Homer (.nirs) or a NIRx folder"
+FORMATS = "EDF, BDF, GDF, BrainVision (.vhdr), FIF, .cnt, XDF, SNIRF, Homer (.nirs), a BOXY record or a NIRx folder"
 _MNE_FORMATS = {
     ".edf": "edf",
     ".bdf": "bdf",
@@ -17,8 +19,9 @@ _MNE_FORMATS = {
     ".fif": "fif",
     ".snirf": "snirf",
     ".hdr": "nirx",
+    ".cnt": "ant",
 }
-_NAMES = {".xdf": "XDF", ".nirs": "Homer", ".vhdr": "BrainVision", ".hdr": "NIRx"}
+_NAMES = {".xdf": "XDF", ".nirs": "Homer", ".vhdr": "BrainVision", ".hdr": "NIRx", ".boxy": "BOXY"}
 
 
 def _suffix(path: Path) -> str:
@@ -32,6 +35,9 @@ def _suffix(path: Path) -> str:
         raise SourceError(f"'{path}' is empty. Check that it is the right file and was copied whole.")
     suffix = ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
     if suffix not in (*_MNE_FORMATS, *_NAMES):
+        with path.open("rb") as file:  # BOXY leaves the ending to the user
+            if is_boxy(file.read(64)):
+                return ".boxy"
         raise SourceError(f"'{path}' is not a kind of recording that can be read. Give {FORMATS}.")
     return suffix
 
@@ -45,13 +51,15 @@ def _read(path: Path, suffix: str) -> Recording:
         from drivers.files.homer import read_homer
 
         return read_homer(path)
+    if suffix == ".boxy":
+        return read_boxy(path)
     from drivers.files.through_mne import read_through_mne
 
     return read_through_mne(path, _MNE_FORMATS[suffix])
 
 
-def read_recording(path: str | Path, montages: Sequence[Montage] = ()) -> Recording:
-    """Load a recording, in µV, µM, mm and seconds."""
+def read_recording(path: str | Path, montages: Sequence[Correction] = (), *, checked: bool = True) -> Recording:
+    """Load a recording, in µV, µM, mm and seconds. If ``checked``, EEG of an implausible size gets a note."""
     path = Path(path)
     suffix = _suffix(path)
     try:
@@ -69,9 +77,17 @@ def read_recording(path: str | Path, montages: Sequence[Montage] = ()) -> Record
     if not recording.streams:
         raise SourceError(f"'{path}' holds no stream. Check that it was copied whole.")
     if montages:
-        converters = [Converter(info) for info in recording.infos]
+        converters = recording.converters()
         for montage in montages:
             montage.apply(converters, f"'{path}'")
             recording.notes += montage.notes
         recording.convert(converters)
+    if suffix == ".xdf" and recording.version is None:
+        from drivers.files.xdf import add_triggers
+
+        add_triggers(recording)
+    if checked:
+        recording.notes += [
+            warning for stream in recording.streams if (warning := doubt(stream.info, stream.samples, stream.read_as))
+        ]
     return recording

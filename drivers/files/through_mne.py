@@ -17,10 +17,11 @@ from drivers.errors import SourceError
 from drivers.labels import electrode_type
 from drivers.recording import Recording, Stream, check_size
 from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, text_stream
-from drivers.units import standard_unit
+from drivers.units import standard_unit, unit_factor
 
 _TYPES = {"fnirs_cw_amplitude": "intensity", "fnirs_od": "od", "stim": "trigger"}
 _PAIR = re.compile(r"(S\d+)_(D\d+) ")
+_JOINS = re.compile(r"impedance$|Amplifier (dis|re)connected$|BAD_disconnection$|(BAD|EDGE) boundary$")
 _HARMLESS = re.compile(r"naming conventions|measurement date|2D location")
 
 
@@ -102,7 +103,36 @@ def _lower_case_header(path: Path, stack: ExitStack) -> Path:
     return folder / lower.name
 
 
+def _open_cnt(path: Path) -> Any:
+    """ANT's library takes the whole process down on some damaged files, so the container is checked first."""
+    with path.open("rb") as file:
+        head = file.read(16)
+    width = {b"RIFF": 4, b"RF64": 8}.get(head[:4])
+    if width is None or head[4 + width : 8 + width] != b"CNT ":
+        raise SourceError(f"'{path}' is not an ANT Neuro .cnt file. Export one from Neuroscan as EDF.")
+    if int.from_bytes(head[4 : 4 + width], "little") > path.stat().st_size:
+        raise SourceError(f"'{path}' is cut short. Check that it was copied whole.")
+    return mne.io.read_raw_ant(path)
+
+
+def _breaks(raw: Any) -> tuple[int, ...]:
+    """Where the file joins stretches that were not recorded in one piece."""
+    joins = [_JOINS.match(label) is not None for label in raw.annotations.description]
+    starts = np.rint((raw.annotations.onset[joins] - raw.first_time) * raw.info["sfreq"]).astype(int)
+    return tuple(at for at in np.unique(starts).tolist() if 0 < at < raw.n_times)
+
+
+def _read_as(raw: Any, reader: str, name: str) -> float:
+    """What an electrode's numbers in the file were multiplied by. MNE takes a unit it does not know for volts."""
+    if reader in ("gdf", "ant"):
+        return 1.0
+    declared = "V" if reader == "fif" else getattr(raw, "_orig_units", {}).get(name, "")
+    return unit_factor("eeg", declared) or 1e6
+
+
 def _open(path: Path, reader: str, stack: ExitStack) -> Any:
+    if reader == "ant":
+        return _open_cnt(path)
     read = getattr(mne.io, f"read_raw_{reader}")
     if reader not in ("edf", "bdf"):
         return read(_lower_case_header(path, stack) if reader == "brainvision" else path)
@@ -139,6 +169,8 @@ def read_through_mne(path: Path, reader: str) -> Recording:
             samples = np.ascontiguousarray(raw.get_data(picks).T)
             samples *= [1e6 if channel.unit else 1.0 for channel in chosen]  # MNE gives V and M
             info = StreamInfo(name=kind, kind=_kind(chosen[0]), sfreq=sfreq, channels=chosen, dtype="float64")
-            streams.append(Stream(info, samples, np.arange(raw.n_times) / sfreq))
+            streams.append(Stream(info, samples, np.arange(raw.n_times) / sfreq, breaks=_breaks(raw)))
+    if streams and streams[0].info.kind == "eeg":
+        streams[0].read_as = _read_as(raw, reader, streams[0].info.channels[0].name)
     markers = _markers(raw, channels)
     return Recording(path, [*streams, markers] if len(markers.stamps) else streams, notes)

@@ -8,28 +8,32 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.base import Reporter, take_reports
 from drivers.convert import Converter
 from drivers.errors import SourceError
-from drivers.metadata import parse_xml
+from drivers.lsl.senders import OWN_ID, correct_eego, marker_sender_of, sender_of
+from drivers.lsl.taps import Taps, VendorMarkers
+from drivers.metadata import parse_xml, read_listing
 from drivers.recording import Recording, Stream, check_size
+from drivers.stream import Listing, trigger_stream
+from drivers.timing.rate import other_rate
 from drivers.xdf.chunks import walk
 from drivers.xdf.layout import MAGIC, Tag, unpack_length
 from drivers.xdf.reader import own_version, read_own
-
-_RATE_TOLERANCE = 0.02
 
 
 def _read_foreign(path: Path, data: mmap.mmap) -> Recording:
     import pyxdf
 
     notes: list[str] = []
-    converters = {}
+    converters, listings = {}, {}
     whole = io.BytesIO()  # pyxdf is given whole chunks only: it would pad a cut one with old samples
     whole.write(MAGIC)
     for chunk in walk(data, notes):
         ident = int.from_bytes(data[chunk.body : chunk.body + 4], "little")
         if chunk.tag == Tag.STREAM_HEADER:
-            converters[ident] = Converter.from_header(parse_xml(data[chunk.body + 4 : chunk.end]))
+            root = parse_xml(data[chunk.body + 4 : chunk.end])
+            converters[ident], listings[ident] = Converter.from_header(root), read_listing(root)
         elif chunk.tag == Tag.SAMPLES:
             count, _ = unpack_length(data[chunk.body : chunk.body + 13], 4)
             if ident not in converters or count * converters[ident].info.n_channels > chunk.end - chunk.body:
@@ -54,24 +58,44 @@ def _read_foreign(path: Path, data: mmap.mmap) -> Recording:
         convert, values = converters[item["info"]["stream_id"]], item["time_series"]
         samples = np.array(values, dtype=object) if isinstance(values, list) else values
         samples = samples.reshape(-1, convert.info.n_channels)
-        streams.append(Stream(convert.info, *convert(samples, item["time_stamps"])))
-    return Recording(path, streams, notes)
+        streams.append(_corrected(convert, listings[item["info"]["stream_id"]], samples, item["time_stamps"], notes))
+    return Recording(path, streams, notes, listings=[listings[item["info"]["stream_id"]] for item in loaded])
 
 
-def _other_rate(stream: Stream) -> float | None:
-    """The rate that a stream of 30 s or more really had outside dropouts, if that is not the declared one.
+def _corrected(
+    convert: Converter, listing: Listing, samples: np.ndarray, stamps: np.ndarray, notes: list[str]
+) -> Stream:
+    """A stream without the faults that its vendor's program is known for."""
+    if (sender := sender_of(listing)) and sender.device == "eego" and convert.info.kind == "eeg":
+        correct_eego(convert, sender, samples[: int(10 * convert.info.sfreq)], notes)
+    samples, stamps = convert(samples, stamps)
+    if convert.info.kind == "markers" and (sender := marker_sender_of(listing)):
+        samples, stamps = VendorMarkers(sender, keeps_zero=True)(samples, stamps)
+        if sender.spoils_stamps:
+            notes.append(
+                f"{sender.program} stamps the markers of '{listing.name}' wrongly; do not rely on their times."
+            )
+    return Stream(convert.info, samples, stamps)
 
-    Most stretches of 20 s have to disagree with the declaration, so that a short dropout does not count.
-    Each is judged by a fitted line, so that stamps in bursts average out.
-    """
-    sfreq, steps = stream.info.sfreq, np.diff(stream.stamps)
-    elapsed = np.cumsum(steps[np.abs(steps) < max(3.0, 5 / sfreq)])
-    if len(elapsed) < 30 or elapsed[-1] < 30:
-        return None
-    parts = np.array_split(elapsed, min(int(elapsed[-1] // 20), len(elapsed) // 10))
-    periods = np.array([np.polyfit(np.arange(len(part)), part - part[0], 1)[0] for part in parts])
-    wrong = np.mean(np.abs(periods * sfreq - 1) > _RATE_TOLERANCE) > 0.5
-    return float(len(elapsed) / elapsed[-1]) if wrong else None
+
+def add_triggers(recording: Recording) -> None:
+    """Give another program's recording the markers that its trigger channels hold, as a live session would."""
+    for stream, listing in list(zip(recording.streams, recording.listings, strict=True)):
+        info, reporter = stream.info, Reporter()
+        if listing.source_id.startswith(OWN_ID):  # what we publish comes with its markers
+            continue
+        taps = Taps(reporter, info, sender_of(listing))
+        step, found, breaks, told = max(int(info.sfreq / 4), 64), [], [], dict[str, str]()
+        for start in range(0, len(stream.stamps) if taps.reads_anything else 0, step):
+            found.append(taps(stream.samples[start : start + step], stream.stamps[start : start + step]))
+            reports = take_reports(reporter)
+            breaks += [start] if start and any(report.breaks for report in reports) else []
+            told = {report.event: report.message for report in reports} | told
+        recording.notes += [*told.values(), *(report.message for report in take_reports(reporter))]
+        stream.breaks = tuple(breaks)
+        if events := [part for part in found if part]:
+            markers, stamps = map(np.concatenate, zip(*events, strict=True))
+            recording.streams.append(Stream(trigger_stream(info.name), markers, stamps))
 
 
 def read_xdf(path: Path) -> Recording:
@@ -84,7 +108,7 @@ def read_xdf(path: Path) -> Recording:
         info = stream.info
         if not np.isfinite(stream.stamps).all():
             raise SourceError(f"'{path}': stream '{info.name}' has time stamps that are no numbers.")
-        if info.sfreq and (rate := _other_rate(stream)):
+        if info.sfreq and (rate := other_rate(stream.stamps, info.sfreq)):
             recording.notes.append(
                 f"Stream '{info.name}' declares {info.sfreq:.2f} Hz but delivered {rate:.2f} Hz; "
                 "the measured rate is used."

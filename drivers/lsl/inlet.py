@@ -1,68 +1,63 @@
-"""Finding LSL streams by name and reading them."""
+"""Reading one LSL stream, through its sender's restarts."""
 
+import json
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from drivers.base import Chunk, Driver
 from drivers.convert import Converter
 from drivers.errors import SourceError
+from drivers.lsl.discovery import REPORTS, SHORTEST_LOOK, Wanted, find, listing, look
 from drivers.lsl.library import clock_shift, load
+from drivers.lsl.senders import OWN_ID, SENDERS, correct_eego, marker_sender_of, sender_of
+from drivers.lsl.taps import Taps, VendorMarkers
 from drivers.metadata import parse_xml
-from drivers.stream import StreamInfo
+from drivers.stream import StreamInfo, trigger_stream
 
-COMPANIONS = ("eeg", "fnirs", "markers", "aux")  # NAME-markers and the like come along with NAME
 _CONNECT_SECONDS = 10.0
 _OFFSET_SECONDS = 5.0
-
-
-def _belongs(found: str, name: str) -> bool:
-    ending = found.removeprefix(f"{name}-").lower().rstrip("0123456789")
-    return found == name or (found.startswith(f"{name}-") and ending in COMPANIONS)
-
-
-def _find(pylsl: Any, names: Sequence[str], wait: float, network: bool, stop: threading.Event) -> list[Any]:
-    deadline = time.monotonic() + wait
-    while True:
-        visible = sorted(pylsl.resolve_streams(1.0), key=lambda found: found.name())
-        missing = [name for name in names if all(found.name() != name for found in visible)]
-        if not missing:
-            break
-        if time.monotonic() >= deadline or stop.is_set():
-            seen = ", ".join(f"'{found.name()}'" for found in visible) or "none"
-            scope = "" if network else " Only this machine was searched; add --network for the others."
-            raise SourceError(
-                f"LSL stream '{missing[0]}' was not found (visible: {seen}). "
-                f"Start its sender and check the name.{scope}"
-            )
-    chosen = [found for found in visible if any(_belongs(found.name(), name) for name in names)]
-    for found in chosen:
-        twins = [twin for twin in chosen if (twin.name(), twin.type()) == (found.name(), found.type())]
-        if len(twins) > 1:
-            listed = "; ".join(f"{t.channel_count()} channels from {t.hostname()}" for t in twins)
-            raise SourceError(
-                f"{len(twins)} LSL streams are named '{found.name()}' ({listed}). Stop or rename all but one."
-            )
-    return chosen
+_PEEK_SECONDS = 3.0
 
 
 class LslDriver(Driver):
-    """One inlet. Stamps stay the sender's; the offset to our clock goes along with each chunk."""
+    """Stamps stay the sender's; the offset to our clock goes along with each chunk."""
 
-    def __init__(self, pylsl: Any, found: Any) -> None:
-        self._pylsl = pylsl
-        self._name = found.name()
+    def __init__(self, pylsl: Any, found: Any, wanted: Wanted) -> None:
+        self._pylsl, self._wanted, self._listing = pylsl, wanted, listing(found)
         self._shift = clock_shift(pylsl)
         self._inlet, self.converter = self._open(found)
         self._as_sent = self.converter.info
+        self._uid, self._host = found.uid(), found.hostname()
         self._offset = 0.0
         self._measured = self._heard = time.monotonic()
+        self._peeked: tuple[np.ndarray, np.ndarray] | None = None
+        self._taps: Taps | None = None
+        self._reports: Any = None
+        self._refused = ""
+        self.sender = sender_of(self._listing)
+        if self.sender is None and wanted.device and self._as_sent.sfreq and not self.is_ours:
+            self.sender = next((sender for sender in SENDERS if sender.device == wanted.device), None)
+        vendor = marker_sender_of(self._listing) if self._as_sent.kind == "markers" else None
+        self._markers = vendor and VendorMarkers(vendor, keeps_zero=not wanted.device)
+        self._on_arrival = vendor is not None and vendor.spoils_stamps
+        if vendor:
+            channels = tuple(replace(channel, type="trigger") for channel in self._as_sent.channels)
+            self.converter.redescribe(replace(self._as_sent, channels=channels))
+
+    @property
+    def is_ours(self) -> bool:
+        return self._listing.source_id.startswith(OWN_ID)
 
     @property
     def streams(self) -> Sequence[StreamInfo]:  # type: ignore[override]
-        return (self.converter.info,)
+        info = self.converter.info
+        return (info, trigger_stream(info.name)) if self._taps and self._taps.has_triggers else (info,)
 
     def _open(self, found: Any) -> tuple[Any, Converter]:
         # liblsl's own recovery keeps the last samples, but waits for ever on a name with an apostrophe.
@@ -78,11 +73,31 @@ class LslDriver(Driver):
 
     def _silent(self, error: Exception) -> SourceError:
         return SourceError(
-            f"LSL stream '{self._name}' is listed but does not answer ({error}). Check its sender and firewall."
+            f"LSL stream '{self._listing.name}' is listed but does not answer ({error}). Check its sender and firewall."
         )
+
+    def examine(self, notes: list[str]) -> None:
+        """Correct the description from the first samples, where the sender is known to get it wrong."""
+        if self.sender and self.sender.device == "eego" and self._as_sent.kind == "eeg":
+            self.subscribe()
+            samples, stamps = np.empty((0, self._as_sent.n_channels)), np.empty(0)
+            with suppress(RuntimeError):
+                samples, stamps = self._inlet.pull_chunk(_PEEK_SECONDS, max(int(self._as_sent.sfreq / 2), 16))
+            self._peeked = (samples.copy(), stamps.copy())
+            correct_eego(self.converter, self.sender, self._peeked[0], notes)
+
+    def tap(self) -> None:
+        """Look for triggers and counters among the channels, once any montage has had its say."""
+        if not self.is_ours:  # what we publish comes with its markers
+            self._taps = Taps(self, self.converter.info, self.sender, self._wanted.mask)
+
+    def listen_to(self, reports: Any) -> None:
+        self._reports = self._pylsl.StreamInlet(reports, recover="'" not in reports.name())
 
     def subscribe(self) -> None:
         try:
+            if self._reports:
+                self._reports.open_stream(_CONNECT_SECONDS)
             self._inlet.open_stream(_CONNECT_SECONDS)
             self._offset = self._inlet.time_correction(_CONNECT_SECONDS) + self._shift
         except RuntimeError as error:
@@ -90,41 +105,108 @@ class LslDriver(Driver):
 
     def read(self, timeout: float) -> list[Chunk]:
         if self._inlet is None:
-            self._reconnect(timeout)
+            if timeout > 0:
+                self._reconnect()
             return []
-        most = 64 if self._as_sent.dtype == "object" else 1024
         try:
-            samples, stamps = self._inlet.pull_chunk(timeout, most, min_samples=1)
+            most = 64 if self._as_sent.dtype == "object" else 1024
+            samples, stamps = self._peeked or self._inlet.pull_chunk(timeout, most, min_samples=1)
+            self._peeked = None
         except self._pylsl.util.LostError:  # liblsl itself recovers only senders that have a source id
             self._inlet = None
             return []
-        if not len(stamps):
+        self._pass_on_reports()
+        if not len(stamps) or not self._is_unchanged():
             return []
+        samples, stamps = self.converter(samples, stamps)
+        if not np.isfinite(stamps).all() or self._on_arrival:
+            now = self._pylsl.local_clock() - (self._offset - self._shift)
+            stamps = np.where(np.isfinite(stamps) & (not self._on_arrival), stamps, now)
+        if self._markers:
+            samples, stamps = self._markers(samples, stamps)
+        triggers = self._taps(samples, stamps) if self._taps else None
+        return [Chunk(0, samples, stamps, self._offset), *([Chunk(1, *triggers, self._offset)] if triggers else [])]
+
+    def _is_unchanged(self) -> bool:
+        """Keep the clock offset fresh, and check a sender that liblsl has recovered: it compares no rate or label."""
         now = time.monotonic()
+        if recovered := self._inlet.was_clock_reset():
+            found = self._successor()
+            if found is None or (found.uid() != self._uid and self._reopened(found) is None):
+                self._inlet.close_stream()
+                self._inlet = None
+                return False
         # After a silence the sender may be a new process with a new clock.
-        if now - self._measured > _OFFSET_SECONDS or now - self._heard > 1.0:
+        if recovered or now - self._measured > _OFFSET_SECONDS or now - self._heard > 1.0:
             with suppress(RuntimeError):
                 self._offset = self._inlet.time_correction(2.0) + self._shift
             self._measured = now = time.monotonic()
         self._heard = now
-        return [Chunk(0, *self.converter(samples, stamps), self._offset)]
+        return True
 
-    def _reconnect(self, timeout: float) -> None:
-        """Take up a sender that is back under the same name with the same channels and rate."""
-        matches = [found for found in self._pylsl.resolve_streams(2 * timeout) if found.name() == self._name]
-        if len(matches) == 1:
-            with suppress(SourceError):
-                inlet, converter = self._open(matches[0])
-                if converter.info == self._as_sent:
-                    self._inlet, self._measured = inlet, -_OFFSET_SECONDS
+    def _successor(self) -> Any:
+        """The one stream that can be this one's sender, restarted."""
+        matches = [found for found in look(self._pylsl, SHORTEST_LOOK) if listing(found)[:2] == self._listing[:2]]
+        same = [found for found in matches if found.uid() == self._uid]
+        same = same or [f for f in matches if f.source_id() == self._listing.source_id and f.hostname() == self._host]
+        choices = same or ([] if self._wanted.filters else matches)  # never the twin that was passed over
+        return choices[0] if len(choices) == 1 else None
+
+    def _reopened(self, found: Any) -> Any:
+        """A new inlet, if the stream has the same channels and rate as before."""
+        with suppress(SourceError):
+            inlet, converter = self._open(found)
+            if converter.info == self._as_sent:
+                self._uid = found.uid()
+                self.report("reconnected", f"'{self._listing.name}' is connected again.", breaks=True)
+                return inlet
+            if self._refused != found.uid():
+                self._refused = found.uid()
+                self.report(
+                    "waiting",
+                    f"'{self._listing.name}' is back with other channels or another rate, and is not used. "
+                    "Set it as it was.",
+                )
+        return None
+
+    def _reconnect(self) -> None:
+        if (found := self._successor()) and found.uid() != self._refused:
+            self._inlet, self._measured = self._reopened(found), -_OFFSET_SECONDS
+
+    def _pass_on_reports(self) -> None:
+        with suppress(RuntimeError, ValueError, TypeError, LookupError):
+            while self._reports and self._reports.samples_available():
+                event, message, breaks, details = json.loads(self._reports.pull_sample(0.0)[0][0])
+                self.report(str(event), str(message), breaks=bool(breaks), **details)
 
     def close(self) -> None:
+        self._reports = None
         if self._inlet is not None:
             self._inlet.close_stream()
             self._inlet = None
 
 
-def connect(names: Sequence[str], *, wait: float, network: bool, stop: threading.Event) -> list[LslDriver]:
-    """Drivers for the named streams and their companions, described but not yet subscribed."""
+def connect(
+    wanted: Sequence[Wanted], notes: list[str], *, wait: float, network: bool, stop: threading.Event
+) -> list[list[LslDriver]]:
+    """Each source's drivers. Senders see no reader yet, unless their samples had to be examined."""
     pylsl = load(network=network)
-    return [LslDriver(pylsl, found) for found in _find(pylsl, names, wait, network, stop)]
+    groups = []
+    for one, streams in zip(wanted, find(pylsl, wanted, wait, network, stop), strict=True):
+        reports = [found for found in streams if found.name() == f"{streams[0].name()}-{REPORTS}"]
+        groups.append([LslDriver(pylsl, found, one) for found in streams if found not in reports])
+        if reports:
+            groups[-1][0].listen_to(reports[0])
+    drivers = [driver for group in groups for driver in group]
+    if any(driver.sender and driver.sender.device == "eego" for driver in drivers):
+        subscribe([driver for driver in drivers if driver.streams[0].kind == "markers"])
+    for driver in drivers:
+        driver.examine(notes)
+    return groups
+
+
+def subscribe(drivers: Sequence[Driver]) -> None:
+    """Markers first, so that no sample arrives whose cue could have been missed."""
+    for driver in sorted(drivers, key=lambda driver: driver.streams[0].kind != "markers"):
+        if isinstance(driver, LslDriver):
+            driver.subscribe()

@@ -1,6 +1,7 @@
 """Publishing streams. An outlet listens on every interface, so one is made only when asked for."""
 
 import hashlib
+import json
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -8,12 +9,13 @@ from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
-from drivers.base import Chunk
+from drivers.base import Chunk, Report
 from drivers.errors import SourceError
-from drivers.lsl.inlet import COMPANIONS
+from drivers.lsl.discovery import COMPANIONS, REPORTS
 from drivers.lsl.library import clock_shift, load
+from drivers.lsl.senders import OWN_ID
 from drivers.metadata import FORMATS, TYPES, describe, write_header
-from drivers.stream import StreamInfo
+from drivers.stream import StreamInfo, text_stream
 
 
 def _copy(source: Element, target: Any) -> None:
@@ -38,12 +40,13 @@ def _names(streams: Sequence[StreamInfo], name: str) -> list[str]:
 class Outlets:
     """A driver's streams, published under one name."""
 
-    def __init__(self, streams: Sequence[StreamInfo], name: str, *, network: bool) -> None:
+    def __init__(self, streams: Sequence[StreamInfo], name: str, *, network: bool, reports: bool = False) -> None:
         if not name.strip() or not name.isprintable():
             raise SourceError(f"An LSL stream cannot be named {name!r}. Give a name of printable characters.")
         self._pylsl = load(network=network)
         self._shift = clock_shift(self._pylsl)
         self.names = _names(streams, name)
+        self._reports = self._publish(text_stream(f"{name}-{REPORTS}", "aux")) if reports else None
         # The main stream appears last, so whoever finds it also finds its companions.
         order = sorted(range(len(streams)), key=lambda index: self.names[index] == name)
         self._outlets = {index: self._publish(replace(streams[index], name=self.names[index])) for index in order}
@@ -57,7 +60,7 @@ class Outlets:
             info.n_channels,
             info.sfreq,
             FORMATS[info.dtype],
-            f"hybrid-bci-{ident}",
+            f"{OWN_ID}{ident}",
         )
         _copy(describe(info), header.desc())
         return self._pylsl.StreamOutlet(header)
@@ -76,8 +79,13 @@ class Outlets:
         samples = chunk.samples.tolist() if chunk.samples.dtype == object else chunk.samples
         self._outlets[chunk.stream].push_chunk(samples, (chunk.stamps + (chunk.offset - self._shift)).tolist())
 
+    def pass_on(self, report: Report) -> None:
+        if self._reports:
+            self._reports.push_sample([json.dumps(report, default=str)])
+
     def close(self) -> None:
         """Withdraw the streams, after a moment for the last samples: LSL cannot tell when they have left."""
         if any(outlet.have_consumers() for outlet in self._outlets.values()):
             time.sleep(1.0)
         self._outlets.clear()
+        self._reports = None

@@ -11,6 +11,8 @@ MAGIC = b"XDF:"
 BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 VERSION_TAG = "hybrid_bci_format"  # in the file header
 VERSION = 1
+DECISIONS = "hybrid-bci-decisions"  # the two streams that the recorder adds
+LOG = "hybrid-bci-log"
 
 
 class Tag(IntEnum):

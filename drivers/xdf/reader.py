@@ -4,8 +4,10 @@ pyxdf fits the clock offsets over the whole file, which no live system can do. H
 offset that was in force when it arrived, so a replay repeats the session bit for bit.
 """
 
+import json
 import mmap
 import struct
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,7 +19,7 @@ from drivers.metadata import parse_xml
 from drivers.recording import Recording, Stream
 from drivers.stream import StreamInfo
 from drivers.xdf.chunks import walk
-from drivers.xdf.layout import VERSION, VERSION_TAG, Tag, row_dtype, unpack_length
+from drivers.xdf.layout import LOG, VERSION, VERSION_TAG, Tag, row_dtype, unpack_length
 
 
 @dataclass
@@ -26,11 +28,13 @@ class _Parts:
     offset: float = 0.0
     samples: list[np.ndarray] = field(default_factory=list)
     stamps: list[np.ndarray] = field(default_factory=list)
+    offsets: list[float] = field(default_factory=list)
 
     def join(self) -> Stream:
         info = self.converter.info
         samples = np.concatenate([np.empty((0, info.n_channels), info.dtype), *self.samples])
-        return Stream(info, *self.converter(samples, np.concatenate([np.empty(0), *self.stamps])))
+        offsets = np.repeat(self.offsets, list(map(len, self.stamps))) if info.sfreq and any(self.offsets) else None
+        return Stream(info, *self.converter(samples, np.concatenate([np.empty(0), *self.stamps])), offsets)
 
 
 def _decode(info: StreamInfo, body: bytes) -> tuple[np.ndarray, np.ndarray]:
@@ -82,8 +86,31 @@ def read_own(path: Path, data: mmap.mmap) -> Recording:
                 samples, stamps = _decode(parts.converter.info, body)
                 parts.samples.append(samples)
                 parts.stamps.append(stamps + parts.offset)
+                parts.offsets.append(parts.offset)
         except (KeyError, ValueError, struct.error):
             damaged += 1
     if damaged:
         notes.append(f"{damaged} damaged chunks were left out.")
-    return Recording(path, [parts.join() for parts in streams.values()], notes, VERSION)
+    joined = [parts.join() for parts in streams.values()]
+    if joined and joined[-1].info.name == LOG:
+        _take_from_log(joined, notes)
+    return Recording(path, joined, notes, VERSION)
+
+
+def _take_from_log(streams: list[Stream], notes: list[str]) -> None:
+    """Mark the breaks, and repeat what the devices reported."""
+    breaks: list[list[int]] = [[] for _ in streams]
+    reports: dict[tuple[int, str], list[str]] = {}
+    for text in streams[-1].samples[:, 0]:
+        with suppress(ValueError, LookupError, TypeError):  # `replay --verify` is what complains of a damaged log
+            entry = json.loads(text)
+            if entry["event"] == "break" and 0 < entry["start"] < len(streams[entry["stream"]].stamps):
+                breaks[entry["stream"]].append(int(entry["start"]))
+            elif entry["event"] == "report":
+                reports.setdefault((entry["stream"], entry["what"]), []).append(str(entry["message"]))
+    for stream, own in zip(streams, breaks, strict=True):
+        stream.breaks = tuple(sorted(set(own)))
+    notes += [
+        f"While recording: {first}" + (f" ({len(more)} more like it.)" if more else "")
+        for first, *more in reports.values()
+    ]

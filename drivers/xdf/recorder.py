@@ -14,10 +14,9 @@ from drivers.acquisition import Acquisition
 from drivers.base import text_samples
 from drivers.errors import SourceError
 from drivers.stream import text_stream
+from drivers.xdf.layout import DECISIONS, LOG
 from drivers.xdf.writer import XdfWriter
 
-DECISIONS = "hybrid-bci-decisions"
-LOG = "hybrid-bci-log"
 _FLUSH_SECONDS = 0.25
 _FLUSHES_PER_SYNC = 4
 
@@ -29,7 +28,8 @@ class Recorder:
 
     def __init__(self, path: Path, acquisition: Acquisition) -> None:
         self.path = path
-        self._readers = [ring.reader() for ring in acquisition.rings]
+        self._readers = [ring.reader(0) for ring in acquisition.rings]
+        self._breaks, self._n_breaks = acquisition.breaks, [0] * len(acquisition.rings)
         self._writer = XdfWriter(path)
         for info in (*acquisition.streams, text_stream(DECISIONS, "aux"), text_stream(LOG, "aux")):
             self._writer.add_stream(info)
@@ -52,7 +52,7 @@ class Recorder:
         self._decisions.append(entries)
 
     def log(self, time: float, event: str, **details: Any) -> None:
-        self._log.append([(time, lambda: json.dumps({"event": event, **details}))])
+        self._log.append([(time, lambda: json.dumps({"event": event, **details}, default=str))])
 
     def flush(self, *, sync: bool = False) -> None:
         """Write everything so far."""
@@ -92,9 +92,13 @@ class Recorder:
         n_batches = len(self._decisions)
         for index, reader in enumerate(self._readers):
             if block := reader.read():
+                time = float(block.stamps[0] + block.offsets[0])
                 if block.lost:
-                    time = float(block.stamps[0] + block.offsets[0])
                     self.log(time, "lost", stream=index, start=block.start - block.lost, count=block.lost)
+                for start in self._breaks[index][self._n_breaks[index] :]:
+                    if start < reader.position:
+                        self._n_breaks[index] += 1
+                        self.log(time, "break", stream=index, start=start)
                 self._writer.append(index, block.samples, block.stamps, block.offsets)
         self._write_texts(len(self._readers) + 1, self._log, len(self._log))
         self._write_texts(len(self._readers), self._decisions, n_batches)

@@ -1,21 +1,28 @@
 """Appending streams to a new XDF file."""
 
+import json
 import os
 import struct
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
+from drivers.base import text_samples
 from drivers.errors import SourceError
 from drivers.metadata import add_text, write_header
-from drivers.stream import StreamInfo
-from drivers.xdf.layout import BOUNDARY, MAGIC, VERSION, VERSION_TAG, Tag, pack_length, row_dtype
+from drivers.recording import Stream
+from drivers.stream import StreamInfo, text_stream
+from drivers.xdf.layout import BOUNDARY, DECISIONS, LOG, MAGIC, VERSION, VERSION_TAG, Tag, pack_length, row_dtype
 
 _OFFSET_EVERY = 5.0  # seconds, as LabRecorder does
+_CHUNK = 4096  # samples
 
 
 @dataclass
@@ -123,3 +130,18 @@ class XdfWriter:
 
     def _chunk(self, tag: Tag, *parts: bytes) -> None:
         self._file.write(b"".join((pack_length(2 + sum(map(len, parts))), struct.pack("<H", tag), *parts)))
+
+
+def write_recording(path: Path, streams: Sequence[Stream], events: Sequence[dict[str, Any]]) -> None:
+    """Write whole streams, with their breaks and the other ``events`` in a log."""
+    log = [*events, *({"event": "break", "stream": at, "start": i} for at, s in enumerate(streams) for i in s.breaks)]
+    start = min((stream.stamps[0] for stream in streams if len(stream.stamps)), default=0.0)
+    own = [
+        Stream(text_stream(name, "aux"), text_samples([*map(json.dumps, entries)]), np.full(len(entries), start))
+        for name, entries in ((DECISIONS, []), (LOG, log))
+    ]
+    with closing(XdfWriter(path)) as writer:
+        for stream in (*streams, *own):
+            index = writer.add_stream(stream.info)
+            for part in (slice(at, at + _CHUNK) for at in range(0, len(stream.stamps), _CHUNK)):
+                writer.append(index, stream.samples[part], stream.stamps[part], np.zeros(len(stream.stamps[part])))

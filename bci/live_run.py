@@ -1,0 +1,134 @@
+"""What recording, decoding and bridging have in common: connecting the sources, and running until the end."""
+
+import logging
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from bci.errors import InputError
+from bci.jobs.common import PathLike, Paths, Progress, Result, as_paths, check_speed, read_corrections
+from bci.pipeline import Pipeline
+from bci.sources import open_sources, plan_sources
+from drivers.acquisition import Acquisition
+from drivers.base import Driver
+from drivers.clock import WallClock
+from drivers.lsl.inlet import subscribe
+from drivers.sync import SyncPulses
+from drivers.timing.timekeeper import Timekeeper
+from drivers.xdf.writer import check_new
+
+Sources = str | Driver | Sequence[str | Driver]
+
+_log = logging.getLogger("bci")
+_LONGEST_WAIT = 0.1  # seconds without samples after which the watchdog and `stop` are looked at
+
+
+class LiveRun:
+    def __init__(
+        self, path: PathLike | None, duration: float | None, speed: float, stop: threading.Event | None
+    ) -> None:
+        check_speed(speed)
+        if duration is not None and not duration > 0:
+            raise InputError(f"--duration must be above 0 s, got {duration:g}.")
+        self._path = None if path is None else Path(path)
+        if self._path:
+            check_new(self._path)
+        self._duration = duration
+        self.stop = stop or threading.Event()
+        self._clock = WallClock(speed)
+        self._settings: dict[str, Any] = {"duration": duration, "speed": speed}
+        self._started: float | None = None
+        self.notes: list[str] = []
+
+    @contextmanager
+    def connect(
+        self,
+        sources: Sources,
+        montage: Paths,
+        unit: str | None,
+        *,
+        wait: float,
+        network: bool,
+        sync: str | None = None,
+        before_devices: Callable[[], None] | None = None,
+    ) -> Iterator[Acquisition]:
+        """``before_devices`` does slow work first, if a source would not wait for it."""
+        specs = [sources] if isinstance(sources, str | Driver) else list(sources)
+        self._settings["sources"] = [spec if isinstance(spec, str) else type(spec).__name__ for spec in specs]
+        self._settings |= {"montage": [path.name for path in as_paths(montage)], "unit": unit, "sync": sync}
+        corrections, plan = read_corrections(montage, unit), plan_sources(specs, self._clock, network)
+        if before_devices and plan.devices:
+            before_devices()
+        with ExitStack() as stack:
+            pulses = [] if sync is None else [stack.enter_context(closing(SyncPulses(sync, network)))]
+            self._drivers, live = open_sources(
+                plan, self._clock, corrections, self.notes, wait=wait, network=network, stop=self.stop
+            )
+            self._timekeeper = Timekeeper(live, self._clock.now)
+            self.acquisition = stack.enter_context(closing(Acquisition(self._drivers, self._timekeeper, pulses)))
+            # Only an LSL stream's rate is a claim of its sender's that can be measured.
+            inlets = {id(driver) for group in live[: len(plan.wanted)] for driver in group}
+            self.claims = [id(driver) in inlets for driver in self._drivers + pulses for _ in driver.streams]
+            self.can_wait = not live and not any(isinstance(spec, Driver) for spec in specs)
+            yield self.acquisition
+
+    @property
+    def has_started(self) -> bool:
+        return self._started is not None
+
+    def start(self) -> None:
+        if self._started is None:
+            subscribe(self._drivers)
+            self._started = self._clock.now()
+            self.acquisition.start()
+
+    def go(
+        self,
+        task: str,
+        progress: Progress,
+        prepare: Callable[[Pipeline], None] = lambda pipeline: None,
+        step: Callable[[], None] = lambda: None,
+    ) -> tuple[Pipeline, Result]:
+        acquisition = self.acquisition
+        if not self.has_started:
+            subscribe(self._drivers)  # a sender that does not answer is an error before there is a file
+        with closing(Pipeline(acquisition, self._clock, self._path, self._settings)) as pipeline:
+            prepare(pipeline)
+            _log.info("%s %s. Ctrl-C stops.", task, ", ".join(info.name for info in acquisition.streams))
+            self.start()
+            start, elapsed, shown = self._started or 0.0, 0.0, 0.0
+            while elapsed < (self._duration or math.inf) and not (self.stop.is_set() or acquisition.ended):
+                acquisition.wait(_LONGEST_WAIT)
+                step()
+                pipeline.step()
+                if (elapsed := self._clock.now() - start) - shown > 0.25:
+                    progress(task, shown := elapsed, self._duration)
+            for alignment in self._timekeeper.alignments():
+                pipeline.log("alignment", **alignment)
+        step()
+        return pipeline, self._result(pipeline, elapsed)
+
+    def _result(self, pipeline: Pipeline, elapsed: float) -> Result:
+        streams = [
+            {"name": info.name, "kind": info.kind, "n_samples": ring.n_written, "n_missed": pipeline.monitor.n_lost(at)}
+            for at, (info, ring) in enumerate(zip(self.acquisition.streams, self.acquisition.rings, strict=True))
+        ]
+        for info, stream in zip(self.acquisition.streams, streams, strict=True):
+            if info.sfreq and not stream["n_samples"]:
+                self.notes.append(f"Stream '{info.name}' sent no samples.")
+        if n_lost := pipeline.recorder.n_lost if pipeline.recorder else 0:
+            self.notes.append(f"The disk fell behind, and {n_lost} samples are missing from the recording.")
+        reports = pipeline.monitor.reports()
+        self.notes += [r["message"] + (f" ({r['count'] - 1} more like it.)" * (r["count"] > 1)) for r in reports]
+        return {
+            "recording": None if self._path is None else str(self._path),
+            "duration": elapsed,
+            "streams": streams,
+            "n_lost": n_lost,
+            "reports": reports,
+            "alignment": self._timekeeper.alignments(),
+            "notes": self.notes,
+        }

@@ -1,0 +1,90 @@
+"""The health of an acquisition's streams: silence, the size of the EEG, and what the drivers report."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from bci.watchdog import Watchdog
+from drivers.acquisition import Acquisition
+from drivers.base import Report
+from drivers.plausibility import doubt
+
+_log = logging.getLogger("bci")
+_START_SECONDS = 2.0  # a sender may take this long over its first samples
+_REPEAT_SECONDS = 10.0  # between messages of one kind about one source
+
+
+class Monitor:
+    """Tells the operator, and ``record`` with an event and its details. Times are real seconds."""
+
+    def __init__(self, acquisition: Acquisition, now: float, record: Callable[..., None]) -> None:
+        self._acquisition, self._record = acquisition, record
+        self.watchdogs = {
+            index: Watchdog(info.kind, info.sfreq, now + _START_SECONDS)
+            for index, info in enumerate(acquisition.streams)
+            if info.sfreq
+        }
+        self.listeners: list[Callable[[Report], None]] = []
+        self.silent: set[int] = set()
+        self._counts = dict.fromkeys(self.watchdogs, 0)
+        self._unchecked = {at: 2 * info.sfreq for at, info in enumerate(acquisition.streams) if info.kind == "eeg"}
+        self._told: dict[tuple[int, str], float] = {}
+        self._reports: dict[tuple[int, str], Report] = {}  # the first of each kind
+        self._n_reports: Counter[tuple[int, str]] = Counter()
+        self._n_lost: Counter[int] = Counter()
+
+    def take_reports(self, now: float) -> None:
+        while self._acquisition.reports:
+            self._take(*self._acquisition.reports.popleft(), now)
+
+    def step(self, now: float) -> None:
+        self.take_reports(now)
+        for index, watchdog in self.watchdogs.items():
+            if (count := self._acquisition.rings[index].n_written) != self._counts[index]:
+                self._counts[index] = count
+                watchdog.hear(now)
+                if count >= self._unchecked.get(index, math.inf):
+                    self._check_size(index, now)
+            if (silent := watchdog.is_silent(now)) != (index in self.silent):
+                self.silent ^= {index}
+                self._record("silent" if silent else "resumed", stream=index)
+                info = self._acquisition.streams[index]
+                if info.kind != "aux" or len(self.watchdogs) == 1:
+                    _log.warning("Stream '%s' %s.", info.name, "is silent" if silent else "is back")
+
+    def n_lost(self, stream: int) -> int:
+        """The samples that the stream's device says never reached us."""
+        return self._n_lost[stream]
+
+    def reports(self) -> list[dict[str, Any]]:
+        """Each kind of report once, with how often it came."""
+        return [
+            {
+                "name": self._acquisition.streams[stream].name,
+                "event": event,
+                "message": report.message,
+                "count": self._n_reports[stream, event],
+            }
+            for (stream, event), report in self._reports.items()
+        ]
+
+    def _check_size(self, index: int, now: float) -> None:
+        ring = self._acquisition.rings[index]
+        samples = ring.since(max(ring.n_written - int(self._unchecked.pop(index)), 0)).samples
+        if warning := doubt(self._acquisition.streams[index], samples):
+            self._take(index, Report("implausible", warning, False, {}), now)
+
+    def _take(self, stream: int, report: Report, now: float) -> None:
+        key = (stream, report.event)
+        self._record("report", stream=stream, what=report.event, message=report.message, details=report.details)
+        for listener in self.listeners:
+            listener(report)
+        self._reports.setdefault(key, report)
+        self._n_reports[key] += 1
+        if report.event == "lost-samples" and isinstance(count := report.details.get("count"), int):
+            self._n_lost[stream] += count
+        if now - self._told.get(key, -math.inf) >= _REPEAT_SECONDS:
+            self._told[key] = now
+            _log.warning("%s", report.message)

@@ -1,0 +1,19 @@
+"""The engine's rules of time. A recording names the revision it was decided under, so that it always verifies."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    revision: int
+    smooths_stamps: bool
+    watches_streams: bool  # a modality that stops arriving, or arrives at another rate, is left out
+    copy_seconds: float  # the same cue on another marker stream within this time is a copy
+    trigger_copy_seconds: float  # likewise from a device's trigger input, which has the device's delay
+
+
+REVISIONS = {
+    1: Rules(revision=1, smooths_stamps=False, watches_streams=False, copy_seconds=0, trigger_copy_seconds=0),
+    2: Rules(revision=2, smooths_stamps=True, watches_streams=True, copy_seconds=0.25, trigger_copy_seconds=2.5),
+}
+CURRENT = REVISIONS[2]

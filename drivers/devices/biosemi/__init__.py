@@ -1,0 +1,1 @@
+"""BioSemi's ActiveTwo."""

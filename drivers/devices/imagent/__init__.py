@@ -1,0 +1,1 @@
+"""ISS's Imagent."""

@@ -1,0 +1,1 @@
+"""When each sample was taken: smoothing stamps, making them, and bringing clocks together."""

@@ -1,0 +1,39 @@
+"""Measuring the rate that a stream really has."""
+
+import numpy as np
+
+from drivers.timing.limits import longest_step
+
+_TOLERANCE = 0.02
+
+
+def _elapsed(stamps: np.ndarray, sfreq: float) -> np.ndarray:
+    """The time of each sample with the dropouts cut out."""
+    steps = np.diff(stamps)
+    return np.cumsum(steps[np.abs(steps) < longest_step("fnirs", sfreq)])
+
+
+def _period(elapsed: np.ndarray) -> float:
+    """From a fitted line, so that stamps in bursts average out."""
+    return float(np.polyfit(np.arange(len(elapsed)), elapsed - elapsed[0], 1)[0])
+
+
+def measured_rate(stamps: np.ndarray, sfreq: float, least_seconds: float) -> float | None:
+    """The rate outside dropouts of a stream that declares ``sfreq``, or None if there is too little of it."""
+    elapsed = _elapsed(stamps, sfreq)
+    if len(elapsed) < 10 or elapsed[-1] < least_seconds or (period := _period(elapsed)) <= 0:
+        return None
+    return 1 / period
+
+
+def other_rate(stamps: np.ndarray, sfreq: float) -> float | None:
+    """The rate that a stream of 30 s or more really had outside dropouts, if that is not the declared one.
+
+    Most stretches of 20 s have to disagree with the declaration, so that a short dropout does not count.
+    """
+    elapsed = _elapsed(stamps, sfreq)
+    if len(elapsed) < 30 or elapsed[-1] < 30:
+        return None
+    parts = np.array_split(elapsed, min(int(elapsed[-1] // 20), len(elapsed) // 10))
+    wrong = np.mean([abs(_period(part) * sfreq - 1) > _TOLERANCE for part in parts]) > 0.5
+    return float(len(elapsed) / elapsed[-1]) if wrong else None

@@ -1,0 +1,87 @@
+"""Causal smoothing of time stamps that were taken on arrival.
+
+A sample can be stamped late but not early, so the line that is followed runs under the stamps: through the
+earliest of each block of a few seconds, with the gains of a least-squares fit over the latest blocks. Even
+stamps pass unchanged, and so does a jump, which the engine has to see. The result ignores chunking.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from drivers.timing.limits import longest_step
+
+_EVEN = 2e-4  # seconds by which the steps of an even stream may differ
+_MEMORY = 60  # blocks
+_LONGEST_BURST = 3.0
+_STAMP, _OUT, _LINE, _PERIOD, _STEP, _SQUEEZE, _UNEVEN, _FILL, _LEAST, _AGE, _SPAN, _N_BLOCKS, _MISSED = range(13)
+
+
+class Smoother:
+    def __init__(self, kind: str, sfreq: float) -> None:
+        state = np.zeros(13)
+        state[[_STAMP, _PERIOD]] = np.nan, 1 / sfreq
+        block = max(round((4.0 if kind == "fnirs" else 2.0) * sfreq), 8)
+        self._arguments = (state, 1 / sfreq, block, longest_step(kind, sfreq))
+        self(np.empty(0))  # compiles now, and not at the first sample
+
+    def __call__(self, stamps: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
+        """The next ``stamps`` (n_samples,), smoothed. Their share ``offsets``, a clock's correction, is not."""
+        own = np.asarray(stamps, np.float64) if offsets is None else stamps - offsets
+        smoothed = own.copy()
+        _smooth(smoothed, *self._arguments)
+        return stamps + (smoothed - own)
+
+
+@njit(cache=True, nogil=True)
+def _refit(state: np.ndarray, nominal: float, tolerance: float) -> None:
+    """Move the line towards the earliest stamp of the block that has just ended."""
+    error, n = state[_LEAST], min(state[_N_BLOCKS] + 1, _MEMORY)
+    missed = n > 2 and abs(error) > tolerance
+    if missed and state[_MISSED]:  # twice in a row: the rate has changed
+        n = 2
+    if n == 1 or (missed and n > 2):  # once: samples were lost, or the delay has changed
+        state[_LINE] += error
+    else:
+        span = max(state[_SPAN] - state[_AGE], state[_FILL] / 2)
+        period = min(max(state[_PERIOD] + 6 / (n * (n + 1)) * error / span, nominal / 2), nominal * 2)
+        state[_LINE] += 2 * (2 * n - 1) / (n * (n + 1)) * error + (period - state[_PERIOD]) * state[_AGE]
+        state[_PERIOD] = period
+    state[_N_BLOCKS], state[_MISSED], state[_SPAN], state[_FILL] = n, missed, state[_AGE], 0
+    state[_UNEVEN] = max(state[_UNEVEN] - 1, 0)
+
+
+@njit(cache=True, nogil=True)
+def _smooth(stamps: np.ndarray, state: np.ndarray, nominal: float, block: int, gap: float) -> None:
+    tolerance = max(0.02, nominal / 2)
+    for i in range(len(stamps)):
+        stamp, period = stamps[i], state[_PERIOD]
+        step = stamp - state[_STAMP]
+        state[_STAMP] = stamp
+        # Stamps that were squeezed together in a burst have earned the hole that follows it.
+        if not -gap <= step <= gap + state[_SQUEEZE]:
+            state[_OUT] = state[_LINE] = stamp
+            state[_STEP] = math.nan
+            state[_SQUEEZE] = state[_FILL] = state[_N_BLOCKS] = state[_MISSED] = 0
+            continue
+        state[_SQUEEZE] = min(max(state[_SQUEEZE] + 0.95 * period - step, 0.0), _LONGEST_BURST)
+        if step < state[_STEP] - _EVEN or step < nominal / 4:
+            state[_UNEVEN] = _MEMORY
+        if state[_UNEVEN] == 0 and step > state[_STEP] + _EVEN:  # in an even stream, a long step is a loss
+            state[_LINE] += step
+        else:
+            state[_LINE] += period
+            state[_STEP] = step
+        if state[_N_BLOCKS] == 0:
+            state[_LINE] = min(state[_LINE], stamp)
+        state[_AGE] += 1
+        state[_SPAN] += 1
+        if state[_FILL] == 0 or stamp - state[_LINE] <= state[_LEAST]:
+            state[_LEAST], state[_AGE] = stamp - state[_LINE], 0
+        state[_FILL] += 1
+        if state[_UNEVEN] > 0:
+            stamps[i] = min(max(min(state[_LINE], stamp + tolerance), state[_OUT]), state[_OUT] + 0.9 * gap)
+        state[_OUT] = stamps[i]
+        if state[_FILL] == block:
+            _refit(state, nominal, tolerance)
