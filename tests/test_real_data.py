@@ -13,6 +13,7 @@ from decoders.settings import Settings
 from drivers.files import read_recording
 
 NIRX = "formats-mne-testing/NIRx/"
+CNT = "formats-ant-cnt/CA_208/test_CA_208"
 CORTIVISION = "fnirs-cortivision-tapping/sub-001_ses-001_task-fingertapping_"
 
 
@@ -60,6 +61,7 @@ def test_tapping_is_told_from_rest(data):
         ("formats-mne-testing/SNIRF/FieldTrip/220307_opticaldensity.snirf", 1),
         ("formats-mne-testing/SNIRF/MNE-NIRS/20220217/20220217_nirx_15_3_recording.snirf", 1),
         (NIRX + "nirscout/nirx_15_2_recording_w_short", 1),
+        (NIRX + "nirscout/nirx_15_3_recording", 1),
         (NIRX + "nirsport_v1/nirx_15_3_recording_w_saturation_on_montage_channels", 1),
     ],
 )
@@ -71,7 +73,8 @@ def test_values_distances_and_events_agree_with_mne(data, name, factor):
     if "stim" in raw:
         found = mne.find_events(raw, shortest_event=1, verbose="error")
         events += [(sample / raw.info["sfreq"], str(code)) for sample, _, code in found]
-    assert list(zip(markers.stamps, markers.samples[:, 0], strict=True)) == sorted(events)
+    times, labels = zip(*sorted(events), strict=True)
+    assert tuple(markers.samples[:, 0]) == labels and markers.stamps == pytest.approx(times, abs=1e-6)
     if signal.info.kind == "fnirs":
         distances = mne.preprocessing.nirs.source_detector_distances(raw.info) * 1000
         np.testing.assert_allclose([channel.distance for channel in signal.info.channels], distances)
@@ -105,7 +108,37 @@ def test_another_programs_file_cut_mid_chunk_keeps_its_whole_chunks(data, tmp_pa
     assert "cut short" in cut.notes[0]
 
 
-def test_a_capture_without_metadata_decodes_with_its_montage(data):
+def test_every_recording_opens(data, cli):
+    endings = (".edf", ".bdf", ".xdf", ".nirs", ".snirf", ".cnt")
+    paths = [path for path in data.rglob("*") if path.suffix in endings] + list(data.rglob("boxy_*.txt"))
+    paths += [path.parent for path in data.rglob("*.wl1")]
+    assert {path.relative_to(data).parts[0] for path in paths} == {p.name for p in data.iterdir() if p.is_dir()}
+    for path in paths:
+        result = cli("info", path, "--json")
+        assert result.code == 0 and any(stream["n_samples"] for stream in result.json["streams"]), path
+
+
+@pytest.mark.parametrize("ending", ["", "_amp_disconnection", "_start_stop"])
+def test_eego_recordings_agree_with_mne_and_break_where_they_were_joined(data, ending):
+    path = data / f"{CNT}{ending}.cnt"
+    (eeg, bipolar, markers), raw = read_recording(path).streams, mne.io.read_raw_ant(path, verbose="error")
+    np.testing.assert_allclose(eeg.samples, raw.get_data("eeg").T * 1e6)
+    assert np.array_equal(bipolar.samples, raw.get_data("misc").T)
+    events = sorted(zip(raw.annotations.onset, raw.annotations.description, strict=True))
+    assert list(zip(markers.stamps, markers.samples[:, 0], strict=True)) == events
+    assert set(eeg.breaks) == {round(time * 1000) for time, _ in events} - {0}
+
+
+@pytest.mark.parametrize(("start", "stop", "message"), [(300_000, None, "cut short"), (56, 72, "read as CNT")])
+def test_a_damaged_eego_recording_is_refused_and_does_not_take_the_process_down(data, tmp_path, start, stop, message):
+    content = bytearray((data / f"{CNT}.cnt").read_bytes())
+    content[start:stop] = b"\xff" * 16
+    (tmp_path / "a.cnt").write_bytes(content)
+    with pytest.raises(bci.InputError, match=message):
+        bci.info(tmp_path / "a.cnt")
+
+
+def test_a_capture_without_metadata_decodes_with_its_montage(data, tmp_path):
     file = data / f"{CORTIVISION}recording.xdf"
     assert bci.info(file)["markers"] == {"LEFT": 12, "NOTHING": 12, "RIGHT": 12}
     with pytest.raises(bci.InputError, match="--montage"):
@@ -113,6 +146,10 @@ def test_a_capture_without_metadata_decodes_with_its_montage(data):
     result = bci.evaluate(file, "LEFT,RIGHT", montage=data / f"{CORTIVISION}nirs.json")
     assert result["n_trials"] == 24
     assert "declares 7.88 Hz but delivered 9.13 Hz" in result["notes"][0]
+    heard, montage = [], data / f"{CORTIVISION}nirs.json"
+    bci.train(file, "LEFT,RIGHT,NOTHING", tmp_path / "m", montage=montage)
+    assert bci.replay(file, tmp_path / "m", montage=montage, on_decision=heard.append)["n_trials"] == 36
+    assert not {flag for decision in heard for flag in decision.flags} & {"fnirs:wrong-rate", "fnirs:gap"}
 
 
 def test_an_upper_case_name_with_spaces_reads_the_same(s007, tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 from drivers.devices.imagent.boxy import is_boxy
 from drivers.errors import SourceError
 from drivers.files.boxy import read_boxy
+from drivers.files.cnt import read_cnt
 from drivers.montage import Correction
 from drivers.plausibility import doubt
 from drivers.recording import Recording
@@ -17,11 +18,9 @@ _MNE_FORMATS = {
     ".gdf": "gdf",
     ".vhdr": "brainvision",
     ".fif": "fif",
-    ".snirf": "snirf",
     ".hdr": "nirx",
-    ".cnt": "ant",
 }
-_NAMES = {".xdf": "XDF", ".nirs": "Homer", ".vhdr": "BrainVision", ".hdr": "NIRx", ".boxy": "BOXY"}
+_NAMES = {".xdf": "XDF", ".nirs": "Homer", ".vhdr": "BrainVision", ".hdr": "NIRx", ".snirf": "SNIRF", ".cnt": "CNT"}
 
 
 def _suffix(path: Path) -> str:
@@ -53,6 +52,12 @@ def _read(path: Path, suffix: str) -> Recording:
         return read_homer(path)
     if suffix == ".boxy":
         return read_boxy(path)
+    if suffix == ".cnt":
+        return read_cnt(path)
+    if suffix == ".snirf":
+        from drivers.files.snirf import read_snirf
+
+        return read_snirf(path)
     from drivers.files.through_mne import read_through_mne
 
     return read_through_mne(path, _MNE_FORMATS[suffix])

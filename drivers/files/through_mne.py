@@ -103,18 +103,6 @@ def _lower_case_header(path: Path, stack: ExitStack) -> Path:
     return folder / lower.name
 
 
-def _open_cnt(path: Path) -> Any:
-    """ANT's library takes the whole process down on some damaged files, so the container is checked first."""
-    with path.open("rb") as file:
-        head = file.read(16)
-    width = {b"RIFF": 4, b"RF64": 8}.get(head[:4])
-    if width is None or head[4 + width : 8 + width] != b"CNT ":
-        raise SourceError(f"'{path}' is not an ANT Neuro .cnt file. Export one from Neuroscan as EDF.")
-    if int.from_bytes(head[4 : 4 + width], "little") > path.stat().st_size:
-        raise SourceError(f"'{path}' is cut short. Check that it was copied whole.")
-    return mne.io.read_raw_ant(path)
-
-
 def _breaks(raw: Any) -> tuple[int, ...]:
     """Where the file joins stretches that were not recorded in one piece."""
     joins = [_JOINS.match(label) is not None for label in raw.annotations.description]
@@ -131,8 +119,6 @@ def _read_as(raw: Any, reader: str, name: str) -> float:
 
 
 def _open(path: Path, reader: str, stack: ExitStack) -> Any:
-    if reader == "ant":
-        return _open_cnt(path)
     read = getattr(mne.io, f"read_raw_{reader}")
     if reader not in ("edf", "bdf"):
         return read(_lower_case_header(path, stack) if reader == "brainvision" else path)
