@@ -6,18 +6,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from common import confine_lsl
 from support import DATA, simulate, write_xdf
 
-# Before anything loads pylsl, here or in a child: discovery stays on this machine, in a session of our own.
 _LSL_FOLDER = tempfile.TemporaryDirectory()
-_LSL_FILE = Path(_LSL_FOLDER.name) / "lsl_api.cfg"
-_LSL_FILE.write_text(
-    "[ports]\nIPv6 = disable\n"
-    "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\n"
-    "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"
-    f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = {uuid.uuid4().hex}\n[log]\nlevel = -2\n"
-)
-os.environ["LSLAPICFG"] = str(_LSL_FILE)
+confine_lsl(Path(_LSL_FOLDER.name))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 

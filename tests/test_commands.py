@@ -84,7 +84,7 @@ def folder(tmp_path_factory, hybrid):
     }
     for name, streams in files.items():
         write_xdf(path / f"{name}.xdf", streams)
-    for suffix in ("xdf", "edf", "bdf", "gdf", "vhdr", "fif", "snirf", "nirs", "docx", "model"):
+    for suffix in ("xdf", "edf", "bdf", "gdf", "vhdr", "fif", "snirf", "nirs", "cnt", "docx", "model"):
         (path / f"wrong.{suffix}").write_bytes(b"Dear colleague,\n" * 40)
         (path / f"empty.{suffix}").touch()
     with zipfile.ZipFile(path / "notes.xlsx", "w") as archive:
@@ -144,6 +144,20 @@ BAD_INPUT = [
     ("record --source sim -o new.xdf --duration 0", "--duration must be above 0"),
     ("record --source file:missing.edf -o new.xdf", "does not exist"),
     ("record --source lsl:x -o new.xdf --speed 2", "--speed is for"),
+    ("record --source biosemi://127.0.0.1:8888?rate=2048 -o new.xdf", "add channels=..."),
+    ("record --source biosemi://127.0.0.1:8888?channels=65&rate=fast -o new.xdf", "rate must be a number"),
+    ("record --source biosemi://127.0.0.1:99999?channels=65&rate=2048 -o new.xdf", "is not HOST:PORT"),
+    ("record --source gusbamp://usb?rate=250 -o new.xdf", "rate must be one of 32, 64"),
+    ("record --source eego://usb?rat=500 -o new.xdf", "no setting 'rat'"),
+    ("record --source imagent://lsl -o new.xdf", "is reached as boxy:"),
+    ("record --source boxy:wrong.docx -o new.xdf", "not a BOXY record"),
+    ("record --source sim --sync printer:1 -o new.xdf", "a trigger output is"),
+    ("info good.xdf --unit furlongs", "--unit must be V, mV"),
+    ("info cues.xdf --unit V", "--unit is for EEG"),
+    ("info wrong.cnt", "not an ANT Neuro .cnt file"),
+    ("align good.xdf", "at least two recordings"),
+    ("align good.xdf good.xdf -o few.xdf", "never overwritten"),
+    ("devices --impedances biosemi", "Impedances come from an eego"),
     ("stream missing.edf", "does not exist"),
     ("stream good.xdf --speed 0", "--speed must be"),
     ("demo --headless --seed -1", "seed must be"),

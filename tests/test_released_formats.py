@@ -24,9 +24,11 @@ def test_a_format_1_recording_opens_whole():
     assert recording.notes == []
 
 
-@pytest.mark.parametrize(("name", "count"), [("format-1.xdf", 352), ("format-1-uneven.xdf", 173)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("format-1.xdf", 352), ("format-1-uneven.xdf", 173), ("format-1-rules-2.xdf", 172)]
+)
 def test_a_format_1_model_makes_the_decisions_it_made_then(name, count):
-    """The uneven one has jitter, dropouts and a late copy of a cue, which the first rules of time treat otherwise."""
+    """The last two have jitter, dropouts and a late copy of a cue, under the first and the second rules of time."""
     stored, again = entries(read_recording(FIXTURES / name), DECISIONS), []
     bci.replay(FIXTURES / name, FIXTURES / "format-1.model", verify=True, on_decision=again.append)
     assert len(stored) == count

@@ -44,7 +44,8 @@ def unfold(streams: list[Stream], notes: list[str]) -> list[Stream]:
             stream = Stream(stream.info, stream.samples[keep], stream.stamps[keep])
         unfolded.append(stream)
     notes.append(
-        f"The clock of '{lead.info.name}' was set back {len(parts) - 1} times; each stretch is a segment of its own."
+        f"The clock of '{lead.info.name}' was set back {len(parts) - 1} time{'s' * (len(parts) > 2)}; "
+        "each stretch is a segment of its own."
         + (f" {n_dropped} markers cannot be placed in one and are left out." if n_dropped else "")
     )
     return unfolded
