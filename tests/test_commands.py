@@ -229,5 +229,5 @@ def test_the_example_runs():
 
 def test_the_manuals_driver_records(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec((ROOT / "docs" / "inputs.md").read_text("utf-8").split("```python")[1].split("```")[0], {})
+    exec((ROOT / "docs" / "devices" / "custom.md").read_text("utf-8").split("```python")[1].split("```")[0], {})
     assert bci.info("noise.xdf")["streams"][0]["n_samples"] >= 10
