@@ -90,7 +90,7 @@ class LiveRun:
         task: str,
         progress: Progress,
         prepare: Callable[[Pipeline], None] = lambda pipeline: None,
-        step: Callable[[], None] = lambda: None,
+        step: Callable[[Pipeline], None] = lambda pipeline: None,
     ) -> tuple[Pipeline, Result]:
         acquisition = self.acquisition
         if not self.has_started:
@@ -102,13 +102,13 @@ class LiveRun:
             start, elapsed, shown = self._started or 0.0, 0.0, 0.0
             while elapsed < (self._duration or math.inf) and not (self.stop.is_set() or acquisition.ended):
                 acquisition.wait(_LONGEST_WAIT)
-                step()
+                step(pipeline)
                 pipeline.step()
                 if (elapsed := self._clock.now() - start) - shown > 0.25:
                     progress(task, shown := elapsed, self._duration)
             for alignment in self._timekeeper.alignments():
                 pipeline.log("alignment", **alignment)
-        step()
+        step(pipeline)
         return pipeline, self._result(pipeline, elapsed)
 
     def _result(self, pipeline: Pipeline, elapsed: float) -> Result:

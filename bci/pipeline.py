@@ -78,13 +78,16 @@ class Pipeline:
         if self.recorder:
             self.recorder.check()
 
+    def take_reports(self) -> None:
+        self.monitor.take_reports(self._watch_time())
+
     def close(self) -> None:
         """Stop the sources, decide on what they had sent, and finish the file whatever else fails."""
         with ExitStack() as last:
             if self.recorder:
                 last.callback(self.recorder.close)
             self.acquisition.close()
-            self.monitor.take_reports(self._watch_time())
+            self.take_reports()
             if engine := self._engine:
                 self._drain(engine)
                 self._deliver(engine.end(max(self._time, self._decided)))

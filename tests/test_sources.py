@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -11,7 +12,9 @@ from peers import PATIENCE, Reading, Server, actiview_bytes, planted_eeg, plante
 from senders import connected
 
 import bci
+from drivers import Channel, Chunk, Driver, StreamInfo
 from drivers.files import read_recording
+from drivers.lsl.outlet import Outlets
 
 
 @pytest.mark.parametrize(
@@ -87,13 +90,36 @@ def test_a_bridged_device_gives_its_samples_triggers_and_reports_once(name):
             with connected(f"lsl:{name}") as (signal, aux, markers), closing(aux):
                 read.set()
                 got, marks = Reading(signal).samples(450), Reading(markers).samples(5)
+                got.event("battery")  # it has a connection of its own
         finally:
             stop.set()
     assert np.array_equal(got[0].samples, planted_eeg(450, range(8))) and len(aux.streams) == 1
     assert [code for _, code in planted_triggers(450)] == marks[0].samples[:, 0].tolist()
     np.testing.assert_allclose(got[0].stamps[20::100], marks[0].stamps, atol=1e-3)
     assert [stream["name"] for stream in job.result()["streams"]] == [name, f"{name}-aux", f"{name}-markers"]
-    assert "battery" in got.events
+    assert got.events.count("battery") == 1
+
+
+def test_a_bridge_sends_a_report_before_the_samples_that_it_voids(name, monkeypatch):
+    class Faulty(Driver):
+        streams = (StreamInfo(name="amp", kind="eeg", sfreq=100, channels=(Channel(name="C3", type="eeg"),)),)
+        has_sent = False
+
+        def read(self, timeout):
+            time.sleep(0.05)
+            if len(sent) == 2:
+                raise EOFError
+            if self.has_sent:
+                return []
+            self.has_sent = True
+            self.report("cms", "Out of range.", breaks=True)
+            return [Chunk(0, np.ones((1, 1)), np.array([time.perf_counter()]))]
+
+    sent = []
+    for method in ("push", "pass_on"):
+        monkeypatch.setattr(Outlets, method, lambda self, item: sent.append(type(item).__name__))
+    bci.stream(Faulty(), name=name, duration=PATIENCE)
+    assert sent == ["Report", "Chunk"]
 
 
 def test_the_doctor_gives_a_fix_for_each_fault_and_fails_only_on_a_library_that_all_need(cli, tmp_path, monkeypatch):

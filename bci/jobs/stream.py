@@ -12,6 +12,7 @@ import numpy as np
 from bci.errors import InputError
 from bci.jobs.common import PathLike, Paths, Progress, Result, job, no_progress, read_corrections
 from bci.live_run import LiveRun
+from bci.pipeline import Pipeline
 from bci.sources import is_source
 from drivers.address import scheme_of
 from drivers.base import Chunk, Driver
@@ -37,9 +38,11 @@ def _bridge(run: LiveRun, name: str, network: bool, wait_for_reader: bool, progr
         raise InputError(f"There would be two LSL streams named '{name}'. Give another with --name.")
     readers = [ring.reader() for ring in acquisition.rings]
 
-    def publish() -> None:
-        for index, reader in enumerate(readers):
-            if block := reader.read():
+    def publish(pipeline: Pipeline) -> None:
+        blocks = [reader.read() for reader in readers]
+        pipeline.take_reports()  # a report that voids samples has to leave before they do
+        for index, block in enumerate(blocks):
+            if block:
                 edges = (np.flatnonzero(np.diff(block.offsets)) + 1).tolist()
                 for part in map(slice, *zip(*pairwise([0, *edges, len(block.stamps)]), strict=True)):
                     outlets.push(Chunk(index, block.samples[part], block.stamps[part], block.offsets[part.start]))
