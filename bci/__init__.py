@@ -18,8 +18,11 @@ if TYPE_CHECKING:
     from bci.jobs.doctor import doctor
     from bci.jobs.evaluate import evaluate
     from bci.jobs.info import info
+    from bci.jobs.init import init
     from bci.jobs.live import decode, record
+    from bci.jobs.monitor import monitor
     from bci.jobs.replay import replay
+    from bci.jobs.run import run
     from bci.jobs.stream import stream
     from bci.jobs.train import train
 
@@ -33,8 +36,11 @@ __all__ = [
     "doctor",
     "evaluate",
     "info",
+    "init",
+    "monitor",
     "record",
     "replay",
+    "run",
     "stream",
     "train",
 ]

@@ -14,7 +14,7 @@ from decoders.training import Fitter
 from decoders.trials import Signal, Trials
 from drivers.labels import channel_key
 from drivers.recording import Stream
-from drivers.stream import Channel
+from drivers.stream import Channel, StreamInfo
 
 _MEASURES = (("intensity",), ("od",), ("hbo", "hbr"))  # the rawest that all recordings have is used
 
@@ -54,6 +54,25 @@ def _whole_pairs(channels: list[Channel], notes: list[str]) -> list[list[Channel
     return whole
 
 
+def _pair(group: Sequence[Channel]) -> Pair:
+    return Pair(
+        source=group[0].source,
+        detector=group[0].detector,
+        wavelengths=tuple(channel.wavelength for channel in group if channel.wavelength),
+        distance=group[0].distance,
+        position=group[0].position,
+    )
+
+
+def probe_of(info: StreamInfo) -> tuple[list[Pair], list[list[Channel]]]:
+    """One stream's whole pairs, and the channels of each."""
+    measures = ([channel for channel in info.channels if channel.type in types] for types in _MEASURES)
+    if not (channels := next(filter(None, measures), None)):
+        raise InputError(f"Stream '{info.name}' has no optical channel. Describe it with --montage FILE.")
+    groups = _whole_pairs(channels, [])
+    return [*map(_pair, groups)], groups
+
+
 def make_fitter(
     modality: str,
     streams: Sequence[Stream],
@@ -80,15 +99,6 @@ def make_fitter(
         return EegFitter(_signals(streams, channels), sfreq, [c.name for c in channels], trials, settings)
     groups = _whole_pairs(channels, notes)
     channels = [channel for group in groups for channel in group]
-    pairs = [
-        Pair(
-            source=group[0].source,
-            detector=group[0].detector,
-            wavelengths=tuple(channel.wavelength for channel in group if channel.wavelength),
-            distance=group[0].distance,
-            position=group[0].position,
-        )
-        for group in groups
-    ]
+    pairs = [*map(_pair, groups)]
     names, raw_light = [channel.name for channel in channels], channels[0].type == "intensity"
     return FnirsFitter(_signals(streams, channels), sfreq, names, trials, settings, pairs, raw_light)

@@ -54,8 +54,9 @@ class LiveRun:
         network: bool,
         sync: str | None = None,
         before_devices: Callable[[], None] | None = None,
+        cues: Driver | None = None,
     ) -> Iterator[Acquisition]:
-        """``before_devices`` does slow work first, if a source would not wait for it."""
+        """``before_devices`` does slow work first, if a source would not wait for it. ``cues`` is the last stream."""
         specs = [sources] if isinstance(sources, str | Driver) else list(sources)
         self._settings["sources"] = [spec if isinstance(spec, str) else type(spec).__name__ for spec in specs]
         self._settings |= {"montage": [path.name for path in as_paths(montage)], "unit": unit, "sync": sync}
@@ -63,17 +64,21 @@ class LiveRun:
         if before_devices and plan.devices:
             before_devices()
         with ExitStack() as stack:
-            pulses = [] if sync is None else [stack.enter_context(closing(SyncPulses(sync, network)))]
+            aides: list[Driver] = [] if sync is None else [stack.enter_context(closing(SyncPulses(sync, network)))]
+            aides += [cues] if cues else []
             self._drivers, live = open_sources(
                 plan, self._clock, corrections, self.notes, wait=wait, network=network, stop=self.stop
             )
             self._timekeeper = Timekeeper(live, self._clock.now)
-            self.acquisition = stack.enter_context(closing(Acquisition(self._drivers, self._timekeeper, pulses)))
+            self.acquisition = stack.enter_context(closing(Acquisition(self._drivers, self._timekeeper, aides)))
             # Only an LSL stream's rate is a claim of its sender's that can be measured.
             inlets = {id(driver) for group in live[: len(plan.wanted)] for driver in group}
-            self.claims = [id(driver) in inlets for driver in self._drivers + pulses for _ in driver.streams]
+            self.claims = [id(driver) in inlets for driver in self._drivers + aides for _ in driver.streams]
             self.can_wait = not live and not any(isinstance(spec, Driver) for spec in specs)
             yield self.acquisition
+
+    def record_to(self, path: Path | None, settings: dict[str, Any]) -> None:
+        self._path, self._settings = path, settings
 
     @property
     def has_started(self) -> bool:
@@ -91,8 +96,11 @@ class LiveRun:
         progress: Progress,
         prepare: Callable[[Pipeline], None] = lambda pipeline: None,
         step: Callable[[Pipeline], None] = lambda pipeline: None,
+        after: Callable[[], None] = lambda: None,
+        stop: threading.Event | None = None,
     ) -> tuple[Pipeline, Result]:
-        acquisition = self.acquisition
+        """``step`` comes before the engine has what has arrived, and ``after`` once it has decided."""
+        acquisition, stop = self.acquisition, stop or self.stop
         if not self.has_started:
             subscribe(self._drivers)  # a sender that does not answer is an error before there is a file
         with closing(Pipeline(acquisition, self._clock, self._path, self._settings)) as pipeline:
@@ -100,10 +108,11 @@ class LiveRun:
             _log.info("%s %s. Ctrl-C stops.", task, ", ".join(info.name for info in acquisition.streams))
             self.start()
             start, elapsed, shown = self._started or 0.0, 0.0, 0.0
-            while elapsed < (self._duration or math.inf) and not (self.stop.is_set() or acquisition.ended):
+            while elapsed < (self._duration or math.inf) and not (stop.is_set() or acquisition.ended):
                 acquisition.wait(_LONGEST_WAIT)
                 step(pipeline)
                 pipeline.step()
+                after()
                 if (elapsed := self._clock.now() - start) - shown > 0.25:
                     progress(task, shown := elapsed, self._duration)
             for alignment in self._timekeeper.alignments():

@@ -54,9 +54,10 @@ def new_file(path: Path, notes: list[str]) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
-def _as_text(cell: str | None) -> str:
-    """Keep a spreadsheet from running a class name as a formula."""
-    return f"'{cell}" if cell and cell[0] in "=+-@\t\r" else cell or ""
+def as_cell(cell: str | None) -> str:
+    """Keep a spreadsheet from running a user's text as a formula. A plain number is none."""
+    is_formula = cell and cell[0] in "=+-@\t\r" and not re.fullmatch(r"-[0-9]+(\.[0-9]+)?", cell)
+    return f"'{cell}" if is_formula else cell or ""
 
 
 class DecisionTable:
@@ -75,5 +76,5 @@ class DecisionTable:
     def add(self, decision: Decision) -> None:
         groups = [decision.probabilities, *(decision.modalities.get(name, {}) for name in self._modalities)]
         probabilities = [group.get(name) for group in groups for name in self._classes]
-        trial = [decision.trial, decision.onset, _as_text(decision.cue), int(decision.final)]
-        self._row([decision.time, _as_text(decision.label), *probabilities, *trial, " ".join(decision.flags)])
+        trial = [decision.trial, decision.onset, as_cell(decision.cue), int(decision.final)]
+        self._row([decision.time, as_cell(decision.label), *probabilities, *trial, " ".join(decision.flags)])

@@ -46,7 +46,11 @@ class Pipeline:
             self.recorder.log(self._clock.now(), event, **details)
 
     def attach(self, engine: Engine, listeners: Sequence[Callable[[Decision], None]], *, past: bool = False) -> None:
-        """Decode from the next sample on. With ``past``, what the rings hold counts as evidence, but not as news."""
+        """Decode from the next sample on, in place of any engine before.
+
+        With ``past``, what the rings hold counts as evidence, but not as news.
+        """
+        self._retire()
         self._engine, self._listeners = engine, listeners
         rings, model = self.acquisition.rings, engine.model
         self._readers = [(role, rings[engine.inputs[role]].reader(0 if past else None)) for role in engine.roles]
@@ -57,6 +61,7 @@ class Pipeline:
             inputs=engine.inputs,
             rules=engine.rules.revision,
             settings=model.training.get("settings"),
+            first_decision=self.n_decisions,
         )
         for role, reader in self._readers:
             if reader.position:
@@ -88,9 +93,12 @@ class Pipeline:
                 last.callback(self.recorder.close)
             self.acquisition.close()
             self.take_reports()
-            if engine := self._engine:
-                self._drain(engine)
-                self._deliver(engine.end(max(self._time, self._decided)))
+            self._retire()
+
+    def _retire(self) -> None:
+        if engine := self._engine:
+            self._drain(engine)
+            self._deliver(engine.end(max(self._time, self._decided)))
 
     def _watch_time(self) -> float:
         return self._clock.now() / self._clock.speed

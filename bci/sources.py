@@ -3,14 +3,12 @@
 import itertools
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from bci.errors import InputError
 from drivers.address import Address, scheme_of
@@ -26,32 +24,32 @@ from drivers.lsl.inlet import connect
 from drivers.lsl.library import load
 from drivers.montage import Correction
 from drivers.playback import Playback
-from paradigms import motor_imagery
-from paradigms.timeline import schedule
+from drivers.simulator.settings import Simulation
 
 _FORMS = "Write lsl:NAME, file:PATH, sim, or a device as 'bci devices' shows."
 _KNOCK_SECONDS = 3.0  # for how long a server that refuses is tried again
 
 
-def _endless_cues(seed: Sequence[int]) -> Iterator[tuple[float, str]]:
-    rng = np.random.default_rng(seed)
-    steps = (step for _ in itertools.count() for step in motor_imagery.block(20, rng, feedback=False))
-    return ((onset, step.marker) for onset, step in schedule(steps))
-
-
-def _simulated(spec: str, clock: Clock) -> Driver:
-    from drivers.simulator.participant import Participant, Simulation
-
+def simulation_of(source: str | Driver) -> Simulation | None:
+    """The settings in a source such as ``sim?seed=3``; None for any other source."""
+    if not isinstance(source, str) or source.lower().partition("?")[0] != "sim":
+        return None
     types = {name: type(value) for name, value in asdict(Simulation()).items()}
     values: dict[str, Any] = {"session": 1}  # the demo's person on another day, so its model fits
-    for item in filter(None, spec.partition("?")[2].replace(",", "&").split("&")):
+    for item in filter(None, source.partition("?")[2].replace(",", "&").split("&")):
         name, _, text = item.partition("=")
         try:
             values[name] = types[name](text)
         except (KeyError, ValueError):
-            raise InputError(f"'{item}' in '{spec}' is not NAME=NUMBER with one of: {', '.join(types)}.") from None
-    settings = Simulation(**values)
-    return Participant(settings, clock, _endless_cues([settings.seed, 2, settings.session]))
+            raise InputError(f"'{item}' in '{source}' is not NAME=NUMBER with one of: {', '.join(types)}.") from None
+    return Simulation(**values)
+
+
+def _self_cued(simulation: Simulation, clock: Clock) -> Driver:
+    from bci.session.study import imagery_script
+    from drivers.simulator.participant import Participant
+
+    return Participant(simulation, clock, imagery_script(20, (simulation.seed, 2, simulation.session)))
 
 
 def is_source(text: str) -> bool:
@@ -114,8 +112,8 @@ def plan_sources(sources: Sequence[str | Driver], clock: Clock, network: bool) -
             plan.ready.append(source)
             continue
         scheme, rest = scheme_of(source), source.partition(":")[2]
-        if source.lower().partition("?")[0] == "sim":
-            plan.ready.append(_simulated(source, clock))
+        if simulation := simulation_of(source):
+            plan.ready.append(_self_cued(simulation, clock))
         elif scheme == "file" and rest:
             plan.paths.append(rest)
         elif scheme == "lsl" and rest:

@@ -12,15 +12,20 @@ from bci.engine import Engine
 from bci.errors import InputError
 from bci.offline import Step, run_steps, smoothed
 from bci.rules import REVISIONS
+from bci.session_log import entries
 from decoders.model import Model
 from drivers.recording import Recording, Stream
 from drivers.xdf.layout import DECISIONS, LOG
 
 
-def entries(recording: Recording, name: str) -> list[dict[str, Any]]:
-    """The JSON objects in one of the two streams that the recorder adds."""
-    own = recording.streams[-2:] if recording.version else []
-    return [json.loads(text) for s in own if s.info.name == name for text in s.samples[:, 0]]
+def _spell_of(model: Model, log: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], slice]:
+    """The events and decisions from when this model was put to work, or else the first one, until the next was."""
+    starts = [at for at, event in enumerate(log) if event["event"] == "decoder"]
+    if not starts:
+        return log, slice(None)
+    own = next((n for n, at in enumerate(starts) if log[at].get("model_sha256") == model.sha256), 0)
+    firsts: list[int | None] = [int(log[at].get("first_decision", 0)) for at in starts]
+    return log[starts[own] : [*starts, len(log)][own + 1]], slice(firsts[own], [*firsts, None][own + 1])
 
 
 def _as_the_engine_got_them(recording: Recording, log: list[dict[str, Any]]) -> list[Stream]:
@@ -44,7 +49,9 @@ class Verification:
     def __init__(self, recording: Recording, model: Model, notes: list[str]) -> None:
         self.n_mismatches = 0
         try:
-            log, stored = entries(recording, LOG), entries(recording, DECISIONS)
+            whole_log, all_stored = entries(recording, LOG), entries(recording, DECISIONS)
+            log, own = _spell_of(model, whole_log)
+            stored = all_stored[own]
             started = [event for event in log if event["event"] == "decoder"]
             steps = groupby(stored, lambda entry: Step(entry["time"], entry["cause"], entry["seen"]))
             self._stored = [(step, list(group)) for step, group in steps]
@@ -72,8 +79,10 @@ class Verification:
             raise InputError(
                 f"The model lacks a modality of the one that made '{recording.path}' (SHA-256 {digest}). Give that one."
             )
-        if any(event["event"] == "lost" for event in log):
+        if any(event["event"] == "lost" for event in whole_log):
             notes.append("The disk fell behind during this session and samples were lost, so later decisions differ.")
+        if n_others := len(all_stored) - len(stored):
+            notes.append(f"{n_others} more decisions were made by the session's other models. Verify with those too.")
         self.engine = Engine(model, recording.infos, inputs, rules)
         for branch in model.branches:
             if rules.smooths_stamps and (index := inputs.get(branch.modality)) is not None:

@@ -20,8 +20,11 @@ _MARKS = (
 Row = tuple[int, list[str]]  # line number and cells
 
 
-def read_text(path: Path, what: str, notes: list[str]) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or, with a note, Windows-1252. ``what`` names the file's role."""
+def read_text(path: Path, what: str, notes: list[str], *, verbatim: bool = False) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or, with a note, Windows-1252. ``what`` names the file's role.
+
+    Look-alike characters are made the plain ones, unless the text is to be shown ``verbatim``.
+    """
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_TEXT_BYTES + 1)
@@ -42,9 +45,9 @@ def read_text(path: Path, what: str, notes: list[str]) -> str:
         if "\0" not in text:
             if encoding == "cp1252":
                 notes.append(f"The {what} '{path}' is not UTF-8 and was read as Windows-1252; check its names.")
-            text = re.sub("\r\n?", "\n", unicodedata.normalize("NFKC", text))
+            text = re.sub("\r\n?", "\n", text if verbatim else unicodedata.normalize("NFKC", text))
             return re.sub(r"(?m)^```.*$", "", text)  # the fences of text pasted from a web page
-    raise SourceError(f"The {what} '{path}' is not a text file. Save it as CSV or JSON in UTF-8.")
+    raise SourceError(f"The {what} '{path}' is not a text file. Save it as plain text in UTF-8.")
 
 
 def split_rows(text: str, delimiter: str) -> list[Row]:

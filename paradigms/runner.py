@@ -1,73 +1,146 @@
-"""The cue runner: shows each step on time, sends its marker, and closes the loop with feedback."""
+"""The cue runner: puts each step on at its absolute time, takes the keys, and closes the loop with feedback."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import NamedTuple, Protocol
+import heapq
+import math
+import queue
+from collections import deque
+from collections.abc import Iterable, Sequence
 
-from paradigms.timeline import Scene, Step, schedule
+from paradigms.components import Component, Text, keys_of
+from paradigms.performance import EPSILON, Performance, Venue
+from paradigms.plan import Step, Trial
+from paradigms.stage import Ask, Clock, Listener, Record, Scene, Screen, Speaker
 
-FRAME_SECONDS = 1 / 16
-
-
-class Clock(Protocol):
-    def now(self) -> float: ...
-
-    def wait_until(self, time: float) -> None: ...
-
-
-class Screen(Protocol):
-    def show(self, scene: Scene) -> None:
-        """Must return at once: drawing never holds up a decision."""
+PAUSE, RESUME, ABORT, KEY = "pause", "resume", "abort", "key:"
+_LONGEST_SLIP = 0.5  # seconds; after a longer stall the schedule starts afresh, and does not rush to catch up
+_SETTLE = 0.25  # seconds after a trial by which its last stamps and keys have come
 
 
-class Feedback(NamedTuple):
-    """The decoder's newest word on a trial."""
-
-    onset: float  # of the trial that it is about
-    label: str | None  # None: it abstains
-    lean: float  # the probability of right minus that of left
-    final: bool
+class _Interrupted(Exception):
+    pass
 
 
 class CueRunner:
+    """``press``, ``paused`` and ``stopped`` are for any thread, which then has to wake the clock."""
+
     def __init__(
         self,
         clock: Clock,
         screen: Screen,
-        send_marker: Callable[[str, float], None],
-        feedback: Callable[[], Feedback | None] = lambda: None,
+        speaker: Speaker,
+        listener: Listener,
+        classes: Sequence[str] = (),
+        pause_text: str = "Pause",
     ) -> None:
-        self._clock = clock
-        self._screen = screen
-        self._send_marker = send_marker
-        self._feedback = feedback
-        self._cue = ("", 0.0)
+        self.paused = self.stopped = False
+        self._venue = Venue(screen, speaker, listener, tuple(classes))
+        self._clock, self._listener = clock, listener
+        self._pause_text = Text.model_validate({"text": pause_text}, context="filled")
+        self._pressed: queue.SimpleQueue[tuple[float, str]] = queue.SimpleQueue()
+        self._keys: list[tuple[float, str]] = []
+        self._records: deque[Record] = deque()
+        self._next = 0.0  # when the next step is due
 
-    def run(self, steps: Sequence[Step]) -> None:
-        """Onsets are counted from the start, so a late step does not delay those after it."""
-        start = self._clock.now()
-        for onset, step in schedule(steps):
-            shown, end = step.scene, start + onset + step.seconds
-            self._screen.show(shown)
-            now = self._clock.now()
-            self._send_marker(step.marker, now)
-            if step.feedback == "bar":
-                self._cue = (step.marker, now)
-            while step.feedback != "none" and (frame := self._clock.now() + FRAME_SECONDS) < end:
-                self._clock.wait_until(frame)
-                if (scene := self._with_feedback(step)) != shown:
-                    self._screen.show(shown := scene)
-            self._clock.wait_until(end)
+    def press(self, key: str, time: float) -> None:
+        self._pressed.put((time, key))
 
-    def _with_feedback(self, step: Step) -> Scene:
-        cue, onset = self._cue
-        news = self._feedback()
-        if news is None or abs(news.onset - onset) > FRAME_SECONDS:  # never show another trial's answer
-            return step.scene
-        if step.feedback == "bar":
-            return replace(step.scene, lean=None if news.label is None else news.lean)
-        if not news.final:
-            return step.scene
-        return replace(
-            step.scene, outcome="undecided" if news.label is None else "hit" if news.label == cue else "miss"
-        )
+    def run(self, trials: Iterable[Trial]) -> bool:
+        """Tell whether it came to the end. A trial that is paused starts again when the pause is over."""
+        self._next = self._soonest()
+        for trial in trials:
+            while not self._attempt(trial):
+                if not self._hold():
+                    return False
+        self._clear()
+        self._linger(self._next + _SETTLE)
+        return True
+
+    def _soonest(self) -> float:
+        return max(self._clock.now() + self._venue.lead, self._venue.last_swap)
+
+    def _attempt(self, trial: Trial) -> bool:
+        record = Record(trial, self._next)
+        self._records.append(record)
+        self._listener.began(record)
+        try:
+            for step in trial.steps:
+                self._perform(step, record)
+        except _Interrupted:
+            self._venue.speaker.hush()
+            record.interrupted, self._next = True, self._soonest()
+        record.end = self._next
+        return not record.interrupted
+
+    def _perform(self, step: Step, record: Record) -> None:
+        lead, planned = self._venue.lead, self._next
+        start = self._soonest() if self._clock.now() - planned > _LONGEST_SLIP else planned
+        performance = Performance(step, record, start, planned, self._venue)
+        try:
+            while True:
+                now = self._tend()
+                if self.paused or self.stopped:
+                    raise _Interrupted
+                wake = performance.advance(now)
+                if performance.is_answered:
+                    self._venue.speaker.hush()
+                    self._next = self._soonest()
+                    return
+                if now >= performance.end - lead - EPSILON:
+                    self._next = performance.end
+                    return
+                self._wait(min(wake, performance.end - lead))
+        finally:
+            performance.close(max(self._next, self._soonest()))
+
+    def _clear(self, *items: Component) -> None:
+        self._venue.last_swap = self._next
+        self._venue.screen.show(Scene(items=tuple((item, 0.0) for item in items)), self._next, lambda time: None)
+
+    def _hold(self) -> bool:
+        """Wait out a pause, and tell whether the run goes on."""
+        was_stopped = self.stopped
+        self._clear(*([] if was_stopped else [self._pause_text]))
+        self._linger(self._next)
+        self._listener.mark(ABORT if was_stopped else PAUSE, self._clock.now())
+        self._linger(self._next + _SETTLE)
+        while self.paused and not self.stopped:
+            self._wait(math.inf)
+            self._tend()
+        if not was_stopped:
+            self._listener.mark(ABORT if self.stopped else RESUME, self._clock.now())
+        self._next = self._soonest()
+        return not self.stopped
+
+    def _linger(self, until: float) -> None:
+        while self._tend() < until - EPSILON:
+            self._wait(until)
+
+    def _wait(self, until: float) -> None:
+        self._gather_keys()
+        due = [self._keys[0][0]] if self._keys else []
+        due += [self._records[0].end + _SETTLE] if self._records else []
+        self._clock.wait(min([until, *due]))
+
+    def _gather_keys(self) -> None:
+        while not self._pressed.empty():
+            heapq.heappush(self._keys, self._pressed.get())
+
+    def _tend(self) -> float:
+        """Take the keys, hand over the trials that are finished, and give the time."""
+        now = self._clock.now()
+        self._gather_keys()
+        while self._keys and self._keys[0][0] <= now + EPSILON:
+            time, key = heapq.heappop(self._keys)
+            if any(_answer(ask, key, time) for record in self._records for ask in record.asks):
+                self._listener.mark(f"{KEY}{key}", time)
+        while self._records and self._records[0].end + _SETTLE <= now + EPSILON:
+            self._listener.ended(self._records.popleft())
+        return now
+
+
+def _answer(ask: Ask, key: str, time: float) -> bool:
+    if ask.answer is not None or ask.opened is None or not ask.opened <= time < ask.closes:
+        return False
+    if (answer := keys_of(ask.response).get(key)) is not None:
+        ask.answer, ask.seconds = answer, time - ask.opened
+    return answer is not None

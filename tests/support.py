@@ -3,7 +3,7 @@
 import os
 import sys
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,14 @@ import numpy as np
 from bci.engine import Engine
 from bci.inputs import choose_inputs
 from bci.offline import on_one_timeline, play
+from bci.session.study import imagery_script
 from drivers.base import text_samples
 from drivers.clock import VirtualClock
 from drivers.recording import Stream
-from drivers.simulator.participant import Participant, Simulation
+from drivers.simulator.participant import Participant
+from drivers.simulator.settings import Simulation
 from drivers.stream import Channel, StreamInfo, text_stream
 from drivers.xdf.writer import XdfWriter
-from paradigms import motor_imagery
-from paradigms.timeline import schedule
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data"))
@@ -37,9 +37,9 @@ def collect(driver, chunks):
 def simulate(n_trials, *, jump=8.0, **settings):
     """EEG, fNIRS and cues of a calibration block."""
     simulation = Simulation(**settings)
-    steps = motor_imagery.block(n_trials, np.random.default_rng([simulation.seed, simulation.session]), feedback=False)
-    clock, end = VirtualClock(), sum(step.seconds for step in steps)
-    driver = Participant(simulation, clock, [(onset, step.marker) for onset, step in schedule(steps)])
+    *cues, (end, _) = islice(imagery_script(n_trials, (simulation.seed, simulation.session)), 3 * n_trials + 2)
+    clock = VirtualClock()
+    driver = Participant(simulation, clock, cues)
     chunks = driver.read(0)
     while clock.now() < end:
         clock.sleep(min(jump, end - clock.now()))

@@ -12,7 +12,7 @@ from support import copied, decisions, eeg_stream, engine_for, finals, marker_st
 
 import bci
 from bci.pipeline import Pipeline
-from bci.verification import entries
+from bci.session_log import entries
 from drivers import Chunk, Driver
 from drivers.acquisition import Acquisition
 from drivers.clock import VirtualClock

@@ -11,7 +11,7 @@ from support import engine_for, rows, write_xdf
 
 import bci
 from bci.pipeline import Pipeline
-from bci.verification import entries
+from bci.session_log import entries
 from drivers import Chunk, Driver
 from drivers.acquisition import Acquisition
 from drivers.base import MarkerSource

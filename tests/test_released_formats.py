@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import bci
-from bci.verification import entries
+from bci.session_log import entries
 from drivers.files import read_recording
 from drivers.xdf.layout import DECISIONS, LOG
 

@@ -10,7 +10,8 @@ from bci.dataset import Dataset
 from decoders.settings import Settings
 from drivers.clock import VirtualClock
 from drivers.recording import Recording
-from drivers.simulator.participant import Participant, Simulation
+from drivers.simulator.participant import Participant
+from drivers.simulator.settings import Simulation
 
 
 def epochs(stream, cues, label, start, stop):

@@ -12,8 +12,8 @@ from bci.cli.parser import make_parser
 from bci.cli.summaries import plain, summary
 from bci.errors import InputError
 
-_STOPPABLE = ("demo", "stream", "record", "decode")
-_WITHOUT_PROGRESS = ("info", "align", "devices", "doctor")
+_STOPPABLE = ("demo", "run", "monitor", "stream", "record", "decode")
+_WITHOUT_PROGRESS = ("info", "init", "monitor", "align", "devices", "doctor")
 
 
 def _run(command: str, options: dict[str, Any], as_json: bool) -> dict[str, Any]:
@@ -24,7 +24,7 @@ def _run(command: str, options: dict[str, Any], as_json: bool) -> dict[str, Any]
         stack.enter_context(redirect_stdout(sys.stderr))  # whatever a library prints is no result
         stack.enter_context(messages())
         function = getattr(bci, command)
-        if command in _STOPPABLE:
+        if command in _STOPPABLE or options.get("view"):
             options["stop"] = stack.enter_context(stop_on_signals())
         if command == "decode" and not as_json and "publish" not in options:
             options["on_decision"] = stack.enter_context(DecisionPrinter(out, options["stop"]))

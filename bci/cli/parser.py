@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from bci._version import __version__
 from bci.errors import InputError
+from bci.presets import PARADIGMS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -75,9 +76,8 @@ def _network(command: argparse.ArgumentParser) -> None:
     command.add_argument("--network", action="store_true", help="let LSL look beyond this machine")
 
 
-def _live(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add(
+def _sources(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "--source",
         dest="sources",
         required=True,
@@ -86,14 +86,19 @@ def _live(command: argparse.ArgumentParser) -> None:
         metavar="SPEC",
         help="a device (see 'bci devices'), lsl:NAME, file:PATH or sim",
     )
-    add("--sync", metavar="OUTPUT", help="send pulses for aligning devices, such as mmbt-s:COM3")
+
+
+def _live(command: argparse.ArgumentParser) -> None:
+    _sources(command)
+    command.add_argument("--sync", metavar="OUTPUT", help="send pulses for aligning devices, such as mmbt-s:COM3")
     _running(command)
 
 
-def _running(command: argparse.ArgumentParser) -> None:
+def _running(command: argparse.ArgumentParser, *, speed: bool = True) -> None:
     add = command.add_argument
     add("--duration", type=_number, metavar="S", help="stop after S seconds (until Ctrl-C)")
-    add("--speed", type=_number, metavar="X", help="play files and sim X times as fast")
+    if speed:
+        add("--speed", type=_number, metavar="X", help="play files and sim X times as fast")
     add("--wait", type=_number, metavar="S", help="how long to look for an LSL stream (15)")
     _network(command)
 
@@ -110,10 +115,28 @@ def make_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "run a whole session with the simulated participant")
     demo.add_argument("--headless", action="store_true", help="show nothing, and run as fast as possible")
-    demo.add_argument("--out", metavar="DIR", help="folder for the recording and the model (sessions)")
+    demo.add_argument("--out", metavar="DIR", help="folder for the session's files (sessions)")
     demo.add_argument("--seed", type=int, metavar="N", help="which simulated person (0)")
     demo.add_argument("--skill", type=_number, metavar="X", help="how strongly they respond; 0 is not at all (1)")
     demo.add_argument("--trials", type=int, metavar="N", help="feedback trials (10, or 40 if headless)")
+
+    init = command("init", "print a commented session file for a paradigm")
+    init.add_argument("name", metavar="NAME", help=", ".join(PARADIGMS))
+    init.add_argument("-o", "--output", metavar="F.toml", help="write it to this new file instead")
+
+    run = command("run", "run a session with its cues and the operator's console")
+    run.add_argument("session", metavar="SESSION.toml", help="a file from 'bci init'")
+    run.add_argument("--simulate", action="store_true", help="use the simulated participant for the devices")
+    run.add_argument("--headless", action="store_true", help="no windows; with --simulate, as fast as possible")
+    run.add_argument("--out", metavar="DIR", help="where the session's folder is made (sessions)")
+    run.add_argument("--seed", type=int, metavar="N", help="of the order and the jitter (the file's, or a new one)")
+    _network(run)
+
+    monitor = command("monitor", "show live signals and their quality, without recording")
+    _sources(monitor)
+    monitor.add_argument("--headless", action="store_true", help="no window: listen for 10 s, and grade the channels")
+    _running(monitor, speed=False)
+    _montage(monitor)
 
     info = command("info", "describe a recording")
     info.add_argument("file", metavar="FILE")
@@ -127,7 +150,8 @@ def make_parser() -> argparse.ArgumentParser:
 
     replay = command("replay", "run a model over a recording")
     replay.add_argument("file", metavar="FILE")
-    replay.add_argument("--model", required=True, help="a file from 'bci train'")
+    replay.add_argument("--model", help="a file from 'bci train'; --view can do without")
+    replay.add_argument("--view", action="store_true", help="open the recording in the console")
     replay.add_argument("--decisions", metavar="F.csv", help="write every decision to this table")
     replay.add_argument("--verify", action="store_true", help="compare with the decisions stored in the recording")
     _choice(replay)

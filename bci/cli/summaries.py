@@ -109,10 +109,20 @@ def _alignment(fit: dict[str, Any]) -> str:
     )
 
 
+def _session(result: dict[str, Any]) -> list[str]:
+    count, cut = result["n_completed"], f", {result['n_interrupted']} interrupted" * bool(result["n_interrupted"])
+    lines = [
+        f"{count} {'simulated ' * result['simulated']}trial{'s' * (count != 1)} completed{cut}; seed {result['seed']}"
+    ]
+    return lines + (_scores("Held out while training", result["held_out"]) if result["held_out"] else [])
+
+
 def _lines(command: str, result: dict[str, Any]) -> list[str]:
     if own := {"info": _info, "devices": _devices, "doctor": _doctor}.get(command):
         return own(result)
-    lines = []
+    if command == "init":
+        return [f"Written: {result['settings']}"] if result["settings"] else result["text"].splitlines()
+    lines: list[str] = _session(result) if command == "run" else [result["verdict"]] if command == "monitor" else []
     if command == "train":
         counts = ", ".join(f"{count} {name}" for name, count in result["classes"].items())
         lines += [
@@ -126,7 +136,8 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
         )
     elif "accuracy" in result:
         count = result["n_trials"]
-        trials = f"{count} {'simulated feedback ' * (command == 'demo')}trial{'s' * (count != 1)}"
+        kind = "simulated " * result.get("simulated", 0) + "feedback " * ("timing" in result)
+        trials = f"{count} {kind}trial{'s' * (count != 1)}"
         lines += [f"{result['n_decisions']} decisions"] if "n_decisions" in result else []
         lines += _scores(trials, result)
     if result.get("n_mismatches") is not None:
@@ -136,7 +147,7 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
         missed = f", {stream['n_missed']} lost on the way" if stream.get("n_missed") else ""
         lines.append(f"{stream['name']}: {stream['n_samples']} samples{missed}")
     lines += map(_alignment, result.get("alignment", ()))
-    return lines + [f"{key.title()}: {result[key]}" for key in ("recording", "model") if result.get(key)]
+    return lines + [f"{key.title()}: {result[key]}" for key in ("recording", "model", "trials") if result.get(key)]
 
 
 def summary(command: str, result: dict[str, Any]) -> str:

@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from bci.ui import window_obstacle
+from bci.ui.sound.speech import ADVICE, engine
 
 _PACKAGES = {
     "numpy": "numpy",
@@ -24,6 +25,8 @@ _PACKAGES = {
     "antio": "antio",
     "pyserial": "serial.tools.list_ports",
     "pylsl": "pylsl",
+    "pydantic": "pydantic",
+    "tomli-w": "tomli_w",
     "rich": "rich",
     "threadpoolctl": "threadpoolctl",
 }
@@ -144,6 +147,16 @@ def _sound() -> Check:
     return _check("sound", "output", ok, printed if ok else error, fix)
 
 
+def _speech() -> Check:
+    program = engine()
+    return _check("sound", "speech", program is not None, program or "no speech engine is found", ADVICE)
+
+
+def _optional(group: str, name: str, package: str) -> Check:
+    ok, printed, error = _python(f"import {package}; print('{package}', {package}.__version__)")
+    return _check(group, name, ok, printed if ok else error, f"Run: python -m pip install --force-reinstall {package}")
+
+
 def doctor() -> dict[str, Any]:
     """Check libraries, ports, display and sound. Each of the ``checks`` that fails has its ``fix``.
 
@@ -155,5 +168,6 @@ def doctor() -> dict[str, Any]:
     working = {check["name"] for check in checks if check["ok"]}
     checks += _vendors() if "numpy" in working else []
     checks += _serial_ports() if {"numpy", "pyserial"} <= working else []
-    checks += [_lsl_ports(), _folder(), _display(), _sound()]
+    checks += [_lsl_ports(), _folder(), _display(), _optional("display", "console", "pyqtgraph")]
+    checks += [_sound(), _speech(), _optional("sound", "files", "av")]
     return {"ok": all(check["ok"] for check in checks if check["required"]), "checks": checks, "notes": []}

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from bci.dataset import Dataset
 from bci.errors import InputError
 from bci.jobs.common import Paths, Progress, as_names, as_paths, counter, read_corrections
+from bci.session_log import for_training
 from decoders.settings import Settings
 from drivers.files import read_recording
 
@@ -26,7 +27,7 @@ def load_dataset(
     advance = counter(progress, "Reading", len(paths) + 1)
     recordings = []
     for path in paths:
-        recordings.append(read_recording(path, montages))
+        recordings.append(for_training(read_recording(path, montages)))
         advance()
     dataset = Dataset(recordings, classes, settings, rest_after=rest_after, modality=modality, wanted=as_names(streams))
     advance()

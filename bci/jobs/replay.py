@@ -1,5 +1,6 @@
 """``bci replay``."""
 
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,15 +12,17 @@ from bci.engine import Engine
 from bci.errors import InputError
 from bci.inputs import choose_inputs, listing
 from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, job, no_progress, read_corrections
+from bci.jobs.view import require_display, show, stored_decisions
 from bci.labelling import fingerprints
 from bci.offline import on_one_timeline, play
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
 from bci.scoring import doubts, is_scored, summarise
+from bci.session_log import interruptions, is_within
 from bci.verification import Verification
-from decoders.model import Model
+from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
 from drivers.files import read_recording
-from drivers.recording import Stream
+from drivers.recording import Recording, Stream
 
 
 def _remarks(model: Model, lead: Stream, finals: list[Decision]) -> list[str]:
@@ -32,25 +35,42 @@ def _remarks(model: Model, lead: Stream, finals: list[Decision]) -> list[str]:
     return [f"The model was trained on {n_known} of these {len(finals)} trials, so the scores flatter it."]
 
 
+def _view_alone(recording: Recording, stop: threading.Event | None) -> Result:
+    stored, finals = stored_decisions(recording)
+    show(recording, on_one_timeline(recording.streams, recording.notes), stored, finals, stop)
+    classes = list(stored[0].probabilities) if stored else []
+    scores = summarise(finals, classes, [kind for kind in MODALITIES if any(kind in d.modalities for d in finals)])
+    return scores | {"n_decisions": len(stored), "n_mismatches": None, "notes": recording.notes}
+
+
 @job
 def replay(
     file: PathLike,
-    model: PathLike,
+    model: PathLike | None = None,
     *,
     decisions: PathLike | None = None,
     verify: bool = False,
+    view: bool = False,
     modality: str | None = None,
     streams: str | Sequence[str] = (),
     montage: Paths = (),
     unit: str | None = None,
     on_decision: Callable[[Decision], None] | None = None,
+    stop: threading.Event | None = None,
     progress: Progress = no_progress,
 ) -> Result:
     """Run the engine over a recording and score its trials.
 
     With ``verify`` the engine gets each sample when the recorded session's did, and ``n_mismatches`` counts
     the decisions that differ from the stored ones. ``decisions`` names a CSV file to write.
+    ``view`` then opens the console until it is closed or ``stop`` is set; without a ``model``, on the stored decisions.
     """
+    if view:
+        require_display()
+    if model is None:
+        if not view or verify or decisions or modality or streams:
+            raise InputError("A model is needed. Give --model, or only look at the recording with --view.")
+        return _view_alone(read_recording(str(file), read_corrections(montage, unit)), stop)
     if decisions is not None:
         check_output(Path(decisions), TABLE_START)
     if verify and (modality or streams):
@@ -69,20 +89,24 @@ def replay(
         engine = Engine(decoder, infos, choose_inputs(decoder, infos, modality, as_names(streams), f"'{file}'", notes))
         outputs = play(engine, played)
     lead = played[engine.inputs[engine.lead.modality]]
-    finals, count = [], 0
+    finals, count, cut_short = [], 0, interruptions(recording)
+    kept: list[Decision] = []
     with ExitStack() as stack:
         listeners = [on_decision] if on_decision else []
+        listeners += [kept.append] * view
         if decisions is not None:
             table = stack.enter_context(new_file(Path(decisions), notes))
             listeners.append(DecisionTable(table, decoder.classes, engine.modalities).add)
         for count, decision in enumerate(outputs, 1):
-            if is_scored(decision):
+            if is_scored(decision) and not is_within(cut_short, decision.onset or 0.0, decoder.rest_after):
                 finals.append(decision)
             for listener in listeners:
                 listener(decision)
             if count % 1000 == 0:
                 progress("Replaying", decision.seen[engine.lead.modality], len(lead.stamps))
     progress("Replaying", 1, 1)
+    if view:
+        show(recording, recording.streams if verify else played, kept, finals, stop)
     return summarise(finals, decoder.classes, engine.modalities) | {
         "n_decisions": count,
         "n_mismatches": check.n_mismatches if check else None,

@@ -3,7 +3,9 @@
 import configparser
 import io
 import os
+import re
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,9 +21,10 @@ _LOOPBACK = {
         "ListenAddress": "127.0.0.1",
         "Interfaces": "{127.0.0.1}",
     },
-    "lab": {"KnownPeers": "{127.0.0.1}"},
+    "lab": {},
 }
 _network: bool | None = None
+_peers: list[str] = []
 
 
 class _Ini(configparser.ConfigParser):
@@ -41,6 +44,7 @@ def loopback_config() -> str:
     """
     config = _ini()
     config.read_dict({**_LOOPBACK, "log": {"level": "-3"}})  # we report lost streams ourselves
+    config["lab"]["KnownPeers"] = f"{{{', '.join(['127.0.0.1', *_peers])}}}"
     places = [
         os.environ.get("LSLAPICFG", ""),
         "lsl_api.cfg",
@@ -61,6 +65,16 @@ def loopback_config() -> str:
     text = io.StringIO()
     config.write(text)
     return text.getvalue()
+
+
+def add_peers(hosts: Sequence[str]) -> None:
+    """Have discovery also ask these machines, by their addresses and still without multicast."""
+    for host in hosts:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]{0,252}", host):
+            raise SourceError(f"The LSL peer {host!r} is not a host name or an IPv4 address. Correct it.")
+    if (new := [host for host in hosts if host not in _peers]) and _network is not None:
+        raise SourceError("LSL is already set up without these peers. Use a new process.")
+    _peers.extend(new)
 
 
 def load(*, network: bool = False) -> Any:

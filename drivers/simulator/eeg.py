@@ -1,8 +1,8 @@
-"""Simulated EEG: a 1/f background, rhythms that imagery weakens, blinks and mains."""
+"""Simulated EEG: a 1/f background, rhythms that a task weakens, the eyes and mains."""
 
 import numpy as np
 
-from drivers.simulator.intent import Intent
+from drivers.simulator.intent import Effort, Intent
 from drivers.simulator.noise import BandNoise, Blocks, Transients
 from drivers.stream import Channel, StreamInfo
 
@@ -19,7 +19,8 @@ _SITES = {
 }  # fmt: skip
 _N_BACKGROUND = 48
 _DESYNCHRONISATION = 0.42  # fall in log amplitude over the opposite hemisphere, at an effort of 1
-_SAME_SIDE = 0.25  # the share of it over the hemisphere on the hand's own side
+_DROWSINESS = 0.3  # how far alpha wanders with the eyes closed, in log amplitude
+_N_RHYTHMS = 7
 
 
 def _spread(centres: np.ndarray, width: float) -> np.ndarray:
@@ -41,15 +42,24 @@ class SimulatedEeg:
         self._intent = intent
         self._rng = rng
         hands = np.array([[-0.5, 0.0], [0.5, 0.0]]) + person.normal(0, 0.04, (2, 2))
-        # Mu, then beta a little in front of it; left hemisphere first.
-        self._motor_map = np.vstack((8 * _spread(hands, 0.35), 4 * _spread(np.add(hands, (0, 0.1)), 0.3)))
+        # Mu, then beta a little in front of it, then alpha; left hemisphere first. Last, the foot area's mu.
+        self._rhythm_map = np.vstack(
+            (
+                8 * _spread(hands, 0.35),
+                4 * _spread(np.add(hands, (0, 0.1)), 0.3),
+                12 * _spread(np.array([[-0.25, -0.8], [0.25, -0.8]]), 0.5),
+                4 * _spread(np.array([[0.0, -0.05]]), 0.3),
+            )
+        )
         self._background_map = 3 * _spread(person.uniform(-1, 1, (_N_BACKGROUND, 2)), 0.4)
-        self._alpha_map = 12 * _spread(np.array([[-0.25, -0.8], [0.25, -0.8]]), 0.5)
+        self._hearing_map = _spread(np.array([[0.0, 0.25]]), 0.8)[0]
+        left, right = _spread(np.array([[-0.9, 0.9], [0.9, 0.9]]), 0.5)
+        self._sideways_map = 120 * (right - left)
         self._blink_map = 160 * _spread(np.array([[0.0, 1.2]]), 0.55)[0]
         self._mains_map = rng.uniform(1, 6, len(_SITES))
         self._electrode_offsets = rng.normal(0, 300, len(_SITES))
         mu, beta = person.uniform(9.5, 11.5), person.uniform(18, 24)
-        self._mu = BandNoise(rng, SFREQ, 2, mu - 1.5, mu + 1.5)
+        self._mu = BandNoise(rng, SFREQ, 3, mu - 1.5, mu + 1.5)
         self._beta = BandNoise(rng, SFREQ, 2, beta - 3, beta + 3)
         self._alpha = BandNoise(rng, SFREQ, 2, mu - 1.5, mu + 0.5)
         self._waxing = BandNoise(rng, SFREQ, 4, 0, 0.2)
@@ -59,23 +69,38 @@ class SimulatedEeg:
         self.blocks = Blocks(SFREQ, self._block)
 
     def _block(self, times: np.ndarray) -> np.ndarray:
-        """The four motor rhythms, then everything at the electrodes that imagery leaves alone."""
-        n = len(times)
-        motor = np.hstack((self._mu(n), self._beta(n))) * np.exp(0.2 * self._waxing(n))
-        rest = sum(noise(n) for noise in self._pink) @ self._background_map + self._alpha(n) @ self._alpha_map
+        """The rhythms, then everything at the electrodes that a task leaves alone."""
+        n, mu = len(times), self._mu(len(times))
+        motor = np.hstack((mu[:, :2], self._beta(n))) * np.exp(0.2 * self._waxing(n))
+        rest = sum(noise(n) for noise in self._pink) @ self._background_map
         rest += np.outer(self._blinks(n), self._blink_map)
         rest += np.outer(np.sin(2 * np.pi * 50 * times), self._mains_map)
-        return np.hstack((motor, rest + self._electrode_offsets + self._rng.normal(0, 1.5, rest.shape)))
+        rest += self._electrode_offsets + self._rng.normal(0, 1.5, rest.shape)
+        return np.hstack((motor, self._alpha(n), mu[:, 2:], rest))
+
+    def _evoked(self, effort: Effort, times: np.ndarray) -> np.ndarray:
+        """What an act adds at the electrodes: (n_samples, n_channels)."""
+        act, since = effort.act, times - effort.start
+        lasts = (since >= 0) & (times < effort.stop)
+        hum = act.steady_state * effort.electrical * np.sin(2 * np.pi * 40 * since) * lasts
+        phase = since % 1.8 - 0.6  # five movements in 9 s
+        away = np.clip(np.minimum(phase, (0.3 if act.blinks else 0.8) - phase) / 0.1, 0, 1) * (lasts & (since < 9))
+        eyes = act.gaze[0] * self._sideways_map + (0.5 * act.gaze[1] + act.blinks) * self._blink_map
+        return np.outer(hum, self._hearing_map) + np.outer(away * min(effort.electrical, 1), eyes)
 
     def take(self, n_samples: int) -> tuple[np.ndarray, np.ndarray]:
         """The next samples (n_samples, n_channels) in µV, and their times."""
         rows, times = self.blocks.take(n_samples)
-        depth = np.zeros((n_samples, 2))
+        depth, samples = np.zeros((n_samples, _N_RHYTHMS)), rows[:, _N_RHYTHMS:]
         for effort in self._intent.between(times[0] - 1, times[-1]):
-            since = times - effort.start
+            act, since = effort.act, times - effort.start
             course = np.clip((since - 0.25) / 0.5, 0, 1) * np.clip(effort.stop + 1 - times, 0, 1)
-            course *= np.interp(since, (4, 8), (1, 0.5))  # it fades while the imagery goes on
-            sides = np.where(np.arange(2) == effort.hemisphere, 1, _SAME_SIDE)
-            depth += np.outer(_DESYNCHRONISATION * effort.electrical * course, sides)
-        motor = rows[:, :4] * np.tile(np.exp(-depth), 2)
-        return (rows[:, 4:] + motor @ self._motor_map).astype(np.float32), times
+            strength = min(effort.electrical, 1.5) if act.drowses else effort.electrical
+            if act.drowses:
+                depth[:, 4:6] -= _DROWSINESS * strength * effort.drowsiness(times)[:, None]
+            else:
+                course *= np.interp(since, (4, 8), (1, 0.5))  # it fades while the effort goes on
+            depth += np.outer(_DESYNCHRONISATION * strength * course, (*act.hands, *act.hands, *act.alpha, act.foot))
+            if act.steady_state or act.blinks or any(act.gaze):
+                samples = samples + self._evoked(effort, times)
+        return (samples + rows[:, :_N_RHYTHMS] * np.exp(-depth) @ self._rhythm_map).astype(np.float32), times

@@ -13,8 +13,10 @@ _WAVELENGTHS = (760.0, 850.0)
 _ABSORPTION = np.array([[1.35e-4, 3.57e-4], [2.44e-4, 1.59e-4]])
 _PATH = np.array([6.0, 5.4])
 _RESPONSE = 0.7  # µM of HbO in the best-placed pair, at an effort of 1
-_SAME_SIDE = 0.3
+_DIP = 0.12  # µM of HbO that a standard deviation of drowsiness takes away
+_DIP_LAG = 8.0  # seconds
 _HAND_AREAS = np.array([[-55.0, 0.0], [55.0, 0.0]])  # mm on a flat head, left hemisphere first
+_OTHER_AREAS = np.array([[0.0, -5.0], [-45.0, 45.0], [45.0, 45.0], [-80.0, -35.0], [80.0, -35.0]])  # as in `Act`
 
 
 def _probe() -> list[tuple[str, str, float, float, float]]:
@@ -74,6 +76,7 @@ class SimulatedLight:
         self._rng = rng
         n_pairs = len(_PAIRS)
         self._hand_map = _spread(_HAND_AREAS + person.normal(0, 4, (2, 2)), 22) * _LONG
+        self._area_map = np.vstack((self._hand_map, _spread(_OTHER_AREAS, 25) * _LONG))
         self._delay = person.uniform(0, 1)
         self._heart = person.uniform(1.0, 1.3)
         self._scalp_share = person.uniform(0.7, 1.3, n_pairs)
@@ -98,7 +101,7 @@ class SimulatedLight:
         return np.stack((hbo, hbr), axis=2) @ _ABSORPTION.T * _PATH * _DISTANCES[:, None]
 
     def _block(self, times: np.ndarray) -> np.ndarray:
-        """The attenuation that does not depend on imagery."""
+        """The attenuation that does not depend on the task."""
         n = len(times)
         pulse = np.sin(2 * np.pi * self._heart * times[:, None] + 2 * self._heart_phase(n))
         systemic = 0.3 * pulse + 0.15 * self._breathing(n) + 0.3 * self._mayer(n)
@@ -112,12 +115,14 @@ class SimulatedLight:
     def take(self, n_samples: int) -> tuple[np.ndarray, np.ndarray]:
         """The next samples (n_samples, n_channels) in volts at the detector, and their times."""
         density, times = self.blocks.take(n_samples)
-        active = np.zeros((n_samples, 2))
+        hbo = np.zeros((n_samples, len(_PAIRS)))
         for effort in self._intent.between(times[0] - 45, times[-1]):
             late = times - self._delay
             course = _step_response(late - effort.start) - _step_response(late - effort.stop)
-            sides = np.where(np.arange(2) == effort.hemisphere, 1, _SAME_SIDE)
-            active += np.outer(_RESPONSE * effort.vascular * course, sides)
-        hbo = active @ self._hand_map
+            act = effort.act
+            areas = np.array([*act.hand_blood, act.foot_blood, *act.front_blood, *act.temporal_blood])
+            hbo += np.outer(_RESPONSE * effort.vascular * course, areas @ self._area_map)
+            if act.drowses:
+                hbo -= np.outer(_DIP * effort.vascular * effort.drowsiness(times - _DIP_LAG), _LONG)
         light = self._brightness * np.exp(-density - self._density(hbo, -0.3 * hbo))
         return light.reshape(n_samples, -1).astype(np.float32), times

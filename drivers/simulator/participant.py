@@ -3,37 +3,20 @@
 import math
 import queue
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from drivers.base import Chunk, PacedDriver, text_samples
 from drivers.clock import Clock
-from drivers.errors import SourceError
 from drivers.simulator.eeg import SimulatedEeg
 from drivers.simulator.intent import Intent
 from drivers.simulator.light import SimulatedLight
+from drivers.simulator.settings import Simulation
 from drivers.stream import text_stream
-
-_LIMITS = {"seed": 2**63, "session": 2**63, "skill": 10, "fnirs_delay": 30, "fnirs_burst": 30}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Simulation:
-    seed: int = 0  # who the person is
-    session: int = 0  # which day it is: the same head, other noise
-    skill: float = 1.0  # scales both responses; at 0 the signals know nothing of the cues
-    fnirs_delay: float = 0.0  # seconds by which fNIRS arrives late
-    fnirs_burst: float = 0.0  # seconds of fNIRS that arrive at once
-
-    def __post_init__(self) -> None:
-        for name, most in _LIMITS.items():
-            if not 0 <= getattr(self, name) <= most:
-                raise SourceError(f"The simulation's {name} must be from 0 to {most}, got {getattr(self, name)}.")
 
 
 class Participant(PacedDriver):
-    """EEG and light from a person who imagines moving the hand that the markers name.
+    """EEG and light from a person who does what the markers name.
 
     Tell it the markers with ``hear``, or give a ``script`` of (seconds from the start, marker), which it
     then also sends as a third stream.

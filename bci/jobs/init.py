@@ -1,0 +1,19 @@
+"""``bci init``."""
+
+from pathlib import Path
+
+from bci.errors import InputError
+from bci.jobs.common import PathLike, Result
+from bci.session.reading import paradigm_text
+
+
+def init(name: str, output: PathLike | None = None) -> Result:
+    """A commented session file for a paradigm, as ``text``. It is also written to ``output``, if that is new."""
+    text = paradigm_text(name)
+    if output is not None:
+        try:
+            with Path(output).open("x", encoding="utf-8") as file:
+                file.write(text)
+        except OSError as error:
+            raise InputError(f"Cannot create '{output}': {error.strerror}. Choose another name.") from None
+    return {"text": text, "settings": None if output is None else str(output), "notes": []}

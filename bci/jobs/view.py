@@ -1,0 +1,48 @@
+"""``bci replay --view``."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import fields
+
+from bci.decision import Decision
+from bci.errors import InputError
+from bci.scoring import is_scored
+from bci.session_log import entries, exclusions, interruptions, is_within
+from bci.ui import has_display
+from bci.ui.console.link import ConsoleLink
+from bci.ui.console.playhead import Playhead
+from drivers.recording import Recording, Stream
+from drivers.xdf.layout import DECISIONS
+
+
+def require_display() -> None:
+    if not has_display():
+        raise InputError("There is no display for the console. Run it on a desktop, or leave out --view.")
+
+
+def stored_decisions(recording: Recording) -> tuple[list[Decision], list[Decision]]:
+    """All that the recording holds, and those that are a whole trial's outcome."""
+    try:
+        stored = entries(recording, DECISIONS)
+        decisions = [Decision(**{field.name: entry[field.name] for field in fields(Decision)}) for entry in stored]
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(f"The decisions in '{recording.path}' are damaged ({error}). Give --model.") from None
+    cut_short = interruptions(recording)
+    return decisions, [d for d in decisions if is_scored(d) and not is_within(cut_short, d.onset or 0.0)]
+
+
+def show(
+    recording: Recording,
+    streams: Sequence[Stream],
+    decisions: Sequence[Decision],
+    scored: Sequence[Decision],
+    stop: threading.Event | None,
+) -> None:
+    shown = [stream for stream in streams if stream.info.kind != "aux" or stream.info.sfreq]
+    with ConsoleLink() as link:
+        link.await_start()
+        for note in recording.notes:
+            link.say(note)
+        Playhead(shown, decisions, scored).play(
+            link, recording.path.name, exclusions(recording), stop or threading.Event()
+        )

@@ -1,0 +1,39 @@
+"""Measuring a live stream whose declared rate is not the model's."""
+
+import logging
+import time
+from dataclasses import replace
+
+from bci.inputs import RATE_TOLERANCE
+from bci.live_run import LiveRun
+from decoders.model import Model
+from drivers.stream import StreamInfo
+from drivers.timing.rate import measured_rate
+
+_log = logging.getLogger("bci")
+_MEASURING = {"eeg": (3.0, 0.01), "fnirs": (10.0, 0.05)}  # for how many seconds, and how exact that is
+
+
+def at_true_rates(run: LiveRun, model: Model, inputs: dict[str, int]) -> list[StreamInfo]:
+    """The streams' descriptions, after measuring those that declare nearly, but not quite, the model's rate."""
+    infos = list(run.acquisition.streams)
+    for branch in model.branches:
+        if (index := inputs.get(branch.modality)) is None or not run.claims[index]:
+            continue
+        info, wanted, (seconds, error) = infos[index], branch.front.sfreq, _MEASURING[branch.modality]
+        if not RATE_TOLERANCE < abs(info.sfreq / wanted - 1) < 0.4:
+            continue
+        _log.info("Stream '%s' declares %g Hz and the model needs %g Hz; measuring it.", info.name, info.sfreq, wanted)
+        run.start()
+        rate, deadline = None, time.monotonic() + seconds + 5
+        while rate is None and time.monotonic() < deadline and not run.stop.wait(0.1):
+            rate = measured_rate(run.acquisition.rings[index].since(0).stamps, info.sfreq, seconds)
+        if rate and abs(rate - wanted) < min(error * wanted, abs(rate - info.sfreq)):
+            infos[index] = replace(info, sfreq=wanted)
+            run.notes.append(
+                f"Stream '{info.name}' declares {info.sfreq:.2f} Hz but delivered {rate:.2f} Hz, "
+                f"which fits the model's {wanted:.2f} Hz."
+            )
+        elif rate and abs(rate / info.sfreq - 1) > error:
+            infos[index] = replace(info, sfreq=rate)
+    return infos

@@ -1,0 +1,79 @@
+"""A session's decoder: trained on its own recording so far, and put to work on its streams."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bci.engine import Engine
+from bci.errors import InputError
+from bci.inputs import TITLES, Inputs, candidates, check_choices, choose_inputs, one_of, require_metadata, stream_names
+from bci.jobs.common import Progress, Result
+from bci.jobs.train import train
+from bci.session.rigs import Listeners, Rig
+from bci.session.study import Study
+from decoders.model import MODALITIES, Model
+from decoders.model_file import load_model
+from drivers.stream import StreamInfo
+
+_WHERE = "the session's sources"
+
+
+class Decoding:
+    def __init__(self, study: Study, infos: Sequence[StreamInfo], *, is_simulated: bool) -> None:
+        """Raises now what training would raise after the whole calibration. The cues are the last stream."""
+        self._study, self._infos = study, infos
+        self._modality = study.settings.decoder.modality
+        self._streams = [*(() if is_simulated else study.settings.decoder.streams), stream_names(infos)[-1]]
+        self.model: Model | None = None
+        self.modalities: list[str] = []
+        self.trained: Result | None = None
+        if study.model:
+            self.inputs(study.model)
+        elif study.cues:
+            self._check()
+
+    def _check(self) -> None:
+        infos, kinds = self._infos, [self._modality] if self._modality else MODALITIES
+        check_choices(infos, self._modality, self._streams, _WHERE)
+        found = [at for kind in kinds if (at := candidates(infos, kind, self._streams))]
+        if not found:
+            wanted = " or ".join(TITLES[kind] for kind in kinds)
+            raise InputError(f"The decoder needs {wanted}, and there is none in {_WHERE}. Check signals.sources.")
+        for streams in found:
+            described = [at for at in streams if infos[at].described]
+            require_metadata(infos[one_of(infos, described or streams, _WHERE, [])], _WHERE)
+
+    def inputs(self, model: Model) -> Inputs:
+        return choose_inputs(model, self._infos, self._modality, self._streams, _WHERE, [], rates_known=False)
+
+    @property
+    def reach(self) -> float:
+        """Seconds after its marker by which a trial's windows are over."""
+        study = self._study
+        if self.model:
+            return max(branch.span.last for branch in self.model.branches) + (self.model.rest_after or 0)
+        ends = {"eeg": study.decoding.window[1], "fnirs": study.decoding.fnirs_window[1]}
+        used = [
+            end for kind, end in ends.items() if self._modality in (None, kind) and candidates(self._infos, kind, ())
+        ]
+        return max(used, default=0.0) + (study.settings.decoder.rest_after or 0)
+
+    def train(self, recording: Path, output: Path, progress: Progress) -> Model:
+        own = self._study.settings.decoder
+        self.trained = train(
+            recording,
+            self._study.cues,
+            output,
+            window=own.window,
+            fnirs_window=own.fnirs_window,
+            rest_after=own.rest_after,
+            modality=own.modality,
+            streams=self._streams,
+            progress=progress,
+        )
+        return load_model(output)
+
+    def use(self, model: Model, rig: Rig, listeners: Listeners) -> None:
+        if self.model is None or model.sha256 != self.model.sha256:
+            engine = Engine(model, self._infos, self.inputs(model))
+            rig.attach(engine, listeners)
+            self.model, self.modalities = model, engine.modalities

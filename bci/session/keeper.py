@@ -1,0 +1,107 @@
+"""Keeping what happens in a session: its tables, its log and its score."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+
+from bci.decision import Decision
+from bci.scoring import is_scored
+from bci.session.journal import TIMING_COLUMNS, Files, Table, TrialRows
+from bci.session.study import Study
+from bci.session_log import Span, is_within
+from paradigms.stage import News, Onset, Record
+
+_EARLY, _LATE = 0.02, 0.2  # seconds by which an interrupted trial's markers may lie outside it
+
+
+class Keeper:
+    """``hear`` is called on the engine's thread and ``onset`` on any; the rest on the cue runner's."""
+
+    def __init__(self, stack: ExitStack, study: Study, files: Files, log: Callable[..., None], frame: float) -> None:
+        self._log, self._frame = log, frame
+        self._cues: Mapping[str, str] = study.cues or (study.model.markers if study.model else {})
+        self._rest_after = study.model.rest_after if study.model else study.settings.decoder.rest_after
+        self._rows = TrialRows(study.trials, study.classes)
+        self._trials = stack.enter_context(closing(Table(files.trials, self._rows.columns)))
+        self._timing = stack.enter_context(closing(Table(files.timing, TIMING_COLUMNS)))
+        stack.callback(self.write_rows, everything=True)
+        self._newest: dict[float, Decision] = {}  # by the trial's onset
+        self._unwritten: deque[Record] = deque()
+        self._scored: list[Span] = []  # the whole trials with feedback
+        self._errors: list[float] = []
+        self._finals: list[Decision] = []
+        self.is_decoding = False
+        self.n_completed = self.n_interrupted = self.n_dropped = 0
+        self.last_cue = -np.inf
+
+    def hear(self, decision: Decision) -> None:
+        if decision.onset is not None:
+            self._newest[decision.onset] = decision
+            if is_scored(decision):
+                self._finals.append(decision)
+
+    def news(self, onset: float) -> News | None:
+        if (decision := self._newest.get(onset)) is None:
+            return None
+        return News(decision.probabilities, decision.label, str(decision.cue), decision.final)
+
+    def _is_late(self, onset: Onset) -> bool:
+        return onset.actual - onset.scheduled > self._frame
+
+    def onset(self, record: Record, onset: Onset) -> None:
+        self._errors.append(error := onset.actual - onset.scheduled)
+        row = {"loop": record.trial.loop, "trial": record.trial.number or None, **onset._asdict()}
+        row |= {"markers": " ".join(onset.markers), "error_ms": round(1000 * error, 3)}
+        self._timing.add(row | {"late": int(self._is_late(onset))})
+        if self._is_late(onset):
+            self._log("late", **row)
+
+    def dropped(self, file: str, count: int, time: float) -> None:
+        """Frames of a video that came too late to be shown."""
+        self.n_dropped += count
+        self._timing.add({"routine": file, "medium": "video", "actual": time, "late": count})
+        self._log("late", medium="video", file=file, count=count)
+
+    def ended(self, record: Record) -> None:
+        if not record.trial.number:
+            return
+        if record.interrupted:
+            self.n_interrupted += 1
+            self._log("interrupted", start=record.start - _EARLY, end=record.end + _LATE)
+        else:
+            self.n_completed += 1
+            self._scored += [(record.start - _EARLY, record.end - _EARLY)] * record.trial.feedback
+        self.last_cue = max([self.last_cue, *(time for marker, time in record.marks if marker in self._cues)])
+        self._unwritten.append(record)
+        self.write_rows()
+
+    def write_rows(self, *, everything: bool = False) -> None:
+        """A row waits for its trial's final decision, whose window may reach past the trial."""
+        while self._unwritten:
+            record = self._unwritten[0]
+            cue = next((mark for mark in record.marks if mark[0] in self._cues), None)
+            final = self._newest.get(cue[1]) if cue else None
+            final = final if final and is_scored(final) else None
+            if self.is_decoding and cue and not (final or record.interrupted or everything):
+                return
+            cue = cue or next(iter(record.marks), None)
+            row = self._rows.row(self._unwritten.popleft(), cue, final, sum(map(self._is_late, record.onsets)))
+            self._trials.add(row)
+            self._log("trial", row=row)
+
+    def finals(self) -> list[Decision]:
+        """Those that count: of trials with feedback that ran to their end."""
+        return [d for d in self._finals[:] if is_within(self._scored, d.onset or 0.0, self._rest_after)]
+
+    def timing(self) -> dict[str, Any]:
+        errors = 1000 * np.array(self._errors)
+        return {
+            "n_onsets": len(errors),
+            "n_late": int((errors > 1000 * self._frame).sum()),
+            "n_dropped": self.n_dropped,
+            "frame_ms": 1000 * self._frame,
+            "p99_ms": float(np.percentile(np.abs(errors), 99)) if len(errors) else None,
+        }

@@ -1,0 +1,151 @@
+"""A session's settings, checked against each other and drawn into trials."""
+
+import itertools
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tomllib import loads
+from typing import Any
+
+import tomli_w
+
+from bci.dataset import LEAST_TRIALS
+from bci.errors import InputError
+from bci.jobs.common import make_settings
+from bci.labelling import class_names
+from bci.session.reading import Folder, paradigm_text, read_settings
+from bci.session.settings import Settings
+from decoders.errors import DecoderError
+from decoders.model import Model
+from decoders.model_file import load_model
+from decoders.settings import Settings as DecoderSettings
+from paradigms.components import Choice, Feedback, Keys, Outcome, keys_of
+from paradigms.plan import Trial, components_of, plan, steps_of, timetable
+from paradigms.runner import ABORT, KEY, PAUSE, RESUME
+from paradigms.tables import DesignError, as_data, choose
+
+
+class Study:
+    """Whatever can be wrong with the settings alone is found here, before a device or a file is opened."""
+
+    def __init__(self, session: str | Path | Mapping[str, Any], seed: int | None = None) -> None:
+        self.notes: list[str] = []
+        self._where = "The session" if isinstance(session, Mapping) else f"'{session}'"
+        settings = read_settings(session, self.notes)
+        if seed is not None and not 0 <= seed < 2**63:
+            raise InputError(f"--seed must be from 0 to {2**63 - 1}, got {seed}.")
+        self.seed = next(choice for choice in (seed, settings.seed, secrets.randbelow(10**9)) if choice is not None)
+        self.settings: Settings = settings.model_copy(update={"seed": self.seed})
+        self.folder = Folder(settings.folder, self.notes)
+        with self.blaming(""):
+            self.trials = self.draw(0)
+        self.components = components_of(self.trials)
+        self.markers = list(dict.fromkeys(marker for step in steps_of(self.trials) for marker in step.markers))
+        with self.blaming("signals.montage: "):
+            self.montage = [self.folder.find(name) for name in settings.signals.montage]
+        self.model: Model | None = None
+        self.model_path: Path | None = None
+        self._check_loops()
+        self._check_decoder()
+        with self.blaming("markers.codes: "):
+            self.codes = self._codes()
+
+    @contextmanager
+    def blaming(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except (DesignError, DecoderError) as error:
+            raise InputError(f"{self._where}: {key}{error}") from None
+
+    def draw(self, attempt: int) -> list[Trial]:
+        """A phase that is run again gets a new order, which the seed fixes too."""
+        return plan(self.settings.routines, self.settings.loops, self.folder, (self.seed, attempt))
+
+    def phase(self, trials: Sequence[Trial], feedback: bool) -> list[Trial]:
+        """What comes before the first loop with feedback, or else the rest."""
+        split = next((at for at, trial in enumerate(trials) if trial.feedback), len(trials))
+        return list(trials[split:] if feedback else trials[:split])
+
+    def _check_loops(self) -> None:
+        names = [loop.name for loop in self.settings.loops]
+        with self.blaming("loops: "):
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise DesignError(f"two are named '{twice[0]}'. Give each its own name.")
+            if own := [m for m in self.markers if m in (PAUSE, RESUME, ABORT) or m.startswith(KEY)]:
+                raise DesignError(f"the marker '{own[0]}' is one that the cue runner sends itself. Choose another.")
+        used = {step.routine for step in steps_of(self.trials)}
+        listed = {name for loop in self.settings.loops for name in loop.between}
+        if unused := [name for name in self.settings.routines if name not in used | listed]:
+            self.notes.append(f"No loop runs the routine{'s' * (len(unused) > 1)} {', '.join(unused)}.")
+
+    def _check_decoder(self) -> None:
+        own = self.settings.decoder
+        with self.blaming("decoder: "):
+            self.decoding: DecoderSettings = make_settings(own.window, own.fnirs_window, None)
+        with self.blaming("decoder.classes: "):
+            self.cues = {choose(marker, self.markers, "marker"): name for marker, name in own.classes.items()}
+            if self.cues and not 2 <= len({*self.cues.values(), *["rest"] * bool(own.rest_after)}) <= 16:
+                raise DesignError("a decoder needs 2 to 16 classes. Where only the task is marked, add 'rest_after'.")
+        self.classes = class_names(self.cues, own.rest_after) if self.cues else ()
+        if own.model:
+            with self.blaming("decoder.model: "):
+                self.model_path = Path(self.folder.find(own.model))
+                self.model = load_model(self.model_path)
+                if lacking := [marker for marker in self.model.markers if marker not in self.markers]:
+                    raise DesignError(f"its trials start with the marker '{lacking[0]}', which no routine sends.")
+                if self.cues and (self.cues, own.rest_after) != (self.model.markers, self.model.rest_after):
+                    raise DesignError("it was trained with other 'classes' or 'rest_after'. Leave those out.")
+                self.classes = self.model.classes
+        shows_feedback = any(isinstance(part, Feedback | Outcome) for part in self.components)
+        with self.blaming("decoder.classes: "):
+            if (shows_feedback or self.phase(self.trials, True)) and not self.classes:
+                raise DesignError("this key is missing, and a loop has feedback. Add it, or a 'model'.")
+            if self.phase(self.trials, True) and not self.model:
+                sent = [self.cues.get(m) for step in steps_of(self.phase(self.trials, False)) for m in step.markers]
+                if (count := sent.count(fewest := min(self.cues.values(), key=sent.count))) < LEAST_TRIALS:
+                    raise DesignError(
+                        f"'{fewest}' has {count} trials before the feedback, and training needs {LEAST_TRIALS}. "
+                        "Add trials, or a 'model'."
+                    )
+
+    def _codes(self) -> dict[str, int]:
+        """Those that are given; or else, for a trigger box, one for every marker, the classes first."""
+        keys = [f"{KEY}{key}" for part in self.components if isinstance(part, Keys | Choice) for key in keys_of(part)]
+        known = list(dict.fromkeys([*self.cues, *sorted(self.markers), PAUSE, RESUME, ABORT, *sorted(keys)]))
+        own = self.settings.markers
+        if own.codes or not own.triggers:
+            return {choose(marker, known, "marker"): code for marker, code in own.codes.items()}
+        if len(known) > 255:
+            raise DesignError(f"there are {len(known)} markers, and 255 codes. List those that are to be sent.")
+        return {marker: code for code, marker in enumerate(known, 1)}
+
+    def as_data(self) -> dict[str, Any]:
+        """The settings with their seed, codes and defaults, and the conditions that were read from files."""
+        data: dict[str, Any] = as_data(self.settings)
+        data["signals"]["sources"] = [s if isinstance(s, str) else type(s).__name__ for s in data["signals"]["sources"]]
+        data["markers"]["codes"] = self.codes
+        for loop in data["loops"]:
+            if isinstance(loop["conditions"], str):
+                loop["conditions"] = self.folder.table(loop["conditions"])
+        return data
+
+    def as_toml(self) -> str:
+        return tomli_w.dumps(self.as_data())
+
+
+def motor_imagery(n_calibration: int, n_feedback: int) -> dict[str, Any]:
+    """That paradigm's tables, with so many trials."""
+    data = loads(paradigm_text("motor-imagery"))
+    counts = (n_calibration, n_feedback)
+    data["loops"] = [loop | {"trials": count} for loop, count in zip(data["loops"], counts, strict=True) if count]
+    return data
+
+
+def imagery_script(n_trials: int, seed: Sequence[int]) -> Iterator[tuple[float, str]]:
+    """Seconds and marker of each cue in one calibration block of ``n_trials`` after another, without end."""
+    settings, start = read_settings(motor_imagery(n_trials, 0), []), 0.0
+    for block in itertools.count():
+        trials = plan(settings.routines, settings.loops, Folder("", []), (*seed, block))
+        yield from ((start + onset, marker) for onset, marker in timetable(trials))
+        start += sum(step.seconds for step in steps_of(trials))

@@ -1,0 +1,81 @@
+"""Showing a session to its operator: in the console, or in the terminal."""
+
+import logging
+from contextlib import ExitStack
+
+from bci.session.conductor import Audience, Conductor
+from bci.session.journal import Files
+from bci.session.stage import Stage
+from bci.session.study import Study
+from bci.ui.console.feed import Feed
+from bci.ui.console.link import ConsoleLink
+from bci.ui.console.messages import Setup, Status
+from paradigms.components import Text
+from paradigms.stage import Scene
+
+_RACING = Scene(items=((Text(text="Fast-forwarding"), 0.0),))  # flashing the cues would hurt the eyes
+
+
+def _buttons(study: Study) -> dict[str, str]:
+    has_feedback = any(trial.feedback for trial in study.trials)
+    wanted = {
+        "check": "Check signals",
+        "calibrate": not study.trials[0].feedback and ("Calibrate" if has_feedback else "Start"),
+        "train": study.cues and "Train",
+        "feedback": has_feedback and "Feedback",
+        "pause": "Pause",
+        "stop": "Stop",
+    }
+    return {command: label for command, label in wanted.items() if isinstance(label, str)}
+
+
+def show_in_console(
+    link: ConsoleLink,
+    conductor: Conductor,
+    stage: Stage,
+    audience: Audience,
+    study: Study,
+    files: Files,
+    simulated: bool,
+) -> None:
+    rig = conductor.rig
+    feed = Feed(link, rig.pipeline, rig.now, is_live=not rig.is_virtual)
+    audience.show, audience.say, audience.can_resume = link.show, link.say, True
+    audience.listeners.append(feed.hear)
+    stage.mirrors.append(lambda scene, _: link.send("scene", _RACING if rig.is_racing else scene))
+    rig.watchers.append(lambda: feed.push(slowly=rig.is_racing))
+    link.on_command = conductor.command
+    link.set_up(
+        Setup(
+            title=study.settings.name,
+            infos=tuple(rig.pipeline.acquisition.streams),
+            buttons=_buttons(study),
+            classes=study.classes,
+            background=study.settings.screen.background,
+            recording=str(files.recording),
+            is_simulated=simulated,
+            asks_before_closing=not rig.is_virtual,
+        )
+    )
+    if link.is_closed:
+        conductor.command("stop")
+
+
+def show_in_terminal(stack: ExitStack, conductor: Conductor, stage: Stage, audience: Audience, simulated: bool) -> None:
+    from bci.ui.terminal import Terminal
+
+    terminal = stack.enter_context(Terminal())
+
+    def show(status: Status) -> None:
+        terminal.status = status.activity + " (simulated participant)" * simulated
+
+    def mirror(scene: Scene, is_update: bool) -> None:
+        if conductor.rig.is_racing:
+            return
+        if is_update:
+            terminal.update(scene.news)
+        else:
+            terminal.show(scene)
+
+    audience.show, audience.say = show, lambda text: logging.getLogger("bci").info("%s", text)
+    stage.mirrors.append(mirror)

@@ -1,0 +1,63 @@
+"""What a recording's own log says of the session: the channels that were excluded, and the trials cut short."""
+
+import json
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bci.inputs import listing
+from drivers.recording import Recording, Stream
+from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel
+from drivers.xdf.layout import LOG
+
+Span = tuple[float, float]
+
+
+def entries(recording: Recording, name: str) -> list[dict[str, Any]]:
+    """The JSON objects in one of the two streams that the recorder adds."""
+    own = recording.streams[-2:] if recording.version else []
+    return [json.loads(text) for s in own if s.info.name == name for text in s.samples[:, 0]]
+
+
+def site_of(channel: Channel) -> str | None:
+    """What the operator excludes it by: an electrode's name, or an optical channel's pair."""
+    if channel.type in OPTICAL_TYPES:
+        return channel.pair
+    return channel.name if channel.type in ELECTRODE_TYPES else None
+
+
+def interruptions(recording: Recording) -> list[Span]:
+    with suppress(ValueError, LookupError, TypeError):  # `replay --verify` is what complains of a damaged log
+        return [(float(e["start"]), float(e["end"])) for e in entries(recording, LOG) if e["event"] == "interrupted"]
+    return []
+
+
+def exclusions(recording: Recording) -> list[str]:
+    """As they stood at the end."""
+    with suppress(ValueError, LookupError, TypeError):
+        lists = [event["channels"] for event in entries(recording, LOG) if event["event"] == "excluded"]
+        return [str(name) for name in lists[-1]] if lists else []
+    return []
+
+
+def is_within(spans: list[Span], onset: float, rest_after: float | None = None) -> bool:
+    """Whether a trial began within one of the ``spans``, or is the rest that follows one that did."""
+    return any(start <= onset - lag <= end for start, end in spans for lag in (0, rest_after or 0))
+
+
+def for_training(recording: Recording) -> Recording:
+    """Without the markers of interrupted trials, and with the excluded channels as auxiliary ones."""
+    spans, excluded, streams = interruptions(recording), exclusions(recording), []
+    for stream in recording.streams:
+        if stream.info.kind == "markers" and spans:
+            kept = np.array([not is_within(spans, time) for time in stream.stamps.tolist()], bool)
+            stream = Stream(stream.info, stream.samples[kept], stream.stamps[kept])
+        elif excluded:
+            channels = tuple(replace(c, type="misc") if site_of(c) in excluded else c for c in stream.info.channels)
+            stream = replace(stream, info=replace(stream.info, channels=channels))
+        streams.append(stream)
+    notes = [f"Left out as excluded during the session: {listing(excluded)}."] * bool(excluded)
+    notes += [f"{len(spans)} interrupted trial{'s are' if len(spans) > 1 else ' is'} left out."] * bool(spans)
+    return replace(recording, streams=streams, notes=recording.notes + notes)

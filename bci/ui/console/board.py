@@ -1,0 +1,116 @@
+"""The console's panels, laid out for the streams there are, and kept up to date."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+
+from bci.inputs import TITLES
+from bci.sites import GRADED_SECONDS, Sites
+from bci.ui.console import theme
+from bci.ui.console.boxes import Preview, Streams
+from bci.ui.console.head_map import Quality
+from bci.ui.console.messages import Batch, Health, Setup, Status
+from bci.ui.console.plots import Accuracy, Probabilities, Spectrum
+from bci.ui.console.signals import Signal
+from bci.ui.console.traces import Marks, Traces
+
+_COASTING = 1.0  # seconds for which the traces move on without news of the time
+
+
+class Board(QWidget):
+    def __init__(self, setup: Setup, send: Callable[..., None]) -> None:
+        super().__init__()
+        self._setup, self._status = setup, Status()
+        self._marks: Marks = deque(maxlen=500)
+        self._clock = (0.0, 0.0, 0.0)  # the recording's time, its speed, and ours then
+        self._now, self._n_frames = 0.0, 0
+        self._health: dict[int, Health] = {}
+        kinds = [info.kind for info in setup.infos]
+        self.traces: dict[int, Traces] = {}
+        for index, info in sorted(enumerate(setup.infos), key=lambda entry: entry[1].kind):
+            if info.kind in GRADED_SECONDS and (sites := Sites(info)).names:
+                title = TITLES[info.kind] + f" {info.name[:20]}" * (kinds.count(info.kind) > 1)
+                self.traces[index] = Traces(Signal(sites), self._marks, title)
+        signals = [traces.signal for traces in self.traces.values()]
+        toggle = partial(send, "exclude") if setup.recording else None
+        self.quality = Quality([signal.sites for signal in signals], toggle)
+        self.spectrum = Spectrum(signals[0]) if signals else None
+        self.streams = Streams(setup.infos, is_live=setup.duration is None)
+        self.probabilities = Probabilities(setup.classes) if setup.classes else None
+        self.accuracy = Accuracy(len(setup.classes)) if setup.classes else None
+        self.preview = None if setup.background is None else Preview(setup.background)
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        whole, main, side = theme.tight(QHBoxLayout(self), 6), QVBoxLayout(), QVBoxLayout()
+        whole.addLayout(main, 74)
+        whole.addLayout(side, 26)
+        main.addLayout(top := QHBoxLayout(), 67)
+        for traces in self.traces.values():
+            top.addWidget(traces, 3 if traces.signal.sites.info.kind == "eeg" else 2)
+        if not self.traces:
+            top.addWidget(theme.Panel("Signals", theme.label("There is no EEG or fNIRS stream. See --montage.")))
+        preview = self.preview and theme.Panel("Participant's screen", self.preview)
+        lower = [(self.probabilities, 42), (self.accuracy, 26), (preview, 32)]
+        if self.probabilities:
+            main.addLayout(bottom := QHBoxLayout(), 33)
+            for panel, share in lower:
+                if panel:
+                    bottom.addWidget(panel, share)
+        beside = [(self.quality, 48), (self.spectrum, 28), (None if self.probabilities else preview, 30)]
+        for panel, share in [*beside, (self.streams, 0)]:
+            if panel:
+                side.addWidget(panel, share)
+
+    def show_status(self, status: Status) -> None:
+        if status.excluded != self._status.excluded:
+            for traces, head in zip(self.traces.values(), self.quality.heads, strict=True):
+                traces.exclude(status.excluded)
+                head.excluded = status.excluded
+            self.quality.refresh()
+        if self.accuracy:
+            self.accuracy.show_hits(status.hits)
+        self._status = status
+
+    def add(self, batch: Batch) -> None:
+        self._clock = (batch.now, batch.speed, time.perf_counter())
+        if batch.is_fresh:
+            self._now = batch.now
+            self._marks.clear()
+            for traces in self.traces.values():
+                traces.signal.reset()
+                traces.strip.clear()
+            if self.probabilities:
+                self.probabilities.clear()
+        for index, (samples, stamps) in batch.blocks.items():
+            if index in self.traces:
+                self.traces[index].strip.add(*self.traces[index].signal.take(samples, stamps))
+            elif self._setup.infos[index].kind == "markers":
+                self._marks += zip(stamps.tolist(), map(str, samples[:, 0]), strict=True)
+        for decision in batch.decisions if self.probabilities else ():
+            self.probabilities.add(decision)  # type: ignore[union-attr]
+        self.streams.add(batch)
+        self._health = batch.health
+
+    def frame(self) -> None:
+        """The traces move in every frame. The other panels take turns, so that no frame is long."""
+        then, speed, ours = self._clock
+        self._now = max(self._now, then + speed * min(time.perf_counter() - ours, _COASTING))
+        for traces in self.traces.values():
+            traces.strip.advance(self._now)
+        self._n_frames += 1
+        if self._n_frames % 4 == 0 and self.probabilities:
+            self.probabilities.refresh(self._now)
+        turn = self._n_frames % 32
+        if turn % 16 == 1:
+            self.streams.refresh()
+        elif turn == 7 and self.spectrum:
+            self.spectrum.refresh(self._status.excluded)
+        elif turn == 23:
+            for (index, traces), head in zip(self.traces.items(), self.quality.heads, strict=True):
+                is_silent = index in self._health and self._health[index].is_silent
+                head.grades = {} if is_silent else head.sites.grade(traces.signal.recent)
+            self.quality.refresh()

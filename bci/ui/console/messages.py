@@ -1,0 +1,54 @@
+"""What the console is told. Importing this needs no Qt."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bci.decision import Decision
+from drivers.stream import StreamInfo
+
+HISTORY_SECONDS = 60.0  # the longest that any plot looks back
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    title: str
+    infos: tuple[StreamInfo, ...]
+    buttons: dict[str, str] = field(default_factory=dict)  # the label of each command, in order
+    classes: tuple[str, ...] = ()
+    background: str | None = None  # of the participant's screen, if there is one
+    recording: str = ""
+    duration: float | None = None  # of a recording that is being viewed
+    is_simulated: bool = False
+    asks_before_closing: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    activity: str = ""
+    progress: float | None = None
+    enabled: frozenset[str] = frozenset()
+    suggested: str | None = None  # the command to give next
+    is_paused: bool = False
+    excluded: tuple[str, ...] = ()
+    hits: tuple[bool, ...] = ()  # of the scored trials so far
+
+
+class Health(NamedTuple):
+    is_silent: bool
+    n_lost: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Batch:
+    """What is new."""
+
+    now: float  # on the recording's clock
+    elapsed: float  # since its start
+    speed: float  # at which that clock runs on
+    blocks: dict[int, tuple[np.ndarray, np.ndarray]]  # samples and stamps, by stream
+    decisions: list[Decision] = field(default_factory=list)
+    latencies: list[float] = field(default_factory=list)  # seconds from the newest sample's stamp to its decision
+    health: dict[int, Health] = field(default_factory=dict)
+    is_fresh: bool = False  # whether it replaces everything before it

@@ -1,0 +1,1 @@
+"""The participant's window, in a process of its own."""

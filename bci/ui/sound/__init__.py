@@ -1,0 +1,1 @@
+"""Sound: speech, files and synthesis, mixed and timed in a process of its own."""

@@ -1,0 +1,58 @@
+"""The real console, which also writes where its controls are and what they say to the file ``CONSOLE_PROBE``."""
+
+import json
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QPoint, QTimer
+from PySide6.QtWidgets import QMessageBox, QWidget
+
+from bci.ui.console import window
+from bci.ui.process import Parent
+
+
+def _place(widget: QWidget, point: QPoint | None = None) -> list[int]:
+    on_screen = widget.mapToGlobal(widget.rect().center() if point is None else point)
+    return [on_screen.x(), on_screen.y()]
+
+
+class Probed(window.Console):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._probe = QTimer(self)
+        self._probe.timeout.connect(self._write)
+        self._probe.start(int(os.environ.get("CONSOLE_PROBE_MS", 50)))
+
+    def _write(self) -> None:
+        if self.setup is None or not self.isVisible():
+            return
+        controls, board, yes = self.controls, self.board, self.question.button(QMessageBox.StandardButton.Yes)
+        places = {button.text(): _place(button) for button in controls.buttons.values() if button.isEnabled()}
+        places |= {"Yes": _place(yes)} if yes.isVisible() else {}
+        places |= {"seeker": _place(controls.seeker), "speed": _place(controls.speed)} if controls.seeker else {}
+        for head in board.quality.heads:
+            for name, (x, y) in zip(head.sites.names, head.pixels(), strict=True):
+                places[name] = _place(head, QPoint(round(x), round(y)))
+        state = {
+            "pid": os.getpid(),
+            "at": time.perf_counter(),
+            "size": [self.width(), self.height()],
+            "places": places,
+            "activity": controls.activity.text(),
+            "time": controls.time.text(),
+            "messages": self.messages.toPlainText(),
+            "verdicts": {name: head.verdict(name) for head in board.quality.heads for name in head.sites.names},
+            "decision": board.probabilities and board.probabilities.verdict.text(),
+            "score": board.accuracy and board.accuracy.score.text(),
+            "n_frames": next(iter(board.traces.values())).strip.n_paints,
+        }
+        path = Path(os.environ["CONSOLE_PROBE"])
+        path.with_suffix(".part").write_text(json.dumps(state))
+        path.with_suffix(".part").replace(path)
+
+
+def main(parent: Parent) -> None:
+    window.Console = Probed  # type: ignore[misc, assignment]
+    window.main(parent)

@@ -1,0 +1,21 @@
+"""What can be chosen about the simulated participant."""
+
+from dataclasses import dataclass
+
+from drivers.errors import SourceError
+
+_LIMITS = {"seed": 2**63, "session": 2**63, "skill": 10, "fnirs_delay": 30, "fnirs_burst": 30}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    seed: int = 0  # who the person is
+    session: int = 0  # which day it is: the same head, other noise
+    skill: float = 1.0  # scales both responses; at 0 the signals know nothing of the cues
+    fnirs_delay: float = 0.0  # seconds by which fNIRS arrives late
+    fnirs_burst: float = 0.0  # seconds of fNIRS that arrive at once
+
+    def __post_init__(self) -> None:
+        for name, most in _LIMITS.items():
+            if not 0 <= getattr(self, name) <= most:
+                raise SourceError(f"The simulation's {name} must be from 0 to {most}, got {getattr(self, name)}.")
