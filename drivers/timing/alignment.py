@@ -30,6 +30,7 @@ class Alignment:
     residuals: np.ndarray  # (n_shared,) seconds
     uncertainty: float  # of the correction, in seconds
     periodic: bool  # a shift by whole triggers would fit nearly as well
+    is_needless: bool  # as they stand, the triggers differ by no more than sampling explains
 
     def correction(self, time: Any) -> Any:
         return self.offset + self.drift * (time - self.origin)
@@ -140,5 +141,11 @@ def align(reference: Triggers, other: Triggers, *, within: float = np.inf) -> Al
         raise SourceError(f"only {len(pairs)} triggers coincide; they are from other sessions, or one device paused")
     residuals = ours[pairs[:, 0]] - moved[pairs[:, 1]]
     return Alignment(
-        offset=offset, drift=drift, origin=origin, residuals=residuals, uncertainty=uncertainty, periodic=periodic
+        offset=offset,
+        drift=drift,
+        origin=origin,
+        residuals=residuals,
+        uncertainty=uncertainty,
+        periodic=periodic,
+        is_needless=bool(np.abs(ours[pairs[:, 0]] - theirs[pairs[:, 1]]).max() <= 0.51 * spread),
     )

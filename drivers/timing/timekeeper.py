@@ -84,11 +84,13 @@ class Timekeeper:
         if fit.periodic:
             return
         # Stamps that agree with the triggers are better than a fit to a few coarsely sampled ones.
-        if not device.applies and abs(fit.correction(own.times[-1])) > fit.uncertainty:
+        # Cues that are whole frames apart all meet their frames alike, so the fit alone can be half a frame off.
+        shift = float(fit.correction(own.times[-1]))
+        if not device.applies and abs(shift) > fit.uncertainty and not fit.is_needless:
             device.applies = True
             device.drivers[0].report(
                 "aligned",
-                f"'{device.signal.name}' is moved by {fit.correction(own.times[-1]) * 1000:+.0f} ms to fit the "
+                f"'{device.signal.name}' is moved by {shift * 1000:+.0f} ms to fit the "
                 f"triggers of '{self._devices[0].signal.name}'.",
                 **fit.summary(),
             )
