@@ -101,7 +101,7 @@ def test_splits_are_whole_trials_in_time_order_without_overlapping_neighbours():
 def test_short_channel_regression_finds_a_planted_scalp_signal():
     streams = simulate(12, skill=0)
     light = streams[1].samples
-    scalp = np.outer(np.sin(0.3 * streams[1].stamps), [1.0, 1.5]) / 2
+    scalp = np.outer(np.sin(0.3 * streams[1].stamps), [1.0, 1.5]) * 4  # far above the simulator's own motion
     light[:, 8:10] *= np.exp(-scalp * 8 / 30).astype("f4")  # the short pair of the first source
     light[:, 0:2] *= np.exp(-scalp * 0.6).astype("f4")
     front = fit(dataset(streams, classes="left,right", modality="fnirs")).branches[0].front
@@ -112,7 +112,8 @@ def test_short_channel_regression_finds_a_planted_scalp_signal():
 def test_a_modality_that_knows_nothing_gets_little_say(hybrid):
     streams = simulate(24, skill=3)
     streams[1] = simulate(24, skill=0)[1]
-    results = finals(fit(dataset(streams, classes="left,right")), hybrid.streams)
+    eeg, _, cues = hybrid.streams
+    results = finals(fit(dataset(streams, classes="left,right")), [eeg, simulate(6, skill=0, session=1)[1], cues])
     lean = {
         name: np.mean([abs(d.modalities[name]["left"] - 0.5) for d in results if name in d.modalities])
         for name in ("eeg", "fnirs")

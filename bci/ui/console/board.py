@@ -15,7 +15,7 @@ from bci.ui.console.head_map import Quality
 from bci.ui.console.messages import Batch, Health, Setup, Status
 from bci.ui.console.plots import Accuracy, Probabilities, Spectrum
 from bci.ui.console.signals import Signal
-from bci.ui.console.traces import Marks, Traces
+from bci.ui.console.traces import Mark, Marks, Traces
 
 _COASTING = 1.0  # seconds for which the traces move on without news of the time
 
@@ -89,7 +89,8 @@ class Board(QWidget):
             if index in self.traces:
                 self.traces[index].strip.add(*self.traces[index].signal.take(samples, stamps))
             elif self._setup.infos[index].kind == "markers":
-                self._marks += zip(stamps.tolist(), map(str, samples[:, 0]), strict=True)
+                cues, marks = self._setup.cues, zip(stamps.tolist(), map(str, samples[:, 0]), strict=True)
+                self._marks += (Mark(time, label, label in cues or not cues) for time, label in marks)
         for decision in batch.decisions if self.probabilities else ():
             self.probabilities.add(decision)  # type: ignore[union-attr]
         self.streams.add(batch)

@@ -17,6 +17,7 @@ class Setup:
     infos: tuple[StreamInfo, ...]
     buttons: dict[str, str] = field(default_factory=dict)  # the label of each command, in order
     classes: tuple[str, ...] = ()
+    cues: tuple[str, ...] = ()  # the markers that start a trial
     background: str | None = None  # of the participant's screen, if there is one
     recording: str = ""
     duration: float | None = None  # of a recording that is being viewed

@@ -62,7 +62,11 @@ class Playhead:
         link.on_command = lambda *command: commands.put(command)
         classes = tuple(self._decisions[0].probabilities) if self._decisions else ()
         infos, duration = tuple(stream.info for stream in self._streams), self._end - self._start
-        link.set_up(Setup(title=title, infos=infos, buttons=_BUTTONS, classes=classes, duration=duration))
+        onsets, marked = {d.onset for d in self._scored}, [s for s in self._streams if s.info.kind == "markers"]
+        cues = {label for s in marked for label, at in zip(s.samples[:, 0], s.stamps, strict=True) if at in onsets}
+        link.set_up(
+            Setup(title=title, infos=infos, buttons=_BUTTONS, classes=classes, cues=(*cues,), duration=duration)
+        )
         before = time.perf_counter()
         while not (stop.wait(_EVERY) or link.is_closed):
             since, passed, before = self._now, time.perf_counter() - before, time.perf_counter()

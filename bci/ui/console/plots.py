@@ -33,7 +33,9 @@ class Spectrum(theme.Panel):
         self._top, step = min(70.0 if self._is_eeg else 3.0, signal.sites.info.sfreq / 2), 10 if self._is_eeg else 1
         self._plot.setXRange(0, self._top, padding=0)
         self._plot.getAxis("bottom").setTicks([[(hz, f"{hz or '0 Hz'}") for hz in range(0, int(self._top) + 1, step)]])
-        self._plot.getAxis("left").setTicks([[(level, str(level)) for level in range(-200, 201, 20)]])
+        self._plot.getAxis("left").setTicks(
+            [[(level, str(level)) for level in range(-200, 201, 10 if self._is_eeg else 20)]]
+        )
         self._plot.getAxis("left").setWidth(32)
 
     def refresh(self, excluded: Collection[str]) -> None:
@@ -78,7 +80,7 @@ class Probabilities(theme.Panel):
         self._plot.getAxis("left").setTicks([[(0, low), (1 / len(classes), "chance"), (1, high)]])
         self._plot.getAxis("left").setWidth(10 + 7 * max(len(low), len(high), 6))
         self._plot.addLine(y=1 / len(classes), pen=pg.mkPen(theme.LINE))
-        self._plot.setYRange(-0.06, 1.06, padding=0)
+        self._plot.setYRange(-0.13, 1.13, padding=0)
         theme.mark_seconds(self._plot, _SPAN, 10)
         self._rows: deque[tuple[float, ...]] = deque(maxlen=int(_SPAN * 20))
         self._newest: Decision | None = None
@@ -91,7 +93,7 @@ class Probabilities(theme.Panel):
         name = self._ends[1] if self._ends else decision.cue
         fused = decision.probabilities if decision.modalities else {}
         groups = (decision.modalities.get("eeg", {}), decision.modalities.get("fnirs", {}), fused)
-        cue = float(decision.cue == name) if self._ends and decision.cue else np.nan
+        cue = 1.16 * (decision.cue == name) - 0.08 if self._ends and decision.cue else np.nan
         self._rows.append((decision.time, cue, *(group.get(name or "", np.nan) for group in groups)))
         self._newest = decision
 

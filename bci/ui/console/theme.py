@@ -68,7 +68,7 @@ def plot() -> pg.PlotWidget:
     widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
     widget.getPlotItem().layout.setContentsMargins(0, 7, 12, 0)
     font = widget.font()
-    font.setPixelSize(11)
+    font.setPixelSize(10)
     for side in ("left", "bottom"):
         axis = widget.getAxis(side)
         axis.setPen(LINE)
@@ -89,6 +89,7 @@ class Panel(QFrame):
     def __init__(self, title: str, body: QWidget) -> None:
         super().__init__()
         self.header = QHBoxLayout()
+        self.header.setSpacing(8)
         self.header.addWidget(label(title, "font-weight: bold"))
         self.header.addStretch()
         self.column = QVBoxLayout(self)

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
@@ -18,9 +18,17 @@ from decoders.hops import gap_seconds
 _SPANS = {"eeg": (10.0, 2), "fnirs": (60.0, 15)}  # seconds shown, and between ticks
 _SCALES = {"µV": (20, 50, 100, 200, 500, 2000), "µM": (0.5, 1, 2, 5, 10, 50), "%": (0.5, 1, 2, 5, 10, 50)}
 _PAGE = 16
-_LABEL_PIXELS = 11
+_LABEL_PIXELS, _TAG_PIXELS = 10, 14
+_MARKS = (QColor(theme.FAINT), QColor(theme.YELLOW))
 
-Marks = deque[tuple[float, str]]
+
+class Mark(NamedTuple):
+    time: float
+    label: str
+    is_cue: bool
+
+
+Marks = deque[Mark]
 
 
 class _Strip(pg.GraphicsObject):
@@ -28,6 +36,7 @@ class _Strip(pg.GraphicsObject):
         super().__init__()
         self._span, self._gap, self._colours, self._marks = span, gap, colours, marks
         self.rows, self.scale, self.dimmed = range(1), 1.0, np.zeros(1, bool)
+        self.margin = 0.0  # the share of the height that is kept for the markers' names
         self.n_paints = 0
         self._blocks: deque[tuple[np.ndarray, np.ndarray]] = deque()
         self._fresh: list[tuple[np.ndarray, np.ndarray]] = []  # not drawn yet, after the last sample that was
@@ -81,7 +90,7 @@ class _Strip(pg.GraphicsObject):
         joined, rows = np.r_[np.abs(np.diff(times[first:count])) < self._gap, False], np.array(self.rows)
         for layer, colour in enumerate(self._colours):
             swing = np.clip(values[first:count, layer, rows].T / self.scale, -2, 2)
-            y = (np.arange(len(rows))[:, None] + 1 - swing) * (height / (len(rows) + 1))
+            y = height * (self.margin + (np.arange(len(rows))[:, None] + 0.5 - swing) * (1 - self.margin) / len(rows))
             for is_dim in np.unique(self.dimmed[rows]):
                 own = y[self.dimmed[rows] == is_dim]
                 connect = joined & np.isfinite(own) & np.isfinite(np.roll(own, -1, axis=1))
@@ -99,18 +108,18 @@ class _Strip(pg.GraphicsObject):
         font = painter.font()
         font.setPixelSize(11)
         painter.setFont(font)
-        now, free = self._edge * self._span / self._picture.width(), -math.inf
-        for time, text in self._marks:
-            if 0 <= now - time < self._span:
-                x = round(box.right() - (now - time) / self._span * box.width())
-                painter.setPen(QPen(QColor(theme.YELLOW), 1, Qt.PenStyle.DotLine))
-                painter.drawLine(QPointF(x, box.top()), QPointF(x, box.bottom()))
-                if x >= free:
-                    tag = QRectF(x, box.top(), painter.fontMetrics().horizontalAdvance(text[:24]) + 6, 15)
-                    painter.fillRect(tag, QColor(theme.YELLOW))
-                    painter.setPen(QColor("black"))
-                    painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, text[:24])
-                    free = tag.right() + 1
+        now, tags = self._edge * self._span / self._picture.width(), list[QRectF]()
+        shown = [mark for mark in self._marks if 0 <= now - mark.time < self._span]
+        for mark in sorted(shown, key=lambda mark: not mark.is_cue):  # where names collide, a trial's cue wins
+            x, colour = round(box.right() - (now - mark.time) / self._span * box.width()), _MARKS[mark.is_cue]
+            painter.setPen(QPen(colour, 1, Qt.PenStyle.SolidLine if mark.is_cue else Qt.PenStyle.DotLine))
+            painter.drawLine(QPointF(x, box.top() + _TAG_PIXELS), QPointF(x, box.bottom()))
+            tag = QRectF(x, box.top(), painter.fontMetrics().horizontalAdvance(mark.label[:24]) + 6, _TAG_PIXELS)
+            if not any(map(tag.intersects, tags)):
+                tags.append(tag)
+                painter.fillRect(tag, colour)
+                painter.setPen(QColor("black"))
+                painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, mark.label[:24])
 
 
 class Traces(theme.Panel):
@@ -150,8 +159,11 @@ class Traces(theme.Panel):
     def _arrange(self, *_: object) -> None:
         rows = self.strip.rows = self._pages[self.page.currentIndex()]
         self.strip.scale = _SCALES[self.signal.unit][self.size_choice.currentIndex()]
-        every = math.ceil(_LABEL_PIXELS * (len(rows) + 1) / max(self._plot.getViewBox().height(), 1))
-        ticks = [(1 - (at + 1) / (len(rows) + 1), self._names[row][:12]) for at, row in enumerate(rows)]
+        height = max(self._plot.getViewBox().height(), 2 * _TAG_PIXELS)
+        self.strip.margin = (_TAG_PIXELS + 2) / height
+        pitch = (1 - self.strip.margin) / len(rows)
+        every = math.ceil(_LABEL_PIXELS / (pitch * height))
+        ticks = [((len(rows) - at - 0.5) * pitch, self._names[row][:12]) for at, row in enumerate(rows)]
         axis = self._plot.getAxis("left")
         axis.setTicks([ticks[::every]])
         axis.setWidth(14 + 7 * max(len(name[:12]) for name in self._names))
