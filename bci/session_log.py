@@ -1,6 +1,8 @@
 """What a recording's own log says of the session: the channels that were excluded, and the trials cut short."""
 
 import json
+import math
+from bisect import bisect_right
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -43,8 +45,9 @@ def exclusions(recording: Recording) -> list[str]:
 
 
 def is_within(spans: list[Span], onset: float, rest_after: float | None = None) -> bool:
-    """Whether a trial began within one of the ``spans``, or is the rest that follows one that did."""
-    return any(start <= onset - lag <= end for start, end in spans for lag in (0, rest_after or 0))
+    """Whether a trial began within one of the ascending ``spans``, or is the rest that follows one that did."""
+    at = bisect_right(spans, (onset, math.inf))
+    return bool(at and onset <= spans[at - 1][1]) or bool(rest_after and is_within(spans, onset - rest_after))
 
 
 def for_training(recording: Recording) -> Recording:

@@ -26,11 +26,15 @@ def _railed(samples: np.ndarray, least: int) -> np.ndarray:
 
 
 def _mains(samples: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Per channel, the rms within 1 Hz of 50 or 60 Hz, whichever is more, and which that is."""
+    """Per channel, the rms by which 50 or 60 Hz stands above its neighbours, whichever is more, and which that is."""
     window = np.hanning(len(samples))[:, None]
     power = 2 * np.abs(np.fft.rfft(samples * window, axis=0)) ** 2 / (len(samples) * (window**2).sum())
     freqs = np.fft.rfftfreq(len(samples), 1 / sfreq)
-    sizes = np.sqrt([power[np.abs(freqs - line) <= 1].sum(axis=0) for line in (50, 60)])
+    sizes = np.zeros((2, samples.shape[1]))
+    for size, line in zip(sizes, (50, 60), strict=True):
+        if (own := np.abs(freqs - line) <= 1).any():
+            floor = power[(np.abs(freqs - line) <= 6) & ~own].mean(axis=0)
+            size[:] = np.sqrt(np.maximum((power[own] - floor).sum(axis=0), 0))
     return sizes.max(axis=0), np.where(sizes[1] > sizes[0], 60, 50)
 
 
@@ -54,16 +58,17 @@ def grade_eeg(samples: np.ndarray, sfreq: float) -> list[Grade]:
             grades.append(Grade("flat", "no signal"))
         elif railed[at]:
             grades.append(Grade("saturated", "at the end of its range"))
+        elif size[at] > min(MOST_NOISE, _TIMES_TYPICAL * typical):
+            grades.append(Grade("noisy", f"{size[at]:.0f} µV"))
         elif mains[at] > MOST_MAINS:
             grades.append(Grade("mains", f"{mains[at]:.0f} µV at {line[at]} Hz"))
         else:
-            is_noisy = size[at] > min(MOST_NOISE, _TIMES_TYPICAL * typical)
-            grades.append(Grade("noisy" if is_noisy else "good", f"{size[at]:.0f} µV"))
+            grades.append(Grade("good", f"{size[at]:.0f} µV"))
     return grades
 
 
 def scalp_coupling(light: np.ndarray, sfreq: float) -> np.ndarray:
-    """Per pair, how alike the pulse is at its first and last wavelength (Pollonini et al. 2014).
+    """Per pair, how alike the pulse is at its first and last wavelength: the scalp coupling index.
 
     ``light`` is (n_samples, n_pairs, n_wavelengths). NaN where the rate is too low to hold a pulse.
     """

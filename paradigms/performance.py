@@ -123,6 +123,7 @@ class Performance:
         self._news = self._latest_news()
         scene = Scene(items=tuple(items), classes=self._venue.classes, news=self._news, flash=bool(markers))
         self._venue.last_swap = at
+        self._record.n_scenes += 1
         self._venue.screen.show(scene, at, self._stamper("screen", markers, offset, opening))
 
     def _play(self, sound: Audio | Video, offset: float) -> None:
@@ -164,6 +165,10 @@ class Performance:
             self._venue.screen.update(news)
         at = now + self._venue.lead
         for part, due in self._next_tone.items():
-            if at >= due - EPSILON and _is_on(part, at - self._start) and (tone := tone_for(part, news)):
+            if (
+                due - EPSILON <= at < self.end - EPSILON
+                and _is_on(part, at - self._start)
+                and (tone := tone_for(part, news))
+            ):
                 self._venue.speaker.play(tone, at, self.end, lambda time: None)
                 self._next_tone[part] = math.inf if isinstance(part, Outcome) else at + PIP_SECONDS - 0.01

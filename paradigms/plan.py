@@ -13,7 +13,7 @@ from paradigms.components import Choice, Component, Keys
 from paradigms.design import MAX_TRIALS, Condition, Loop, Routine, read_rows
 from paradigms.order import draw_blocks
 from paradigms.tables import DesignError, Value, choose
-from paradigms.talkers import STAND_IN, Cast, read_clips, stand_ins
+from paradigms.talkers import Cast, read_clips, stand_ins
 
 MAX_COMPONENTS = 200_000  # in a whole session, each routine counting as one more
 
@@ -115,7 +115,7 @@ class _Planner:
             return [self._cast.ask(part)]
         if isinstance(part, parts.Feedback | parts.Outcome) and not self._loop.feedback:
             return []
-        if isinstance(part, parts.Picture | parts.Sound) and not part.file.startswith(STAND_IN):
+        if isinstance(part, parts.Picture | parts.Sound):
             return [part.model_copy(update={"file": find(part.file)})]
         if isinstance(part, Choice) and part.pictures:
             found = {"options": tuple(map(find, part.options)), "correct": part.correct and find(part.correct)}

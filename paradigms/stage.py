@@ -94,6 +94,13 @@ class Record:
     marks: list[tuple[str, float]] = field(default_factory=list)
     onsets: list[Onset] = field(default_factory=list)
     asks: list[Ask] = field(default_factory=list)
+    n_scenes: int = 0  # that were sent to the screen
+
+    @property
+    def status(self) -> str:
+        if self.interrupted:
+            return "interrupted"
+        return "complete" if sum(onset.medium == "screen" for onset in self.onsets) == self.n_scenes else "unseen"
 
 
 class Listener(Protocol):

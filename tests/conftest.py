@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import tempfile
 import uuid
 from pathlib import Path
@@ -7,7 +8,8 @@ from types import SimpleNamespace
 
 import pytest
 from common import confine_lsl
-from support import DATA, simulate, write_xdf
+from desktop import PROGRAMS, virtual_desktop
+from support import DATA, ROOT, simulate, write_xdf
 
 _LSL_FOLDER = tempfile.TemporaryDirectory()
 confine_lsl(Path(_LSL_FOLDER.name))
@@ -49,6 +51,31 @@ def s007(data, tmp_path_factory):
     path = tmp_path_factory.mktemp("s007") / "s007.model"
     bci.train(runs[:2], "T1=left,T2=right", path)
     return SimpleNamespace(runs=runs, path=path)
+
+
+def require(*programs):
+    if lacking := [program for program in programs if not shutil.which(program)]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{lacking[0]} is not installed")
+
+
+@pytest.fixture(scope="session")
+def desktop(tmp_path_factory):
+    require(*PROGRAMS)
+    with virtual_desktop(tmp_path_factory.mktemp("desktop"), (1366, 768)) as started:
+        yield started
+
+
+@pytest.fixture
+def espeak():
+    require("espeak-ng")
+
+
+@pytest.fixture
+def sound_card(tmp_path, monkeypatch):
+    """Gives the sound's process a stand-in for the device, and returns the file that it plays into."""
+    monkeypatch.syspath_prepend(ROOT / "tests" / "standins" / "sound")
+    monkeypatch.setenv("SOUND_CARD", str(tmp_path / "played.f32"))
+    return tmp_path / "played.f32"
 
 
 @pytest.fixture

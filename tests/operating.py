@@ -15,7 +15,7 @@ class Operator:
     def state(self):
         return json.loads(self._probe.read_text()) if self._probe.exists() else None
 
-    def until(self, condition, patience=90):
+    def until(self, condition, patience=60):
         deadline = time.monotonic() + patience
         while not ((state := self.state) and condition(state)):
             if self._future.done():

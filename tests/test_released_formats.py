@@ -1,11 +1,13 @@
 """Files of every released format version, made once from the simulator. They are never made again."""
 
 import hashlib
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import bci
+from bci.session.study import Study
 from bci.session_log import entries
 from drivers.files import read_recording
 from drivers.xdf.layout import DECISIONS, LOG
@@ -22,6 +24,19 @@ def test_a_format_1_recording_opens_whole():
     model = hashlib.sha256((FIXTURES / "format-1.model").read_bytes()).hexdigest()
     assert entries(recording, LOG)[1]["model_sha256"] == model
     assert recording.notes == []
+
+
+def test_a_format_1_session_file_means_what_it_meant():
+    """It holds every table and component, as a session saved it."""
+    stored, study = tomllib.loads((FIXTURES / "format-1.toml").read_text("utf-8")), Study(FIXTURES / "format-1.toml")
+
+    def kept(old, new):
+        if isinstance(old, dict):
+            return all(kept(value, new[key]) for key, value in old.items() if key != "folder")
+        return len(old) == len(new) and all(map(kept, old, new)) if isinstance(old, list) else old == new
+
+    assert kept(stored, study.as_data()) and study.classes == ("left", "right", "rest")
+    assert [trial.values.get("hand") for trial in study.trials if trial.number] == ["left", "right"] * 5 + [None] * 2
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Putting a session together, in the order that finds every lack before there is a file or a cue."""
 
+import logging
 import math
 import threading
 from collections.abc import Iterator
@@ -31,7 +32,6 @@ from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
 from bci.ui.process import Message
 from drivers.acquisition import Acquisition
-from drivers.base import Driver
 from drivers.clock import Clock, VirtualClock, WallClock
 from drivers.lsl.library import add_peers
 from drivers.simulator.participant import Participant
@@ -58,7 +58,10 @@ def _simulation(study: Study, mode: Mode) -> Simulation | None:
             'signals.sources is empty. Name the devices there, as in sources = ["eego", "nirscout"], '
             "or add --simulate to try the session."
         )
-    return next(filter(None, map(simulation_of, sources)), None)
+    simulation = next(filter(None, map(simulation_of, sources)), None)
+    if simulation and len(sources) > 1:
+        raise InputError("signals.sources: the simulated participant cannot share a session with devices. Choose one.")
+    return simulation
 
 
 def _require_stage(study: Study, mode: Mode, is_simulated: bool) -> None:
@@ -83,9 +86,8 @@ def _connect(
     network = mode.network or own.network
     add_peers(own.peers)
     sink.open(stack, study.settings.markers, study.codes, network)
-    sources: list[str | Driver] = [_participant(simulation, WallClock(), sink)] if simulation else []
-    sources += [] if mode.simulate else [source for source in own.sources if not simulation_of(source)]
-    montage, unit, sync = ([], None, None) if mode.simulate else (study.montage, own.unit, own.sync)
+    sources = [_participant(simulation, WallClock(), sink)] if simulation else own.sources
+    montage, unit, sync = ([], None, None) if simulation else (study.montage, own.unit, own.sync)
     prepare = (lambda: compile_kernels(model)) if model else None
     return stack.enter_context(
         run.connect(
@@ -101,9 +103,9 @@ class Session:
         self._study, self._files, self._mode, self._stop = study, files, mode, stop
         self._simulation = _simulation(study, mode)
         _require_stage(study, mode, self._simulation is not None)
-        self._audience = Audience() if mode.view == "terminal" else Audience(progress=progress)
+        self.audience = Audience() if mode.view == "terminal" else Audience(progress=progress)
         if self._simulation:
-            self._audience.answer = SimulatedKeys(self._simulation)
+            self.audience.answer = SimulatedKeys(self._simulation)
         self.result: Result = {}
 
     @contextmanager
@@ -120,6 +122,7 @@ class Session:
         stage = Stage(stack, study, window=window, sound=sound, is_rehearsal=simulation is not None)
         if link:
             link.await_start()
+            link.on_command = lambda *_: self._stop.set()  # while it only says "Connecting", it can only be closed
         stage.await_start()
         sink = MarkerSink()
         rig: Rig
@@ -143,16 +146,20 @@ class Session:
             excluded = resolve(study.settings.signals.exclude, acquisition.streams, strict=not mode.simulate)
         stack.enter_context(recording)
         self._keep_settings()
+        for remote, event in ((stage.screen, "screen"), (stage.speaker, "sound")):
+            if remote:
+                rig.pipeline.log(event, **{key: fact for key, fact in remote.facts.items() if key != "lengths"})
         keeper = Keeper(stack, study, files, rig.pipeline.log, stage.frame)
-        conductor = Conductor(study, files, rig, stage, sink, keeper, decoding, self._audience, self._stop)
+        conductor = Conductor(study, files, rig, stage, sink, keeper, decoding, self.audience, self._stop)
         self._wire(conductor, rig, stage, sink)
         if link:
-            show_in_console(link, conductor, stage, self._audience, study, files, simulation is not None)
+            show_in_console(link, conductor, stage, self.audience, study, files, simulation is not None)
         elif mode.view == "terminal":
-            show_in_terminal(stack, conductor, stage, self._audience, simulation is not None)
+            show_in_terminal(stack, conductor, stage, self.audience, simulation is not None)
         for note in [*study.notes, *stage.notes, *(doubts(study.model) if study.model else [])]:
             conductor.notes.append(note)
-            self._audience.say(note)
+            if mode.view != "none":
+                logging.getLogger("bci").warning("%s", note)
         if excluded:
             conductor.exclude(excluded)
         if study.model:

@@ -25,7 +25,7 @@ from bci.sites import GRADED_SECONDS
 from bci.ui.console.messages import Status
 from decoders.model import Model
 from paradigms.components import Text
-from paradigms.runner import CueRunner
+from paradigms.runner import PAUSE, CueRunner
 from paradigms.stage import Ask, Record, Scene
 
 _log = logging.getLogger("bci")
@@ -61,7 +61,7 @@ class Conductor:
     ) -> None:
         self._study, self._files, self.rig, self._stage, self._stop = study, files, rig, stage, stop
         self.keeper, self.decoding, self._audience = keeper, decoding, audience
-        self.mark, self.onset, self.news = sink.send, keeper.onset, keeper.news
+        self._sink, self.onset, self.news = sink, keeper.onset, keeper.news
         self._runner = CueRunner(rig, stage, stage, self, study.classes, study.settings.screen.pause_text)
         self._commands: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._lock = threading.RLock()
@@ -92,7 +92,6 @@ class Conductor:
             self._runner.stopped = True
         elif word == "pause" and self._is_cueing:
             self._runner.paused = True
-            self._stage.rest()
         elif word == "resume" and self._runner.paused:
             self._runner.paused = not self._attempt(self._stage.open)
         elif word == "exclude":
@@ -150,6 +149,11 @@ class Conductor:
                 hits=self._hits,
             )
             self._audience.show(status)
+
+    def mark(self, label: str, time: float) -> None:
+        self._sink.send(label, time)
+        if label == PAUSE and self._runner.paused:
+            self._stage.rest()
 
     def asked(self, ask: Ask) -> None:
         self._audience.answer(ask, lambda key, time: self.command("key", key, time))
@@ -239,6 +243,10 @@ class Conductor:
         self._linger(self.keeper.last_cue + self.decoding.reach + _LATEST_SAMPLES - self.rig.now())
         self.keeper.write_rows()
         self._score()
+        if not self.was_cut_short:
+            score = f" So far {sum(self._hits)} of {len(self._hits)} with feedback were correct." * bool(self._hits)
+            count = sum(bool(trial.number) for trial in trials)
+            self._audience.say(f"Finished {count} trial{'s' * (count != 1)}.{score}")
 
     def _train(self) -> None:
         def progress(task: str, done: float, total: float | None) -> None:

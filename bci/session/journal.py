@@ -100,7 +100,7 @@ class TrialRows:
             "loop": trial.loop,
             "block": trial.block,
             "trial": trial.number,
-            "status": "interrupted" if record.interrupted else "complete",
+            "status": record.status,
             "onset": min((onset.actual for onset in record.onsets), default=record.start),
             "seconds": round(record.end - record.start, 6),
             "n_late": n_late,
@@ -113,7 +113,7 @@ class TrialRows:
             row[f"{name}_correct"] = None if correct is None else int(ask.answer == correct)
         if cue:
             row["cue"], row["cue_onset"] = cue
-        if final and not record.interrupted:
+        if final and record.status == "complete":
             row |= {"label": final.label, "correct": int(final.label == final.cue), "flags": " ".join(final.flags)}
             row |= {f"p_{name}": p for name, p in final.probabilities.items()}
         return row

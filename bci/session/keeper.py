@@ -68,9 +68,11 @@ class Keeper:
     def ended(self, record: Record) -> None:
         if not record.trial.number:
             return
-        if record.interrupted:
+        if record.status != "complete":
             self.n_interrupted += 1
-            self._log("interrupted", start=record.start - _EARLY, end=record.end + _LATE)
+            self._log(
+                "interrupted", start=record.start - _EARLY, end=record.end + (_LATE if record.interrupted else -_EARLY)
+            )
         else:
             self.n_completed += 1
             self._scored += [(record.start - _EARLY, record.end - _EARLY)] * record.trial.feedback

@@ -33,6 +33,7 @@ class Remote:
         self._launch()
 
     def _launch(self) -> None:
+        self._forget()
         self.facts, self._is_broken = {}, False
         self.child = Child(self._module, self._title, self._handle)
         self.child.send("setup", *self._setup)

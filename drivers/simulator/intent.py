@@ -39,7 +39,7 @@ class Intent:
     def hear(self, label: str, time: float) -> None:
         if self._efforts and not label.startswith(PASSING):
             self._efforts[-1].stop = min(self._efforts[-1].stop, time)
-        if act := ACTS.get(label):
+        if act := ACTS.get(label.lower()):
             # Attention varies from trial to trial and moves both responses; each also varies alone.
             attention = self._skill * self._rng.gamma(8, 1 / 8)
             electrical, vascular = attention * self._rng.gamma(8, 1 / 8, 2)

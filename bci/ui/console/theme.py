@@ -12,7 +12,8 @@ _Layout = TypeVar("_Layout", bound=QLayout)
 _Widget = TypeVar("_Widget", bound=QWidget)
 
 BACK, PANEL, LINE, FAINT, INK = "#121419", "#1c1f26", "#394050", "#a5abb5", "#eceef1"
-BLUE, ORANGE, GREEN, YELLOW, RED, PURPLE = (COLOURS[n] for n in ("blue", "orange", "green", "yellow", "red", "purple"))
+BLUE, ORANGE, YELLOW, RED, PURPLE = (COLOURS[name] for name in ("blue", "orange", "yellow", "red", "purple"))
+GREEN = "#008561"  # darker than theirs, which a tritanope hardly tells from the blue
 
 STYLE = f"""
 QWidget {{ background: {BACK}; color: {INK}; font-size: 13px; }}

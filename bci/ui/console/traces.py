@@ -95,7 +95,7 @@ class _Strip(pg.GraphicsObject):
                 own = y[self.dimmed[rows] == is_dim]
                 connect = joined & np.isfinite(own) & np.isfinite(np.roll(own, -1, axis=1))
                 xs, ys = np.tile(x[first:count], len(own)), np.nan_to_num(own).ravel()
-                painter.setPen(QPen(QColor(theme.LINE if is_dim else colour), 0))
+                painter.setPen(QPen(QColor("#596070" if is_dim else colour), 0))
                 painter.drawPath(pg.arrayToQPath(xs, ys, connect.ravel(), finiteCheck=False))
 
     def paint(self, painter: QPainter, *_: Any) -> None:

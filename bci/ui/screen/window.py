@@ -1,6 +1,8 @@
 """The participant's window: where it goes, and what its keys do."""
 
+import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtCore import QEvent, QEventLoop, QRect, Qt
@@ -16,7 +18,8 @@ from bci.ui.screen.surfaces import GlSurface, Surface
 from paradigms.components import Text
 from paradigms.stage import Scene
 
-_WINDOWED = 0.4  # of the monitor's width
+_SETTLING_SECONDS = 0.3  # for a desktop's animation, before the first cue
+_WINDOWED = (0.503, 0.67, 0.23)  # left, top and width as shares of the monitor: over the console's preview
 
 
 def _monitor(number: int | str | None) -> QScreen:
@@ -26,6 +29,14 @@ def _monitor(number: int | str | None) -> QScreen:
         known = ", ".join(f"{at} ({s.size().width()}x{s.size().height()})" for at, s in enumerate(screens, 1))
         raise InputError(f"screen.monitor: there is no monitor {number}. Connect it, or choose from: {known}.")
     return screens[number - 1] if isinstance(number, int) else primary if number == "all" else screens[-1]
+
+
+def _comes_true(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.005)
+        QGuiApplication.processEvents(QEventLoop.ProcessEventsFlag.AllEvents)
+    return condition()
 
 
 class _Window:
@@ -44,6 +55,7 @@ class _Window:
             self.surface, self.frame, look["background"], look["photodiode"], stills, parent.send
         )
         self._presenter.refresh()
+        self.place = self.surface.geometry().getRect()
         self._rest()
 
     def _best_surface(self, wants_sync: bool, background: str) -> Surface:
@@ -64,13 +76,17 @@ class _Window:
         return surface
 
     def _open(self, surface: Surface) -> None:
-        if not surface.isExposed():
+        # The window system confirms a hiding late, and that news would pass for the state after this showing.
+        _comes_true(lambda: surface.isVisible() or not surface.isExposed(), 2)
+        if not (surface.isVisible() and surface.isExposed()):
             surface.setTitle("hybrid-bci: participant")
             surface.setScreen(self._screen)
             if not self._is_full:
                 free = self._screen.availableGeometry()
-                width = round(_WINDOWED * free.width())
-                surface.setGeometry(QRect(free.right() - width - 8, free.top() + 130, width, width * 9 // 16))
+                left, top, width = (
+                    round(a * b) for a, b in zip(_WINDOWED, (free.width(), free.height(), free.width()), strict=True)
+                )
+                surface.setGeometry(QRect(free.left() + left, free.top() + top, width, width * 9 // 16))
                 surface.showNormal()
             else:
                 surface.setCursor(QCursor(Qt.CursorShape.BlankCursor))
@@ -79,12 +95,8 @@ class _Window:
                 (surface.showNormal if self._spans else surface.showFullScreen)()
         surface.raise_()
         surface.requestActivate()
-        deadline = time.monotonic() + 10
-        while not surface.isExposed():
-            if time.monotonic() > deadline:
-                raise InputError("The participant's window does not appear. Check that its monitor is on.")
-            QGuiApplication.processEvents(QEventLoop.ProcessEventsFlag.AllEvents)
-            time.sleep(0.005)
+        if not _comes_true(surface.isExposed, 10):
+            raise InputError("The participant's window does not appear. Check that its monitor is on.")
 
     def _rest(self) -> None:
         if self._shares:
@@ -112,15 +124,25 @@ class _Window:
             self._presenter.update(message[1])
         elif message[0] == "open":
             self._open(self.surface)
+            _comes_true(lambda: False, _SETTLING_SECONDS)
             self._parent.send("reply", None)
         else:
             self._rest()
 
 
+def _stay_awake() -> None:
+    """A participant who keeps still for an hour must not send the display to sleep."""
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.windll.kernel32.SetThreadExecutionState(ctypes.c_uint(0x80000003))  # display and system, until exit
+
+
 def main(parent: Parent) -> None:
+    _stay_awake()
     app = QGuiApplication(["hybrid-bci"])
     app.setQuitOnLastWindowClosed(False)
     window = _Window(parent, *parent.receive()[1:])
-    parent.send("reply", {"frame": window.frame, "is_synced": window.surface.is_synced})
+    parent.send("reply", {"frame": window.frame, "is_synced": window.surface.is_synced, "place": window.place})
     _inbox = Inbox(parent, window.handle)
     app.exec()

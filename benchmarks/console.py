@@ -1,0 +1,128 @@
+"""What the console costs a decision: 64 channels at 512 Hz, decoded and recorded with it and without it, in turns.
+
+With the console, the participant's window is open too and shows the feedback bar. It uses the desktop that it is run
+on, or else a virtual one.
+"""
+
+import json
+import os
+import tempfile
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from common import machine
+from desktop import virtual_desktop
+
+import bci
+from bci.decision import Decision
+from bci.jobs.common import no_progress
+from bci.session.assembly import Mode, Session, View
+from bci.session.journal import new_files
+from bci.session.study import Study
+from bci.ui import has_display
+from bci.ui.console import link
+from drivers.base import Chunk, Driver, text_samples
+from drivers.stream import Channel, StreamInfo, text_stream
+from drivers.xdf.writer import XdfWriter
+
+SFREQ, CHUNK, N_ROUNDS, N_TRIALS = 512, 32, 6, 10
+SIZE = (1920, 1080)
+INFO = StreamInfo(
+    name="amplifier",
+    kind="eeg",
+    sfreq=SFREQ,
+    channels=tuple(Channel(name=f"E{number}", type="eeg", unit="microvolts") for number in range(1, 65)),
+)
+NOISE = (20 * np.random.default_rng(0).standard_normal((100 * SFREQ, 64))).astype(np.float32)
+
+
+class Amplifier(Driver):
+    streams = (INFO,)
+
+    def __init__(self) -> None:
+        self.sent: list[float] = []  # when each chunk was due
+        self._start: float | None = None
+
+    def read(self, timeout: float) -> list[Chunk]:
+        self._start = self._start or time.perf_counter()
+        first = len(self.sent) * CHUNK
+        stamps = self._start + (first + np.arange(CHUNK)) / SFREQ
+        time.sleep(max(stamps[-1] - time.perf_counter(), 0))
+        self.sent.append(stamps[-1])
+        return [Chunk(0, NOISE[first % len(NOISE) :][:CHUNK], stamps)]
+
+
+def make_model(folder: Path) -> Path:
+    samples, onsets, labels = NOISE.copy(), 2.0 + 4 * np.arange(24), ["left", "right"] * 12
+    for number, onset in enumerate(onsets):
+        samples[int(onset * SFREQ) : int((onset + 4) * SFREQ), number % 2] *= 0.8
+    writer = XdfWriter(folder / "calibration.xdf")
+    writer.append(writer.add_stream(INFO), samples, np.arange(len(samples)) / SFREQ, np.zeros(len(samples)))
+    writer.append(writer.add_stream(text_stream("cues")), text_samples(labels), onsets, np.zeros(24))
+    writer.close()
+    bci.train(folder / "calibration.xdf", "left,right", folder / "decoder.model")
+    return folder / "decoder.model"
+
+
+def one_round(folder: Path, model: Path, view: View) -> tuple[list[float], float | None]:
+    """Seconds from when each chunk was due to its decision, and the console's frames a second."""
+    amplifier, heard = Amplifier(), list[tuple[int, float]]()
+    cue = [{"type": "arrow", "direction": "{side}"}, {"type": "feedback"}]
+    loop = {"name": "cues", "routines": "cue", "conditions": {"side": ["left", "right"]}, "trials": N_TRIALS}
+    settings = {
+        "signals": {"sources": [amplifier]},
+        "screen": {"fullscreen": False},
+        "decoder": {"model": str(model)},
+        "routines": {"cue": {"seconds": 4, "marker": "{side}", "components": cue}},
+        "loops": [loop | {"feedback": True}],
+    }
+
+    def hear(decision: Decision) -> None:
+        heard.append((decision.seen["eeg"], time.perf_counter()))
+
+    def frames() -> np.ndarray:
+        state = json.loads((folder / "probe.json").read_text()) if view == "console" else {"n_frames": 0, "at": 0}
+        return np.array([state["n_frames"], state["at"]])
+
+    mode = Mode(view=view, simulate=False, virtual=False)
+    session = Session(
+        Study(settings, 0), new_files(folder, view, own_folder=True), mode, threading.Event(), no_progress
+    )
+    session.audience.listeners.append(hear)
+    with session.running() as conductor:
+        time.sleep(5)
+        first, before = len(heard), frames()
+        conductor.do("feedback")
+        timed, (n_frames, seconds) = heard[first:], frames() - before
+    skipped = len(amplifier.sent) - max(seen for seen, _ in heard) // CHUNK  # before the decoder started
+    latencies = [at - amplifier.sent[skipped + seen // CHUNK - 1] for seen, at in timed]
+    return latencies, n_frames / seconds if seconds else None
+
+
+def main() -> None:
+    print(machine())
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if not has_display():
+            os.environ |= stack.enter_context(virtual_desktop(folder, SIZE)).environment
+        os.environ |= {"CONSOLE_PROBE": str(folder / "probe.json"), "CONSOLE_PROBE_MS": "1000"}
+        link.MODULE = "console_probe"
+        model, rates = make_model(folder), []
+        latencies: dict[View, list[float]] = {"none": [], "console": []}
+        for _ in range(N_ROUNDS):
+            for view, pooled in latencies.items():
+                own, rate = one_round(folder, model, view)
+                pooled += own
+                rates += [rate] if rate else []
+    figures = {view: 1000 * np.percentile(pooled, (50, 99)) for view, pooled in latencies.items()}
+    for view, (usual, worst) in figures.items():
+        print(f"{view:8} {len(latencies[view])} decisions: median {usual:.2f} ms, 99th percentile {worst:.2f} ms")
+    print(f"Ratio at the 99th percentile: {figures['console'][1] / figures['none'][1]:.2f}")
+    print(f"The console drew {np.mean(rates):.1f} frames a second, and {min(rates):.1f} in its slowest round.")
+
+
+if __name__ == "__main__":
+    main()

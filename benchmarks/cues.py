@@ -1,0 +1,99 @@
+"""How late 200 cues are in real time, with the console open and the simulated participant being recorded.
+
+It uses the desktop that it is run on. Without one it starts a virtual desktop, and then also watches the photodiode's
+patch in that desktop's memory, from another process. With a sound device, 200 tones follow.
+"""
+
+import csv
+import multiprocessing
+import os
+import tempfile
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import machine
+from desktop import Desktop, virtual_desktop
+
+from bci.jobs.common import no_progress
+from bci.session.assembly import Mode, Session
+from bci.session.journal import new_files
+from bci.session.study import Study
+from bci.ui import has_display
+
+N_CUES = 200
+SIZE = (1920, 1080)
+
+
+def present(folder: Path, components: list[dict[str, Any]], medium: str) -> tuple[np.ndarray, np.ndarray, Any]:
+    """When each cue was due, when it was stamped, and the session's result."""
+    settings = {
+        "screen": {"fullscreen": True, "photodiode": "bottom-left"},
+        "routines": {"cue": {"seconds": [0.4, 0.6], "marker": "{side}", "components": components}},
+        "loops": [{"name": "cues", "routines": ["cue"], "conditions": {"side": ["left", "right"]}, "trials": N_CUES}],
+    }
+    files, mode = new_files(folder, medium, own_folder=True), Mode(view="console", simulate=True, virtual=False)
+    session = Session(Study(settings, 0), files, mode, threading.Event(), no_progress)
+    with session.running() as conductor:
+        conductor.do("check")
+        if not any("in silence" in note for note in conductor.notes):
+            conductor.do("calibrate")
+    with files.timing.open(newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row["markers"]]
+    scheduled, actual = (np.array([float(row[key]) for row in rows]) for key in ("scheduled", "actual"))
+    return scheduled, actual, session.result
+
+
+def watch(display: str, folder: Path, flashes: Any, done: Any) -> None:
+    pixel, was_lit, times = Desktop(display, folder, SIZE).pixels[SIZE[1] - 20, 20], True, []
+    while not done.is_set():
+        is_lit = bool(pixel.min() == 255)
+        times += [time.perf_counter()] * (is_lit and not was_lit)
+        was_lit = is_lit
+        time.sleep(0.0005)
+    flashes.put(times)
+
+
+def report(title: str, scheduled: np.ndarray, actual: np.ndarray, frame_ms: float) -> None:
+    errors = 1000 * (actual - scheduled)
+    worst, drift = np.percentile(np.abs(errors), 99), np.polyfit(scheduled - scheduled[0], errors, 1)[0] * 60
+    print(
+        f"{title:28} {len(errors)} cues: median {np.median(errors):5.2f} ms, 99 % within {worst:5.2f} ms "
+        f"({worst / frame_ms:.2f} frames), most {np.abs(errors).max():5.2f} ms, drift {drift:+.2f} ms a minute"
+    )
+
+
+def main() -> None:
+    print(machine())
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        context = multiprocessing.get_context("spawn")
+        flashes, done, watcher = context.Queue(), context.Event(), None
+        if not has_display():
+            os.environ |= stack.enter_context(virtual_desktop(folder, SIZE)).environment
+            watcher = context.Process(target=watch, args=(os.environ["DISPLAY"], folder, flashes, done), daemon=True)
+            watcher.start()
+        picture: list[dict[str, Any]] = [
+            {"type": "arrow", "direction": "{side}"},
+            {"type": "text", "text": "{side} {trial}", "y": 0.25},
+        ]
+        scheduled, actual, result = present(folder, picture, "screen")
+        done.set()
+        frame_ms = result["timing"]["frame_ms"]
+        print(f"A frame lasts {frame_ms:.1f} ms.", *result["notes"], sep="\n")
+        report("Pictures, as stamped", scheduled, actual, frame_ms)
+        if watcher:
+            seen = np.array([at for at in flashes.get() if at > scheduled[0] - 0.1])
+            report("Pictures, as the patch shows", scheduled, seen, frame_ms)
+        scheduled, actual, result = present(folder, [{"type": "tone", "place": "{side}"}], "sound")
+        if len(scheduled):
+            report("Tones, as stamped", scheduled, actual, frame_ms)
+        else:
+            print("No tones: there is no sound device.")
+
+
+if __name__ == "__main__":
+    main()

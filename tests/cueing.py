@@ -1,0 +1,131 @@
+"""Doubles and builders for the tests of sessions."""
+
+import csv
+import heapq
+import itertools
+import math
+from pathlib import Path
+
+import av
+import numpy as np
+
+from bci.session.reading import Folder
+from drivers.files import read_recording
+from paradigms.plan import plan
+from paradigms.runner import CueRunner
+
+
+class Theatre:
+    """A clock that wakes ``oversleep`` late, with a screen and a speaker that are ``delay`` late, and a listener."""
+
+    def __init__(self, lead=0.0, oversleep=0.0, delay=0.0, classes=()):
+        self.lead, self._oversleep, self._delay = lead, oversleep, delay
+        self.time = 100.0
+        self.scenes, self.sounds, self.updates, self.markers, self.records = [], [], [], [], []
+        self._agenda, self._order, self._unplayed = [], itertools.count(), []
+        self.runner = CueRunner(self, self, self, self, classes)
+
+    def at(self, time, action):
+        heapq.heappush(self._agenda, (time, next(self._order), action))
+
+    def press(self, key, time):
+        self.at(time, lambda: self.runner.press(key, time))
+
+    def set(self, time, **flags):
+        self.at(time, lambda: vars(self.runner).update(flags))
+
+    def now(self):
+        return self.time
+
+    def wait(self, until):
+        if self._agenda and self._agenda[0][0] <= until + self._oversleep:
+            time, _, action = heapq.heappop(self._agenda)
+            self.time = max(self.time, time)
+            action()
+        else:
+            assert math.isfinite(until), "it waits for ever"
+            self.time = max(self.time, until) + self._oversleep
+
+    def show(self, scene, at, started):
+        time = max(at, self.time) + self._delay
+        self.scenes.append((time, scene))
+        self.at(time, lambda: started(time))
+
+    def update(self, news):
+        self.updates.append((self.time, news))
+
+    def play(self, sound, at, until, started):
+        time = max(at, self.time) + 2 * self._delay
+        self.sounds.append(entry := (time, sound, until))
+        self.at(time, lambda: entry in self.sounds[-200:] and started(time))
+
+    def hush(self):
+        self.sounds = [entry for entry in self.sounds if entry[0] <= self.time]
+
+    def mark(self, label, time):
+        self.markers.append((label, time))
+
+    def ended(self, record):
+        self.records.append(record)
+
+    def onset(self, record, onset):
+        pass
+
+    def asked(self, ask):
+        pass
+
+    def began(self, record):
+        pass
+
+    def news(self, onset):
+        return None
+
+    def run(self, routines, *loops, seed=0):
+        self.trials = plan(routines, loops, Folder("", []), [seed])
+        return self.runner.run(self.trials)
+
+    def since_start(self):
+        return [(label, round(time - self.markers[0][1], 6)) for label, time in self.markers]
+
+
+def recorded_markers(path):
+    cues = next(stream for stream in read_recording(path).streams if stream.info.name == "cues")
+    return list(zip(cues.samples[:, 0].tolist(), cues.stamps.tolist(), strict=True))
+
+
+def table(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def brisk(n_calibration=12, n_feedback=4, **tables):
+    """A session of one-second trials, for tests that run in real time."""
+    cue = [{"type": "arrow", "direction": "{hand}"}, {"type": "feedback"}]
+    loop = {"routines": ["imagery"], "conditions": {"hand": ["left", "right"]}, "max_repeats": 1}
+    return {
+        "name": "brisk",
+        "screen": {"vsync": False},
+        "simulation": {"skill": 8},
+        "decoder": {"classes": ["left", "right"], "window": [0.3, 0.9], "modality": "eeg"},
+        "routines": {"imagery": {"seconds": 1, "marker": "{hand}", "components": cue}},
+        "loops": [
+            loop | {"name": "calibration", "trials": n_calibration},
+            loop | {"name": "feedback", "trials": n_feedback, "feedback": True},
+        ],
+    } | tables
+
+
+def write_video(path, colours, rate=10, tone=None):
+    """A frame of each RGB colour, and a sound track of that frequency."""
+    with av.open(str(path), "w") as container:
+        video = container.add_stream("mpeg4", rate, width=64, height=48, pix_fmt="yuv420p", bit_rate=10**6)
+        audio = container.add_stream("aac", 16_000, layout="mono") if tone else None
+        for colour in colours:
+            container.mux(video.encode(av.VideoFrame.from_ndarray(np.full((48, 64, 3), colour, np.uint8), "rgb24")))
+        container.mux(video.encode())
+        if audio:
+            wave = 0.5 * np.sin(2 * np.pi * tone * np.arange(16_000 * len(colours) // rate) / 16_000)
+            frame = av.AudioFrame.from_ndarray(wave[None].astype(np.float32), "fltp", "mono")
+            frame.sample_rate = 16_000
+            container.mux([*audio.encode(frame), *audio.encode()])
+    return path

@@ -1,0 +1,202 @@
+"""Real windows on a virtual desktop, worked with its mouse and keyboard."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tomli_w
+from cueing import brisk, recorded_markers, table, write_video
+from operating import operating
+from support import BCI, simulate, write_xdf
+
+import bci
+from decoders.model_file import load_model
+from drivers.files import read_recording
+
+
+@pytest.fixture
+def operate(desktop, tmp_path, monkeypatch):
+    return lambda function, *arguments, **options: operating(
+        desktop, tmp_path, monkeypatch, function, *arguments, **options
+    )
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return found
+
+
+def assert_whole(result):
+    """No sample is missing, from before the first marker until after the last."""
+    eeg, markers = read_recording(result["recording"]).streams[0], recorded_markers(result["recording"])
+    np.testing.assert_allclose(np.diff(eeg.stamps), 1 / 256, atol=1e-6)
+    assert eeg.stamps[0] < markers[0][1] and markers[-1][1] < eeg.stamps[-1] + 1 / 256
+    onsets = {float(row["cue_onset"]) for row in table(result["trials"]) if row["status"] == "complete"}
+    assert onsets <= {time for _, time in markers}
+
+
+def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
+    with operate(bci.run, brisk(12, 200), simulate=True, out=tmp_path) as operator:
+        state = operator.until(lambda state: "Calibrate" in state["places"])
+        assert not {"Train", "Feedback", "Pause"} & {*state["places"]} and state["size"][0] <= 1366
+        operator.click("Calibrate")
+        operator.sees("trial 2 of 12", "activity")
+        operator.click("T7")
+        operator.sees("T7 is excluded")
+        operator.click("Check signals")
+        assert operator.sees("EEG: 31 of 31 channels good")["verdicts"]["T7"] == "excluded"
+        operator.click("Train")
+        operator.sees("Trained on 12 trials")
+        operator.click("Feedback")
+        operator.until(lambda state: " of 2," in state["score"] or " of 3," in state["score"])
+        operator.sees("EEG ", "decision")
+        operator.click("Pause")
+        operator.sees("Paused", "activity")
+        operator.click("Resume")
+        operator.until(lambda state: "Pause" in state["places"])
+        operator.click("Stop")
+        result = operator.result()
+    assert_whole(result)
+    assert result["n_trials"] >= 2 and recorded_markers(result["recording"])[-1][0] == "abort"
+    assert "T7" not in load_model(Path(result["model"])).branches[0].channels
+    assert bci.replay(result["recording"], result["model"], verify=True)["n_mismatches"] == 0
+
+
+def test_windows_that_crash_or_are_closed_lose_nothing(operate, desktop, tmp_path):
+    def next_trial():
+        number = operator.until(lambda state: "Pause" in state["places"] and "trial" in state["activity"])["activity"]
+        return operator.until(lambda state: state["activity"] != number and "Paused" not in state["activity"])
+
+    with operate(bci.run, brisk(200), simulate=True, out=tmp_path) as operator:
+        operator.click("Calibrate")
+        os.kill(first := next_trial()["pid"], signal.SIGKILL)
+        operator.until(lambda state: state["pid"] != first and "is opened again" in state["messages"])
+        window = desktop.do("search", "--onlyvisible", "--name", "participant").split()[0]
+        os.kill(int(desktop.do("getwindowpid", window)), signal.SIGKILL)
+        operator.sees("The session is paused")
+        operator.click("Resume")
+        next_trial()
+        operator.close_window("participant")
+        operator.sees("it was closed")
+        operator.close_window("brisk")
+        operator.click("Yes")
+        result = operator.result()
+    assert_whole(result)
+    labels = [label for label, _ in recorded_markers(result["recording"]) if label not in ("left", "right")]
+    numbers = [int(row["trial"]) for row in table(result["trials"]) if row["status"] == "complete"]
+    assert labels == ["pause", "resume", "pause", "abort"] and result["n_interrupted"] >= 2
+    assert len(numbers) >= 2 and numbers == sorted(set(numbers))
+
+
+def test_a_participant_sees_a_video_full_screen_and_answers_by_key(operate, desktop, tmp_path):
+    video = write_video(tmp_path / "a.mp4", [(200, 30, 30)] * 3 + [(30, 30, 200)] * 3)
+    components = [
+        {"type": "video", "file": str(video), "volume": 0},
+        {"type": "keys", "keys": ["f", "j"], "correct": "j"},
+    ]
+    settings = {
+        "signals": {"sources": f"file:{write_xdf(tmp_path / 'a.xdf', simulate(5)[:1])}"},
+        "screen": {"background": "#204060", "photodiode": "top-right"},
+        "routines": {"watch": {"marker": "video", "components": components}},
+        "loops": [{"name": "watching", "routines": "watch"}],
+    }
+    with operate(bci.run, settings, out=tmp_path) as operator:
+        operator.click("Start")
+        wait_for(lambda: np.abs(desktop.pixels[384, 683].astype(int) - (30, 30, 200)).max() < 9)
+        assert desktop.pixels[[0, 767, 0], [0, 0, 1365]].tolist() == [[32, 64, 96], [32, 64, 96], [0, 0, 0]]
+        desktop.do("key", "x", "j")
+        operator.sees("Finished 1 trial")
+        operator.click("Stop")
+        (row,) = table(operator.result()["trials"])
+    assert (row["watch_answer"], row["watch_correct"], row["status"]) == ("j", "1", "complete")
+
+
+def test_no_window_outlives_a_killed_session(desktop, tmp_path):
+    (tmp_path / "s.toml").write_text(tomli_w.dumps(brisk()))
+    command = [*BCI, "run", tmp_path / "s.toml", "--simulate", "--out", tmp_path]
+    with subprocess.Popen(command, env=os.environ | desktop.environment, stderr=subprocess.DEVNULL) as session:
+        try:
+            wait_for(lambda: desktop.do("search", "--name", "brisk"))
+            wait_for(lambda: any(path.stat().st_size > 30_000 for path in tmp_path.glob("*/*.xdf")))
+        finally:
+            session.kill()
+    wait_for(lambda: not desktop.do("search", "--name", "hybrid-bci"))
+    assert bci.info(next(tmp_path.glob("*/*.xdf")))["streams"][0]["n_samples"] > 0
+
+
+def test_the_demo_shows_feedback_and_escape_keeps_its_files(operate, desktop, tmp_path, monkeypatch):
+    monkeypatch.setattr("bci.jobs.demo.N_CALIBRATION", 12)
+    with operate(bci.demo, out=tmp_path, trials=300) as operator:
+        operator.sees("Feedback", "activity")
+        operator.sees("EEG ", "decision")
+        desktop.do("key", "Escape")
+        result = operator.result()
+    assert "stopped early" in result["notes"][-1] and Path(result["recording"]).parent == tmp_path
+    assert bci.replay(result["recording"], result["model"], verify=True)["n_mismatches"] == 0
+
+
+def test_the_monitor_shows_a_dead_channel(operate, tmp_path):
+    eeg, fnirs, _ = simulate(5)
+    eeg.samples[:, 14] = 0
+    with operate(bci.monitor, f"file:{write_xdf(tmp_path / 'a.xdf', [eeg, fnirs])}") as operator:
+        operator.until(lambda state: (state["verdicts"]["C3"], state["verdicts"]["C4"]) == ("flat", "good"))
+        operator.click("Check signals")
+        operator.sees("flat: C3")
+        operator.click("Close")
+        assert operator.result()["quality"]["sim-eeg"]["C3"]["verdict"] == "flat"
+
+
+def test_a_recording_is_viewed_with_seek_and_speed(operate, desktop, hybrid):
+    with operate(bci.replay, hybrid.test, hybrid.path, view=True) as operator:
+        operator.click("Pause")
+        operator.until(lambda state: "Play" in state["places"])
+        operator.click("seeker")
+        assert (
+            " of 3," in operator.until(lambda state: state["time"].startswith("1:") and "of" in state["score"])["score"]
+        )
+        operator.click("speed")
+        desktop.do("sleep", 0.3, "key", "End", "Return")
+        operator.click("Play")
+        operator.until(lambda state: " of 6," in state["score"] and "Play" in state["places"], patience=50)  # at 16×
+        operator.close_window("test.xdf")
+        assert operator.result()["n_trials"] == 6
+
+
+_OPENGL = """
+import sys, time
+from PySide6.QtGui import QGuiApplication
+from bci.ui.screen.painting import draw_scene
+from bci.ui.screen.surfaces import GlSurface
+from paradigms import Square
+from paradigms.stage import Scene
+app, surface = QGuiApplication([]), GlSurface(lambda event: None)
+surface.showFullScreen()
+while not (surface.isExposed() and surface.width() == 1366):
+    app.processEvents()
+for colour in ("#102030", "#405060"):
+    scene = Scene(items=((Square(colour=colour), 0.0),))
+    surface.draw(lambda painter: draw_scene(painter, 1366, 768, scene, "#000000", None))
+    print(flush=True)
+    input()
+    surface.swap()
+"""
+
+
+def test_an_opengl_frame_is_unseen_until_it_is_swapped(desktop):
+    options = {"env": os.environ | desktop.environment, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", _OPENGL], bufsize=0, **options) as window:
+        try:
+            window.stdout.readline()
+            window.stdin.write(b"\n")
+            assert window.stdout.readline()  # the second is drawn
+            wait_for(lambda: desktop.pixels[384, 683].tolist() == [16, 32, 48])
+        finally:
+            window.kill()
