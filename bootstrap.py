@@ -57,8 +57,8 @@ def main(arguments: "list[str]") -> int:
     install(task if task in ("test", "lint") else "")
     if task == "lint":
         return max(run(check, ROOT) != 0 for check in CHECKS)
-    if task == "test":
-        return run([PYTHON, "-m", "pytest", "-n", "2", *arguments[1:]], ROOT)
+    if task == "test":  # more workers than cores, since many tests wait in real time
+        return run([PYTHON, "-m", "pytest", "-n", "4", "--dist", "worksteal", *arguments[1:]], ROOT)
     return run([PYTHON, "-m", "bci", *(arguments or ["--help"])])
 
 

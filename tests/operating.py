@@ -28,8 +28,12 @@ class Operator:
         return self.until(lambda state: words in state[where])
 
     def click(self, name):
-        x, y = self.until(lambda state: name in state["places"] and state["n_frames"] > 3)["places"][name]
-        self.desktop.do("mousemove", x, y, "click", 1)
+        """Once it has stood still for a moment: the window manager moves a new window."""
+        before, now = {"at": 0, "places": {}}, None
+        while now is None or now["places"][name] != before["places"].get(name):
+            before = now or before
+            now = self.until(lambda state, after=before["at"] + 0.15: name in state["places"] and state["at"] > after)
+        self.desktop.do("mousemove", *now["places"][name], "click", 1)
 
     def close_window(self, title):
         """As the window manager's button does."""
