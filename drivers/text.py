@@ -17,6 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+# What UTF-8 with a stray byte, or another script's code page, looks like in Windows-1252.
+_GARBLED = re.compile(r"[ÂÃ][^\0-\x7f]|[^\0-\x7f]{4}|[\xa4\xa6\xa8\xac\xaf\xb8]")
+
 Row = tuple[int, list[str]]  # line number and cells
 
 
@@ -43,6 +46,9 @@ def read_text(path: Path, what: str, notes: list[str], *, verbatim: bool = False
         if not text.strip():
             raise SourceError(f"The {what} '{path}' is empty. Check that it is the right file.")
         if "\0" not in text:
+            if encoding == "cp1252" and verbatim and (garbled := _GARBLED.search(text)):
+                line = text.count("\n", 0, garbled.start()) + 1
+                raise SourceError(f"The {what} '{path}' has an unknown encoding (line {line}). Save it as UTF-8.")
             if encoding == "cp1252":
                 notes.append(f"The {what} '{path}' is not UTF-8 and was read as Windows-1252; check its names.")
             text = re.sub("\r\n?", "\n", text if verbatim else unicodedata.normalize("NFKC", text))

@@ -16,10 +16,11 @@ COUNTERS = ("trial", "trials", "block", "blocks")  # can be used like conditions
 Condition = dict[str, Value]
 
 
-def read_range(value: Any, what: str) -> tuple[float, float]:
+def read_range(value: Any, what: str, *, or_one: bool = False) -> tuple[float, float]:
     """Two ascending numbers of seconds."""
     try:
-        low, high = (float(number(item)) for item in value)
+        is_one = or_one and not isinstance(value, list | tuple)
+        low, high = (float(number(item)) for item in ((value, value) if is_one else value))
     except (TypeError, ValueError, OverflowError):
         raise DesignError(f"{what} is needed, got {str(value)[:60]!r}. Decimals are written with a point.") from None
     if not 0 <= low <= high <= LONGEST_SECONDS:
@@ -30,11 +31,10 @@ def read_range(value: Any, what: str) -> tuple[float, float]:
 def _duration(value: Any) -> float | tuple[float, float] | None:
     if value is None:
         return None
-    is_range = isinstance(value, list | tuple)
-    low, high = read_range(value if is_range else (value, value), "a number, or [shortest, longest] for jitter,")
+    low, high = read_range(value, "a number, or [shortest, longest] for jitter,", or_one=True)
     if low < 0.001:
         raise DesignError(f"a routine lasts 0.001 s or more, got {low:g}.")
-    return (low, high) if is_range else low
+    return (low, high) if isinstance(value, list | tuple) else low
 
 
 def _value(value: Any) -> Value:

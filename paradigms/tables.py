@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from types import UnionType
 from typing import Any, ClassVar, Literal, Self, Union, get_args, get_origin
@@ -29,7 +30,7 @@ class DesignError(ValueError):
 
 def fold(word: str) -> str:
     """Letter case, and a hyphen or space for an underscore, make no difference to a key."""
-    word = re.sub(r"[\s_-]+", "_", word.strip().casefold())
+    word = re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", word).strip().casefold())
     return _SPELLINGS.get(word, word)
 
 
@@ -85,6 +86,7 @@ def number(value: Any) -> Any:
     """Refuse ``true`` as a number, and read a decimal comma unless it could mark thousands."""
     if isinstance(value, bool):
         raise DesignError(f"a number is needed, got {as_text(value)}.")
+    value = unicodedata.normalize("NFKC", value) if isinstance(value, str) else value
     if isinstance(value, str) and re.fullmatch(r"\s*-?(0,\d+|\d+,(\d{1,2}|\d{4,}))\s*", value):
         return value.replace(",", ".")
     return value

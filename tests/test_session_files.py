@@ -91,6 +91,13 @@ def test_other_encodings_keep_the_users_text(encoding, tmp_path):
     assert read.trials[1].steps[2].components[0].text == "Détente… 5 µs²"
 
 
+@pytest.mark.parametrize("word", ["休息".encode("gbk"), "Отдых".encode("cp1251"), "Dé".encode() + b"\xeb"])
+def test_text_in_an_unknown_encoding_is_never_shown_garbled(word, tmp_path):
+    (tmp_path / "s.toml").write_bytes(CLEAN.encode().replace(b"Rest", word))
+    with pytest.raises(bci.InputError, match="unknown encoding"):
+        bci.run(tmp_path / "s.toml", simulate=True, headless=True, out=tmp_path)
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [

@@ -41,7 +41,7 @@ def show(
     shown = [stream for stream in streams if stream.info.kind != "aux" or stream.info.sfreq]
     with ConsoleLink() as link:
         link.await_start()
-        for note in recording.notes:
+        for note in ("The space bar pauses, and the arrow keys move by 10 s.", *recording.notes):
             link.say(note)
         Playhead(shown, decisions, scored).play(
             link, recording.path.name, exclusions(recording), stop or threading.Event()

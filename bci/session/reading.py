@@ -125,5 +125,7 @@ def _rows(text: str) -> list[Condition]:
             raise DesignError(f"the first row has to name each column once, with a word, but it has {name[:60]!r}")
     for line, cells in rows[1:]:
         if len(cells) < len(names) or any(cells[len(names) :]):
-            raise DesignError(f"line {line} has {len(cells)} cells, but the first row names {len(names)}")
+            raise DesignError(
+                f"line {line} has {len(cells)} cells, but the first row, which has to hold the names, has {len(names)}"
+            )
     return [dict(zip(names, cells, strict=False)) for _, cells in rows[1:] if cells[: len(names)] != names]

@@ -106,7 +106,7 @@ class Simulated(Table):
 
 class Settings(Table):
     format: int = Field(default=VERSION, ge=1, le=VERSION)
-    name: Marker = "session"
+    name: str = Field(default="session", max_length=200)
     seed: int | None = Field(default=None, ge=0, lt=2**63)
     folder: str = ""
     signals: Signals = Field(default_factory=Signals)

@@ -104,7 +104,8 @@ class Probabilities(theme.Panel):
         if newest := self._newest:
             label = newest.label
             sides = [f"{TITLES[kind]} {own[label]:.0%}" for kind, own in newest.modalities.items() if label]
-            words = f"{label} {newest.probabilities[label]:.0%}  ({', '.join(sides)})" if label else "Abstains"
+            words = "Abstains:" if newest.flags else "No decision yet"
+            words = f"{label} {newest.probabilities[label]:.0%}  ({', '.join(sides)})" if label else words
             self.verdict.setText("  ".join(["No trial:"] * (newest.trial is None) + [words, *newest.flags]))
         else:
             self.verdict.setText("No decoder yet")
