@@ -143,7 +143,9 @@ class Traces(theme.Panel):
         ]
         self.page = self._choice([f"All {count}", *(f"{p.start + 1} to {p.stop}" for p in self._pages[1:])], 0)
         self.page.setHidden(len(self._pages) == 1)
-        self.size_choice = self._choice([f"{size:g} {signal.unit}" for size in _SCALES[signal.unit]], 2 + (count > 40))
+        self.size_choice = self._choice(
+            [f"{size:g} {signal.unit}" for size in _SCALES[signal.unit]], 2 + (count > 40 and info.kind == "eeg")
+        )
         self.size_choice.setToolTip("From one row to the next")
         self._plot.getViewBox().sigResized.connect(self._arrange)
         self._arrange()

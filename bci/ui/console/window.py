@@ -53,6 +53,7 @@ class Console(QWidget):
             self.messages.say(f"Recording to {setup.recording}", False)
         self._timer.timeout.connect(self.board.frame)
         self._timer.start()
+        _give_way()
 
     def handle(self, message: Message) -> None:
         word, content = message[:2]
@@ -114,6 +115,5 @@ def main(parent: Parent) -> None:
     console.setGeometry(app.primaryScreen().availableGeometry())
     console.showMaximized()
     parent.send("reply", None)
-    _give_way()
     _inbox = Inbox(parent, console.handle)
     app.exec()

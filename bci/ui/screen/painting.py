@@ -137,6 +137,7 @@ class _Easel:
                 painter.fillRect(QRectF(middle - 0.25 * pitch, 85 - height, 0.5 * pitch, height), BLUE)
                 self._write(name, middle, 120, pitch, 34, FAINT)
         else:
+            painter.translate(0, 0 if is_pair else 55)  # a ring of targets stays clear of the fixation
             for name, (across, up) in places.items():
                 self._write(name, across * (reach + 140), -up * (reach + 65), 200, 38, FAINT)
         if part.style == "bar" and is_pair:
@@ -151,4 +152,4 @@ class _Easel:
             painter.setBrush(BLUE if news else TRACK)
             painter.drawEllipse(QPointF(x * reach, -y * reach), 26, 26)
         if news is None:
-            self._write("no decision yet", 0, 85 if is_pair else 180, 600, 30, FAINT)
+            self._write("no decision yet", 0, 85 if is_pair else 165, 600, 30, FAINT)
