@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from bci.decision import Decision
 from bci.inputs import listing
+from decoders.model import REST
 from drivers.recording import Recording, Stream
 from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel
 from drivers.xdf.layout import LOG
@@ -44,10 +46,15 @@ def exclusions(recording: Recording) -> list[str]:
     return []
 
 
-def is_within(spans: list[Span], onset: float, rest_after: float | None = None) -> bool:
-    """Whether a trial began within one of the ascending ``spans``, or is the rest that follows one that did."""
-    at = bisect_right(spans, (onset, math.inf))
-    return bool(at and onset <= spans[at - 1][1]) or bool(rest_after and is_within(spans, onset - rest_after))
+def is_within(spans: list[Span], time: float) -> bool:
+    """``spans`` ascend."""
+    at = bisect_right(spans, (time, math.inf))
+    return at > 0 and time <= spans[at - 1][1]
+
+
+def marker_time(decision: Decision, rest_after: float | None) -> float:
+    """Of the marker that a trial's decision goes back to."""
+    return (decision.onset or 0.0) - (rest_after if rest_after and decision.cue == REST else 0.0)
 
 
 def for_training(recording: Recording) -> Recording:

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, islice, takewhile
 
@@ -22,6 +22,7 @@ class Venue:
     speaker: Speaker
     listener: Listener
     classes: tuple[str, ...]
+    cues: Collection[str]  # the markers that start a decoder's trial
     last_swap: float = -math.inf  # the latest that has been scheduled
 
     @property
@@ -59,11 +60,17 @@ class Performance:
         # The routine's marker goes with its first frame; or with its first sound, if it starts with that alone.
         is_blank = not any(is_seen(part) and not part.start for part in step.components)
         self._marks_sound = is_blank and bool(self._plays) and not self._plays[0][0]
+        self._sounded: list[float] = []
         self._marker = [step.marker] if step.marker else []
         self._live = [part for part in step.components if isinstance(part, Feedback | Outcome)]
         self._news: News | None = None
         self._next_tone = dict.fromkeys(filter(is_heard, self._live), start)
         self.is_answered = False
+
+    def hush(self, now: float) -> None:
+        """End its sounds. Those that had not begun may never do so."""
+        self._venue.speaker.hush()
+        self._record.n_ordered -= sum(at > now for at in self._sounded)
 
     def close(self, time: float) -> None:
         for ask in self._asks:
@@ -95,7 +102,7 @@ class Performance:
         """When, in the routine, the open question goes or the next one comes."""
         soonest = max(now + self._venue.lead, self._venue.last_swap) - self._start
         if ask := self._ask:
-            if not self._waiting and ask.response.ends:
+            if not self._waiting and ask.response.ends and (ask.answer is not None or math.isinf(self._step.seconds)):
                 self.is_answered, self.end = ask.answer is not None, min(self.end, ask.closes)
                 return math.inf
             offset = ask.closes - self._start if ask.answer is None else soonest
@@ -120,16 +127,17 @@ class Performance:
                 markers += [response.marker] if response.marker else []
         items = [(part, offset - part.start) for part in self._seen if _is_on(part, offset)]
         items += [(self._ask.response, 0.0)] if self._ask and is_seen(self._ask.response) else []
+        started = self._stamper("screen", markers, offset, opening)
         self._news = self._latest_news()
         scene = Scene(items=tuple(items), classes=self._venue.classes, news=self._news, flash=bool(markers))
         self._venue.last_swap = at
-        self._record.n_scenes += 1
-        self._venue.screen.show(scene, at, self._stamper("screen", markers, offset, opening))
+        self._venue.screen.show(scene, at, started)
 
     def _play(self, sound: Audio | Video, offset: float) -> None:
         markers = self._take_marker() + ([sound.marker] if sound.marker and isinstance(sound, Audio) else [])
         at = self._start + offset
         until = min(self.end, at + (sound.seconds or math.inf))
+        self._sounded.append(at)
         self._venue.speaker.play(sound, at, until, self._stamper("sound", markers, offset, None))
 
     def _take_marker(self) -> list[str]:
@@ -139,6 +147,8 @@ class Performance:
     def _stamper(self, medium: str, markers: Sequence[str], offset: float, opening: Ask | None) -> Started:
         record, listener = self._record, self._venue.listener
         scheduled = self._start + offset if offset else self._planned
+        record.n_ordered += 1
+        record.n_cues += sum(marker in self._venue.cues for marker in markers)
 
         def started(time: float) -> None:
             for marker in markers:
@@ -152,10 +162,13 @@ class Performance:
 
         return started
 
+    def _cue_times(self) -> list[float]:
+        return [time for marker, time in self._record.marks if marker in self._venue.cues]
+
     def _latest_news(self) -> News | None:
-        """Only this trial's own markers are asked about, so another trial's answer is never shown."""
-        found = (self._venue.listener.news(time) for _, time in self._record.marks[::-1]) if self._live else ()
-        return next(filter(None, found), None)
+        """Only on this trial's newest cue, so the answer to another is never shown."""
+        times = self._cue_times() if self._live else []
+        return self._venue.listener.news(times[-1]) if len(times) >= self._record.n_cues > 0 else None
 
     def _give_feedback(self, now: float) -> None:
         if now < self._venue.last_swap - EPSILON:

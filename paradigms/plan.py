@@ -89,12 +89,18 @@ class _Planner:
             clips = read_clips(files.table(loop.clips)) if loop.clips else stand_ins()
             found = [c._replace(file=files.find(c.file, loop.clips)) if loop.clips else c for c in clips]
             self._cast = Cast(found, rng)
+        self.spare: list[Trial] = []
         self._per_block = loop.trials or len(self._rows)
         self._total = self._per_block * loop.blocks
         if self._total > MAX_TRIALS:
             raise DesignError(f"trials: a loop has at most {MAX_TRIALS} in all, got {self._total}.")
         sizes = {key: sum(len(routines[n].components) + 1 for n in names) for key, names in self._names.items()}
-        self.size = sizes["routines"] * self._total + sizes["between"] * loop.blocks + sizes["before"] + sizes["after"]
+        self.size = (
+            sizes["routines"] * max(self._total, len(self._rows))
+            + sizes["between"] * loop.blocks
+            + sizes["before"]
+            + sizes["after"]
+        )
 
     def _order(self, earlier: Sequence[Trial]) -> list[list[int]]:
         loop = self._loop
@@ -165,11 +171,22 @@ class _Planner:
             first = (block - 1) * self._per_block + 1
             trials += [self._trial("routines", block, n, self._rows[kind]) for n, kind in enumerate(kinds, first)]
             trials.append(self._trial("between" if block < len(blocks) else "after", block, 0, {}))
+        drawn = {kind for kinds in blocks for kind in kinds}
+        self.spare = [self._trial("routines", 1, 1, row) for at, row in enumerate(self._rows) if at not in drawn]
         return [trial for trial in trials if trial.steps]
 
 
-def plan(routines: Mapping[str, Routine], loops: Sequence[Loop], files: Files, seed: Sequence[int]) -> list[Trial]:
-    """Every trial of ``loops``, in order. The same ``seed`` gives the same order, jitter and clips."""
+def plan(
+    routines: Mapping[str, Routine],
+    loops: Sequence[Loop],
+    files: Files,
+    seed: Sequence[int],
+    spare: list[Trial] | None = None,
+) -> list[Trial]:
+    """Every trial of ``loops``, in order. The same ``seed`` gives the same order, jitter and clips.
+
+    ``spare`` gets a trial of each condition that this seed happens to leave out.
+    """
     planners = []
     for at, loop in enumerate(loops):
         with _under(f"loops[{at + 1}]"):
@@ -181,6 +198,8 @@ def plan(routines: Mapping[str, Routine], loops: Sequence[Loop], files: Files, s
     trials: list[Trial] = []
     for at, planner in enumerate(planners, 1):
         trials += planner.trials(f"loops[{at}]", trials)
+        if spare is not None:
+            spare += planner.spare
     return trials
 
 

@@ -4,7 +4,7 @@ import heapq
 import math
 import queue
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from paradigms.components import Component, Text, keys_of
 from paradigms.performance import EPSILON, Performance, Venue
@@ -30,10 +30,11 @@ class CueRunner:
         speaker: Speaker,
         listener: Listener,
         classes: Sequence[str] = (),
+        cues: Collection[str] = (),
         pause_text: str = "Pause",
     ) -> None:
         self.paused = self.stopped = False
-        self._venue = Venue(screen, speaker, listener, tuple(classes))
+        self._venue = Venue(screen, speaker, listener, tuple(classes), cues)
         self._clock, self._listener = clock, listener
         self._pause_text = Text.model_validate({"text": pause_text}, context="filled")
         self._pressed: queue.SimpleQueue[tuple[float, str]] = queue.SimpleQueue()
@@ -47,13 +48,19 @@ class CueRunner:
     def run(self, trials: Iterable[Trial]) -> bool:
         """Tell whether it came to the end. A trial that is paused starts again when the pause is over."""
         self._next = self._soonest()
-        for trial in trials:
-            while not self._attempt(trial):
-                if not self._hold():
-                    return False
-        self._clear()
-        self._linger(self._next + _SETTLE)
-        return True
+        try:
+            for trial in trials:
+                while not self._attempt(trial):
+                    if not self._hold():
+                        return False
+            self._clear()
+            self._linger(self._next + _SETTLE)
+            return True
+        finally:
+            while self._records:  # only after an error, or a second Ctrl-C
+                if math.isinf((record := self._records.popleft()).end):
+                    record.interrupted, record.end = True, self._soonest()
+                self._listener.ended(record)
 
     def _soonest(self) -> float:
         return max(self._clock.now() + self._venue.lead, self._venue.last_swap)
@@ -82,7 +89,7 @@ class CueRunner:
                     raise _Interrupted
                 wake = performance.advance(now)
                 if performance.is_answered:
-                    self._venue.speaker.hush()
+                    performance.hush(now)
                     self._next = self._soonest()
                     return
                 if now >= performance.end - lead - EPSILON:

@@ -94,13 +94,14 @@ class Record:
     marks: list[tuple[str, float]] = field(default_factory=list)
     onsets: list[Onset] = field(default_factory=list)
     asks: list[Ask] = field(default_factory=list)
-    n_scenes: int = 0  # that were sent to the screen
+    n_ordered: int = 0  # scenes and sounds that have to confirm their start
+    n_cues: int = 0  # markers of a class that are among those
 
     @property
     def status(self) -> str:
         if self.interrupted:
             return "interrupted"
-        return "complete" if sum(onset.medium == "screen" for onset in self.onsets) == self.n_scenes else "unseen"
+        return "complete" if len(self.onsets) >= self.n_ordered else "unconfirmed"
 
 
 class Listener(Protocol):

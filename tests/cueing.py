@@ -5,11 +5,13 @@ import heapq
 import itertools
 import math
 from pathlib import Path
+from time import perf_counter, sleep
 
 import av
 import numpy as np
 
 from bci.session.reading import Folder
+from drivers import Channel, Chunk, Driver, StreamInfo
 from drivers.files import read_recording
 from paradigms.plan import plan
 from paradigms.runner import CueRunner
@@ -23,7 +25,7 @@ class Theatre:
         self.time = 100.0
         self.scenes, self.sounds, self.updates, self.markers, self.records = [], [], [], [], []
         self._agenda, self._order, self._unplayed = [], itertools.count(), []
-        self.runner = CueRunner(self, self, self, self, classes)
+        self.runner = CueRunner(self, self, self, self, classes, classes)
 
     def at(self, time, action):
         heapq.heappush(self._agenda, (time, next(self._order), action))
@@ -86,6 +88,19 @@ class Theatre:
 
     def since_start(self):
         return [(label, round(time - self.markers[0][1], 6)) for label, time in self.markers]
+
+
+class Steady(Driver):
+    """One channel of noise, for as long as it is on."""
+
+    streams = (StreamInfo(name="amp", kind="eeg", sfreq=100, channels=(Channel(name="Cz", type="eeg"),)),)
+
+    def __init__(self, is_on=True):
+        self.is_on, self._rng = is_on, np.random.default_rng(0)
+
+    def read(self, timeout):
+        sleep(0.05)
+        return [Chunk(0, self._rng.normal(0, 20, (5, 1)), perf_counter() + np.arange(-4, 1) / 100)] * self.is_on
 
 
 def recorded_markers(path):

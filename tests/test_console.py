@@ -97,6 +97,9 @@ def test_windows_that_crash_or_are_closed_lose_nothing(operate, desktop, tmp_pat
 
 
 def test_a_participant_sees_a_video_full_screen_and_answers_by_key(operate, desktop, tmp_path):
+    def is_paused():
+        return "Paused" in operator.state["activity"]
+
     video = write_video(tmp_path / "a.mp4", [(200, 30, 30)] * 3 + [(30, 30, 200)] * 3)
     components = [
         {"type": "video", "file": str(video), "volume": 0},
@@ -112,10 +115,15 @@ def test_a_participant_sees_a_video_full_screen_and_answers_by_key(operate, desk
         operator.click("Start")
         wait_for(lambda: np.abs(desktop.pixels[384, 683].astype(int) - (30, 30, 200)).max() < 9)
         assert desktop.pixels[[0, 767, 0], [0, 0, 1365]].tolist() == [[32, 64, 96], [32, 64, 96], [0, 0, 0]]
-        desktop.do("key", "x", "j")
+        desktop.do("windowminimize", desktop.do("search", "--onlyvisible", "--name", "participant").split()[0])
+        operator.sees("is hidden")
+        operator.click("Resume")
+        wait_for(lambda: np.abs(desktop.pixels[384, 683].astype(int) - (30, 30, 200)).max() < 9 and not is_paused())
+        desktop.do("sleep", 0.3, "key", "x", "j")
         operator.sees("Finished 1 trial")
         operator.click("Stop")
-        (row,) = table(operator.result()["trials"])
+        hidden, row = table(operator.result()["trials"])
+    assert (hidden["status"], hidden["watch_correct"]) == ("interrupted", "")
     assert (row["watch_answer"], row["watch_correct"], row["status"]) == ("j", "1", "complete")
 
 

@@ -106,6 +106,7 @@ def test_a_key_ends_its_routine_and_is_timed_from_the_swap(lead):
     ask = Routine(marker="ask", components=[Keys(keys=["f", "J"], correct="j"), Tone(start=3)])
     theatre.run({"ask": ask, "rest": REST}, once("ask", "rest"))
     assert theatre.since_start() == [("ask", 0), ("key:j", 1), ("rest", 1.01 + lead)] and not theatre.sounds
+    assert theatre.records[0].status == "complete"
     assert [(ask.answer, round(ask.seconds, 6)) for ask in theatre.records[0].asks] == [("j", 1)]
 
 
@@ -150,7 +151,36 @@ def test_a_trial_whose_scene_never_came_on_is_not_complete():
     theatre = Theatre()
     theatre.at(101, lambda: setattr(theatre, "show", lambda scene, at, started: None))
     theatre.run({"cue": CUE}, once("cue", conditions=HANDS))
-    assert [record.status for record in theatre.records] == ["complete", "unseen"] and len(theatre.markers) == 1
+    assert [record.status for record in theatre.records] == ["complete", "unconfirmed"] and len(theatre.markers) == 1
+    mute = Theatre()
+    mute.play = lambda sound, at, until, started: None
+    mute.run({"cue": Routine(seconds=1, components=Tone())}, once("cue"))
+    assert mute.records[0].status == "unconfirmed"
+
+
+def test_a_response_that_times_out_ends_only_a_routine_without_a_length():
+    theatre = Theatre()
+    routines = {"a": Routine(seconds=4, marker="a", components=Keys(seconds=1)), "rest": REST}
+    theatre.run(routines | {"b": Routine(marker="b", components=Keys(seconds=1))}, once("a", "b", "rest"))
+    assert theatre.since_start() == [("a", 0), ("b", 4), ("rest", 5)]
+
+
+def test_an_error_still_hands_over_every_trial():
+    theatre = Theatre(lead=0.1)
+    theatre.at(102.2, lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        theatre.run({"cue": CUE}, once("cue", conditions=HANDS))
+    assert [record.status for record in theatre.records] == ["complete", "interrupted"]
+
+
+def test_a_second_cue_in_a_trial_never_shows_the_first_ones_answer():
+    theatre = Theatre(lead=0.1, classes=("left", "right"))
+    theatre.news = lambda onset: News({"left": 1, "right": 0}, "left", "left", True) if onset < 101 else None
+    routines = {hand: Routine(seconds=2, marker=hand, components=Feedback()) for hand in ("left", "right")}
+    theatre.run(routines, once("left", "right", feedback=True))
+    assert all(scene.news is None for _, scene in theatre.scenes) and [time < 102 for time, _ in theatre.updates] == [
+        True
+    ]
 
 
 def with_feedback(answer, style, feedback=True):

@@ -71,6 +71,7 @@ MISTAKES = [
     ('{ type = "fixation" }', r'{ type = "image", file = "C:\pics.png" }', "Write a path with /"),
     ('{ type = "fixation" }', '{ type = "keys", keys = "spcae" }', "there is no key 'spcae'. Did you mean 'space'?"),
     ('{ type = "fixation" }', '{ type = "keys", correct = "a" }', "there is no possible answer 'a'"),
+    ("fnirs_window = [4, 10]", "rest_after = 19", "decoder.rest_after: its window ends 22.5 s after a cue"),
     ("format = 1", "format = 2", "is in format 2; this release reads format 1. Upgrade"),
     ("format = 1", "x = " + "[" * 5000, "nested too deeply"),
     ("format = 1", "#" * 2**20, "is over 1 MB"),
@@ -167,6 +168,14 @@ def test_the_saved_settings_run_the_same_session(name, tmp_path):
     (tmp_path / "again").mkdir()
     (tmp_path / "again" / "settings.toml").write_text(first.as_toml(), "utf-8")
     assert meaning(Study(tmp_path / "again" / "settings.toml")) == meaning(first)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_condition_is_checked_even_if_this_seed_leaves_it_out(seed):
+    routines = {"one": Routine(seconds=1, components=Arrow(direction="{way}"))}
+    loop = Loop(name="a", routines="one", conditions={"way": ["left", "right", "upp"]}, trials=1)
+    with pytest.raises(bci.InputError, match="Did you mean 'up'"):
+        Study({"routines": routines, "loops": [loop]}, seed)
 
 
 def test_python_objects_are_checked_like_the_file():

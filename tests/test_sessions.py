@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cueing import brisk, recorded_markers, table
+from cueing import Steady, brisk, recorded_markers, table
 from support import ROOT
 
 import bci
 from bci.jobs.common import no_progress
+from bci.jobs.view import stored_decisions
 from bci.session.assembly import Mode, Session
 from bci.session.journal import new_files
 from bci.session.study import Study
 from bci.session_log import entries
 from decoders.model_file import load_model
-from drivers import Channel, Driver, StreamInfo
 from drivers.files import read_recording
 from drivers.lsl import library
 from drivers.xdf.layout import LOG
@@ -30,8 +30,8 @@ def simulated(settings, folder, **options):
 
 
 @contextmanager
-def conducting(settings, folder, *, virtual=True):
-    mode, files = Mode(view="none", simulate=True, virtual=virtual), new_files(folder, "test", own_folder=True)
+def conducting(settings, folder, *, virtual=True, simulate=True):
+    mode, files = Mode(view="none", simulate=simulate, virtual=virtual), new_files(folder, "test", own_folder=True)
     session = Session(Study(settings, 0), files, mode, threading.Event(), no_progress)
     with session.running() as conductor:
         yield conductor, session
@@ -60,23 +60,81 @@ def test_a_window_that_reaches_past_its_trial_is_still_in_the_table(tmp_path):
     assert all(row["label"] for row in table(result["trials"])[20:]) and result["n_trials"] == 3
 
 
+def pause(conductor, start, end):
+    """From and to so many seconds from now."""
+    due = [conductor.rig.now() + start, conductor.rig.now() + end]
+
+    def watch():
+        if due and conductor.rig.now() > due[0]:
+            conductor.command("resume" if len(due) % 2 else "pause")
+            due.pop(0)
+
+    conductor.rig.watchers.append(watch)
+
+
+def test_an_interrupted_trial_counts_neither_as_task_nor_as_rest(tmp_path):
+    settings = brisk(
+        10,
+        2,
+        decoder={"classes": {"left": "go", "right": "go"}, "window": [0, 1], "rest_after": 1.5, "modality": "eeg"},
+    )
+    settings["routines"]["imagery"]["seconds"] = 3
+    settings["routines"]["practice"] = {"seconds": 5, "marker": "left"}
+    settings["loops"][0]["before"] = "practice"
+    with conducting(settings, tmp_path) as (conductor, session):
+        pause(conductor, 1, 9)
+        conductor.do("calibrate")
+        conductor.do("train")
+        pause(conductor, 3.5, 9)
+        conductor.do("feedback")
+    recording, model = session.result["recording"], session.result["model"]
+    assert load_model(Path(model)).training["classes"] == {"go": 11, "rest": 11}
+    replayed, (_, viewed) = bci.replay(recording, model, verify=True), stored_decisions(read_recording(recording))
+    assert session.result["n_trials"] == replayed["n_trials"] == len(viewed) == 4
+
+
+def test_a_trial_with_two_cues_has_a_row_for_each(tmp_path):
+    settings = brisk(
+        6, 2, decoder={"classes": {"left": "go", "right": "go", "still": "still"}, "window": [0, 1], "modality": "eeg"}
+    )
+    settings["routines"]["still"] = {"seconds": 2, "marker": "still"}
+    for loop in settings["loops"]:
+        loop["routines"] = ["still", "imagery"]
+    result = simulated(settings, tmp_path)
+    rows = table(result["trials"])[12:]
+    assert [(row["trial"], row["cue"] == "still") for row in rows] == [("1", 1), ("1", 0), ("2", 1), ("2", 0)]
+    assert np.mean([int(row["correct"]) for row in rows]) == result["accuracy"]
+
+
+def test_without_any_signal_the_cues_wait_until_it_is_back(tmp_path):
+    amplifier = Steady()
+    loop = {"name": "a", "routines": "cue", "trials": 2}
+    settings = {
+        "signals": {"sources": amplifier},
+        "routines": {"cue": {"seconds": 1.5, "marker": "go"}},
+        "loops": [loop],
+    }
+    with conducting(settings, tmp_path, virtual=False, simulate=False) as (conductor, session):
+        heard = []
+
+        def mark(label, time, send=conductor.mark):
+            heard.append(label)
+            amplifier.is_on = "pause" in heard
+            send(label, time)
+
+        conductor.mark = mark
+        conductor.do("calibrate")
+    assert heard.count("pause") == 1 and heard[heard.index("pause") :][:3] == ["pause", "resume", "go"]
+    assert session.result["n_completed"] == 2 and "'amp' fell silent" in session.result["notes"][0]
+
+
 def test_paused_trials_and_excluded_channels_stay_out_of_every_model_and_score(tmp_path):
-    def pause_at(*moments):
-        due = list(moments)
-
-        def watch():
-            if due and conductor.rig.now() > due[0]:
-                conductor.command("resume" if len(due) % 2 else "pause")
-                due.pop(0)
-
-        conductor.rig.watchers.append(watch)
-
     with conducting(brisk(12, 4, signals={"exclude": ["fp1"]}), tmp_path) as (conductor, session):
-        pause_at(3.5, 5)
+        pause(conductor, 3.5, 5)
         conductor.command("exclude", "C3")
         conductor.do("calibrate")
         conductor.do("train")
-        pause_at(conductor.rig.now() + 1.5, conductor.rig.now() + 3)
+        pause(conductor, 1.5, 3)
         conductor.do("feedback")
     result = session.result
     assert (result["n_completed"], result["n_interrupted"], result["n_trials"]) == (16, 2, 4)
@@ -142,26 +200,21 @@ def test_markers_reach_the_recording_lsl_and_the_trigger_box_which_may_be_unplug
     assert any("Triggers are not being sent" in note for note in session.result["notes"])
 
 
-class Mute(Driver):
-    streams = (StreamInfo(name="amp", kind="eeg", sfreq=100, channels=(Channel(name="Cz", type="eeg"),)),)
-
-    def read(self, timeout):
-        threading.Event().wait(timeout)
-        return []
-
-
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
         ({}, "signals.sources is empty"),
         ({"signals": {"sources": ["sim", "eego"]}}, "cannot share a session"),
         ({"signals": {"sources": "sim", "exclude": "Cp33"}}, "signals.exclude: .* Did you mean 'CP3'"),
-        ({"signals": {"sources": Mute()}, "decoder": {"classes": "left,right", "modality": "fnirs"}}, "needs fNIRS"),
+        (
+            {"signals": {"sources": Steady(is_on=False)}, "decoder": {"classes": "left,right", "modality": "fnirs"}},
+            "needs fNIRS",
+        ),
         ({"signals": {"sources": "sim"}, "markers": {"triggers": "mmbt-s:no-such-port"}}, "does not open"),
         ({"signals": {"sources": "sim", "peers": "a}, {b"}}, "is not a host name"),
         (
             {
-                "signals": {"sources": Mute()},
+                "signals": {"sources": Steady(is_on=False)},
                 "routines": {"imagery": {"marker": "{hand}", "components": {"type": "keys"}}},
             },
             "needs a window or its keys",
@@ -177,7 +230,7 @@ def test_what_a_session_lacks_is_said_before_there_is_a_folder(tables, message, 
 def test_no_cue_is_given_while_a_stream_sends_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr("bci.session.conductor.Conductor._check", lambda self: None)
     with pytest.raises(bci.InputError, match="'amp' sends no samples, so no cue was given"):
-        bci.run(brisk(signals={"sources": Mute(), "wait": 0.2}), headless=True, out=tmp_path)
+        bci.run(brisk(signals={"sources": Steady(is_on=False), "wait": 0.2}), headless=True, out=tmp_path)
     assert recorded_markers(next(tmp_path.glob("*/*.xdf"))) == []
 
 

@@ -3,7 +3,7 @@ import time
 
 import numpy as np
 import pytest
-from cueing import recorded_markers, table, write_video
+from cueing import Steady, recorded_markers, table, write_video
 from scipy.io import wavfile
 from scipy.signal import correlate
 
@@ -98,12 +98,10 @@ def test_a_late_sound_tells_its_true_start_and_a_hushed_one_never_starts():
 
 
 def tones(folder, monkeypatch, n_trials, **options):
-    from test_sessions import Mute
-
-    monkeypatch.setattr("bci.session.conductor.await_samples", lambda *_: [])
+    monkeypatch.setattr("bci.session.conductor.Conductor._check", lambda self: None)
     routines = {"cue": Routine(seconds=(0.2, 0.3), marker="{side}", components=Tone(place="{side}", seconds=0.1))}
     loop = Loop(name="tones", routines="cue", conditions={"side": ["left", "right"]}, trials=n_trials)
-    settings = {"signals": {"sources": Mute()}, "routines": routines, "loops": [loop]}
+    settings = {"signals": {"sources": Steady()}, "routines": routines, "loops": [loop]}
     return bci.run(settings | options, headless=True, out=folder / "out")
 
 

@@ -13,6 +13,7 @@ from typing import Any, Self, TextIO
 from bci.cli.summaries import plain
 from bci.decision import Decision
 
+_ENDINGS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 _MOST_UNREAD = 100_000  # decisions, over an hour and a half
 
 
@@ -63,13 +64,16 @@ def stop_on_signals() -> Iterator[threading.Event]:
     """Ctrl-C or a request to terminate ends the work in order. A second one interrupts it."""
     stop = threading.Event()
 
-    def handle(*_: object) -> None:
-        if stop.is_set():
+    def handle(number: int, _: object) -> None:
+        if stop.is_set() and number != hang_up:  # a terminal that closes may say so twice
             raise KeyboardInterrupt
         stop.set()
 
-    names = ("SIGINT", "SIGTERM", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, handle) for name in names if (number := getattr(signal, name, None))}
+    names = _ENDINGS if threading.current_thread() is threading.main_thread() else ()
+    numbers = [number for name in names if (number := getattr(signal, name, None))]
+    hang_up = getattr(signal, "SIGHUP", None)
+    heeded = [number for number in numbers if number != hang_up or signal.getsignal(number) != signal.SIG_IGN]  # nohup
+    before = {number: signal.signal(number, handle) for number in heeded}
     try:
         yield stop
     finally:

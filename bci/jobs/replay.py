@@ -17,7 +17,7 @@ from bci.labelling import fingerprints
 from bci.offline import on_one_timeline, play
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
 from bci.scoring import doubts, is_scored, summarise
-from bci.session_log import interruptions, is_within
+from bci.session_log import interruptions, is_within, marker_time
 from bci.verification import Verification
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
@@ -98,7 +98,7 @@ def replay(
             table = stack.enter_context(new_file(Path(decisions), notes))
             listeners.append(DecisionTable(table, decoder.classes, engine.modalities).add)
         for count, decision in enumerate(outputs, 1):
-            if is_scored(decision) and not is_within(cut_short, decision.onset or 0.0, decoder.rest_after):
+            if is_scored(decision) and not is_within(cut_short, marker_time(decision, decoder.rest_after)):
                 finals.append(decision)
             for listener in listeners:
                 listener(decision)

@@ -7,12 +7,12 @@ from dataclasses import fields
 from bci.decision import Decision
 from bci.errors import InputError
 from bci.scoring import is_scored
-from bci.session_log import entries, exclusions, interruptions, is_within
+from bci.session_log import entries, exclusions, interruptions, is_within, marker_time
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.playhead import Playhead
 from drivers.recording import Recording, Stream
-from drivers.xdf.layout import DECISIONS
+from drivers.xdf.layout import DECISIONS, LOG
 
 
 def require_display() -> None:
@@ -25,10 +25,11 @@ def stored_decisions(recording: Recording) -> tuple[list[Decision], list[Decisio
     try:
         stored = entries(recording, DECISIONS)
         decisions = [Decision(**{field.name: entry[field.name] for field in fields(Decision)}) for entry in stored]
+        rest_after = next((e.get("rest_after") for e in entries(recording, LOG) if e["event"] == "decoder"), None)
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(f"The decisions in '{recording.path}' are damaged ({error}). Give --model.") from None
     cut_short = interruptions(recording)
-    return decisions, [d for d in decisions if is_scored(d) and not is_within(cut_short, d.onset or 0.0)]
+    return decisions, [d for d in decisions if is_scored(d) and not is_within(cut_short, marker_time(d, rest_after))]
 
 
 def show(

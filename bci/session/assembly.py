@@ -69,7 +69,9 @@ def _require_stage(study: Study, mode: Mode, is_simulated: bool) -> None:
         raise InputError("There is no display for the session's windows. Run it on a desktop, or add --headless.")
     if mode.view == "terminal" and not is_simulated:
         for step in steps_of(study.trials):
-            if math.isinf(step.seconds) or any(isinstance(p, parts.Picture | parts.Choice) for p in step.components):
+            is_scored = any(isinstance(part, parts.Keys) and part.correct for part in step.components)
+            is_drawn = any(isinstance(part, parts.Picture | parts.Choice) for part in step.components)
+            if math.isinf(step.seconds) or is_scored or is_drawn:
                 raise InputError(f"The routine '{step.routine}' needs a window or its keys. Leave out --headless.")
 
 
@@ -175,8 +177,8 @@ class Session:
 
     def _wire(self, conductor: Conductor, rig: Rig, stage: Stage, sink: MarkerSink) -> None:
         def hear(message: Message) -> None:
-            if message[0] == "unseen":
-                conductor.interrupt("The participant's window is hidden, and a cue was not seen.")
+            if message[0] in ("unseen", "hidden"):
+                conductor.interrupt("The participant's window is hidden.")
             elif message[0] == "dropped":
                 conductor.keeper.dropped(*message[1:])
             elif message[0] == "underrun":

@@ -11,6 +11,8 @@ from drivers.labels import channel_key
 from drivers.stream import StreamInfo
 from paradigms.tables import choose
 
+_HICCUP_SECONDS = 2.0
+
 
 def sites_of(infos: Sequence[StreamInfo]) -> dict[int, Sites]:
     return {index: Sites(info) for index, info in enumerate(infos) if info.kind in GRADED_SECONDS}
@@ -35,6 +37,15 @@ def await_samples(rig: Rig, seconds: float, patience: float, gives_up: Callable[
     while lacking(seconds) and rig.now() < deadline and not gives_up():
         rig.wait(rig.now() + 0.1)
     return lacking(0)
+
+
+def silent_signals(rig: Rig) -> tuple[list[str], bool]:
+    """Their names, and whether all are among them and have been for longer than a hiccup."""
+    monitor, infos = rig.pipeline.monitor, rig.pipeline.acquisition.streams
+    signals = [at for at, info in enumerate(infos) if info.kind in GRADED_SECONDS]
+    silent = [at for at in signals if at in monitor.silent]
+    is_lasting = all(rig.now() - monitor.watchdogs[at].heard > _HICCUP_SECONDS for at in silent)
+    return [infos[at].name for at in silent], bool(silent) and silent == signals and is_lasting
 
 
 def grades_of(pipeline: Pipeline) -> dict[int, tuple[Sites, dict[str, Grade]]]:

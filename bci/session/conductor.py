@@ -13,7 +13,7 @@ from bci.decision import Decision
 from bci.errors import InputError
 from bci.jobs.common import Progress, no_progress
 from bci.scoring import doubts
-from bci.session.channels import await_samples, check_signals
+from bci.session.channels import await_samples, check_signals, silent_signals
 from bci.session.decoding import Decoding
 from bci.session.journal import Files
 from bci.session.keeper import Keeper
@@ -25,6 +25,7 @@ from bci.sites import GRADED_SECONDS
 from bci.ui.console.messages import Status
 from decoders.model import Model
 from paradigms.components import Text
+from paradigms.plan import components_of
 from paradigms.runner import PAUSE, CueRunner
 from paradigms.stage import Ask, Record, Scene
 
@@ -62,7 +63,9 @@ class Conductor:
         self._study, self._files, self.rig, self._stage, self._stop = study, files, rig, stage, stop
         self.keeper, self.decoding, self._audience = keeper, decoding, audience
         self._sink, self.onset, self.news = sink, keeper.onset, keeper.news
-        self._runner = CueRunner(rig, stage, stage, self, study.classes, study.settings.screen.pause_text)
+        self._runner = CueRunner(
+            rig, stage, stage, self, study.classes, study.trial_markers, study.settings.screen.pause_text
+        )
         self._commands: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._lock = threading.RLock()
         self._attempts: Counter[bool] = Counter()
@@ -72,7 +75,7 @@ class Conductor:
         self._hits: tuple[bool, ...] = ()
         self.excluded: list[str] = []
         self.notes: list[str] = []
-        self.was_cut_short = False
+        self.was_cut_short = self._minds_silence = self._silence = False
         rig.watchers.append(self._watch)
 
     @property
@@ -84,6 +87,18 @@ class Conductor:
             remote.check()
         if self.is_stopping and not self._runner.stopped:
             self.command("stop")
+        elif self._minds_silence and (self._silence or self.rig.pipeline.monitor.silent):
+            self._mind_silence()
+
+    def _mind_silence(self) -> None:
+        """With one signal left the cues go on. With none they pause; without an operator, until one is back."""
+        was_silent, (names, self._silence) = self._silence, silent_signals(self.rig)
+        self.notes += {f"Stream '{name}' fell silent during the cues." for name in names} - set(self.notes)
+        if self._silence and not self._runner.paused:
+            _log.warning("No signal is coming in, so the session is paused.")
+            self.command("pause")
+        elif was_silent and not (self._silence or self._audience.can_resume):
+            self.command("resume")
 
     def command(self, word: str, *details: Any) -> None:
         if word == "key":
@@ -92,6 +107,8 @@ class Conductor:
             self._runner.stopped = True
         elif word == "pause" and self._is_cueing:
             self._runner.paused = True
+        elif word == "resume" and self._silence:
+            _log.warning("There is still no signal. Check the devices.")
         elif word == "resume" and self._runner.paused:
             self._runner.paused = not self._attempt(self._stage.open)
         elif word == "exclude":
@@ -109,7 +126,7 @@ class Conductor:
         """The participant cannot see or hear the cues."""
         if not self._is_cueing:
             _log.warning("%s It is opened again before the next cue.", cause)
-        elif not self._runner.paused:
+        elif not (self._runner.paused and self._audience.can_resume):
             can_resume = self._audience.can_resume
             _log.warning("%s %s", cause, "The session is paused." if can_resume else "The session is stopped.")
             self.notes.append(cause)
@@ -235,9 +252,13 @@ class Conductor:
         if silent:
             raise InputError(f"Stream '{silent[0]}' sends no samples, so no cue was given. Check its device.")
         trials = study.phase(study.draw(attempt) if attempt else study.trials, feedback)
+        self._stage.load(components_of(trials))
         self._stage.open()
+        before = self.keeper.n_completed
         self._attempts[feedback] += 1
+        self._minds_silence = True
         self.was_cut_short = not self._runner.run(trials)
+        self._minds_silence = self._silence = False
         self._stage.rest()
         self._runner.paused = False
         self._linger(self.keeper.last_cue + self.decoding.reach + _LATEST_SAMPLES - self.rig.now())
@@ -245,7 +266,7 @@ class Conductor:
         self._score()
         if not self.was_cut_short:
             score = f" So far {sum(self._hits)} of {len(self._hits)} with feedback were correct." * bool(self._hits)
-            count = sum(bool(trial.number) for trial in trials)
+            count = self.keeper.n_completed - before
             self._audience.say(f"Finished {count} trial{'s' * (count != 1)}.{score}")
 
     def _train(self) -> None:

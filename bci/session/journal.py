@@ -91,7 +91,12 @@ class TrialRows:
         last += ["label", "correct", *(f"p_{name}" for name in classes), "flags"] if classes else []
         last += ["n_late"]
         names = dict.fromkeys(name for trial in trials for name in trial.values)
-        self._conditions = {name: f"condition_{name}" if name in first + last else name for name in names}
+        self._conditions: dict[str, str] = {}
+        for name in names:
+            column = name
+            while column in (*first, *last, *self._conditions.values()):
+                column = f"condition_{column}"
+            self._conditions[name] = column
         self.columns = [*first, *self._conditions.values(), *last]
 
     def row(self, record: Record, cue: tuple[str, float] | None, final: Decision | None, n_late: int) -> dict[str, Any]:
@@ -109,8 +114,13 @@ class TrialRows:
             row[self._conditions[name]] = as_text(value) if isinstance(value, bool | tuple) else value
         for ask in record.asks:
             name, correct = str(ask.response.name), ask.response.correct
-            row |= {f"{name}_answer": ask.answer, f"{name}_seconds": ask.seconds and round(ask.seconds, 6)}
-            row[f"{name}_correct"] = None if correct is None else int(ask.answer == correct)
+            is_file = ask.answer and isinstance(ask.response, Choice) and ask.response.pictures
+            is_judged = ask.answer is not None or record.status == "complete"
+            row |= {
+                f"{name}_answer": Path(str(ask.answer)).name if is_file else ask.answer,
+                f"{name}_seconds": ask.seconds and round(ask.seconds, 6),
+            }
+            row[f"{name}_correct"] = int(ask.answer == correct) if correct is not None and is_judged else None
         if cue:
             row["cue"], row["cue_onset"] = cue
         if final and record.status == "complete":

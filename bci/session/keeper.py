@@ -1,7 +1,7 @@
 """Keeping what happens in a session: its tables, its log and its score."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -11,7 +11,7 @@ from bci.decision import Decision
 from bci.scoring import is_scored
 from bci.session.journal import TIMING_COLUMNS, Files, Table, TrialRows
 from bci.session.study import Study
-from bci.session_log import Span, is_within
+from bci.session_log import Span, is_within, marker_time
 from paradigms.stage import News, Onset, Record
 
 _EARLY, _LATE = 0.02, 0.2  # seconds by which an interrupted trial's markers may lie outside it
@@ -22,8 +22,7 @@ class Keeper:
 
     def __init__(self, stack: ExitStack, study: Study, files: Files, log: Callable[..., None], frame: float) -> None:
         self._log, self._frame = log, frame
-        self._cues: Mapping[str, str] = study.cues or (study.model.markers if study.model else {})
-        self._rest_after = study.model.rest_after if study.model else study.settings.decoder.rest_after
+        self._cues, self._rest_after = study.trial_markers, study.rest_after
         self._rows = TrialRows(study.trials, study.classes)
         self._trials = stack.enter_context(closing(Table(files.trials, self._rows.columns)))
         self._timing = stack.enter_context(closing(Table(files.timing, TIMING_COLUMNS)))
@@ -66,37 +65,42 @@ class Keeper:
         self._log("late", medium="video", file=file, count=count)
 
     def ended(self, record: Record) -> None:
-        if not record.trial.number:
-            return
-        if record.status != "complete":
-            self.n_interrupted += 1
+        is_whole = record.status == "complete"
+        if not is_whole:
             self._log(
                 "interrupted", start=record.start - _EARLY, end=record.end + (_LATE if record.interrupted else -_EARLY)
             )
-        else:
-            self.n_completed += 1
-            self._scored += [(record.start - _EARLY, record.end - _EARLY)] * record.trial.feedback
+        elif record.trial.feedback and record.trial.number:
+            self._scored.append((record.start - _EARLY, record.end - _EARLY))
         self.last_cue = max([self.last_cue, *(time for marker, time in record.marks if marker in self._cues)])
-        self._unwritten.append(record)
-        self.write_rows()
+        if record.trial.number:
+            self.n_completed += is_whole
+            self.n_interrupted += not is_whole
+            self._unwritten.append(record)
+            self.write_rows()
+
+    def _final(self, time: float) -> Decision | None:
+        return decision if (decision := self._newest.get(time)) and is_scored(decision) else None
 
     def write_rows(self, *, everything: bool = False) -> None:
-        """A row waits for its trial's final decision, whose window may reach past the trial."""
+        """A trial has a row for each of its cues. They wait for the final decisions, whose windows may end later."""
         while self._unwritten:
             record = self._unwritten[0]
-            cue = next((mark for mark in record.marks if mark[0] in self._cues), None)
-            final = self._newest.get(cue[1]) if cue else None
-            final = final if final and is_scored(final) else None
-            if self.is_decoding and cue and not (final or record.interrupted or everything):
+            cues = [mark for mark in record.marks if mark[0] in self._cues]
+            is_due = everything or record.status != "complete" or not self.is_decoding
+            if not (is_due or all(self._final(time) for _, time in cues)):
                 return
-            cue = cue or next(iter(record.marks), None)
-            row = self._rows.row(self._unwritten.popleft(), cue, final, sum(map(self._is_late, record.onsets)))
-            self._trials.add(row)
-            self._log("trial", row=row)
+            n_late = sum(map(self._is_late, self._unwritten.popleft().onsets))
+            shown: list[tuple[str, float] | None] = [*(cues or record.marks[:1])]
+            for cue in shown or [None]:
+                self._trials.add(
+                    row := self._rows.row(record, cue, self._final(cue[1]) if cues and cue else None, n_late)
+                )
+                self._log("trial", row=row)
 
     def finals(self) -> list[Decision]:
         """Those that count: of trials with feedback that ran to their end."""
-        return [d for d in self._finals[:] if is_within(self._scored, d.onset or 0.0, self._rest_after)]
+        return [d for d in self._finals[:] if is_within(self._scored, marker_time(d, self._rest_after))]
 
     def timing(self) -> dict[str, Any]:
         errors = 1000 * np.array(self._errors)

@@ -38,6 +38,9 @@ class Remote:
         self.child = Child(self._module, self._title, self._handle)
         self.child.send("setup", *self._setup)
 
+    def _set_up_anew(self, *setup: Any) -> None:
+        self._setup, self._is_broken = setup, True
+
     def await_start(self) -> None:
         """Starts the process again if it has ended or hangs. Raises ``InputError`` with what it lacks."""
         if self._is_broken:
@@ -91,6 +94,11 @@ class RemoteScreen(Remote):
         setup = (look, list(files), is_rehearsal)
         super().__init__("bci.ui.screen.window", "participant's window", setup, 60 + len(files))
 
+    def load(self, files: Sequence[str]) -> None:
+        look, loaded, is_rehearsal = self._setup
+        if not set(files) <= set(loaded):
+            self._set_up_anew(look, list(files), is_rehearsal)
+
     def open(self) -> None:
         self.await_start()
         self.child.send("open")
@@ -114,6 +122,11 @@ class RemoteScreen(Remote):
 class RemoteSpeaker(Remote):
     def __init__(self, voicing: Any, parts: Sequence[Audio | Video]) -> None:
         super().__init__("bci.ui.sound.player", "sound output", (voicing, list(parts)), 60 + 5 * len(parts))
+
+    def load(self, parts: Sequence[Audio | Video]) -> None:
+        voicing, loaded = self._setup
+        if not set(parts) <= set(loaded):
+            self._set_up_anew(voicing, list(parts))
 
     def await_start(self) -> None:
         super().await_start()

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
@@ -19,6 +19,22 @@ from paradigms.talkers import STAND_IN
 _USUAL_FRAME = 1 / 60
 
 
+def _sounds_of(components: Sequence[parts.Component]) -> list[parts.Audio | parts.Video]:
+    sounds: list[parts.Audio | parts.Video] = []
+    for part in filter(parts.is_heard, components):
+        if isinstance(part, parts.Feedback | parts.Outcome):
+            sounds += tones_of(part)
+        elif isinstance(part, parts.Audio | parts.Video):
+            sounds.append(part)
+    return sounds
+
+
+def _files_of(components: Sequence[parts.Component]) -> list[str]:
+    files = [part.file for part in components if isinstance(part, parts.Picture)]
+    files += [file for p in components if isinstance(p, parts.Choice) and p.pictures for file in p.options]
+    return [file for file in dict.fromkeys(files) if not file.startswith(STAND_IN)]
+
+
 class Stage:
     """Is the cue runner's screen and its speaker. What has no device is stamped when its time comes.
 
@@ -33,32 +49,16 @@ class Stage:
         self.notes: list[str] = []
         self._scene = Scene()
         self._timers: list[threading.Timer] = []
-        self._sounds = self._sounds_of(study)
+        self._sounds = _sounds_of(study.components)
         self.screen: RemoteScreen | None = None
         self.speaker: RemoteSpeaker | None = None
         if window:
             look = study.settings.screen.model_dump()
-            self.screen = stack.enter_context(closing(RemoteScreen(look, self._files_of(study), is_rehearsal)))
+            self.screen = stack.enter_context(closing(RemoteScreen(look, _files_of(study.components), is_rehearsal)))
         if sound and self._sounds:
             voicing = Voicing(**study.settings.sound.model_dump())
             self.speaker = stack.enter_context(closing(RemoteSpeaker(voicing, self._sounds)))
         stack.callback(self.hush)
-
-    @staticmethod
-    def _sounds_of(study: Study) -> list[parts.Audio | parts.Video]:
-        sounds: list[parts.Audio | parts.Video] = []
-        for part in filter(parts.is_heard, study.components):
-            if isinstance(part, parts.Feedback | parts.Outcome):
-                sounds += tones_of(part)
-            elif isinstance(part, parts.Audio | parts.Video):
-                sounds.append(part)
-        return sounds
-
-    @staticmethod
-    def _files_of(study: Study) -> list[str]:
-        files = [part.file for part in study.components if isinstance(part, parts.Picture)]
-        files += [file for p in study.components if isinstance(p, parts.Choice) and p.pictures for file in p.options]
-        return [file for file in dict.fromkeys(files) if not file.startswith(STAND_IN)]
 
     @property
     def remotes(self) -> list[Remote]:
@@ -102,6 +102,13 @@ class Stage:
         self.notes += [
             f"The routine '{name}' is over before its {kind} is, which cuts it." for name, kind in cut.items()
         ]
+
+    def load(self, components: Sequence[parts.Component]) -> None:
+        """Have ``open`` prepare these, if a new draw has brought any that are not ready."""
+        if self.screen:
+            self.screen.load(_files_of(components))
+        if self.speaker:
+            self.speaker.load(_sounds_of(components))
 
     def open(self) -> None:
         """Before cues: bring the window up, and start again whatever has failed."""

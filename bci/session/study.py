@@ -1,6 +1,7 @@
 """A session's settings, checked against each other and drawn into trials."""
 
 import itertools
+import math
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -38,16 +39,19 @@ class Study:
         self.seed = next(choice for choice in (seed, settings.seed, secrets.randbelow(10**9)) if choice is not None)
         self.settings: Settings = settings.model_copy(update={"seed": self.seed})
         self.folder = Folder(settings.folder, self.notes)
-        with self.blaming(""):
-            self.trials = self.draw(0)
-        self.components = components_of(self.trials)
-        self.markers = list(dict.fromkeys(marker for step in steps_of(self.trials) for marker in step.markers))
+        self.trials = self.draw(0, spare := list[Trial]())
+        self.components = components_of(self.trials + spare)
+        self.markers = list(dict.fromkeys(marker for step in steps_of(self.trials + spare) for marker in step.markers))
         with self.blaming("signals.montage: "):
             self.montage = [self.folder.find(name) for name in settings.signals.montage]
         self.model: Model | None = None
         self.model_path: Path | None = None
         self._check_loops()
         self._check_decoder()
+        self.trial_markers = self.model.markers if self.model else self.cues
+        self.rest_after = self.model.rest_after if self.model else settings.decoder.rest_after
+        with self.blaming("decoder.rest_after: "):
+            self._check_rest()
         with self.blaming("markers.codes: "):
             self.codes = self._codes()
 
@@ -58,9 +62,10 @@ class Study:
         except (DesignError, DecoderError) as error:
             raise InputError(f"{self._where}: {key}{error}") from None
 
-    def draw(self, attempt: int) -> list[Trial]:
+    def draw(self, attempt: int, spare: list[Trial] | None = None) -> list[Trial]:
         """A phase that is run again gets a new order, which the seed fixes too."""
-        return plan(self.settings.routines, self.settings.loops, self.folder, (self.seed, attempt))
+        with self.blaming(""):
+            return plan(self.settings.routines, self.settings.loops, self.folder, (self.seed, attempt), spare)
 
     def phase(self, trials: Sequence[Trial], feedback: bool) -> list[Trial]:
         """What comes before the first loop with feedback, or else the rest."""
@@ -108,6 +113,23 @@ class Study:
                         f"'{fewest}' has {count} trials before the feedback, and training needs {LEAST_TRIALS}. "
                         "Add trials, or a 'model'."
                     )
+
+    def _check_rest(self) -> None:
+        if not self.rest_after:
+            return
+        if "rest" in self.trial_markers.values():
+            raise DesignError("a marker has the class 'rest' already. Keep one or the other.")
+        needed, since = self.rest_after + self.decoding.window[1], math.inf
+        for step in steps_of(self.trials):
+            marks = [(0.0, step.marker), *sorted((part.start, part.marker or "") for part in step.components)]
+            for start in (start for start, marker in marks if marker in self.trial_markers):
+                if since + start < needed - 1e-6:
+                    raise DesignError(
+                        f"its window ends {needed:g} s after a cue, but the next may come after {since + start:.3g} s. "
+                        "Lower it, or lengthen the rest."
+                    )
+                since = -start
+            since += step.seconds
 
     def _codes(self) -> dict[str, int]:
         """Those that are given; or else, for a trigger box, one for every marker, the classes first."""

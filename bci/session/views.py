@@ -51,7 +51,7 @@ def show_in_console(
             infos=tuple(rig.pipeline.acquisition.streams),
             buttons=_buttons(study),
             classes=study.classes,
-            cues=tuple(study.model.markers if study.model else study.cues),
+            cues=tuple(study.trial_markers),
             background=study.settings.screen.background,
             recording=str(files.recording),
             is_simulated=simulated,

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from PySide6.QtCore import QEvent, QEventLoop, QRect, Qt
+from PySide6.QtCore import QEvent, QEventLoop, QRect, Qt, QTimer
 from PySide6.QtGui import QCursor, QGuiApplication, QKeyEvent, QScreen
 
 from bci.errors import InputError
@@ -18,6 +18,7 @@ from bci.ui.screen.surfaces import GlSurface, Surface
 from paradigms.components import Text
 from paradigms.stage import Scene
 
+_FLICKER_MS = 100  # for which a window that changes its size may count as hidden
 _SETTLING_SECONDS = 0.3  # for a desktop's animation, before the first cue
 _WINDOWED = (0.503, 0.67, 0.23)  # left, top and width as shares of the monitor: over the console's preview
 
@@ -99,6 +100,7 @@ class _Window:
             raise InputError("The participant's window does not appear. Check that its monitor is on.")
 
     def _rest(self) -> None:
+        self._is_needed = False
         if self._shares:
             self.surface.hide()
 
@@ -115,6 +117,12 @@ class _Window:
             QGuiApplication.exit(0)
         elif event.type() in (QEvent.Type.Expose, QEvent.Type.Resize) and self._presenter:
             self._presenter.refresh()
+            if not self.surface.isExposed():
+                QTimer.singleShot(_FLICKER_MS, self._check_exposure)
+
+    def _check_exposure(self) -> None:
+        if self._is_needed and not self.surface.isExposed():
+            self._parent.send("hidden")
 
     def handle(self, message: Message) -> None:
         assert self._presenter
@@ -125,6 +133,7 @@ class _Window:
         elif message[0] == "open":
             self._open(self.surface)
             _comes_true(lambda: False, _SETTLING_SECONDS)
+            self._is_needed = True
             self._parent.send("reply", None)
         else:
             self._rest()
