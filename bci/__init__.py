@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bci.decision import Decision
     from bci.errors import InputError
     from bci.jobs.align import align
+    from bci.jobs.assess import assess
     from bci.jobs.demo import demo
     from bci.jobs.devices import devices
     from bci.jobs.doctor import doctor
@@ -30,6 +31,7 @@ __all__ = [
     "Decision",
     "InputError",
     "align",
+    "assess",
     "decode",
     "demo",
     "devices",

@@ -29,11 +29,15 @@ from decoders.fusion import softmax
 from decoders.metrics import score
 from decoders.model import MODALITIES, Model
 from decoders.settings import BASELINE_SECONDS, Settings
-from decoders.training import N_INNER_FOLDS, Fitted, fit_branch
+from decoders.training import N_INNER_FOLDS, Fitted, Fitter, fit_branch
 from decoders.trials import Trials
 from drivers.recording import Recording, Stream
 
 LEAST_TRIALS = 5  # per class
+
+
+class TooFewTrials(InputError):
+    pass
 
 
 def _inputs(recording: Recording, modality: str | None, wanted: Sequence[str], notes: list[str]) -> Inputs:
@@ -80,22 +84,23 @@ class Dataset:
         }
         self.markers = resolve_markers(parse_classes(classes), present, listing([f"'{f}'" for f in self._files]))
         self.trials = self._find_trials(class_names(self.markers, rest_after))
-        streams = {
+        self.streams = {
             kind: [r.streams[inputs[kind]] for r, inputs in zip(recordings, self.inputs, strict=True)]
             for kind in self.modalities
         }
-        self._fingerprints = {
+        self.fingerprints = {
             kind: [
                 d for run, s in enumerate(runs) for d in fingerprints(s, self.trials.onsets[self.trials.runs == run])
             ]
-            for kind, runs in streams.items()
+            for kind, runs in self.streams.items()
         }
         self._refuse_copies()
-        self._fitters = [
-            make_fitter(k, runs, self._files, self.trials, settings, self.notes) for k, runs in streams.items()
-        ]
+        self._fitters = [self.fitter(kind, settings, self.notes) for kind in self.modalities]
         self.extent = self._reach(self.modalities)[1] - self._reach(self.modalities)[0]
         self.n_fit_steps = len(self._fitters) * (N_INNER_FOLDS + 1)
+
+    def fitter(self, modality: str, settings: Settings, notes: list[str]) -> Fitter:
+        return make_fitter(modality, self.streams[modality], self._files, self.trials, settings, notes)
 
     def _marks(self, run: int) -> dict[int, Stream]:
         return {at: self.recordings[run].streams[at] for role, at in self.inputs[run].items() if role not in MODALITIES}
@@ -126,7 +131,7 @@ class Dataset:
             rows += [(run, onset, classes.index(name)) for onset, name in kept]
         counts = Counter(label for _, _, label in rows)
         if counts[fewest := min(range(len(classes)), key=counts.__getitem__)] < LEAST_TRIALS:
-            raise InputError(
+            raise TooFewTrials(
                 f"Too few trials: class '{classes[fewest]}' has {counts[fewest]} whose windows lie inside the "
                 f"recording, and {LEAST_TRIALS} are needed. Record more, or add files."
             )
@@ -136,7 +141,7 @@ class Dataset:
     def _refuse_copies(self) -> None:
         """The same trial in two files would be tested on a model that was trained on it."""
         first_in: dict[str, int] = {}
-        for digest, run in zip(self._fingerprints[self.modalities[0]], self.trials.runs.tolist(), strict=True):
+        for digest, run in zip(self.fingerprints[self.modalities[0]], self.trials.runs.tolist(), strict=True):
             if digest and first_in.setdefault(digest, run) != run:
                 raise InputError(
                     f"'{self._files[first_in[digest]]}' and '{self._files[run]}' hold the same trials. "
@@ -175,5 +180,5 @@ class Dataset:
             "n_trials": len(used),
             "classes": dict(zip(self.trials.classes, self.trials.counts(used).tolist(), strict=True)),
             "held_out": held_out(fits) | {"modalities": {fit.branch.modality: held_out([fit]) for fit in fits}},
-            "fingerprints": [d for digests in self._fingerprints.values() for at in used if (d := digests[at])],
+            "fingerprints": [d for digests in self.fingerprints.values() for at in used if (d := digests[at])],
         }

@@ -46,6 +46,10 @@ def exclusions(recording: Recording) -> list[str]:
     return []
 
 
+def is_simulated(recording: Recording) -> bool:
+    return any(info.name in ("sim-eeg", "sim-fnirs") for info in recording.infos)
+
+
 def is_within(spans: list[Span], time: float) -> bool:
     """``spans`` ascend."""
     at = bisect_right(spans, (time, math.inf))

@@ -41,7 +41,7 @@ class Fitted(NamedTuple):
     log_odds: dict[int, np.ndarray]  # by trial, out of fold and at the trial's end
 
 
-def _hops_by_trial(
+def hops_by_trial(
     fitter: Fitter, front: FrontEnd, channels: np.ndarray, trials: Trials, chosen: np.ndarray
 ) -> dict[int, Hops]:
     """Run the live kernels over each run from its start, and cut out the hops around each trial."""
@@ -125,7 +125,7 @@ def fit_branch(
     for test in trials.folds(train, N_INNER_FOLDS, LEAST_PER_CLASS):
         inner = trials.apart_from(test, train, fitter.extent)
         _require_enough(trials, inner, 2, f"whose {fitter.modality} windows do not overlap the held-out ones")
-        hops = _hops_by_trial(fitter, fitter.fit(inner, channels, []), channels, trials, train)
+        hops = hops_by_trial(fitter, fitter.fit(inner, channels, []), channels, trials, train)
         classifier = _fit_classifier(fitter, hops, trials, inner)
         for trial in test.tolist():
             held_out.add(trial, trials.onsets[trial], hops[trial], classifier)
@@ -135,7 +135,7 @@ def fit_branch(
         modality=fitter.modality,
         channels=tuple(fitter.names[at] for at in channels),
         front=front,
-        classifier=_fit_classifier(fitter, _hops_by_trial(fitter, front, channels, trials, train), trials, train),
+        classifier=_fit_classifier(fitter, hops_by_trial(fitter, front, channels, trials, train), trials, train),
         span=fitter.span,
         reliability=held_out.reliability(trials.labels),
         free_reliability=held_out.free_reliability(trials.labels),

@@ -16,6 +16,10 @@ _STOPPABLE = ("demo", "run", "monitor", "stream", "record", "decode")
 _WITHOUT_PROGRESS = ("info", "init", "monitor", "align", "devices", "doctor")
 
 
+def _runs_session(command: str, options: dict[str, Any]) -> bool:
+    return command == "assess" and options["files"][0].lower().endswith(".toml")
+
+
 def _run(command: str, options: dict[str, Any], as_json: bool) -> dict[str, Any]:
     from bci.cli.console import DecisionPrinter, messages, progress_bars, stop_on_signals
 
@@ -24,7 +28,7 @@ def _run(command: str, options: dict[str, Any], as_json: bool) -> dict[str, Any]
         stack.enter_context(redirect_stdout(sys.stderr))  # whatever a library prints is no result
         stack.enter_context(messages())
         function = getattr(bci, command)
-        if command in _STOPPABLE or options.get("view"):
+        if command in _STOPPABLE or options.get("view") or _runs_session(command, options):
             options["stop"] = stack.enter_context(stop_on_signals())
         if command == "decode" and not as_json and "publish" not in options:
             options["on_decision"] = stack.enter_context(DecisionPrinter(out, options["stop"]))

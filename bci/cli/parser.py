@@ -61,10 +61,10 @@ def _choice(command: argparse.ArgumentParser) -> None:
     _montage(command)
 
 
-def _trials(command: argparse.ArgumentParser) -> None:
+def _trials(command: argparse.ArgumentParser, *, or_session: bool = False) -> None:
     add = command.add_argument
-    add("files", nargs="+", metavar="FILE", help="recordings of one person")
-    add("--classes", required=True, metavar="MARKER=CLASS,...", help="such as T1=left,T2=right")
+    add("files", nargs="+", metavar="FILE", help="recordings of one person" + "; or a session file" * or_session)
+    add("--classes", required=not or_session, metavar="MARKER=CLASS,...", help="such as T1=left,T2=right")
     add("--window", type=_window, metavar="START:END", help="EEG window in seconds after the marker (0.5:3.5)")
     add("--fnirs-window", type=_window, metavar="START:END", help="likewise for fNIRS (4:10)")
     add("--rest-after", type=_number, metavar="S", help="add a class 'rest' S seconds after each marker")
@@ -103,6 +103,14 @@ def _running(command: argparse.ArgumentParser, *, speed: bool = True) -> None:
     _network(command)
 
 
+def _session(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--simulate", action="store_true", help="use the simulated participant for the devices")
+    add("--headless", action="store_true", help="no windows; with --simulate, as fast as possible")
+    add("--out", metavar="DIR", help="where the session's folder is made (sessions)")
+    add("--seed", type=int, metavar="N", help="of the order and the jitter (the file's, or a new one)")
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bci", description="A real-time EEG + fNIRS brain-computer interface. Start with 'bci demo'.")
     parser.add_argument("--version", action="version", version=f"hybrid-bci {__version__}")
@@ -126,10 +134,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     run = command("run", "run a session with its cues and the operator's console")
     run.add_argument("session", metavar="SESSION.toml", help="a file from 'bci init'")
-    run.add_argument("--simulate", action="store_true", help="use the simulated participant for the devices")
-    run.add_argument("--headless", action="store_true", help="no windows; with --simulate, as fast as possible")
-    run.add_argument("--out", metavar="DIR", help="where the session's folder is made (sessions)")
-    run.add_argument("--seed", type=int, metavar="N", help="of the order and the jitter (the file's, or a new one)")
+    _session(run)
     _network(run)
 
     monitor = command("monitor", "show live signals and their quality, without recording")
@@ -147,6 +152,14 @@ def make_parser() -> argparse.ArgumentParser:
     _trials(train)
 
     _trials(command("evaluate", "cross-validate a decoder by file, or by blocks of trials in one file"))
+
+    assess = command("assess", "test whether a person's signals follow two commands")
+    _trials(assess, or_session=True)
+    assess.add_argument("--report", metavar="F.html", help="write a printable report")
+    assess.add_argument("--days", action="store_true", help="each folder's files are a day; test them all together")
+    assess.add_argument("--alpha", type=_number, metavar="P", help="the chance of a false detection (0.05)")
+    assess.add_argument("--permutations", type=int, metavar="N", help="other orders to compare with (1000)")
+    _session(assess)
 
     replay = command("replay", "run a model over a recording")
     replay.add_argument("file", metavar="FILE")

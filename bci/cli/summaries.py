@@ -117,8 +117,20 @@ def _session(result: dict[str, Any]) -> list[str]:
     return lines + (_scores("Held out while training", result["held_out"]) if result["held_out"] else [])
 
 
+def _assessment(result: dict[str, Any]) -> list[str]:
+    chance = "" if result["p_value"] is None else f" (p = {result['p_value']:.3f})"
+    lines = [f"Command following: {result['verdict']}{chance}" + ", in a simulated participant" * result["simulated"]]
+    if best := result["best"]:
+        lines.append(
+            f"Best window: {_TITLES.get(best['modality'], 'both')} from {best['start']:g} to {best['end']:g} s, "
+            f"AUC {best['auc']:.2f} in {best['n_trials']} trials, where {best['auc_needed']:.2f} is needed"
+        )
+    lines += [*result["reasons"], result["meaning"], result["disclaimer"]]
+    return lines + [f"{key.title()}: {result[key]}" for key in ("recording", "report") if result.get(key)]
+
+
 def _lines(command: str, result: dict[str, Any]) -> list[str]:
-    if own := {"info": _info, "devices": _devices, "doctor": _doctor}.get(command):
+    if own := {"info": _info, "assess": _assessment, "devices": _devices, "doctor": _doctor}.get(command):
         return own(result)
     if command == "init":
         return [f"Written: {result['settings']}"] if result["settings"] else result["text"].splitlines()

@@ -25,6 +25,8 @@ _PACKAGES = {
     "antio": "antio",
     "pyserial": "serial.tools.list_ports",
     "pylsl": "pylsl",
+    "matplotlib": "matplotlib",
+    "jinja2": "jinja2",
     "pydantic": "pydantic",
     "tomli-w": "tomli_w",
     "rich": "rich",
