@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bci.decision import Decision
     from bci.errors import InputError
     from bci.jobs.align import align
+    from bci.jobs.ask import ask
     from bci.jobs.assess import assess
     from bci.jobs.demo import demo
     from bci.jobs.devices import devices
@@ -31,6 +32,7 @@ __all__ = [
     "Decision",
     "InputError",
     "align",
+    "ask",
     "assess",
     "decode",
     "demo",

@@ -32,8 +32,16 @@ class _Trial(NamedTuple):
 class Engine:
     """Decides at each hop of the leading stream: the EEG, or the fNIRS where there is no EEG."""
 
-    def __init__(self, model: Model, infos: Sequence[StreamInfo], inputs: Inputs, rules: Rules = CURRENT) -> None:
-        self.model = model
+    def __init__(
+        self,
+        model: Model,
+        infos: Sequence[StreamInfo],
+        inputs: Inputs,
+        rules: Rules = CURRENT,
+        probes: Sequence[str] = (),
+    ) -> None:
+        """``probes`` are markers that start a trial of no class, which is decided like the others and never scored."""
+        self.model, self.probes = model, tuple(probes)
         self.rules = rules
         self.inputs = inputs
         self._lanes = [Lane(b, infos[inputs[b.modality]], rules) for b in model.branches if b.modality in inputs]
@@ -42,7 +50,12 @@ class Engine:
         self.modalities = list(self._lane_of)
         # The order to feed in: the leading stream last, so that its decisions have the newest of the others.
         self.roles = sorted(inputs, key=lambda role: role == self.lead.modality)
-        self._cues = Cues(model.markers, model.rest_after, {at: infos[at] for at in inputs.values()}, rules)
+        self._cues = Cues(
+            model.markers | dict.fromkeys(probes, ""),
+            model.rest_after,
+            {at: infos[at] for at in inputs.values()},
+            rules,
+        )
         self._trials: list[_Trial] = []
         self._n_trials = 0
         self._patience = max(lane.branch.span.last + lane.stale_after for lane in self._lanes)
@@ -156,7 +169,7 @@ class Engine:
             flags=tuple(flags),
             trial=trial.number if trial else None,
             onset=trial.onset if trial else None,
-            cue=trial.cue if trial else None,
+            cue=(trial.cue or None) if trial else None,
             final=final,
             seen=self._seen.copy(),
             cause=cause,

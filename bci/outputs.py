@@ -32,8 +32,11 @@ def check_output(path: Path, start: re.Pattern[bytes]) -> None:
 
 
 @contextmanager
-def new_file(path: Path, notes: list[str]) -> Iterator[BinaryIO]:
-    """Write ``path`` in one piece. A different earlier file there is kept as ``name.1.ext``, and so on."""
+def new_file(path: Path, notes: list[str], *, grows: bool = False) -> Iterator[BinaryIO]:
+    """Write ``path`` in one piece. A different earlier file there is kept as ``name.1.ext``, and so on.
+
+    Of a file that only ``grows``, none is.
+    """
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -45,7 +48,7 @@ def new_file(path: Path, notes: list[str]) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if path.exists() and path.stat().st_size and path.read_bytes() != draft.read_bytes():
+        if not grows and path.exists() and path.stat().st_size and path.read_bytes() != draft.read_bytes():
             names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
             kept = path.rename(next(name for name in names if not name.exists()))
             notes.append(f"The earlier '{path.name}' is kept as '{kept.name}'.")

@@ -61,6 +61,7 @@ class Pipeline:
             inputs=engine.inputs,
             rules=engine.rules.revision,
             settings=model.training.get("settings"),
+            probes=engine.probes,
             rest_after=model.rest_after,
             first_decision=self.n_decisions,
         )

@@ -24,7 +24,7 @@ def doubts(model: Model) -> list[str]:
 
 def is_scored(decision: Decision) -> bool:
     """Whether this is a trial's outcome. A trial cut off by the end of the input before it had a label has none."""
-    return decision.final and not (decision.cause == "end" and decision.label is None)
+    return decision.final and decision.cue is not None and not (decision.cause == "end" and decision.label is None)
 
 
 def summarise(

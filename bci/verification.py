@@ -58,6 +58,7 @@ class Verification:
             self.streams = _as_the_engine_got_them(recording, log)
             inputs = started[0]["inputs"] if started else {}
             revision = int(started[0].get("rules", 1)) if started else 1
+            probes = [str(marker) for marker in started[0].get("probes", ())] if started else []
             infos = {role: recording.infos[index] for role, index in inputs.items()}
             if any(not isinstance(step.seen[role], int) for step, _ in self._stored for role in inputs):
                 raise ValueError("a count is no number")
@@ -83,7 +84,7 @@ class Verification:
             notes.append("The disk fell behind during this session and samples were lost, so later decisions differ.")
         if n_others := len(all_stored) - len(stored):
             notes.append(f"{n_others} more decisions were made by the session's other models. Verify with those too.")
-        self.engine = Engine(model, recording.infos, inputs, rules)
+        self.engine = Engine(model, recording.infos, inputs, rules, probes)
         for branch in model.branches:
             if rules.smooths_stamps and (index := inputs.get(branch.modality)) is not None:
                 self.streams[index] = smoothed(self.streams[index], branch.front.sfreq)

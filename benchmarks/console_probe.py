@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QPoint, QTimer
-from PySide6.QtWidgets import QMessageBox, QWidget
+from PySide6.QtWidgets import QLabel, QMessageBox, QWidget
 
 from bci.ui.console import window
 from bci.ui.process import Parent
@@ -32,6 +32,12 @@ class Probed(window.Console):
         places = {button.text(): _place(button) for button in controls.buttons.values() if button.isEnabled()}
         places |= {"Yes": _place(yes)} if yes.isVisible() else {}
         places |= {"seeker": _place(controls.seeker), "speed": _place(controls.speed)} if controls.seeker else {}
+        if asking := board.questions:
+            places |= {
+                name: _place(widget)
+                for name, widget in asking.controls.items()
+                if widget.isEnabled() and widget.isVisible()
+            }
         for head in board.quality.heads:
             for name, (x, y) in zip(head.sites.names, head.pixels(), strict=True):
                 places[name] = _place(head, QPoint(round(x), round(y)))
@@ -46,6 +52,7 @@ class Probed(window.Console):
             "verdicts": {name: head.verdict(name) for head in board.quality.heads for name in head.sites.names},
             "decision": board.probabilities and board.probabilities.verdict.text(),
             "score": board.accuracy and board.accuracy.score.text(),
+            "bedside": asking and " ".join(label.text() for label in asking.findChildren(QLabel)),
             "n_frames": next(iter(board.traces.values())).strip.n_paints,
         }
         path = Path(os.environ["CONSOLE_PROBE"])

@@ -37,6 +37,9 @@ def _duration(value: Any) -> float | tuple[float, float] | None:
     return (low, high) if isinstance(value, list | tuple) else low
 
 
+Duration = Annotated[float | tuple[float, float] | None, PlainValidator(_duration)]
+
+
 def _value(value: Any) -> Value:
     if isinstance(value, list | tuple) and all(isinstance(item, str | int | float) for item in value):
         return tuple(map(str, value))
@@ -75,7 +78,7 @@ class Routine(Table):
 
     _template: ClassVar[bool] = True
 
-    seconds: Annotated[float | tuple[float, float] | None, PlainValidator(_duration)] = None
+    seconds: Duration = None
     marker: Marker | None = None
     components: tuple[Annotated[Component, BeforeValidator(read_component)], ...] = Field(default=(), max_length=100)
 

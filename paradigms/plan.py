@@ -51,6 +51,7 @@ class Trial:
     feedback: bool
     values: Condition
     steps: tuple[Step, ...]
+    is_once: bool = False  # whether it is left, and not started again, after a pause
 
 
 @contextmanager

@@ -33,7 +33,7 @@ class CueRunner:
         cues: Collection[str] = (),
         pause_text: str = "Pause",
     ) -> None:
-        self.paused = self.stopped = False
+        self.paused = self.stopped = self.is_leaving = False  # the last ends one run, and not the session
         self._venue = Venue(screen, speaker, listener, tuple(classes), cues)
         self._clock, self._listener = clock, listener
         self._pause_text = Text.model_validate({"text": pause_text}, context="filled")
@@ -53,6 +53,8 @@ class CueRunner:
                 while not self._attempt(trial):
                     if not self._hold():
                         return False
+                    if trial.is_once:
+                        break
             self._clear()
             self._linger(self._next + _SETTLE)
             return True
@@ -61,6 +63,10 @@ class CueRunner:
                 if math.isinf((record := self._records.popleft()).end):
                     record.interrupted, record.end = True, self._soonest()
                 self._listener.ended(record)
+
+    @property
+    def _is_over(self) -> bool:
+        return self.stopped or self.is_leaving
 
     def _soonest(self) -> float:
         return max(self._clock.now() + self._venue.lead, self._venue.last_swap)
@@ -85,7 +91,7 @@ class CueRunner:
         try:
             while True:
                 now = self._tend()
-                if self.paused or self.stopped:
+                if self.paused or self._is_over:
                     raise _Interrupted
                 wake = performance.advance(now)
                 if performance.is_answered:
@@ -105,18 +111,18 @@ class CueRunner:
 
     def _hold(self) -> bool:
         """Wait out a pause, and tell whether the run goes on."""
-        was_stopped = self.stopped
+        was_stopped = self._is_over
         self._clear(*([] if was_stopped else [self._pause_text]))
         self._linger(self._next)
         self._listener.mark(ABORT if was_stopped else PAUSE, self._clock.now())
         self._linger(self._next + _SETTLE)
-        while self.paused and not self.stopped:
+        while self.paused and not self._is_over:
             self._wait(math.inf)
             self._tend()
         if not was_stopped:
-            self._listener.mark(ABORT if self.stopped else RESUME, self._clock.now())
+            self._listener.mark(ABORT if self._is_over else RESUME, self._clock.now())
         self._next = self._soonest()
-        return not self.stopped
+        return not self._is_over
 
     def _linger(self, until: float) -> None:
         while self._tend() < until - EPSILON:

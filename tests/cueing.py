@@ -4,12 +4,15 @@ import csv
 import heapq
 import itertools
 import math
+from html.parser import HTMLParser
 from pathlib import Path
 from time import perf_counter, sleep
+from tomllib import loads
 
 import av
 import numpy as np
 
+import bci
 from bci.session.reading import Folder
 from drivers import Channel, Chunk, Driver, StreamInfo
 from drivers.files import read_recording
@@ -144,3 +147,29 @@ def write_video(path, colours, rate=10, tone=None):
             frame.sample_rate = 16_000
             container.mux([*audio.encode(frame), *audio.encode()])
     return path
+
+
+def bedside(skill=8, **asking):
+    """The paradigm of that name with short, EEG-only trials."""
+    settings = loads(bci.init("bedside")["text"]) | {"simulation": {"skill": skill}}
+    settings["decoder"] |= {"window": [1, 2.5], "modality": "eeg"}
+    for name, seconds in {"instruction": 1, "command": 2.5, "pause": 1}.items():
+        settings["routines"][name]["seconds"] = seconds
+    settings["loops"][0] |= {"trials": 30, "blocks": 1}
+    settings["ask"] |= {"gap": 1} | asking
+    return settings
+
+
+class Page(HTMLParser):
+    """A report's tags and text."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(Path(path).read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data

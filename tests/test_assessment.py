@@ -1,12 +1,11 @@
 from collections import Counter
 from dataclasses import replace
-from html.parser import HTMLParser
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cueing import brisk
+from cueing import Page, brisk
 from scipy.linalg import logm
 from scipy.stats import binom, chisquare, mannwhitneyu, norm
 from sklearn.linear_model import Ridge
@@ -158,19 +157,6 @@ def test_either_signal_alone_can_carry_the_verdict(tmp_path):
         result = bci.assess(write_xdf(tmp_path / f"{carrier}.xdf", streams), "left,right", permutations=200)
         assert {row["modality"] for row in result["windows"] if row["p_value"] <= 0.05} - {"both"} == {carrier}
         assert result["simulated"] and {row["modality"] for row in result["windows"]} == {"eeg", "fnirs", "both"}
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(Path(path).read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def test_the_report_stands_alone_and_users_text_stays_text(tmp_path):

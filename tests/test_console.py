@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomli_w
-from cueing import brisk, recorded_markers, table, write_video
+from cueing import bedside, brisk, recorded_markers, table, write_video
 from operating import operating
 from support import BCI, simulate, write_xdf
 
 import bci
 from decoders.model_file import load_model
 from drivers.files import read_recording
+from drivers.simulator.participant import Participant
 
 
 @pytest.fixture
@@ -208,3 +209,34 @@ def test_an_opengl_frame_is_unseen_until_it_is_swapped(desktop):
             wait_for(lambda: desktop.pixels[384, 683].tolist() == [16, 32, 48])
         finally:
             window.kill()
+
+
+def test_a_carer_types_a_question_which_is_spoken_paused_by_a_dead_stream_and_answered(
+    operate, desktop, tmp_path, sound_card, espeak, monkeypatch
+):
+    settings = bedside(instruction="Go.", gap=0.6, alpha=0.1)
+    model = bci.run(settings, simulate=True, headless=True, out=tmp_path, seed=0)["model"]
+    settings["decoder"]["model"], release = model, Participant._release
+    with operate(bci.ask, settings, simulate="no", seed=0, out=tmp_path) as operator:
+        operator.click("question")
+        desktop.do("type", "Cold?")
+        operator.click("reason")
+        desktop.do("type", "a test")
+        assert "Ask" not in operator.until(lambda state: "Override" in state["places"])["places"]
+        monkeypatch.setattr(Participant, "_release", lambda *arguments: release(*arguments)[:0])
+        operator.click("Override")
+        operator.sees("'sim-eeg' is silent")
+        operator.click("Ask")
+        operator.sees("Paused", "activity")
+        monkeypatch.setattr(Participant, "_release", release)
+        operator.sees("'sim-eeg' is back")
+        operator.click("Resume")
+        operator.until(lambda state: " NO" in state["bedside"], patience=120)
+        operator.click("Stop")
+        result = operator.result()
+    assert (result["answer"], result["questions"][0]["question"], result["override"]) == ("no", "Cold?", "a test")
+    first, played = np.fromfile(sound_card, np.float64, 1)[0], np.fromfile(sound_card, np.float32)[2::2]
+    for window in result["questions"][0]["rounds"][0]["windows"]:
+        at = round((window["onset"] - first) * 16_000)
+        assert not played[at - 400 : at - 80].any() and np.abs(played[at : at + 3000]).max() > 0.05
+    assert bci.replay(result["recording"], result["model"], verify=True)["n_mismatches"] == 0

@@ -39,7 +39,7 @@ STUDIES = {
     "auditory-clicks": {"margin": (20, 6), "block": (15, 72), "silence": (15, 72)},
     "finger-tapping": {"tap-1hz": (10, 15), "tap-2hz": (10, 15), "rest": (20, 30)},
     "resting-state": {"eyes-closed": (900, 1)},
-    "command-following": {"hand": (10, 24), "relax": (10, 24), "stop": ((8, 12), 48)},
+    "bedside": {"hand": (10, 24), "relax": (10, 24), "stop": ((8, 12), 48)},
 }
 WITHIN = {"block": ("clicks", 2.5, 6), "tap-1hz": ("beat", 1, 10), "tap-2hz": ("beat", 0.5, 20)}
 REPEATS = {

@@ -11,6 +11,7 @@ from bci.presets import PARADIGMS
 from bci.session.settings import Settings
 from bci.session.study import Study
 from paradigms import Arrow, Loop, Routine, Video
+from paradigms.questions import Asking, YesNo
 
 CLEAN = bci.init("motor-imagery")["text"]
 
@@ -232,7 +233,8 @@ def test_any_value_in_any_place_gives_a_session_or_a_clear_error():
 
 def test_the_manual_names_every_key():
     manual = (ROOT / "docs" / "session-files.md").read_text("utf-8")
-    tables = [Settings, *(getattr(paradigms, name) for name in paradigms.__all__)]
+    manual += (ROOT / "docs" / "questions.md").read_text("utf-8")
+    tables = [Settings, Asking, YesNo, *(getattr(paradigms, name) for name in paradigms.__all__)]
     tables += [
         field.annotation for field in Settings.model_fields.values() if hasattr(field.annotation, "model_fields")
     ]

@@ -12,7 +12,7 @@ from bci.cli.parser import make_parser
 from bci.cli.summaries import plain, summary
 from bci.errors import InputError
 
-_STOPPABLE = ("demo", "run", "monitor", "stream", "record", "decode")
+_STOPPABLE = ("demo", "run", "ask", "monitor", "stream", "record", "decode")
 _WITHOUT_PROGRESS = ("info", "init", "monitor", "align", "devices", "doctor")
 
 

@@ -161,6 +161,16 @@ def make_parser() -> argparse.ArgumentParser:
     assess.add_argument("--permutations", type=int, metavar="N", help="other orders to compare with (1000)")
     _session(assess)
 
+    ask = command("ask", "ask yes/no questions at the bedside")
+    ask.add_argument("session", nargs="?", metavar="SESSION.toml", help="a file from 'bci init bedside'")
+    ask.add_argument("--questions", metavar="FILE", help="a line of text each, or a CSV table")
+    ask.add_argument("--override", metavar="REASON", help="unlock open questions without the checks; it is recorded")
+    ask.add_argument("--simulate", type=str.lower, choices=("yes", "no", "absent"), help="a simulated patient's answer")
+    ask.add_argument("--headless", action="store_true", help="no window: ask the listed questions in order")
+    ask.add_argument("--out", metavar="DIR", help="where the session's folder is made (sessions)")
+    ask.add_argument("--seed", type=int, metavar="N", help="with --simulate, fixes the patient and the coin")
+    _network(ask)
+
     replay = command("replay", "run a model over a recording")
     replay.add_argument("file", metavar="FILE")
     replay.add_argument("--model", help="a file from 'bci train'; --view can do without")

@@ -129,8 +129,21 @@ def _assessment(result: dict[str, Any]) -> list[str]:
     return lines + [f"{key.title()}: {result[key]}" for key in ("recording", "report") if result.get(key)]
 
 
+def _answers(result: dict[str, Any]) -> list[str]:
+    lines = ["The patient is simulated."] * result["simulated"]
+    lines += [f"Command following: {assessment['verdict']}" for assessment in result["assessments"]]
+    for asked in result["questions"]:
+        again = f"; asked {asked['times_asked']} times" * (asked["times_asked"] > 1)
+        forced = "; by override" * bool(asked["override"])
+        counted = f"{asked['n_windows']} windows{again}{forced}"
+        lines.append(f"{asked['question']}  {asked['answer'].upper()} ({counted}). {asked['remark']}")
+    return [*lines, result["disclaimer"], f"Recording: {result['recording']}", f"Report: {result['report']}"]
+
+
 def _lines(command: str, result: dict[str, Any]) -> list[str]:
-    if own := {"info": _info, "assess": _assessment, "devices": _devices, "doctor": _doctor}.get(command):
+    if own := {"info": _info, "assess": _assessment, "ask": _answers, "devices": _devices, "doctor": _doctor}.get(
+        command
+    ):
         return own(result)
     if command == "init":
         return [f"Written: {result['settings']}"] if result["settings"] else result["text"].splitlines()
@@ -152,6 +165,7 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
         trials = f"{count} {kind}trial{'s' * (count != 1)}"
         lines += [f"{result['n_decisions']} decisions"] if "n_decisions" in result else []
         lines += _scores(trials, result)
+    lines += [f"{a['question']}  {a['answer']} after {a['n_windows']} windows" for a in result.get("answers", ())]
     if result.get("n_mismatches") is not None:
         count = result["n_mismatches"]
         lines.append(f"NOT verified: {count} mismatches" if count else "Verified: 0 mismatches")

@@ -7,7 +7,7 @@ from typing import Any
 
 from bci.analysis.days import Day, day_of
 from bci.analysis.following import LEAST_TO_TEST, judge
-from bci.analysis.statements import DISCLAIMER, MEANINGS
+from bci.bedside.statements import DISCLAIMER, MEANINGS
 from bci.dataset import Dataset, TooFewTrials
 from bci.errors import InputError
 from bci.jobs.common import PathLike, Paths, Progress, Result, as_paths, job, make_settings, no_progress, one_thread

@@ -90,7 +90,7 @@ def replay(
         outputs = play(engine, played)
     lead = played[engine.inputs[engine.lead.modality]]
     finals, count, cut_short = [], 0, interruptions(recording)
-    kept: list[Decision] = []
+    kept, probed = list[Decision](), dict[float, Decision]()
     with ExitStack() as stack:
         listeners = [on_decision] if on_decision else []
         listeners += [kept.append] * view
@@ -100,6 +100,8 @@ def replay(
         for count, decision in enumerate(outputs, 1):
             if is_scored(decision) and not is_within(cut_short, marker_time(decision, decoder.rest_after)):
                 finals.append(decision)
+            if decision.final and decision.cue is None and decision.onset is not None:
+                probed[decision.onset] = decision
             for listener in listeners:
                 listener(decision)
             if count % 1000 == 0:
@@ -107,8 +109,14 @@ def replay(
     progress("Replaying", 1, 1)
     if view:
         show(recording, recording.streams if verify else played, kept, finals, stop)
-    return summarise(finals, decoder.classes, engine.modalities) | {
+    result: Result = summarise(finals, decoder.classes, engine.modalities) | {
         "n_decisions": count,
         "n_mismatches": check.n_mismatches if check else None,
-        "notes": notes + doubts(decoder) + _remarks(decoder, lead, finals),
+        "notes": notes + doubts(decoder) + ([] if probed else _remarks(decoder, lead, finals)),
     }
+    if check and engine.probes:
+        from bci.bedside.answers import repeat_answers
+
+        result["answers"], n_other = repeat_answers(recording, decoder, probed)
+        result["n_mismatches"] += n_other
+    return result

@@ -2,5 +2,5 @@
 
 PARADIGMS = (
     "motor-imagery", "hand-toes", "object-imagery", "hybrid-blocks",
-    "spatial-attention", "auditory-clicks", "finger-tapping", "resting-state", "command-following",
+    "spatial-attention", "auditory-clicks", "finger-tapping", "resting-state", "bedside",
 )  # fmt: skip

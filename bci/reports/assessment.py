@@ -5,10 +5,9 @@ from typing import Any
 
 from bci.analysis.following import ALL_DAYS
 from bci.inputs import TITLES
-from bci.reports.page import embedded, write_report
+from bci.reports.page import BLUE, ORANGE, embedded, write_report
 
 _TITLES = TITLES | {"both": "Both"}
-_BLUE, _ORANGE = "#0072b2", "#d55e00"
 
 Rows = list[dict[str, Any]]
 
@@ -22,10 +21,10 @@ def _figure(by_modality: dict[str, Rows]) -> str:
         whole, parts = rows[0], [row for row in rows if not row["whole"]]
         middles, span = [(row["start"] + row["end"]) / 2 for row in parts], (whole["start"], whole["end"])
         panel.axhline(0.5, color="#888888", linewidth=0.8)
-        panel.plot(middles, [row["auc"] for row in parts], "o-", color=_BLUE, label="Sliding window, at its middle")
+        panel.plot(middles, [row["auc"] for row in parts], "o-", color=BLUE, label="Sliding window, at its middle")
         panel.plot(span, [whole["auc"]] * 2, color="black", linewidth=2, label="Whole window")
         if whole["auc_needed"] is not None:
-            panel.axhline(whole["auc_needed"], color=_ORANGE, linestyle="--", label="Needed for detection")
+            panel.axhline(whole["auc_needed"], color=ORANGE, linestyle="--", label="Needed for detection")
         panel.set(title=_TITLES[modality], xlabel="Seconds after the command", xlim=span, ylim=(0, 1.03))
         panel.spines[["top", "right"]].set_visible(False)
     panels[0].set_ylabel("AUC")

@@ -38,6 +38,7 @@ from drivers.simulator.participant import Participant
 from drivers.simulator.settings import Simulation
 from paradigms import components as parts
 from paradigms.plan import steps_of
+from paradigms.questions import YesNo
 
 View = Literal["console", "terminal", "none"]
 
@@ -46,8 +47,10 @@ View = Literal["console", "terminal", "none"]
 class Mode:
     view: View
     simulate: bool  # whatever sources the session names
-    virtual: bool  # on a clock of its own, without the participant's window, sound or marker outputs
+    virtual: bool  # on a clock of its own, without the participant's window or marker outputs
     network: bool = False
+    conductor: type[Conductor] = Conductor
+    questions: tuple[YesNo, ...] | None = None  # that a carer can pick from, in a session that asks any
 
 
 def _simulation(study: Study, mode: Mode) -> Simulation | None:
@@ -78,6 +81,7 @@ def _require_stage(study: Study, mode: Mode, is_simulated: bool) -> None:
 def _participant(simulation: Simulation, clock: Clock, sink: MarkerSink) -> Participant:
     participant = Participant(simulation, clock)
     sink.listeners.append(participant.hear)
+    sink.participant = participant.hear
     return participant
 
 
@@ -121,7 +125,7 @@ class Session:
         study, mode, files, simulation = self._study, self._mode, self._files, self._simulation
         link = stack.enter_context(ConsoleLink()) if mode.view == "console" else None
         is_seen = any(map(parts.is_seen, study.components)) or bool(study.settings.screen.photodiode)
-        window, sound = link is not None and is_seen and not mode.virtual, not mode.virtual
+        window, sound = link is not None and is_seen and not mode.virtual, not mode.virtual or bool(link)
         stage = Stage(stack, study, window=window, sound=sound, is_rehearsal=simulation is not None)
         if link:
             link.await_start()
@@ -152,11 +156,12 @@ class Session:
         for remote, event in ((stage.screen, "screen"), (stage.speaker, "sound")):
             if remote:
                 rig.pipeline.log(event, **{key: fact for key, fact in remote.facts.items() if key != "lengths"})
+        stage.now, stage.is_virtual, stage.is_muted = rig.now, rig.is_virtual, lambda: rig.is_racing
         keeper = Keeper(stack, study, files, rig.pipeline.log, stage.frame)
-        conductor = Conductor(study, files, rig, stage, sink, keeper, decoding, self.audience, self._stop)
+        conductor = mode.conductor(study, files, rig, stage, sink, keeper, decoding, self.audience, self._stop)
         self._wire(conductor, rig, stage, sink)
         if link:
-            show_in_console(link, conductor, stage, self.audience, study, files, simulation is not None)
+            show_in_console(link, conductor, stage, self.audience, study, files, simulation is not None, mode.questions)
         elif mode.view == "terminal":
             show_in_terminal(stack, conductor, stage, self.audience, simulation is not None)
         for note in [*study.notes, *stage.notes, *(doubts(study.model) if study.model else [])]:
@@ -189,7 +194,6 @@ class Session:
 
         log = rig.pipeline.log
         sink.on_trigger = lambda label, code, delay: log("trigger", marker=label, code=code, delay=delay)
-        stage.now = rig.now
         for remote in stage.remotes:
             remote.on_failure, remote.on_message = conductor.interrupt, hear
 

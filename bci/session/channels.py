@@ -1,6 +1,6 @@
 """The operator's say over channels: checking them, and leaving some out of the decoder."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from bci.inputs import TITLES, listing
 from bci.pipeline import Pipeline
@@ -39,10 +39,10 @@ def await_samples(rig: Rig, seconds: float, patience: float, gives_up: Callable[
     return lacking(0)
 
 
-def silent_signals(rig: Rig) -> tuple[list[str], bool]:
+def silent_signals(rig: Rig, kinds: Collection[str] = GRADED_SECONDS) -> tuple[list[str], bool]:
     """Their names, and whether all are among them and have been for longer than a hiccup."""
     monitor, infos = rig.pipeline.monitor, rig.pipeline.acquisition.streams
-    signals = [at for at, info in enumerate(infos) if info.kind in GRADED_SECONDS]
+    signals = [at for at, info in enumerate(infos) if info.kind in kinds]
     silent = [at for at in signals if at in monitor.silent]
     is_lasting = all(rig.now() - monitor.watchdogs[at].heard > _HICCUP_SECONDS for at in silent)
     return [infos[at].name for at in silent], bool(silent) and silent == signals and is_lasting

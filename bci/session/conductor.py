@@ -22,7 +22,7 @@ from bci.session.rigs import Rig
 from bci.session.stage import Stage
 from bci.session.study import Study
 from bci.sites import GRADED_SECONDS
-from bci.ui.console.messages import Status
+from bci.ui.console.messages import Bedside, Status
 from decoders.model import Model
 from paradigms.components import Text
 from paradigms.plan import components_of
@@ -76,7 +76,14 @@ class Conductor:
         self.excluded: list[str] = []
         self.notes: list[str] = []
         self.was_cut_short = self._minds_silence = self._silence = False
+        self.set_up()
         rig.watchers.append(self._watch)
+
+    def set_up(self) -> None:
+        """For a kind of session that does more."""
+
+    def _bedside(self) -> Bedside | None:
+        return None
 
     @property
     def is_stopping(self) -> bool:
@@ -157,13 +164,14 @@ class Conductor:
             available, is_paused = self._available(), self._runner.paused
             ahead = next((step for step in available if step not in self._done), None if self._task else "stop")
             status = Status(
-                activity=f"Paused. {self._activity[0]} will start again." if is_paused else self._activity[0],
+                activity="Paused. " * is_paused + self._activity[0],
                 progress=self._activity[1],
                 enabled=frozenset([*available, "stop", *["pause"] * self._is_cueing]),
                 suggested="pause" if is_paused else ahead,
                 is_paused=is_paused,
                 excluded=tuple(self.excluded),
                 hits=self._hits,
+                bedside=self._bedside(),
             )
             self._audience.show(status)
 
@@ -213,16 +221,19 @@ class Conductor:
             return
         self._task = step
         try:
-            if step == "check":
-                self._check()
-            elif step == "train":
-                self._train()
-            else:
-                self._cue(step == "feedback")
-            self._done |= {"check", step}
+            self._perform(step)
+            self._done |= {"check", step} - {"ask"}
         finally:
             self._task, self._runner.paused = None, False
             self._publish("Ready")
+
+    def _perform(self, step: str) -> None:
+        if step == "check":
+            self._check()
+        elif step == "train":
+            self._train()
+        else:
+            self._cue(step == "feedback")
 
     def conclude(self, words: str, seconds: float) -> None:
         self._task = "conclude"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from bci.engine import Engine
 from bci.errors import InputError
@@ -25,6 +26,7 @@ class Decoding:
         self._streams = [*(() if is_simulated else study.settings.decoder.streams), stream_names(infos)[-1]]
         self.model: Model | None = None
         self.modalities: list[str] = []
+        self.probes: tuple[str, ...] = ()
         self.trained: Result | None = None
         if study.model:
             self.inputs(study.model)
@@ -57,23 +59,20 @@ class Decoding:
         ]
         return max(used, default=0.0) + (study.settings.decoder.rest_after or 0)
 
-    def train(self, recording: Path, output: Path, progress: Progress) -> Model:
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The session's settings, as the options of ``train``."""
         own = self._study.settings.decoder
-        self.trained = train(
-            recording,
-            self._study.cues,
-            output,
-            window=own.window,
-            fnirs_window=own.fnirs_window,
-            rest_after=own.rest_after,
-            modality=own.modality,
-            streams=self._streams,
-            progress=progress,
-        )
+        return {key: getattr(own, key) for key in ("window", "fnirs_window", "rest_after", "modality")} | {
+            "streams": self._streams
+        }
+
+    def train(self, recording: Path, output: Path, progress: Progress) -> Model:
+        self.trained = train(recording, self._study.cues, output, progress=progress, **self.choices)
         return load_model(output)
 
     def use(self, model: Model, rig: Rig, listeners: Listeners) -> None:
         if self.model is None or model.sha256 != self.model.sha256:
-            engine = Engine(model, self._infos, self.inputs(model))
+            engine = Engine(model, self._infos, self.inputs(model), probes=self.probes)
             rig.attach(engine, listeners)
             self.model, self.modalities = model, engine.modalities

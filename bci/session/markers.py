@@ -18,6 +18,7 @@ class MarkerSink:
         self.source = MarkerSource("cues")
         self.listeners: list[Callable[[str, float], None]] = [self.source.send]
         self.on_trigger: Callable[[str, int, float], None] = lambda label, code, delay: None
+        self.participant: Callable[[str, float], None] | None = None  # a simulated one's ear
         self._box: TriggerOutput | None = None
 
     def send(self, label: str, time: float) -> None:

@@ -130,6 +130,7 @@ class RemoteSpeaker(Remote):
 
     def await_start(self) -> None:
         super().await_start()
+        self.lengths: dict[Audio | Video, float] = dict(zip(self._setup[1], self.facts["lengths"], strict=True))
         self.lead = max(_LEAD, self.facts["ahead"] + _LEAD / 2)
 
     def play(self, sound: Audio | Video, at: float, until: float, started: Started) -> None:

@@ -9,6 +9,7 @@ from bci.labelling import parse_classes
 from drivers.base import Driver
 from paradigms.components import Colour, Marker
 from paradigms.design import Loop, Routine, read_range
+from paradigms.questions import Asking
 from paradigms.tables import DesignError, Table, choose, number
 
 VERSION = 1
@@ -115,5 +116,6 @@ class Settings(Table):
     markers: Markers = Field(default_factory=Markers)
     decoder: Decoder = Field(default_factory=Decoder)
     simulation: Simulated = Field(default_factory=Simulated)
+    ask: Asking | None = None
     routines: dict[str, Routine] = Field(min_length=1)
     loops: Annotated[tuple[Loop, ...], BeforeValidator(_one_table)] = Field(min_length=1, max_length=100)

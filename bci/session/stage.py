@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from time import perf_counter
 
 from bci.errors import InputError
 from bci.session.remote import Remote, RemoteScreen, RemoteSpeaker
@@ -45,6 +46,8 @@ class Stage:
         """Starts the processes; ``await_start`` waits for them. In a rehearsal nobody depends on the sound."""
         self._study, self._is_rehearsal = study, is_rehearsal
         self.now: Callable[[], float] = lambda: math.inf
+        self.is_virtual = False  # then sounds only accompany the session's time, and do not set it
+        self.is_muted: Callable[[], bool] = lambda: False
         self.mirrors: list[Callable[[Scene, bool], None]] = []  # with whether only its feedback is new
         self.notes: list[str] = []
         self._scene = Scene()
@@ -66,7 +69,7 @@ class Stage:
 
     @property
     def lead(self) -> float:
-        return max((remote.lead for remote in self.remotes), default=0.0)
+        return 0.0 if self.is_virtual else max((remote.lead for remote in self.remotes), default=0.0)
 
     @property
     def frame(self) -> float:
@@ -94,7 +97,7 @@ class Stage:
     def _check_sounds(self, speaker: RemoteSpeaker) -> None:
         if not speaker.facts["is_stereo"] and any(sound.place != "centre" for sound in self._sounds):
             raise InputError(f"'{speaker.facts['name']}' is mono and cannot place a sound. Choose sound.device.")
-        lengths, cut = dict(zip(self._sounds, speaker.facts["lengths"], strict=True)), {}
+        lengths, cut = speaker.lengths, {}
         for step in steps_of(self._study.trials):
             for part in step.components:
                 if not part.seconds and lengths.get(part, 0) > step.seconds - part.start + 0.05:  # type: ignore[call-overload]
@@ -109,6 +112,12 @@ class Stage:
             self.screen.load(_files_of(components))
         if self.speaker:
             self.speaker.load(_sounds_of(components))
+
+    def length(self, sound: parts.Audio) -> float:
+        """Seconds, of one that is loaded. Where nothing is played, about what it would take."""
+        if self.speaker:
+            return self.speaker.lengths[sound]
+        return 0.1 + 0.07 * len(sound.text) if isinstance(sound, parts.Speech) else 0.5
 
     def open(self) -> None:
         """Before cues: bring the window up, and start again whatever has failed."""
@@ -148,7 +157,10 @@ class Stage:
             mirror(replace(self._scene, news=news), True)
 
     def play(self, sound: parts.Audio | parts.Video, at: float, until: float, started: Started) -> None:
-        if self.speaker:
+        if self.speaker and self.is_virtual and not self.is_muted():
+            soon = perf_counter() + self.speaker.lead
+            self.speaker.play(sound, soon, soon + until - at, lambda time: None)
+        if self.speaker and not self.is_virtual:
             self.speaker.play(sound, at, until, started)
         elif timer := self._at(at, started):
             self._timers = [*filter(threading.Timer.is_alive, self._timers), timer]

@@ -11,8 +11,10 @@ from bci.ui.console.feed import Feed
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.messages import Setup, Status
 from paradigms.components import Text
+from paradigms.questions import YesNo
 from paradigms.stage import Scene
 
+_BEDSIDE = {"calibrate": "Give commands", "train": "Assess and train"}
 _RACING = Scene(items=((Text(text="Fast-forwarding"), 0.0),))  # flashing the cues would hurt the eyes
 
 
@@ -37,6 +39,7 @@ def show_in_console(
     study: Study,
     files: Files,
     simulated: bool,
+    questions: tuple[YesNo, ...] | None,
 ) -> None:
     rig = conductor.rig
     feed = Feed(link, rig.pipeline, rig.now, is_live=not rig.is_virtual)
@@ -49,7 +52,8 @@ def show_in_console(
         Setup(
             title=study.settings.name,
             infos=tuple(rig.pipeline.acquisition.streams),
-            buttons=_buttons(study),
+            buttons=_buttons(study) | ({} if questions is None else _BEDSIDE),
+            questions=questions,
             classes=study.classes,
             cues=tuple(study.trial_markers),
             background=study.settings.screen.background,

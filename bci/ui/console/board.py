@@ -14,6 +14,7 @@ from bci.ui.console.boxes import Preview, Streams
 from bci.ui.console.head_map import Quality
 from bci.ui.console.messages import Batch, Health, Setup, Status
 from bci.ui.console.plots import Accuracy, Probabilities, Spectrum
+from bci.ui.console.questions import Questions
 from bci.ui.console.signals import Signal
 from bci.ui.console.traces import Mark, Marks, Traces
 
@@ -39,9 +40,11 @@ class Board(QWidget):
         self.quality = Quality([signal.sites for signal in signals], toggle)
         self.spectrum = Spectrum(signals[0]) if signals else None
         self.streams = Streams(setup.infos, is_live=setup.duration is None)
-        self.probabilities = Probabilities(setup.classes) if setup.classes else None
-        self.accuracy = Accuracy(len(setup.classes)) if setup.classes else None
-        self.preview = None if setup.background is None else Preview(setup.background)
+        # At the bedside, a bar that leans one way would be taken for an answer.
+        self.questions = None if setup.questions is None else Questions(setup.questions, send)
+        self.probabilities = Probabilities(setup.classes) if setup.classes and not self.questions else None
+        self.accuracy = Accuracy(len(setup.classes)) if self.probabilities else None
+        self.preview = None if setup.background is None or self.questions else Preview(setup.background)
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -55,7 +58,9 @@ class Board(QWidget):
             top.addWidget(theme.Panel("Signals", theme.label("There is no EEG or fNIRS stream. See --montage.")))
         preview = self.preview and theme.Panel("Participant's screen", self.preview)
         lower = [(self.probabilities, 42), (self.accuracy, 26), (preview, 32)]
-        if self.probabilities:
+        if self.questions:
+            main.addWidget(self.questions, 75)
+        elif self.probabilities:
             main.addLayout(bottom := QHBoxLayout(), 33)
             for panel, share in lower:
                 if panel:
@@ -71,6 +76,8 @@ class Board(QWidget):
                 traces.exclude(status.excluded)
                 head.excluded = status.excluded
             self.quality.refresh()
+        if self.questions:
+            self.questions.show_status(status)
         if self.accuracy:
             self.accuracy.show_hits(status.hits)
         self._status = status

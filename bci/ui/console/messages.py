@@ -1,12 +1,15 @@
 """What the console is told. Importing this needs no Qt."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bci.decision import Decision
 from drivers.stream import StreamInfo
+
+if TYPE_CHECKING:
+    from paradigms.questions import YesNo
 
 HISTORY_SECONDS = 60.0  # the longest that any plot looks back
 
@@ -23,6 +26,23 @@ class Setup:
     duration: float | None = None  # of a recording that is being viewed
     is_simulated: bool = False
     asks_before_closing: bool = False
+    questions: "tuple[YesNo, ...] | None" = None  # to pick from, at the bedside
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bedside:
+    """The question that is being asked, or else the last."""
+
+    lacking: tuple[str, ...]  # before open questions
+    is_open: bool
+    alpha: float
+    most_windows: int
+    question: str
+    times_asked: int
+    curve: tuple[tuple[float, float], ...]
+    is_opposite: bool  # whether the curve is the opposite question's
+    answer: str | None
+    remark: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +54,7 @@ class Status:
     is_paused: bool = False
     excluded: tuple[str, ...] = ()
     hits: tuple[bool, ...] = ()  # of the scored trials so far
+    bedside: Bedside | None = None
 
 
 class Health(NamedTuple):

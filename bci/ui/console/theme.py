@@ -29,6 +29,10 @@ QProgressBar::chunk {{ background: {BLUE}; }}
 QSlider::groove {{ background: {LINE}; height: 6px; border-radius: 3px; }}
 QSlider::sub-page {{ background: {BLUE}; border-radius: 3px; }}
 QSlider::handle {{ background: {INK}; width: 14px; margin: -6px 0; border-radius: 7px; }}
+Panel QPushButton {{ background: #303644; }}
+Panel QPushButton:disabled {{ background: {PANEL}; }}
+Panel QPushButton[suggested="true"] {{ background: {BLUE}; }}
+Panel QLineEdit {{ background: {BACK}; border: 1px solid #566078; border-radius: 4px; padding: 5px; font-size: 15px; }}
 QPlainTextEdit {{ background: {PANEL}; border: 0; border-radius: 6px; }}
 QToolTip {{ background: {INK}; color: black; border: 0; padding: 3px; }}
 """

@@ -1,0 +1,1 @@
+"""Yes/no communication at the bedside."""

@@ -1,0 +1,246 @@
+"""A session that goes on from commands and their assessment to questions."""
+
+import logging
+import random
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from typing import Any
+
+from pydantic import ValidationError
+
+from bci.bedside.answers import NO_DECISION, probability_of_task
+from bci.bedside.prompts import Prompts
+from bci.bedside.record import Exchange, Round
+from bci.bedside.statements import DISCLAIMER, MEANINGS
+from bci.decision import Decision
+from bci.errors import InputError
+from bci.jobs.assess import assess
+from bci.reports.answers import AnswerReport
+from bci.session.channels import check_signals, silent_signals
+from bci.session.conductor import Conductor
+from bci.ui.console.messages import Bedside
+from decoders.model import Model
+from paradigms.betting import NO, OPPOSITE, UNDECIDED, YES, Bets, Scorer
+from paradigms.plan import Trial
+from paradigms.questions import WINDOW, WORD, Asking, Gate, YesNo
+from paradigms.stage import Record
+from paradigms.tables import explain
+
+_log = logging.getLogger("bci")
+_PATIENCE = 5.0  # seconds after its windows by which a decision has come, if it ever will
+
+
+class Interviewer(Conductor):
+    """``coin`` and ``pretend`` are replaced only for a simulated patient."""
+
+    def set_up(self) -> None:
+        self._asking = self._study.settings.ask or Asking()
+        self._prompts = Prompts(self._study, self._asking, self._stage.length)
+        self.coin: random.Random = random.SystemRandom()
+        self.pretend: Callable[[str, str | None, float], None] = lambda word, truth, time: None
+        self.open_truth: str | None = None  # what a simulated patient answers to open questions
+        self.gate, self.exchanges, self.assessments = Gate(), list[Exchange](), list[dict[str, Any]]()
+        self.report = AnswerReport(self._files.recording.with_name("answers.html"))
+        self._finals: dict[float, Decision] = {}
+        self._scorers: dict[str, Scorer] = {}
+        self._next: YesNo | None = None
+        self._round: Round | None = None
+        self._record: Record | None = None
+        self._truth: str | None = None
+        self._audience.listeners.append(self._hear)
+        self.decoding.probes = (WINDOW,)
+        self._prompts.check_words(self._study.model)
+
+    def _hear(self, decision: Decision) -> None:
+        if decision.final and decision.onset is not None:
+            self._finals[decision.onset] = decision
+
+    def command(self, word: str, *details: Any) -> None:
+        if word == "ask" and word in self._available():
+            try:
+                self._next = YesNo.model_validate(details[0])
+            except ValidationError as error:
+                _log.warning("%s", explain(error))
+                return
+        elif word == "cancel" and self._round:
+            self._round.cut_short = "the operator cancelled it"
+            self._runner.is_leaving = True
+        elif word == "override":
+            self.override(details[0])
+        super().command(word, *details)
+
+    def override(self, reason: str) -> None:
+        if reason := " ".join(reason.split())[:500]:
+            self.gate.override = reason
+            self.rig.pipeline.log("override", reason=reason, lacking=self.gate.lacking)
+            _log.warning("Open questions are unlocked by an override: %s", reason)
+
+    @property
+    def _is_cueing(self) -> bool:
+        return super()._is_cueing or self._task == "ask"
+
+    def _available(self) -> list[str]:
+        steps = super()._available()
+        return steps + ["ask"] * bool(steps and self.decoding.model)
+
+    def _bedside(self) -> Bedside:
+        lacking, last = self.gate.lacking, self.exchanges[-1] if self.exchanges else None
+        shown = self._round or (last.rounds[-1] if last else None)
+        is_over = last is not None and self._task != "ask"
+        return Bedside(
+            lacking=tuple(lacking),
+            is_open=self.gate.is_open,
+            alpha=self._asking.alpha,
+            most_windows=self._asking.windows,
+            question=last.asked.question if is_over and last else shown.question if shown else "",
+            times_asked=last.rounds[0].times_asked if is_over and last else shown.times_asked if shown else 0,
+            curve=tuple(shown.bets.curve) if shown else (),
+            is_opposite=bool(last and shown and last.asked.opposite == shown.question != last.asked.question),
+            answer=last.answer if is_over and last else None,
+            remark=last.remark if is_over and last else "",
+        )
+
+    def mark(self, label: str, time: float) -> None:
+        super().mark(label, time)
+        if label.startswith(WORD):
+            self.pretend(label.removeprefix(WORD), self._truth, time)
+
+    def whisper(self, label: str, time: float) -> None:
+        """To a simulated patient alone."""
+        if self._sink.participant:
+            self._sink.participant(label, time)
+
+    def began(self, record: Record) -> None:
+        if self._round is None:
+            super().began(record)
+        elif record.trial.steps[0].routine != "wait":
+            self._record = record
+
+    def _perform(self, step: str) -> None:
+        if step == "ask" and self._next:
+            self._exchange(self._next)
+            return
+        if step == "train":
+            self._assess()
+        super()._perform(step)
+
+    def ask(self, question: YesNo) -> None:
+        self._next = question
+        self.do("ask")
+
+    def _assess(self) -> None:
+        self._publish("Assessing")
+        self.rig.flush()
+        page = self._files.recording.with_name("assessment.html")
+        result = assess(self._files.recording, self._study.cues, report=page, **self.decoding.choices)
+        self.assessments.append({key: result[key] for key in ("verdict", "p_value", "n_trials")})
+        self.rig.pipeline.log("assessment", **self.assessments[-1])
+        self.gate.is_assessed = result["verdict"] == "detected"
+        chance = "" if result["p_value"] is None else f" (p = {result['p_value']:.3f})"
+        self._audience.say(f"Command following: {result['verdict']}{chance}. {MEANINGS[result['verdict']]}")
+
+    def _exchange(self, asked: YesNo) -> None:
+        if not (model := self.decoding.model):
+            raise InputError("There is no decoder yet, so nothing can be asked. Run the commands, then train.")
+        if asked.answer is None and not self.gate.is_open:
+            raise InputError(f"Open questions are locked until there is {' and '.join(self.gate.lacking)}.")
+        wordings = [asked.question, *filter(None, [asked.opposite])]
+        self._stage.load([*self._prompts.fixed, *map(self._prompts.voice, wordings)])
+        self._stage.open()
+        forced = self.gate.override if asked.answer is None and self.gate.lacking else None
+        exchange, truth = Exchange(asked, f"{datetime.now():%H:%M:%S}", forced), asked.answer or self.open_truth
+        try:
+            for text in wordings:
+                self._truth, bets = truth, Bets(self._asking.alpha, self._asking.windows)
+                exchange.rounds.append(own := Round(text, self.gate.count(text), bets, self.rig.now()))
+                self.exchanges += [exchange] * (len(exchange.rounds) == 1)
+                self._ask(own, model)
+                if asked.answer and truth:
+                    self.gate.checked(truth, own.answer)
+                if own.answer == UNDECIDED:
+                    break
+                truth = truth and OPPOSITE[truth]
+        finally:
+            self._stage.rest()
+            self.write_report()
+        self._audience.say(f"{asked.question}  {exchange.answer.upper()}. {exchange.remark}")
+
+    def _ask(self, own: Round, model: Model) -> None:
+        self._round, self._record, self._runner.is_leaving = own, None, False
+        try:
+            if not self._runner.run(self._trials(own, model)):
+                own.cut_short = own.cut_short or "the session was stopped"
+            self._count(own, model)
+        except BaseException:
+            own.cut_short = "the session failed"
+            raise
+        finally:
+            self._round, self._runner.is_leaving = None, False
+            own.quality = " ".join(check_signals(self.rig.pipeline, self.excluded)[0])
+            facts = {"alpha": self._asking.alpha, "most_windows": self._asking.windows, "model_sha256": model.sha256}
+            self.rig.pipeline.log("asking", start=own.start, end=self.rig.now(), **facts, **own.as_data())
+
+    def _pending(self) -> tuple[float, str] | None:
+        """The onset and word of a window that was spoken, and is not counted yet."""
+        marks = self._record.marks if self._record else []
+        return next(((time, label.removeprefix(WORD)) for label, time in marks if label.startswith(WORD)), None)
+
+    def _is_due(self) -> bool:
+        pending = self._pending()
+        return (
+            not pending or pending[0] in self._finals or self.rig.now() > pending[0] + self.decoding.reach + _PATIENCE
+        )
+
+    def _count(self, own: Round, model: Model) -> None:
+        """A window that was spoken counts even if it was paused: whoever pauses has heard the word."""
+        while not (self._is_due() or self.is_stopping):
+            self.rig.wait(self.rig.now() + 0.1)
+        if (pending := self._pending()) and self._is_due():
+            (onset, word), self._record = pending, None
+            decision = self._finals.get(onset)
+            probability = probability_of_task(decision, model)
+            own.bets.add(word, score := self._scorers.setdefault(model.sha256, Scorer())(probability))
+            flags = list(decision.flags) if decision else [NO_DECISION]
+            own.windows.append(
+                {"onset": onset, "word": word, "score": score, "bad": probability is None, "flags": flags}
+            )
+
+    def _trials(self, own: Round, model: Model) -> Iterator[Trial]:
+        """Is asked for the next trial when one ends, and after a pause."""
+        needs_question, rested = True, 0
+        while own.bets.answer is None and not own.cut_short:
+            if names := silent_signals(self.rig, self.decoding.modalities)[0]:
+                _log.warning("Stream '%s' is silent, so the question cannot go on.", names[0])
+                if not self._audience.can_resume:
+                    own.cut_short = f"stream '{names[0]}' fell silent"
+                    return
+                self.command("pause")
+                trial, needs_question = self._prompts.silence(), True
+            elif own.bets.n_windows - rested >= self._asking.rest_every:
+                self._publish("Resting", own.bets.n_windows / self._asking.windows)
+                trial, needs_question, rested = self._prompts.rest(), True, own.bets.n_windows
+            elif needs_question:
+                self._publish("Speaking the question", own.bets.n_windows / self._asking.windows)
+                trial, needs_question = self._prompts.opening(own.question, model), False
+            else:
+                count, most = own.bets.n_windows, self._asking.windows
+                self._publish(f"Window {count + 1} of at most {most}", count / most)
+                trial = self._prompts.window(self.coin.choice((YES, NO)), model)
+            yield trial
+            needs_question |= bool(self._record and self._record.interrupted)
+            while not self._is_due():
+                yield self._prompts.silence()
+            self._count(own, model)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "questions": [exchange.as_data() for exchange in self.exchanges],
+            "assessments": self.assessments,
+            "override": self.gate.override,
+            "alpha": self._asking.alpha,
+            "disclaimer": DISCLAIMER,
+        }
+
+    def write_report(self) -> None:
+        facts = {"recording": self._files.recording.parent.name, "simulated": self._sink.participant is not None}
+        self.report.write(self.summary() | facts)
