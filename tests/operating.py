@@ -20,7 +20,7 @@ class Operator:
         while not ((state := self.state) and condition(state)):
             if self._future.done():
                 raise AssertionError(f"it ended with {self._future.result()}")
-            assert time.monotonic() < deadline, state
+            assert time.monotonic() < deadline, state and [state[key] for key in ("activity", "messages")]
             time.sleep(0.02)
         return state
 

@@ -11,6 +11,7 @@ from bci.session.study import Study
 from bci.session_log import entries
 from drivers.files import read_recording
 from drivers.xdf.layout import DECISIONS, LOG
+from paradigms.betting import Scorer
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -26,8 +27,19 @@ def test_a_format_1_recording_opens_whole():
     assert recording.notes == []
 
 
+def test_a_format_1_answer_is_worked_out_as_it_was_then():
+    recording, model = FIXTURES / "format-1-answer.xdf", FIXTURES / "format-1-answer.model"
+    (stored,) = (event for event in entries(read_recording(recording), LOG) if event["event"] == "asking")
+    finals = []
+    again = bci.replay(recording, model, verify=True, on_decision=lambda d: d.final and finals.append(d))
+    assert again["answers"] == [{"question": "Warm?", "answer": "no", "n_windows": stored["n_windows"]}]
+    scorer = Scorer()
+    scores = [scorer(decision.probabilities["hand"]) for decision in finals]
+    assert scores == pytest.approx([window["score"] for window in stored["windows"]], abs=1e-9)
+
+
 def test_a_format_1_session_file_means_what_it_meant():
-    """It holds every table and component, as a session saved it."""
+    """It holds every component, as a session saved it."""
     stored, study = tomllib.loads((FIXTURES / "format-1.toml").read_text("utf-8")), Study(FIXTURES / "format-1.toml")
 
     def kept(old, new):

@@ -89,9 +89,10 @@ def _row(point: _Point, highest: np.ndarray | None, alpha: float) -> dict[str, A
     row |= {"whole": point.is_whole, "n_trials": count, "auc": float(point.auc[0]), "accuracy": point.accuracy}
     row["chance_level"] = float(binom.ppf(1 - alpha, count, point.counts.max() / count) / count)
     if highest is None:
-        return row | {"p_value": None, "auc_needed": None}
+        return row | {"p_value": None, "auc_by_chance": None, "auc_needed": None}
     spread = np.sqrt((count + 1) / (12 * max(point.counts.prod(), 1)))
     needed = 0.5 + spread * np.quantile(highest, 1 - alpha, method="higher")
+    row["auc_by_chance"] = float(point.auc[1:].mean())
     return row | {"p_value": _p_value(point.z[0], highest), "auc_needed": float(min(needed, 1))}
 
 

@@ -84,20 +84,21 @@ class Interviewer(Conductor):
         return steps + ["ask"] * bool(steps and self.decoding.model)
 
     def _bedside(self) -> Bedside:
-        lacking, last = self.gate.lacking, self.exchanges[-1] if self.exchanges else None
-        shown = self._round or (last.rounds[-1] if last else None)
-        is_over = last is not None and self._task != "ask"
+        """An answer is only ever shown beside its own question and evidence, never the opposite's."""
+        last, own = self.exchanges[-1] if self.exchanges else None, self._round
+        over = last if self._task != "ask" else None
+        shown = over.rounds[0] if over else own
         return Bedside(
-            lacking=tuple(lacking),
+            lacking=tuple(self.gate.lacking),
             is_open=self.gate.is_open,
             alpha=self._asking.alpha,
             most_windows=self._asking.windows,
-            question=last.asked.question if is_over and last else shown.question if shown else "",
-            times_asked=last.rounds[0].times_asked if is_over and last else shown.times_asked if shown else 0,
+            question=shown.question if shown else "",
+            times_asked=shown.times_asked if shown else 0,
             curve=tuple(shown.bets.curve) if shown else (),
-            is_opposite=bool(last and shown and last.asked.opposite == shown.question != last.asked.question),
-            answer=last.answer if is_over and last else None,
-            remark=last.remark if is_over and last else "",
+            is_opposite=bool(last and shown and shown is not last.rounds[0]),
+            answer=over.answer if over else None,
+            remark=over.remark if over else "",
         )
 
     def mark(self, label: str, time: float) -> None:

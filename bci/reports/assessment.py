@@ -20,15 +20,15 @@ def _figure(by_modality: dict[str, Rows]) -> str:
     for panel, (modality, rows) in zip(panels, by_modality.items(), strict=True):
         whole, parts = rows[0], [row for row in rows if not row["whole"]]
         middles, span = [(row["start"] + row["end"]) / 2 for row in parts], (whole["start"], whole["end"])
-        panel.axhline(0.5, color="#888888", linewidth=0.8)
         panel.plot(middles, [row["auc"] for row in parts], "o-", color=BLUE, label="Sliding window, at its middle")
         panel.plot(span, [whole["auc"]] * 2, color="black", linewidth=2, label="Whole window")
         if whole["auc_needed"] is not None:
             panel.axhline(whole["auc_needed"], color=ORANGE, linestyle="--", label="Needed for detection")
+            panel.axhline(whole["auc_by_chance"], color="#888888", linewidth=0.8, label="By chance")
         panel.set(title=_TITLES[modality], xlabel="Seconds after the command", xlim=span, ylim=(0, 1.03))
         panel.spines[["top", "right"]].set_visible(False)
     panels[0].set_ylabel("AUC")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return embedded(figure)
 
 

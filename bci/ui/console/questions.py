@@ -125,11 +125,11 @@ class Questions(QWidget):
     def _show(self, state: Bedside) -> None:
         lock = "are unlocked by an override, without" if state.is_open else "are locked until there is"
         self._gate.setText(
-            f"Open questions {f'{lock} ' + ', '.join(state.lacking) if state.lacking else 'are unlocked'}."
+            f"Open questions {f'{lock} ' + ' and '.join(state.lacking) if state.lacking else 'are unlocked'}."
         )
         for widget in (self._reason, self._override):
             widget.setVisible(not state.is_open)
-        self._asked.setText(state.question[:160] or "Nothing has been asked yet.")
+        self._asked.setText(state.question[:160] + "…" * (len(state.question) > 160) or "No question is being asked.")
         self._answer.setText((state.answer or "").upper())
         risk = min(state.times_asked * state.alpha, 1)
         again = f" Asked {state.times_asked} times: chance alone gives an answer in up to {risk:.0%}."
@@ -144,4 +144,4 @@ class Questions(QWidget):
         self._plot.getAxis("left").setTicks([[(0, "start"), (top, "answer")]])
         self._plot.getAxis("left").setWidth(50)
         ticks = range(0, state.most_windows + 1, 5 * -(-state.most_windows // 50))
-        self._plot.getAxis("bottom").setTicks([[(at, str(at) if at else "window 0") for at in ticks]])
+        self._plot.getAxis("bottom").setTicks([[(at, f"window {at}" if at == ticks.step else str(at)) for at in ticks]])
