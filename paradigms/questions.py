@@ -1,9 +1,10 @@
 """Yes/no questions: how they are worded, and when open ones may be asked."""
 
+import unicodedata
 from collections import Counter
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from paradigms.betting import NO, OPPOSITE, YES
 from paradigms.design import Duration
@@ -27,6 +28,12 @@ class YesNo(Table):
     question: Wording
     answer: Literal["yes", "no"] | None = None
     opposite: Wording | None = None
+
+    @model_validator(mode="after")
+    def _differ(self) -> Self:
+        if self.opposite and wording_key(self.opposite) == wording_key(self.question):
+            raise DesignError("the opposite is the question itself. Reword it.")
+        return self
 
 
 def _questions(value: Any) -> Any:
@@ -52,9 +59,18 @@ class Asking(Table):
     rest_every: int = Field(default=10, ge=1, le=200)
     rest_seconds: float = Field(default=30.0, ge=0.1, le=3600)
 
+    @model_validator(mode="after")
+    def _differ(self) -> Self:
+        if len({*map(wording_key, (self.yes, self.no, self.stop))}) < 3:
+            raise DesignError("'yes', 'no' and 'stop' have to be three different words. Reword them.")
+        return self
+
 
 class Gate:
-    """Open questions need a passed assessment, and a right answer of each polarity since the last wrong one."""
+    """Open questions need a passed assessment, and a right answer of each polarity since the last wrong one.
+
+    A wrong one also ends an override.
+    """
 
     def __init__(self) -> None:
         self.is_assessed = False
@@ -66,7 +82,11 @@ class Gate:
         if answer == truth:
             self._right.add(truth)
         elif answer == OPPOSITE[truth]:
-            self._right.clear()
+            self.override = None
+            self.forget_checks()
+
+    def forget_checks(self) -> None:
+        self._right.clear()
 
     @property
     def lacking(self) -> list[str]:
@@ -81,6 +101,10 @@ class Gate:
         """Note that it is being asked, and tell for which time."""
         self._asked[key := wording_key(text)] += 1
         return self._asked[key]
+
+
+def is_other_script(text: str) -> bool:
+    return any(char.isalpha() and "LATIN" not in unicodedata.name(char, "") for char in text)
 
 
 def wording_key(text: str) -> str:

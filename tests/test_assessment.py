@@ -33,7 +33,7 @@ def stretches(labels):
 def test_reordering_keeps_each_blocks_stretches(seed):
     rng = np.random.default_rng(seed)
     labels, blocks = rng.integers(0, 2, 40), np.sort(rng.integers(0, 4, 40))
-    orders = reorder(labels, blocks, 20, rng)
+    orders = reorder(labels, blocks, 20, seed)
     assert (orders[:, 0] == labels).all() and len(np.unique(orders, axis=1).T) > 10
     for block in set(blocks.tolist()):
         assert len({(*sorted(stretches(order)), order[0]) for order in orders[blocks == block].T}) == 1
@@ -41,8 +41,15 @@ def test_reordering_keeps_each_blocks_stretches(seed):
 
 def test_every_like_order_is_equally_likely_and_they_are_counted():
     labels, blocks = np.array([0, 1, 1, 0, 0, 1, 0, 0, 0, 1]), np.zeros(10, int)
-    drawn = Counter(map(bytes, reorder(labels, blocks, 3600, np.random.default_rng(0)).T))
+    drawn = Counter(map(bytes, reorder(labels, blocks, 3600, 0).T))
     assert len(drawn) == count_orders(labels, blocks) == 18 and chisquare(list(drawn.values())).pvalue > 0.01
+
+
+def test_runs_that_repeat_an_order_are_permuted_together_and_counted_once():
+    one = np.array([0, 1, 1, 0, 0, 1, 0, 0, 0, 1])
+    labels, blocks = np.r_[one, one, 1 - one], np.arange(30) // 10
+    first, second, mirrored = np.split(reorder(labels, blocks, 50, 0), 3)
+    assert (first == second).all() and (first != mirrored).all() and count_orders(labels, blocks) == 18
 
 
 def test_scores_are_those_of_a_ridge_fitted_to_each_order_and_areas_those_of_scikit_learn():
@@ -85,7 +92,8 @@ def test_drift_and_long_stretches_are_detected_no_more_often_than_alpha(monkeypa
         assert verdicts["insufficient data"] < n_runs / 2
         return verdicts["detected"]
 
-    def shuffled_freely(labels, blocks, n_orders, rng):
+    def shuffled_freely(labels, blocks, n_orders, seed):
+        rng = np.random.default_rng(seed)
         return np.column_stack([labels, *(rng.permutation(labels) for _ in range(n_orders))])
 
     assert 2 <= rate(200) <= binom.ppf(0.99, 200, 0.05)

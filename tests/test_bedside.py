@@ -22,9 +22,10 @@ def ask(settings, folder, simulate="yes", **options):
 
 def assert_verifies(result):
     again = bci.replay(result["recording"], result["model"], verify=True)
-    rounds = [each for asked in result["questions"] for each in asked["rounds"]]
     assert again["n_mismatches"] == 0 and again["n_trials"] == 0
-    assert again["answers"] == [{key: each[key] for key in ("question", "answer", "n_windows")} for each in rounds]
+    assert again["answers"] == [
+        {key: each[key] for key in ("question", "answer", "n_windows", "remark")} for each in result["questions"]
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +100,41 @@ def test_a_passive_response_to_the_word_yes_is_caught_by_the_checks_and_by_the_o
     forced = ask(trained(questions=[{"question": "Warm?", "opposite": "Cold?"}]), tmp_path, override="test")
     assert [each["answer"] for each in forced["questions"][0]["rounds"]] == ["yes", "yes"]
     assert (checked["answer"], forced["answer"]) == ("undecided", "undecided")
+    assert_verifies(forced)
+    failed = ask(trained(questions=[{"question": "Can a dog fly?", "answer": "no"}, *OPEN]), tmp_path, override="test")
+    assert [q["question"] for q in failed["questions"]] == ["Can a dog fly?"] and failed["answer"] == "undecided"
+
+
+def test_a_cancellation_between_a_question_and_its_opposite_holds(trained, tmp_path, monkeypatch):
+    once = Interviewer._ask
+    monkeypatch.setattr(Interviewer, "_ask", lambda self, *rest: (once(self, *rest), self.command("cancel")))
+    result = ask(trained(questions=[{"question": "Warm?", "opposite": "Cold?"}]), tmp_path, override="test")
+    assert [(each["answer"], each["n_windows"] > 0) for each in result["questions"][0]["rounds"]] == [
+        ("yes", True),
+        ("undecided", False),
+    ]
+    assert result["answer"] == "undecided"
+    assert_verifies(result)
+
+
+def test_a_new_decoder_has_to_pass_the_checks_itself(tmp_path, monkeypatch):
+    def retrain(interviewer, listed, is_demo):
+        for truth in ("yes", "no"):
+            interviewer.gate.checked(truth, truth)
+        assert interviewer.gate.is_open
+        interviewer.exclude(["Oz"])
+        interviewer.do("train")
+        interviewer.ask(listed[-1])
+
+    monkeypatch.setattr(job, "_in_order", retrain)
+    with pytest.raises(bci.InputError, match="locked until there is a right answer to a known-yes"):
+        ask(bedside(), tmp_path)
+
+
+@pytest.mark.parametrize("asking", [{"no": "yes"}, {"questions": [{"question": "Warm?", "opposite": "warm"}]}])
+def test_wordings_that_cannot_be_told_apart_are_refused(asking, tmp_path):
+    with pytest.raises(bci.InputError, match="Reword"):
+        ask(bedside(**asking), tmp_path)
 
 
 def test_two_tasks_can_stand_for_task_and_rest(tmp_path):

@@ -32,7 +32,7 @@ def test_a_format_1_answer_is_worked_out_as_it_was_then():
     (stored,) = (event for event in entries(read_recording(recording), LOG) if event["event"] == "asking")
     finals = []
     again = bci.replay(recording, model, verify=True, on_decision=lambda d: d.final and finals.append(d))
-    assert again["answers"] == [{"question": "Warm?", "answer": "no", "n_windows": stored["n_windows"]}]
+    assert [(a["question"], a["answer"], a["n_windows"]) for a in again["answers"]] == [("Warm?", "no", 5)]
     scorer = Scorer()
     scores = [scorer(decision.probabilities["hand"]) for decision in finals]
     assert scores == pytest.approx([window["score"] for window in stored["windows"]], abs=1e-9)

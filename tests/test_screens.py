@@ -20,6 +20,7 @@ from bci.ui.terminal import Terminal, bar_text, render
 from drivers.clock import VirtualClock
 from paradigms import Arrow, Feedback, Fixation, Image, Square, Text
 from paradigms.components import COLOURS
+from paradigms.questions import YesNo
 from paradigms.stage import News, Scene
 
 HANDS = ("right", "left")  # whatever their order, left is drawn on the left
@@ -137,6 +138,23 @@ def test_a_spike_is_drawn_in_its_row_at_its_time_however_it_arrived(qt):
         assert columns.mean() / lit.shape[1] == pytest.approx(0.305, abs=0.01) and len(set(rows)) > 0.35 * row
         assert lit[:, : round(0.79 * lit.shape[1])].any(axis=0).all() and not lit[:, round(0.81 * lit.shape[1]) :].any()
         traces.close()
+
+
+@pytest.mark.parametrize("unpicks", [False, True])
+def test_a_typed_question_inherits_nothing_from_one_that_was_picked(qt, unpicks):
+    from PySide6.QtTest import QTest
+
+    from bci.ui.console.questions import Questions
+
+    sent = []
+    panel = Questions([YesNo(question="Hot?", answer="yes", opposite="Cold?")], lambda *command: sent.append(command))
+    for at in (1, 0)[: 1 + unpicks]:
+        panel.controls["pick"].setCurrentIndex(at)
+        panel.controls["pick"].activated.emit(at)
+    panel.controls["question"].selectAll()
+    QTest.keyClicks(panel.controls["question"], "Pain?")
+    panel.controls["Ask"].clicked.emit()
+    assert sent == [("ask", {"question": "Pain?", "answer": None, "opposite": None})]
 
 
 def test_the_head_map_has_the_nose_up_and_left_on_the_left():

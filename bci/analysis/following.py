@@ -59,8 +59,8 @@ def _scored(day: Day, orders: np.ndarray) -> Iterator[tuple[str, Window, bool, n
                 yield "both", window, not at, scores + eeg[0], usable | eeg[1]
 
 
-def _points(day: Day, n_permutations: int, rng: np.random.Generator) -> Iterator[_Point]:
-    orders = reorder(day.labels, day.blocks, n_permutations, rng)
+def _points(day: Day, n_permutations: int, seed: int) -> Iterator[_Point]:
+    orders = reorder(day.labels, day.blocks, n_permutations, seed)
     for modality, window, is_whole, scores, usable in _scored(day, orders):
         own, labels = scores[usable], orders[usable]
         accuracy = float(np.mean(np.sign(own[:, 0]) == 2 * labels[:, 0] - 1))
@@ -98,9 +98,9 @@ def _row(point: _Point, highest: np.ndarray | None, alpha: float) -> dict[str, A
 
 def judge(days: Sequence[Day], n_permutations: int, alpha: float, seed: int = 0) -> dict[str, Any]:
     """Each order's best result over all windows, modalities and days is what the true order's has to beat."""
-    rng, tested, untested, reasons = np.random.default_rng(seed), list[_Point](), list[_Point](), []
+    tested, untested, reasons = list[_Point](), list[_Point](), []
     for day in days:
-        own, fault = list(_points(day, n_permutations, rng)), order_fault(day)
+        own, fault = list(_points(day, n_permutations, seed)), order_fault(day)
         fault = fault or (None if own else "too few of its trials have clean signal")
         (untested if fault else tested).extend(own)
         reasons += [f"{day.name} is not tested: {fault}."] if fault else []

@@ -3,14 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from bci.bedside.record import Exchange, Round
 from bci.decision import Decision
 from bci.errors import InputError
 from bci.session_log import entries
 from decoders.model import Model
 from drivers.recording import Recording
 from drivers.xdf.layout import LOG
-from paradigms.betting import UNDECIDED, Bets, Scorer
-from paradigms.questions import WINDOW, WORD
+from paradigms.betting import Bets, Scorer
+from paradigms.questions import WINDOW, WORD, YesNo
 
 NO_DECISION = "no decision"  # the flag of a window on which the engine had none in time
 _STOPPED = (":stale", ":silent")
@@ -23,9 +24,7 @@ def probability_of_task(decision: Decision | None, model: Model) -> float | None
     return decision.probabilities[model.classes[0]]
 
 
-def _again(
-    asking: dict[str, Any], words: Mapping[float, str], scores: Callable[[float | None], float]
-) -> tuple[dict[str, Any], bool]:
+def _again(asking: dict[str, Any], words: Mapping[float, str], scores: Callable[[float | None], float]) -> Round:
     """Every window of the recording in the asking's time is counted, whatever its own list says."""
     bets = Bets(asking["alpha"], asking["most_windows"])
     lacking = {window["onset"] for window in asking["windows"] if NO_DECISION in window["flags"]}
@@ -33,9 +32,7 @@ def _again(
     for onset, word in spoken[: asking["n_windows"] if asking["cut_short"] else None]:
         if bets.answer is None:
             bets.add(word, scores(None if onset in lacking else onset))
-    answer = (None if asking["cut_short"] else bets.answer) or UNDECIDED
-    is_same = answer == asking["answer"] and [list(pair) for pair in bets.curve] == asking["curve"]
-    return {"question": asking["question"], "answer": answer, "n_windows": bets.n_windows}, is_same
+    return Round(asking["question"], asking["times_asked"], bets, asking["start"], cut_short=asking["cut_short"])
 
 
 def repeat_answers(
@@ -50,14 +47,18 @@ def repeat_answers(
     ]
     onsets = {time for label, time in marks if label == WINDOW}
     words = {time: label.removeprefix(WORD) for label, time in marks if label.startswith(WORD) and time in onsets}
-    scorer = Scorer()
+    scorer, exchanges, n_different = Scorer(), list[Exchange](), 0
     try:
-        askings = [e for e in entries(recording, LOG) if e["event"] == "asking" and e["model_sha256"] == model.sha256]
-        results = [
-            _again(a, words, lambda onset: scorer(probability_of_task(finals.get(onset), model))) for a in askings
-        ]
+        for asking in entries(recording, LOG):
+            if asking["event"] == "asking" and asking["model_sha256"] == model.sha256:
+                own = _again(asking, words, lambda onset: scorer(probability_of_task(finals.get(onset), model)))
+                exchanges += [Exchange(YesNo(**asking["asked"]), "", None)] * (asking["round"] == 1)
+                exchanges[-1].rounds.append(own)
+                again = (own.answer, exchanges[-1].answer, [*map(list, own.bets.curve)])
+                n_different += again != (asking["answer"], asking["outcome"], asking["curve"])
     except (ValueError, LookupError, TypeError, ZeroDivisionError) as error:
         raise InputError(
             f"The answers in '{recording.path}' are damaged ({error}). Replay it without --verify."
         ) from None
-    return [answer for answer, _ in results], sum(not is_same for _, is_same in results)
+    whole = [exchange.as_data() for exchange in exchanges]
+    return [{key: own[key] for key in ("question", "answer", "n_windows", "remark")} for own in whole], n_different

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from bci.bedside.answers import NO_DECISION, probability_of_task
 from bci.bedside.prompts import Prompts
 from bci.bedside.record import Exchange, Round
-from bci.bedside.statements import DISCLAIMER, MEANINGS
+from bci.bedside.statements import DISCLAIMER, MEANINGS, UNCHECKED
 from bci.decision import Decision
 from bci.errors import InputError
 from bci.jobs.assess import assess
@@ -22,7 +22,7 @@ from bci.ui.console.messages import Bedside
 from decoders.model import Model
 from paradigms.betting import NO, OPPOSITE, UNDECIDED, YES, Bets, Scorer
 from paradigms.plan import Trial
-from paradigms.questions import WINDOW, WORD, Asking, Gate, YesNo
+from paradigms.questions import WINDOW, WORD, Asking, Gate, YesNo, is_other_script
 from paradigms.stage import Record
 from paradigms.tables import explain
 
@@ -47,6 +47,7 @@ class Interviewer(Conductor):
         self._round: Round | None = None
         self._record: Record | None = None
         self._truth: str | None = None
+        self._overrides: list[str] = []
         self._audience.listeners.append(self._hear)
         self.decoding.probes = (WINDOW,)
         self._prompts.check_words(self._study.model)
@@ -56,14 +57,15 @@ class Interviewer(Conductor):
             self._finals[decision.onset] = decision
 
     def command(self, word: str, *details: Any) -> None:
-        if word == "ask" and word in self._available():
+        if word == "ask":
+            if word not in self._available():
+                return
             try:
                 self._next = YesNo.model_validate(details[0])
             except ValidationError as error:
                 _log.warning("%s", explain(error))
                 return
-        elif word == "cancel" and self._round:
-            self._round.cut_short = "the operator cancelled it"
+        elif word == "cancel" and self._task == "ask":
             self._runner.is_leaving = True
         elif word == "override":
             self.override(details[0])
@@ -72,8 +74,9 @@ class Interviewer(Conductor):
     def override(self, reason: str) -> None:
         if reason := " ".join(reason.split())[:500]:
             self.gate.override = reason
+            self._overrides.append(reason)
             self.rig.pipeline.log("override", reason=reason, lacking=self.gate.lacking)
-            _log.warning("Open questions are unlocked by an override: %s", reason)
+            _log.warning("Open questions are unlocked by an override (%s). %s", reason, UNCHECKED)
 
     @property
     def _is_cueing(self) -> bool:
@@ -119,11 +122,17 @@ class Interviewer(Conductor):
 
     def _perform(self, step: str) -> None:
         if step == "ask" and self._next:
-            self._exchange(self._next)
+            try:
+                self._exchange(self._next)
+            finally:
+                self._task, self._runner.is_leaving = "asked", False  # from here on, a cancellation is too late
             return
         if step == "train":
             self._assess()
+        before = self.decoding.model
         super()._perform(step)
+        if self.decoding.model is not before:
+            self.gate.forget_checks()
 
     def ask(self, question: YesNo) -> None:
         self._next = question
@@ -146,6 +155,10 @@ class Interviewer(Conductor):
         if asked.answer is None and not self.gate.is_open:
             raise InputError(f"Open questions are locked until there is {' and '.join(self.gate.lacking)}.")
         wordings = [asked.question, *filter(None, [asked.opposite])]
+        if not self._study.settings.sound.voice and any(map(is_other_script, wordings)):
+            _log.warning(
+                "The question is not in Latin letters, and sound.voice is not set. Listen to how it is spoken."
+            )
         self._stage.load([*self._prompts.fixed, *map(self._prompts.voice, wordings)])
         self._stage.open()
         forced = self.gate.override if asked.answer is None and self.gate.lacking else None
@@ -155,7 +168,7 @@ class Interviewer(Conductor):
                 self._truth, bets = truth, Bets(self._asking.alpha, self._asking.windows)
                 exchange.rounds.append(own := Round(text, self.gate.count(text), bets, self.rig.now()))
                 self.exchanges += [exchange] * (len(exchange.rounds) == 1)
-                self._ask(own, model)
+                self._ask(exchange, model)
                 if asked.answer and truth:
                     self.gate.checked(truth, own.answer)
                 if own.answer == UNDECIDED:
@@ -166,20 +179,23 @@ class Interviewer(Conductor):
             self.write_report()
         self._audience.say(f"{asked.question}  {exchange.answer.upper()}. {exchange.remark}")
 
-    def _ask(self, own: Round, model: Model) -> None:
-        self._round, self._record, self._runner.is_leaving = own, None, False
+    def _ask(self, exchange: Exchange, model: Model) -> None:
+        self._round = own = exchange.rounds[-1]
+        self._record = None
         try:
-            if not self._runner.run(self._trials(own, model)):
-                own.cut_short = own.cut_short or "the session was stopped"
+            is_whole = self._runner.run(self._trials(own, model))
             self._count(own, model)
+            if self._runner.is_leaving or not is_whole:
+                own.cut_short = "the operator cancelled it" if self._runner.is_leaving else "the session was stopped"
         except BaseException:
             own.cut_short = "the session failed"
             raise
         finally:
-            self._round, self._runner.is_leaving = None, False
+            self._round = None
             own.quality = " ".join(check_signals(self.rig.pipeline, self.excluded)[0])
             facts = {"alpha": self._asking.alpha, "most_windows": self._asking.windows, "model_sha256": model.sha256}
-            self.rig.pipeline.log("asking", start=own.start, end=self.rig.now(), **facts, **own.as_data())
+            whole = {"asked": exchange.asked.model_dump(), "round": len(exchange.rounds), "outcome": exchange.answer}
+            self.rig.pipeline.log("asking", start=own.start, end=self.rig.now(), **facts, **whole, **own.as_data())
 
     def _pending(self) -> tuple[float, str] | None:
         """The onset and word of a window that was spoken, and is not counted yet."""
@@ -237,7 +253,7 @@ class Interviewer(Conductor):
         return {
             "questions": [exchange.as_data() for exchange in self.exchanges],
             "assessments": self.assessments,
-            "override": self.gate.override,
+            "override": "; ".join(self._overrides) or None,
             "alpha": self._asking.alpha,
             "disclaimer": DISCLAIMER,
         }

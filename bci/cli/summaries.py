@@ -165,7 +165,10 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
         trials = f"{count} {kind}trial{'s' * (count != 1)}"
         lines += [f"{result['n_decisions']} decisions"] if "n_decisions" in result else []
         lines += _scores(trials, result)
-    lines += [f"{a['question']}  {a['answer']} after {a['n_windows']} windows" for a in result.get("answers", ())]
+    lines += [
+        f"{a['question']}  {a['answer'].upper()} ({a['n_windows']} windows). {a['remark']}"
+        for a in result.get("answers", ())
+    ]
     if result.get("n_mismatches") is not None:
         count = result["n_mismatches"]
         lines.append(f"NOT verified: {count} mismatches" if count else "Verified: 0 mismatches")

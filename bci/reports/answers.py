@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from bci.bedside.statements import UNCHECKED
 from bci.errors import InputError
 from bci.reports.page import BLUE, ORANGE, embedded, write_report
 
@@ -42,6 +43,6 @@ class AnswerReport:
             return self._figures[key]
 
         try:
-            write_report(self.path, "answers.html", [], grows=True, result=result, figure=figure)
+            write_report(self.path, "answers.html", [], grows=True, result=result, figure=figure, unchecked=UNCHECKED)
         except (OSError, InputError) as error:  # such as a viewer on Windows that holds it open
             logging.getLogger("bci").warning("'%s' is not up to date: %s. The recording is.", self.path, error)

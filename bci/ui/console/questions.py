@@ -88,11 +88,11 @@ class Questions(QWidget):
         panel.note("\u2505 for no", theme.ORANGE)
 
     def _take(self, at: int) -> None:
-        if at:
-            picked = self._listed[at - 1]
-            self._text.setText(picked.question)
-            self._opposite.setText(picked.opposite or "")
-            self._kind.setCurrentIndex(list(_KINDS).index(picked.answer))
+        picked = self._listed[at - 1] if at else None
+        self._pick.setCurrentIndex(at)
+        self._text.setText(picked.question if picked else "")
+        self._opposite.setText((picked and picked.opposite) or "")
+        self._kind.setCurrentIndex(list(_KINDS).index(picked.answer if picked else None))
 
     def _forget_pick(self) -> None:
         """Another question must not inherit the known answer or the opposite of the one that was picked."""
@@ -104,10 +104,7 @@ class Questions(QWidget):
     def _submit(self) -> None:
         answer, opposite = list(_KINDS)[self._kind.currentIndex()], self._opposite.text().strip() or None
         self._send("ask", {"question": self._text.text(), "answer": answer, "opposite": opposite})
-        for choice in (self._pick, self._kind):
-            choice.setCurrentIndex(0)
-        for field in (self._text, self._opposite):
-            field.clear()
+        self._take(0)
 
     def _enable(self, *_: object) -> None:
         state, enabled = self._status.bedside, self._status.enabled
