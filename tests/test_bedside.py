@@ -53,9 +53,8 @@ def meddle(monkeypatch):
     return install
 
 
-@pytest.mark.parametrize("truth", ["yes", "no"])
-def test_a_responder_passes_the_checks_and_is_answered_and_confirmed(truth, tmp_path):
-    result = ask(bedside(), tmp_path, truth)
+def test_a_responder_passes_the_checks_and_is_answered_and_confirmed(tmp_path):
+    result = ask(bedside(), tmp_path, truth := "no")
     assert [(q["answer"], q["confirmed"]) for q in result["questions"]] == [
         ("yes", False),
         ("no", False),

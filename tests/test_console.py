@@ -190,25 +190,33 @@ app, surface = QGuiApplication([]), GlSurface(lambda event: None)
 surface.showFullScreen()
 while not (surface.isExposed() and surface.width() == 1366):
     app.processEvents()
-for colour in ("#102030", "#405060"):
-    scene = Scene(items=((Square(colour=colour), 0.0),))
-    surface.draw(lambda painter: draw_scene(painter, 1366, 768, scene, "#000000", None))
+while True:
+    app.processEvents()
+    for colour in ("#102030", "#405060"):
+        scene = Scene(items=((Square(colour=colour), 0.0),))
+        surface.draw(lambda painter: draw_scene(painter, 1366, 768, scene, "#000000", None))
+        if colour == "#102030":
+            surface.swap()
     print(flush=True)
     input()
-    surface.swap()
 """
 
 
 def test_an_opengl_frame_is_unseen_until_it_is_swapped(desktop):
-    options = {"env": os.environ | desktop.environment, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    def after_a_round():
+        assert window.stdout.readline()
+        time.sleep(0.1)
+        seen.append(desktop.pixels[384, 683].tolist())
+        window.stdin.write(b"\n")
+        return seen.count([16, 32, 48]) == 3
+
+    seen, options = [], {"env": os.environ | desktop.environment, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", _OPENGL], bufsize=0, **options) as window:
         try:
-            window.stdout.readline()
-            window.stdin.write(b"\n")
-            assert window.stdout.readline()  # the second is drawn
-            wait_for(lambda: desktop.pixels[384, 683].tolist() == [16, 32, 48])
+            wait_for(after_a_round)
         finally:
             window.kill()
+    assert [64, 80, 96] not in seen
 
 
 def test_a_carer_types_a_question_which_is_spoken_paused_by_a_dead_stream_and_answered(

@@ -86,7 +86,14 @@ def power(recording, label, start, stop, channel, low, high):
     return density[:, (freqs >= low) & (freqs <= high)].mean()
 
 
-SHORTER = {"motor-imagery": 12, "hybrid-blocks": 10, "spatial-attention": 9, "auditory-clicks": 2, "finger-tapping": 5}
+SHORTER = {
+    "motor-imagery": 12,
+    "bedside": 8,
+    "hybrid-blocks": 10,
+    "spatial-attention": 9,
+    "auditory-clicks": 2,
+    "finger-tapping": 5,
+}
 
 
 @pytest.mark.parametrize("name", PARADIGMS)

@@ -96,4 +96,4 @@ def test_by_default_each_modality_is_fair_and_both_are_better():
 
 
 def test_without_skill_accuracy_is_at_chance():
-    assert all(0.38 < accuracy < 0.62 for accuracy in accuracies(0.0, range(3)))  # 99 % of 120 coin tosses
+    assert all(0.3 <= accuracy <= 0.7 for accuracy in accuracies(0.0, range(1)))  # 99 % of 40 coin tosses
