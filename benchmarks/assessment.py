@@ -65,7 +65,8 @@ def main() -> None:
         start = time.perf_counter()
         result = bci.assess(files_of(person), "T1=left,T2=right")
         auc, seconds = result["windows"][0]["auc"], time.perf_counter() - start
-        print(f"{person.name}: {result['verdict']:12} p = {result['p_value']:.3f}, AUC {auc:.2f}, {seconds:.1f} s")
+        chance = result["reasons"][0] if result["p_value"] is None else f"p = {result['p_value']:.3f}"
+        print(f"{person.name}: {result['verdict']}, AUC {auc:.2f}, {seconds:.1f} s; {chance}")
     with ProcessPoolExecutor() as pool:
         verdicts = np.array(
             list(pool.map(null_run, sorted(people * (N_RUNS // len(people))), range(N_RUNS), chunksize=10))

@@ -210,6 +210,7 @@ def test_an_opengl_frame_is_unseen_until_it_is_swapped(desktop):
         window.stdin.write(b"\n")
         return seen.count([16, 32, 48]) == 3
 
+    desktop.do("mousemove", 0, 0)  # the pointer is drawn into the same memory
     seen, options = [], {"env": os.environ | desktop.environment, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", _OPENGL], bufsize=0, **options) as window:
         try:
