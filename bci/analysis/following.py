@@ -38,7 +38,7 @@ def order_fault(day: Day) -> str | None:
     if (count := count_orders(day.labels, day.blocks)) < LEAST_ORDERS:
         return (
             f"its trials could have come in only {count} order{'s' * (count > 1)} like this one, and {LEAST_ORDERS} "
-            "are needed to tell a response from drift"
+            "are needed to tell a response from drift (runs with the same order count once)"
         )
     return None
 
