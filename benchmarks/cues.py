@@ -86,7 +86,7 @@ def main() -> None:
         print(f"A frame lasts {frame_ms:.1f} ms.", *result["notes"], sep="\n")
         report("Pictures, as stamped", scheduled, actual, frame_ms)
         if watcher:
-            seen = np.array([at for at in flashes.get() if at > scheduled[0] - 0.1])
+            seen = np.array([at for at in flashes.get() if scheduled[0] - 0.1 < at < scheduled[-1] + 0.3])
             report("Pictures, as the patch shows", scheduled, seen, frame_ms)
         scheduled, actual, result = present(folder, [{"type": "tone", "place": "{side}"}], "sound")
         if len(scheduled):

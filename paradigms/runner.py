@@ -11,7 +11,7 @@ from paradigms.performance import EPSILON, Performance, Venue
 from paradigms.plan import Step, Trial
 from paradigms.stage import Ask, Clock, Listener, Record, Scene, Screen, Speaker
 
-PAUSE, RESUME, ABORT, KEY = "pause", "resume", "abort", "key:"
+PAUSE, RESUME, ABORT, FINISHED, KEY = "pause", "resume", "abort", "finished", "key:"
 _LONGEST_SLIP = 0.5  # seconds; after a longer stall the schedule starts afresh, and does not rush to catch up
 _SETTLE = 0.25  # seconds after a trial by which its last stamps and keys have come
 
@@ -45,8 +45,8 @@ class CueRunner:
     def press(self, key: str, time: float) -> None:
         self._pressed.put((time, key))
 
-    def run(self, trials: Iterable[Trial]) -> bool:
-        """Tell whether it came to the end. A trial that is paused starts again when the pause is over."""
+    def run(self, trials: Iterable[Trial], last_marker: str | None = None) -> bool:
+        """Tell whether it came to the end, which ``last_marker`` marks. A paused trial starts again afterwards."""
         self._next = self._soonest()
         try:
             for trial in trials:
@@ -55,7 +55,7 @@ class CueRunner:
                         return False
                     if trial.is_once:
                         break
-            self._clear()
+            self._clear(marker=last_marker)
             self._linger(self._next + _SETTLE)
             return True
         finally:
@@ -105,9 +105,15 @@ class CueRunner:
         finally:
             performance.close(max(self._next, self._soonest()))
 
-    def _clear(self, *items: Component) -> None:
+    def _clear(self, *items: Component, marker: str | None = None) -> None:
+        def shown(time: float) -> None:
+            if marker:
+                self._listener.mark(marker, time)
+
         self._venue.last_swap = self._next
-        self._venue.screen.show(Scene(items=tuple((item, 0.0) for item in items)), self._next, lambda time: None)
+        self._venue.screen.show(
+            Scene(items=tuple((item, 0.0) for item in items), flash=bool(marker)), self._next, shown
+        )
 
     def _hold(self) -> bool:
         """Wait out a pause, and tell whether the run goes on."""

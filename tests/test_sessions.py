@@ -45,8 +45,9 @@ def test_one_folder_holds_everything_and_its_parts_agree(tmp_path):
     assert folder == Path(result["folder"]) and folder.name.startswith("P-01-b-")
     names = ["decoder.model", "recording.xdf", "settings.toml", "timing.csv", "trials.csv"]
     assert sorted(path.name for path in folder.iterdir()) == names
-    rows = table(result["trials"])
-    assert [(row["cue"], float(row["cue_onset"])) for row in rows] == recorded_markers(result["recording"])
+    rows, markers = table(result["trials"]), recorded_markers(result["recording"])
+    assert [(row["cue"], float(row["cue_onset"])) for row in rows] == markers[:12] + markers[13:-1]
+    assert [markers[at] for at in (12, -1)] == [("finished", pytest.approx(markers[at - 1][1] + 1)) for at in (12, -1)]
     assert [row["label"] for row in rows[:12]] == [""] * 12 and rows[-1]["condition_label"] == "'=1+1"
     assert np.mean([int(row["correct"]) for row in rows[12:]]) == result["accuracy"] and result["n_trials"] == 6
     replayed = bci.replay(result["recording"], result["model"], verify=True)
@@ -185,18 +186,18 @@ def test_markers_reach_the_recording_lsl_and_the_trigger_box_which_may_be_unplug
         inlet.open_stream(20)
         conductor.do("calibrate")
         received, codes = [inlet.pull_sample(20) for _ in range(3)], b""
-        while len(codes) < 3 and select.select([box], [], [], 20)[0]:
+        while len(codes) < 4 and select.select([box], [], [], 20)[0]:
             codes += os.read(box, 9)
         inlet.close_stream()
         os.close(box)
         os.close(port)
         conductor.do("calibrate")
     markers, shift = recorded_markers(session.result["recording"]), library.clock_shift(pylsl)
-    assert [label for label, _ in markers] == ["b", "é", "a"] * 2 and list(codes) == [2, 3, 1]
+    assert [label for label, _ in markers] == ["b", "é", "a", "finished"] * 2 and list(codes) == [2, 3, 1, 7]
     assert [(sample[0], pytest.approx(time + shift, abs=0.001, rel=0)) for sample, time in received] == markers[:3]
     assert Study(session.result["settings"]).codes["é"] == 3
     log = entries(read_recording(session.result["recording"]), LOG)
-    assert [event["code"] for event in log if event["event"] == "trigger"] == [2, 3, 1]
+    assert [event["code"] for event in log if event["event"] == "trigger"] == [2, 3, 1, 7]
     assert any("Triggers are not being sent" in note for note in session.result["notes"])
 
 

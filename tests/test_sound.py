@@ -106,7 +106,7 @@ def tones(folder, monkeypatch, n_trials, **options):
 
 
 def test_each_marker_is_where_its_sound_begins_in_what_the_card_played(sound_card, tmp_path, monkeypatch):
-    markers = recorded_markers(tones(tmp_path, monkeypatch, 6)["recording"])
+    markers = recorded_markers(tones(tmp_path, monkeypatch, 6)["recording"])[:-1]
     first, played = np.fromfile(sound_card, np.float64, 1)[0], np.fromfile(sound_card, np.float32)[2:].reshape(-1, 2)
     heard = np.flatnonzero(np.abs(played).max(axis=1) > 1e-6)
     starts = heard[np.r_[True, np.diff(heard) > 50]]

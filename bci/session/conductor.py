@@ -26,7 +26,7 @@ from bci.ui.console.messages import Bedside, Status
 from decoders.model import Model
 from paradigms.components import Text
 from paradigms.plan import components_of
-from paradigms.runner import PAUSE, CueRunner
+from paradigms.runner import FINISHED, PAUSE, CueRunner
 from paradigms.stage import Ask, Record, Scene
 
 _log = logging.getLogger("bci")
@@ -268,7 +268,7 @@ class Conductor:
         before = self.keeper.n_completed
         self._attempts[feedback] += 1
         self._minds_silence = True
-        self.was_cut_short = not self._runner.run(trials)
+        self.was_cut_short = not self._runner.run(trials, FINISHED)
         self._minds_silence = self._silence = False
         self._stage.rest()
         self._runner.paused = False

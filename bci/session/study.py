@@ -24,7 +24,7 @@ from decoders.settings import Settings as DecoderSettings
 from paradigms.components import Choice, Feedback, Keys, Outcome, keys_of
 from paradigms.plan import Trial, components_of, plan, steps_of, timetable
 from paradigms.questions import PROMPT, WINDOW, WORD
-from paradigms.runner import ABORT, KEY, PAUSE, RESUME
+from paradigms.runner import ABORT, FINISHED, KEY, PAUSE, RESUME
 from paradigms.tables import DesignError, as_data, choose
 
 
@@ -79,7 +79,9 @@ class Study:
         with self.blaming("loops: "):
             if twice := [name for name in names if names.count(name) > 1]:
                 raise DesignError(f"two are named '{twice[0]}'. Give each its own name.")
-            if own := [m for m in self.markers if m in (PAUSE, RESUME, ABORT, *self._asked) or m.startswith(KEY)]:
+            if own := [
+                m for m in self.markers if m in (PAUSE, RESUME, ABORT, FINISHED, *self._asked) or m.startswith(KEY)
+            ]:
                 raise DesignError(f"the marker '{own[0]}' is one that the cue runner sends itself. Choose another.")
         used = {step.routine for step in steps_of(self.trials)}
         listed = {name for loop in self.settings.loops for name in loop.between}
@@ -137,7 +139,9 @@ class Study:
         """Those that are given; or else, for a trigger box, one for every marker, the classes first."""
         keys = [f"{KEY}{key}" for part in self.components if isinstance(part, Keys | Choice) for key in keys_of(part)]
         known = list(
-            dict.fromkeys([*self.cues, *sorted(self.markers), PAUSE, RESUME, ABORT, *sorted(keys), *self._asked])
+            dict.fromkeys(
+                [*self.cues, *sorted(self.markers), PAUSE, RESUME, ABORT, FINISHED, *sorted(keys), *self._asked]
+            )
         )
         own = self.settings.markers
         if own.codes or not own.triggers:
