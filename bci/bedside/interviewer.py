@@ -12,7 +12,6 @@ from bci.bedside.answers import NO_DECISION, probability_of_task
 from bci.bedside.prompts import Prompts
 from bci.bedside.record import Exchange, Round
 from bci.bedside.statements import DISCLAIMER, MEANINGS, UNCHECKED
-from bci.decision import Decision
 from bci.errors import InputError
 from bci.jobs.assess import assess
 from bci.reports.answers import AnswerReport
@@ -41,20 +40,14 @@ class Interviewer(Conductor):
         self.open_truth: str | None = None  # what a simulated patient answers to open questions
         self.gate, self.exchanges, self.assessments = Gate(), list[Exchange](), list[dict[str, Any]]()
         self.report = AnswerReport(self._files.recording.with_name("answers.html"))
-        self._finals: dict[float, Decision] = {}
         self._scorers: dict[str, Scorer] = {}
         self._next: YesNo | None = None
         self._round: Round | None = None
         self._record: Record | None = None
         self._truth: str | None = None
         self._overrides: list[str] = []
-        self._audience.listeners.append(self._hear)
         self.decoding.probes = (WINDOW,)
         self._prompts.check_words(self._study.model)
-
-    def _hear(self, decision: Decision) -> None:
-        if decision.final and decision.onset is not None:
-            self._finals[decision.onset] = decision
 
     def command(self, word: str, *details: Any) -> None:
         if word == "ask":
@@ -203,10 +196,9 @@ class Interviewer(Conductor):
         return next(((time, label.removeprefix(WORD)) for label, time in marks if label.startswith(WORD)), None)
 
     def _is_due(self) -> bool:
-        pending = self._pending()
-        return (
-            not pending or pending[0] in self._finals or self.rig.now() > pending[0] + self.decoding.reach + _PATIENCE
-        )
+        if not (pending := self._pending()) or self.keeper.final(pending[0]):
+            return True
+        return self.rig.now() > pending[0] + self.decoding.reach + _PATIENCE
 
     def _count(self, own: Round, model: Model) -> None:
         """A window that was spoken counts even if it was paused: whoever pauses has heard the word."""
@@ -214,7 +206,7 @@ class Interviewer(Conductor):
             self.rig.wait(self.rig.now() + 0.1)
         if (pending := self._pending()) and self._is_due():
             (onset, word), self._record = pending, None
-            decision = self._finals.get(onset)
+            decision = self.keeper.final(onset)
             probability = probability_of_task(decision, model)
             own.bets.add(word, score := self._scorers.setdefault(model.sha256, Scorer())(probability))
             flags = list(decision.flags) if decision else [NO_DECISION]

@@ -28,9 +28,7 @@ class Decoding:
         self.modalities: list[str] = []
         self.probes: tuple[str, ...] = ()
         self.trained: Result | None = None
-        if study.model:
-            self.inputs(study.model)
-        elif study.cues:
+        if study.cues and not study.model:
             self._check()
 
     def _check(self) -> None:

@@ -79,8 +79,11 @@ class Keeper:
             self._unwritten.append(record)
             self.write_rows()
 
-    def _final(self, time: float) -> Decision | None:
-        return decision if (decision := self._newest.get(time)) and is_scored(decision) else None
+    def final(self, onset: float) -> Decision | None:
+        return decision if (decision := self._newest.get(onset)) and decision.final else None
+
+    def _outcome(self, onset: float) -> Decision | None:
+        return decision if (decision := self.final(onset)) and is_scored(decision) else None
 
     def write_rows(self, *, everything: bool = False) -> None:
         """A trial has a row for each of its cues. They wait for the final decisions, whose windows may end later."""
@@ -88,13 +91,13 @@ class Keeper:
             record = self._unwritten[0]
             cues = [mark for mark in record.marks if mark[0] in self._cues]
             is_due = everything or record.status != "complete" or not self.is_decoding
-            if not (is_due or all(self._final(time) for _, time in cues)):
+            if not (is_due or all(self._outcome(time) for _, time in cues)):
                 return
             n_late = sum(map(self._is_late, self._unwritten.popleft().onsets))
             shown: list[tuple[str, float] | None] = [*(cues or record.marks[:1])]
             for cue in shown or [None]:
                 self._trials.add(
-                    row := self._rows.row(record, cue, self._final(cue[1]) if cues and cue else None, n_late)
+                    row := self._rows.row(record, cue, self._outcome(cue[1]) if cues and cue else None, n_late)
                 )
                 self._log("trial", row=row)
 

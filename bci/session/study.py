@@ -14,11 +14,11 @@ import tomli_w
 from bci.dataset import LEAST_TRIALS
 from bci.errors import InputError
 from bci.jobs.common import make_settings
-from bci.labelling import class_names
+from bci.labelling import MAX_CLASSES, class_names
 from bci.session.reading import Folder, paradigm_text, read_settings
 from bci.session.settings import Settings
 from decoders.errors import DecoderError
-from decoders.model import Model
+from decoders.model import REST, Model
 from decoders.model_file import load_model
 from decoders.settings import Settings as DecoderSettings
 from paradigms.components import Choice, Feedback, Keys, Outcome, keys_of
@@ -26,6 +26,8 @@ from paradigms.plan import Trial, components_of, plan, steps_of, timetable
 from paradigms.questions import PROMPT, WINDOW, WORD
 from paradigms.runner import ABORT, FINISHED, KEY, PAUSE, RESUME
 from paradigms.tables import DesignError, as_data, choose
+
+_RUNNERS_OWN = (PAUSE, RESUME, ABORT, FINISHED)
 
 
 class Study:
@@ -79,9 +81,7 @@ class Study:
         with self.blaming("loops: "):
             if twice := [name for name in names if names.count(name) > 1]:
                 raise DesignError(f"two are named '{twice[0]}'. Give each its own name.")
-            if own := [
-                m for m in self.markers if m in (PAUSE, RESUME, ABORT, FINISHED, *self._asked) or m.startswith(KEY)
-            ]:
+            if own := [m for m in self.markers if m in (*_RUNNERS_OWN, *self._asked) or m.startswith(KEY)]:
                 raise DesignError(f"the marker '{own[0]}' is one that the cue runner sends itself. Choose another.")
         used = {step.routine for step in steps_of(self.trials)}
         listed = {name for loop in self.settings.loops for name in loop.between}
@@ -94,8 +94,10 @@ class Study:
             self.decoding: DecoderSettings = make_settings(own.window, own.fnirs_window, None)
         with self.blaming("decoder.classes: "):
             self.cues = {choose(marker, self.markers, "marker"): name for marker, name in own.classes.items()}
-            if self.cues and not 2 <= len({*self.cues.values(), *["rest"] * bool(own.rest_after)}) <= 16:
-                raise DesignError("a decoder needs 2 to 16 classes. Where only the task is marked, add 'rest_after'.")
+            if self.cues and not 2 <= len({*self.cues.values(), *[REST] * bool(own.rest_after)}) <= MAX_CLASSES:
+                raise DesignError(
+                    f"a decoder needs 2 to {MAX_CLASSES} classes. Where only the task is marked, add 'rest_after'."
+                )
         self.classes = class_names(self.cues, own.rest_after) if self.cues else ()
         if own.model:
             with self.blaming("decoder.model: "):
@@ -121,7 +123,7 @@ class Study:
     def _check_rest(self) -> None:
         if not self.rest_after:
             return
-        if "rest" in self.trial_markers.values():
+        if REST in self.trial_markers.values():
             raise DesignError("a marker has the class 'rest' already. Keep one or the other.")
         needed, since = self.rest_after + self.decoding.window[1], math.inf
         for step in steps_of(self.trials):
@@ -138,11 +140,7 @@ class Study:
     def _codes(self) -> dict[str, int]:
         """Those that are given; or else, for a trigger box, one for every marker, the classes first."""
         keys = [f"{KEY}{key}" for part in self.components if isinstance(part, Keys | Choice) for key in keys_of(part)]
-        known = list(
-            dict.fromkeys(
-                [*self.cues, *sorted(self.markers), PAUSE, RESUME, ABORT, FINISHED, *sorted(keys), *self._asked]
-            )
-        )
+        known = list(dict.fromkeys([*self.cues, *sorted(self.markers), *_RUNNERS_OWN, *sorted(keys), *self._asked]))
         own = self.settings.markers
         if own.codes or not own.triggers:
             return {choose(marker, known, "marker"): code for marker, code in own.codes.items()}

@@ -4,10 +4,8 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, Self
 
-from bci.errors import InputError
 from bci.ui.console.messages import Setup, Status
 from bci.ui.process import Child, Message
 
@@ -105,5 +103,4 @@ class ConsoleLink:
         if code and self._setup:
             _log.warning("The console keeps ending (%s), so the session is stopped. Its files are kept.", cause)
         self.is_closed = True
-        with suppress(InputError):
-            self.on_command("stop")
+        self.on_command("stop")
