@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
 from bci._version import __version__
+from bci.auxiliary import AUX, aux_input, joined
 from bci.cues import Cues
 from bci.errors import InputError
+from bci.fitting import fit_branches, record_of
 from bci.inputs import (
     TITLES,
     Inputs,
@@ -23,14 +24,15 @@ from bci.inputs import (
 )
 from bci.labelling import class_names, fingerprints, parse_classes, resolve_markers
 from bci.layouts import make_fitter
+from bci.method import remarks_on
 from bci.offline import on_one_timeline
-from decoders.errors import DecoderError
-from decoders.fusion import softmax
-from decoders.metrics import score
-from decoders.model import MODALITIES, Model
+from bci.prior import Prior
+from bci.unlabelled import centred
+from decoders.model import MODALITIES, REST, Model
 from decoders.settings import BASELINE_SECONDS, Settings
-from decoders.training import N_INNER_FOLDS, Fitted, Fitter, fit_branch
+from decoders.training import N_INNER_FOLDS
 from decoders.trials import Trials
+from decoders.windows import Fitter
 from drivers.recording import Recording, Stream
 
 LEAST_TRIALS = 5  # per class
@@ -40,7 +42,7 @@ class TooFewTrials(InputError):
     pass
 
 
-def _inputs(recording: Recording, modality: str | None, wanted: Sequence[str], notes: list[str]) -> Inputs:
+def inputs_of(recording: Recording, modality: str | None, wanted: Sequence[str], notes: list[str]) -> Inputs:
     infos, where = recording.infos, f"'{recording.path}'"
     check_choices(infos, modality, wanted, where)
     inputs = {}
@@ -66,12 +68,15 @@ class Dataset:
         rest_after: float | None = None,
         modality: str | None = None,
         wanted: Sequence[str] = (),
+        prior: Prior | None = None,
+        unlabelled: bool = False,
     ) -> None:
+        """With ``unlabelled``, the trials' labels serve for scoring alone."""
         self.recordings = recordings = [replace(r, streams=on_one_timeline(r.streams, r.notes)) for r in recordings]
         self.notes = [f"{r.path.name}: {note}" for r in recordings for note in r.notes]
-        self.inputs = [_inputs(recording, modality, wanted, self.notes) for recording in recordings]
+        self.inputs = [inputs_of(recording, modality, wanted, self.notes) for recording in recordings]
         self.modalities = [kind for kind in MODALITIES if any(kind in inputs for inputs in self.inputs)]
-        self._settings, self._rest_after = settings, rest_after
+        self.settings, self._rest_after, self._prior, self._is_unlabelled = settings, rest_after, prior, unlabelled
         self._files = [str(recording.path) for recording in recordings]
         for file, inputs in zip(self._files, self.inputs, strict=True):
             if absent := [kind for kind in self.modalities if kind not in inputs]:
@@ -84,6 +89,9 @@ class Dataset:
         }
         self.markers = resolve_markers(parse_classes(classes), present, listing([f"'{f}'" for f in self._files]))
         self.trials = self._find_trials(class_names(self.markers, rest_after))
+        self.notes += remarks_on(settings, self.modalities, REST in self.trials.classes)
+        if prior and "eeg" not in self.modalities:
+            raise InputError("A prior is for EEG, and none is decoded. Leave out --prior.")
         self.streams = {
             kind: [r.streams[inputs[kind]] for r, inputs in zip(recordings, self.inputs, strict=True)]
             for kind in self.modalities
@@ -95,19 +103,37 @@ class Dataset:
             for kind, runs in self.streams.items()
         }
         self._refuse_copies()
-        self._fitters = [self.fitter(kind, settings, self.notes) for kind in self.modalities]
+        if settings.aux:
+            self._join_aux()
+        self.fitters = [self.fitter(kind, settings, self.notes) for kind in self.modalities]
         self.extent = self._reach(self.modalities)[1] - self._reach(self.modalities)[0]
-        self.n_fit_steps = len(self._fitters) * (N_INNER_FOLDS + 1)
+        self.n_fit_steps = len(self.fitters) * (N_INNER_FOLDS + 1)
 
     def fitter(self, modality: str, settings: Settings, notes: list[str]) -> Fitter:
-        return make_fitter(modality, self.streams[modality], self._files, self.trials, settings, notes)
+        prior = self._prior.branch(self.trials.classes) if self._prior and modality == "eeg" else None
+        return make_fitter(modality, self.streams[modality], self._files, self.trials, settings, notes, prior)
+
+    def _join_aux(self) -> None:
+        for run, (recording, inputs) in enumerate(zip(self.recordings, self.inputs, strict=True)):
+            inputs |= aux_input(recording.infos, inputs["fnirs"], self.settings.aux, f"'{recording.path}'")
+            if AUX in inputs:
+                light = self.streams["fnirs"][run]
+                self.streams["fnirs"][run] = joined(light, recording.streams[inputs[AUX]], self.settings.aux)
+
+    def _people(self, runs: np.ndarray) -> np.ndarray:
+        """Whose each of the ``runs`` is. A person is a folder."""
+        folders = np.array([str(recording.path.resolve().parent) for recording in self.recordings])[runs]
+        if len(set(folders)) < 2:
+            raise InputError("--population needs several people, each in a folder of their own, and these are in one.")
+        return np.unique(folders, return_inverse=True)[1]
 
     def _marks(self, run: int) -> dict[int, Stream]:
-        return {at: self.recordings[run].streams[at] for role, at in self.inputs[run].items() if role not in MODALITIES}
+        streams = self.recordings[run].streams
+        return {at: streams[at] for at in self.inputs[run].values() if streams[at].info.kind == "markers"}
 
     def _reach(self, modalities: Sequence[str]) -> tuple[float, float]:
         """The first and last second around its marker that a trial uses."""
-        windows = {"eeg": self._settings.window, "fnirs": (-BASELINE_SECONDS, self._settings.fnirs_window[1])}
+        windows = {"eeg": self.settings.window, "fnirs": (-BASELINE_SECONDS, self.settings.fnirs_window[1])}
         return min(windows[kind][0] for kind in modalities), max(windows[kind][1] for kind in modalities)
 
     def _is_recorded(self, run: int, onset: float, kind: str) -> bool:
@@ -121,7 +147,9 @@ class Dataset:
             for index, stream in self._marks(run).items():
                 cues.add(stream.samples[:, 0], stream.stamps.tolist(), index)
             found = cues.due(math.inf)
-            if not found:
+            if not found and self.settings.population:
+                self.notes.append(f"{file}: it has none of the markers, and is left out.")
+            elif not found:
                 raise InputError(f"'{file}' has none of the markers {listing([*self.markers])}. Leave the file out.")
             kept = [cue for cue in found if any(self._is_recorded(run, cue[0], kind) for kind in self.modalities)]
             if len(kept) < len(found):
@@ -136,7 +164,7 @@ class Dataset:
                 f"recording, and {LEAST_TRIALS} are needed. Record more, or add files."
             )
         runs, onsets, labels = map(np.array, zip(*rows, strict=True))
-        return Trials(runs, onsets, labels, classes)
+        return Trials(runs, onsets, labels, classes, self._people(runs) if self.settings.population else None)
 
     def _refuse_copies(self) -> None:
         """The same trial in two files would be tested on a model that was trained on it."""
@@ -150,35 +178,26 @@ class Dataset:
 
     def fit(self, train: np.ndarray, notes: list[str], advance: Callable[[], None]) -> Model:
         """A model from the trials ``train`` alone. ``advance`` is called up to ``n_fit_steps`` times."""
-        fits = []
-        for fitter in self._fitters:
-            try:
-                fits.append(fit_branch(fitter, self.trials, train, notes, advance))
-            except DecoderError as error:
-                others = [kind for kind in self.modalities if kind != fitter.modality]
-                raise InputError(f"{error}{f' Or go on with --modality {others[0]}.' if others else ''}") from error
+        trials, prior = self.trials, self._prior
+        if prior and self._is_unlabelled:
+            template = replace(prior.model, classes=trials.classes, markers=self.markers, rest_after=self._rest_after)
+            light = self.streams["fnirs"][0] if "fnirs" in self.streams else None
+            return centred(prior, self.fitters[0], train, light, self.settings, template, notes)
+        fits = fit_branches(self.fitters, trials, train, self.settings, notes, advance)
+        used = np.array(sorted({trial for fit in fits for trial in fit.trials}))
+        record = {
+            "software": f"hybrid-bci {__version__}",
+            "settings": asdict(self.settings),
+            "prior": prior and prior.model.sha256,
+            "n_people": None if trials.people is None else len(np.unique(trials.people[used])),
+            **record_of(fits, trials, used),
+            "fingerprints": [d for digests in self.fingerprints.values() for at in used if (d := digests[at])],
+        }
         return Model(
-            classes=self.trials.classes,
+            classes=trials.classes,
             markers=self.markers,
             rest_after=self._rest_after,
             branches=tuple(fit.branch for fit in fits),
-            training=self._record(fits),
+            stop_at=self.settings.stop_at,
+            training=record,
         )
-
-    def _record(self, fits: list[Fitted]) -> dict[str, Any]:
-        used = np.array(sorted({trial for fit in fits for trial in fit.trials}))
-        zero = np.zeros(len(self.trials.classes))
-
-        def held_out(chosen: list[Fitted]) -> dict[str, Any]:
-            odds = [sum((fit.log_odds.get(trial, zero) for fit in chosen), zero) for trial in used.tolist()]
-            probabilities = np.array([softmax(row.tolist()) for row in odds])
-            return score(probabilities, self.trials.labels[used], np.zeros(len(used)))._asdict()
-
-        return {
-            "software": f"hybrid-bci {__version__}",
-            "settings": asdict(self._settings),
-            "n_trials": len(used),
-            "classes": dict(zip(self.trials.classes, self.trials.counts(used).tolist(), strict=True)),
-            "held_out": held_out(fits) | {"modalities": {fit.branch.modality: held_out([fit]) for fit in fits}},
-            "fingerprints": [d for digests in self.fingerprints.values() for at in used if (d := digests[at])],
-        }

@@ -19,6 +19,7 @@ class Decision:
     final: bool  # the trial's last decision: the one that is scored
     seen: dict[str, int]  # how many samples of each stream the engine had been given
     cause: str  # "hop"; "silence" when the leading stream has stopped; "end" at the end of the input
+    early: bool = False  # final before the trial's windows were over, because the evidence was enough
 
     def to_json(self) -> str:
         return json.dumps({name: getattr(self, name) for name in _FIELDS}, separators=(",", ":"))

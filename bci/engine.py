@@ -6,11 +6,11 @@ they were cut into chunks, which is why a replay can repeat a live session exact
 
 import math
 from collections.abc import Sequence
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
+from bci.auxiliary import AUX
 from bci.cues import Cues
 from bci.decision import Decision
 from bci.inputs import Inputs
@@ -44,12 +44,14 @@ class Engine:
         self.model, self.probes = model, tuple(probes)
         self.rules = rules
         self.inputs = inputs
-        self._lanes = [Lane(b, infos[inputs[b.modality]], rules) for b in model.branches if b.modality in inputs]
+        aux = infos[inputs[AUX]] if AUX in inputs else None
+        self._lanes = [Lane(b, infos[inputs[b.modality]], rules, aux) for b in model.branches if b.modality in inputs]
+        self._joiner = self._lanes[-1].joiner
         self._lane_of = {lane.modality: index for index, lane in enumerate(self._lanes)}
         self.lead = self._lanes[0]
         self.modalities = list(self._lane_of)
         # The order to feed in: the leading stream last, so that its decisions have the newest of the others.
-        self.roles = sorted(inputs, key=lambda role: role == self.lead.modality)
+        self.roles = sorted(inputs, key=lambda role: (role == self.lead.modality, role != AUX))
         self._cues = Cues(
             model.markers | dict.fromkeys(probes, ""),
             model.rest_after,
@@ -66,6 +68,11 @@ class Engine:
 
     def feed(self, role: str, samples: np.ndarray, stamps: np.ndarray) -> list[Decision]:
         """Take the next ``samples`` (n_samples, n_channels) of the stream in ``role``."""
+        return (
+            self._take(role, samples, stamps) if self._joiner is None else self.feed_across(role, samples, stamps, ())
+        )
+
+    def _take(self, role: str, samples: np.ndarray, stamps: np.ndarray) -> list[Decision]:
         decisions: list[Decision] = []
         total = self._seen[role] + len(stamps)
         index = self._lane_of.get(role)
@@ -87,13 +94,30 @@ class Engine:
 
     def feed_across(self, role: str, samples: np.ndarray, stamps: np.ndarray, breaks: Sequence[int]) -> list[Decision]:
         """``feed``, where the samples at the indices ``breaks`` do not carry on from those before."""
+        if role == AUX or (role == "fnirs" and self._joiner):
+            if not (joined := self._join(role, samples, stamps, breaks)):
+                return []
+            role, (samples, stamps, breaks) = "fnirs", joined
         decisions, start = [], 0
         for at in breaks:
-            decisions += self.feed(role, samples[start:at], stamps[start:at])
+            decisions += self._take(role, samples[start:at], stamps[start:at])
             if self._seen[role]:
                 self._lanes[self._lane_of[role]].interrupt()
             start = at
-        return decisions + self.feed(role, samples[start:], stamps[start:])
+        return decisions + self._take(role, samples[start:], stamps[start:])
+
+    def _join(
+        self, role: str, samples: np.ndarray, stamps: np.ndarray, breaks: Sequence[int]
+    ) -> tuple[np.ndarray, np.ndarray, Sequence[int]] | None:
+        """An fNIRS sample counts as seen once its auxiliary one has come too."""
+        self._seen[AUX] += len(stamps) if role == AUX else 0
+        if self._joiner is None:
+            return None
+        if role == AUX:
+            self._joiner.add_aux(samples, stamps)
+        else:
+            self._joiner.add_light(samples, stamps, breaks)
+        return self._joiner.take()
 
     def silence(self, time: float) -> list[Decision]:
         """Decide although the leading stream has stopped. What it sends late will count as stale."""
@@ -140,26 +164,41 @@ class Engine:
                     break
             else:
                 final = True
-            if final or trial is self._trials[-1]:
-                decisions.append(self._fuse(time, cause, trial, final))
+            if final or self.model.stop_at or trial is self._trials[-1]:
+                decision = self._fuse(time, cause, trial, final)
+                if not final and self._is_enough(decision):
+                    final = decision.final = decision.early = True
+                if final or trial is self._trials[-1]:
+                    decisions.append(decision)
             if not final:
                 still_open.append(trial)
+            elif trial.cue:
+                for lane, evidence in zip(self._lanes, trial.evidence, strict=True):
+                    lane.learn(trial.onset, evidence, self.model.classes.index(trial.cue))
         self._trials = still_open
         return decisions
+
+    def _is_enough(self, decision: Decision) -> bool:
+        """A question's window always runs to its end."""
+        least = self.model.stop_at
+        return least is not None and decision.cue is not None and max(decision.probabilities.values()) >= least
 
     def _fuse(self, time: float, cause: str, trial: _Trial | None, final: bool) -> Decision:
         classes, now = self.model.classes, max(time, self._silent_until)
         flags: list[str] = []
         modalities = {}
-        total: list[float] = []
+        spoken = []
         own = trial.evidence if trial else self._no_evidence
         for lane, evidence, stopped in zip(self._lanes, own, self._stopped, strict=True):
             if (log_odds := lane.log_odds(now, evidence, final, stopped, flags)) is not None:
                 fused = softmax(log_odds)
                 modalities[lane.modality] = dict(zip(classes, fused, strict=True))
-                total = list(map(add, total, log_odds)) if total else log_odds
-        if len(modalities) != 1:  # a single modality's probabilities are the fused ones already
-            fused = softmax(total or [0.0] * len(classes))
+                spoken.append(log_odds)
+        if len(spoken) == 2:  # a single modality's probabilities are the fused ones already
+            first, second = (lane.branch.weight for lane in self._lanes)
+            fused = softmax([first * a + second * b for a, b in zip(*spoken, strict=True)])
+        elif not spoken:
+            fused = softmax([0.0] * len(classes))
         top = max(fused)
         return Decision(
             time=time,

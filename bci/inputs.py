@@ -5,16 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bci.auxiliary import aux_input
 from bci.errors import InputError
 from decoders.fnirs import FnirsFrontEnd
 from decoders.model import MODALITIES, Branch, Model
 from drivers.labels import channel_key
-from drivers.stream import Channel, StreamInfo
+from drivers.stream import ELECTRODE_TYPES, Channel, StreamInfo
 
 RATE_TOLERANCE = 0.01
 TITLES = {"eeg": "EEG", "fnirs": "fNIRS"}
 
-Inputs = dict[str, int]  # the stream in each role: "eeg", "fnirs", "markers", "markers2", ...
+Inputs = dict[str, int]  # the stream in each role: "eeg", "fnirs", "aux", "markers", "markers2", ...
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
@@ -75,17 +76,33 @@ def columns_by_key(info: StreamInfo, types: Sequence[str]) -> dict[str, int]:
 
 
 def branch_columns(branch: Branch, info: StreamInfo) -> list[int | None]:
-    """Where each of a branch's channels is in the stream."""
+    """Where each of a branch's channels is in the stream, but for the auxiliary signals of an fNIRS branch."""
     types: tuple[str, ...] = ("eeg",)
     if isinstance(branch.front, FnirsFrontEnd):
-        types = ("intensity",) if branch.front.raw_light else ("od", "hbo", "hbr")
-    columns = columns_by_key(info, types)
-    return [columns.get(channel_key(name)) for name in branch.channels]
+        raw = ("intensity", "ac", "phase") if branch.front.n_phases else ("intensity",)
+        types = raw if branch.front.raw_light else ("od", "hbo", "hbr")
+    columns, n_own = columns_by_key(info, types), len(branch.channels) - branch.n_extras
+    found = [columns.get(channel_key(name)) for name in branch.channels[:n_own]]
+    if branch.modality == "eeg" and branch.n_extras:
+        columns = electrode_columns(info)
+        found += [columns.get(channel_key(name)) for name in branch.channels[n_own:]]
+    return found
+
+
+def electrode_columns(info: StreamInfo) -> dict[str, int]:
+    """The column of each electrode of any type, unless several share its name."""
+    keyed = [(channel_key(c.name), at) for at, c in enumerate(info.channels) if c.type in ELECTRODE_TYPES]
+    counts = Counter(key for key, _ in keyed)
+    return {key: at for key, at in keyed if counts[key] == 1}
+
+
+def aux_names(branch: Branch) -> tuple[str, ...]:
+    return branch.channels[-branch.n_extras :] if branch.modality == "fnirs" and branch.n_extras else ()
 
 
 def picks_for(branch: Branch, info: StreamInfo, where: str = "the input") -> np.ndarray:
     columns = branch_columns(branch, info)
-    if absent := [name for name, column in zip(branch.channels, columns, strict=True) if column is None]:
+    if absent := [name for name, column in zip(branch.channels, columns, strict=False) if column is None]:
         require_metadata(info, where)
         raise InputError(
             f"The model needs {len(absent)} {TITLES[branch.modality]} channels that are absent from stream "
@@ -133,6 +150,7 @@ def choose_inputs(
         info = infos[chosen := one_of(infos, fitting or found[:1], where, notes)]
         picks_for(branch, info, where)
         inputs[branch.modality] = chosen
+        inputs |= aux_input(infos, chosen, aux_names(branch), where)
     if rates_known:
         check_rates(model, infos, inputs, where)
     return inputs | marker_inputs(infos, wanted)

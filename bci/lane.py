@@ -1,17 +1,21 @@
 """One modality inside the engine."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import pairwise, takewhile
 
 import numpy as np
 
-from bci.inputs import picks_for
+from bci.auxiliary import Joiner, aux_columns
+from bci.errors import InputError
+from bci.inputs import aux_names, picks_for
 from bci.rules import Rules
 from bci.watchdog import Watchdog
 from decoders.evidence import Evidence
-from decoders.hops import FLAG_NAMES, UNUSABLE, WARMUP, WRONG_RATE, gap_seconds
+from decoders.fusion import softmax
+from decoders.hops import FLAG_NAMES, UNUSABLE, WARMUP, WRONG_RATE, Hops, gap_seconds
+from decoders.learning import Learner
 from decoders.model import Branch, Model
 from drivers.stream import StreamInfo
 from drivers.timing.smoothing import Smoother
@@ -47,15 +51,24 @@ def _flag_names(modality: str, flags: int) -> tuple[str, ...]:
 class Lane:
     """Scores a stream hop by hop, and remembers the scores for markers that come late."""
 
-    def __init__(self, branch: Branch, info: StreamInfo, rules: Rules) -> None:
+    def __init__(self, branch: Branch, info: StreamInfo, rules: Rules, aux: StreamInfo | None = None) -> None:
+        """``aux`` is the stream of the auxiliary signals, if they come apart."""
         self.branch = branch
         self.modality = branch.modality
         self.stale_after = stale_after(branch.modality, branch.front.sfreq)
         self._late_after = max(1.0, 5 / branch.front.sfreq)
         self.gap = gap_seconds(branch.modality, branch.front.sfreq)
-        self._extractor = branch.front.start(picks := picks_for(branch, info))
+        if (columns := aux_columns(aux or info, aux_names(branch))) is None:
+            raise InputError(
+                f"The model needs the signals {', '.join(aux_names(branch))}. Give the one for this input."
+            )
+        self.joiner = Joiner(columns) if aux and columns else None
+        extras = np.array(columns, int) if aux is None else info.n_channels + np.arange(len(columns))
+        self._extractor = branch.front.start(picks := np.r_[picks_for(branch, info), extras])
+        self._learner = branch.learning and Learner(branch.classifier, branch.learning, branch.reliability[-1])
         self._reliability: list[float] = branch.reliability.tolist()
         self.history: deque[tuple[float, list[float], int]] = deque(maxlen=int(HISTORY_SECONDS / branch.span.hop))
+        self._windows: deque[np.ndarray] = deque(maxlen=self.history.maxlen)  # the newest hops' features, to learn from
         self.n_hops = 0
         self.watchdog = Watchdog(branch.modality, branch.front.sfreq)
         self.interrupt = self._extractor.interrupt
@@ -63,15 +76,35 @@ class Lane:
         self._n_heard = 0
         self._rate_hops = int(_RATE_SECONDS[branch.modality] / branch.span.hop)
         self._rate_flag = 0
-        _compile(branch, picks, info.dtype)  # now, and not at the first cue
+        _compile(branch, picks, "float64" if self.joiner else info.dtype)  # now, and not at the first cue
 
     def score(self, samples: np.ndarray, stamps: np.ndarray) -> Iterable[tuple[float, list[float], int]]:
         """Time, scores and flags of each hop that the samples complete."""
         hops = self._extractor.process(samples, stamps)
         if not len(hops.times):
             return ()
+        if self._learner:
+            return self._one_by_one(self._learner, hops)
         scores = self.branch.classifier.score(hops)
         return zip(hops.times.tolist(), scores.tolist(), hops.flags.tolist(), strict=True)
+
+    def _one_by_one(self, learner: Learner, hops: Hops) -> Iterator[tuple[float, list[float], int]]:
+        """A hop is scored once the one before has been decided on, since that may have changed the classifier."""
+        for at, time in enumerate(hops.times.tolist()):
+            hop = Hops(*(column[at : at + 1] for column in hops))
+            self._windows.append(hop.features[0])
+            yield time, learner.classifier.score(hop)[0].tolist(), int(hop.flags[0])
+
+    def learn(self, onset: float, evidence: Evidence, label: int) -> None:
+        """From a trial that has been decided, if its signal was clean throughout."""
+        span = self.branch.span
+        if not self._learner or evidence.scores is None or evidence.flags or not (span.averages or evidence.complete):
+            return
+        again = Evidence(span, onset)
+        hops = list(zip(reversed(self.history), reversed(self._windows), strict=False))
+        if windows := [window for hop, window in reversed(hops) if again.add(*hop)]:
+            believed = softmax([self._reliability[evidence.step] * score for score in evidence.scores])
+            self._learner.learn(np.array(windows if span.averages else windows[-1:]), believed, label)
 
     def add(self, hop: tuple[float, list[float], int]) -> tuple[float, list[float], int]:
         """Remember a hop, and give it back with any flag that the ones before it call for."""

@@ -4,14 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bci.auxiliary import aux_columns
 from bci.errors import InputError
-from bci.inputs import RATE_TOLERANCE, TITLES, columns_by_key, listing
-from decoders.fit_eeg import EegFitter
-from decoders.fit_fnirs import FnirsFitter
+from bci.inputs import RATE_TOLERANCE, TITLES, columns_by_key, electrode_columns, listing
+from decoders.derivations import Cap, check_names, derive
+from decoders.eeg_trials import check_rate
+from decoders.fit_eeg import VarianceFitter
+from decoders.fit_fnirs import FnirsFitter, require_sources
+from decoders.model import Branch
 from decoders.probe import Pair
 from decoders.settings import Settings
-from decoders.training import Fitter
+from decoders.tangent.fit import TangentFitter
+from decoders.tangent.prior import PriorFitter, check_overlap
 from decoders.trials import Signal, Trials
+from decoders.windows import Fitter
 from drivers.labels import channel_key
 from drivers.recording import Stream
 from drivers.stream import Channel, StreamInfo
@@ -19,18 +25,19 @@ from drivers.stream import Channel, StreamInfo
 _MEASURES = (("intensity",), ("od",), ("hbo", "hbr"))  # the rawest that all recordings have is used
 
 
-def _shared(streams: Sequence[Stream], types: tuple[str, ...], notes: list[str]) -> list[Channel]:
-    columns = [columns_by_key(stream.info, types) for stream in streams]
+def _shared(infos: Sequence[StreamInfo], types: tuple[str, ...], notes: list[str]) -> list[Channel]:
+    columns = [columns_by_key(info, types) for info in infos]
     keys = [key for key in columns[0] if all(key in others for others in columns)]
     if keys and (partial := sorted({key for others in columns for key in others} - set(keys))):
         notes.append(f"Left out because not every file has them: {listing(partial)}.")
-    return [streams[0].info.channels[columns[0][key]] for key in keys]
+    return [infos[0].channels[columns[0][key]] for key in keys]
 
 
 def _signals(streams: Sequence[Stream], channels: Sequence[Channel]) -> list[Signal]:
     signals = []
     for stream in streams:
-        columns = columns_by_key(stream.info, list({channel.type for channel in channels}))
+        columns = {channel_key(channel.name): at for at, channel in enumerate(stream.info.channels)}
+        columns |= columns_by_key(stream.info, [channels[0].type])
         picks = np.array([columns[channel_key(channel.name)] for channel in channels])
         samples = stream.samples
         if stream.breaks:  # the fitters leave out a trial with a hole in it
@@ -73,6 +80,26 @@ def probe_of(info: StreamInfo) -> tuple[list[Pair], list[list[Channel]]]:
     return [*map(_pair, groups)], groups
 
 
+def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: Branch | None) -> list[Channel]:
+    """Those off the scalp that all streams have, if anything can call for them."""
+    if not (settings.eog or settings.reference or (prior and prior.n_extras)):
+        return []
+    columns = [electrode_columns(stream.info) for stream in streams]
+    found = (streams[0].info.channels[at] for key, at in columns[0].items() if all(key in own for own in columns))
+    return [channel for channel in found if channel.type != "eeg"]
+
+
+def _with_phases(infos: Sequence[StreamInfo], groups: list[list[Channel]]) -> list[list[Channel]]:
+    """Each pair's amplitudes, then its phases. A montage that decodes the DC leaves the amplitude as another column."""
+    found = {(c.pair, c.wavelength, c.type): c for c in _shared(infos, ("ac", "phase"), [])}
+    if lacking := [c for group in groups for c in group if (c.pair, c.wavelength, "phase") not in found]:
+        raise InputError(
+            f"--frequency-domain needs each channel's phase, and '{lacking[0].name}' has none. Record with an Imagent "
+            "and a montage that names its inputs, or leave the option out."
+        )
+    return [[found.get((c.pair, c.wavelength, kind), c) for kind in ("ac", "phase") for c in group] for group in groups]
+
+
 def make_fitter(
     modality: str,
     streams: Sequence[Stream],
@@ -80,9 +107,10 @@ def make_fitter(
     trials: Trials,
     settings: Settings,
     notes: list[str],
+    prior: Branch | None = None,
 ) -> Fitter:
     """``streams`` holds that modality's stream of each of the ``files``."""
-    sfreq = streams[0].info.sfreq
+    sfreq, infos = streams[0].info.sfreq, [stream.info for stream in streams]
     for stream, file in zip(streams, files, strict=True):
         if abs(stream.info.sfreq / sfreq - 1) > RATE_TOLERANCE:
             raise InputError(
@@ -90,15 +118,46 @@ def make_fitter(
                 f"'{file}'. Use files of one rate."
             )
     choices = (("eeg",),) if modality == "eeg" else _MEASURES
-    channels = next(filter(None, (_shared(streams, types, notes) for types in choices)), None)
+    channels = next(filter(None, (_shared(infos, types, notes) for types in choices)), None)
     if channels is None:
         raise InputError(
             f"No {TITLES[modality]} channel is in all of {listing(files)}. Name the channels with --montage FILE."
         )
     if modality == "eeg":
-        return EegFitter(_signals(streams, channels), sfreq, [c.name for c in channels], trials, settings)
+        channels += _other_electrodes(streams, settings, prior)
+        cap, names = (
+            Cap([channel_key(c.name) for c in channels], [c.type for c in channels]),
+            [c.name for c in channels],
+        )
+        if prior:
+            return PriorFitter(_signals(streams, channels), sfreq, names, cap, trials, settings, prior)
+        kind = TangentFitter if settings.eeg.is_tangent else VarianceFitter
+        return kind(_signals(streams, channels), sfreq, names, cap, trials, settings)
     groups = _whole_pairs(channels, notes)
+    pairs, raw_light = [*map(_pair, groups)], channels[0].type == "intensity"
+    if settings.modulation is not None:
+        groups = _with_phases(infos, groups)
     channels = [channel for group in groups for channel in group]
-    pairs = [*map(_pair, groups)]
-    names, raw_light = [channel.name for channel in channels], channels[0].type == "intensity"
-    return FnirsFitter(_signals(streams, channels), sfreq, names, trials, settings, pairs, raw_light)
+    channels += [streams[0].info.channels[at] for at in aux_columns(streams[0].info, settings.aux) or ()]
+    return FnirsFitter(
+        _signals(streams, channels), sfreq, [c.name for c in channels], trials, settings, pairs, raw_light
+    )
+
+
+def check_cap(info: StreamInfo, settings: Settings, prior: Branch | None) -> None:
+    """Before any trial: raises what fitting would raise for the stream's channels and rate alone."""
+    electrodes = {key: info.channels[at].type for key, at in electrode_columns(info).items()}
+    check_rate(info.sfreq, settings)
+    if prior:
+        check_overlap([*map(channel_key, prior.channels)], list(electrodes))
+    elif settings.reference or settings.channels or settings.eog:
+        check_names(cap := Cap(list(electrodes), list(electrodes.values())), settings)
+        derive(cap, settings, None)
+
+
+def check_probe(info: StreamInfo, settings: Settings) -> None:
+    """The same for fNIRS."""
+    if settings.modulation is not None:
+        _with_phases([info], probe_of(info)[1])
+    if settings.scalp == "tcca":
+        require_sources(sum(pair.short for pair in probe_of(info)[0]) + len(settings.aux))

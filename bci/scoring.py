@@ -10,15 +10,26 @@ from decoders.metrics import score
 from decoders.model import Model
 
 
+def is_borrowed(model: Model) -> bool:
+    """Whether all that it knows of the classes comes from other people."""
+    return bool(model.training.get("n_people")) or model.training.get("n_trials") == 0
+
+
 def doubts(model: Model) -> list[str]:
-    """A warning for a model that did not beat chance while it was trained."""
+    """Warnings for a model that has not been tested on the person, or did not beat chance while it was trained."""
+    borrowed = [
+        "This model has seen none of this person's trials. For some people its labels are at chance, or worse."
+    ] * is_borrowed(model)
+    if model.training.get("n_trials") == 0:
+        return borrowed
     held_out = model.training.get("held_out")
     chance = held_out.get("p_value") if isinstance(held_out, dict) else None
     if isinstance(chance, float) and chance <= 0.05:
-        return []
+        return borrowed
     return [
+        *borrowed,
         "On held-out trials this model was not clearly better than chance, so do not rely on its labels. "
-        "Check the signals, or train on more trials."
+        "Check the signals, or train on more trials.",
     ]
 
 

@@ -76,7 +76,9 @@ class Verification:
         digest = started[0].get("model_sha256")
         if digest != model.sha256:
             notes.append(f"This is not the model that made the recording, whose SHA-256 is {digest}.")
-        if {role for role, info in infos.items() if info.kind != "markers"} - {b.modality for b in model.branches}:
+        if {role for role, info in infos.items() if info.kind not in ("markers", "aux")} - {
+            b.modality for b in model.branches
+        }:
             raise InputError(
                 f"The model lacks a modality of the one that made '{recording.path}' (SHA-256 {digest}). Give that one."
             )

@@ -1,77 +1,127 @@
 """Accuracy on real recordings and on the simulator, and what the same code finds where there is nothing.
 
-Name the parts to run (eeg, fnirs, shuffled, simulated), or none for all. The recordings are looked for in
+Name the parts to run (eeg, prior, fnirs, shuffled, simulated), or none for all. The recordings are looked for in
 BCI_TEST_DATA.
 """
 
-import sys
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import DATA, mean_and_interval
-from threadpoolctl import threadpool_limits
+from common import CLASSES, DATA, mean_and_interval, people, run_parts, runs
+from rivals import eeg_rivals, fnirs_rivals
 
 import bci
 from bci.dataset import Dataset
-from bci.jobs.evaluate import cross_validate, make_splits
-from decoders.settings import Settings
+from bci.method import make_settings
+from bci.validation import cross_validate
+from decoders.designs import EEG_DESIGNS, FNIRS_DESIGNS
 from drivers.files import read_recording
+from drivers.recording import Recording
 
-CLASSES = {"T1": "left", "T2": "right"}
-N_SHUFFLES = 10  # per person
+N_SHUFFLES = {"auto": 6}  # for each person; the other decoders get two
+N_FNIRS_SHUFFLES = 12  # for each run
 N_SIMULATED = 24
+FNIRS_METHODS: list[dict[str, Any]] = [
+    *({"decoder": name} for name in FNIRS_DESIGNS),
+    *({"scalp": how} for how in ("nearest", "tcca", "none")),
+    {"motion": True},
+]
+
+Results = Sequence[dict[str, Any]]
 
 
-def runs(person: Path) -> list[Path]:
-    return [person / f"{person.name}R{run:02}.edf" for run in (4, 8, 12)]
-
-
-def people() -> list[Path]:
-    return sorted((DATA / "eegmmidb").glob("S0*"))
-
-
-def show(title: str, results: list[dict[str, Any]]) -> None:
+def show(title: str, results: Results, *, each: bool = False) -> None:
     figures = [f"{key} {mean_and_interval([result[key] for result in results])}" for key in ("accuracy", "auc")]
-    found = sum(result["p_value"] <= 0.05 for result in results)
-    print(f"{title}: {', '.join(figures)}; p <= 0.05 in {found} of {len(results)}", flush=True)
+    if "p_value" in results[0]:
+        figures.append(f"p <= 0.05 in {sum(result['p_value'] <= 0.05 for result in results)} of {len(results)}")
+    print(f"{title:42}", ", ".join(figures), *(f"{result['auc']:.2f}" for result in results if each), flush=True)
+
+
+def show_all(results: Sequence[dict[str, dict[str, Any]]]) -> None:
+    for name in results[0]:
+        show(name, [result[name] for result in results], each=True)
+
+
+def tapping() -> list[Path]:
+    return sorted((DATA / "fnirs-homer3-tapping").glob("*/*.nirs"))
+
+
+def eeg_person(person: Path) -> dict[str, dict[str, Any]]:
+    ours = {name: bci.evaluate(runs(person), CLASSES, decoder=name) for name in EEG_DESIGNS}
+    return ours | eeg_rivals(runs(person))
 
 
 def eeg() -> None:
-    *training, test = runs(DATA / "eegmmidb" / "S007")
+    print("Left against right, leave one run out")
+    with ProcessPoolExecutor() as pool:
+        show_all(list(pool.map(eeg_person, people())))
+
+
+def prior_person(person: Path) -> dict[str, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
-        result = bci.replay(test, bci.train(training, CLASSES, Path(folder) / "s007.model")["model"])
-    print(f"S007, runs 4 and 8 to run 12: accuracy {result['accuracy']:.3f}, auc {result['auc']:.3f}")
-    results = [bci.evaluate(runs(person), CLASSES) for person in people()]
-    print(*(f"{person.name} {result['auc']:.2f}" for person, result in zip(people(), results, strict=True)), sep=", ")
-    show("Left against right, leave one run out", results)
+        others = [file for other in people() if other != person for file in runs(other)]
+        model = bci.train(others, CLASSES, Path(folder) / "others.model", population=True)["model"]
+        alone = [bci.replay(file, model) for file in runs(person)]
+        return {
+            "With a prior from the others": bci.evaluate(runs(person), CLASSES, prior=model),
+            "The prior, centred without labels": bci.evaluate(runs(person), CLASSES, prior=model, unlabelled=True),
+            "The others' model as it is, run by run": {k: np.mean([r[k] for r in alone]) for k in ("accuracy", "auc")},
+        }
+
+
+def prior() -> None:
+    with ProcessPoolExecutor() as pool:
+        show_all(list(pool.map(prior_person, people())))
+
+
+def fnirs_run(file: Path) -> dict[str, dict[str, Any]]:
+    ours = {str(method): bci.evaluate(file, "1=tap", rest_after=18, **method) for method in FNIRS_METHODS}
+    return ours | fnirs_rivals(file)
 
 
 def fnirs() -> None:
-    files = sorted((DATA / "fnirs-homer3-tapping").glob("*/*.nirs"))
-    results = [bci.evaluate(file, "1=tap", rest_after=18) for file in files]
-    print(*(f"{file.stem} {result['auc']:.3f}" for file, result in zip(files, results, strict=True)), sep=", ")
-    show("Tapping against rest", results)
+    print("Tapping against rest, six blocks")
+    with ProcessPoolExecutor() as pool:
+        show_all(list(pool.map(fnirs_run, tapping())))
 
 
-def shuffled_person(person: Path) -> list[dict[str, Any]]:
-    recordings = [read_recording(path) for path in runs(person)]
-    rng, results = np.random.default_rng(int(person.name[1:])), []
-    for _ in range(N_SHUFFLES):
+def _shuffles(recordings: list[Recording], classes: Any, decoder: str, count: int, seed: int) -> Results:
+    rng, results = np.random.default_rng(seed), []
+    for _ in range(count):
         for recording in recordings:
             labels = recording.streams[-1].samples[:, 0]
             labels[labels != "T0"] = rng.permutation(labels[labels != "T0"])
-        with threadpool_limits(1):
-            dataset = Dataset(recordings, CLASSES, Settings())
-            results.append(cross_validate(dataset, make_splits(dataset), lambda: None))
+        results.append(cross_validate(Dataset(recordings, classes, make_settings(None, None, None, decoder=decoder))))
     return results
+
+
+def shuffled_person(decoder: str, person: Path) -> Results:
+    recordings = [read_recording(path) for path in runs(person)]
+    return _shuffles(recordings, CLASSES, decoder, N_SHUFFLES.get(decoder, 2), int(person.name[1:]))
+
+
+def shuffled_run(decoder: str, file: Path) -> Results:
+    """The rests get markers of their own, so that they can be shuffled with the taps."""
+    recording = read_recording(file)
+    marks = recording.streams[-1]
+    marks.stamps = np.sort(np.r_[marks.stamps, marks.stamps + 18])
+    marks.samples = np.array([["tap"], ["pause"]] * len(marks.samples), object)
+    return _shuffles([recording], "tap,pause", decoder, N_FNIRS_SHUFFLES, tapping().index(file))
 
 
 def shuffled() -> None:
     with ProcessPoolExecutor() as pool:
-        show("Real EEG, labels shuffled", [result for some in pool.map(shuffled_person, people()) for result in some])
+        for kind, names, work, items in (
+            ("EEG", EEG_DESIGNS, shuffled_person, people()),
+            ("fNIRS", FNIRS_DESIGNS, shuffled_run, tapping()),
+        ):
+            for name in names:
+                show(f"Shuffled {kind}, {name}", [r for some in pool.map(partial(work, name), items) for r in some])
 
 
 def session(seed: int, skill: float) -> dict[str, Any]:
@@ -89,11 +139,4 @@ def simulated() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (eeg, fnirs, shuffled, simulated)}
-    chosen = sys.argv[1:] or list(parts)
-    if not set(chosen) <= set(parts):
-        sys.exit(f"The parts are: {', '.join(parts)}.")
-    if chosen != ["simulated"] and not people():
-        sys.exit(f"There are no recordings in {DATA}. Set BCI_TEST_DATA, or run the part 'simulated'.")
-    for name in chosen:
-        parts[name]()
+    run_parts([eeg, prior, fnirs, shuffled, simulated], without_data=[simulated])

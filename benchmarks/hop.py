@@ -1,31 +1,36 @@
-"""One engine hop beside the same decoder built from SciPy, MNE and scikit-learn.
+"""One engine hop beside the same decoder built from the usual libraries, and how long training takes.
 
-64 channels at 512 Hz, 4 bands × 6 filters, a 1 s window and a 32-sample hop, classifier included. The two take
-turns on the same samples, on one thread. Exits with 1 if the engine is less than 25 times as fast.
+64 channels at 512 Hz and a 32-sample hop, classifier included. The two take turns on the same samples, on one thread.
+Exits with 1 if a ratio is under its target.
 """
 
 import time
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 
 import mne
 import numpy as np
 from common import machine
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
 from scipy.signal import butter, sosfilt
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
 from bci.dataset import Dataset
 from bci.engine import Engine
+from decoders.model import Model
 from decoders.settings import Settings
+from decoders.tangent.front import TangentFrontEnd
 from drivers.base import text_samples
 from drivers.recording import Recording, Stream
 from drivers.stream import Channel, StreamInfo, text_stream
 
 SFREQ, N_CHANNELS, HOP, WINDOW = 512, 64, 32, 512
-N_TRIALS, TRIAL_SECONDS, N_ROUNDS = 30, 4, 15
-TARGET = 25
-SETTINGS = Settings(n_filters=6)
+N_TRIALS, TRIAL_SECONDS, N_ROUNDS = 45, 4, 15
+SETTINGS = Settings(eeg_decoder="csp", n_filters=6)
 
 Hop = Callable[[np.ndarray, np.ndarray], object]
 
@@ -36,7 +41,9 @@ def make_recording() -> Recording:
     labels = np.arange(N_TRIALS) % 2
     samples = 10 * rng.standard_normal((N_TRIALS, TRIAL_SECONDS * SFREQ, N_CHANNELS), np.float32)
     samples[np.arange(N_TRIALS), :, labels] *= 0.7
-    channels = tuple(Channel(name=f"E{number}", type="eeg") for number in range(N_CHANNELS))
+    channels = tuple(
+        Channel(name=name, type="eeg") for name in mne.channels.make_standard_montage("biosemi64").ch_names
+    )
     info = StreamInfo(name="eeg", kind="eeg", sfreq=SFREQ, channels=channels)
     eeg = Stream(info, samples.reshape(-1, N_CHANNELS), np.arange(samples.size // N_CHANNELS) / SFREQ)
     cues = text_samples([str(label) for label in labels])
@@ -45,18 +52,19 @@ def make_recording() -> Recording:
     )
 
 
-def our_hop(recording: Recording) -> Hop:
-    dataset = Dataset([recording], "0,1", SETTINGS)
-    model = dataset.fit(np.arange(N_TRIALS), [], lambda: None)
-    front = model.branches[0].front
-    assert (front.hop, front.hop * front.window_hops, front.n_features) == (HOP, WINDOW, 24)
-    engine = Engine(model, recording.infos, dataset.inputs[0])
+def fit(recording: Recording, settings: Settings) -> Model:
+    return Dataset([recording], "0,1", settings).fit(np.arange(N_TRIALS), [], lambda: None)
+
+
+def our_hop(recording: Recording, model: Model) -> Hop:
+    engine = Engine(model, recording.infos, {"eeg": 0, "markers": 1})
     engine.feed("markers", recording.streams[1].samples, recording.streams[1].stamps)
     return lambda samples, stamps: engine.feed("eeg", samples, stamps)[0]
 
 
 def usual_hop(recording: Recording) -> Hop:
-    bank = [butter(SETTINGS.filter_order, band, "bandpass", fs=SFREQ, output="sos") for band in SETTINGS.bands]
+    """4 bands × 6 filters, and a 1 s window."""
+    bank = [butter(SETTINGS.eeg.order, band, "bandpass", fs=SFREQ, output="sos") for band in SETTINGS.eeg_bands]
     labels = np.arange(N_TRIALS) % 2
     csps, features = [], []
     for sos in bank:
@@ -79,28 +87,61 @@ def usual_hop(recording: Recording) -> Hop:
     return hop
 
 
-def main() -> int:
-    mne.set_log_level("error")
-    recording = make_recording()
+def riemann_hop(recording: Recording, model: Model) -> Hop:
+    """The same components, bands and windows. It is spared the signal checks, and never moves its reference."""
+    (branch,), names = model.branches, [channel.name for channel in recording.infos[0].channels]
+    front, picks = branch.front, [names.index(name) for name in branch.channels]
+    assert isinstance(front, TangentFrontEnd)
+    edges, size = np.cumsum((0, *front.sizes)), front.hop * front.window_hops
+    spaces = [(band, slice(*view)) for view in pairwise(edges) for band in range(len(front.sos))]
+    windows = np.random.default_rng(0).standard_normal((len(front.sos), 1, edges[-1], size))
+    covariances, states = Covariances("scm"), np.zeros((*front.sos.shape[:2], edges[-1], 2))
+    maps = [TangentSpace().fit(covariances.transform(windows[band, :, view])) for band, view in spaces]
+    classifier, slot = LogisticRegression().fit(np.eye(2, front.n_features), [0, 1]), 0
+
+    def hop(samples: np.ndarray, stamps: np.ndarray) -> object:
+        nonlocal slot
+        components = front.filters @ samples[:, picks].T
+        for band, sos in enumerate(front.sos):
+            windows[band, 0, :, slot : slot + HOP], states[band] = sosfilt(sos, components, zi=states[band])
+        slot = (slot + HOP) % size
+        parts = (covariances.transform(windows[band, :, view]) for band, view in spaces)
+        return classifier.predict_proba(np.hstack([own.transform(part) for own, part in zip(maps, parts, strict=True)]))
+
+    return hop
+
+
+def race(recording: Recording, hops: dict[str, Hop], target: float) -> bool:
     eeg = recording.streams[0]
     chunks = [(eeg.samples[at : at + HOP], eeg.stamps[at : at + HOP]) for at in range(0, len(eeg.stamps), HOP)]
-    hops = {"hybrid-bci": our_hop(recording), "SciPy + MNE + scikit-learn": usual_hop(recording)}
     seconds: dict[str, list[float]] = {name: [] for name in hops}
     size = len(chunks) // N_ROUNDS
-    with threadpool_limits(1):
-        for at in range(0, len(chunks), size):
-            for name, hop in hops.items():
-                start = time.perf_counter()
-                for chunk in chunks[at : at + size]:
-                    hop(*chunk)
-                seconds[name].append((time.perf_counter() - start) / size)
+    for at in range(0, len(chunks), size):
+        for name, hop in hops.items():
+            start = time.perf_counter()
+            for chunk in chunks[at : at + size]:
+                hop(*chunk)
+            seconds[name].append((time.perf_counter() - start) / size)
     ours, usual = map(np.array, seconds.values())
     ratios = usual / ours
-    print(machine())
     for name, values in seconds.items():
-        print(f"{name:28}{np.median(values) * 1e6:8.1f} µs per hop")
-    print(f"ratio {np.median(ratios):.1f} (rounds {ratios.min():.1f} to {ratios.max():.1f}; target {TARGET})")
-    return int(np.median(ratios) < TARGET)
+        print(f"{name:34}{np.median(values) * 1e6:8.1f} µs per hop")
+    print(f"ratio {np.median(ratios):.1f} (rounds {ratios.min():.1f} to {ratios.max():.1f}; target {target})")
+    return bool(np.median(ratios) >= target)
+
+
+def main() -> int:
+    mne.set_log_level("error")
+    print(machine())
+    recording = make_recording()
+    with threadpool_limits(1):
+        ours = our_hop(recording, fit(recording, SETTINGS))
+        is_fast = race(recording, {"csp": ours, "SciPy + MNE + scikit-learn": usual_hop(recording)}, 25)
+        fit(recording, Settings())  # compiles
+        start, model = time.perf_counter(), fit(recording, Settings())
+        print(f"Training auto on {N_TRIALS} trials takes {time.perf_counter() - start:.1f} s")
+        hops = {"auto": our_hop(recording, model), "SciPy + pyRiemann + scikit-learn": riemann_hop(recording, model)}
+        return int(not (race(recording, hops, 5) and is_fast))
 
 
 if __name__ == "__main__":

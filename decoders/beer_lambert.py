@@ -43,7 +43,12 @@ def unmixing(wavelengths: np.ndarray, distance: float, factors: np.ndarray) -> n
 
     ``distance`` is in mm, and ``factors`` (n_wavelengths,) are the path-length factors.
     """
-    forward = absorption(wavelengths) * factors[:, None] * distance
+    return separation(wavelengths, factors * distance)
+
+
+def separation(wavelengths: np.ndarray, paths: np.ndarray) -> np.ndarray:
+    """The same, given the light's ``paths`` (n_wavelengths,) in mm."""
+    forward = absorption(wavelengths) * paths[:, None]
     if len(wavelengths) < 2 or np.linalg.cond(forward) > _MOST_NOISE_GAIN:
         listed = " and ".join(f"{wavelength:g}" for wavelength in wavelengths)
         raise DecoderError(

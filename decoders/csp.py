@@ -20,8 +20,16 @@ def data_subspace(covariance: np.ndarray) -> np.ndarray:
 
 def class_means(covariances: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Average trials (n_trials, n, n) by class, each at unit trace so that no artefact outweighs the rest."""
-    scaled = covariances / np.trace(covariances, axis1=1, axis2=2)[:, None, None]
+    scaled = covariances / np.maximum(np.trace(covariances, axis1=1, axis2=2), 1e-300)[:, None, None]
     return np.array([scaled[labels == label].mean(axis=0) for label in np.unique(labels)])
+
+
+def shrunk(means: np.ndarray, basis: np.ndarray, shrinkage: float) -> np.ndarray:
+    """Class covariances in ``basis``, moved towards the identity: (n_classes, rank, rank)."""
+    rank = basis.shape[1]
+    reduced = basis.T @ means @ basis
+    identity = np.eye(rank) * np.trace(reduced, axis1=1, axis2=2)[:, None, None] / rank
+    return np.asarray((1 - shrinkage) * reduced + shrinkage * identity)
 
 
 def fit_csp(means: np.ndarray, basis: np.ndarray, n_filters: int, shrinkage: float) -> np.ndarray:
@@ -30,10 +38,7 @@ def fit_csp(means: np.ndarray, basis: np.ndarray, n_filters: int, shrinkage: flo
     Two classes take filters from both ends of the spectrum in turn. More classes take them class by
     class, each against the rest. ``n_filters`` may not exceed the rank of ``basis``.
     """
-    rank = basis.shape[1]
-    reduced = basis.T @ means @ basis
-    identity = np.eye(rank) * np.trace(reduced, axis1=1, axis2=2)[:, None, None] / rank
-    reduced = (1 - shrinkage) * reduced + shrinkage * identity
+    rank, reduced = basis.shape[1], shrunk(means, basis, shrinkage)
     ends = [end for pair in zip(range(rank), range(rank - 1, -1, -1), strict=True) for end in pair]
     solutions = [eigh(one, reduced.sum(axis=0))[1] for one in (reduced if len(means) > 2 else reduced[:1])]
     chosen = [vectors[:, end] for end in ends[:rank] for vectors in solutions][:n_filters]

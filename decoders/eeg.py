@@ -1,4 +1,4 @@
-"""The EEG front end: spatial filters, a filter bank and the log-variance of a sliding window.
+"""The log-variance front end of EEG: spatial filters, a filter bank and the log-variance of a sliding window.
 
 Spatial and temporal filters commute, so the channels are projected first and only the components are
 band-passed. Each hop leaves one sum of squares per component, and a window is the sum of those.
@@ -12,16 +12,12 @@ import numpy as np
 
 from decoders.errors import require, require_array, require_counts
 from decoders.filters import filter_rows, is_stable, side_by_side
-from decoders.hops import FLAT, GAP, HUGE, NON_FINITE, SATURATED, WARMUP, HopCounter, Hops, gap_seconds
+from decoders.hops import GAP, UNUSABLE, WARMUP, HopCounter, Hops, gap_seconds
+from decoders.intake import flat_samples, intake_arrays, project, take
 from decoders.jit import kernel
 
 _FILL, _HOP_FLAGS, _N_HOPS, _UNTRUSTED, _REASON, _STAMP = range(6)
-_FIRST, _LAST, _RUN, _LOW, _HIGH = 0, 1, 2, 3, 5  # per channel; each extreme is followed by its count
-
-
-def flat_samples(sfreq: float) -> int:
-    """How many identical values mean a dead or railed channel."""
-    return max(round(0.1 * sfreq), 12)
+_MOST_SHIFT = 2.5  # in log power: a window further from the running mean is an artefact, and does not move it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +31,9 @@ class EegFrontEnd:
     window_hops: int
     sos: np.ndarray  # (n_bands, n_sections, 6)
     filters: np.ndarray  # (n_bands, n_filters, n_channels)
+    reference: np.ndarray | None = None  # (n_features,) where a running mean starts that is taken off the features
+    trust: float = 0.0  # seconds of signal that the reference is worth
+    memory: float = 0.0  # seconds over which the running mean forgets
 
     def __post_init__(self) -> None:
         require(0 < self.sfreq <= 1e6, "EEG rate")
@@ -44,6 +43,9 @@ class EegFrontEnd:
         require(is_stable(self.sos), "EEG filter bank")
         require_array(self.filters, (len(self.sos), None, None), "spatial filters")
         require(self.n_features <= 4096 and self.hop * (self.n_channels + self.n_features) <= 1 << 25, "size")
+        if self.reference is not None:
+            require_array(self.reference, (self.n_features,), "reference")
+            require(0 <= self.trust <= self.memory <= 1e6 and self.memory >= self.hop / self.sfreq, "memory")
 
     @property
     def n_channels(self) -> int:
@@ -61,9 +63,11 @@ class EegFrontEnd:
 class EegExtractor:
     def __init__(self, front: EegFrontEnd, picks: np.ndarray) -> None:
         self._counter = HopCounter(picks, front.n_channels, front.hop, front.n_features)
-        padded = -(-front.n_channels // 4) * 4
-        weights = np.zeros((front.n_features, padded))
-        weights[:, : front.n_channels] = front.filters.reshape(front.n_features, -1)
+        weights, channels, pending, line = intake_arrays(front.filters.reshape(front.n_features, -1), front.hop)
+        self._centring = None
+        if front.reference is not None:
+            per_second = front.sfreq / front.hop
+            self._centring = (front.reference.copy(), np.array([front.trust * per_second]), front.memory * per_second)
         sos = side_by_side(front.sos, front.filters.shape[1])
         self._counters = counters = np.zeros(6)
         counters[[_UNTRUSTED, _REASON, _STAMP]] = front.window_hops - 1, WARMUP, np.nan
@@ -74,9 +78,9 @@ class EegExtractor:
             gap_seconds("eeg", front.sfreq),
             flat_samples(front.sfreq),
             counters,
-            np.full((front.n_channels, 7), np.nan),
-            np.zeros((padded, front.hop)),
-            np.zeros(front.hop),
+            channels,
+            pending,
+            line,
             np.zeros((front.hop, front.n_features)),
             np.zeros((len(sos), 2, front.n_features)),
             np.zeros((front.window_hops, front.n_features)),
@@ -87,59 +91,15 @@ class EegExtractor:
         """Take ``samples`` (n_samples, n_columns) in µV, and give the hops that they complete."""
         hops = self._counter.room_for(samples, stamps)
         _advance(samples, stamps, *hops, *self._arguments)
+        if self._centring:
+            _recentre(hops.features, hops.flags, *self._centring)
         return hops
+
+    pass_over = process
 
     def interrupt(self) -> None:
         """Treat the next sample as coming after a gap."""
         self._counters[_STAMP] = -np.inf
-
-
-@kernel
-def _take(row: np.ndarray, picks: np.ndarray, channels: np.ndarray, flat: int, pending: np.ndarray, at: int) -> int:
-    """Put one sample into column ``at`` of ``pending``, and give its flags.
-
-    A channel's first value is subtracted, so an electrode offset causes no swing. A non-finite value is
-    replaced by the last good one, so it never reaches a filter. A channel is flat once it has repeated a
-    value ``flat`` times in a row, and saturated at an extreme that it has met that often in all.
-    """
-    flags = 0
-    for c in range(len(picks)):
-        value = np.float64(row[picks[c]])
-        if not abs(value) < HUGE:
-            flags |= NON_FINITE
-            pending[c, at] = 0.0 if math.isnan(channels[c, _FIRST]) else channels[c, _LAST] - channels[c, _FIRST]
-            continue
-        if not channels[c, _LOW] < value < channels[c, _HIGH]:  # rare after the first second
-            if math.isnan(channels[c, _FIRST]):
-                channels[c, _FIRST] = channels[c, _LOW] = channels[c, _HIGH] = value
-                channels[c, _LOW + 1] = channels[c, _HIGH + 1] = 0
-            side = _LOW if value <= channels[c, _LOW] else _HIGH
-            channels[c, side + 1] = channels[c, side + 1] + 1 if value == channels[c, side] else 1
-            channels[c, side] = value
-            if channels[c, side + 1] >= flat and channels[c, _LOW] < channels[c, _HIGH]:
-                flags |= SATURATED
-        if value == channels[c, _LAST]:
-            channels[c, _RUN] += 1
-            if channels[c, _RUN] >= flat:
-                flags |= FLAT
-        else:
-            channels[c, _LAST], channels[c, _RUN] = value, 1
-        pending[c, at] = value - channels[c, _FIRST]
-    return flags
-
-
-@kernel
-def _project(weights: np.ndarray, pending: np.ndarray, line: np.ndarray, components: np.ndarray) -> None:
-    """components = (weights @ pending).T, summed in an order that is the same on every processor."""
-    for k in range(weights.shape[0]):
-        line[:] = 0.0
-        for c in range(0, weights.shape[1], 4):
-            w0, w1, w2, w3 = weights[k, c], weights[k, c + 1], weights[k, c + 2], weights[k, c + 3]
-            x0, x1, x2, x3 = pending[c], pending[c + 1], pending[c + 2], pending[c + 3]
-            for t in range(len(line)):
-                line[t] += (w0 * x0[t] + w1 * x1[t]) + (w2 * x2[t] + w3 * x3[t])
-        for t in range(len(line)):
-            components[t, k] = line[t]
 
 
 @kernel
@@ -173,11 +133,11 @@ def _advance(
             state[:] = 0.0
             counters[_UNTRUSTED], counters[_REASON] = window_hops, GAP
         counters[_STAMP] = stamps[i]
-        fresh |= _take(samples[i], picks, channels, flat, pending, fill)
+        fresh |= take(samples[i], picks, channels, flat, pending, fill)
         fill += 1
         if fill < hop:
             continue
-        _project(weights, pending, line, components)
+        project(weights, pending, line, components)
         filter_rows(sos, state, components)
         slot = int(counters[_N_HOPS]) % window_hops
         squares, total = hop_squares[slot], features[out]
@@ -201,3 +161,18 @@ def _advance(
         counters[_N_HOPS] += 1
         fill, fresh, out = 0, 0, out + 1
     counters[_FILL], counters[_HOP_FLAGS] = fill, fresh
+
+
+@kernel
+def _recentre(features: np.ndarray, flags: np.ndarray, mean: np.ndarray, count: np.ndarray, most: float) -> None:
+    for h in range(len(flags)):
+        if not flags[h] & UNUSABLE:
+            distance = 0.0
+            for k in range(len(mean)):
+                distance += abs(features[h, k] - mean[k]) / len(mean)
+            if distance < _MOST_SHIFT or count[0] == 0:
+                count[0] = min(count[0] + 1, most)
+                for k in range(len(mean)):
+                    mean[k] += (features[h, k] - mean[k]) / count[0]
+        for k in range(len(mean)):
+            features[h, k] -= mean[k]

@@ -14,6 +14,7 @@ from decoders.filters import is_stable
 from decoders.haemoglobin import HaemoglobinStream
 from decoders.hops import GAP, WARMUP, HopCounter, Hops
 from decoders.jit import kernel
+from decoders.mixing import Mixer, Mixing
 
 _FILL, _N_HOPS, _UNTRUSTED, _REASON = range(4)
 _SUM, _MOMENT, _PEAK = range(3)
@@ -21,7 +22,8 @@ _SUM, _MOMENT, _PEAK = range(3)
 
 @dataclass(frozen=True, kw_only=True)
 class FnirsFrontEnd:
-    """Channels are ordered by pair, long pairs first, then by input (wavelength, or HbO and HbR).
+    """Channels are ordered by pair, long ones first, then by input (wavelengths and then their phases, or HbO and HbR).
+    Auxiliary signals follow. With ``mixing``, its outputs take the place of the long pairs.
 
     Features are (mean, slope, peak) × (HbO, HbR, HbT) × long pairs, in µM and µM/s. The peak is the
     maximum of HbO and HbT and the minimum of HbR. They are NaN for a pair that was unusable, or whose
@@ -40,6 +42,9 @@ class FnirsFrontEnd:
     sos: np.ndarray  # (n_sections, 6)
     shorts: tuple[int, ...]  # per long pair, the index of its short pair, or -1
     scalp_share: np.ndarray  # (2, n_long) how much of the short pair's HbO and HbR is subtracted
+    n_phases: int = 0  # of a pair's inputs
+    motion: bool = False  # whether it is corrected
+    mixing: Mixing | None = None
 
     def __post_init__(self) -> None:
         require(0 < self.sfreq <= 1e6 and isinstance(self.raw_light, bool), "fNIRS rate")
@@ -51,11 +56,19 @@ class FnirsFrontEnd:
         require(is_stable(self.sos), "fNIRS filter")
         require_array(self.scalp_share, (2, len(self.shorts)), "short-channel weights")
         require(len(self.shorts) <= len(self.unmix) <= 4096, "short channels")
-        require(all(isinstance(s, int) and -1 <= s < len(self.unmix) for s in self.shorts), "short channels")
+        n_series = 0 if self.mixing else len(self.unmix)
+        require(all(isinstance(s, int) and -1 <= s < n_series for s in self.shorts), "short channels")
+        require(self.mixing is None or self.mixing.weights.shape[1:] == (len(self.shorts), len(self.unmix)), "mixing")
+        require(isinstance(self.n_phases, int) and 2 * self.n_phases in (0, self.unmix.shape[2]), "phases")
+        require(isinstance(self.motion, bool), "motion")
+
+    @property
+    def n_aux(self) -> int:
+        return self.mixing.n_aux if self.mixing else 0
 
     @property
     def n_channels(self) -> int:
-        return self.unmix.shape[0] * self.unmix.shape[2]
+        return self.unmix.shape[0] * self.unmix.shape[2] + self.n_aux
 
     @property
     def n_features(self) -> int:
@@ -69,8 +82,17 @@ class FnirsFrontEnd:
 class FnirsExtractor:
     def __init__(self, front: FnirsFrontEnd, picks: np.ndarray) -> None:
         self._counter = HopCounter(picks, front.n_channels, front.hop, front.n_features)
-        columns = np.reshape(picks, (len(front.unmix), -1))
-        self._haemoglobin = HaemoglobinStream(columns, front.unmix, front.raw_light, front.sos, front.sfreq)
+        light, self._aux = np.split(picks, [len(picks) - front.n_aux])
+        self._haemoglobin = HaemoglobinStream(
+            light.reshape(len(front.unmix), -1),
+            front.unmix,
+            front.raw_light,
+            front.sos,
+            front.sfreq,
+            n_phases=front.n_phases,
+            motion=front.motion,
+        )
+        self._mixer = front.mixing and Mixer(front.mixing, front.sos)
         n_kept = front.lag_hops + front.baseline_hops
         self._arguments = (
             np.array(front.shorts, np.int64),
@@ -86,8 +108,13 @@ class FnirsExtractor:
     def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
         """Take ``samples`` (n_samples, n_columns), and give the hops that they complete."""
         hops = self._counter.room_for(samples, stamps)
-        _advance(*self._haemoglobin.process(samples, stamps), stamps, *hops, *self._arguments)
+        blood = self._haemoglobin.process(samples, stamps)
+        if self._mixer:
+            blood = self._mixer.process(blood, samples[:, self._aux])
+        _advance(*blood, stamps, *hops, *self._arguments)
         return hops
+
+    pass_over = process
 
     def interrupt(self) -> None:
         """Treat the next sample as coming after a gap."""

@@ -8,7 +8,8 @@ from typing import Any
 from numba import njit
 
 # The modules whose constants and functions are compiled into the kernels of other modules.
-_SHARED = zlib.crc32(b"".join(files("decoders").joinpath(name).read_bytes() for name in ("hops.py", "filters.py")))
+_MODULES = ("hops.py", "filters.py", "intake.py", "matrices.py")
+_SHARED = zlib.crc32(b"".join(files("decoders").joinpath(name).read_bytes() for name in _MODULES))
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Linear discriminant analysis with Ledoit-Wolf shrinkage, and a guard on what it is asked to score."""
+"""The linear classifier that every decoder ends in, a guard on what it is asked to score, and two ways to fit it."""
 
 from dataclasses import dataclass
 
@@ -39,6 +39,10 @@ class Lda:
         _score(hops.features, self.centre, self.spread, self.coef, self.intercept, scores, hops.flags)
         return scores
 
+    def on(self, features: np.ndarray) -> np.ndarray:
+        """The same scores without the guard, for ``features`` (n_rows, n_features)."""
+        return np.asarray(standardised(features, self.centre, self.spread) @ self.coef.T + self.intercept)
+
 
 @kernel
 def _score(
@@ -71,7 +75,7 @@ def _score(
             flags[h] |= OUT_OF_RANGE
 
 
-def _standardisation(features: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def standardisation(features: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Centre midway between the classes, and spread, both with artefacts trimmed."""
     masked = np.ma.masked_invalid(features)
     median = np.ma.median(masked, axis=0).filled(0.0)
@@ -83,16 +87,30 @@ def _standardisation(features: np.ndarray, labels: np.ndarray) -> tuple[np.ndarr
     return centre, np.where(spread > 1e-12 * np.abs(centre), spread, 1.0)
 
 
-def fit_lda(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None) -> Lda:
-    """Fit to ``features`` (n_rows, n_features), which may hold NaN, and ``labels`` 0 to n_classes - 1.
+def standardised(features: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """What the classifier's weights multiply."""
+    return np.clip(np.nan_to_num((features - centre) / spread), -CLIP, CLIP)
 
-    Overlapping windows are not independent, so the shrinkage is raised to what ``n_independent`` rows
-    would need. Scores are scaled to unit mean square over the rows, which makes folds comparable.
+
+def _of_unit_size(
+    centre: np.ndarray, spread: np.ndarray, coef: np.ndarray, intercept: np.ndarray, z: np.ndarray
+) -> Lda:
+    """Scores get unit mean square over the rows ``z``, which makes folds comparable."""
+    coef, intercept = coef - coef.mean(axis=0), intercept - intercept.mean()
+    size = max(float(np.sqrt(np.mean((z @ coef.T + intercept) ** 2))), 1e-9)
+    return Lda(centre=centre, spread=spread, coef=np.ascontiguousarray(coef / size), intercept=intercept / size)
+
+
+def fit_lda(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None) -> Lda:
+    """A discriminant with Ledoit-Wolf shrinkage, for ``features`` (n_rows, n_features) and ``labels`` from 0.
+
+    Features may be NaN. Overlapping windows are not independent, so the shrinkage is raised to what ``n_independent``
+    rows would need.
     """
     from sklearn.covariance import ledoit_wolf_shrinkage
 
-    centre, spread = _standardisation(features, labels)
-    z = np.clip(np.nan_to_num((features - centre) / spread), -CLIP, CLIP)
+    centre, spread = standardisation(features, labels)
+    z = standardised(features, centre, spread)
     means = np.array([z[labels == label].mean(axis=0) for label in np.unique(labels)])
     within = np.maximum((z - means[labels]).std(axis=0), 1e-6)
     residuals = (z - means[labels]) / within
@@ -103,7 +121,18 @@ def fit_lda(features: np.ndarray, labels: np.ndarray, n_independent: float | Non
     targets = means / within
     gains = 1 / ((1 - shrinkage) * singular**2 + shrinkage) - 1 / shrinkage
     coef = (targets / shrinkage + (targets @ axes.T * gains) @ axes) / within
-    intercept = -0.5 * (coef * means).sum(axis=1)
-    coef, intercept = coef - coef.mean(axis=0), intercept - intercept.mean()
-    size = max(float(np.sqrt(np.mean((z @ coef.T + intercept) ** 2))), 1e-9)
-    return Lda(centre=centre, spread=spread, coef=np.ascontiguousarray(coef / size), intercept=intercept / size)
+    return _of_unit_size(centre, spread, coef, -0.5 * (coef * means).sum(axis=1), z)
+
+
+def fit_svm(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None) -> Lda:
+    """A linear support vector machine, each class against the rest, at a cost of 1 per independent row."""
+    from sklearn.svm import SVC
+
+    centre, spread = standardisation(features, labels)
+    z, classes = standardised(features, centre, spread), np.unique(labels)
+    machine = SVC(C=(n_independent or len(z)) / len(z), kernel="linear", class_weight="balanced")
+    planes = [np.r_[machine.fit(z, labels == label).coef_[0], machine.intercept_] for label in classes]
+    return _of_unit_size(centre, spread, np.array(planes)[:, :-1], np.array(planes)[:, -1], z)
+
+
+CLASSIFIERS = {"lda": fit_lda, "svm": fit_svm}

@@ -54,3 +54,26 @@ def score(probabilities: np.ndarray, labels: np.ndarray, folds: np.ndarray | Non
         probabilities, labels, np.zeros(len(labels)) if folds is None else folds, crossed=folds is not None
     )
     return Score(float(right.mean()), auc(probabilities, labels), chance)
+
+
+def wilson_interval(n_right: int, n_trials: int) -> tuple[float, float]:
+    """The 95 % interval of a proportion."""
+    share, pull = n_right / n_trials, 1.96**2 / n_trials
+    half = math.sqrt(pull * (share * (1 - share) + pull / 4))
+    return max((share + pull / 2 - half) / (1 + pull), 0.0), min((share + pull / 2 + half) / (1 + pull), 1.0)
+
+
+def chance_interval(n_trials: int, chance: float) -> tuple[float, float]:
+    """The accuracies between which guessing stays in at least 95 % of experiments."""
+    from scipy.stats import binom
+
+    low, high = binom.interval(0.95, n_trials, chance)
+    return float(low / n_trials), float(high / n_trials)
+
+
+def bits_per_trial(accuracy: float, n_classes: int) -> float:
+    """Wolpaw's information transfer. At chance or below it is 0."""
+    if accuracy <= 1 / n_classes:
+        return 0.0
+    wrong = (1 - accuracy) * math.log2((1 - accuracy) / (n_classes - 1)) if accuracy < 1 else 0.0
+    return math.log2(n_classes) + accuracy * math.log2(accuracy) + wrong

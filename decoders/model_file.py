@@ -16,13 +16,17 @@ from decoders.errors import DecoderError
 from decoders.evidence import Span
 from decoders.fnirs import FnirsFrontEnd
 from decoders.lda import Lda
+from decoders.learning import Learning
+from decoders.mixing import Mixing
 from decoders.model import Branch, Model
+from decoders.tangent.front import TangentFrontEnd
 
 FORMAT = "hybrid-bci-model"
-VERSION = 1
+VERSION = 2  # it adds to version 1, whose files read as those that use none of the additions
 MAX_BYTES = 64 << 20  # packed or unpacked
 _INDEX = "model.json"
-_FRONT_ENDS: dict[str, Any] = {front.kind: front for front in (EegFrontEnd, FnirsFrontEnd)}
+_FRONT_ENDS: dict[str, Any] = {front.kind: front for front in (EegFrontEnd, TangentFrontEnd, FnirsFrontEnd)}
+_PARTS: dict[str, Any] = {"classifier": Lda, "span": Span, "learning": Learning, "mixing": Mixing}
 
 
 def _to_json(part: Any, prefix: str, members: dict[str, bytes]) -> dict[str, Any]:
@@ -47,6 +51,7 @@ def model_bytes(model: Model) -> bytes:
         "classes": model.classes,
         "markers": model.markers,
         "rest_after": model.rest_after,
+        "stop_at": model.stop_at,
         "branches": [_to_json(branch, branch.modality, members) for branch in model.branches],
         "training": model.training,
     }
@@ -70,21 +75,16 @@ def _array(content: bytes) -> np.ndarray:
 def _arguments(entry: dict[str, Any], archive: zipfile.ZipFile) -> dict[str, Any]:
     result = dict(entry)
     for name, value in entry.items():
-        if isinstance(value, dict) and "array" in value:
+        if name == "front":
+            front = _arguments(value, archive)
+            result[name] = _FRONT_ENDS[front.pop("kind")](**front)
+        elif name in _PARTS and (value is not None or name in ("classifier", "span")):
+            result[name] = _PARTS[name](**_arguments(value, archive))
+        elif isinstance(value, dict) and "array" in value:
             result[name] = _array(archive.read(value["array"]))
         elif isinstance(value, list):
             result[name] = tuple(value)
     return result
-
-
-def _branch(entry: dict[str, Any], archive: zipfile.ZipFile) -> Branch:
-    front = _arguments(entry["front"], archive)
-    parts = {
-        "front": _FRONT_ENDS[front.pop("kind")](**front),
-        "classifier": Lda(**_arguments(entry["classifier"], archive)),
-        "span": Span(**entry["span"]),
-    }
-    return Branch(**_arguments(entry, archive) | parts)
 
 
 def _read(path: Path) -> bytes:
@@ -115,12 +115,13 @@ def load_model(path: Path) -> Model:
             index = json.loads(archive.read(_INDEX))
             if index["format"] != FORMAT:
                 raise DecoderError("it is in another format")
-            if (version := index["version"]) == VERSION:
+            if (version := index["version"]) in (1, VERSION):
                 return Model(
                     classes=tuple(index["classes"]),
                     markers=index["markers"],
                     rest_after=index["rest_after"],
-                    branches=tuple(_branch(entry, archive) for entry in index["branches"][:3]),
+                    branches=tuple(Branch(**_arguments(entry, archive)) for entry in index["branches"][:3]),
+                    stop_at=index.get("stop_at"),
                     training=index["training"],
                     sha256=hashlib.sha256(content).hexdigest(),
                 )
@@ -129,5 +130,5 @@ def load_model(path: Path) -> Model:
             f"'{path}' is damaged or not a hybrid-bci model ({error}). Make it again with 'bci train'."
         ) from error
     raise DecoderError(
-        f"'{path}' is in model format {version}; this release reads format {VERSION}. Upgrade hybrid-bci."
+        f"'{path}' is in model format {version}; this release reads up to format {VERSION}. Upgrade hybrid-bci."
     )

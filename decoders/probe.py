@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decoders.beer_lambert import path_length_factor, unmixing
+from decoders.diffusion import reconstruction
 from decoders.errors import DecoderError
 
 SHORT_BELOW = 15.0  # mm: such a pair sees the scalp and no cortex
@@ -29,8 +30,8 @@ class Pair:
         return self.distance is not None and self.distance < SHORT_BELOW
 
 
-def pair_unmixing(pair: Pair, factors: Mapping[float, float]) -> np.ndarray:
-    """The matrix (2, n_inputs) from the pair's inputs to HbO and HbR."""
+def pair_unmixing(pair: Pair, factors: Mapping[float, float], modulation: float | None = None) -> np.ndarray:
+    """The matrix (2, n_inputs) from the pair's inputs to HbO and HbR. With a ``modulation``, phases are inputs too."""
     if pair.distance is not None and not PLAUSIBLE[0] <= pair.distance <= PLAUSIBLE[1]:
         raise DecoderError(
             f"Pair {pair.name} has a distance of {pair.distance:.3g} mm; {PLAUSIBLE[0]:g} to {PLAUSIBLE[1]:g} mm "
@@ -40,6 +41,8 @@ def pair_unmixing(pair: Pair, factors: Mapping[float, float]) -> np.ndarray:
         return np.eye(2)
     if pair.distance is None:
         raise DecoderError(f"Pair {pair.name} has no source-detector distance. Give one with --montage.")
+    if modulation is not None:
+        return reconstruction(pair.wavelengths, pair.distance, modulation)
     chosen = [factors.get(nm) or path_length_factor(nm) for nm in pair.wavelengths]
     return unmixing(np.array(pair.wavelengths), pair.distance, np.array(chosen))
 

@@ -1,12 +1,12 @@
-"""How good each channel's last few seconds are, for the operator. No decision depends on it."""
+"""How good each channel's last few seconds are, for the operator."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from decoders.eeg import flat_samples
 from decoders.hops import HUGE
+from decoders.intake import flat_samples
 
 MOST_MAINS = 20.0  # µV rms
 MOST_NOISE = 60.0  # µV from 1 to 40 Hz, as a robust standard deviation, which blinks hardly move
@@ -67,18 +67,26 @@ def grade_eeg(samples: np.ndarray, sfreq: float) -> list[Grade]:
     return grades
 
 
-def scalp_coupling(light: np.ndarray, sfreq: float) -> np.ndarray:
-    """Per pair, how alike the pulse is at its first and last wavelength: the scalp coupling index.
+def pulse_products(light: np.ndarray, sfreq: float) -> np.ndarray:
+    """Per pair, the pulse at its first wavelength times that at its last, and each one's square: (3, n_pairs).
 
     ``light`` is (n_samples, n_pairs, n_wavelengths). NaN where the rate is too low to hold a pulse.
     """
     if sfreq < 3.5:
-        return np.full(light.shape[1], np.nan)
+        return np.full((3, light.shape[1]), np.nan)
     sos = butter(3, (0.5, min(2.5, 0.45 * sfreq)), "bandpass", fs=sfreq, output="sos")
     pulse = sosfiltfilt(sos, light - light.mean(axis=0), axis=0, padlen=min(len(light) - 1, round(2 * sfreq)))
     first, last = pulse[:, :, 0], pulse[:, :, -1]
-    scale = np.sqrt((first**2).sum(axis=0) * (last**2).sum(axis=0))
-    return np.asarray((first * last).sum(axis=0) / np.maximum(scale, 1e-300))
+    return np.array([first * last, first**2, last**2]).sum(axis=1)
+
+
+def coupling_of(products: np.ndarray) -> np.ndarray:
+    return np.asarray(products[0] / np.maximum(np.sqrt(products[1] * products[2]), 1e-300))
+
+
+def scalp_coupling(light: np.ndarray, sfreq: float) -> np.ndarray:
+    """Per pair, how alike the pulse is at its first and last wavelength: the scalp coupling index."""
+    return coupling_of(pulse_products(light, sfreq))
 
 
 def grade_light(samples: np.ndarray, sfreq: float, measure: str) -> list[Grade]:

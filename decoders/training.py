@@ -1,38 +1,27 @@
-"""Fitting one modality's branch of a model: front end, classifier and reliability."""
+"""Fitting the branches of a model: front ends, classifiers and how far each is trusted."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from decoders.errors import DecoderError
-from decoders.evidence import Evidence, Span
-from decoders.fusion import fit_reliability
-from decoders.hops import UNUSABLE, Hops
+from decoders.fusion import fit_reliability, fit_stack, responsiveness
+from decoders.held_out import HeldOut
+from decoders.hops import Hops
 from decoders.lda import Lda, fit_lda
-from decoders.model import Branch, FrontEnd
-from decoders.trials import Signal, Trials, positions
+from decoders.learning import start_learning
+from decoders.model import REST, Branch, FrontEnd
+from decoders.settings import Settings
+from decoders.tangent.front import TangentFrontEnd
+from decoders.trials import Rows, Trials
+from decoders.windows import Fitter, hops_by_trial, rows_of, with_every_class
 
 LEAST_PER_CLASS = 4  # usable trials, so that three are left in each inner fold
 N_INNER_FOLDS = 5
-_ROW_SECONDS = 0.25  # closer windows add cost and no information
 
-
-class Fitter(Protocol):
-    """A modality's data, ready to give a front end for any subset of the trials."""
-
-    modality: str
-    signals: Sequence[Signal]
-    names: Sequence[str]
-    span: Span
-    extent: float  # seconds of signal that one trial uses
-    windows_per_trial: float
-
-    def choose_channels(self, train: np.ndarray, notes: list[str]) -> np.ndarray: ...
-
-    def usable(self, channels: np.ndarray) -> np.ndarray: ...
-
-    def fit(self, train: np.ndarray, channels: np.ndarray, notes: list[str]) -> FrontEnd: ...
+Advance = Callable[[], None]
 
 
 class Fitted(NamedTuple):
@@ -41,64 +30,12 @@ class Fitted(NamedTuple):
     log_odds: dict[int, np.ndarray]  # by trial, out of fold and at the trial's end
 
 
-def hops_by_trial(
-    fitter: Fitter, front: FrontEnd, channels: np.ndarray, trials: Trials, chosen: np.ndarray
-) -> dict[int, Hops]:
-    """Run the live kernels over each run from its start, and cut out the hops around each trial."""
-    span, result = fitter.span, {}
-    for run in np.unique(trials.runs[chosen]):
-        signal, members = fitter.signals[run], chosen[trials.runs[chosen] == run]
-        hops = front.start(signal.picks[channels]).process(signal.samples, signal.stamps)
-        edges = positions(hops.times, trials.onsets[members, None] + [span.first - span.hop, span.last])
-        for trial, (first, stop) in zip(members.tolist(), edges, strict=True):
-            result[trial] = Hops(*(column[first : stop + 1].copy() for column in hops))
-    return result
+class _Pass(NamedTuple):
+    """A front end, and what it makes of the training trials."""
 
-
-def _fit_classifier(fitter: Fitter, hops: dict[int, Hops], trials: Trials, train: np.ndarray) -> Lda:
-    span, rows, labels = fitter.span, [], []
-    for trial in train.tolist():
-        evidence, (features, times, flags) = Evidence(span, trials.onsets[trial]), hops[trial]
-        own = [at for at, time in enumerate(times.tolist()) if evidence.add(time, [], 0)]
-        own = own[:: -max(round(_ROW_SECONDS / span.hop), 1)] if span.averages else own[-1:]
-        rows += [features[at] for at in own if not flags[at] & UNUSABLE]
-        labels += [trials.labels[trial] for at in own if not flags[at] & UNUSABLE]
-    if len(set(labels)) < len(trials.classes):
-        raise DecoderError(
-            f"Too few trials have a whole {fitter.modality} window to train on. Record more, or shorten the window."
-        )
-    n_independent = min(len(rows), len(train) * fitter.windows_per_trial)
-    return fit_lda(np.array(rows), np.array(labels), n_independent)
-
-
-class _HeldOut:
-    """Scores of trials that the classifier had not seen, gathered as the engine would gather them."""
-
-    def __init__(self, span: Span) -> None:
-        self._span = span
-        self._steps: list[dict[int, list[float]]] = [{} for _ in range(span.n_steps)]
-        self._single: list[tuple[int, list[float]]] = []
-        self.final: dict[int, tuple[int, list[float]]] = {}
-
-    def add(self, trial: int, onset: float, hops: Hops, classifier: Lda) -> None:
-        evidence, scores = Evidence(self._span, onset), classifier.score(hops)
-        for time, score, flags in zip(hops.times.tolist(), scores.tolist(), hops.flags.tolist(), strict=True):
-            if evidence.add(time, score, flags) and evidence.scores is not None:
-                for step in self._steps[evidence.step :]:  # holds until the next hop replaces it
-                    step[trial] = evidence.scores
-                if not flags & UNUSABLE:
-                    self._single.append((trial, score))
-        if evidence.complete and evidence.scores is not None:
-            self.final[trial] = (evidence.step, evidence.scores)
-
-    def reliability(self, labels: np.ndarray) -> np.ndarray:
-        return np.array([fit_reliability(np.array([*step.values()]), labels[[*step]]) for step in self._steps])
-
-    def free_reliability(self, labels: np.ndarray) -> float:
-        """That of a single window anywhere in the span, each trial counting once."""
-        trials = np.array([trial for trial, _ in self._single], int)
-        scores = np.array([score for _, score in self._single])
-        return fit_reliability(scores, labels[trials], 1 / np.bincount(trials)[trials])
+    front: FrontEnd
+    hops: dict[int, Hops]
+    rows: Rows
 
 
 def _require_enough(trials: Trials, train: np.ndarray, least: int, what: str) -> None:
@@ -110,40 +47,134 @@ def _require_enough(trials: Trials, train: np.ndarray, least: int, what: str) ->
         )
 
 
-def fit_branch(
-    fitter: Fitter, trials: Trials, train: np.ndarray, notes: list[str], advance: Callable[[], None]
-) -> Fitted:
-    """Fit on the trials ``train``. ``advance`` is called once per inner fold and once at the end."""
-    channels = fitter.choose_channels(train, notes)
-    n_given, train = len(train), train[fitter.usable(channels)[train]]
-    _require_enough(trials, train, LEAST_PER_CLASS, f"with clean {fitter.modality} signal")
-    if len(train) < n_given:
-        notes.append(
-            f"{n_given - len(train)} of {n_given} trials lack clean {fitter.modality} signal and were left out of it."
+class Trainee:
+    """One modality on its way to a branch: its channels, and those of the trials ``given`` that are clean on them."""
+
+    def __init__(self, fitter: Fitter, trials: Trials, given: np.ndarray, settings: Settings, notes: list[str]) -> None:
+        self.fitter, self._trials, self._learns = fitter, trials, settings.adapt == "labels"
+        self._channels, modality = fitter.choose_channels(given, notes), fitter.modality
+        self.train = given[fitter.usable(self._channels)[given]]
+        if n_lacking := len(given) - len(self.train):
+            notes.append(f"{n_lacking} of {len(given)} trials lack clean {modality} signal and were left out of it.")
+        if settings.reject == "trials" and len(self.train):
+            low, high = np.percentile(sizes := fitter.sizes(self._channels)[self.train], (20, 80))
+            if (outlying := sizes > high + 3 * (high - low)).any():  # Ning's rule
+                notes.append(
+                    f"{outlying.sum()} of {len(given)} trials have {modality} artefacts and were left out of it."
+                )
+                self.train = self.train[~outlying]
+        _require_enough(trials, self.train, LEAST_PER_CLASS, f"with clean {modality} signal")
+        self.whole = self._pass(self.train, notes)
+        self.held_out = HeldOut(fitter.span)
+
+    def _pass(self, train: np.ndarray, notes: list[str]) -> _Pass:
+        front = self.fitter.fit(train, self._channels, notes)
+        hops = hops_by_trial(self.fitter, front, self._channels, self._trials, self.train)
+        rows = rows_of(self.fitter.span, hops, self._trials)
+        return _Pass(front, hops, with_every_class(rows, self._trials, self.fitter.modality))
+
+    def without(self, test: np.ndarray, extent: float) -> _Pass:
+        """The hops of all trials, with a front end and rows from those that share no sample with ``test``."""
+        inner, modality = self._trials.apart_from(test, self.train, extent), self.fitter.modality
+        _require_enough(self._trials, inner, 2, f"whose {modality} windows do not overlap the held-out ones")
+        own = self._pass(inner, []) if self.fitter.is_supervised else self.whole
+        return own._replace(rows=with_every_class(own.rows.of(inner), self._trials, modality))
+
+    def response(self) -> float:
+        """To the cues; a rest has none of its own."""
+        cued = self.train[np.array(self._trials.classes)[self._trials.labels[self.train]] != REST]
+        return responsiveness(self.fitter.changes(cued, self._channels))
+
+    def hold_out(self, test: np.ndarray, own: _Pass, classifier: Lda) -> None:
+        for trial in np.intersect1d(test, self.train).tolist():
+            self.held_out.add(trial, self._trials.onsets[trial], own.hops[trial], classifier)
+
+    def finish(self, classifier: Lda, factor: float | None = None) -> Fitted:
+        """With a ``factor``, that is the reliability of a whole trial, and no part of a trial has more."""
+        fitter, labels = self.fitter, self._trials.labels
+        reliability, free = self.held_out.reliability(labels), self.held_out.free_reliability(labels)
+        if factor is not None:
+            reliability, free = np.r_[np.minimum(reliability[:-1], factor), factor], min(free, factor)
+        branch = Branch(
+            modality=fitter.modality,
+            channels=tuple(fitter.names[at] for at in self._channels),
+            n_extras=fitter.n_extras(self._channels),
+            front=self.whole.front,
+            classifier=classifier,
+            span=fitter.span,
+            reliability=reliability,
+            free_reliability=free,
         )
-    held_out = _HeldOut(fitter.span)
-    for test in trials.folds(train, N_INNER_FOLDS, LEAST_PER_CLASS):
-        inner = trials.apart_from(test, train, fitter.extent)
-        _require_enough(trials, inner, 2, f"whose {fitter.modality} windows do not overlap the held-out ones")
-        hops = hops_by_trial(fitter, fitter.fit(inner, channels, []), channels, trials, train)
-        classifier = _fit_classifier(fitter, hops, trials, inner)
-        for trial in test.tolist():
-            held_out.add(trial, trials.onsets[trial], hops[trial], classifier)
-        advance()
-    front = fitter.fit(train, channels, notes)
-    branch = Branch(
-        modality=fitter.modality,
-        channels=tuple(fitter.names[at] for at in channels),
-        front=front,
-        classifier=_fit_classifier(fitter, hops_by_trial(fitter, front, channels, trials, train), trials, train),
-        span=fitter.span,
-        reliability=held_out.reliability(trials.labels),
-        free_reliability=held_out.free_reliability(trials.labels),
+        if self._learns:
+            branch = learning(branch, self.whole.rows.by_trial().features)
+        log_odds = {t: branch.reliability[step] * np.array(own) for t, (step, own) in self.held_out.final.items()}
+        return Fitted(branch, self.train.tolist(), log_odds)
+
+
+def learning(branch: Branch, features: np.ndarray | None) -> Branch:
+    """Updates are scaled to a whole trial's reliability, so no part of a trial may count for more."""
+    start = start_learning(branch.classifier, features, shares_units=isinstance(branch.front, TangentFrontEnd))
+    most = float(branch.reliability[-1])
+    reliability, free = np.minimum(branch.reliability, most), min(branch.free_reliability, most)
+    return replace(branch, learning=start, reliability=reliability, free_reliability=free)
+
+
+def fit_alone(trainee: Trainee, trials: Trials, advance: Advance) -> Fitted:
+    """``advance`` is called up to once per inner fold."""
+    fitter, front = trainee.fitter, trainee.whole.front
+    # A front end that follows the drift between runs need not be tested across them, which wastes half of two.
+    if isinstance(front, TangentFrontEnd) and front.memory and trials.people is None:
+        folds = trials.blocks(trainee.train, 2 * N_INNER_FOLDS)
+    else:
+        folds = trials.folds(trainee.train, N_INNER_FOLDS, LEAST_PER_CLASS)
+    for number, test in enumerate(folds):
+        own = trainee.without(test, fitter.extent)
+        trainee.hold_out(test, own, fitter.classify(own.front, own.rows))
+        if number < N_INNER_FOLDS:
+            advance()
+    return trainee.finish(fitter.classify(trainee.whole.front, trainee.whole.rows))
+
+
+def _shared(tables: Sequence[dict[int, np.ndarray]]) -> tuple[list[int], list[np.ndarray]]:
+    both = sorted(tables[0].keys() & tables[1].keys())
+    return both, [np.array([table[trial] for trial in both]) for table in tables]
+
+
+def stacked(trainees: Sequence[Trainee], fits: Sequence[Fitted], labels: np.ndarray) -> list[Fitted]:
+    """Two modalities, with the weights that their held-out log-odds earn side by side."""
+    both, log_odds = _shared([fit.log_odds for fit in fits])
+    if len(both) < 2 * LEAST_PER_CLASS:
+        return list(fits)
+    weights = fit_stack(log_odds, labels[both], [trainee.response() for trainee in trainees])
+    return [fit._replace(branch=replace(fit.branch, weight=weight)) for fit, weight in zip(fits, weights, strict=True)]
+
+
+def _joined(passes: Sequence[_Pass], trials: Trials) -> list[Lda]:
+    """One discriminant on both modalities' features, cut into the part that each contributes."""
+    means = [own.rows.by_trial() for own in passes]
+    both = np.intersect1d(means[0].trials, means[1].trials)
+    _require_enough(trials, both, 2, "with both signals")
+    whole = fit_lda(np.hstack([own.of(both).features for own in means]), trials.labels[both])
+    parts = []
+    for own, at in zip(passes, np.split(np.arange(len(whole.centre)), [passes[0].front.n_features]), strict=True):
+        # Single windows vary more than a trial's mean does, and are what the classifier will be given.
+        spread = np.maximum(whole.spread[at], np.nan_to_num(own.rows.features - whole.centre[at]).std(axis=0))
+        coef = np.ascontiguousarray(whole.coef[:, at] * spread / whole.spread[at])
+        parts.append(Lda(centre=whole.centre[at], spread=spread, coef=coef, intercept=whole.intercept / 2))
+    return parts
+
+
+def fit_concatenated(trainees: Sequence[Trainee], trials: Trials, advance: Advance) -> list[Fitted]:
+    """As in Rupawala (2020): the features side by side, one classifier, and one reliability."""
+    extent = max(trainee.fitter.span.last for trainee in trainees) - min(
+        trainee.fitter.span.last - trainee.fitter.extent for trainee in trainees
     )
-    advance()
-    final = held_out.final.items()
-    return Fitted(
-        branch,
-        train.tolist(),
-        {trial: branch.reliability[step] * np.array(scores) for trial, (step, scores) in final},
-    )
+    for test in trials.folds(np.union1d(trainees[0].train, trainees[1].train), N_INNER_FOLDS, LEAST_PER_CLASS):
+        passes = [trainee.without(test, extent) for trainee in trainees]
+        for trainee, own, part in zip(trainees, passes, _joined(passes, trials), strict=True):
+            trainee.hold_out(test, own, part)
+            advance()
+    both, scores = _shared([{t: np.array(s) for t, (_, s) in own.held_out.final.items()} for own in trainees])
+    factor = fit_reliability(scores[0] + scores[1], trials.labels[both]) if both else 0.0
+    parts = _joined([trainee.whole for trainee in trainees], trials)
+    return [trainee.finish(part, factor) for trainee, part in zip(trainees, parts, strict=True)]

@@ -8,8 +8,8 @@ from decoders.csp import data_subspace
 from decoders.filters import design_bandpass, filter_from_rest
 from decoders.hops import HUGE, UNUSABLE
 from decoders.lda import CLIP
-from decoders.training import Fitter, hops_by_trial
 from decoders.trials import Trials, positions
+from decoders.windows import Fitter, hops_by_trial
 
 BANDS = ((8.0, 13.0), (13.0, 30.0))  # mu and beta, as in Rupawala 2020
 MOST_COMPONENTS = 64

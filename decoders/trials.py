@@ -14,6 +14,23 @@ class Signal(NamedTuple):
     picks: np.ndarray  # (n_channels,) the columns that hold the channels all runs share
 
 
+class Rows(NamedTuple):
+    """What a classifier is fitted to: the clean windows of some trials, trial after trial."""
+
+    features: np.ndarray  # (n_rows, n_features)
+    labels: np.ndarray  # (n_rows,)
+    trials: np.ndarray  # (n_rows,)
+
+    def of(self, chosen: np.ndarray) -> "Rows":
+        kept = np.isin(self.trials, chosen)
+        return Rows(self.features[kept], self.labels[kept], self.trials[kept])
+
+    def by_trial(self) -> "Rows":
+        """One row for each trial: the mean of its own."""
+        trials, first, counts = np.unique(self.trials, return_index=True, return_counts=True)
+        return Rows(np.add.reduceat(self.features, first) / counts[:, None], self.labels[first], trials)
+
+
 def mostly_working(bad: np.ndarray) -> np.ndarray:
     """Which columns of ``bad`` (n_trials, n_channels) fail in at most a quarter of the trials with any signal."""
     bad = bad[~bad.all(axis=1)]
@@ -33,6 +50,7 @@ class Trials:
     onsets: np.ndarray
     labels: np.ndarray  # index into `classes`
     classes: tuple[str, ...]
+    people: np.ndarray | None = None  # in a population, whose trial it is
 
     def counts(self, chosen: np.ndarray) -> np.ndarray:
         return np.bincount(self.labels[chosen], minlength=len(self.classes))
@@ -45,13 +63,17 @@ class Trials:
     def folds(self, chosen: np.ndarray, n_blocks: int, least: int) -> list[np.ndarray]:
         """Up to ``n_blocks`` sets of trials to hold out in turn.
 
-        Whole runs, if the others always hold ``least`` of each class: signals drift between runs, and a
+        Whole people or runs, if the others always hold ``least`` of each class: signals differ between them, and a
         model has to learn how much that costs it. Otherwise each class is cut into blocks in time order.
         """
-        runs = np.unique(self.runs[chosen])
-        groups = [np.isin(self.runs[chosen], group) for group in np.array_split(runs, min(len(runs), n_blocks))]
+        owners = (self.runs if self.people is None else self.people)[chosen]
+        distinct = np.unique(owners)
+        groups = [np.isin(owners, group) for group in np.array_split(distinct, min(len(distinct), n_blocks))]
         if all(self.counts(chosen[~group]).min() >= least for group in groups):
             return [chosen[group] for group in groups]
+        return self.blocks(chosen, n_blocks)
+
+    def blocks(self, chosen: np.ndarray, n_blocks: int) -> list[np.ndarray]:
         block = np.empty(len(chosen), int)
         for label in range(len(self.classes)):
             members = np.flatnonzero(self.labels[chosen] == label)

@@ -176,6 +176,8 @@ class Performance:
         if (news := self._latest_news()) != self._news:
             self._news = news
             self._venue.screen.update(news)
+        if news and news.early and not self._asks and any(isinstance(part, Feedback) for part in self._live):
+            self.is_answered = not self._waiting
         at = now + self._venue.lead
         for part, due in self._next_tone.items():
             if (

@@ -17,6 +17,7 @@ class News(NamedTuple):
     label: str | None  # None: it abstains
     cue: str
     final: bool
+    early: bool = False  # the evidence was enough, so the task need not go on
 
     @property
     def outcome(self) -> str | None:

@@ -3,48 +3,24 @@
 import os
 import sys
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from simulated import collect as collect
+from simulated import simulate as simulate
 
 from bci.engine import Engine
 from bci.inputs import choose_inputs
 from bci.offline import on_one_timeline, play
-from bci.session.study import imagery_script
 from drivers.base import text_samples
-from drivers.clock import VirtualClock
 from drivers.recording import Stream
-from drivers.simulator.participant import Participant
-from drivers.simulator.settings import Simulation
 from drivers.stream import Channel, StreamInfo, text_stream
 from drivers.xdf.writer import XdfWriter
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data"))
 BCI = [sys.executable, "-m", "bci"]
-
-
-def collect(driver, chunks):
-    """Join a driver's chunks into whole streams."""
-    parts = [[chunk for chunk in chunks if chunk.stream == index] for index in range(len(driver.streams))]
-    return [
-        Stream(info, np.concatenate([c.samples for c in own]), np.concatenate([c.stamps + c.offset for c in own]))
-        for info, own in zip(driver.streams, parts, strict=True)
-    ]
-
-
-def simulate(n_trials, *, jump=8.0, **settings):
-    """EEG, fNIRS and cues of a calibration block."""
-    simulation = Simulation(**settings)
-    *cues, (end, _) = islice(imagery_script(n_trials, (simulation.seed, simulation.session)), 3 * n_trials + 2)
-    clock = VirtualClock()
-    driver = Participant(simulation, clock, cues)
-    chunks = driver.read(0)
-    while clock.now() < end:
-        clock.sleep(min(jump, end - clock.now()))
-        chunks += driver.read(0)
-    return collect(driver, chunks)
 
 
 def eeg_stream(samples, sfreq=128.0, names=None, name="eeg"):

@@ -13,6 +13,7 @@ from support import BCI, ROOT, columns, eeg_stream, marker_stream, planted, writ
 
 import bci
 from bci.cli.parser import make_parser
+from bci.method import Method
 
 
 def test_the_demo_leaves_a_recording_that_verifies_and_a_model_that_fits(tmp_path, cli):
@@ -218,7 +219,10 @@ def test_every_option_is_an_argument_of_its_function_and_is_in_the_manual():
     assert set(commands) == set(bci.__all__) - {"Decision", "InputError"}
     for name, parser in commands.items():
         actions = [action for action in parser._actions if action.dest not in ("help", "json")]
-        assert {action.dest for action in actions} <= set(inspect.signature(getattr(bci, name)).parameters)
+        arguments = set(inspect.signature(getattr(bci, name)).parameters)
+        assert {action.dest for action in actions} <= arguments | set(
+            Method.__annotations__ if "method" in arguments else ()
+        )
         assert all(action.option_strings[-1] in manual for action in actions if action.option_strings)
 
 

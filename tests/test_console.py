@@ -50,10 +50,10 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
         assert not {"Train", "Feedback", "Pause"} & {*state["places"]} and state["size"][0] <= 1366
         operator.click("Calibrate")
         operator.sees("trial 2 of 12", "activity")
-        operator.click("T7")
-        operator.sees("T7 is excluded")
+        operator.click("P3")
+        operator.sees("P3 is excluded")
         operator.click("Check signals")
-        assert operator.sees("EEG: 31 of 31 channels good")["verdicts"]["T7"] == "excluded"
+        assert operator.sees("EEG: 31 of 31 channels good")["verdicts"]["P3"] == "excluded"
         operator.click("Train")
         operator.sees("Trained on 12 trials")
         operator.click("Feedback")
@@ -67,7 +67,7 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
         result = operator.result()
     assert_whole(result)
     assert result["n_trials"] >= 2 and recorded_markers(result["recording"])[-1][0] == "abort"
-    assert "T7" not in load_model(Path(result["model"])).branches[0].channels
+    assert "P3" not in load_model(Path(result["model"])).branches[0].channels
     assert bci.replay(result["recording"], result["model"], verify=True)["n_mismatches"] == 0
 
 

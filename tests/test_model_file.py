@@ -38,8 +38,8 @@ def test_a_model_survives_saving_and_the_same_training_gives_the_same_file(hybri
 
 
 def test_a_newer_version_is_refused(hybrid, tmp_path):
-    with pytest.raises(DecoderError, match=r"format 2.*Upgrade"):
-        load_model(rewritten(hybrid, tmp_path / "m", lambda index: index.update(version=2)))
+    with pytest.raises(DecoderError, match=r"format 3.*Upgrade"):
+        load_model(rewritten(hybrid, tmp_path / "m", lambda index: index.update(version=3)))
 
 
 @pytest.mark.parametrize(

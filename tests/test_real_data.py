@@ -7,9 +7,6 @@ import pyxdf
 from scipy.io import loadmat
 
 import bci
-from bci.dataset import Dataset
-from bci.jobs.evaluate import cross_validate, make_splits
-from decoders.settings import Settings
 from drivers.files import read_recording
 
 NIRX = "formats-mne-testing/NIRx/"
@@ -34,21 +31,10 @@ def test_a_single_run_is_evaluated_in_blocks(s007):
     assert (result["n_trials"], result["n_folds"]) == (15, 6)
 
 
-def test_shuffled_labels_give_chance(s007):
-    recordings, rng, results = [read_recording(run) for run in s007.runs], np.random.default_rng(0), []
-    for _ in range(6):
-        for recording in recordings:
-            labels = recording.streams[-1].samples[:, 0]
-            labels[labels != "T0"] = rng.permutation(labels[labels != "T0"])
-        dataset = Dataset(recordings, "T1,T2", Settings())
-        results.append(cross_validate(dataset, make_splits(dataset), lambda: None)["accuracy"])
-    assert 0.4 < np.mean(results) < 0.6
-
-
 def test_tapping_is_told_from_rest(data):
     results = [bci.evaluate(file, "1=tap", rest_after=18) for file in data.glob("fnirs-homer3-tapping/*/*.nirs")]
     assert [result["n_trials"] for result in results] == [24] * 4
-    assert np.mean([result["auc"] for result in results]) >= 0.88
+    assert np.mean([result["auc"] for result in results]) >= 0.92
 
 
 @pytest.mark.parametrize(

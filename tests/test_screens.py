@@ -158,7 +158,7 @@ def test_a_typed_question_inherits_nothing_from_one_that_was_picked(qt, unpicks)
 
 
 def test_the_head_map_has_the_nose_up_and_left_on_the_left():
-    from bci.ui.console.places import places_of
+    from bci.places import places_of
 
     eeg, fnirs, _ = (stream.info for stream in simulate(1))
     at = {

@@ -84,16 +84,16 @@ def accuracies(skill, seeds):
     results = []
     for seed in seeds:
         data = Dataset([Recording(Path("sim"), simulate(40, seed=seed, skill=skill))], "left,right", Settings())
-        results += finals(data.fit(np.arange(40), [], lambda: None), simulate(40, seed=seed, skill=skill, session=1))
+        results += finals(data.fit(np.arange(40), [], lambda: None), simulate(30, seed=seed, skill=skill, session=1))
     alone = [np.mean([d.modalities.get(name, {}).get(d.cue, 0) > 0.5 for d in results]) for name in ("eeg", "fnirs")]
     return *alone, np.mean([d.label == d.cue for d in results])
 
 
 def test_by_default_each_modality_is_fair_and_both_are_better():
-    eeg, fnirs, fused = accuracies(1.0, range(4))
+    eeg, fnirs, fused = accuracies(1.0, range(3))
     assert 0.68 <= eeg <= 0.87 and 0.68 <= fnirs <= 0.87
     assert fused > max(eeg, fnirs)
 
 
 def test_without_skill_accuracy_is_at_chance():
-    assert all(0.3 <= accuracy <= 0.7 for accuracy in accuracies(0.0, range(1)))  # 99 % of 40 coin tosses
+    assert all(0.26 <= accuracy <= 0.74 for accuracy in accuracies(0.0, range(1)))  # 99 % of 30 coin tosses

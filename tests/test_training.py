@@ -7,7 +7,7 @@ from support import columns, copied, finals, planted, simulate, write_xdf
 
 import bci
 from bci.dataset import Dataset
-from bci.jobs.evaluate import make_splits
+from bci.validation import make_splits
 from decoders.model_file import model_bytes
 from decoders.settings import Settings
 from drivers.recording import Recording
@@ -104,7 +104,11 @@ def test_short_channel_regression_finds_a_planted_scalp_signal():
     scalp = np.outer(np.sin(0.3 * streams[1].stamps), [1.0, 1.5]) * 4  # far above the simulator's own motion
     light[:, 8:10] *= np.exp(-scalp * 8 / 30).astype("f4")  # the short pair of the first source
     light[:, 0:2] *= np.exp(-scalp * 0.6).astype("f4")
-    front = fit(dataset(streams, classes="left,right", modality="fnirs")).branches[0].front
+    front = (
+        fit(dataset(streams, classes="left,right", modality="fnirs", settings=Settings(scalp="nearest")))
+        .branches[0]
+        .front
+    )
     assert front.shorts[0] == 16
     np.testing.assert_allclose(front.scalp_share[:, 0], 0.6, atol=0.03)
 

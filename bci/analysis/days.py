@@ -76,7 +76,8 @@ def day_of(name: str, dataset: Dataset, settings: Settings, notes: list[str]) ->
         try:
             if modality == "eeg":
                 sfreq = dataset.streams["eeg"][0].info.sfreq
-                found = eeg_features(dataset.fitter("eeg", settings, []), sfreq, trials, windows, notes)
+                every_channel = dataset.fitter("eeg", replace(settings, eeg_decoder="tangent"), [])
+                found = eeg_features(every_channel, sfreq, trials, windows, notes)
             else:
                 fitters = (dataset.fitter("fnirs", replace(settings, fnirs_window=w), []) for w in windows)
                 found = (fnirs_features(fitter, trials, [] if at else notes) for at, fitter in enumerate(fitters))

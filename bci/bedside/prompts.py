@@ -7,7 +7,6 @@ import numpy as np
 
 from bci.errors import InputError
 from bci.session.study import Study
-from decoders.eeg import EegFrontEnd
 from decoders.model import Model
 from paradigms.betting import NO, YES
 from paradigms.components import Audio, Sound, Speech
@@ -47,7 +46,7 @@ class Prompts:
         """Hearing "yes" does not look like hearing "no", so the EEG's window has to begin after both."""
         start = self._study.decoding.window[0] if self._study.settings.decoder.modality != "fnirs" else math.inf
         for branch in model.branches if model else ():
-            if isinstance(branch.front, EegFrontEnd):
+            if branch.modality == "eeg":
                 start = min(start, branch.span.first - branch.front.window_hops * branch.span.hop)
         if start < (needed := max(map(self._length, self._words.values())) + _EVOKED_SECONDS) - 1e-6:
             raise InputError(

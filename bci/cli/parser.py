@@ -61,15 +61,42 @@ def _choice(command: argparse.ArgumentParser) -> None:
     _montage(command)
 
 
-def _trials(command: argparse.ArgumentParser, *, or_session: bool = False) -> None:
+def _trials(command: argparse.ArgumentParser, *, or_session: bool = False, or_prior: bool = False) -> None:
     add = command.add_argument
     add("files", nargs="+", metavar="FILE", help="recordings of one person" + "; or a session file" * or_session)
-    add("--classes", required=not or_session, metavar="MARKER=CLASS,...", help="such as T1=left,T2=right")
+    add("--classes", required=not (or_session or or_prior), metavar="MARKER=CLASS,...", help="such as T1=left,T2=right")
     add("--window", type=_window, metavar="START:END", help="EEG window in seconds after the marker (0.5:3.5)")
     add("--fnirs-window", type=_window, metavar="START:END", help="likewise for fNIRS (4:10)")
     add("--rest-after", type=_number, metavar="S", help="add a class 'rest' S seconds after each marker")
     add("--dpf", type=_factors, metavar="NM=FACTOR,...", help="path-length factors (those of an adult)")
     _choice(command)
+
+
+def _method(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("method").add_argument
+    add(
+        "--decoder",
+        metavar="NAME[,NAME]",
+        help="auto (the default); for EEG tangent, csp, csp-svm, band-power or fbcsp; "
+        "for fNIRS haemoglobin, hbt-area or hb-csp",
+    )
+    add("--fusion", metavar="stacking|concatenation", help="how EEG and fNIRS are combined (stacking)")
+    add("--reject", metavar="none|channels|trials", help="leave out noisy channels (the default), or trials as well")
+    add("--reference", metavar="HOW", help="average, mastoids, laplacian, bipolar, channels, or pairs such as FC3-CP3")
+    add("--channels", metavar="NAME,...", help="decode these EEG channels only; 'motor' is 35 over the motor areas")
+    add("--eog", metavar="NAME,...", help="regress these out of the EEG; 'auto' is those of the type EOG")
+    add("--bands", metavar="LOW:HIGH,...", help="EEG bands in Hz (the decoder's own)")
+    add("--scalp", metavar="nearest|glm|tcca|none", help="how short fNIRS pairs are regressed out")
+    add("--aux", metavar="NAME,...", help="auxiliary signals for --scalp tcca, such as a breathing belt")
+    add("--motion", action="store_true", help="correct jolts of the fNIRS cap")
+    add("--frequency-domain", action="store_true", help="reconstruct haemoglobin from amplitude and phase")
+    add("--modulation", type=_number, metavar="MHZ", help="of the light, for --frequency-domain (140.625)")
+    add = command.add_argument_group("less calibration").add_argument
+    add("--population", action="store_true", help="one model over many people; a person is a folder")
+    add("--prior", metavar="MODEL", help="start from this model: a population's, or another day's")
+    add("--unlabelled", action="store_true", help="only centre the prior on the signal, and use none of its labels")
+    add("--adapt", metavar="none|centre|labels", help="follow drift (auto does), and also learn from each cued trial")
+    add("--stop-at", type=_number, metavar="P", help="decide a trial as soon as a class is this probable")
 
 
 def _network(command: argparse.ArgumentParser) -> None:
@@ -149,9 +176,14 @@ def make_parser() -> argparse.ArgumentParser:
 
     train = command("train", "fit a decoder to recorded trials")
     train.add_argument("-o", "--output", required=True, metavar="MODEL", help="the model file to write")
-    _trials(train)
+    train.set_defaults(classes=None)
+    _trials(train, or_prior=True)
+    _method(train)
 
-    _trials(command("evaluate", "cross-validate a decoder by file, or by blocks of trials in one file"))
+    evaluate = command("evaluate", "cross-validate a decoder by file, or by blocks of trials in one file")
+    evaluate.add_argument("--report", metavar="F.html", help="write a page with curves, maps and comparisons")
+    _trials(evaluate)
+    _method(evaluate)
 
     assess = command("assess", "test whether a person's signals follow two commands")
     _trials(assess, or_session=True)

@@ -148,10 +148,13 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
     if command == "init":
         return [f"Written: {result['settings']}"] if result["settings"] else result["text"].splitlines()
     lines: list[str] = _session(result) if command == "run" else [result["verdict"]] if command == "monitor" else []
-    if command == "train":
+    if command == "train" and not result["n_trials"]:
+        lines.append("Centred the prior on this signal, with no labels")
+    elif command == "train":
         counts = ", ".join(f"{count} {name}" for name, count in result["classes"].items())
         lines += [
-            f"Trained on {result['n_trials']} trials ({counts})",
+            f"Trained on {result['n_trials']} trials ({counts})"
+            + f" of {result['n_people']} people" * bool(result["n_people"]),
             *_scores("Held out while training", result["held_out"]),
         ]
     elif command == "evaluate":
@@ -159,6 +162,8 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
             f"{result['n_trials']} trials in {result['n_folds']} folds (chance {result['chance']:.0%})",
             result,
         )
+        early = f"  {result['n_early']} stopped early; a decision took {result['decision_seconds']:.1f} s on average"
+        lines += [early] * bool(result["n_early"])
     elif "accuracy" in result:
         count = result["n_trials"]
         kind = "simulated " * result.get("simulated", 0) + "feedback " * ("timing" in result)
@@ -176,7 +181,9 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
         missed = f", {stream['n_missed']} lost on the way" if stream.get("n_missed") else ""
         lines.append(f"{stream['name']}: {stream['n_samples']} samples{missed}")
     lines += map(_alignment, result.get("alignment", ()))
-    return lines + [f"{key.title()}: {result[key]}" for key in ("recording", "model", "trials") if result.get(key)]
+    return lines + [
+        f"{key.title()}: {result[key]}" for key in ("recording", "model", "trials", "report") if result.get(key)
+    ]
 
 
 def summary(command: str, result: dict[str, Any]) -> str:

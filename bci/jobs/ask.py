@@ -12,6 +12,7 @@ from bci.bedside.prompts import Prompts
 from bci.bedside.question_file import read_questions
 from bci.errors import InputError
 from bci.jobs.common import PathLike, Progress, Result, job, no_progress
+from bci.scoring import is_borrowed
 from bci.session.assembly import Mode, Session, View
 from bci.session.journal import new_files
 from bci.session.reading import paradigm_text
@@ -36,6 +37,11 @@ def _study(session: PathLike | Mapping[str, Any] | None, simulate: str | None, s
         raise InputError("Questions need the table [ask] and two decoder.classes. Start from 'bci init bedside'.")
     if study.model and study.model.classes != tuple(dict.fromkeys(study.cues.values())):
         raise InputError("decoder.model has its classes in the other order, which would swap yes and no. Train anew.")
+    if study.model and is_borrowed(study.model):
+        raise InputError(
+            "decoder.model has seen none of this person's trials, and for some people such a model swaps yes and no. "
+            "Give it as decoder.prior instead, and calibrate."
+        )
     study.components += Prompts(
         study, study.settings.ask, lambda sound: 0.0
     ).fixed  # so they are ready, or missed, first

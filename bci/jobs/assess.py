@@ -10,9 +10,10 @@ from bci.analysis.following import LEAST_TO_TEST, judge
 from bci.bedside.statements import DISCLAIMER, MEANINGS
 from bci.dataset import Dataset, TooFewTrials
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Paths, Progress, Result, as_paths, job, make_settings, no_progress, one_thread
+from bci.jobs.common import PathLike, Paths, Progress, Result, as_paths, job, no_progress, one_thread
 from bci.jobs.loading import load_dataset
 from bci.labelling import parse_classes
+from bci.method import make_settings
 from bci.outputs import check_output
 from bci.reports.assessment import write_assessment
 from bci.reports.page import REPORT_START
@@ -136,7 +137,7 @@ def assess(
             "Name the two commands' markers with --classes, as in T1=left,T2=right; or give a session file."
         )
     names = _two([name for _, name in parse_classes(classes)] + ["rest"] * (rest_after is not None), "--classes")
-    settings, simulated = make_settings(window, fnirs_window, dpf), False
+    settings, simulated = make_settings(window, fnirs_window, dpf, reject="none"), False
     found: list[Day] = []
     reasons, notes, seen = list[str](), list[str](), dict[str, str]()
     with one_thread():

@@ -3,14 +3,13 @@
 import functools
 import itertools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from bci.errors import InputError
 from decoders.errors import DecoderError
-from decoders.settings import Settings
 from drivers.errors import SourceError
 from drivers.montage import Correction, Montage, UnitOverride
 
@@ -66,18 +65,6 @@ def as_names(names: str | Sequence[str]) -> list[str]:
 
 def read_corrections(montage: Paths, unit: str | None) -> list[Correction]:
     return [*map(Montage, as_paths(montage)), *([] if unit is None else [UnitOverride(unit)])]
-
-
-def make_settings(
-    window: tuple[float, float] | None,
-    fnirs_window: tuple[float, float] | None,
-    dpf: Mapping[float, float] | None,
-) -> Settings:
-    return Settings(
-        window=window or Settings.window,
-        fnirs_window=fnirs_window or Settings.fnirs_window,
-        path_length_factors={float(nm): float(factor) for nm, factor in (dpf or {}).items()},
-    )
 
 
 def check_speed(speed: float) -> None:

@@ -1,70 +1,24 @@
 """``bci evaluate``."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Unpack
 
-import numpy as np
-
-from bci.cues import SAME_CUE_SECONDS
 from bci.dataset import Dataset
-from bci.decision import Decision
-from bci.engine import Engine
-from bci.errors import InputError
-from bci.jobs.common import Paths, Progress, Result, counter, job, make_settings, no_progress, one_thread
-from bci.jobs.loading import load_dataset
-from bci.offline import play
-from bci.scoring import summarise
-from decoders.model import Model
-from decoders.training import LEAST_PER_CLASS
-
-N_BLOCKS = 6
-
-Split = tuple[np.ndarray, np.ndarray]  # trials to train on, and to test
+from bci.jobs.common import PathLike, Paths, Progress, Result, counter, job, no_progress, one_thread
+from bci.jobs.loading import load_dataset, settings_and_prior
+from bci.method import Method
+from bci.outputs import check_output
+from bci.prior import Prior
+from bci.reports.page import REPORT_START
+from bci.validation import make_splits, run_folds, scores_of
 
 
-def make_splits(dataset: Dataset) -> list[Split]:
-    """One fold per file; or blocks in time order, smaller ones if that leaves too little to train on."""
-    trials = dataset.trials
-    everything = np.arange(len(trials.labels))
-    if len(dataset.recordings) > 1:
-        choices = [[everything[trials.runs == run] for run in np.unique(trials.runs)]]
-    else:
-        choices = [np.array_split(everything, min(n, len(everything))) for n in (N_BLOCKS, 2 * N_BLOCKS, 4 * N_BLOCKS)]
-    for tests in choices:
-        splits = [(trials.apart_from(test, everything, dataset.extent), test) for test in tests]
-        fewest = np.min([trials.counts(train) for train, _ in splits], axis=0)
-        if fewest.min() >= LEAST_PER_CLASS:
-            return splits
-    raise InputError(
-        f"Too few trials to cross-validate: one fold leaves {fewest.min()} of class "
-        f"'{trials.classes[fewest.argmin()]}' to train on, and {LEAST_PER_CLASS} are needed. Record more, "
-        "or shorten windows that overlap the next trial."
-    )
-
-
-def _outcomes(dataset: Dataset, model: Model, test: np.ndarray) -> list[Decision]:
-    """The engine's final decision on each test trial, from running it over the trial's whole file."""
-    trials = dataset.trials
-    run = int(trials.runs[test[0]])
-    recording = dataset.recordings[run]
-    finals = [d for d in play(Engine(model, recording.infos, dataset.inputs[run]), recording.streams) if d.final]
-    return [
-        next(d for d in finals if d.cue == trials.classes[label] and abs(d.onset - onset) < SAME_CUE_SECONDS)
-        for onset, label in zip(trials.onsets[test], trials.labels[test], strict=True)
-    ]
-
-
-def cross_validate(dataset: Dataset, splits: list[Split], advance: Callable[[], None]) -> Result:
-    finals, notes = [], dataset.notes.copy()
-    for train, test in splits:
-        finals += _outcomes(dataset, dataset.fit(train, notes, advance), test)
-        advance()
-    folds = np.repeat(np.arange(len(splits)), [len(test) for _, test in splits])
-    scores = summarise(finals, dataset.trials.classes, dataset.modalities, folds)
-    return scores | {
-        "n_folds": len(splits),
-        "chance": 1 / len(dataset.trials.classes),
-        "notes": [*dict.fromkeys(notes)],
-    }
+def _seen_before(dataset: Dataset, prior: Prior | None) -> list[str]:
+    known = prior.model.training.get("fingerprints", ()) if prior else ()
+    if n_known := sum(digest in known for digest in dataset.fingerprints[dataset.modalities[0]]):
+        return [f"The prior was trained on {n_known} of these trials, so the scores flatter it."]
+    return []
 
 
 @job
@@ -72,6 +26,7 @@ def evaluate(
     files: Paths,
     classes: str | Mapping[str, str],
     *,
+    report: PathLike | None = None,
     window: tuple[float, float] | None = None,
     fnirs_window: tuple[float, float] | None = None,
     rest_after: float | None = None,
@@ -80,11 +35,31 @@ def evaluate(
     montage: Paths = (),
     unit: str | None = None,
     dpf: Mapping[float, float] | None = None,
+    population: bool = False,
+    prior: PathLike | None = None,
+    unlabelled: bool = False,
     progress: Progress = no_progress,
+    **method: Unpack[Method],
 ) -> Result:
-    """Cross-validate by file, or by blocks of trials in a single file. The arguments are those of ``train``."""
-    settings = make_settings(window, fnirs_window, dpf)
+    """Cross-validate by person, by file, or by blocks of trials in a single file. The arguments are those of ``train``.
+
+    ``report`` names an HTML page to write; its figures are then in the result too, under ``details``.
+    """
+    if report is not None:
+        check_output(Path(report), REPORT_START)
+    settings, start = settings_and_prior(window, fnirs_window, dpf, population, prior, unlabelled, method)
     with one_thread():
-        dataset = load_dataset(files, classes, settings, rest_after, modality, streams, montage, unit, progress)
-        splits = make_splits(dataset)
-        return cross_validate(dataset, splits, counter(progress, "Evaluating", len(splits) * (dataset.n_fit_steps + 1)))
+        dataset = load_dataset(
+            files, classes, settings, rest_after, modality, streams, montage, unit, progress, start, unlabelled
+        )
+        splits, notes = make_splits(dataset), dataset.notes + _seen_before(dataset, start)
+        advance = counter(progress, "Evaluating", len(splits) * (dataset.n_fit_steps + 1))
+        folds = run_folds(dataset, splits, notes, advance)
+        result = scores_of(dataset, folds) | {"report": report and str(report), "notes": [*dict.fromkeys(notes)]}
+        if report is not None:
+            from bci.analysis.performance import details_of
+            from bci.reports.evaluation import write_evaluation
+
+            result["details"] = details_of(dataset, folds, counter(progress, "Reporting", 2 * len(folds) + 1))
+            write_evaluation(Path(report), dataset, result, start.path if start else None, unlabelled)
+    return result

@@ -1,13 +1,55 @@
-"""From the arguments of ``train`` and ``evaluate`` to a dataset."""
+"""From the arguments of ``train`` and ``evaluate`` to their recordings and settings."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 from bci.dataset import Dataset
 from bci.errors import InputError
-from bci.jobs.common import Paths, Progress, as_names, as_paths, counter, read_corrections
+from bci.jobs.common import PathLike, Paths, Progress, as_names, as_paths, counter, read_corrections
+from bci.method import Method, make_settings
+from bci.prior import Prior
 from bci.session_log import for_training
 from decoders.settings import Settings
-from drivers.files import read_recording
+from drivers.files import read_recording, recordings_in
+from drivers.recording import Recording
+
+
+def settings_and_prior(
+    window: tuple[float, float] | None,
+    fnirs_window: tuple[float, float] | None,
+    dpf: Mapping[float, float] | None,
+    population: bool,
+    prior: PathLike | None,
+    unlabelled: bool,
+    method: Method,
+) -> tuple[Settings, Prior | None]:
+    settings = make_settings(window, fnirs_window, dpf, population=population, **method)
+    if prior is None:
+        if unlabelled:
+            raise InputError("--unlabelled takes all it knows from a prior. Add --prior MODEL.")
+        return settings, None
+    start = Prior(Path(prior))
+    start.check(settings)
+    if unlabelled and window and window != start.window:
+        raise InputError(
+            f"Without labels the window is the prior's, {start.window[0]:g}:{start.window[1]:g}. Leave it out."
+        )
+    return replace(settings, window=window or start.window), start
+
+
+def read_all(files: Paths, montage: Paths, unit: str | None, progress: Progress, *, people: bool) -> list[Recording]:
+    """Among ``people``, a folder stands for the recordings in it."""
+    paths, montages = as_paths(files), read_corrections(montage, unit)
+    if not paths:
+        raise InputError("No recording is given. Name at least one file.")
+    if people:
+        paths = [found for path in paths for found in recordings_in(path) or [path]]
+    advance, recordings = counter(progress, "Reading", len(paths)), []
+    for path in paths:
+        recordings.append(for_training(read_recording(path, montages)))
+        advance()
+    return recordings
 
 
 def load_dataset(
@@ -20,15 +62,16 @@ def load_dataset(
     montage: Paths,
     unit: str | None,
     progress: Progress,
+    prior: Prior | None = None,
+    unlabelled: bool = False,
 ) -> Dataset:
-    paths, montages = as_paths(files), read_corrections(montage, unit)
-    if not paths:
-        raise InputError("No recording is given. Name at least one file.")
-    advance = counter(progress, "Reading", len(paths) + 1)
-    recordings = []
-    for path in paths:
-        recordings.append(for_training(read_recording(path, montages)))
-        advance()
-    dataset = Dataset(recordings, classes, settings, rest_after=rest_after, modality=modality, wanted=as_names(streams))
-    advance()
-    return dataset
+    return Dataset(
+        read_all(files, montage, unit, progress, people=settings.population),
+        classes,
+        settings,
+        rest_after=rest_after,
+        modality=modality,
+        wanted=as_names(streams),
+        prior=prior,
+        unlabelled=unlabelled,
+    )

@@ -55,7 +55,7 @@ class Mode:
 
 def _simulation(study: Study, mode: Mode) -> Simulation | None:
     if mode.simulate:
-        return Simulation(**study.settings.simulation.model_dump())
+        return Simulation(**study.settings.simulation.model_dump(), modulation=study.decoding.modulation or 0.0)
     if not (sources := study.settings.signals.sources):
         raise InputError(
             'signals.sources is empty. Name the devices there, as in sources = ["eego", "nirscout"], '

@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bci.auxiliary import aux_input
 from bci.engine import Engine
 from bci.errors import InputError
 from bci.inputs import TITLES, Inputs, candidates, check_choices, choose_inputs, one_of, require_metadata, stream_names
 from bci.jobs.common import Progress, Result
 from bci.jobs.train import train
+from bci.layouts import check_cap, check_probe
+from bci.method import remarks_on
 from bci.session.rigs import Listeners, Rig
 from bci.session.study import Study
 from decoders.model import MODALITIES, Model
@@ -38,9 +41,18 @@ class Decoding:
         if not found:
             wanted = " or ".join(TITLES[kind] for kind in kinds)
             raise InputError(f"The decoder needs {wanted}, and there is none in {_WHERE}. Check signals.sources.")
+        settings, chosen = self._study.decoding, dict[str, int]()
         for streams in found:
             described = [at for at in streams if infos[at].described]
-            require_metadata(infos[one_of(infos, described or streams, _WHERE, [])], _WHERE)
+            index = one_of(infos, described or streams, _WHERE, [])
+            require_metadata(infos[index], _WHERE)
+            chosen[infos[index].kind] = index
+        remarks_on(settings, list(chosen), has_rest=False)
+        if "eeg" in chosen:
+            check_cap(infos[chosen["eeg"]], settings, prior.model.branches[0] if (prior := self._study.prior) else None)
+        if "fnirs" in chosen:
+            aux_input(infos, chosen["fnirs"], settings.aux, _WHERE)
+            check_probe(infos[chosen["fnirs"]], settings)
 
     def inputs(self, model: Model) -> Inputs:
         return choose_inputs(model, self._infos, self._modality, self._streams, _WHERE, [], rates_known=False)
@@ -61,12 +73,14 @@ class Decoding:
     def choices(self) -> dict[str, Any]:
         """The session's settings, as the options of ``train``."""
         own = self._study.settings.decoder
-        return {key: getattr(own, key) for key in ("window", "fnirs_window", "rest_after", "modality")} | {
-            "streams": self._streams
-        }
+        chosen = {key: getattr(own, key) for key in ("window", "fnirs_window", "rest_after", "modality")}
+        return chosen | {"streams": self._streams, "window": self._study.decoding.window}
 
     def train(self, recording: Path, output: Path, progress: Progress) -> Model:
-        self.trained = train(recording, self._study.cues, output, progress=progress, **self.choices)
+        study = self._study
+        options: dict[str, Any] = {**self.choices, **study.settings.decoder.method}
+        prior = study.prior.path if study.prior else None
+        self.trained = train(recording, study.cues, output, prior=prior, progress=progress, **options)
         return load_model(output)
 
     def use(self, model: Model, rig: Rig, listeners: Listeners) -> None:

@@ -45,7 +45,7 @@ class Keeper:
     def news(self, onset: float) -> News | None:
         if (decision := self._newest.get(onset)) is None:
             return None
-        return News(decision.probabilities, decision.label, str(decision.cue), decision.final)
+        return News(decision.probabilities, decision.label, str(decision.cue), decision.final, decision.early)
 
     def _is_late(self, onset: Onset) -> bool:
         return onset.actual - onset.scheduled > self._frame

@@ -1,11 +1,12 @@
 """The keys of a session file, version 1. docs/session-files.md describes each."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from bci.labelling import parse_classes
+from bci.method import Method
 from drivers.base import Driver
 from paradigms.components import Colour, Marker
 from paradigms.design import Loop, Routine, read_range
@@ -54,6 +55,7 @@ def _unit(word: str) -> str:
 
 
 Window = Annotated[tuple[float, float] | None, PlainValidator(_window)]
+Words = Annotated[str | None, BeforeValidator(lambda v: ",".join(map(str, v)) if isinstance(v, list | tuple) else v)]
 
 
 class Signals(Table):
@@ -97,12 +99,33 @@ class Decoder(Table):
     modality: Literal["eeg", "fnirs"] | None = None
     streams: tuple[str, ...] = ()
     model: str | None = None
+    prior: str | None = None
+    name: Words = None
+    fusion: str | None = None
+    reject: str | None = None
+    reference: Words = None
+    channels: Words = None
+    eog: Words = None
+    bands: str | None = None
+    scalp: str | None = None
+    aux: Words = None
+    motion: bool | None = None
+    frequency_domain: bool | None = None
+    modulation: float | None = None
+    adapt: str | None = None
+    stop_at: float | None = None
+
+    @property
+    def method(self) -> Method:
+        keys = Method.__annotations__
+        return cast(Method, {key: getattr(self, "name" if key == "decoder" else key) for key in keys})
 
 
 class Simulated(Table):
     seed: int = Field(default=0, ge=0, lt=2**63)
     session: int = Field(default=0, ge=0, lt=2**63)
     skill: float = Field(default=1.0, ge=0, le=10)
+    drift: float = Field(default=0.0, ge=0, le=3)
 
 
 class Settings(Table):

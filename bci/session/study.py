@@ -13,14 +13,13 @@ import tomli_w
 
 from bci.dataset import LEAST_TRIALS
 from bci.errors import InputError
-from bci.jobs.common import make_settings
+from bci.jobs.loading import settings_and_prior
 from bci.labelling import MAX_CLASSES, class_names
 from bci.session.reading import Folder, paradigm_text, read_settings
 from bci.session.settings import Settings
 from decoders.errors import DecoderError
 from decoders.model import REST, Model
 from decoders.model_file import load_model
-from decoders.settings import Settings as DecoderSettings
 from paradigms.components import Choice, Feedback, Keys, Outcome, keys_of
 from paradigms.plan import Trial, components_of, plan, steps_of, timetable
 from paradigms.questions import PROMPT, WINDOW, WORD
@@ -91,7 +90,10 @@ class Study:
     def _check_decoder(self) -> None:
         own = self.settings.decoder
         with self.blaming("decoder: "):
-            self.decoding: DecoderSettings = make_settings(own.window, own.fnirs_window, None)
+            prior = own.prior and self.folder.find(own.prior)
+            self.decoding, self.prior = settings_and_prior(
+                own.window, own.fnirs_window, None, False, prior or None, False, own.method
+            )
         with self.blaming("decoder.classes: "):
             self.cues = {choose(marker, self.markers, "marker"): name for marker, name in own.classes.items()}
             if self.cues and not 2 <= len({*self.cues.values(), *[REST] * bool(own.rest_after)}) <= MAX_CLASSES:
@@ -99,6 +101,8 @@ class Study:
                     f"a decoder needs 2 to {MAX_CLASSES} classes. Where only the task is marked, add 'rest_after'."
                 )
         self.classes = class_names(self.cues, own.rest_after) if self.cues else ()
+        if self.prior and self.classes:
+            self.prior.branch(self.classes)
         if own.model:
             with self.blaming("decoder.model: "):
                 self.model_path = Path(self.folder.find(own.model))

@@ -41,6 +41,14 @@ def _suffix(path: Path) -> str:
     return suffix
 
 
+def recordings_in(folder: Path) -> list[Path]:
+    """By their endings. A file has none, and nor has a NIRx folder, which is one recording."""
+    children = sorted(folder.iterdir()) if folder.is_dir() else []
+    if any(child.suffix.lower() == ".wl1" for child in children):
+        return []
+    return [child for child in children if child.suffix.lower() in (*_MNE_FORMATS, *_NAMES) and child.name[0] != "."]
+
+
 def _read(path: Path, suffix: str) -> Recording:
     if suffix == ".xdf":
         from drivers.files.xdf import read_xdf

@@ -21,12 +21,26 @@ _N_BACKGROUND = 48
 _DESYNCHRONISATION = 0.42  # fall in log amplitude over the opposite hemisphere, at an effort of 1
 _DROWSINESS = 0.3  # how far alpha wanders with the eyes closed, in log amplitude
 _N_RHYTHMS = 7
+_GAIN, _SLIP, _DRIFT_SECONDS = 0.2, 0.08, 180.0  # at a drift of 1: in log amplitude, and in radii (about 1 cm)
 
 
 def _spread(centres: np.ndarray, width: float) -> np.ndarray:
     """How sources at ``centres`` (n_sources, 2) reach the electrodes: (n_sources, n_channels)."""
     squared = ((centres[:, None] - np.array(list(_SITES.values()))) ** 2).sum(axis=2)
     return (1 + squared / width**2) ** -1.5
+
+
+class Drift:
+    """Gel dries and the cap slips: each electrode's gain changes, and it picks up some of its neighbours' places."""
+
+    def __init__(self, size: float, rng: np.random.Generator) -> None:
+        sites, turn = np.array(list(_SITES.values())), rng.uniform(0, 2 * np.pi)
+        slipped = sites + size * _SLIP * np.array([np.cos(turn), np.sin(turn)])
+        moved = np.linalg.solve(_spread(sites, 0.5), _spread(slipped, 0.5).T)  # interpolates between the electrodes
+        self._change = moved * np.exp(size * _GAIN * rng.standard_normal(len(sites))) - np.eye(len(sites))
+
+    def __call__(self, samples: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return np.asarray(samples + np.minimum(times / _DRIFT_SECONDS, 1)[:, None] * (samples @ self._change))
 
 
 class SimulatedEeg:
@@ -37,10 +51,13 @@ class SimulatedEeg:
         channels=tuple(Channel(name=name, type="eeg", unit="microvolts") for name in _SITES),
     )
 
-    def __init__(self, intent: Intent, person: np.random.Generator, rng: np.random.Generator) -> None:
+    def __init__(
+        self, intent: Intent, person: np.random.Generator, rng: np.random.Generator, drift: Drift | None
+    ) -> None:
         """``person`` draws the anatomy and ``rng`` everything that differs between sessions."""
         self._intent = intent
         self._rng = rng
+        self._drift = drift
         hands = np.array([[-0.5, 0.0], [0.5, 0.0]]) + person.normal(0, 0.04, (2, 2))
         # Mu, then beta a little in front of it, then alpha; left hemisphere first. Last, the foot area's mu.
         self._rhythm_map = np.vstack(
@@ -103,4 +120,5 @@ class SimulatedEeg:
             depth += np.outer(_DESYNCHRONISATION * strength * course, (*act.hands, *act.hands, *act.alpha, act.foot))
             if act.steady_state or act.blinks or any(act.gaze):
                 samples = samples + self._evoked(effort, times)
-        return (samples + rows[:, :_N_RHYTHMS] * np.exp(-depth) @ self._rhythm_map).astype(np.float32), times
+        samples = samples + rows[:, :_N_RHYTHMS] * np.exp(-depth) @ self._rhythm_map
+        return (self._drift(samples, times) if self._drift else samples).astype(np.float32), times

@@ -11,7 +11,7 @@ SFREQ = 10.0
 _WAVELENGTHS = (760.0, 850.0)
 # Absorption in 1/mm per µM of HbO and HbR at each wavelength, and the light's path per mm of distance.
 _ABSORPTION = np.array([[1.35e-4, 3.57e-4], [2.44e-4, 1.59e-4]])
-_PATH = np.array([6.0, 5.4])
+PATH = np.array([6.0, 5.4])
 _RESPONSE = 0.7  # µM of HbO in the best-placed pair, at an effort of 1
 _DIP = 0.12  # µM of HbO that a standard deviation of drowsiness takes away
 _DIP_LAG = 8.0  # seconds
@@ -33,9 +33,9 @@ def _probe() -> list[tuple[str, str, float, float, float]]:
 
 
 _PAIRS = _probe()
-_DISTANCES = np.array([pair[2] for pair in _PAIRS])
+DISTANCES = np.array([pair[2] for pair in _PAIRS])
 _MIDDLES = np.array([pair[3:] for pair in _PAIRS])
-_LONG = _DISTANCES > 15
+_LONG = DISTANCES > 15
 
 
 def _spread(centres: np.ndarray, width: float) -> np.ndarray:
@@ -98,7 +98,7 @@ class SimulatedLight:
     @staticmethod
     def _density(hbo: np.ndarray, hbr: np.ndarray) -> np.ndarray:
         """µM (n_samples, n_pairs) to natural-log attenuation (n_samples, n_pairs, 2 wavelengths)."""
-        return np.stack((hbo, hbr), axis=2) @ _ABSORPTION.T * _PATH * _DISTANCES[:, None]
+        return np.stack((hbo, hbr), axis=2) @ _ABSORPTION.T * PATH * DISTANCES[:, None]
 
     def _block(self, times: np.ndarray) -> np.ndarray:
         """The attenuation that does not depend on the task."""
@@ -109,7 +109,7 @@ class SimulatedLight:
         cortex = 0.1 * self._cortex(n) @ self._cortex_map
         density = self._density(scalp + cortex, 0.15 * scalp - 0.3 * cortex)
         density += np.outer(self._motion(n), self._motion_map)[:, :, None]
-        density += 0.01 * self._drift(n).reshape(density.shape) * (_DISTANCES[:, None] / 30)
+        density += 0.01 * self._drift(n).reshape(density.shape) * (DISTANCES[:, None] / 30)
         return density + self._rng.normal(0, 1, density.shape) * np.where(_LONG, 2e-3, 4e-4)[:, None]
 
     def take(self, n_samples: int) -> tuple[np.ndarray, np.ndarray]:
@@ -124,5 +124,8 @@ class SimulatedLight:
             hbo += np.outer(_RESPONSE * effort.vascular * course, areas @ self._area_map)
             if act.drowses:
                 hbo -= np.outer(_DIP * effort.vascular * effort.drowsiness(times - _DIP_LAG), _LONG)
-        light = self._brightness * np.exp(-density - self._density(hbo, -0.3 * hbo))
-        return light.reshape(n_samples, -1).astype(np.float32), times
+        return self._detect(density + self._density(hbo, -0.3 * hbo)).astype(np.float32), times
+
+    def _detect(self, density: np.ndarray) -> np.ndarray:
+        """From attenuation (n_samples, n_pairs, 2 wavelengths) to the stream's columns."""
+        return np.asarray(self._brightness * np.exp(-density)).reshape(len(density), -1)

@@ -8,9 +8,10 @@ import numpy as np
 
 from drivers.base import Chunk, PacedDriver, text_samples
 from drivers.clock import Clock
-from drivers.simulator.eeg import SimulatedEeg
+from drivers.simulator.eeg import Drift, SimulatedEeg
 from drivers.simulator.intent import Intent
 from drivers.simulator.light import SimulatedLight
+from drivers.simulator.modulated import ModulatedLight
 from drivers.simulator.settings import Simulation
 from drivers.stream import text_stream
 
@@ -25,12 +26,14 @@ class Participant(PacedDriver):
     def __init__(self, settings: Simulation, clock: Clock, script: Iterable[tuple[float, str]] | None = None) -> None:
         super().__init__(clock)
         person = np.random.default_rng([settings.seed, 0]).spawn(2)
-        day = np.random.default_rng([settings.seed, 1, settings.session]).spawn(3)
+        day = np.random.default_rng([settings.seed, 1, settings.session]).spawn(5)
         self._settings = settings
         self._intent = Intent(settings.skill, day[2])
         self._signals: tuple[SimulatedEeg | SimulatedLight, ...] = (
-            SimulatedEeg(self._intent, person[0], day[0]),
-            SimulatedLight(self._intent, person[1], day[1]),
+            SimulatedEeg(self._intent, person[0], day[0], Drift(settings.drift, day[3]) if settings.drift else None),
+            ModulatedLight(self._intent, person[1], day[1], settings.modulation, day[4])
+            if settings.modulation
+            else SimulatedLight(self._intent, person[1], day[1]),
         )
         self._heard: queue.SimpleQueue[tuple[str, float]] = queue.SimpleQueue()
         self._script = iter(script or ())

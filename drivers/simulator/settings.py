@@ -4,7 +4,15 @@ from dataclasses import dataclass
 
 from drivers.errors import SourceError
 
-_LIMITS = {"seed": 2**63, "session": 2**63, "skill": 10, "fnirs_delay": 30, "fnirs_burst": 30}
+_LIMITS = {
+    "seed": 2**63,
+    "session": 2**63,
+    "skill": 10,
+    "fnirs_delay": 30,
+    "fnirs_burst": 30,
+    "drift": 3,
+    "modulation": 1000,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +22,8 @@ class Simulation:
     skill: float = 1.0  # scales both responses; at 0 the signals know nothing of the cues
     fnirs_delay: float = 0.0  # seconds by which fNIRS arrives late
     fnirs_burst: float = 0.0  # seconds of fNIRS that arrive at once
+    drift: float = 0.0  # how far the electrodes' gains wander, and the cap slips, in the first minutes
+    modulation: float = 0.0  # MHz; above 0 the light is that of a frequency-domain instrument
 
     def __post_init__(self) -> None:
         for name, most in _LIMITS.items():

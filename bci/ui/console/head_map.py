@@ -9,9 +9,9 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPol
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QSizePolicy, QToolTip, QWidget
 
 from bci.inputs import TITLES, listing
+from bci.places import places_of
 from bci.sites import VERDICTS, Sites
 from bci.ui.console import theme
-from bci.ui.console.places import places_of
 from decoders.quality import Grade
 
 _COLOURS = {

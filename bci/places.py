@@ -1,24 +1,14 @@
 """Where a channel or a pair is on the head map: x to the right ear, y to the nose, and the ears' level at radius 1."""
 
 import math
-from functools import cache
 
 import numpy as np
 
 from bci.sites import Sites
+from decoders import electrodes
 from drivers.labels import channel_key
 
-_CENTRE = np.array([0.0, -0.017, 0.0])  # of the head in MNE's template, in metres
 _RIM = 1.12
-
-
-@cache
-def _electrodes() -> dict[str, np.ndarray]:
-    from mne.channels import get_builtin_montages, make_standard_montage
-
-    name = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
-    places = make_standard_montage(name).get_positions()["ch_pos"]
-    return {channel_key(label): place - _CENTRE for label, place in places.items()}
 
 
 def _from_above(points: np.ndarray) -> np.ndarray:
@@ -38,7 +28,7 @@ def places_of(sites: Sites) -> tuple[np.ndarray, bool]:
     """(n_sites, 2), and whether they are on a head. Sites of unknown place stand in a row below it, or in a grid."""
     count = len(sites.names)
     if sites.info.kind == "eeg":
-        found = [_electrodes().get(channel_key(name)) for name in sites.names]
+        found = [electrodes.places().get(channel_key(name)) for name in sites.names]
         known = np.array([place is not None for place in found])
         if (~known).sum() > min(count / 2, 12):
             return _grid(count), False

@@ -1,0 +1,117 @@
+"""The options that choose a decoder's method, as people write them."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict, Unpack
+
+from bci.errors import InputError
+from decoders.designs import AUTO, EEG_DESIGNS, FNIRS_DESIGNS, Bands
+from decoders.diffusion import IMAGENT_MHZ
+from decoders.errors import DecoderError
+from decoders.settings import Settings
+from drivers.labels import channel_key
+
+Names = str | Sequence[str]  # a list, or one text with commas
+_SPELLINGS = {"center": "centre", "hemoglobin": "haemoglobin", "mastoid": "mastoids", "car": "average"}
+
+
+class Method(TypedDict, total=False):
+    """Each is an option of ``train`` and ``evaluate``, and a key of a session's decoder. See docs/decoders.md."""
+
+    decoder: Names | None
+    fusion: str | None
+    reference: Names | None
+    channels: Names | None
+    eog: Names | None
+    bands: str | Sequence[Sequence[float]] | None
+    reject: str | None
+    scalp: str | None
+    aux: Names | None
+    motion: bool | None
+    frequency_domain: bool | None
+    modulation: float | None
+    adapt: str | None
+    stop_at: float | None
+
+
+def _items(names: Names | None) -> list[str]:
+    texts = [names] if isinstance(names, str) else names or ()
+    return [item.strip() for text in texts for item in str(text).replace(";", ",").split(",") if item.strip()]
+
+
+def _word(text: str) -> str:
+    word = str(text).strip().lower().replace("_", "-")
+    return _SPELLINGS.get(word, word)
+
+
+def _keys(names: Names | None) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(channel_key(_SPELLINGS.get(name.lower(), name)) for name in _items(names)))
+
+
+def _decoders(names: Names | None) -> dict[str, str]:
+    chosen: dict[str, str] = {}
+    for name in map(_word, _items(names)):
+        if name not in (known := [*EEG_DESIGNS, *list(FNIRS_DESIGNS)[1:]]):
+            close = "".join(f" Did you mean '{word}'?" for word in difflib.get_close_matches(name, known, 1))
+            raise DecoderError(f"There is no decoder '{name[:40]}'.{close} Choose from: {', '.join(known)}.")
+        key = "eeg_decoder" if name in EEG_DESIGNS else "fnirs_decoder"
+        if name != AUTO and chosen.setdefault(key, name) != name:
+            raise DecoderError(f"'{chosen[key]}' and '{name}' decode the same signal. Name one for each modality.")
+    return chosen
+
+
+def _bands(bands: str | Sequence[Sequence[float]]) -> Bands:
+    try:
+        edges = [item.replace("-", ":").split(":") for item in _items(bands)] if isinstance(bands, str) else bands
+        return tuple((float(low), float(high)) for low, high in edges)
+    except (TypeError, ValueError):
+        raise DecoderError(f"--bands is LOW:HIGH,... in Hz, such as 8:13,13:30; got {str(bands)[:60]!r}.") from None
+
+
+def make_settings(
+    window: tuple[float, float] | None,
+    fnirs_window: tuple[float, float] | None,
+    dpf: Mapping[float, float] | None,
+    *,
+    population: bool = False,
+    **method: Unpack[Method],
+) -> Settings:
+    if unknown := sorted(method.keys() - Method.__annotations__.keys()):
+        raise TypeError(f"got an unexpected keyword argument '{unknown[0]}'")
+    given: dict[str, Any] = {key: value for key, value in method.items() if value is not None}
+    if "modulation" in given and not given.get("frequency_domain"):
+        raise InputError("--modulation is the light's, for --frequency-domain. Add that, or leave it out.")
+    chosen: dict[str, Any] = _decoders(given.get("decoder"))
+    chosen |= {key: _word(given[key]) for key in ("fusion", "reject", "scalp", "adapt") if key in given}
+    chosen |= {key: _keys(given.get(key)) for key in ("reference", "channels", "eog", "aux")}
+    return Settings(
+        window=window or Settings.window,
+        fnirs_window=fnirs_window or Settings.fnirs_window,
+        path_length_factors={float(nm): float(factor) for nm, factor in (dpf or {}).items()},
+        bands=_bands(given["bands"]) if "bands" in given else None,
+        motion=bool(given.get("motion")),
+        modulation=float(given.get("modulation", IMAGENT_MHZ)) if given.get("frequency_domain") else None,
+        stop_at=float(given["stop_at"]) if "stop_at" in given else None,
+        population=population,
+        **chosen,
+    )
+
+
+def remarks_on(settings: Settings, modalities: Sequence[str], has_rest: bool) -> list[str]:
+    """Refuses a choice that no signal is there for, and warns of those that can mislead."""
+    plain, own = Settings(), {"eeg": ("reference", "channels", "eog", "bands"), "fnirs": ("scalp", "aux", "motion")}
+    for modality, title in (("eeg", "EEG"), ("fnirs", "fNIRS")):
+        options = {f"--{key}": key for key in own[modality]}
+        options[f"--decoder {getattr(settings, f'{modality}_decoder')}"] = f"{modality}_decoder"
+        options |= {"--frequency-domain": "modulation"} if modality == "fnirs" else {}
+        used = [option for option, key in options.items() if getattr(settings, key) != getattr(plain, key)]
+        if used and modality not in modalities:
+            raise InputError(f"{used[0]} is for {title}, and none is decoded. Leave it out.")
+    notes = []
+    if "eeg" in modalities and min(low for low, _ in settings.eeg_bands) < 7:
+        notes.append("A band reaches below 7 Hz, where a cue on one side is decoded from the eyes, not the brain.")
+    if "eeg" in modalities and has_rest and settings.recentres(has_rest=True):
+        notes.append(
+            "With re-centring, a rest of minutes becomes the centre, and is then taken for the task too often."
+        )
+    return notes

@@ -1,0 +1,64 @@
+"""Simulated recordings in memory, and decoders trained and scored on them. The tests use these too."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci.dataset import Dataset
+from bci.engine import Engine
+from bci.inputs import choose_inputs
+from bci.method import make_settings
+from bci.offline import on_one_timeline, play
+from bci.scoring import is_scored, summarise
+from bci.session.study import imagery_script
+from decoders.model import Model
+from drivers.base import Chunk, Driver
+from drivers.clock import VirtualClock
+from drivers.recording import Recording, Stream
+from drivers.simulator.participant import Participant
+from drivers.simulator.settings import Simulation
+
+
+def collect(driver: Driver, chunks: Sequence[Chunk]) -> list[Stream]:
+    """Join a driver's chunks into whole streams."""
+    parts = [[chunk for chunk in chunks if chunk.stream == index] for index in range(len(driver.streams))]
+    return [
+        Stream(info, np.concatenate([c.samples for c in own]), np.concatenate([c.stamps + c.offset for c in own]))
+        for info, own in zip(driver.streams, parts, strict=True)
+    ]
+
+
+def perform(simulation: Simulation, cues: Iterable[tuple[float, str]], end: float, jump: float = 8.0) -> list[Stream]:
+    """EEG, fNIRS and cues of a person who follows ``cues`` for ``end`` seconds."""
+    clock = VirtualClock()
+    driver = Participant(simulation, clock, cues)
+    chunks = driver.read(0)
+    while clock.now() < end:
+        clock.sleep(min(jump, end - clock.now()))
+        chunks += driver.read(0)
+    return collect(driver, chunks)
+
+
+def simulate(n_trials: int, *, jump: float = 8.0, **settings: Any) -> list[Stream]:
+    """A calibration block of motor imagery."""
+    simulation = Simulation(**settings)
+    *cues, (end, _) = islice(imagery_script(n_trials, (simulation.seed, simulation.session)), 3 * n_trials + 2)
+    return perform(simulation, cues, end, jump)
+
+
+def trained(streams: list[Stream], classes: str = "left,right", **method: Any) -> Model:
+    settings = make_settings(method.pop("window", None), None, None, **method)
+    dataset = Dataset([Recording(Path("simulated"), streams)], classes, settings)
+    return dataset.fit(np.arange(len(dataset.trials.labels)), [], lambda: None)
+
+
+def scored(model: Model, streams: list[Stream]) -> dict[str, Any]:
+    """As ``bci replay`` does, with the mean time to a decision."""
+    infos = [stream.info for stream in streams]
+    engine = Engine(model, infos, choose_inputs(model, infos, None, (), "the simulation", []))
+    finals = [*filter(is_scored, play(engine, on_one_timeline(streams, [])))]
+    seconds = np.mean([final.time - (final.onset or 0.0) for final in finals])
+    return summarise(finals, model.classes, engine.modalities) | {"seconds": float(seconds)}

@@ -1,0 +1,212 @@
+"""The decoders as scikit-learn classifiers, for epochs that have been cut out already."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from decoders.derivations import Cap
+from decoders.designs import Bands
+from decoders.errors import DecoderError
+from decoders.evidence import Evidence
+from decoders.fit_eeg import VarianceFitter
+from decoders.fit_fnirs import FnirsFitter
+from decoders.fusion import softmax
+from decoders.hops import Hops
+from decoders.probe import Pair
+from decoders.settings import BASELINE_SECONDS, Settings
+from decoders.tangent.fit import TangentFitter
+from decoders.training import Trainee, fit_alone
+from decoders.trials import Signal, Trials
+from decoders.windows import Fitter, rows_of
+
+
+def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:
+    listed = names.split(",") if isinstance(names, str) else () if names is None else names
+    return tuple(name.strip(" .").upper() for name in listed)
+
+
+class _Decoder(ClassifierMixin, TransformerMixin, BaseEstimator, ABC):
+    """Each epoch goes through the live kernels by itself, from its first sample on."""
+
+    sfreq: float
+    tmin: float
+
+    @abstractmethod
+    def _settings(self, end: float) -> Settings:
+        """``end`` is when the epochs end."""
+
+    @abstractmethod
+    def _fitter(self, signals: list[Signal], trials: Trials, settings: Settings) -> Fitter: ...
+
+    def _signals(self, X: Any, shape: tuple[int, ...] | None) -> list[Signal]:
+        epochs = np.asarray(X, np.float64)
+        if epochs.ndim != 3 or not epochs.size or shape not in (None, epochs.shape[1:]):
+            wanted = "n_channels, n_times" if shape is None else ", ".join(map(str, shape))
+            raise DecoderError(f"X must have the shape (n_epochs, {wanted}), got {epochs.shape}.")
+        stamps, picks = self.tmin + np.arange(epochs.shape[2]) / self.sfreq, np.arange(epochs.shape[1])
+        return [Signal(np.ascontiguousarray(epoch.T), stamps, picks) for epoch in epochs]
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """``X`` is (n_epochs, n_channels, n_times), with at least four clean epochs of each class."""
+        signals = self._signals(X, None)
+        classes, labels = np.unique(y, return_inverse=True)
+        if np.shape(y) != (len(signals),) or len(classes) < 2:
+            raise DecoderError(f"y must hold one label for each of the {len(signals)} epochs, and two classes or more.")
+        every, stamps = np.arange(len(signals)), signals[0].stamps
+        settings = replace(self._settings(stamps[-1] + 1 / self.sfreq), adapt="none")
+        trials = Trials(every, np.zeros(len(every)), labels, tuple(map(str, classes)))
+        fitter, self.notes_ = self._fitter(signals, trials, settings), list[str]()
+        self.branch_ = fit_alone(Trainee(fitter, trials, every, settings, self.notes_), trials, lambda: None).branch
+        self.picks_ = np.array([list(fitter.names).index(name) for name in self.branch_.channels])
+        self.classes_, self.shape_ = classes, signals[0].samples.shape[::-1]
+        return self
+
+    def _hops(self, X: Any) -> list[Hops]:
+        check_is_fitted(self, "branch_")
+        front = self.branch_.front
+        return [front.start(self.picks_).process(own.samples, own.stamps) for own in self._signals(X, self.shape_)]
+
+    def _log_odds(self, X: Any) -> np.ndarray:
+        all_hops = self._hops(X)
+        odds, branch = np.zeros((len(all_hops), len(self.classes_))), self.branch_
+        for row, hops in zip(odds, all_hops, strict=True):
+            evidence, scores = Evidence(branch.span, 0.0), branch.classifier.score(hops)
+            for hop in zip(hops.times.tolist(), scores.tolist(), hops.flags.tolist(), strict=True):
+                evidence.add(*hop)
+            if evidence.scores is not None:
+                row[:] = branch.reliability[evidence.step] * np.array(evidence.scores)
+        return odds
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Log-odds: (n_epochs,) for the second of two classes, and otherwise (n_epochs, n_classes)."""
+        odds = self._log_odds(X)
+        return odds[:, 1] - odds[:, 0] if odds.shape[1] == 2 else odds
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """(n_epochs, n_classes). They are all equal where the engine would abstain."""
+        return np.array([softmax(row) for row in self._log_odds(X).tolist()])
+
+    def predict(self, X: Any) -> np.ndarray:
+        """scikit-learn has no abstention, so an epoch of bad signal gets the first class. See ``predict_proba``."""
+        best = self._log_odds(X).argmax(axis=1)
+        return np.asarray(self.classes_[best])
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Each epoch's mean features (n_epochs, n_features), for a classifier of your own. NaN where they are bad."""
+        hops = dict(enumerate(self._hops(X)))
+        trials = Trials(np.arange(len(hops)), np.zeros(len(hops)), np.zeros(len(hops), int), ())
+        rows, features = (
+            rows_of(self.branch_.span, hops, trials),
+            np.full((len(hops), hops[0].features.shape[1]), np.nan),
+        )
+        if len(rows.trials):
+            features[np.unique(rows.trials)] = rows.by_trial().features
+        return features
+
+    def _within(
+        self, window: tuple[float, float] | None, usual: tuple[float, float], end: float
+    ) -> tuple[float, float]:
+        start, stop = window or (max(usual[0], self.tmin), min(usual[1], end))
+        if start < self.tmin or stop > end + 1e-6:
+            raise DecoderError(
+                f"window must lie within the epochs, {self.tmin:g} to {end:g} s, got {start:g} to {stop:g}."
+            )
+        return start, stop
+
+
+class EegClassifier(_Decoder):
+    """An EEG decoder for unfiltered epochs in µV or V, whose first sample is ``tmin`` seconds after the cue.
+
+    The other arguments are the options of ``bci train`` (docs/decoders.md). ``ch_names`` are needed for those that name
+    electrodes, and let ``auto`` find the motor areas.
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        *,
+        decoder: str = "auto",
+        ch_names: Sequence[str] | None = None,
+        tmin: float = 0.0,
+        window: tuple[float, float] | None = None,
+        reference: str | Sequence[str] | None = None,
+        channels: str | Sequence[str] | None = None,
+        eog: str | Sequence[str] | None = None,
+        bands: Bands | None = None,
+        reject: str = "channels",
+    ) -> None:
+        self.sfreq, self.decoder, self.ch_names, self.tmin, self.window = sfreq, decoder, ch_names, tmin, window
+        self.reference, self.channels, self.eog, self.bands, self.reject = reference, channels, eog, bands, reject
+
+    def _settings(self, end: float) -> Settings:
+        return Settings(
+            eeg_decoder=self.decoder,
+            window=self._within(self.window, Settings.window, end),
+            reference=_names(self.reference),
+            channels=_names(self.channels),
+            eog=_names(self.eog),
+            bands=self.bands,
+            reject=self.reject,
+        )
+
+    def _fitter(self, signals: list[Signal], trials: Trials, settings: Settings) -> Fitter:
+        count = len(signals[0].picks)
+        names = _names(self.ch_names) or [f"E{number}" for number in range(count)]
+        if len(set(names)) != count:
+            raise DecoderError(f"ch_names must hold {count} different names, one for each channel of X.")
+        cap = Cap(names, ["eog" if "EOG" in name else "eeg" for name in names])
+        kind = TangentFitter if settings.eeg.is_tangent else VarianceFitter
+        return kind(signals, self.sfreq, names, cap, trials, settings)
+
+
+class FnirsClassifier(_Decoder):
+    """An fNIRS decoder for epochs of haemoglobin: each pair's HbO and then its HbR, pair after pair, as MNE has them.
+
+    They start ``tmin`` seconds after the cue, which leaves at least 2 s of baseline. ``short`` lists the short pairs,
+    counted from 0. The other arguments are the options of ``bci train`` (docs/decoders.md).
+    """
+
+    def __init__(
+        self,
+        sfreq: float,
+        *,
+        decoder: str = "auto",
+        tmin: float = -BASELINE_SECONDS,
+        window: tuple[float, float] | None = None,
+        short: Sequence[int] = (),
+        scalp: str | None = None,
+        motion: bool = False,
+        reject: str = "channels",
+    ) -> None:
+        self.sfreq, self.decoder, self.tmin, self.window = sfreq, decoder, tmin, window
+        self.short, self.scalp, self.motion, self.reject = short, scalp, motion, reject
+
+    def _settings(self, end: float) -> Settings:
+        if self.tmin > -BASELINE_SECONDS:
+            raise DecoderError(f"tmin must be {-BASELINE_SECONDS:g} or earlier, for the baseline; got {self.tmin:g}.")
+        window = self._within(self.window, Settings.fnirs_window, end)
+        return Settings(
+            fnirs_decoder=self.decoder, fnirs_window=window, scalp=self.scalp, motion=self.motion, reject=self.reject
+        )
+
+    def _fitter(self, signals: list[Signal], trials: Trials, settings: Settings) -> Fitter:
+        n_pairs, odd = divmod(len(signals[0].picks), 2)
+        if odd or not set(self.short) <= set(range(n_pairs)):
+            raise DecoderError("X must hold HbO and HbR of each pair, and short must count among those pairs.")
+        pairs = [
+            Pair(
+                source=f"S{at}",
+                detector=f"D{at}",
+                wavelengths=(),
+                distance=8.0 if at in self.short else None,
+                position=None,
+            )
+            for at in range(n_pairs)
+        ]
+        names = [f"{pair.name} {what}" for pair in pairs for what in ("hbo", "hbr")]
+        return FnirsFitter(signals, self.sfreq, names, trials, settings, pairs, False)
