@@ -12,6 +12,7 @@ from decoders.motion import MotionCorrection
 
 _FLAT_SECONDS = 2.0
 _OUTAGE_SECONDS = 1.0
+_MOST_TURN = 60.0  # degrees a sample. In the dark, phase is random, and unwrapping it would make slow waves of that
 _OFFSET, _HELD, _LAST, _RUN = range(4)
 
 
@@ -25,7 +26,7 @@ class HaemoglobinStream:
     """Raw light to optical density to haemoglobin to band-pass, sample by sample.
 
     A pair is unusable, at every wavelength, while any of its values is non-finite, frozen or (for raw
-    light) not above zero. Its last good value is held meanwhile, so the filters stay clean.
+    light) not above zero, or its phase leaps. Its last good value is held meanwhile, so the filters stay clean.
     """
 
     def __init__(
@@ -108,6 +109,9 @@ def _read(
                 is_dark = raw_light and w < n_amplitudes and value <= 0
                 if not abs(value) < HUGE or is_dark or inputs[_RUN, p, w] >= flat:
                     good = False
+                elif w >= n_amplitudes and down_for[p] < outage:
+                    turned = value - inputs[_OFFSET, p, w] - inputs[_HELD, p, w]
+                    good &= abs(turned - 360 * np.rint(turned / 360)) <= _MOST_TURN
             for w in range(n_inputs):
                 if good:
                     level = -math.log(inputs[_LAST, p, w]) if raw_light and w < n_amplitudes else inputs[_LAST, p, w]

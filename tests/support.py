@@ -9,12 +9,17 @@ from pathlib import Path
 import numpy as np
 from simulated import collect as collect
 from simulated import simulate as simulate
+from simulated import trained as trained
 
+from bci.dataset import Dataset
 from bci.engine import Engine
 from bci.inputs import choose_inputs
+from bci.method import make_settings
 from bci.offline import on_one_timeline, play
+from decoders.model_file import load_model, model_bytes
+from decoders.settings import Settings
 from drivers.base import text_samples
-from drivers.recording import Stream
+from drivers.recording import Recording, Stream
 from drivers.stream import Channel, StreamInfo, text_stream
 from drivers.xdf.writer import XdfWriter
 
@@ -118,3 +123,27 @@ def boxy_record(light, codes, parsed=True, sfreq=12.5):
         + "".join("".join(f"{cell}\t" for cell in row) + "\n" for row in table)
         + "#DATA ENDS\n"
     )
+
+
+def all_right(model, streams):
+    results = finals(model, streams)
+    return results and all(decision.label == decision.cue for decision in results)
+
+
+def dataset(*runs, classes="a,b", **keywords):
+    recordings = [Recording(Path(f"run{number}"), streams) for number, streams in enumerate(runs)]
+    return Dataset(recordings, classes, keywords.pop("settings", Settings()), **keywords)
+
+
+def fit(data, train=None, notes=None):
+    train = np.arange(len(data.trials.labels)) if train is None else train
+    return data.fit(train, [] if notes is None else notes, lambda: None)
+
+
+def method(**options):
+    return make_settings(None, None, None, **options)
+
+
+def reloaded(model, folder):
+    (folder / "saved.model").write_bytes(model_bytes(model))
+    return load_model(folder / "saved.model")

@@ -130,7 +130,7 @@ def test_without_any_signal_the_cues_wait_until_it_is_back(tmp_path):
 
 
 def test_paused_trials_and_excluded_channels_stay_out_of_every_model_and_score(tmp_path):
-    with conducting(brisk(12, 4, signals={"exclude": ["fp1"]}), tmp_path) as (conductor, session):
+    with conducting(brisk(12, 4, signals={"exclude": ["p3"]}), tmp_path) as (conductor, session):
         pause(conductor, 3.5, 5)
         conductor.command("exclude", "C3")
         conductor.do("calibrate")
@@ -143,7 +143,7 @@ def test_paused_trials_and_excluded_channels_stay_out_of_every_model_and_score(t
     offline = bci.train(result["recording"], "left,right", tmp_path / "m", window=(0.3, 0.9), modality="eeg")
     assert (model.training["n_trials"], offline["n_trials"]) == (12, 16)
     for each in (model, load_model(tmp_path / "m")):
-        assert len(each.branches[0].channels) == 25 and not {"C3", "Fp1"} & {*each.branches[0].channels}
+        assert len(each.branches[0].channels) == 24 and not {"C3", "P3"} & {*each.branches[0].channels}
     assert bci.replay(result["recording"], result["model"], verify=True)["n_trials"] == 4
     assert [row["status"] for row in table(result["trials"])].count("interrupted") == 2
 

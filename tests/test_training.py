@@ -1,31 +1,13 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-from support import columns, copied, finals, planted, simulate, write_xdf
+from support import all_right, columns, copied, dataset, finals, fit, planted, simulate, trained, write_xdf
 
 import bci
-from bci.dataset import Dataset
 from bci.validation import make_splits
 from decoders.model_file import model_bytes
 from decoders.settings import Settings
-from drivers.recording import Recording
-
-
-def dataset(*runs, classes="a,b", **keywords):
-    recordings = [Recording(Path(f"run{number}"), streams) for number, streams in enumerate(runs)]
-    return Dataset(recordings, classes, keywords.pop("settings", Settings()), **keywords)
-
-
-def fit(data, train=None, notes=None):
-    train = np.arange(len(data.trials.labels)) if train is None else train
-    return data.fit(train, [] if notes is None else notes, lambda: None)
-
-
-def all_right(model, streams):
-    results = finals(model, streams)
-    return results and all(decision.label == decision.cue for decision in results)
 
 
 @pytest.mark.parametrize("classes", ["ab", "abc", "abcd"])
@@ -104,11 +86,7 @@ def test_short_channel_regression_finds_a_planted_scalp_signal():
     scalp = np.outer(np.sin(0.3 * streams[1].stamps), [1.0, 1.5]) * 4  # far above the simulator's own motion
     light[:, 8:10] *= np.exp(-scalp * 8 / 30).astype("f4")  # the short pair of the first source
     light[:, 0:2] *= np.exp(-scalp * 0.6).astype("f4")
-    front = (
-        fit(dataset(streams, classes="left,right", modality="fnirs", settings=Settings(scalp="nearest")))
-        .branches[0]
-        .front
-    )
+    front = trained(streams[1:], scalp="nearest", reject="none").branches[0].front
     assert front.shorts[0] == 16
     np.testing.assert_allclose(front.scalp_share[:, 0], 0.6, atol=0.03)
 
