@@ -25,6 +25,7 @@ from drivers.xdf.writer import XdfWriter
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data"))
+FIXTURES = ROOT / "tests" / "fixtures"
 BCI = [sys.executable, "-m", "bci"]
 
 

@@ -1,6 +1,7 @@
 """One contract for every decoder as a scikit-learn classifier."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
+from support import ROOT
 
 from decoders import EegClassifier, FnirsClassifier
 from decoders.designs import EEG_DESIGNS, FNIRS_DESIGNS
@@ -59,3 +61,8 @@ def test_mnes_units_give_the_same_probabilities(estimator):
     data, labels = epochs(estimator)
     ours, si = (clone(estimator).fit(data * unit, labels).predict_proba(data * unit) for unit in (1, 1e-6))
     np.testing.assert_allclose(si, ours, atol=1e-6)
+
+
+def test_the_manuals_example_runs(capsys):
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "decoders.md").read_text("utf-8"), re.S)[1], {})
+    assert capsys.readouterr().out == "[1. 1. 1. 1. 1.]\n"

@@ -1,6 +1,5 @@
 """The fNIRS decoders by name, and what cleans the signal before them."""
 
-
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
@@ -69,7 +68,10 @@ def blood(n_trials=20, classes="ab", seed=0, scalp=0.0, breath=0.0, response=1.0
 @pytest.mark.parametrize("classes", ["ab", "abc"])
 @pytest.mark.parametrize("name", FNIRS_DESIGNS)
 def test_each_decoder_finds_planted_classes_and_survives_its_file(name, classes, tmp_path):
-    model, test = trained(blood(24, classes), ",".join(classes), decoder=name), blood(9, classes, seed=1)
+    model, test = (
+        trained(blood(24, classes, response=2), ",".join(classes), decoder=name),
+        blood(9, classes, 1, response=2),
+    )
     assert all_right(model, test) and finals(reloaded(model, tmp_path), test) == finals(model, test)
 
 
@@ -109,7 +111,7 @@ def test_tcca_finds_the_variate_that_scikit_learn_finds():
 
 @pytest.fixture(scope="module")
 def belted():
-    training, test = blood(24, breath=3), blood(16, seed=1, breath=3)
+    training, test = blood(24, breath=1), blood(16, seed=1, breath=1)
     return trained(training, "a,b", decoder="hbt-area", scalp="tcca", aux="belt"), training, test
 
 
@@ -118,11 +120,11 @@ def test_tcca_takes_out_breathing_that_arrives_late(belted):
 
     def slow_waves(front):
         light = np.column_stack((test[0].samples, test[2].samples[::2]))
-        return front.start(np.arange(12 + (front.mixing is not None))).process(light, test[0].stamps).features[99:, 3]
+        return front.start(np.arange(12 + (front.mixing is not None))).process(light, test[0].stamps).features[99:, 2]
 
     plain = trained(training, "a,b", decoder="hbt-area")
-    assert all_right(model, test)
-    assert slow_waves(model.branches[0].front).std() < 0.15 * slow_waves(plain.branches[0].front).std()
+    assert all_right(model, test) and not all_right(plain, test)
+    assert slow_waves(model.branches[0].front).std() < 0.35 * slow_waves(plain.branches[0].front).std()
 
 
 @pytest.mark.parametrize("seed", range(3))

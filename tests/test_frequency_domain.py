@@ -88,9 +88,9 @@ def test_the_random_phase_of_real_channels_in_the_dark_is_not_taken_for_blood(da
 
 
 def test_a_simulated_session_records_phase_and_decodes_it(tmp_path, hybrid):
-    decoder = {"classes": "left,right", "modality": "fnirs", "fnirs_window": [3, 6], "frequency_domain": True}
+    decoder = {"classes": "left,right", "modality": "fnirs", "fnirs_window": [4, 9], "frequency_domain": True}
     settings = brisk(12, 4, decoder=decoder)
-    settings["routines"]["imagery"]["seconds"], settings["routines"]["rest"] = 6, {"seconds": 10, "marker": "rest"}
+    settings["routines"]["imagery"]["seconds"], settings["routines"]["rest"] = 6, {"seconds": 14, "marker": "rest"}
     for loop in settings["loops"]:
         loop |= {"routines": ["imagery", "rest"], "before": "rest", "max_repeats": 2}
     result = bci.run(settings, simulate=True, headless=True, out=tmp_path, seed=0)

@@ -3,14 +3,16 @@ import io
 import json
 import pickle
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import decisions, rows
+from support import FIXTURES, decisions, rows
 
 import bci
 from decoders.errors import DecoderError
 from decoders.model_file import load_model, model_bytes
+from drivers.files import read_recording
 
 
 def rewritten(hybrid, path, change=lambda index: None, **replaced):
@@ -67,9 +69,11 @@ def leaves(node, skip=("training", "channels")):
             yield from leaves(node[key])
 
 
-def test_a_model_with_any_field_changed_is_refused_or_runs(hybrid, tmp_path):
-    rng, n_refused = np.random.default_rng(0), 0
-    streams = [rows(stream, stream.stamps < 24) for stream in hybrid.streams]
+@pytest.mark.parametrize("name", ["format-2.model", "format-2-csp.model"])
+def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name):
+    rng, n_refused, original = np.random.default_rng(0), 0, SimpleNamespace(path=FIXTURES / name)
+    streams = read_recording(FIXTURES / "format-1-model-2.xdf").streams[:4]
+    streams = [rows(stream, stream.stamps < streams[0].stamps[0] + 12) for stream in streams]
 
     def change(index):
         places = list(leaves(index))
@@ -78,7 +82,7 @@ def test_a_model_with_any_field_changed_is_refused_or_runs(hybrid, tmp_path):
 
     for _ in range(250):
         try:
-            results = decisions(load_model(rewritten(hybrid, tmp_path / "m", change)), streams)
+            results = decisions(load_model(rewritten(original, tmp_path / "m", change)), streams)
         except (DecoderError, bci.InputError):
             n_refused += 1
         else:

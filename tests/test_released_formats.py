@@ -2,9 +2,9 @@
 
 import hashlib
 import tomllib
-from pathlib import Path
 
 import pytest
+from support import FIXTURES
 
 import bci
 from bci.session.study import Study
@@ -12,8 +12,6 @@ from bci.session_log import entries
 from drivers.files import read_recording
 from drivers.xdf.layout import DECISIONS, LOG
 from paradigms.betting import Scorer
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def test_a_format_1_recording_opens_whole():
@@ -52,12 +50,21 @@ def test_a_format_1_session_file_means_what_it_meant():
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [("format-1.xdf", 352), ("format-1-uneven.xdf", 173), ("format-1-rules-2.xdf", 172)]
+    ("name", "model", "count"),
+    [
+        ("format-1.xdf", "format-1.model", 352),
+        ("format-1-uneven.xdf", "format-1.model", 173),
+        ("format-1-rules-2.xdf", "format-1.model", 172),
+        ("format-1-model-2.xdf", "format-2.model", 506),
+    ],
 )
-def test_a_format_1_model_makes_the_decisions_it_made_then(name, count):
-    """The last two have jitter, dropouts and a late copy of a cue, under the first and the second rules of time."""
+def test_a_model_makes_the_decisions_it_made_then(name, model, count):
+    """The middle two have jitter, dropouts and a late copy of a cue, under the first and the second rules of time.
+
+    The last model centres itself, learns and stops early, with EOG, phase, motion correction, tCCA and a belt.
+    """
     stored, again = entries(read_recording(FIXTURES / name), DECISIONS), []
-    bci.replay(FIXTURES / name, FIXTURES / "format-1.model", verify=True, on_decision=again.append)
+    bci.replay(FIXTURES / name, FIXTURES / model, verify=True, on_decision=again.append)
     assert len(stored) == count
     for old, new in zip(stored, again, strict=True):
         assert (old["label"], old["flags"], old["final"], old["time"]) == (
@@ -67,3 +74,9 @@ def test_a_format_1_model_makes_the_decisions_it_made_then(name, count):
             new.time,
         )
         assert new.probabilities == pytest.approx(old["probabilities"], abs=1e-9)  # log and exp vary by platform
+
+
+def test_a_format_2_model_of_spatial_patterns_gives_the_probabilities_it_gave_then():
+    again = []
+    bci.replay(FIXTURES / "format-1-model-2.xdf", FIXTURES / "format-2-csp.model", on_decision=again.append)
+    assert [d.probabilities["left"] for d in again if d.final] == pytest.approx([0.103583663, 0.301784798], abs=1e-8)
