@@ -22,4 +22,4 @@ def require_array(array: np.ndarray, shape: tuple[int | None, ...], what: str) -
 
 def require_counts(most: int, **counts: int) -> None:
     for name, count in counts.items():
-        require(isinstance(count, int) and 1 <= count <= most, name)
+        require(type(count) is int and 1 <= count <= most, name)

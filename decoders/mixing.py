@@ -25,7 +25,8 @@ class Mixing:
 
     def __post_init__(self) -> None:
         require_array(self.weights, (2, None, None), "mixing")
-        require_counts(4097, short_pairs=self.n_short + 1, auxiliary_signals=self.n_aux + 1, lag=self.lag)
+        require_counts(4096, lag=self.lag)
+        require(all(type(count) is int and 0 <= count <= 4096 for count in (self.n_short, self.n_aux)), "mixing")
         require(self.n_short <= self.weights.shape[2] and self.weights.shape[1] <= 4096, "mixing")
         if self.regressors is None or self.shares is None:
             require(self.regressors is self.shares and not self.n_short + self.n_aux, "regressors")

@@ -3,7 +3,6 @@ import io
 import json
 import pickle
 import zipfile
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,8 +14,8 @@ from decoders.model_file import load_model, model_bytes
 from drivers.files import read_recording
 
 
-def rewritten(hybrid, path, change=lambda index: None, **replaced):
-    with zipfile.ZipFile(hybrid.path) as archive:
+def rewritten(original, path, change=lambda index: None, **replaced):
+    with zipfile.ZipFile(original) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     index = json.loads(members["model.json"])
     change(index)
@@ -41,7 +40,7 @@ def test_a_model_survives_saving_and_the_same_training_gives_the_same_file(hybri
 
 def test_a_newer_version_is_refused(hybrid, tmp_path):
     with pytest.raises(DecoderError, match=r"format 3.*Upgrade"):
-        load_model(rewritten(hybrid, tmp_path / "m", lambda index: index.update(version=3)))
+        load_model(rewritten(hybrid.path, tmp_path / "m", lambda index: index.update(version=3)))
 
 
 @pytest.mark.parametrize(
@@ -49,17 +48,20 @@ def test_a_newer_version_is_refused(hybrid, tmp_path):
     [
         {"eeg/front/filters.npy": npy(np.array([print], object))},
         {"eeg/front/filters.npy": pickle.dumps(np.ones(3))},
-        {"eeg/front/filters.npy": npy(np.ones((4, 4, 31)))},
-        {"eeg/front/filters.npy": npy(np.ones((4, 4, 32))).replace(b"(4, 4, 32), }      ", b"(4, 4, 32000000), }")},
-        {"eeg/front/sos.npy": npy(np.ones((4, 3, 6)))},
-        {"eeg/classifier/coef.npy": npy(np.full((2, 16), np.nan))},
+        {"eeg/front/filters.npy": npy(np.ones((5, 5)))},
+        {"eeg/front/filters.npy": npy(np.ones((5, 6))).replace(b"(5, 6), }        ", b"(5, 600000000), }")},
+        {"eeg/front/sos.npy": npy(np.ones((2, 3, 6)))},
+        {"eeg/front/reference.npy": npy(-np.ones((1, 2, 5, 5)))},
+        {"eeg/learning/known.npy": npy(np.ones((20, 30)))},
+        {"fnirs/front/mixing/regressors.npy": npy(np.ones((2, 6, 4)))},
+        {"eeg/classifier/coef.npy": npy(np.full((2, 30), np.nan))},
         {"fnirs/reliability.npy": npy(np.ones(2))},
         {"padding": bytes(70 << 20)},
     ],
 )
-def test_a_model_with_a_wrong_part_is_refused(hybrid, tmp_path, members):
+def test_a_model_with_a_wrong_part_is_refused(tmp_path, members):
     with pytest.raises(DecoderError, match="damaged"):
-        load_model(rewritten(hybrid, tmp_path / "m", **members))
+        load_model(rewritten(FIXTURES / "format-2.model", tmp_path / "m", **members))
 
 
 def leaves(node, skip=("training", "channels")):
@@ -71,7 +73,7 @@ def leaves(node, skip=("training", "channels")):
 
 @pytest.mark.parametrize("name", ["format-2.model", "format-2-csp.model"])
 def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name):
-    rng, n_refused, original = np.random.default_rng(0), 0, SimpleNamespace(path=FIXTURES / name)
+    rng, n_refused = np.random.default_rng(0), 0
     streams = read_recording(FIXTURES / "format-1-model-2.xdf").streams[:4]
     streams = [rows(stream, stream.stamps < streams[0].stamps[0] + 12) for stream in streams]
 
@@ -82,7 +84,7 @@ def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name):
 
     for _ in range(250):
         try:
-            results = decisions(load_model(rewritten(original, tmp_path / "m", change)), streams)
+            results = decisions(load_model(rewritten(FIXTURES / name, tmp_path / "m", change)), streams)
         except (DecoderError, bci.InputError):
             n_refused += 1
         else:
