@@ -44,7 +44,7 @@ EEG_DESIGNS = {
     "fbcsp": EegDesign(spatial="joint", bands=((8.0, 12.0), (13.0, 17.0), (18.0, 30.0), (30.0, 40.0)), n_filters=6),
 }
 FNIRS_DESIGNS = {
-    AUTO: FnirsDesign(members=(("mean hbo", "mean hbr"), FEATURES), scalp="glm"),
+    AUTO: FnirsDesign(members=(("mean hbo", "mean hbr"), FEATURES), scalp="glm", classifier="shrunk"),
     "haemoglobin": FnirsDesign(members=(FEATURES,)),
     "hbt-area": FnirsDesign(members=(("mean hbt",),), scalp="glm"),
     "hb-csp": FnirsDesign(members=(("mean hbo", "mean hbr", "peak hbo", "peak hbr"),), n_filters=2, classifier="svm"),

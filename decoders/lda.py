@@ -1,6 +1,8 @@
 """The linear classifier that every decoder ends in, a guard on what it is asked to score, and two ways to fit it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -101,11 +103,11 @@ def _of_unit_size(
     return Lda(centre=centre, spread=spread, coef=np.ascontiguousarray(coef / size), intercept=intercept / size)
 
 
-def fit_lda(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None) -> Lda:
+def fit_lda(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None, least: float = 1e-3) -> Lda:
     """A discriminant with Ledoit-Wolf shrinkage, for ``features`` (n_rows, n_features) and ``labels`` from 0.
 
     Features may be NaN. Overlapping windows are not independent, so the shrinkage is raised to what ``n_independent``
-    rows would need.
+    rows would need, and to ``least``.
     """
     from sklearn.covariance import ledoit_wolf_shrinkage
 
@@ -115,7 +117,7 @@ def fit_lda(features: np.ndarray, labels: np.ndarray, n_independent: float | Non
     within = np.maximum((z - means[labels]).std(axis=0), 1e-6)
     residuals = (z - means[labels]) / within
     shrinkage = ledoit_wolf_shrinkage(residuals, assume_centered=True) * len(z) / (n_independent or len(z))
-    shrinkage = min(max(shrinkage, 1e-3), 1.0)
+    shrinkage = min(max(shrinkage, least), 1.0)
     # Solved through the rows' SVD, which stays small when features far outnumber trials.
     _, singular, axes = np.linalg.svd(residuals / np.sqrt(len(z)), full_matrices=False)
     targets = means / within
@@ -135,4 +137,5 @@ def fit_svm(features: np.ndarray, labels: np.ndarray, n_independent: float | Non
     return _of_unit_size(centre, spread, np.array(planes)[:, :-1], np.array(planes)[:, -1], z)
 
 
-CLASSIFIERS = {"lda": fit_lda, "svm": fit_svm}
+# Ledoit and Wolf's rule is best for the covariance itself. Its inverse, from a few dozen trials, does better with more.
+CLASSIFIERS: dict[str, Callable[..., Lda]] = {"lda": fit_lda, "shrunk": partial(fit_lda, least=0.5), "svm": fit_svm}
