@@ -28,7 +28,7 @@ from bci.method import remarks_on
 from bci.offline import on_one_timeline
 from bci.prior import Prior
 from bci.unlabelled import centred
-from decoders.model import MODALITIES, REST, Model
+from decoders.model import MODALITIES, Model, has_rest
 from decoders.settings import BASELINE_SECONDS, Settings
 from decoders.training import N_INNER_FOLDS
 from decoders.trials import Trials
@@ -89,9 +89,9 @@ class Dataset:
         }
         self.markers = resolve_markers(parse_classes(classes), present, listing([f"'{f}'" for f in self._files]))
         self.trials = self._find_trials(class_names(self.markers, rest_after))
-        self.notes += remarks_on(settings, self.modalities, REST in self.trials.classes)
-        if prior and "eeg" not in self.modalities:
-            raise InputError("A prior is for EEG, and none is decoded. Leave out --prior.")
+        self.notes += remarks_on(
+            settings, self.modalities, has_rest=has_rest(self.trials.classes), has_prior=bool(prior)
+        )
         self.streams = {
             kind: [r.streams[inputs[kind]] for r, inputs in zip(recordings, self.inputs, strict=True)]
             for kind in self.modalities

@@ -5,14 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from bci.errors import InputError
-from decoders.designs import AUTO, EEG_DESIGNS, FNIRS_DESIGNS, Bands
+from decoders.designs import AUTO, EEG_DESIGNS, FNIRS_DESIGNS
 from decoders.diffusion import IMAGENT_MHZ
 from decoders.errors import DecoderError
 from decoders.settings import Settings
+from decoders.words import Names, bands_of, items_of, word_of
 from drivers.labels import channel_key
-
-Names = str | Sequence[str]  # a list, or one text with commas
-_SPELLINGS = {"center": "centre", "hemoglobin": "haemoglobin", "mastoid": "mastoids", "car": "average"}
 
 
 class Method(TypedDict, total=False):
@@ -34,23 +32,14 @@ class Method(TypedDict, total=False):
     stop_at: float | None
 
 
-def _items(names: Names | None) -> list[str]:
-    texts = [names] if isinstance(names, str) else names or ()
-    return [item.strip() for text in texts for item in str(text).replace(";", ",").split(",") if item.strip()]
-
-
-def _word(text: str) -> str:
-    word = str(text).strip().lower().replace("_", "-")
-    return _SPELLINGS.get(word, word)
-
-
-def _keys(names: Names | None) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(channel_key(_SPELLINGS.get(name.lower(), name)) for name in _items(names)))
+def keys_of(names: Names | None) -> tuple[str, ...]:
+    """Channels as they are compared. The word 'none' names none."""
+    return tuple(key for key in dict.fromkeys(map(channel_key, items_of(names))) if key != "NONE")
 
 
 def _decoders(names: Names | None) -> dict[str, str]:
     chosen: dict[str, str] = {}
-    for name in map(_word, _items(names)):
+    for name in map(word_of, items_of(names)):
         if name not in (known := [*EEG_DESIGNS, *list(FNIRS_DESIGNS)[1:]]):
             close = "".join(f" Did you mean '{word}'?" for word in difflib.get_close_matches(name, known, 1))
             raise DecoderError(f"There is no decoder '{name[:40]}'.{close} Choose from: {', '.join(known)}.")
@@ -58,14 +47,6 @@ def _decoders(names: Names | None) -> dict[str, str]:
         if name != AUTO and chosen.setdefault(key, name) != name:
             raise DecoderError(f"'{chosen[key]}' and '{name}' decode the same signal. Name one for each modality.")
     return chosen
-
-
-def _bands(bands: str | Sequence[Sequence[float]]) -> Bands:
-    try:
-        edges = [item.replace("-", ":").split(":") for item in _items(bands)] if isinstance(bands, str) else bands
-        return tuple((float(low), float(high)) for low, high in edges)
-    except (TypeError, ValueError):
-        raise DecoderError(f"--bands is LOW:HIGH,... in Hz, such as 8:13,13:30; got {str(bands)[:60]!r}.") from None
 
 
 def make_settings(
@@ -82,13 +63,13 @@ def make_settings(
     if "modulation" in given and not given.get("frequency_domain"):
         raise InputError("--modulation is the light's, for --frequency-domain. Add that, or leave it out.")
     chosen: dict[str, Any] = _decoders(given.get("decoder"))
-    chosen |= {key: _word(given[key]) for key in ("fusion", "reject", "scalp", "adapt") if key in given}
-    chosen |= {key: _keys(given.get(key)) for key in ("reference", "channels", "eog", "aux")}
+    chosen |= {key: word_of(given[key]) for key in ("fusion", "reject", "scalp", "adapt") if key in given}
+    chosen |= {key: keys_of(given.get(key)) for key in ("reference", "channels", "eog", "aux")}
     return Settings(
         window=window or Settings.window,
         fnirs_window=fnirs_window or Settings.fnirs_window,
         path_length_factors={float(nm): float(factor) for nm, factor in (dpf or {}).items()},
-        bands=_bands(given["bands"]) if "bands" in given else None,
+        bands=bands_of(given["bands"]) if "bands" in given else None,
         motion=bool(given.get("motion")),
         modulation=float(given.get("modulation", IMAGENT_MHZ)) if given.get("frequency_domain") else None,
         stop_at=float(given["stop_at"]) if "stop_at" in given else None,
@@ -97,8 +78,10 @@ def make_settings(
     )
 
 
-def remarks_on(settings: Settings, modalities: Sequence[str], has_rest: bool) -> list[str]:
+def remarks_on(settings: Settings, modalities: Sequence[str], *, has_rest: bool, has_prior: bool) -> list[str]:
     """Refuses a choice that no signal is there for, and warns of those that can mislead."""
+    if has_prior and "eeg" not in modalities:
+        raise InputError("A prior is for EEG, and none is decoded. Leave out --prior.")
     plain, own = Settings(), {"eeg": ("reference", "channels", "eog", "bands"), "fnirs": ("scalp", "aux", "motion")}
     for modality, title in (("eeg", "EEG"), ("fnirs", "fNIRS")):
         options = {f"--{key}": key for key in own[modality]}

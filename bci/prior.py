@@ -24,9 +24,14 @@ class Prior:
             )
         start = eeg.span.first - eeg.front.window_hops * eeg.span.hop
         self.window = (max(round(start, 6), 0.0), eeg.span.last)
+        span = self.model.branches[-1].span
+        self.fnirs_window = (span.first, span.last) if len(self.model.branches) > 1 else Settings.fnirs_window
 
-    def check(self, settings: Settings) -> None:
+    def check(self, settings: Settings, unlabelled: bool) -> None:
         plain = Settings()
+        light = ("fnirs_decoder", "fnirs_window", "scalp", "motion", "modulation", "path_length_factors", "fusion")
+        if unlabelled and any(getattr(settings, key) != getattr(plain, key) for key in light):
+            raise InputError("Without labels the fNIRS and the fusion are the prior's. Leave their options out.")
         for key in ("eeg_decoder", "reference", "channels", "eog", "bands", "population"):
             if getattr(settings, key) != getattr(plain, key):
                 option = "--decoder" if key == "eeg_decoder" else f"--{key}"

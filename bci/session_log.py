@@ -9,20 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from bci.cues import SAME_CUE_SECONDS
 from bci.decision import Decision
 from bci.inputs import listing
 from decoders.model import REST
 from drivers.recording import Recording, Stream
 from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel
-from drivers.xdf.layout import LOG
+from drivers.xdf.layout import DECISIONS, LOG
 
 Span = tuple[float, float]
 
 
-def entries(recording: Recording, name: str) -> list[dict[str, Any]]:
-    """The JSON objects in one of the two streams that the recorder adds."""
+def entries(recording: Recording, name: str, holding: str = "") -> list[dict[str, Any]]:
+    """The JSON objects in one of the two streams that the recorder adds; only those ``holding`` a text, if given."""
     own = recording.streams[-2:] if recording.version else []
-    return [json.loads(text) for s in own if s.info.name == name for text in s.samples[:, 0]]
+    return [json.loads(text) for s in own if s.info.name == name for text in s.samples[:, 0] if holding in text]
 
 
 def site_of(channel: Channel) -> str | None:
@@ -35,6 +36,15 @@ def site_of(channel: Channel) -> str | None:
 def interruptions(recording: Recording) -> list[Span]:
     with suppress(ValueError, LookupError, TypeError):  # `replay --verify` is what complains of a damaged log
         return [(float(e["start"]), float(e["end"])) for e in entries(recording, LOG) if e["event"] == "interrupted"]
+    return []
+
+
+def stopped_early(recording: Recording) -> list[Span]:
+    """Around the cues of a session's trials whose task was cut short once the decoder was sure."""
+    with suppress(ValueError, LookupError, TypeError):
+        if any(event["event"] == "trial" for event in entries(recording, LOG)):
+            onsets = [float(own["onset"]) for own in entries(recording, DECISIONS, '"early":true')]
+            return [(onset - SAME_CUE_SECONDS, onset + SAME_CUE_SECONDS) for onset in sorted(onsets)]
     return []
 
 
@@ -62,11 +72,12 @@ def marker_time(decision: Decision, rest_after: float | None) -> float:
 
 
 def for_training(recording: Recording) -> Recording:
-    """Without the markers of interrupted trials, and with the excluded channels as auxiliary ones."""
+    """Without the markers of trials that were cut short, and with the excluded channels as auxiliary ones."""
     spans, excluded, streams = interruptions(recording), exclusions(recording), []
+    early = stopped_early(recording)
     for stream in recording.streams:
-        if stream.info.kind == "markers" and spans:
-            kept = np.array([not is_within(spans, time) for time in stream.stamps.tolist()], bool)
+        if stream.info.kind == "markers" and (spans or early):
+            kept = ~np.array([is_within(spans, t) or is_within(early, t) for t in stream.stamps.tolist()], bool)
             stream = Stream(stream.info, stream.samples[kept], stream.stamps[kept])
         elif excluded:
             channels = tuple(replace(c, type="misc") if site_of(c) in excluded else c for c in stream.info.channels)
@@ -74,4 +85,5 @@ def for_training(recording: Recording) -> Recording:
         streams.append(stream)
     notes = [f"Left out as excluded during the session: {listing(excluded)}."] * bool(excluded)
     notes += [f"{len(spans)} interrupted trial{'s are' if len(spans) > 1 else ' is'} left out."] * bool(spans)
+    notes += [f"Trials that stopped early are left out: {len(early)}."] * bool(early)
     return replace(recording, streams=streams, notes=recording.notes + notes)

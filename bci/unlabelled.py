@@ -7,18 +7,18 @@ import numpy as np
 
 from bci._version import __version__
 from bci.errors import InputError
-from bci.inputs import Inputs, branch_columns
+from bci.inputs import RATE_TOLERANCE, Inputs, branch_columns
 from bci.layouts import make_fitter
 from bci.prior import Prior
-from decoders.model import Model
+from decoders.model import Branch, Model
 from decoders.settings import Settings
-from decoders.tangent.prior import PriorFitter
+from decoders.tangent.prior import LEAST_SECONDS, PriorFitter
 from decoders.training import learning
 from decoders.trials import Trials
 from decoders.windows import Fitter
 from drivers.recording import Recording, Stream
+from drivers.stream import StreamInfo
 
-_LEAST_SECONDS = 20.0
 _MOST_STRETCHES = 100
 
 
@@ -30,10 +30,15 @@ def stretches_of(streams: Sequence[Stream], settings: Settings, classes: tuple[s
         for run, stream in enumerate(streams)
         for time in np.arange(stream.stamps[0] + 1, stream.stamps[-1] - (end - start), end - start)
     ][-_MOST_STRETCHES:]
-    if len(rows) * (end - start) < _LEAST_SECONDS:
-        raise InputError(f"Under {_LEAST_SECONDS:g} s of EEG is too little to centre the prior on. Record a minute.")
+    if len(rows) * (end - start) < LEAST_SECONDS:
+        raise InputError(f"Under {LEAST_SECONDS:g} s of EEG is too little to centre the prior on. Record a minute.")
     runs, onsets = map(np.array, zip(*rows, strict=True))
     return Trials(runs, onsets, np.zeros(len(runs), int), classes)
+
+
+def _fits(light: Branch, info: StreamInfo) -> bool:
+    is_alike = abs(info.sfreq / light.front.sfreq - 1) <= RATE_TOLERANCE
+    return is_alike and not light.n_extras and None not in branch_columns(light, info)
 
 
 def centred(
@@ -48,10 +53,13 @@ def centred(
     """``template`` gives the classes and markers. The prior's fNIRS is kept as it is, if ``light`` has its channels."""
     assert isinstance(fitter, PriorFitter)
     branches = [fitter.without_labels(train, notes)]
-    if light and len(prior.model.branches) > 1 and None not in branch_columns(prior.model.branches[1], light.info):
+    if light and len(prior.model.branches) > 1 and _fits(prior.model.branches[1], light.info):
         branches = [replace(branches[0], weight=prior.model.branches[0].weight), prior.branch(template.classes, 1)]
     elif light:
-        notes.append("The fNIRS is left out: without labels it needs a prior that was trained on the same pairs.")
+        notes.append(
+            "The fNIRS is left out: without labels it needs a prior that was trained on the same pairs, at the same "
+            "rate and without --aux."
+        )
     record = {
         "software": f"hybrid-bci {__version__}",
         "settings": asdict(settings),
@@ -59,6 +67,7 @@ def centred(
         "n_trials": 0,
         "classes": dict.fromkeys(template.classes, 0),
         "held_out": None,
+        "priors_held_out": prior.model.training.get("held_out") or prior.model.training.get("priors_held_out"),
     }
     branches = [learning(branch, None) if settings.adapt == "labels" else branch for branch in branches]
     return replace(template, branches=tuple(branches), stop_at=settings.stop_at, training=record, sha256="")

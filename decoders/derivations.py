@@ -12,6 +12,7 @@ from decoders.settings import Settings
 _BIPOLAR = ("FC3-CP3", "FC4-CP4")  # Rupawala's, either side of C3 and of C4
 _MASTOIDS = (("M1", "M2"), ("A1", "A2"), ("TP9", "TP10"), ("T9", "T10"))
 _LEAST_FOR_LAPLACIAN = 16
+_WORDS = {"reference": "average, mastoids, laplacian, bipolar", "channels": "motor", "eog": "auto"}
 
 
 class Cap(NamedTuple):
@@ -30,7 +31,10 @@ class Derivation(NamedTuple):
 def _find(cap: Cap, name: str, option: str) -> int:
     if name not in cap.names:
         shown = ", ".join(cap.names[:12]) + ", ..." * (len(cap.names) > 12)
-        raise DecoderError(f"--{option} needs '{name}', which is absent or does not work. The electrodes are {shown}.")
+        words = _WORDS[option]
+        raise DecoderError(
+            f"--{option} needs '{name}', which is absent or does not work. It takes {words}, or electrodes: {shown}."
+        )
     return cap.names.index(name)
 
 
@@ -78,6 +82,10 @@ def _referenced(cap: Cap, scalp: list[int], reference: Sequence[str]) -> Derivat
     reference = _BIPOLAR if word == "BIPOLAR" else _mastoids(cap) if word == "MASTOIDS" else reference
     if all("-" in name and name not in cap.names for name in reference):
         ends = np.array([[_find(cap, end.strip(), "reference") for end in name.split("-", 1)] for name in reference])
+        if (ends[:, 0] == ends[:, 1]).any():
+            raise DecoderError(
+                "--reference takes an electrode from itself, which leaves nothing. Name two different ones."
+            )
         return Derivation(every[ends[:, 0]] - every[ends[:, 1]], list(reference))
     common = [_find(cap, name, "reference") for name in reference]
     scalp = [at for at in scalp if at not in common]
@@ -97,7 +105,7 @@ def derive(cap: Cap, settings: Settings, slow: np.ndarray | None) -> Derivation:
     scalp = [at for at, kind in enumerate(cap.types) if kind == "eeg" and at not in eyes]
     matrix, names = _referenced(cap, scalp, default_reference(cap, settings))
     if settings.channels:
-        wanted = MOTOR if settings.channels == ("MOTOR",) else settings.channels
+        wanted = (*settings.channels, *MOTOR * ("MOTOR" in settings.channels))
         kept = [at for at, name in enumerate(names) if name in wanted]
         matrix, names = matrix[kept], [names[at] for at in kept]
     if not np.abs(matrix).sum():
@@ -109,7 +117,6 @@ def derive(cap: Cap, settings: Settings, slow: np.ndarray | None) -> Derivation:
 
 def check_names(cap: Cap, settings: Settings) -> None:
     """A channel of ``settings.channels`` may fail, but one that the cap never had is a slip."""
-    if settings.channels != ("MOTOR",):
-        for name in settings.channels:
-            if name not in settings.reference:
-                _find(cap, name, "channels")
+    for name in settings.channels:
+        if name not in (*settings.reference, "MOTOR"):
+            _find(cap, name, "channels")

@@ -10,7 +10,7 @@ from decoders.evidence import Span
 from decoders.filters import design_bandpass, filter_from_rest
 from decoders.hops import HUGE, gap_seconds
 from decoders.intake import flat_samples
-from decoders.model import REST
+from decoders.model import has_rest
 from decoders.settings import Settings
 from decoders.trials import Signal, Trials, mostly_working, positions
 
@@ -60,7 +60,7 @@ class EegTrials:
         self.bands = settings.eeg_bands
         self._sos = np.array([design_bandpass(band, sfreq, settings.eeg.order) for band in self.bands])
         self._bank = [*self._sos, *([design_bandpass(_EYE_BAND, sfreq, 2)] if settings.eog else [])]
-        self._recentres = settings.recentres(has_rest=REST in trials.classes)
+        self._recentres = settings.recentres(has_rest=has_rest(trials.classes))
         self._hop = round(settings.hop_seconds * sfreq)
         hop = self._hop / sfreq
         start, end = settings.window

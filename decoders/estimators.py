@@ -23,11 +23,14 @@ from decoders.tangent.fit import TangentFitter
 from decoders.training import Trainee, fit_alone
 from decoders.trials import Signal, Trials
 from decoders.windows import Fitter, rows_of
+from decoders.words import bands_of, items_of, word_of
+
+_IN_SI = 1e-3  # smaller signals are in volts or moles
+_MOST_APART = 100.0  # times the training's size, either way: such an epoch is in another unit
 
 
 def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:
-    listed = names.split(",") if isinstance(names, str) else () if names is None else names
-    return tuple(name.strip(" .").upper() for name in listed)
+    return tuple(name.strip(".").upper().removeprefix("EEG ").removesuffix("-REF") for name in items_of(names))
 
 
 class _Decoder(ClassifierMixin, TransformerMixin, BaseEstimator, ABC):
@@ -45,9 +48,18 @@ class _Decoder(ClassifierMixin, TransformerMixin, BaseEstimator, ABC):
 
     def _signals(self, X: Any, shape: tuple[int, ...] | None) -> list[Signal]:
         epochs = np.asarray(X, np.float64)
+        if epochs.ndim == 4 and epochs.shape[1] == 1:  # scikit-learn splits MNE's Epochs into a list of single ones
+            epochs = epochs[:, 0]
+        if not 0 < self.sfreq <= 1e6:
+            raise DecoderError(f"sfreq must be above 0 and at most 1 MHz, got {self.sfreq}.")
         if epochs.ndim != 3 or not epochs.size or shape not in (None, epochs.shape[1:]):
             wanted = "n_channels, n_times" if shape is None else ", ".join(map(str, shape))
             raise DecoderError(f"X must have the shape (n_epochs, {wanted}), got {epochs.shape}.")
+        sizes = np.median(np.nan_to_num(epochs).std(axis=2), axis=1)
+        if shape is None:
+            self.size_ = float(np.median(sizes))
+        is_alike = (sizes < self.size_ * _MOST_APART) & (sizes > self.size_ / _MOST_APART)
+        epochs = epochs * np.where(is_alike, 1e6 if self.size_ < _IN_SI else 1, np.nan)[:, None, None]
         stamps, picks = self.tmin + np.arange(epochs.shape[2]) / self.sfreq, np.arange(epochs.shape[1])
         return [Signal(np.ascontiguousarray(epoch.T), stamps, picks) for epoch in epochs]
 
@@ -137,7 +149,7 @@ class EegClassifier(_Decoder):
         reference: str | Sequence[str] | None = None,
         channels: str | Sequence[str] | None = None,
         eog: str | Sequence[str] | None = None,
-        bands: Bands | None = None,
+        bands: Bands | str | None = None,
         reject: str = "channels",
     ) -> None:
         self.sfreq, self.decoder, self.ch_names, self.tmin, self.window = sfreq, decoder, ch_names, tmin, window
@@ -145,12 +157,12 @@ class EegClassifier(_Decoder):
 
     def _settings(self, end: float) -> Settings:
         return Settings(
-            eeg_decoder=self.decoder,
+            eeg_decoder=word_of(self.decoder),
             window=self._within(self.window, Settings.window, end),
             reference=_names(self.reference),
             channels=_names(self.channels),
             eog=_names(self.eog),
-            bands=self.bands,
+            bands=None if self.bands is None else bands_of(self.bands),
             reject=self.reject,
         )
 
@@ -191,19 +203,24 @@ class FnirsClassifier(_Decoder):
             raise DecoderError(f"tmin must be {-BASELINE_SECONDS:g} or earlier, for the baseline; got {self.tmin:g}.")
         window = self._within(self.window, Settings.fnirs_window, end)
         return Settings(
-            fnirs_decoder=self.decoder, fnirs_window=window, scalp=self.scalp, motion=self.motion, reject=self.reject
+            fnirs_decoder=word_of(self.decoder),
+            fnirs_window=window,
+            scalp=self.scalp,
+            motion=self.motion,
+            reject=self.reject,
         )
 
     def _fitter(self, signals: list[Signal], trials: Trials, settings: Settings) -> Fitter:
         n_pairs, odd = divmod(len(signals[0].picks), 2)
-        if odd or not set(self.short) <= set(range(n_pairs)):
+        shorts = np.atleast_1d(self.short).tolist()
+        if odd or not set(shorts) <= set(range(n_pairs)):
             raise DecoderError("X must hold HbO and HbR of each pair, and short must count among those pairs.")
         pairs = [
             Pair(
                 source=f"S{at}",
                 detector=f"D{at}",
                 wavelengths=(),
-                distance=8.0 if at in self.short else None,
+                distance=8.0 if at in shorts else None,
                 position=None,
             )
             for at in range(n_pairs)

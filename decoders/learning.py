@@ -1,7 +1,8 @@
 """Updating a classifier with each cued trial, once that trial has been decided.
 
 It is one step of logistic regression by Kalman's filter, on the calibrated log-odds. The weights' covariance is the
-identity less one outer product for each trial so far, so it is kept as those trials' rows, and a step is cheap.
+identity less one outer product for each trial so far, so it is kept as those trials' rows, and a step is cheap. The
+intercept stays as it is: it would learn which cue came last, and score with that where cues come in runs.
 """
 
 import math
@@ -16,7 +17,6 @@ from decoders.lda import Lda, standardised
 MOST_TRIALS = 256  # after so many the steps stop shrinking, so that the classifier can still follow a change
 _MOST_STORED = 96  # of them from training
 _TYPICAL_DOUBT = 0.4  # 1 less the sum of the squared probabilities, for a training trial
-_BIAS_STEP = 0.1  # in log-odds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +72,7 @@ class Learner:
     """``classifier`` is a copy that changes in place. ``reliability`` turns a whole trial's scores to log-odds."""
 
     def __init__(self, classifier: Lda, learning: Learning, reliability: float) -> None:
-        self.classifier = replace(classifier, coef=classifier.coef.copy(), intercept=classifier.intercept.copy())
+        self.classifier = replace(classifier, coef=classifier.coef.copy())
         self._scale, self._reliability, self._n_known = learning.scale, reliability, len(learning.known)
         self._known = np.zeros((MOST_TRIALS, len(learning.scale)))
         self._known[: self._n_known] = learning.known
@@ -88,4 +88,3 @@ class Learner:
         self._n_known = min(self._n_known + 1, MOST_TRIALS)
         errors = (np.eye(len(probabilities))[label] - probabilities) / self._reliability
         own.coef[:] += errors[:, None] * (gain * self._scale)
-        own.intercept[:] += _BIAS_STEP * errors

@@ -1,5 +1,6 @@
 """A trained decoder, as plain data."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,10 @@ from decoders.tangent.front import TangentFrontEnd
 FrontEnd = EegFrontEnd | TangentFrontEnd | FnirsFrontEnd
 MODALITIES = ("eeg", "fnirs")
 REST = "rest"
+
+
+def has_rest(classes: Iterable[str]) -> bool:
+    return REST in map(str.casefold, classes)
 
 
 def _all_text(values: Any) -> bool:

@@ -104,9 +104,16 @@ def test_a_session_that_learns_and_stops_early_is_shorter_and_replays_exactly(tm
     assert np.diff(onsets[:16]) == pytest.approx(4.5, abs=0.05) and np.diff(onsets[16:]).max() < 3.5
     again = bci.replay(result["recording"], result["model"], verify=True)
     assert (again["n_mismatches"], again["n_trials"], again["accuracy"]) == (0, 6, 1)
+    assert bci.train(result["recording"], "left,right", tmp_path / "m", modality="eeg")["n_trials"] == 16
 
 
 def test_a_hybrid_model_that_learns_replays_exactly_with_late_fnirs(hybrid, tmp_path):
     model = bci.train(hybrid.calibration, "left,right", tmp_path / "m", adapt="labels")["model"]
     live = bci.decode(model, "sim?skill=3&fnirs_delay=0.8&drift=1", speed=30, duration=60, record=tmp_path / "a.xdf")
     assert live["n_trials"] >= 2 and bci.replay(tmp_path / "a.xdf", model, verify=True)["n_mismatches"] == 0
+
+
+def test_cues_that_come_in_runs_teach_noise_nothing(learner):
+    cues = marker_stream([*"a" * 15, *"b" * 15] * 2, 2.0 + 5 * np.arange(60))
+    results = [accuracy(finals(learner, [planted(60, seed=seed, gain=1)[0], cues])) for seed in range(1, 4)]
+    assert np.mean(results) < 0.6

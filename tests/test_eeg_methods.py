@@ -125,7 +125,7 @@ def test_joint_diagonalisation_finds_planted_sources_and_agrees_with_pyriemann()
         ({"decoder": "hbt-area"}, "is for fNIRS"),
         ({"reference": "laplacian"}, "needs 16 electrodes"),
         ({"reference": "mastoids"}, "no working mastoids"),
-        ({"reference": "E0-E0"}, "No working EEG channel"),
+        ({"reference": "E0-E0"}, "from itself"),
         ({"channels": "E0,C3"}, "needs 'C3'"),
         ({"channels": "motor"}, "No working EEG channel"),
         ({"eog": "auto"}, "type EOG"),

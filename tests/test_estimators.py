@@ -3,6 +3,7 @@
 import pickle
 import re
 
+import mne
 import numpy as np
 import pytest
 from sklearn.base import clone, is_classifier
@@ -61,6 +62,16 @@ def test_mnes_units_give_the_same_probabilities(estimator):
     data, labels = epochs(estimator)
     ours, si = (clone(estimator).fit(data * unit, labels).predict_proba(data * unit) for unit in (1, 1e-6))
     np.testing.assert_allclose(si, ours, atol=1e-6)
+    assert (clone(estimator).fit(data, labels).predict_proba(data * 1e-6) == 0.5).all()
+
+
+def test_mnes_epochs_and_the_commands_words_are_taken():
+    (data, labels), names = epochs(EVERY[0]), ["EEG C3-Ref", "c4", "Cz.", "Pz", "Fz"]
+    data[:, 4] *= 30
+    given = mne.EpochsArray(data * 1e-6, mne.create_info(names, 100.0, "eeg"), verbose="error")
+    estimator = EegClassifier(100.0, decoder="CSP", ch_names=names, reference="car", bands="8:13,13:30")
+    assert cross_val_score(estimator, given, labels, cv=3).mean() == 1
+    assert estimator.fit(given, labels).notes_ == ["Left out as noisy: FZ."]
 
 
 def test_the_manuals_example_runs(capsys):

@@ -1,5 +1,6 @@
 """Models of a population, and a new person's start from one."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -37,7 +38,7 @@ def others(tmp_path_factory):
 def test_a_population_is_tested_on_people_it_has_not_seen_and_says_whose_it_is_not(others):
     result = bci.evaluate(others.folders, "left,right", population=True)
     assert (result["n_folds"], others.result["n_people"], others.result["n_trials"]) == (4, 4, 48)
-    assert result["auc"] > 0.9 and "none of this person's trials" in others.result["notes"][-1]
+    assert result["auc"] > 0.9 and "not been trained or tested on this person" in others.result["notes"][-1]
     with pytest.raises(bci.InputError, match="several people"):
         bci.train(others.folders[0], "left,right", others.folders[0] / "m", population=True)
 
@@ -67,6 +68,12 @@ def test_a_prior_helps_where_trials_are_few_and_weak(others, tmp_path):
     assert helped > alone + 0.03
 
 
+def test_the_doubt_about_a_useless_prior_is_handed_on(tmp_path):
+    noise = write_xdf(tmp_path / "noise.xdf", person(0, gain=1))
+    prior = bci.train(noise, "left,right", tmp_path / "noise.model")["model"]
+    assert "not clearly better than chance" in bci.train(noise, None, tmp_path / "m", prior=prior)["notes"][-1]
+
+
 def test_a_prior_that_was_trained_on_the_trials_flatters_and_says_so(others):
     assert "flatter" in str(bci.evaluate(others.folders[0] / "run.xdf", "left,right", prior=others.model)["notes"])
 
@@ -75,6 +82,9 @@ def test_a_prior_that_was_trained_on_the_trials_flatters_and_says_so(others):
     ("change", "classes", "options", "message"),
     [
         (lambda eeg: rows(eeg, eeg.stamps < 15), None, {}, "Record a minute"),
+        (lambda eeg: replace(eeg, samples=eeg.samples * (eeg.stamps < 12)[:, None]), None, {}, "Too little"),
+        (lambda eeg: replace(eeg, samples=eeg.samples[:, [0] * 8]), None, {}, "bridged"),
+        (lambda eeg: eeg, None, {"motion": True}, "are the prior's"),
         (lambda eeg: columns(eeg, [0, 1, 2]), None, {}, "at most half"),
         (lambda eeg: eeg, "left=up,right=down", {}, "knows the classes left, right"),
         (lambda eeg: eeg, None, {"decoder": "csp"}, "its own method"),

@@ -1,10 +1,12 @@
 import shutil
+from dataclasses import replace
 
 import mne
 import numpy as np
 import pytest
 import pyxdf
 from scipy.io import loadmat
+from support import finals, trained
 
 import bci
 from drivers.files import read_recording
@@ -140,3 +142,12 @@ def test_a_capture_without_metadata_decodes_with_its_montage(data, tmp_path):
 
 def test_an_upper_case_name_with_spaces_reads_the_same(s007, tmp_path):
     assert bci.info(shutil.copy(s007.runs[0], tmp_path / "Ünï code RUN.EDF")) == bci.info(s007.runs[0])
+
+
+def test_electrodes_that_come_off_or_are_bridged_are_not_taken_for_imagery(s007):
+    """Both take power from the rhythms, as imagery does."""
+    training, (eeg, cues) = (read_recording(run).streams for run in s007.runs[:2])
+    model, noise = trained(training, "T2=hand,T0=relax"), np.random.default_rng(0).standard_normal(eeg.samples.shape)
+    for dead in (4 * noise, 12 * noise, eeg.samples[:, :1] + 0.1 * noise):
+        spoilt = replace(eeg, samples=np.where(eeg.stamps[:, None] > 30, dead, eeg.samples))
+        assert all((d.label is None) == (d.onset > 29) for d in finals(model, [spoilt, cues]))

@@ -39,7 +39,7 @@ def _study(session: PathLike | Mapping[str, Any] | None, simulate: str | None, s
         raise InputError("decoder.model has its classes in the other order, which would swap yes and no. Train anew.")
     if study.model and is_borrowed(study.model):
         raise InputError(
-            "decoder.model has seen none of this person's trials, and for some people such a model swaps yes and no. "
+            "decoder.model was not trained on this person's trials, and for some people such a model swaps yes and no. "
             "Give it as decoder.prior instead, and calibrate."
         )
     study.components += Prompts(

@@ -82,6 +82,8 @@ def _live(path: Path, page: Path | None, options: dict[str, Any], alpha: float, 
         )
     kept = {key: session[key] for key in ("folder", "recording", "model", "simulated")}
     notes = list(dict.fromkeys(session["notes"] + result["notes"]))
+    if unused := [key for key, value in own.method.items() if value and key != "decoder"]:
+        notes.append(f"The test has its own method, so the decoder's {', '.join(unused)} had no part in the verdict.")
     return _conclude(result, page or Path(session["folder"]) / "assessment.html", notes=notes, **kept)
 
 

@@ -11,6 +11,7 @@ from bci.method import Method
 from bci.outputs import check_output
 from bci.prior import Prior
 from bci.reports.page import REPORT_START
+from bci.scoring import LEARNS
 from bci.validation import make_splits, run_folds, scores_of
 
 
@@ -19,6 +20,15 @@ def _seen_before(dataset: Dataset, prior: Prior | None) -> list[str]:
     if n_known := sum(digest in known for digest in dataset.fingerprints[dataset.modalities[0]]):
         return [f"The prior was trained on {n_known} of these trials, so the scores flatter it."]
     return []
+
+
+def _merged(notes: Sequence[str]) -> list[str]:
+    """Each once. The folds leave out slightly different channels for a reason, and those are listed together."""
+    merged: dict[str, dict[str, None]] = {}
+    for note in notes:
+        reason, _, names = note.partition(": ") if note.startswith("Left out ") else (note, "", "")
+        merged.setdefault(reason, {}).update(dict.fromkeys(names.removesuffix(".").split(", ") if names else ()))
+    return [f"{reason}: {', '.join(names)}." if names else reason for reason, names in merged.items()]
 
 
 @job
@@ -53,9 +63,10 @@ def evaluate(
             files, classes, settings, rest_after, modality, streams, montage, unit, progress, start, unlabelled
         )
         splits, notes = make_splits(dataset), dataset.notes + _seen_before(dataset, start)
+        notes += [LEARNS] * (settings.adapt == "labels")
         advance = counter(progress, "Evaluating", len(splits) * (dataset.n_fit_steps + 1))
         folds = run_folds(dataset, splits, notes, advance)
-        result = scores_of(dataset, folds) | {"report": report and str(report), "notes": [*dict.fromkeys(notes)]}
+        result = scores_of(dataset, folds) | {"report": report and str(report), "notes": _merged(notes)}
         if report is not None:
             from bci.analysis.performance import details_of
             from bci.reports.evaluation import write_evaluation

@@ -30,12 +30,19 @@ def settings_and_prior(
             raise InputError("--unlabelled takes all it knows from a prior. Add --prior MODEL.")
         return settings, None
     start = Prior(Path(prior))
-    start.check(settings)
+    start.check(settings, unlabelled)
     if unlabelled and window and window != start.window:
         raise InputError(
             f"Without labels the window is the prior's, {start.window[0]:g}:{start.window[1]:g}. Leave it out."
         )
+    settings = replace(settings, fnirs_window=start.fnirs_window) if unlabelled else settings
     return replace(settings, window=window or start.window), start
+
+
+def recordings_under(path: Path) -> list[Path]:
+    """Those in a folder, or else in its folders. A recording stands for itself."""
+    inner = sorted(child for child in path.iterdir() if child.is_dir()) if path.is_dir() else []
+    return recordings_in(path) or [found for child in inner for found in recordings_in(child)] or [path]
 
 
 def read_all(files: Paths, montage: Paths, unit: str | None, progress: Progress, *, people: bool) -> list[Recording]:
@@ -44,7 +51,7 @@ def read_all(files: Paths, montage: Paths, unit: str | None, progress: Progress,
     if not paths:
         raise InputError("No recording is given. Name at least one file.")
     if people:
-        paths = [found for path in paths for found in recordings_in(path) or [path]]
+        paths = [found for path in paths for found in recordings_under(path)]
     advance, recordings = counter(progress, "Reading", len(paths)), []
     for path in paths:
         recordings.append(for_training(read_recording(path, montages)))

@@ -89,7 +89,10 @@ def _section(dataset: Dataset, modality: str, details: dict[str, Any]) -> dict[s
 
 def _method(dataset: Dataset, details: dict[str, Any], prior: Path | None, unlabelled: bool) -> list[str]:
     own = dataset.settings
-    names = {"eeg": own.eeg_decoder, "fnirs": own.fnirs_decoder}
+    names = {
+        "eeg": "the prior's" if prior else own.eeg_decoder,
+        "fnirs": "the prior's" if unlabelled else own.fnirs_decoder,
+    }
     lines = [
         f"{TITLES[kind]}: {names[kind]}, {a:g} to {b:g} s after the cue" for kind, (a, b) in details["windows"].items()
     ]

@@ -47,7 +47,7 @@ class Decoding:
             index = one_of(infos, described or streams, _WHERE, [])
             require_metadata(infos[index], _WHERE)
             chosen[infos[index].kind] = index
-        remarks_on(settings, list(chosen), has_rest=False)
+        remarks_on(settings, list(chosen), has_rest=False, has_prior=bool(self._study.prior))
         if "eeg" in chosen:
             check_cap(infos[chosen["eeg"]], settings, prior.model.branches[0] if (prior := self._study.prior) else None)
         if "fnirs" in chosen:

@@ -106,7 +106,7 @@ class Decoder(Table):
     reference: Words = None
     channels: Words = None
     eog: Words = None
-    bands: str | None = None
+    bands: Words = None
     scalp: str | None = None
     aux: Words = None
     motion: bool | None = None

@@ -22,6 +22,10 @@ SHRINKAGE = 0.05  # of its mean eigenvalue is added to the reference, so that wh
 FLOOR = 0.2  # is added to a whitened window, which has fewer independent samples than dimensions
 _MOST_LEVEL = 25.0  # times the reference's power, either way: beyond it a window is unlike anything known
 _STRANGERS_LEVEL = 2500.0  # the same against a reference from other people
+# Electrodes that have come off give noise that the channels do not share, and bridged ones give a single signal.
+_LEAST_SHARED = 0.15  # a window's power against the reference's, over the same once whitened. EEG has 0.25 and more
+_LEAST_LEFT = 0.25  # of the reference's power: a window that has less, and shares too little, is never adapted to
+_LEAST_SPREAD, _LEAST_SIZE = 0.005, 4  # of the whitened power lies beside its largest direction, in a view so large
 _MOST_PULL = 4.0  # a window of more than so many times the power moves the running mean no further
 _SETTLED, _ACQUAINTED = 3.0, 60.0  # seconds of a stranger's signal: before any decision, and before the usual limit
 
@@ -167,6 +171,17 @@ def _whiten(n: int, whitener: np.ndarray, scratch: np.ndarray) -> float:
 
 
 @kernel
+def _shape(n: int, mean: np.ndarray, scratch: np.ndarray) -> tuple[float, float]:
+    """After ``_whiten``: the window's power over the ``mean``'s, and how far the whitened one is from a rank of 1."""
+    power = usual = trace = squares = 0.0
+    for i in range(n):
+        power, usual, trace = power + scratch[0, i, i], usual + mean[i, i], trace + scratch[1, i, i]
+        for j in range(n):
+            squares += scratch[1, i, j] * scratch[1, i, j]
+    return power / usual, 1 - math.sqrt(squares) / max(trace, 1e-300)
+
+
+@kernel
 def _logarithm(n: int, scratch: np.ndarray, out: np.ndarray, at: int) -> None:
     """Write the logarithm of scratch[1] from out[at] on, so that dot products are those of the matrices."""
     matrix, vectors, spare, work = scratch[1], scratch[2], scratch[3], scratch[4]
@@ -259,15 +274,19 @@ def _advance(
             for k in range(len(window)):
                 window[k] *= 1 / (hop * window_hops)
             level = _whiten(n, whiteners[s], scratch) / ages[s, 1]
-            if not 1 / _MOST_LEVEL < level < _MOST_LEVEL and is_clean:
+            power, spread = _shape(n, means[s], scratch)
+            is_apart, is_bridged = power < _LEAST_SHARED * level, spread < _LEAST_SPREAD and n >= _LEAST_SIZE
+            if (is_apart or is_bridged or not 1 / _MOST_LEVEL < level < _MOST_LEVEL) and is_clean:
                 fresh |= OUT_OF_RANGE
             elif ages[s, 0] < _SETTLED and is_clean:
                 fresh |= WARMUP
             if is_wanted:
                 _logarithm(n, scratch, features[out], at)
                 at += n * (n + 1) // 2
-            most = _STRANGERS_LEVEL if is_stranger and ages[s, 0] < _ACQUAINTED else _MOST_LEVEL
-            if is_due and 1 / most < level < most:
+            is_new = is_stranger and ages[s, 0] < _ACQUAINTED
+            most = _STRANGERS_LEVEL if is_new else _MOST_LEVEL
+            is_gone = is_bridged or (is_apart and power < _LEAST_LEFT and not is_new)
+            if is_due and 1 / most < level < most and not is_gone:
                 pull = min(_MOST_PULL / level, 1.0) if ages[s, 0] > 0 else 1.0
                 ages[s, 0] = min(ages[s, 0] + seconds, memory)
                 mean, share = means[s].reshape(-1), min(seconds / ages[s, 0], 1.0)

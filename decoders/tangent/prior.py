@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from decoders.csp import data_subspace
 from decoders.derivations import Cap
 from decoders.errors import DecoderError
 from decoders.model import Branch
@@ -13,6 +14,7 @@ from decoders.tangent.fit import TangentFitter, typical
 from decoders.tangent.front import TangentFrontEnd
 from decoders.trials import Signal, Trials
 
+LEAST_SECONDS = 20.0  # of signal without labels
 _PRIORS_WORTH = 15  # of the person's own trials
 
 
@@ -72,8 +74,11 @@ class PriorFitter(TangentFitter):
     def without_labels(self, train: np.ndarray, notes: list[str]) -> Branch:
         """The prior's classifier and confidence, behind a front end that is centred on the trials ``train``."""
         channels, prior, span = self.choose_channels(train, notes), self._prior, self.span
-        if not len(train := train[self.usable(channels)[train]]):
-            raise DecoderError("No stretch of the EEG is clean. Check the signals, and record another minute.")
+        n_given, train = len(train), train[self.usable(channels)[train]]
+        if len(train) * self.extent < min(LEAST_SECONDS, n_given * self.extent / 2):
+            raise DecoderError("Too little of the EEG is clean. Check the signals, and record another minute.")
+        if data_subspace(self._pooled(typical(self._of(train, channels)))).shape[1] < len(channels) / 2:
+            raise DecoderError("Most EEG channels are copies of others. Look for bridged electrodes, and record again.")
         lasted = [np.arange(own.n_steps) * own.hop for own in (span, prior.span)]
         return Branch(
             modality=self.modality,
