@@ -1,7 +1,8 @@
 """A real-time EEG + fNIRS brain-computer interface.
 
 There is one function per command. Each returns the object that the command's ``--json`` prints, and raises
-``InputError`` where the command would exit with 2. Submodules are internal.
+``InputError`` where the command would exit with 2. ``bci.analysis`` has the analyses on plain arrays; other
+submodules are internal.
 """
 
 from importlib import import_module
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from bci.decision import Decision
     from bci.errors import InputError
     from bci.jobs.align import align
+    from bci.jobs.analyze import analyze
     from bci.jobs.ask import ask
     from bci.jobs.assess import assess
     from bci.jobs.demo import demo
@@ -32,6 +34,7 @@ __all__ = [
     "Decision",
     "InputError",
     "align",
+    "analyze",
     "ask",
     "assess",
     "decode",

@@ -5,10 +5,10 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from bci.decision import Decision
 from bci.errors import InputError
@@ -61,6 +61,20 @@ def as_cell(cell: str | None) -> str:
     """Keep a spreadsheet from running a user's text as a formula. A plain number is none."""
     is_formula = cell and cell[0] in "=+-@\t\r" and not re.fullmatch(r"-[0-9]+(\.[0-9]+)?", cell)
     return f"'{cell}" if is_formula else cell or ""
+
+
+def write_table(path: Path, rows: Sequence[Mapping[str, Any]], notes: list[str]) -> Path:
+    """As CSV that a spreadsheet opens in the right encoding. A list is one cell."""
+
+    def cell(value: Any) -> Any:
+        text = " ".join(map(str, value)) if isinstance(value, list) else value
+        return as_cell(text) if isinstance(text, str) else text
+
+    text = io.StringIO()
+    csv.writer(text).writerows([list(rows[0]), *(map(cell, row.values()) for row in rows)])
+    with new_file(path, notes) as file:
+        file.write(text.getvalue().encode("utf-8-sig", "replace"))
+    return path
 
 
 class DecisionTable:

@@ -70,7 +70,8 @@ class FnirsFitter(FnirsTrials):
         sources = {run: self._sources(run, shorts) for run in np.unique(runs[train])}
         past = np.concatenate([embedded(sources[runs[trial]], self._rows(trial), lag, n_lags) for trial in train])
         task, long = self._task(train), self._samples(train, order[:n_long])
-        filters, shares = fit_tcca(*(beside(task, own).reshape(len(task), -1) for own in (long, past)))
+        long, past = (beside(task, own).reshape(len(task), -1) for own in (long, past))
+        filters, shares = fit_tcca(long, past)
         if not len(filters):
             notes.append("No tCCA regressor correlates with the long pairs, so nothing is taken out of them.")
             filters, shares = np.zeros((1, past[0].size)), np.zeros((2 * n_long, 1))

@@ -15,8 +15,8 @@ from decoders.quality import coupling_of, pulse_products
 from decoders.settings import BASELINE_SECONDS, Settings
 from decoders.trials import Signal, Trials, mostly_working, positions
 
-_LEAST_COUPLING = 0.5  # under the console's 0.7: a pair that warrants a look may still be worth decoding
-_LEAST_SNR = 1.5  # raw light's mean over its standard deviation, as in Ning (2023)
+LEAST_COUPLING = 0.5  # under the console's 0.7: a pair that warrants a look may still be worth decoding
+LEAST_SNR = 1.5  # raw light's mean over its standard deviation, as in Ning (2023)
 
 
 class FnirsTrials:
@@ -85,9 +85,9 @@ class FnirsTrials:
                 self._snr[trial, works] = (light.mean(axis=0) / np.maximum(light.std(axis=0), 1e-300)).min(axis=1)
 
     def _prune(self, train: np.ndarray, kept: np.ndarray, notes: list[str]) -> np.ndarray:
-        noisy = np.median(self._snr[train], axis=0) < _LEAST_SNR
+        noisy = np.median(self._snr[train], axis=0) < LEAST_SNR
         pulse = self._pulse[train].sum(axis=0)
-        loose = (coupling_of(pulse) < _LEAST_COUPLING) & (pulse[1] > 0) & ~noisy
+        loose = (coupling_of(pulse) < LEAST_COUPLING) & (pulse[1] > 0) & ~noisy
         for reason, failing in (("a signal-to-noise ratio under 1.5", noisy), ("a scalp coupling under 0.5", loose)):
             if (failing & kept)[~self._short].sum() > kept[~self._short].sum() / 2:
                 notes.append(f"Most pairs have {reason}, so none is left out for that. Check the optodes.")

@@ -50,20 +50,20 @@ def embedded(sources: np.ndarray, rows: np.ndarray, lag: int, n_lags: int) -> np
     return np.asarray(sources[np.maximum(earlier, 0)] * (earlier >= 0)[:, :, None])
 
 
-def _whitener(series: np.ndarray) -> np.ndarray:
+def _whitener(series: np.ndarray, ridge: float) -> np.ndarray:
     spread = series.std(axis=0)
     scale = np.divide(1.0, spread, out=np.zeros_like(spread), where=spread > 1e-12 * spread.max())
     values, vectors = np.linalg.eigh((series * scale).T @ (series * scale) / len(series))
-    return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 0) + _RIDGE))
+    return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 0) + ridge))
 
 
-def fit_tcca(long: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def fit_tcca(long: np.ndarray, sources: np.ndarray, ridge: float = _RIDGE) -> tuple[np.ndarray, np.ndarray]:
     """Temporally embedded canonical correlation (von Lühmann et al. 2020), of centred arrays (n_samples, n).
 
     Gives filters (n_regressors, n_sources) for the variates that correlate with ``long`` by over 0.4, and their
     least-squares shares (n_long, n_regressors).
     """
-    ours, theirs = _whitener(sources), _whitener(long)
+    ours, theirs = _whitener(sources, ridge), _whitener(long, ridge)
     axes, correlations, _ = np.linalg.svd((sources @ ours).T @ (long @ theirs) / len(long), full_matrices=False)
     filters = (ours @ axes[:, correlations > _LEAST_CORRELATION]).T
     return filters, np.linalg.lstsq(sources @ filters.T, long, rcond=None)[0].T

@@ -1,15 +1,11 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.signal import welch
-from support import collect, finals, simulate
+from support import collect, finals, simulate, trained
 
-from bci.dataset import Dataset
-from decoders.settings import Settings
 from drivers.clock import VirtualClock
-from drivers.recording import Recording
 from drivers.simulator.participant import Participant
 from drivers.simulator.settings import Simulation
 
@@ -81,10 +77,11 @@ def test_without_skill_the_signals_hold_no_trace_of_the_cues():
 
 
 def accuracies(skill, seeds):
+    """With the plain decoders by which the simulator's strengths are set."""
     results = []
     for seed in seeds:
-        data = Dataset([Recording(Path("sim"), simulate(40, seed=seed, skill=skill))], "left,right", Settings())
-        results += finals(data.fit(np.arange(40), [], lambda: None), simulate(30, seed=seed, skill=skill, session=1))
+        model = trained(simulate(40, seed=seed, skill=skill), decoder="csp,haemoglobin")
+        results += finals(model, simulate(30, seed=seed, skill=skill, session=1))
     alone = [np.mean([d.modalities.get(name, {}).get(d.cue, 0) > 0.5 for d in results]) for name in ("eeg", "fnirs")]
     return *alone, np.mean([d.label == d.cue for d in results])
 

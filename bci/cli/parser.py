@@ -1,10 +1,12 @@
 """The commands and their options. Each option's ``dest`` is the argument of the command's function."""
 
 import argparse
-import math
+import re
 from typing import Any, NoReturn
 
 from bci._version import __version__
+from bci.cli.analyses import add_analyses
+from bci.cli.values import factors, number, window
 from bci.errors import InputError
 from bci.presets import PARADIGMS
 
@@ -14,33 +16,10 @@ class _Parser(argparse.ArgumentParser):
         # Options that are not given are left to the function's defaults. No abbreviations: a later
         # option would break the scripts that relied on one.
         super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **keywords)
+        self._negative_number_matcher = re.compile(r"-[.,]?\d")  # a window such as -1.5:0 is a value, and no option
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See '{self.prog} --help'.")
-
-
-def _number(text: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise argparse.ArgumentTypeError(f"'{text}' is not a number")
-    return value
-
-
-def _window(text: str) -> tuple[float, float]:
-    start, colon, end = text.partition(":")
-    if not colon:
-        raise argparse.ArgumentTypeError(f"'{text}' is not START:END, such as 0.5:3.5")
-    return _number(start), _number(end)
-
-
-def _factors(text: str) -> dict[float, float]:
-    items = [item.partition("=") for item in text.split(",")]
-    if not all(equals for _, equals, _ in items):
-        raise argparse.ArgumentTypeError(f"'{text}' is not NM=FACTOR,..., such as 690=6.2,830=5.5")
-    return {_number(nm): _number(factor) for nm, _, factor in items}
 
 
 def _montage(command: argparse.ArgumentParser) -> None:
@@ -55,6 +34,10 @@ def _montage(command: argparse.ArgumentParser) -> None:
 
 def _choice(command: argparse.ArgumentParser) -> None:
     command.add_argument("--modality", type=str.lower, choices=("eeg", "fnirs"), help="use this one alone")
+    _inputs(command)
+
+
+def _inputs(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--stream", dest="streams", action="append", metavar="NAME", help="which stream, where several fit"
     )
@@ -65,10 +48,10 @@ def _trials(command: argparse.ArgumentParser, *, or_session: bool = False, or_pr
     add = command.add_argument
     add("files", nargs="+", metavar="FILE", help="recordings of one person" + "; or a session file" * or_session)
     add("--classes", required=not (or_session or or_prior), metavar="MARKER=CLASS,...", help="such as T1=left,T2=right")
-    add("--window", type=_window, metavar="START:END", help="EEG window in seconds after the marker (0.5:3.5)")
-    add("--fnirs-window", type=_window, metavar="START:END", help="likewise for fNIRS (4:10)")
-    add("--rest-after", type=_number, metavar="S", help="add a class 'rest' S seconds after each marker")
-    add("--dpf", type=_factors, metavar="NM=FACTOR,...", help="path-length factors (those of an adult)")
+    add("--window", type=window, metavar="START:END", help="EEG window in seconds after the marker (0.5:3.5)")
+    add("--fnirs-window", type=window, metavar="START:END", help="likewise for fNIRS (4:10)")
+    add("--rest-after", type=number, metavar="S", help="add a class 'rest' S seconds after each marker")
+    add("--dpf", type=factors, metavar="NM=FACTOR,...", help="path-length factors (those of an adult)")
     _choice(command)
 
 
@@ -90,13 +73,13 @@ def _method(command: argparse.ArgumentParser) -> None:
     add("--aux", metavar="NAME,...", help="auxiliary signals for --scalp tcca, such as a breathing belt")
     add("--motion", action="store_true", help="correct jolts of the fNIRS cap")
     add("--frequency-domain", action="store_true", help="reconstruct haemoglobin from amplitude and phase")
-    add("--modulation", type=_number, metavar="MHZ", help="of the light, for --frequency-domain (140.625)")
+    add("--modulation", type=number, metavar="MHZ", help="of the light, for --frequency-domain (140.625)")
     add = command.add_argument_group("less calibration").add_argument
     add("--population", action="store_true", help="one model over many people; a person is a folder")
     add("--prior", metavar="MODEL", help="start from this model: a population's, or another day's")
     add("--unlabelled", action="store_true", help="only centre the prior on the signal, and use none of its labels")
     add("--adapt", metavar="none|centre|labels", help="follow drift (auto does), and also learn from each cued trial")
-    add("--stop-at", type=_number, metavar="P", help="decide a trial as soon as a class is this probable")
+    add("--stop-at", type=number, metavar="P", help="decide a trial as soon as a class is this probable")
 
 
 def _network(command: argparse.ArgumentParser) -> None:
@@ -123,10 +106,10 @@ def _live(command: argparse.ArgumentParser) -> None:
 
 def _running(command: argparse.ArgumentParser, *, speed: bool = True) -> None:
     add = command.add_argument
-    add("--duration", type=_number, metavar="S", help="stop after S seconds (until Ctrl-C)")
+    add("--duration", type=number, metavar="S", help="stop after S seconds (until Ctrl-C)")
     if speed:
-        add("--speed", type=_number, metavar="X", help="play files and sim X times as fast")
-    add("--wait", type=_number, metavar="S", help="how long to look for an LSL stream (15)")
+        add("--speed", type=number, metavar="X", help="play files and sim X times as fast")
+    add("--wait", type=number, metavar="S", help="how long to look for an LSL stream (15)")
     _network(command)
 
 
@@ -152,7 +135,7 @@ def make_parser() -> argparse.ArgumentParser:
     demo.add_argument("--headless", action="store_true", help="show nothing, and run as fast as possible")
     demo.add_argument("--out", metavar="DIR", help="folder for the session's files (sessions)")
     demo.add_argument("--seed", type=int, metavar="N", help="which simulated person (0)")
-    demo.add_argument("--skill", type=_number, metavar="X", help="how strongly they respond; 0 is not at all (1)")
+    demo.add_argument("--skill", type=number, metavar="X", help="how strongly they respond; 0 is not at all (1)")
     demo.add_argument("--trials", type=int, metavar="N", help="feedback trials (10, or 40 if headless)")
 
     init = command("init", "print a commented session file for a paradigm")
@@ -189,7 +172,7 @@ def make_parser() -> argparse.ArgumentParser:
     _trials(assess, or_session=True)
     assess.add_argument("--report", metavar="F.html", help="write a printable report")
     assess.add_argument("--days", action="store_true", help="each folder's files are a day; test them all together")
-    assess.add_argument("--alpha", type=_number, metavar="P", help="the chance of a false detection (0.05)")
+    assess.add_argument("--alpha", type=number, metavar="P", help="the chance of a false detection (0.05)")
     assess.add_argument("--permutations", type=int, metavar="N", help="other orders to compare with (1000)")
     _session(assess)
 
@@ -202,6 +185,8 @@ def make_parser() -> argparse.ArgumentParser:
     ask.add_argument("--out", metavar="DIR", help="where the session's folder is made (sessions)")
     ask.add_argument("--seed", type=int, metavar="N", help="with --simulate, fixes the patient and the coin")
     _network(ask)
+
+    add_analyses(command("analyze", "analyse recordings of one person or of several"), _inputs)
 
     replay = command("replay", "run a model over a recording")
     replay.add_argument("file", metavar="FILE")

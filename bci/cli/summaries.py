@@ -145,6 +145,13 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
         command
     ):
         return own(result)
+    if command == "analyze":
+        written = [f"Report: {result['report']}"] * bool(result["report"]) + [
+            f"Table: {p}" for p in result["tables"].values()
+        ]
+        return (
+            ["The signals are simulated."] * result["simulated"] + [f"{line}." for line in result["summary"]] + written
+        )
     if command == "init":
         return [f"Written: {result['settings']}"] if result["settings"] else result["text"].splitlines()
     lines: list[str] = _session(result) if command == "run" else [result["verdict"]] if command == "monitor" else []

@@ -17,7 +17,8 @@ class Layout:
         places, self.is_head = places_of(sites)
         known = [channel_key(name) for name in sites.names]
         self.places = places[[known.index(channel_key(name)) for name in names]]
-        self._is_smooth = self.is_head and info.kind == "eeg" and len(names) >= 16
+        self.is_smooth = self.is_head and info.kind == "eeg" and len(names) >= 16
+        self.dot_size = min(110, 2200 / len(names))
 
     def draw(self, panel: Any, values: np.ndarray, centre: float, reach: float) -> Any:
         """Gives what a colour bar needs. Colours run ``reach`` to either side of ``centre``."""
@@ -25,7 +26,7 @@ class Layout:
         from scipy.interpolate import RBFInterpolator
 
         colours = {"cmap": "RdBu_r", "vmin": centre - reach, "vmax": centre + reach}
-        if self._is_smooth:
+        if self.is_smooth:
             grid = np.stack(np.meshgrid(*[np.linspace(-1.15, 1.15, 96)] * 2), axis=2).reshape(-1, 2)
             image = RBFInterpolator(self.places, values, kernel="linear", smoothing=0.01)(grid)
             image[np.linalg.norm(grid[:, None] - self.places, axis=2).min(axis=1) > 0.55] = np.nan
@@ -33,8 +34,9 @@ class Layout:
             shown.set_clip_path(Circle((0, 0), 1.15, transform=panel.transData))
             panel.plot(*self.places.T, "k.", markersize=1.5)
         else:
-            size = min(110, 2200 / len(values))
-            shown = panel.scatter(*self.places.T, size, values, edgecolors="#555555", linewidths=0.4, **colours)
+            shown = panel.scatter(
+                *self.places.T, self.dot_size, values, edgecolors="#555555", linewidths=0.4, **colours
+            )
         if self.is_head:
             panel.add_patch(Circle((0, 0), 1, fill=False, linewidth=0.8))
             panel.plot((-0.12, 0, 0.12), (0.99, 1.14, 0.99), "k", linewidth=0.8)

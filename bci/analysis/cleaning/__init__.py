@@ -1,0 +1,1 @@
+"""Offline cleaning. Unlike the decoders, it may look into the future."""

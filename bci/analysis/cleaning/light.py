@@ -1,0 +1,83 @@
+"""From an fNIRS stream to clean haemoglobin."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from bci.analysis.cleaning.motion import find_motion, targeted_pca, wavelet
+from bci.analysis.cleaning.series import Grid, Removed, Series, by_second, mend, spans_of, widened
+from bci.analysis.methods.filters import resampled, zero_phase
+from bci.errors import InputError
+from bci.inputs import listing
+from bci.layouts import probe_of
+from decoders.fnirs_trials import LEAST_COUPLING, LEAST_SNR
+from decoders.probe import Pair, pair_unmixing
+from decoders.quality import coupling_of, pulse_products
+from drivers.recording import Stream
+
+_RATE = 10.0  # Hz, to which faster streams are brought down
+_FLAT_SECONDS = 2.0
+
+
+def _read(grid: Grid, columns: list[int], is_raw: bool) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """A pair's densities or haemoglobin, where it lacks them, and its light's signal-to-noise ratio."""
+    values = np.array([grid.column(at, between=True) for at in columns])
+    values[(values <= 0) & is_raw] = np.nan
+    lacking = [mend(row, max(round(_FLAT_SECONDS * grid.sfreq), 5), grid.holes) for row in values]
+    if any(own is None for own in lacking):
+        return None
+    mean = values.mean(axis=1, keepdims=True)
+    snr = float((mean[:, 0] / values.std(axis=1)).min()) if is_raw else np.inf
+    return -np.log(values / mean) if is_raw else values - mean, np.any(np.array(lacking), axis=0), snr
+
+
+def _prune(pairs: list[Pair], values: np.ndarray, snrs: np.ndarray, sfreq: float, removed: Removed) -> np.ndarray:
+    """Which pairs are kept, by the rules of training. ``values`` is (n_pairs, n_inputs, n_times)."""
+    kept, is_long = np.ones(len(pairs), bool), np.array([not pair.short for pair in pairs])
+    pulse = pulse_products(values.transpose(2, 0, 1), sfreq) if pairs[0].wavelengths else np.zeros((3, len(pairs)))
+    loose = (coupling_of(pulse) < LEAST_COUPLING) & (pulse[1] > 0)
+    for reason, failing in (("Too little light", snrs < LEAST_SNR), ("Poor coupling to the scalp", loose)):
+        if (failing & kept)[is_long].sum() > kept[is_long].sum() / 2:
+            removed.steps.append(f"{reason} in most pairs, so none is left out for that.")
+        elif (failing & kept).any():
+            removed.steps.append(f"{reason}: {listing([pairs[at].name for at in np.flatnonzero(failing & kept)], 20)}.")
+            kept &= ~failing
+    return kept
+
+
+def _without_motion(values: np.ndarray, sfreq: float, steps: Collection[str], removed: Removed) -> np.ndarray:
+    if "tpca" in steps:
+        values, moving = targeted_pca(values, sfreq)
+        removed.steps.append(f"Jolts corrected by targeted PCA: {len(spans_of(moving))}, {moving.sum() / sfreq:.0f} s.")
+    if "wavelet" in steps:
+        values = wavelet(before := values, sfreq)
+        share = np.median((before - values).var(axis=1) / before.var(axis=1))
+        removed.steps.append(f"Wavelet correction took out {share:.1%} of the median channel's variance.")
+    return values
+
+
+def clean_light(
+    stream: Stream, span: tuple[float, float], steps: Collection[str], factors: Mapping[float, float]
+) -> tuple[Series, list[Pair], Removed]:
+    """HbO and HbR (2, n_pairs, n_times) in µM and unfiltered, with the short pairs among them."""
+    (pairs, groups), removed = probe_of(stream.info), Removed("fnirs", [])
+    grid, is_raw = Grid(stream, *span, stream.info.sfreq), groups[0][0].type == "intensity"
+    read = {p: _read(grid, [*map(stream.info.channels.index, g)], is_raw) for p, g in zip(pairs, groups, strict=True)}
+    if dead := [pair.name for pair, own in read.items() if own is None]:
+        removed.steps.append(f"Dark, frozen or non-finite: {listing(dead, 20)}.")
+    pairs, sfreq = [pair for pair, own in read.items() if own], _RATE if grid.sfreq > 1.6 * _RATE else grid.sfreq
+    if all(pair.short for pair in pairs):
+        raise InputError("No fNIRS pair of 15 mm or more is usable. Check the recording and its distances.")
+    values, lacking, snrs = map(np.array, zip(*filter(None, read.values()), strict=True))
+    values = resampled(values, grid.sfreq, sfreq) if sfreq < grid.sfreq else values
+    kept = _prune(pairs, values, snrs, sfreq, removed) if "channels" in steps else np.ones(len(pairs), bool)
+    pairs, values = [pair for pair, own in zip(pairs, kept, strict=True) if own], values[kept]
+    unmix, is_long = np.array([pair_unmixing(pair, factors) for pair in pairs]), [not pair.short for pair in pairs]
+
+    clean = _without_motion(values.reshape(-1, values.shape[2]), sfreq, steps, removed)
+    before, blood = (np.einsum("pcw,pwt->cpt", unmix, own.reshape(values.shape)) for own in (values, clean))
+    removed.sizes += [by_second(zero_phase(own[0, is_long], sfreq, 0.05), sfreq) for own in (before, blood)]
+    bad = ~Series(values, grid.sfreq, [], lacking[kept].any(axis=0)).good_at(sfreq, values.shape[2], 1.0)
+    if "segments" in steps:  # a jolt of the head moves many pairs; one loose optode should not cost the others' data
+        bad |= widened(find_motion(clean, sfreq).mean(axis=0) > 0.1, sfreq)
+    return Series(blood, sfreq, [pair.name for pair in pairs], bad), pairs, removed

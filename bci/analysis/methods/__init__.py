@@ -1,0 +1,1 @@
+"""The mathematics of the analyses, on arrays whose last axis is time."""

@@ -1,0 +1,124 @@
+"""What every analysis concludes with, and bringing people's results together."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bci.analysis.methods.arrays import Found
+from bci.analysis.methods.statistics import ALPHA, neighbours
+from bci.errors import InputError
+from bci.inputs import listing
+from bci.places import places_of
+from bci.sites import Sites
+from drivers.labels import channel_key
+from drivers.stream import Channel, StreamInfo
+
+Table = list[dict[str, Any]]
+People = Mapping[str, Found]
+LEAST_PEOPLE = 6  # with fewer, too few signs can be flipped for any p to reach 0.05 on both sides
+
+
+class Findings(NamedTuple):
+    summary: list[str]  # in words
+    figures: Found  # the headline of the JSON
+    tables: dict[str, Table]
+    view: Found  # what the report draws
+
+
+def plain(value: Any) -> Any:
+    """As JSON can hold it."""
+    if isinstance(value, dict):
+        return {key: plain(own) for key, own in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [*map(plain, value)]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def table(axes: Mapping[str, Sequence[Any]], **columns: Any) -> Table:
+    """A row for each combination of the labels of ``axes``, which are those of every one of the ``columns``."""
+    cells = zip(product(*axes.values()), *(np.ravel(own).tolist() for own in columns.values()), strict=True)
+    return [dict(zip((*axes, *columns), (*labels, *values), strict=True)) for labels, *values in cells]
+
+
+def chance(p_value: float) -> str:
+    return f"p = {p_value:.2g}" + ("" if p_value <= ALPHA else ", which may well be chance")
+
+
+def band_name(band: Sequence[float]) -> str:
+    return f"{band[0]:g}-{band[1]:g} Hz"
+
+
+def common(people: People, key: str) -> list[str]:
+    """The channels, listed under ``key``, that at least half of the people have."""
+    spelt = {channel_key(name): name for own in reversed([*people.values()]) for name in own[key]}
+    counts = Counter(channel_key(name) for own in people.values() for name in own[key])
+    if not (
+        names := [spelt[name] for name, count in counts.items() if count >= max(len(people) / 2, min(len(people), 2))]
+    ):
+        raise InputError("The people have no channels in common. Name them alike with --montage FILE.")
+    return names
+
+
+def spread(values: np.ndarray, own: Sequence[str], names: Sequence[str], axis: int = 0) -> np.ndarray:
+    """``values`` over the channels ``own``, put over ``names``. Those that are lacking are NaN."""
+    places = {channel_key(name): at for at, name in enumerate(own)}
+    padded = np.concatenate((values, np.full_like(values.take([0], axis), np.nan, float)), axis)
+    return np.asarray(padded.take([places.get(channel_key(name), -1) for name in names], axis))
+
+
+def alike(people: People, key: str, what: str) -> Any:
+    """The value under ``key``, which everyone must share."""
+    first, *others = people.items()
+    if differing := [name for name, own in others if not np.array_equal(own[key], first[1][key])]:
+        raise InputError(
+            f"The {what} of {listing(differing)} differ from those of {first[0]}. Choose ones that all have."
+        )
+    return first[1][key]
+
+
+def too_few(people: People) -> list[str]:
+    return [f"With under {LEAST_PEOPLE} people, the group's tests can hardly reach 0.05."] * (
+        1 < len(people) < LEAST_PEOPLE
+    )
+
+
+def cap_of(names: Sequence[str]) -> StreamInfo:
+    return StreamInfo(name="", kind="eeg", sfreq=1.0, channels=tuple(Channel(name=name, type="eeg") for name in names))
+
+
+def probe_of_all(people: People, names: Sequence[str]) -> StreamInfo:
+    """A probe with the pairs ``names``, each as the first person who has it."""
+    channels: dict[str, list[Channel]] = {}
+    for own in people.values():
+        sites = Sites(own["probe"])
+        for name, columns in zip(sites.names, sites.columns, strict=True):
+            channels.setdefault(channel_key(name), [own["probe"].channels[at] for at in columns])
+    # The long pairs alone may be of two kinds of light, which no one stream is: places are all that count here.
+    firsts = [channels[channel_key(name)][0] for name in names]
+    return StreamInfo(
+        name="",
+        kind="fnirs",
+        sfreq=1.0,
+        channels=tuple(
+            Channel(name=f"{c.pair} {kind}", type=kind, source=c.source, detector=c.detector, position=c.position)
+            for c in firsts
+            for kind in ("hbo", "hbr")
+        ),
+    )
+
+
+def adjacency_of(info: StreamInfo) -> Any:
+    """None where the places are unknown."""
+    sites = Sites(info)
+    places, is_head = places_of(sites)
+    return neighbours(places) if is_head or (sites.pairs and all(pair.position for pair in sites.pairs)) else None
+
+
+def members(mask: np.ndarray, axis: int, labels: Sequence[Any]) -> list[Any]:
+    """The ``labels`` along ``axis`` that a cluster touches."""
+    return [label for label, own in zip(labels, np.moveaxis(mask, axis, 0), strict=True) if own.any()]

@@ -1,0 +1,98 @@
+"""``bci analyze glm``."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bci.analysis.methods.arrays import Found, require_span, require_word
+from bci.analysis.methods.filters import resampled
+from bci.analysis.methods.linear_model import DURATION, RATE, Part, contrasts_of, fit_parts
+from bci.analysis.methods.responses import BASES
+from bci.analysis.methods.statistics import ALPHA, false_discovery, mean_test
+from bci.analysis.request import Request
+from bci.analysis.runs import Run
+from bci.analysis.studies import findings
+from bci.analysis.studies.findings import Findings, People, table
+from bci.analysis.studies.trials import (
+    BLOOD_RATE,
+    count_trials,
+    long_names,
+    onsets_of,
+    remark_on_scalp,
+    systemic,
+    task_of,
+)
+from decoders.words import word_of
+
+CHROMOPHORES = ("HbO", "HbR")
+_BAND = (0.01, 0.5)  # Hz, in which the regressors of the scalp are chosen
+_ESTIMATES, _CURVES = ("effect", "low", "high", "t", "p_value"), ("response", "response_low", "response_high")
+
+
+def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Found:
+    own, onsets, names = request.options, onsets_of(runs, request), long_names(runs[0])
+    duration, basis = own.get("duration", DURATION), word_of(own.get("basis", "canonical"))
+    require_word(basis, BASES, "basis")
+    require_span((0, duration), (0, 300), "duration", 0.1)
+    contrasts, rate = contrasts_of(list(onsets), request.contrasts), min(RATE, *(run.blood.sfreq for run in runs))
+    counts, parts, is_removed = {}, [], {}
+    for name, by_run in onsets.items():
+        counts[name] = sum(r.blood.holds(t + 4, t + 6) for r, times in zip(runs, by_run, strict=True) for t in times)
+        count_trials(counts[name], sum(map(len, by_run)), name, notes)
+    for run, times in zip(runs, zip(*onsets.values(), strict=True), strict=True):
+        count, nuisance = (
+            int(run.seconds * rate),
+            systemic(run, request.scalp, _BAND, task_of(run, times, duration, basis)),
+        )
+        values = resampled(run.blood.values[:, : len(names)], run.blood.sfreq, rate, count).reshape(-1, count)
+        others = values[:, :0] if nuisance is None else resampled(nuisance, BLOOD_RATE, rate, count)
+        parts.append(
+            Part(
+                values,
+                others.reshape(len(values), int(nuisance is not None), count),
+                run.blood.good_at(rate, count),
+                times,
+            )
+        )
+        is_removed[run.name] = nuisance is not None
+    remark_on_scalp(is_removed, request.scalp, notes)
+    found = fit_parts(
+        parts, rate, contrasts, duration, basis, word_of(own.get("fit", "robust")), word_of(own.get("noise", "ar"))
+    )
+    by_pair = {
+        key: found[key].reshape(len(contrasts), 2, len(names), *found[key].shape[2:]) for key in (*_ESTIMATES, *_CURVES)
+    }
+    facts = {"pairs": names, "probe": runs[0].probe, "n_trials": counts, "duration": duration, "basis": basis}
+    return found | by_pair | facts
+
+
+def conclude(people: People, request: Request, notes: list[str]) -> Findings:
+    contrasts, pairs = findings.alike(people, "contrasts", "classes"), findings.common(people, "pairs")
+    view, tables = dict(next(iter(people.values()))), {}
+    axes = {"contrast": contrasts, "chromophore": CHROMOPHORES, "pair": pairs}
+    if len(people) > 1:
+        effects, curves = (
+            np.array([findings.spread(own[key], own["pairs"], pairs, 2) for own in people.values()])
+            for key in ("effect", "response")
+        )
+        view |= mean_test(effects) | dict(zip(_CURVES, map(mean_test(curves).get, _ESTIMATES[:3]), strict=True))
+        tables["people"] = table({"person": list(people), **axes}, effect=effects)
+    view |= {"q_value": false_discovery(view["p_value"]), "pairs": pairs, "probe": findings.probe_of_all(people, pairs)}
+    summary, strongest = [], []
+    for at, name in enumerate(contrasts):
+        t, active = np.nan_to_num(view["t"][at]), view["q_value"][at] <= ALPHA
+        peak, (up, down) = int(np.abs(t[0]).argmax()), ((active & (sign * t > 0)).sum(axis=1) for sign in (1, -1))
+        strongest.append(
+            {"contrast": name, "pair": pairs[peak], "n_hbo_up": up[0], "n_hbo_down": down[0]}
+            | {"n_hbr_up": up[1], "n_hbr_down": down[1]}
+            | {key: view[key][at, 0, peak] for key in (*_ESTIMATES, "q_value")}
+        )
+        effect, low, high = (strongest[-1][key] for key in _ESTIMATES[:3])
+        summary.append(
+            f"{name}: of {len(pairs)} pairs, HbO is higher in {up[0]} and lower in {down[0]}, and HbR lower in "
+            f"{down[1]} and higher in {up[1]} (q ≤ 0.05). HbO is clearest at {pairs[peak]}: {effect:+.2f} µM "
+            f"({low:+.2f} to {high:+.2f})"
+        )
+    tables["pairs"] = table(axes, **{key: view[key] for key in (*_ESTIMATES, "q_value")})
+    tables["responses"] = table({**axes, "time_s": view["times"].tolist()}, **{key: view[key] for key in _CURVES})
+    return Findings(summary, {"contrasts": strongest}, tables, view)

@@ -1,0 +1,97 @@
+"""``bci analyze hrf``."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bci.analysis.methods import personal
+from bci.analysis.methods.arrays import Found
+from bci.analysis.methods.personal import BAND, METHODS, RATE
+from bci.analysis.methods.statistics import ALPHA, mean_test
+from bci.analysis.request import Request
+from bci.analysis.runs import Run
+from bci.analysis.studies.findings import Findings, People, chance, table
+from bci.analysis.studies.trials import (
+    count_trials,
+    long_blood,
+    long_names,
+    onsets_of,
+    pooled,
+    remark_on_scalp,
+    task_of,
+)
+from decoders.electrodes import over_the_strip
+from drivers.labels import channel_key
+
+SHAPE = ("time_to_peak_s", "mean_s", "undershoot_s", "peak_width_s", "undershoot_width_s", "a1", "b1", "a2", "b2", "c")
+_SCORES = ("r", "nrmse", "similarity", "task_correlation")
+_LINS = ("FC3", "C3", "CP3", "FC4", "C4", "CP4")
+_MOST_UNCHOSEN, _LEAST_R = 12, 0.3
+
+
+def _motor(names: Sequence[str]) -> np.ndarray:
+    """Of a large cap, Lin's six electrodes, or else those over the motor areas."""
+    keys = [*map(channel_key, names)]
+    choices = [np.isin(keys, _LINS) & (set(_LINS) <= {*keys}), over_the_strip(keys)] * (len(keys) > _MOST_UNCHOSEN)
+    return np.flatnonzero(next((own for own in choices if own.sum() > 1), np.ones(len(keys), bool)))
+
+
+def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Found:
+    duration, onsets = request.options.get("duration", 10.0), pooled(onsets_of(runs, request))
+    first, last = personal.trial_times(duration)[[0, -1]]
+    rows = np.arange(len(runs[0].eeg.names)) if "channels" in request.options else _motor(runs[0].eeg.names)
+    amplitudes, hbos, kept, is_removed, start = [], list[np.ndarray](), [], {}, 0.0
+    for run, times in zip(runs, onsets, strict=True):
+        before, after = long_blood(run, request.scalp, BAND, task_of(run, [times], duration))
+        hbo, is_removed[run.name] = (before if after is None else after)[0], after is not None
+        step = hbo[:, :20].mean(axis=1) - hbos[-1][:, -20:].mean(axis=1) if hbos else np.zeros(len(hbo))
+        hbos.append(hbo - step[:, None])  # the runs are joined, and a step would ring in the filter
+        amplitudes.append(personal.amplitudes(run.eeg.values[rows], run.eeg.sfreq, hbo.shape[1]))
+        kept += [start + t for t in times if all(own.holds(t + first, t + last + 0.5) for own in (run.eeg, run.blood))]
+        start += hbo.shape[1] / RATE
+    count_trials(len(kept), sum(map(len, onsets)), "", notes)
+    remark_on_scalp(is_removed, request.scalp, notes)
+    found = personal.personal(np.concatenate(amplitudes, axis=2), np.hstack(hbos), np.array(kept), duration, seed)
+    if found["p_value"] > ALPHA or found["r"][0].mean() < _LEAST_R:
+        notes.append(
+            "HbO does not clearly follow the task, so the fitted shape means little, and no window is advised."
+        )
+        found["fnirs_window"] = None
+    names = {
+        "channels": [runs[0].eeg.names[at] for at in rows],
+        "active": [long_names(runs[0])[at] for at in found["active"]],
+    }
+    return found | names | {"n_trials": len(kept), "duration": duration}
+
+
+def conclude(people: People, request: Request, notes: list[str]) -> Findings:
+    scores = {key: np.array([own[key].mean(axis=1) for own in people.values()]) for key in _SCORES}
+    means, first = {key: own.mean(axis=0) for key, own in scores.items()}, next(iter(people.values()))
+    shapes = [
+        {"person": name}
+        | {key: own[key] for key in (*SHAPE, "p_value", "fnirs_window", "active")}
+        | {"r": own["r"][0].mean()}
+        for name, own in people.items()
+    ]
+    figures: Found = {key: np.mean([own[key] for own in shapes]) for key in SHAPE[:5]} | {
+        key: means[key][0] for key in _SCORES[:2]
+    }
+    figures |= {key: first[key] if len(people) == 1 else None for key in ("p_value", "fnirs_window")}
+    tables = {"people": shapes, "methods": table({"method": METHODS}, **means)}
+    summary = [f"HbO's response to the task: {chance(first['p_value'])}"] * (len(people) == 1) + [
+        f"The response peaks after {figures['time_to_peak_s']:.1f} s{' on average' * (len(people) > 1)}; the canonical "
+        "one after 5 s",
+        f"In held-out trials it fits with r = {means['r'][0]:.2f}, the canonical one with {means['r'][1]:.2f}, and "
+        f"the average of channels and a band with {means['r'][2]:.2f}",
+    ]
+    if window := figures["fnirs_window"]:
+        summary.append(f"For this person's decoder: --fnirs-window {window[0]:g}:{window[1]:g}")
+    if len(people) > 1:
+        test = mean_test(np.array([own[:, :1] - own[:, 1:] for own in scores.values()]).swapaxes(0, 1))
+        columns = {
+            "difference": test["effect"],
+            "cohens_d": test["t"] / np.sqrt(len(people)),
+            "p_value": test["p_value"],
+        }
+        tables["comparisons"] = table({"score": _SCORES, "against": METHODS[1:]}, **columns)
+    return Findings(summary, figures, tables, {"people": people})

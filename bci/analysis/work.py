@@ -1,0 +1,47 @@
+"""Everything that is done for one person. It may run in another process, or on another machine."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from bci.analysis.cleaning.series import Removed
+from bci.analysis.methods.arrays import Found
+from bci.analysis.people import Files
+from bci.analysis.request import Request
+from bci.analysis.runs import read_run
+from bci.analysis.studies.trials import with_shared_channels
+from bci.errors import InputError
+from bci.jobs.common import job, one_thread
+
+
+class Outcome(NamedTuple):
+    found: Found
+    removed: list[tuple[str, Removed]]  # with the run's name
+    notes: list[str]
+    is_simulated: bool
+
+
+def study_of(request: Request) -> ModuleType:
+    return import_module(f"bci.analysis.studies.{request.name}")
+
+
+@job
+def _analysed(runs: Sequence[Files], request: Request, seed: int) -> Outcome:
+    notes: list[str] = []
+    with one_thread():
+        read = with_shared_channels([read_run(files, request, seed, notes) for files in runs], notes)
+        found = study_of(request).person(read, request, seed, notes)
+    removed = [(run.name, own) for run in read for own in run.removed]
+    return Outcome(found, removed, notes, any(run.is_simulated for run in read))
+
+
+def analyse_person(runs: Sequence[Files], request: Request, number: int, title: str) -> Outcome:
+    """``title`` begins each message about this person."""
+    try:
+        outcome = _analysed(runs, request, int(np.random.SeedSequence((request.seed, number)).generate_state(1)[0]))
+    except InputError as error:
+        raise InputError(f"{title}{error}") from None
+    return outcome._replace(notes=[title + note for note in outcome.notes])

@@ -1,0 +1,94 @@
+"""Signals with a known truth, for the analyses. They share no code with them. The tests use these too."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal, stats
+
+SFREQ, BLOOD_SFREQ = 128.0, 8.0
+
+
+class Signals(NamedTuple):
+    eeg: np.ndarray  # (n_channels, n_times) in µV
+    hbo: np.ndarray  # (n_pairs, n_times) in µM
+    onsets: np.ndarray = np.empty(0)
+    belt: np.ndarray = np.empty(0)
+
+
+def shaped(rng: np.random.Generator, shape: tuple[int, ...], sfreq: float, low: float, high: float) -> np.ndarray:
+    """Noise in a band, of variance 1."""
+    sos, margin = signal.butter(2, (low, high), "bandpass", fs=sfreq, output="sos"), round(3 * sfreq / (high - low))
+    noise = signal.sosfilt(sos, rng.standard_normal((*shape[:-1], shape[-1] + margin)))[..., margin:]
+    return np.asarray(noise / noise.std(axis=-1, keepdims=True))
+
+
+def pink(rng: np.random.Generator, shape: tuple[int, ...], exponent: float = 1.0) -> np.ndarray:
+    """Power that falls as 1/f to the ``exponent``, of variance 1. Its end does not join its start."""
+    spectrum = np.fft.rfft(rng.standard_normal((*shape[:-1], 2 * shape[-1])))
+    noise = np.fft.irfft(spectrum / (1.0 + np.arange(spectrum.shape[-1])) ** (exponent / 2))[..., : shape[-1]]
+    return np.asarray(noise / noise.std(axis=-1, keepdims=True))
+
+
+def stretched(values: np.ndarray, count: int) -> np.ndarray:
+    """From the blood's rate to the EEG's."""
+    return np.asarray(np.interp(np.arange(count) / SFREQ, np.arange(len(values)) / BLOOD_SFREQ, values))
+
+
+def background(rng: np.random.Generator, seconds: float, n_channels: int = 4, n_pairs: int = 4) -> Signals:
+    """Unrelated signals. The EEG is 1/f with wandering alpha; HbO has drift, Mayer waves, breath and pulse."""
+    n_eeg, n_blood = round(seconds * SFREQ), round(seconds * BLOOD_SFREQ)
+    alpha = shaped(rng, (n_eeg,), SFREQ, 9, 11) * stretched(np.exp(0.3 * pink(rng, (n_blood,), 1.5)), n_eeg)
+    eeg = (np.eye(n_channels) + 0.3) @ (8 * pink(rng, (n_channels, n_eeg))) + np.outer(
+        rng.uniform(1, 4, n_channels), alpha
+    )
+    waves = [shaped(rng, (n_blood,), BLOOD_SFREQ, *band) for band in ((0.08, 0.12), (0.2, 0.3), (1.0, 1.2))]
+    hbo = rng.uniform(0.5, 1.5, (n_pairs, 3)) * [0.15, 0.08, 0.2] @ waves + 0.4 * pink(rng, (n_pairs, n_blood), 1.5)
+    return Signals(eeg, hbo + rng.normal(0, 0.05, hbo.shape))
+
+
+def through(drive: np.ndarray, peak: float, shape: float, undershoot: float = 0.0) -> np.ndarray:
+    """``drive`` at the blood's rate, after a gamma response that is highest ``peak`` seconds later."""
+    seconds = np.arange(32 * BLOOD_SFREQ) / BLOOD_SFREQ
+    kernel = stats.gamma.pdf(seconds, shape, scale=peak / (shape - 1)) - undershoot * stats.gamma.pdf(seconds, 15)
+    return np.asarray(signal.lfilter(kernel / BLOOD_SFREQ, 1, drive))
+
+
+def blocks(rng: np.random.Generator, n_trials: int, duration: float = 10.0) -> tuple[np.ndarray, np.ndarray]:
+    """Onsets 28 to 32 s apart, and the task at the blood's rate, with an effort that varies."""
+    onsets = np.cumsum(rng.uniform(28, 32, n_trials)) - 10
+    times = np.arange(round((onsets[-1] + 30) * BLOOD_SFREQ))[:, None] / BLOOD_SFREQ
+    return onsets, ((times >= onsets) & (times < onsets + duration)) @ rng.uniform(0.7, 1.3, n_trials)
+
+
+def resting(rng: np.random.Generator, seconds: float = 900, delay: float = 8.0) -> Signals:
+    """Alpha's power takes HbO down ``delay`` seconds later. Beta's follows alpha's in part, and moves no blood."""
+    eeg, hbo, *_ = background(rng, seconds)
+    slow = shaped(rng, (2, hbo.shape[1]), BLOOD_SFREQ, 0.01, 0.15)
+    sizes = [stretched(np.exp(0.4 * own), eeg.shape[1]) for own in (slow[0], 0.75 * slow[0] + 0.66 * slow[1])]
+    alpha, beta = (
+        size * shaped(rng, size.shape, SFREQ, *band) for size, band in zip(sizes, ((9, 12), (18, 26)), strict=True)
+    )
+    dip = through(stats.zscore((alpha**2).reshape(hbo.shape[1], -1).mean(axis=1)), delay, 10)
+    gains = rng.uniform(0.5, 1, (len(eeg), 1))
+    return Signals(eeg + gains * (12 * alpha + 5 * beta), hbo - 0.15 * stats.zscore(dip))
+
+
+def coupled(rng: np.random.Generator, seconds: float = 600, *, neural: float = 0.3, breath: float = 0.0) -> Signals:
+    """A slow wave of the first pair modulates 30-35 Hz in the first channel. Breathing modulates 15-20 Hz in all."""
+    eeg, hbo, *_ = background(rng, seconds)
+    wave, belt = (shaped(rng, hbo.shape[1:], BLOOD_SFREQ, *band) for band in ((0.07, 0.16), (0.18, 0.32)))
+    fast = [shaped(rng, eeg.shape[1:], SFREQ, *band) for band in ((31, 34), (16, 19))]
+    eeg[0] += 3 * fast[0] * np.exp(neural * stretched(wave, eeg.shape[1]))
+    eeg += 3 * fast[1] * np.exp(breath * stretched(belt, eeg.shape[1]))
+    hbo[0] += 0.3 * wave
+    hbo += [0.3 * np.roll(belt, late) for late in rng.integers(4, 20, len(hbo))]
+    return Signals(eeg, hbo, belt=belt + rng.normal(0, 0.05, len(belt)))
+
+
+def tapping(rng: np.random.Generator, peak: float, n_trials: int = 15) -> Signals:
+    """A task weakens mu and beta, mostly in three of six channels, and raises HbO in three of six pairs."""
+    onsets, task = blocks(rng, n_trials)
+    eeg, hbo, *_ = background(rng, len(task) / BLOOD_SFREQ, 6, 6)
+    rhythms = sum(size * shaped(rng, eeg.shape[1:], SFREQ, *band) for size, band in ((8, (10, 13)), (4, (18, 24))))
+    eeg += np.outer([0.6, 1, 0.6, 0.1, 0.2, 0.1], rhythms * (1 - 0.5 * stretched(task, eeg.shape[1])))
+    return Signals(eeg, hbo + np.outer([1, 0.8, 0.8, 0.2, 0, 0], through(task, peak, 6, 0.2)), onsets)
