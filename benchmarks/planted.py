@@ -1,11 +1,22 @@
-"""Signals with a known truth, for the analyses. They share no code with them. The tests use these too."""
+"""Signals with a known truth, made without any code of the analyses. The tests use these too."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import signal, stats
 
+from bci.analysis.options import Options
+from bci.analysis.request import Request
+from bci.analysis.studies.findings import Findings
+from bci.analysis.work import outcome_of, study_of
+from drivers.base import text_samples
+from drivers.recording import Recording, Stream
+from drivers.stream import Channel, Kind, StreamInfo, text_stream
+
 SFREQ, BLOOD_SFREQ = 128.0, 8.0
+NAMES = ("FC3", "C3", "CP3", "FC4", "C4", "CP4", "Cz", "Pz")
 
 
 class Signals(NamedTuple):
@@ -92,3 +103,42 @@ def tapping(rng: np.random.Generator, peak: float, n_trials: int = 15) -> Signal
     rhythms = sum(size * shaped(rng, eeg.shape[1:], SFREQ, *band) for size, band in ((8, (10, 13)), (4, (18, 24))))
     eeg += np.outer([0.6, 1, 0.6, 0.1, 0.2, 0.1], rhythms * (1 - 0.5 * stretched(task, eeg.shape[1])))
     return Signals(eeg, hbo + np.outer([1, 0.8, 0.8, 0.2, 0, 0], through(task, peak, 6, 0.2)), onsets)
+
+
+def streams_of(signals: Signals, labels: Sequence[str] = (), n_short: int = 0) -> list[Stream]:
+    """The signals that there are, as a recording's. HbR mirrors HbO, and the last ``n_short`` pairs are short."""
+    pairs = [(at + 1, 8.0 if at >= len(signals.hbo) - n_short else 30.0) for at in range(len(signals.hbo))]
+    light = [
+        Channel(
+            name=f"S{n}_D{n} {kind}", type=kind, source=f"S{n}", detector=f"D{n}", distance=mm, position=(30 * n, 0, 0)
+        )
+        for n, mm in pairs
+        for kind in ("hbo", "hbr")
+    ]
+    hbr = -0.3 * signals.hbo + 0.03 * pink(np.random.default_rng(len(signals.hbo.T)), signals.hbo.shape)
+    parts: list[tuple[Kind, float, list[Channel], np.ndarray]] = [
+        ("eeg", SFREQ, [Channel(name=name, type="eeg") for name in NAMES[: len(signals.eeg)]], signals.eeg),
+        ("fnirs", BLOOD_SFREQ, light, np.stack((signals.hbo, hbr), axis=1).reshape(len(light), -1)),
+        ("aux", BLOOD_SFREQ, [Channel(name="Resp")], signals.belt[None]),
+    ]
+    streams = [
+        Stream(
+            StreamInfo(name=kind, kind=kind, sfreq=sfreq, channels=tuple(channels), dtype="float64"),
+            np.ascontiguousarray(values.T),
+            np.arange(values.shape[1]) / sfreq,
+        )
+        for kind, sfreq, channels, values in parts
+        if values.size
+    ]
+    cues = text_samples(list(labels) or ["go"] * len(signals.onsets))
+    return streams + [Stream(text_stream("cues"), cues, signals.onsets)] * bool(len(cues))
+
+
+def analysed(name: str, people: Sequence[list[Stream]], **options: Any) -> Findings:
+    """As ``bci analyze`` does it, cleaning included, with one recording in memory for each person."""
+    request = Request(name, cast(Options, options))
+    found = {
+        str(at): outcome_of([Recording(Path("planted"), streams)], request, at, []).found
+        for at, streams in enumerate(people)
+    }
+    return cast(Findings, study_of(request).conclude(found, request, []))

@@ -49,7 +49,8 @@ class Run:
     removed: list[Removed] = field(default_factory=list)
 
 
-def _recording(files: Sequence[Path], request: Request, notes: list[str]) -> Recording:
+def read_run(files: Sequence[Path], request: Request, notes: list[str]) -> Recording:
+    """On one timeline. Of two files, it is called by both names."""
     recordings = [for_training(read_recording(path, request.corrections)) for path in files]
     for own in recordings:
         own.streams = on_one_timeline([s for s in own.streams if s.info.kind == "markers" or s.info.sfreq], own.notes)
@@ -60,7 +61,7 @@ def _recording(files: Sequence[Path], request: Request, notes: list[str]) -> Rec
         f"{1000 * fit['max_residual']:.0f} ms."
         for fit in fits
     ]
-    return Recording(files[0], streams)
+    return Recording(files[0].with_name(" + ".join(path.name for path in files)), streams)
 
 
 def _chosen(recording: Recording, request: Request, notes: list[str]) -> dict[str, Stream]:
@@ -106,8 +107,7 @@ def _eeg_settings(info: StreamInfo, request: Request) -> Settings:
     return replace(request.settings, reference=("AVERAGE",)) if is_whole and is_free else request.settings
 
 
-def read_run(files: Sequence[Path], request: Request, seed: int, notes: list[str]) -> Run:
-    recording = _recording(files, request, notes)
+def cleaned(recording: Recording, request: Request, seed: int, notes: list[str]) -> Run:
     try:
         streams = _chosen(recording, request, notes)
         span = max(s.stamps[0] for s in streams.values()), min(s.stamps[-1] for s in streams.values())
@@ -117,7 +117,7 @@ def read_run(files: Sequence[Path], request: Request, seed: int, notes: list[str
                 f"analysis needs minutes, and takes {MOST_HOURS} hours a file at most."
             )
         markers = [(time - span[0], label) for time, label in distinct_markers(recording.streams)]
-        run = Run(" + ".join(path.name for path in files), seconds, markers, is_simulated(recording))
+        run = Run(recording.path.name, seconds, markers, is_simulated(recording))
         if eeg := streams.get("eeg"):
             run.eeg, removed = clean_eeg(eeg, span, request.steps, _eeg_settings(eeg.info, request), seed)
             run.removed.append(removed)
@@ -128,7 +128,7 @@ def read_run(files: Sequence[Path], request: Request, seed: int, notes: list[str
             run.aux, run.probe = _aux(recording.streams, request.aux, span, run.blood), light.info
             run.removed.append(removed)
     except (InputError, DecoderError) as error:
-        raise InputError(f"'{files[0]}': {error}") from None
+        raise InputError(f"'{recording.path}': {error}") from None
     late = span[0] - next(iter(streams.values())).stamps[0]
     for removed in run.removed:
         series = run.eeg if removed.modality == "eeg" else run.blood

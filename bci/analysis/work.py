@@ -1,6 +1,6 @@
 """Everything that is done for one person. It may run in another process, or on another machine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import NamedTuple
@@ -11,10 +11,11 @@ from bci.analysis.cleaning.series import Removed
 from bci.analysis.methods.arrays import Found
 from bci.analysis.people import Files
 from bci.analysis.request import Request
-from bci.analysis.runs import read_run
+from bci.analysis.runs import cleaned, read_run
 from bci.analysis.studies.trials import with_shared_channels
 from bci.errors import InputError
 from bci.jobs.common import job, one_thread
+from drivers.recording import Recording
 
 
 class Outcome(NamedTuple):
@@ -29,19 +30,19 @@ def study_of(request: Request) -> ModuleType:
 
 
 @job
-def _analysed(runs: Sequence[Files], request: Request, seed: int) -> Outcome:
-    notes: list[str] = []
+def outcome_of(recordings: Iterable[Recording], request: Request, seed: int, notes: list[str]) -> Outcome:
     with one_thread():
-        read = with_shared_channels([read_run(files, request, seed, notes) for files in runs], notes)
-        found = study_of(request).person(read, request, seed, notes)
-    removed = [(run.name, own) for run in read for own in run.removed]
-    return Outcome(found, removed, notes, any(run.is_simulated for run in read))
+        runs = with_shared_channels([cleaned(own, request, seed, notes) for own in recordings], notes)
+        found = study_of(request).person(runs, request, seed, notes)
+    removed = [(run.name, own) for run in runs for own in run.removed]
+    return Outcome(found, removed, notes, any(run.is_simulated for run in runs))
 
 
 def analyse_person(runs: Sequence[Files], request: Request, number: int, title: str) -> Outcome:
     """``title`` begins each message about this person."""
+    seed, notes = int(np.random.SeedSequence((request.seed, number)).generate_state(1)[0]), list[str]()
     try:
-        outcome = _analysed(runs, request, int(np.random.SeedSequence((request.seed, number)).generate_state(1)[0]))
+        outcome = outcome_of((read_run(files, request, notes) for files in runs), request, seed, notes)
     except InputError as error:
         raise InputError(f"{title}{error}") from None
     return outcome._replace(notes=[title + note for note in outcome.notes])

@@ -34,7 +34,7 @@ def _read(stream: Stream, columns: Sequence[int], start: float, end: float) -> t
         values = np.zeros(len(values)) if own is None else values - values.mean()
         values = signal.resample_poly(values, 1, step, padtype="line") if step > 1 else values
         rows.append(zero_phase(values, grid.sfreq / step, _HIGH_PASS))
-    names = [stream.info.channels[at].name for at in columns]
+    names = [stream.info.channels[at].name.rstrip(".") for at in columns]
     return Series(np.array(rows), grid.sfreq / step, names, grid.holes[::step].copy()), lacking
 
 
@@ -113,9 +113,8 @@ def clean_eeg(
     for reason, failing in (("Flat or non-finite", ~works & is_scalp), ("Noisy", is_noisy)):
         removed.steps += [f"{reason}: {listing(np.array(eeg.names)[failing].tolist(), 20)}."] * bool(failing.any())
     works &= ~is_noisy
-    eeg.bad |= widened(
-        np.array([lacking[at] for at in np.flatnonzero(works & is_scalp)]).any(axis=0), _MARGIN * eeg.sfreq
-    )
+    gaps = np.array([lacking[at] for at in np.flatnonzero(works & is_scalp)])
+    eeg.bad |= widened(gaps.max(axis=0), _MARGIN * eeg.sfreq)
     for what in ("eyes", "muscle"):
         if what in steps and (~eeg.bad).sum() > 10 * eeg.sfreq:
             _subtract(eeg, cap, works, what, seed, removed)

@@ -19,7 +19,7 @@ def partners(slow: np.ndarray, pairs: Sequence[Pair], task: np.ndarray, good: np
     chosen = []
     for pair, own in zip(pairs, rest, strict=True):
         if not pair.short:
-            near = shorts[nearest_shorts(pair, [pairs[at] for at in shorts])] if how == "nearest" else shorts
+            near = shorts[nearest_shorts(pair, [pairs[at] for at in shorts.tolist()])] if how == "nearest" else shorts
             chosen.append(int(near[np.argmax(np.abs(rest[near] @ own))]))
     return chosen
 

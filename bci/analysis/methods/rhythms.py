@@ -68,6 +68,7 @@ def changes(
         "percent": percent(total),
         "band_percent": courses,
         "window_percent": courses[..., inside(times, window)].mean(axis=-1),
+        "levels": decibels[..., inside(times, window)],
         "decibels": (decibels - decibels[..., before].mean(axis=-1, keepdims=True))[..., inside(times, window)],
     }
 

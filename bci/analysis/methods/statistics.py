@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def cluster_test(
     test = mne_stats.permutation_cluster_1samp_test if second is None else mne_stats.permutation_cluster_test
     groups = [own.reshape(len(own), -1) for own in (first, second) if own is not None]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of there being no cluster, and of the seed's name in some releases
+        warnings.simplefilter("ignore")  # of there being no cluster
         t, clusters, chances, _ = test(
             groups[0] if second is None else groups,
             threshold=stats.t.isf(ALPHA if tail else ALPHA / 2, freedom),
@@ -60,10 +61,10 @@ def cluster_test(
             tail=tail,
             stat_fun=t_values,
             adjacency=mne_stats.combine_adjacency(*parts),
-            seed=seed,
             out_type="mask",
             buffer_size=None,
             verbose="error",
+            **{"rng" if "rng" in signature(test).parameters else "seed": seed},  # MNE has renamed it
         )
     found = [
         {"mask": mask.reshape(shape), "t_sum": float(t[mask].sum()), "p_value": float(chance)}

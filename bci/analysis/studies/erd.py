@@ -39,9 +39,9 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
     return {"channels": runs[0].eeg.names, "classes": list(onsets), "n_trials": counts, "by_class": by_class}
 
 
-def _observations(people: People, name: str, channels: Sequence[str]) -> np.ndarray:
+def _observations(people: People, name: str, key: str, channels: Sequence[str]) -> np.ndarray:
     """A person's trials, or each person's mean. A channel that someone lacks counts as no change in them."""
-    each = [findings.spread(p["by_class"][name]["decibels"], p["channels"], channels, 1) for p in people.values()]
+    each = [findings.spread(p["by_class"][name][key], p["channels"], channels, 1) for p in people.values()]
     return np.asarray(each[0] if len(each) == 1 else np.nan_to_num([own.mean(axis=0) for own in each]))
 
 
@@ -57,9 +57,14 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
     first = next(iter(people.values()))["by_class"][classes[0]]
     times, tested = first["times"], first["times"][inside(first["times"], window)].round(3)
     adjacency = (findings.adjacency_of(findings.cap_of(channels)), None, True)
-    observed, tests = [_observations(people, name, channels) for name in classes], {}
+    tests = {}
     for name, weights in contrasts_of(classes, request.contrasts).items():
-        one, other = observed[weights.argmax()], observed[weights.argmin()] if weights.min() < 0 else None
+        if name in classes:
+            one, other = _observations(people, name, "decibels", channels), None
+        else:  # a baseline would only add its noise to a difference between classes
+            one, other = (
+                _observations(people, classes[at], "levels", channels) for at in (weights.argmax(), weights.argmin())
+            )
         one, other = (one - other, None) if other is not None and len(people) > 1 else (one, other)
         tests[name] = cluster_test(one, other, adjacency, request.permutations, request.seed)
     view = {
@@ -75,7 +80,7 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
             "end_s": members(own["mask"], 2, tested)[-1],
             "t_sum": own["t_sum"],
             "p_value": own["p_value"],
-            "channels": members(own["mask"], 0, channels),
+            "channels": members(own["mask"], 0, channels, most=True),
         }
         for name, found in tests.items()
         for at, own in enumerate(found)

@@ -92,13 +92,12 @@ def cap_of(names: Sequence[str]) -> StreamInfo:
 
 
 def probe_of_all(people: People, names: Sequence[str]) -> StreamInfo:
-    """A probe with the pairs ``names``, each as the first person who has it."""
+    """The pairs ``names`` at their places, each as in the first person who has it."""
     channels: dict[str, list[Channel]] = {}
     for own in people.values():
         sites = Sites(own["probe"])
         for name, columns in zip(sites.names, sites.columns, strict=True):
             channels.setdefault(channel_key(name), [own["probe"].channels[at] for at in columns])
-    # The long pairs alone may be of two kinds of light, which no one stream is: places are all that count here.
     firsts = [channels[channel_key(name)][0] for name in names]
     return StreamInfo(
         name="",
@@ -119,6 +118,8 @@ def adjacency_of(info: StreamInfo) -> Any:
     return neighbours(places) if is_head or (sites.pairs and all(pair.position for pair in sites.pairs)) else None
 
 
-def members(mask: np.ndarray, axis: int, labels: Sequence[Any]) -> list[Any]:
-    """The ``labels`` along ``axis`` that a cluster touches."""
-    return [label for label, own in zip(labels, np.moveaxis(mask, axis, 0), strict=True) if own.any()]
+def members(mask: np.ndarray, axis: int, labels: Sequence[Any], *, most: bool = False) -> list[Any]:
+    """The ``labels`` along ``axis`` that a cluster touches: in their own order, or those it holds ``most`` of first."""
+    counts = np.moveaxis(mask, axis, 0).reshape(len(labels), -1).sum(axis=1)
+    order = np.argsort(-counts, kind="stable") if most else np.arange(len(labels))
+    return [labels[at] for at in order if counts[at]]

@@ -57,6 +57,8 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
             "HbO does not clearly follow the task, so the fitted shape means little, and no window is advised."
         )
         found["fnirs_window"] = None
+    elif not 3.01 < found["mean_s"] < 6.99:
+        notes.append("The response's mean time is at the limit of 3 to 7 s, and may truly lie beyond it.")
     names = {
         "channels": [runs[0].eeg.names[at] for at in rows],
         "active": [long_names(runs[0])[at] for at in found["active"]],

@@ -114,7 +114,7 @@ def _group(people: People, view: Found, request: Request) -> tuple[dict[Any, Fou
         rows += [
             {"stage": which[0], "period": which[1], "t_sum": own["t_sum"], "p_value": own["p_value"]}
             | {"band": band_name(((bands := members(own["mask"], 2, view["bands"]))[0][0], bands[-1][1]))}
-            | {key: members(own["mask"], axis, view[key]) for axis, key in enumerate(("channels", "pairs"))}
+            | {key: members(own["mask"], axis, view[key], most=True) for axis, key in enumerate(("channels", "pairs"))}
             for at, own in enumerate(clusters)
             if at < _MOST_CLUSTERS or own["p_value"] <= ALPHA
         ]

@@ -56,7 +56,9 @@ def draw_maps(
         if marked is not None:
             size = 5 if layout.is_smooth else 1.25 * layout.dot_size**0.5
             panel.plot(*layout.places[marked[at]].T, "ko", markerfacecolor="none", markersize=size)
-    figure.colorbar(shown, ax=list(own), shrink=0.8, label=unit)
+    bar = figure.colorbar(shown, ax=list(own), shrink=0.8, label=unit)
+    if (values >= 0).all():
+        bar.ax.set_ylim(bottom=0)
 
 
 def maps(layout: Layout, values: np.ndarray, titles: Sequence[str], unit: str, **keywords: Any) -> Figure:

@@ -18,11 +18,11 @@ def sections(findings: Findings) -> Iterator[Section]:
     for name, weights in view["contrasts"].items():
         values, marked = np.tensordot(weights, percents, 1).T, np.zeros(percents.shape[:0:-1], bool)
         for cluster in view["tests"][name]:
-            marked |= cluster["mask"].any(axis=2).T & (cluster["p_value"] <= ALPHA)
+            marked |= (cluster["mask"].mean(axis=2).T >= 1 / 3) & (cluster["p_value"] <= ALPHA)
         figures = [
             maps(layout, values, view["bands"], "Change of power, %", marked=marked, reach=min(reach_of(percents), 100))
         ]
-        caption = f"The mean of the window. Rings mark the channels of significant clusters. {orientation(layout)}"
+        caption = f"The mean of the window. Rings: in a significant cluster for a third of it. {orientation(layout)}"
         if name in view["percent"]:
             at = int(values[0].argmin())
             figure, (left, right) = panels(2)

@@ -16,7 +16,7 @@ from bci.reports.page import BLUE, ORANGE
 
 def _components(own: Found) -> Section:
     at, (figure, (left, middle, right)) = int(np.abs(own["loadings"]).argmax()), panels(3)
-    draw_maps(figure, [left], Layout(cap_of(own["channels"]), own["channels"]), own["spatial"].T[[at]], [""], "Weight")
+    draw_maps(figure, [left], Layout(cap_of(own["channels"]), own["channels"]), own["spatial"].T[[at]], [""], "")
     freqs = FREQS[: len(own["spectral"])]
     middle.plot(freqs, own["spectral"], color="#cccccc", linewidth=0.8)
     middle.plot(freqs, own["spectral"][:, at], color=BLUE)

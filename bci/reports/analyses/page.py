@@ -37,7 +37,15 @@ def _cell(value: Any) -> str:
     if isinstance(value, list):
         return listing([*map(_cell, value)], 12)
     if isinstance(value, float):
-        return "-" if not math.isfinite(value) else f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        return (
+            "-"
+            if not math.isfinite(value)
+            else f"{value:.0f}"
+            if abs(value) >= 100
+            else f"{value:.3f}"
+            if abs(value) > 9e-4 and abs(value) < 1
+            else f"{value:.3g}"
+        )
     return "-" if value is None else str(value)
 
 

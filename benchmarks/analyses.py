@@ -1,0 +1,202 @@
+"""Whether the analyses find what has been planted, and what they find in real recordings.
+
+Name the parts to run (lag, pac, speed, hrf, real), or none for all. All but the last are simulated.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import planted
+from common import CLASSES, DATA, mean_and_interval, run_parts, runs
+from planted import analysed, coupled, resting, streams_of, tapping
+from scipy.signal import butter, hilbert, sosfiltfilt
+
+import bci
+from bci import analysis
+from bci.analysis.methods import coupling
+from bci.layouts import probe_of
+from decoders.probe import pair_unmixing
+from drivers.files import read_recording
+
+N_PEOPLE = 24
+
+
+def _rngs() -> list[np.random.Generator]:
+    return np.random.default_rng(100).spawn(N_PEOPLE)
+
+
+def _lag_of(people: list[Any]) -> tuple[str, float, float, float]:
+    """Band, lag, p, and how far beta's correlation falls."""
+    found = analysed("lag", people)
+    beta = next(row for row in found.tables["bands"] if row["band"] == "beta")
+    figures = found.figures
+    return (
+        figures["peak_band"],
+        figures["peak_lag_s"],
+        figures["p_value"],
+        1 - abs(beta["deconvolved"] / beta["correlation"]),
+    )
+
+
+def lag() -> None:
+    people = [streams_of(resting(rng)) for rng in _rngs()]
+    for half in (people[:12], people[12:]):
+        print("Twelve people: {} at {:.2f} s, p = {:.3f}; beta falls by {:.0%}".format(*_lag_of(half)))
+    bands, *figures = zip(*(_lag_of([person]) for person in people), strict=True)
+    lags, chances, falls = map(np.array, figures)
+    print(f"Each of {N_PEOPLE}: alpha in {bands.count('alpha')}, p <= 0.05 in {(chances <= 0.05).sum()}")
+    print(
+        f"  lag {mean_and_interval(list(lags))}, median error {np.median(abs(lags - 8)):.2f} s, within 1 s in {(abs(lags - 8) <= 1).sum()}"
+    )
+    print(f"  beta falls by a median of {np.median(falls):.0%}, and by 70 % or more in {(falls >= 0.7).sum()}")
+
+
+def pac_person(rng: np.random.Generator) -> list[bool]:
+    both, breath = (analysed("pac", [streams_of(coupled(rng, neural=size, breath=0.3))]).figures for size in (0.3, 0))
+    return [
+        both["p_value"] <= 0.05 and both["peak_band_hz"] == [30, 35],
+        breath["before"]["p_value"] <= 0.05 and breath["before"]["peak_band_hz"] == [15, 20],
+        breath["after"]["p_value"] <= 0.05,
+    ]
+
+
+def pac() -> None:
+    with ProcessPoolExecutor() as pool:
+        counts = np.sum(list(pool.map(pac_person, _rngs())), axis=0)
+    titles = ("The planted band, beside coupling to the breath", "The breath's alone, as recorded", "  after tCCA")
+    print(*(f"{title:50}found in {count} of {N_PEOPLE}" for title, count in zip(titles, counts, strict=True)), sep="\n")
+
+
+def by_tensorpac(phases: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """Tort's index (n_pairs, n_series), of (n_pairs, n_times) and (n_series, n_times)."""
+    from tensorpac.methods import modulation_index
+
+    return np.asarray(modulation_index(phases[:, None], amplitudes[:, None], coupling.N_BINS)[..., 0].T)
+
+
+def plain_loop(eeg: np.ndarray, hbo: np.ndarray, sfreq: float, n_surrogates: int) -> np.ndarray:
+    """The study's steps in SciPy and NumPy, at the EEG's rate: (1 + n_surrogates, n_channels, n_pairs, n_bands)."""
+
+    def transformed(values: np.ndarray, band: Any, order: int) -> np.ndarray:
+        return np.asarray(hilbert(sosfiltfilt(butter(order, band, "bandpass", fs=sfreq, output="sos"), values)))
+
+    bins = ((np.angle(transformed(hbo, coupling.PHASE_BAND, 3)) + np.pi) / (2 * np.pi) * 18).astype(int) % 18
+    counts, bands = [np.bincount(own) for own in bins], coupling.bands_for(sfreq, None)
+    shifts = np.r_[0, np.random.default_rng(0).integers(len(eeg.T) // 10, len(eeg.T) * 9 // 10, n_surrogates)]
+    indices = np.empty((len(shifts), len(eeg), len(hbo), len(bands)))
+    for channel, band in np.ndindex(len(eeg), len(bands)):
+        amplitude = np.abs(transformed(eeg[channel], bands[band], 5))
+        for at, shift in enumerate(shifts):
+            moved = np.roll(amplitude, shift)
+            for pair, own in enumerate(bins):
+                shares = np.bincount(own, moved) / counts[pair]
+                shares /= shares.sum()
+                indices[at, channel, pair, band] = 1 + shares @ np.log(shares) / np.log(18)
+    return indices
+
+
+_MEASURED = """
+import resource, sys
+from bci.cli import main
+main(sys.argv[1:])
+print(f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
+"""
+
+
+def speed() -> None:
+    """McLinden's size, as one FIF file, through the command. Memory is measured on Linux."""
+    rng, sfreq, count = np.random.default_rng(0), 256.0, 36 * 60 * 256
+    names = ["Fpz", "AFz", "F5", "F6", "FCz", "FC3", "FC4", "Cz", "C5", "C6", "TTP7h", "TTP8h", "TPP7h", "TPP8h", "Pz"]
+    eeg, slow = 10 * planted.pink(rng, (15, count)), planted.background(rng, 36 * 60, 1, 14).hbo
+    hbo = np.array([np.interp(np.arange(count) / 32, np.arange(len(row)), row) for row in slow])
+    info = mne.create_info(
+        [*names, *(f"S{n}_D{n} {kind}" for kind in ("hbo", "hbr") for n in range(1, 15)), "Resp"],
+        sfreq,
+        ["eeg"] * 15 + ["hbo"] * 14 + ["hbr"] * 14 + ["resp"],
+    )
+    raw = mne.io.RawArray(
+        1e-6 * np.vstack((eeg, hbo, -0.3 * hbo, planted.shaped(rng, (count,), sfreq, 0.2, 0.3))), info, verbose="error"
+    )
+    raw.set_annotations(mne.Annotations(np.arange(20, 36 * 60 - 30, 30), 15, "block"))
+    with tempfile.TemporaryDirectory() as folder:
+        raw.save(path := Path(folder) / "big_raw.fif", verbose="error")
+        start, command = time.perf_counter(), ["analyze", "pac", str(path), "--report", str(path.with_suffix(".html"))]
+        memory = subprocess.check_output([sys.executable, "-c", _MEASURED, *command], text=True).splitlines()[-1]
+        print(f"The command, with cleaning, tCCA, task, rest and report: {time.perf_counter() - start:.0f} s, {memory}")
+    start = time.perf_counter()
+    analysis.pac(eeg, sfreq, hbo, sfreq)
+    print(f"The function on all of it: {time.perf_counter() - start:.1f} s")
+    part, seconds = (eeg[:3, : count // 6], hbo[:, : count // 6]), [time.perf_counter()]
+    ours = analysis.pac(part[0], sfreq, part[1], sfreq)["index"]
+    seconds.append(time.perf_counter())
+    theirs = plain_loop(*part, sfreq, 200)[0]
+    own, other = np.diff([*seconds, time.perf_counter()])
+    alike = np.corrcoef(ours.ravel(), theirs.ravel())[0, 1]
+    print(
+        f"3 channels for 6 minutes: {own:.2f} s against a plain loop's {other:.1f} s, ratio {other / own:.0f}; r = {alike:.3f}"
+    )
+
+
+def hrf_person(rng: np.random.Generator) -> tuple[float, list[dict[str, Any]]]:
+    peak = rng.uniform(3, 5.7)
+    found = analysed("hrf", [streams_of(tapping(rng, peak, 30))])
+    return found.figures["time_to_peak_s"] - peak, found.tables["methods"]
+
+
+def hrf() -> None:
+    with ProcessPoolExecutor() as pool:
+        errors, tables = zip(*pool.map(hrf_person, _rngs()), strict=True)
+    sizes = np.abs(errors)
+    print(
+        f"Time to peak: bias {mean_and_interval(errors)} s, mean error {sizes.mean():.2f} s, within 0.5 s in {(sizes <= 0.5).sum()} of {N_PEOPLE}"
+    )
+    for rows in zip(*tables, strict=True):
+        means = ", ".join(f"{key} {np.mean([row[key] for row in rows]):.3f}" for key in ("r", "nrmse", "similarity"))
+        lead = [own[0]["r"] - row["r"] for own, row in zip(tables, rows, strict=True)]
+        print(f"{rows[0]['method']:22}{means}; TRTD's lead in r {mean_and_interval(lead)}")
+
+
+def against_mne_nirs(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Our effects of HbO and those of MNE-NIRS, in µM: least squares, the SPM response, cosines to 0.01 Hz."""
+    from mne_nirs.experimental_design import make_first_level_design_matrix
+    from mne_nirs.statistics import run_glm
+
+    light, *_, cues = read_recording(path).streams
+    long = [(pair, group) for pair, group in zip(*probe_of(light.info), strict=True) if not pair.short]
+    densities = [-np.log(light.samples[:, [*map(light.info.channels.index, group)]]) for _, group in long]
+    blood = np.vstack([pair_unmixing(pair, {}) @ own.T for (pair, _), own in zip(long, densities, strict=True)])
+    names = [f"{pair.name} {kind}" for pair, _ in long for kind in ("hbo", "hbr")]
+    with mne.use_log_level("error"):
+        raw = mne.io.RawArray(1e-6 * blood, mne.create_info(names, light.info.sfreq, ["hbo", "hbr"] * len(long)))
+        raw.set_annotations(mne.Annotations(cues.stamps - light.stamps[0], 10, "tap"))
+        design = make_first_level_design_matrix(raw, stim_dur=10, hrf_model="spm", drift_model="cosine", high_pass=0.01)
+        theirs = 1e6 * np.array(run_glm(raw, design, noise_model="ols").theta())[::2, 0, 0]
+    rows = bci.analyze("glm", path, fit="ols", noise="white", scalp="none", clean="none")["pairs"]
+    return np.array([row["effect"] for row in rows if row["chromophore"] == "HbO"]), theirs
+
+
+def real() -> None:
+    result = bci.analyze("erd", runs(DATA / "eegmmidb" / "S007"), classes=CLASSES)
+    mu = {(row["class"], row["channel"]): row["percent"] for row in result["channels"] if row["band"] == "8-13 Hz"}
+    print(
+        *result["summary"],
+        *(f"Mu, {c}, {at}: {mu[c, at]:+.0f} %" for c in CLASSES.values() for at in ("C3", "C4")),
+        sep="\n",
+    )
+    for path in sorted(DATA.glob("fnirs-homer3-tapping/*/*.nirs")):
+        ours, theirs = against_mne_nirs(path)
+        print(path.name, *bci.analyze("glm", path)["summary"])
+        print(
+            f"  against MNE-NIRS: r = {np.corrcoef(ours, theirs)[0, 1]:.4f}, slope {ours @ theirs / (theirs @ theirs):.3f}"
+        )
+
+
+if __name__ == "__main__":
+    run_parts([lag, pac, speed, hrf, real], without_data=[lag, pac, speed, hrf])
