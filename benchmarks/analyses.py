@@ -52,9 +52,8 @@ def lag() -> None:
     bands, *figures = zip(*(_lag_of([person]) for person in people), strict=True)
     lags, chances, falls = map(np.array, figures)
     print(f"Each of {N_PEOPLE}: alpha in {bands.count('alpha')}, p <= 0.05 in {(chances <= 0.05).sum()}")
-    print(
-        f"  lag {mean_and_interval(list(lags))}, median error {np.median(abs(lags - 8)):.2f} s, within 1 s in {(abs(lags - 8) <= 1).sum()}"
-    )
+    errors = np.abs(lags - 8)
+    print(f"  lag {mean_and_interval(list(lags))}, median error {np.median(errors):.2f} s, most {errors.max():.2f} s")
     print(f"  beta falls by a median of {np.median(falls):.0%}, and by 70 % or more in {(falls >= 0.7).sum()}")
 
 
@@ -139,9 +138,8 @@ def speed() -> None:
     theirs = plain_loop(*part, sfreq, 200)[0]
     own, other = np.diff([*seconds, time.perf_counter()])
     alike = np.corrcoef(ours.ravel(), theirs.ravel())[0, 1]
-    print(
-        f"3 channels for 6 minutes: {own:.2f} s against a plain loop's {other:.1f} s, ratio {other / own:.0f}; r = {alike:.3f}"
-    )
+    print(f"3 channels for 6 minutes: {own:.2f} s against a plain loop's {other:.1f} s, ratio {other / own:.0f}")
+    print(f"  their indices correlate by {alike:.3f}")
 
 
 def hrf_person(rng: np.random.Generator) -> tuple[float, list[dict[str, Any]]]:
@@ -154,9 +152,8 @@ def hrf() -> None:
     with ProcessPoolExecutor() as pool:
         errors, tables = zip(*pool.map(hrf_person, _rngs()), strict=True)
     sizes = np.abs(errors)
-    print(
-        f"Time to peak: bias {mean_and_interval(errors)} s, mean error {sizes.mean():.2f} s, within 0.5 s in {(sizes <= 0.5).sum()} of {N_PEOPLE}"
-    )
+    print(f"Time to peak: bias {mean_and_interval(errors)} s, mean error {sizes.mean():.2f} s, most {sizes.max():.2f}")
+    print(f"  within 0.5 s in {(sizes <= 0.5).sum()} of {N_PEOPLE}")
     for rows in zip(*tables, strict=True):
         means = ", ".join(f"{key} {np.mean([row[key] for row in rows]):.3f}" for key in ("r", "nrmse", "similarity"))
         lead = [own[0]["r"] - row["r"] for own, row in zip(tables, rows, strict=True)]
@@ -175,8 +172,8 @@ def against_mne_nirs(path: Path) -> tuple[np.ndarray, np.ndarray]:
     names = [f"{pair.name} {kind}" for pair, _ in long for kind in ("hbo", "hbr")]
     with mne.use_log_level("error"):
         raw = mne.io.RawArray(1e-6 * blood, mne.create_info(names, light.info.sfreq, ["hbo", "hbr"] * len(long)))
-        raw.set_annotations(mne.Annotations(cues.stamps - light.stamps[0], 10, "tap"))
-        design = make_first_level_design_matrix(raw, stim_dur=10, hrf_model="spm", drift_model="cosine", high_pass=0.01)
+        raw.set_annotations(mne.Annotations(cues.stamps - light.stamps[0], 5, "tap"))
+        design = make_first_level_design_matrix(raw, stim_dur=5, hrf_model="spm", drift_model="cosine", high_pass=0.01)
         theirs = 1e6 * np.array(run_glm(raw, design, noise_model="ols").theta())[::2, 0, 0]
     rows = bci.analyze("glm", path, fit="ols", noise="white", scalp="none", clean="none")["pairs"]
     return np.array([row["effect"] for row in rows if row["chromophore"] == "HbO"]), theirs
@@ -193,9 +190,8 @@ def real() -> None:
     for path in sorted(DATA.glob("fnirs-homer3-tapping/*/*.nirs")):
         ours, theirs = against_mne_nirs(path)
         print(path.name, *bci.analyze("glm", path)["summary"])
-        print(
-            f"  against MNE-NIRS: r = {np.corrcoef(ours, theirs)[0, 1]:.4f}, slope {ours @ theirs / (theirs @ theirs):.3f}"
-        )
+        slope = ours @ theirs / (theirs @ theirs)
+        print(f"  against MNE-NIRS: r = {np.corrcoef(ours, theirs)[0, 1]:.4f}, slope {slope:.3f}")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,12 @@ from typing import Any
 from bci.analysis.options import ANALYSES, STEPS
 from bci.cli.values import factors, number, window
 
-_DURATIONS = {"glm": 10, "assr": 0.5, "pac": 15, "hrf": 10}
+_DURATIONS = {
+    "glm": "to the next marker, or 5",
+    "assr": "0.5",
+    "pac": "to the next marker, or 15",
+    "hrf": "to the next marker, or 10",
+}
 _BANDS = {"erd": "8:13,13:30", "pac": "5 Hz each, from 5 to 55"}
 
 

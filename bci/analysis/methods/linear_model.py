@@ -15,7 +15,9 @@ from bci.analysis.methods.statistics import false_discovery, interval
 from bci.errors import InputError
 
 RATE = 2.0  # Hz
-DURATION = 10.0
+DURATION = (
+    5.0  # seconds. Too short a task costs a little power, and too long a one takes the undershoot for the response
+)
 FITS, NOISES = ("robust", "ols"), ("ar", "white")
 _MEMORY = 10.0  # seconds of the noise's model: a Mayer wave
 _DRIFT = 0.01  # Hz

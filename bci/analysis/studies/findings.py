@@ -76,7 +76,7 @@ def alike(people: People, key: str, what: str) -> Any:
     first, *others = people.items()
     if differing := [name for name, own in others if not np.array_equal(own[key], first[1][key])]:
         raise InputError(
-            f"The {what} of {listing(differing)} differ from those of {first[0]}. Choose ones that all have."
+            f"The {what} of {listing(differing)} differ from those of {first[0]}. Set them with an option, so that all have the same."
         )
     return first[1][key]
 

@@ -16,8 +16,10 @@ from bci.analysis.studies.findings import Findings, People, table
 from bci.analysis.studies.trials import (
     BLOOD_RATE,
     count_trials,
+    duration_of,
     long_names,
     onsets_of,
+    pooled,
     remark_on_scalp,
     systemic,
     task_of,
@@ -31,7 +33,10 @@ _ESTIMATES, _CURVES = ("effect", "low", "high", "t", "p_value"), ("response", "r
 
 def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Found:
     own, onsets, names = request.options, onsets_of(runs, request), long_names(runs[0])
-    duration, basis = own.get("duration", DURATION), word_of(own.get("basis", "canonical"))
+    duration, basis = (
+        duration_of(runs, pooled(onsets), request, DURATION, notes),
+        word_of(own.get("basis", "canonical")),
+    )
     require_word(basis, BASES, "basis")
     require_span((0, duration), (0, 300), "duration", 0.1)
     contrasts, rate = contrasts_of(list(onsets), request.contrasts), min(RATE, *(run.blood.sfreq for run in runs))
@@ -68,6 +73,7 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
 
 def conclude(people: People, request: Request, notes: list[str]) -> Findings:
     contrasts, pairs = findings.alike(people, "contrasts", "classes"), findings.common(people, "pairs")
+    findings.alike(people, "duration", "task's lengths")
     view, tables = dict(next(iter(people.values()))), {}
     axes = {"contrast": contrasts, "chromophore": CHROMOPHORES, "pair": pairs}
     if len(people) > 1:
@@ -79,9 +85,15 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
         tables["people"] = table({"person": list(people), **axes}, effect=effects)
     view |= {"q_value": false_discovery(view["p_value"]), "pairs": pairs, "probe": findings.probe_of_all(people, pairs)}
     summary, strongest = [], []
+    # A class's pairs rank by their rise, and a difference's by its size.
+    hbo = np.nan_to_num(view["t"][:, 0])
+    view["ranks"] = [
+        np.argsort(-(t if name in view["n_trials"] else abs(t)), kind="stable")
+        for name, t in zip(contrasts, hbo, strict=True)
+    ]
     for at, name in enumerate(contrasts):
         t, active = np.nan_to_num(view["t"][at]), view["q_value"][at] <= ALPHA
-        peak, (up, down) = int(np.abs(t[0]).argmax()), ((active & (sign * t > 0)).sum(axis=1) for sign in (1, -1))
+        peak, (up, down) = view["ranks"][at][0], ((active & (sign * t > 0)).sum(axis=1) for sign in (1, -1))
         strongest.append(
             {"contrast": name, "pair": pairs[peak], "n_hbo_up": up[0], "n_hbo_down": down[0]}
             | {"n_hbr_up": up[1], "n_hbr_down": down[1]}
@@ -90,7 +102,7 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
         effect, low, high = (strongest[-1][key] for key in _ESTIMATES[:3])
         summary.append(
             f"{name}: of {len(pairs)} pairs, HbO is higher in {up[0]} and lower in {down[0]}, and HbR lower in "
-            f"{down[1]} and higher in {up[1]} (q ≤ 0.05). HbO is clearest at {pairs[peak]}: {effect:+.2f} µM "
+            f"{down[1]} and higher in {up[1]} (q ≤ 0.05). HbO stands out most at {pairs[peak]}: {effect:+.2f} µM "
             f"({low:+.2f} to {high:+.2f})"
         )
     tables["pairs"] = table(axes, **{key: view[key] for key in (*_ESTIMATES, "q_value")})

@@ -37,7 +37,8 @@ def _motor(names: Sequence[str]) -> np.ndarray:
 
 
 def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Found:
-    duration, onsets = request.options.get("duration", 10.0), pooled(onsets_of(runs, request))
+    onsets = pooled(onsets_of(runs, request))
+    duration = duration_of(runs, onsets, request, 10.0, notes)
     first, last = personal.trial_times(duration)[[0, -1]]
     rows = np.arange(len(runs[0].eeg.names)) if "channels" in request.options else _motor(runs[0].eeg.names)
     amplitudes, hbos, kept, is_removed, start = [], list[np.ndarray](), [], {}, 0.0
@@ -67,6 +68,7 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
 
 
 def conclude(people: People, request: Request, notes: list[str]) -> Findings:
+    findings.alike(people, "duration", "task's lengths")
     scores = {key: np.array([own[key].mean(axis=1) for own in people.values()]) for key in _SCORES}
     means, first = {key: own.mean(axis=0) for key, own in scores.items()}, next(iter(people.values()))
     shapes = [

@@ -13,7 +13,16 @@ from bci.analysis.request import Request
 from bci.analysis.runs import Run
 from bci.analysis.studies import findings
 from bci.analysis.studies.findings import Findings, People, band_name, chance, members, table
-from bci.analysis.studies.trials import BLOOD_RATE, long_blood, long_names, onsets_of, pooled, remark_on_scalp, task_of
+from bci.analysis.studies.trials import (
+    BLOOD_RATE,
+    duration_of,
+    long_blood,
+    long_names,
+    onsets_of,
+    pooled,
+    remark_on_scalp,
+    task_of,
+)
 from bci.errors import InputError
 from decoders.words import bands_of
 
@@ -23,9 +32,9 @@ _MOST_VALUES = 2 << 27  # of the envelopes, or of the surrogates: 2 GB
 _MOST_CLUSTERS = 5
 
 
-def _series(run: Run, request: Request, onsets: Sequence[np.ndarray], bands: Any) -> Found:
+def _series(run: Run, request: Request, onsets: Sequence[np.ndarray], duration: float, bands: Any) -> Found:
     """The clean samples' amplitudes, phases by stage, and whether they are of the task."""
-    band, duration = request.options.get("phase_band", PHASE_BAND), request.options.get("duration", 15.0)
+    band = request.options.get("phase_band", PHASE_BAND)
     require_span(band, (0.01, 1.8), "phase-band", 0.02)
     require_span((0, duration), (0, 3600), "duration", 1)
     times = np.arange(count := int(run.seconds * RATE)) / RATE
@@ -58,7 +67,8 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
         raise InputError("So many channels and bands would take over 2 GB. Choose fewer with --channels or --bands.")
     has_task = "classes" in own or any(label == "block" for run in runs for _, label in run.markers)
     onsets = [[times] for times in pooled(onsets_of(runs, request, "block"))] if has_task else [[]] * len(runs)
-    parts = [_series(run, request, times, bands) for run, times in zip(runs, onsets, strict=True)]
+    duration = duration_of(runs, [times[0] for times in onsets], request, 15.0, notes) if has_task else 15.0
+    parts = [_series(run, request, times, duration, bands) for run, times in zip(runs, onsets, strict=True)]
     amplitudes, is_task = (np.concatenate([part.pop(key) for part in parts]) for key in ("amplitudes", "is_task"))
     require_length(len(is_task) / RATE, LEAST_SECONDS, "Coupling")
     periods: dict[str, Any] = {"all": slice(None)}

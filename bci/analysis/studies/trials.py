@@ -1,5 +1,6 @@
 """A person's runs as an analysis needs them: their trials, their common channels, and blood without the scalp's."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from drivers.labels import channel_key, marker_key
 
 Onsets = dict[str, list[np.ndarray]]  # by class, then by run
 BLOOD_RATE = 4.0  # Hz
+_LEAST_TASK, _MOST_TASK = 1.0, 60.0  # seconds
 
 
 def onsets_of(runs: Sequence[Run], request: Request, usual: str = "") -> Onsets:
@@ -47,6 +49,29 @@ def onsets_of(runs: Sequence[Run], request: Request, usual: str = "") -> Onsets:
             )
             own.append(times[np.diff(times, prepend=-1) > SAME_CUE_SECONDS])
     return onsets
+
+
+def duration_of(
+    runs: Sequence[Run], onsets: Sequence[np.ndarray], request: Request, usual: float, notes: list[str]
+) -> float:
+    """Unless it is given: up to the next marker, where every trial has one of its own that ends it; else ``usual``."""
+    if (given := request.options.get("duration")) is not None:
+        return given
+    lengths = []
+    for run, starts in zip(runs, onsets, strict=True):
+        counts = Counter(
+            label for _, label in run.markers
+        )  # one that keeps coming within a trial, as a beat, ends none
+        ends = np.array([time for time, label in run.markers if counts[label] < 1.5 * len(starts)] + [np.inf])
+        lengths += [
+            end - start if (end := ends[np.searchsorted(ends, start + _LEAST_TASK)]) not in starts else np.inf
+            for start in starts
+        ]
+    is_marked = bool(lengths) and np.median(lengths) <= _MOST_TASK
+    duration = round(2 * float(np.median(lengths))) / 2 if is_marked else usual
+    why = "up to the next marker" if is_marked else "since no marker ends it"
+    notes.append(f"The task is taken to last {duration:g} s, {why}. If it did not, give --duration.")
+    return duration
 
 
 def pooled(onsets: Onsets) -> list[np.ndarray]:

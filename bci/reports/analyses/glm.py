@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from bci.analysis.methods.statistics import ALPHA
 from bci.analysis.studies.findings import Findings
 from bci.reports.analyses.drawing import HBO_AND_HBR, Section, during, maps, orientation, panels
@@ -16,7 +14,7 @@ def sections(findings: Findings) -> Iterator[Section]:
     view = findings.view
     layout, rows = Layout(view["probe"], view["pairs"]), findings.tables["pairs"]
     for at, name in enumerate(view["contrasts"]):
-        best = np.argsort(-np.abs(np.nan_to_num(view["t"][at, 0])), kind="stable")[:_N_SHOWN]
+        best = view["ranks"][at][:_N_SHOWN]
         figure, own = panels(len(best), sharey=True)
         for panel, pair in zip(own, best, strict=True):
             for which, (label, colour) in enumerate(HBO_AND_HBR):
