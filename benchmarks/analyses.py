@@ -69,6 +69,11 @@ def pac_person(rng: np.random.Generator) -> list[bool]:
 def pac() -> None:
     with ProcessPoolExecutor() as pool:
         counts = np.sum(list(pool.map(pac_person, _rngs())), axis=0)
+    eeg, hbo, *_ = coupled(_rngs()[0])
+    amplitudes = coupling.envelopes(eeg, planted.SFREQ, coupling.bands_for(planted.SFREQ, None), 9600).reshape(9600, -1)
+    phases = coupling.phases_of(hbo, planted.BLOOD_SFREQ, coupling.PHASE_BAND, 9600)
+    ratios = coupling.modulation(amplitudes, phases, np.zeros(1, np.int64))[0][0] / by_tensorpac(phases, amplitudes.T)
+    print(f"The index differs from Tensorpac's by {np.abs(ratios - 1).max():.0e} of itself at most")
     titles = ("The planted band, beside coupling to the breath", "The breath's alone, as recorded", "  after tCCA")
     print(*(f"{title:50}found in {count} of {N_PEOPLE}" for title, count in zip(titles, counts, strict=True)), sep="\n")
 
@@ -77,7 +82,8 @@ def by_tensorpac(phases: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
     """Tort's index (n_pairs, n_series), of (n_pairs, n_times) and (n_series, n_times)."""
     from tensorpac.methods import modulation_index
 
-    return np.asarray(modulation_index(phases[:, None], amplitudes[:, None], coupling.N_BINS)[..., 0].T)
+    # One phase at a time: of several, it pools the counts of the bins.
+    return np.array([modulation_index(own[None, None], amplitudes[:, None], coupling.N_BINS).ravel() for own in phases])
 
 
 def plain_loop(eeg: np.ndarray, hbo: np.ndarray, sfreq: float, n_surrogates: int) -> np.ndarray:

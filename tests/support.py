@@ -3,6 +3,7 @@
 import os
 import sys
 from dataclasses import replace
+from html.parser import HTMLParser
 from itertools import pairwise
 from pathlib import Path
 
@@ -148,3 +149,17 @@ def method(**options):
 def reloaded(model, folder):
     (folder / "saved.model").write_bytes(model_bytes(model))
     return load_model(folder / "saved.model")
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for key, value in attrs if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data

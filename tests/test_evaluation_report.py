@@ -1,33 +1,18 @@
 """``bci evaluate --report`` and its figures."""
 
 import re
-from html.parser import HTMLParser
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.stats import binom, binomtest
-from support import eeg_stream, planted, simulate, write_xdf
+from support import Page, eeg_stream, planted, simulate, write_xdf
 
 import bci
 from decoders.metrics import bits_per_trial, chance_interval, wilson_interval
 
 NAMES = ["<script>x", "$\\frac{", "E&2", "E3", "E4", "E5"]
 CLASSES = {"a": "<u>é", "b": "$x^{", "c": "c"}
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = [], [], ""
-        self.feed(path.read_text("utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append(tag)
-        self.links += [value for key, value in attrs if key in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
 
 
 @pytest.fixture(scope="module")

@@ -56,7 +56,7 @@ def fit_series(design: np.ndarray, series: np.ndarray, good: np.ndarray, n_slow:
     """``series`` (n_times,) on ``design`` (n_times, n_columns), with noise that is autoregressive of ``order``.
 
     The last ``n_slow`` columns are drifts. They stay in the noise while that is modelled, which would otherwise seem to
-    have no slow part. The degrees of freedom are those of the noise's spectrum at one frequency.
+    have no slow part. The degrees of freedom are those of the noise's spectrum near 0 Hz.
     """
     fit, counts = _solve(design[good], series[good], robust and not order)
     if not order:
@@ -66,4 +66,4 @@ def fit_series(design: np.ndarray, series: np.ndarray, good: np.ndarray, n_slow:
     for _ in range(_N_WHITENINGS):
         whitener = _whitener(series - design[:, :n_kept] @ fit.weights[:n_kept], rows, counts, order)
         fit, counts = _solve(lfilter(whitener, 1, design, axis=0)[rows], lfilter(whitener, 1, series)[rows], robust)
-    return fit._replace(freedom=fit.freedom / order)
+    return fit._replace(freedom=fit.freedom / (2 * order))

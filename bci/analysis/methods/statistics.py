@@ -54,18 +54,20 @@ def cluster_test(
     groups = [own.reshape(len(own), -1) for own in (first, second) if own is not None]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of there being no cluster
-        t, clusters, chances, _ = test(
+        _, clusters, chances, _ = test(
             groups[0] if second is None else groups,
             threshold=stats.t.isf(ALPHA if tail else ALPHA / 2, freedom),
             n_permutations=permutations,
-            tail=tail,
-            stat_fun=t_values,
+            tail=tail if second is None else 1,
+            # Of two samples, MNE's null keeps only the largest positive cluster, which would halve a two-sided p.
+            stat_fun=t_values if second is None or tail else lambda *own: np.abs(t_values(*own)),
             adjacency=mne_stats.combine_adjacency(*parts),
             out_type="mask",
             buffer_size=None,
             verbose="error",
             **{"rng" if "rng" in signature(test).parameters else "seed": seed},  # MNE has renamed it
         )
+    t = t_values(*groups)
     found = [
         {"mask": mask.reshape(shape), "t_sum": float(t[mask].sum()), "p_value": float(chance)}
         for mask, chance in zip(clusters, chances, strict=True)

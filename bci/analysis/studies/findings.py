@@ -75,9 +75,7 @@ def alike(people: People, key: str, what: str) -> Any:
     """The value under ``key``, which everyone must share."""
     first, *others = people.items()
     if differing := [name for name, own in others if not np.array_equal(own[key], first[1][key])]:
-        raise InputError(
-            f"The {what} of {listing(differing)} differ from those of {first[0]}. Set them with an option, so that all have the same."
-        )
+        raise InputError(f"The {what} of {listing(differing)} differ from those of {first[0]}. Give them as an option.")
     return first[1][key]
 
 

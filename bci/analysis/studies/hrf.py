@@ -10,9 +10,11 @@ from bci.analysis.methods.personal import BAND, METHODS, RATE
 from bci.analysis.methods.statistics import ALPHA, mean_test
 from bci.analysis.request import Request
 from bci.analysis.runs import Run
+from bci.analysis.studies import findings
 from bci.analysis.studies.findings import Findings, People, chance, table
 from bci.analysis.studies.trials import (
     count_trials,
+    duration_of,
     long_blood,
     long_names,
     onsets_of,
