@@ -61,7 +61,7 @@ def _whole_pairs(channels: list[Channel], notes: list[str]) -> list[list[Channel
     return whole
 
 
-def _pair(group: Sequence[Channel]) -> Pair:
+def pair_of(group: Sequence[Channel]) -> Pair:
     return Pair(
         source=group[0].source,
         detector=group[0].detector,
@@ -77,7 +77,7 @@ def probe_of(info: StreamInfo) -> tuple[list[Pair], list[list[Channel]]]:
     if not (channels := next(filter(None, measures), None)):
         raise InputError(f"Stream '{info.name}' has no optical channel. Describe it with --montage FILE.")
     groups = _whole_pairs(channels, [])
-    return [*map(_pair, groups)], groups
+    return [*map(pair_of, groups)], groups
 
 
 def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: Branch | None) -> list[Channel]:
@@ -134,7 +134,7 @@ def make_fitter(
         kind = TangentFitter if settings.eeg.is_tangent else VarianceFitter
         return kind(_signals(streams, channels), sfreq, names, cap, trials, settings)
     groups = _whole_pairs(channels, notes)
-    pairs, raw_light = [*map(_pair, groups)], channels[0].type == "intensity"
+    pairs, raw_light = [*map(pair_of, groups)], channels[0].type == "intensity"
     if settings.modulation is not None:
         groups = _with_phases(infos, groups)
     channels = [channel for group in groups for channel in group]

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from common import DATA, people, run_parts, runs
-from planted import BLOOD_SFREQ, analysed, background, blocks, coupled, streams_of
+from planted import BLOOD_SFREQ, analysed, background, blocks, coupled, shaped, streams_of
 from scipy.stats import binomtest
 
 from drivers.base import text_samples
@@ -103,8 +103,13 @@ def lag_once(rng: np.random.Generator) -> Chances:
 
 
 def hrf_once(rng: np.random.Generator) -> Chances:
-    figures = analysed("hrf", [in_blocks(rng, 8, 2)], classes="a,b").figures
-    return {"hrf, response to the task": figures["p_value"]}
+    """The second has strong Mayer waves, and trials that keep step with them."""
+    regular = background(rng, 260, 2, 4)._replace(onsets=20 * np.arange(1.0, 12))
+    regular.hbo[:] += shaped(rng, regular.hbo.shape, BLOOD_SFREQ, 0.09, 0.11)
+    return {
+        "hrf, response to the task": analysed("hrf", [in_blocks(rng, 8, 2)], classes="a,b").figures["p_value"],
+        "hrf, in step with Mayer waves": analysed("hrf", [streams_of(regular)]).figures["p_value"],
+    }
 
 
 @cache

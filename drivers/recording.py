@@ -30,6 +30,7 @@ class Recording:
     notes: list[str] = field(default_factory=list)  # what the reader had to assume or leave out
     version: int | None = None  # of our own format; None for other programs' files
     listings: list[Listing] = field(default_factory=list)  # of the streams that another program took from LSL
+    spans: list[tuple[str, float, float]] = field(default_factory=list)  # label, time, seconds of markers that last
 
     @property
     def infos(self) -> list[StreamInfo]:

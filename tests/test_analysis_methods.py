@@ -1,6 +1,5 @@
 """The analyses on plain arrays, against planted truths and other libraries."""
 
-
 import mne
 import numpy as np
 import pytest
@@ -81,6 +80,12 @@ def test_assr_tells_a_locked_response_from_one_that_only_grows(rng, is_locked):
     assert found["amplitude"][2] == pytest.approx(2 * is_locked, abs=0.25)
 
 
+def test_a_hum_in_step_with_the_sounds_is_no_response(rng):
+    times = np.arange(2 * SFREQ) / SFREQ - 0.75
+    found = analysis.assr(6 * pink(rng, (80, 3, len(times))) + 2 * np.sin(2 * np.pi * 40 * times), SFREQ, -0.75)
+    assert found["is_steady"] and found["p_value"] > 0.05
+
+
 def task_and_noise(rng, n_pairs=3):
     onsets, task = blocks(rng, 24)
     times = np.arange(len(task))[:, None] / BLOOD_SFREQ
@@ -109,12 +114,11 @@ def test_a_robust_fit_shrugs_off_jolts_and_a_nuisance_regressor_narrows_the_inte
     onsets, (a, _), hbo = task_and_noise(rng, 2)
     spoilt = hbo[0] + a
     for onset in onsets["a"][:5]:
-        spoilt[int((onset + 4) * BLOOD_SFREQ) :][:8] += 30
+        spoilt[int((onset + 10) * BLOOD_SFREQ) :][:8] += 30
     errors = [
         abs(analysis.glm(spoilt, BLOOD_SFREQ, onsets, duration=10, fit=fit, noise="white")["effect"][0, 0] - 1)
         for fit in ("robust", "ols")
     ]
-    print(errors)
     assert errors[0] < 0.2 and errors[1] > 0.3
     plain, helped = (
         analysis.glm(a + 0.2 * hbo[0] + hbo[1], BLOOD_SFREQ, onsets, duration=10, nuisance=own)

@@ -167,6 +167,28 @@ def test_lag_of_a_group_is_set_against_mismatched_recordings_or_shifts(count):
     assert analysed("lag", swapped).figures["p_value"] > 0.05
 
 
+def test_a_run_without_a_belt_does_not_bring_the_breaths_coupling_back(tmp_path):
+    for name, seconds, count in (("a", 300, 3), ("b", 40, 2)):
+        write_xdf(tmp_path / f"{name}.xdf", streams_of(coupled(rngs(1)[0], seconds, neural=0, breath=0.5))[:count])
+    result = bci.analyze("pac", tmp_path, bands="15:20")
+    assert result["before"]["p_value"] < 0.01 and result["p_value"] > 0.05
+
+
+def test_a_files_own_lengths_and_bad_stretches_count_and_hbo_alone_will_do(tmp_path):
+    _, hbo, onsets, _ = tapping(rngs(1)[0], 5, 8)
+    hbo[:, 800:840] += 300
+    info = mne.create_info([f"S{n}_D1 hbo" for n in range(1, 7)], BLOOD_SFREQ, "hbo")
+    marks = mne.Annotations([*onsets, 99], [10] * 8 + [7], ["tap"] * 8 + ["BAD_jolt"])
+    mne.io.RawArray(1e-6 * hbo, info, verbose="error").set_annotations(marks).save(
+        tmp_path / "a_raw.fif", verbose="error"
+    )
+    result = bci.analyze(
+        "glm", tmp_path / "a_raw.fif", classes="tap", fit="ols", clean="none", report=tmp_path / "r.html"
+    )
+    assert "10 s, as the file says" in checked(result).text and result["removed"][0]["excluded"] == [[99, 106]]
+    assert result["pairs"][0]["effect"] == pytest.approx(0.85, abs=0.25) and len(result["pairs"]) == 6
+
+
 def test_people_are_told_by_their_label_and_runs_are_joined(tmp_path):
     names = ["sub-01_run-1.xdf", "sub-01_run-2.xdf", "sub-02_run-1.xdf"]
     for name, rng in zip(names, rngs(3), strict=True):
@@ -188,6 +210,8 @@ def lacking(tmp_path_factory):
         "unmarked": [eeg, light],
     }.items():
         write_xdf(folder / f"{name}.xdf", streams)
+    write_xdf(folder / "sub-1_eeg.xdf", [eeg, cues])
+    write_xdf(folder / "sub-2_light.xdf", [light, cues])
     write_xdf(folder / "moment.xdf", [rows(eeg, eeg.stamps < 3)])
     return folder
 
@@ -212,6 +236,8 @@ def lacking(tmp_path_factory):
         ("pac short.xdf --aux belt", "no auxiliary signal 'BELT'"),
         ("lag short.xdf unmarked.xdf --exclude 1:2", "one recording"),
         ("lag short.xdf short.xdf", "twice"),
+        ("lag short.xdf --exclude 900:1000", "past its end"),
+        ("lag sub-1_eeg.xdf sub-2_light.xdf", "another person's"),
         ("lag short.xdf --jobs 0", "--jobs must be"),
         ("lag short.xdf --report eeg.xdf", "not overwritten"),
     ],

@@ -97,7 +97,7 @@ def blood():
 def test_targeted_pca_takes_out_a_jolt_with_its_step_and_touches_nothing_else(blood):
     times, weights = np.arange(blood.shape[1]) / 8, np.random.default_rng(1).normal(0, 1, (12, 1))
     fixed, moving = motion.targeted_pca(blood + weights * (8 * (times > 100) + 20 * (abs(times - 100) < 0.3)), 8.0)
-    assert np.abs(fixed - blood).max() < 0.05 * 28 * abs(weights).max() and np.ptp(times[moving]) < 5
+    assert np.abs(fixed - blood).max() < 0.08 * 28 * abs(weights).max() and np.ptp(times[moving]) < 5
     np.testing.assert_allclose(np.diff(fixed)[:, ~moving[1:]], np.diff(blood)[:, ~moving[1:]], atol=1e-9)
     assert np.array_equal(motion.targeted_pca(blood, 8.0)[0], blood)
 

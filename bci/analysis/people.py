@@ -29,6 +29,13 @@ def _paired(paths: Sequence[Path], request: Request) -> list[Files]:
             "in the same order."
         )
     partner = dict(zip(eeg, light, strict=False))
+    for one, other in partner.items():
+        if (labels := [_SUBJECT.findall(path.as_posix())[-1:] for path in (one, other)])[0] != labels[1] and all(
+            labels
+        ):
+            raise InputError(
+                f"'{one}' would go with '{other}', which is another person's. Give them in the same order."
+            )
     return [(path, partner[path]) if path in partner else (path,) for path in paths if path not in partner.values()]
 
 

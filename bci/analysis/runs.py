@@ -45,7 +45,7 @@ class Run:
     blood: Series = field(default_factory=lambda: _NO_SIGNAL)  # (2, n_pairs, n_times)
     pairs: list[Pair] = field(default_factory=list)
     aux: Series = field(default_factory=lambda: _NO_SIGNAL)  # at the rate of the blood
-    probe: StreamInfo | None = None
+    lengths: dict[str, float] = field(default_factory=dict)  # of each kind of marker, where the file gives them
     removed: list[Removed] = field(default_factory=list)
 
 
@@ -57,11 +57,11 @@ def read_run(files: Sequence[Path], request: Request, notes: list[str]) -> Recor
         notes += [f"{own.path.name}: {note}" for note in own.notes]
     streams, fits = merged(recordings, notes) if len(recordings) > 1 else (recordings[0].streams, [])
     notes += [
-        f"{files[1].name} is aligned to {files[0].name} by {fit['n_triggers']} triggers, within "
-        f"{1000 * fit['max_residual']:.0f} ms."
+        f"{Path(*files[1].parts[-2:])} is aligned to {Path(*files[0].parts[-2:])} by {fit['n_triggers']} triggers, "
+        f"within {1000 * fit['max_residual']:.0f} ms."
         for fit in fits
     ]
-    return Recording(files[0].with_name(" + ".join(path.name for path in files)), streams)
+    return Recording(files[0].with_name(" + ".join(path.name for path in files)), streams, spans=recordings[0].spans)
 
 
 def _chosen(recording: Recording, request: Request, notes: list[str]) -> dict[str, Stream]:
@@ -107,6 +107,26 @@ def _eeg_settings(info: StreamInfo, request: Request) -> Settings:
     return replace(request.settings, reference=("AVERAGE",)) if is_whole and is_free else request.settings
 
 
+def _lengths(recording: Recording) -> dict[str, list[float]]:
+    lengths: dict[str, list[float]] = {}
+    for label, _, seconds in recording.spans:
+        lengths.setdefault(label, []).append(seconds)
+    return lengths
+
+
+def _exclude(run: Run, unwanted: Sequence[tuple[float, float]]) -> None:
+    """The blood is bridged there too, or its slow filters would carry an artefact far into the clean signal."""
+    for removed in run.removed:
+        series = run.eeg if removed.modality == "eeg" else run.blood
+        for span in unwanted:
+            series.bad[slice(*np.searchsorted(series.times, span))] = True
+        removed.excluded = spans_of(series.bad) / series.sfreq
+        removed.steps.append(f"Excluded: {series.bad.sum() / series.sfreq:.0f} of {run.seconds:.0f} s.")
+    times, bad = run.blood.times, run.blood.bad
+    for index in np.ndindex(run.blood.values.shape[:-1]) if not bad.all() else ():
+        run.blood.values[index][bad] = np.interp(times[bad], times[~bad], run.blood.values[index][~bad])
+
+
 def cleaned(recording: Recording, request: Request, seed: int, notes: list[str]) -> Run:
     try:
         streams = _chosen(recording, request, notes)
@@ -118,6 +138,7 @@ def cleaned(recording: Recording, request: Request, seed: int, notes: list[str])
             )
         markers = [(time - span[0], label) for time, label in distinct_markers(recording.streams)]
         run = Run(recording.path.name, seconds, markers, is_simulated(recording))
+        run.lengths = {label: float(np.median(own)) for label, own in _lengths(recording).items()}
         if eeg := streams.get("eeg"):
             run.eeg, removed = clean_eeg(eeg, span, request.steps, _eeg_settings(eeg.info, request), seed)
             run.removed.append(removed)
@@ -125,15 +146,14 @@ def cleaned(recording: Recording, request: Request, seed: int, notes: list[str])
             run.blood, run.pairs, removed = clean_light(
                 light, span, request.steps, request.settings.path_length_factors
             )
-            run.aux, run.probe = _aux(recording.streams, request.aux, span, run.blood), light.info
+            run.aux = _aux(recording.streams, request.aux, span, run.blood)
             run.removed.append(removed)
+        first = next(iter(streams.values())).stamps[0]
+        unwanted = [(first + start, first + end) for start, end in request.options.get("exclude", ())]
+        if any(start > span[1] for start, _ in unwanted):
+            raise InputError(f"--exclude lies past its end, at {span[1] - first:.0f} s. Count seconds from its start.")
     except (InputError, DecoderError) as error:
         raise InputError(f"'{recording.path}': {error}") from None
-    late = span[0] - next(iter(streams.values())).stamps[0]
-    for removed in run.removed:
-        series = run.eeg if removed.modality == "eeg" else run.blood
-        for start, end in request.options.get("exclude", ()):
-            series.bad |= (series.times >= start - late) & (series.times <= end - late)
-        removed.excluded = spans_of(series.bad) / series.sfreq
-        removed.steps.append(f"Excluded: {series.bad.sum() / series.sfreq:.0f} of {seconds:.0f} s.")
+    unwanted += [(time, time + length) for label, time, length in recording.spans if label.upper().startswith("BAD")]
+    _exclude(run, [(start - span[0], end - span[0]) for start, end in unwanted])
     return run

@@ -39,10 +39,9 @@ def outcome_of(recordings: Iterable[Recording], request: Request, seed: int, not
 
 
 def analyse_person(runs: Sequence[Files], request: Request, number: int, title: str) -> Outcome:
-    """``title`` begins each message about this person."""
+    """``title`` begins an error about this person."""
     seed, notes = int(np.random.SeedSequence((request.seed, number)).generate_state(1)[0]), list[str]()
     try:
-        outcome = outcome_of((read_run(files, request, notes) for files in runs), request, seed, notes)
+        return outcome_of((read_run(files, request, notes) for files in runs), request, seed, notes)
     except InputError as error:
         raise InputError(f"{title}{error}") from None
-    return outcome._replace(notes=[title + note for note in outcome.notes])

@@ -56,8 +56,10 @@ def analyze(
     advance, outcomes = common.counter(progress, "Analysing", len(owners) + 1), {}
     for name, outcome in zip(owners, each(analyse_person, work, jobs, dask), strict=True):
         outcomes[name] = outcome
-        notes += outcome.notes
         advance()
+    said = [outcome.notes for outcome in outcomes.values()]  # what holds for everyone is said once
+    for own, (*_, title) in zip(said, work, strict=True):
+        notes += [note if all(note in other for other in said) else title + note for note in own]
     with common.one_thread():
         findings = study_of(request).conclude({name: own.found for name, own in outcomes.items()}, request, notes)
     rows = plain(findings.tables)

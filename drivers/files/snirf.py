@@ -48,4 +48,4 @@ def read_snirf(path: Path) -> Recording:
     if events := [event for event in events if np.isfinite(event[0])]:
         onsets = _in_seconds(np.array([onset for onset, _ in events]), stamps, per_second, notes)
         streams.append(Stream(text_stream("markers"), text_samples([label for _, label in events]), onsets))
-    return Recording(path, streams, notes)
+    return Recording(path, streams, notes, spans=recording.spans)

@@ -159,4 +159,8 @@ def read_through_mne(path: Path, reader: str) -> Recording:
     if streams and streams[0].info.kind == "eeg":
         streams[0].read_as = _read_as(raw, reader, streams[0].info.channels[0].name)
     markers = _markers(raw, channels)
-    return Recording(path, [*streams, markers] if len(markers.stamps) else streams, notes)
+    own = zip(
+        raw.annotations.description, raw.annotations.onset - raw.first_time, raw.annotations.duration, strict=True
+    )
+    spans = [(str(label), float(time), float(seconds)) for label, time, seconds in own if seconds > 0]
+    return Recording(path, [*streams, markers] if len(markers.stamps) else streams, notes, spans=spans)

@@ -105,7 +105,9 @@ def clean_eeg(
     eeg, lacking = _read(stream, list(columns.values()), *span)
     works = np.array([own is not None for own in lacking], bool)
     if not (works & is_scalp).any():
-        raise InputError("No EEG channel is usable: all are flat or non-finite. Check the recording.")
+        raise InputError(
+            "No EEG channel is usable: each is flat or non-finite for over a quarter of the time. Check the recording."
+        )
     removed.sizes.append(by_second(eeg.values[works & is_scalp], eeg.sfreq))
     _notch(eeg, removed)
     sizes = np.array([robust_size(row) for row in eeg.values])

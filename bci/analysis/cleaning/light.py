@@ -9,11 +9,12 @@ from bci.analysis.cleaning.series import Grid, Removed, Series, by_second, mend,
 from bci.analysis.methods.filters import resampled, zero_phase
 from bci.errors import InputError
 from bci.inputs import listing
-from bci.layouts import probe_of
+from bci.layouts import pair_of, probe_of
 from decoders.fnirs_trials import LEAST_COUPLING, LEAST_SNR
 from decoders.probe import Pair, pair_unmixing
 from decoders.quality import coupling_of, pulse_products
 from drivers.recording import Stream
+from drivers.stream import OPTICAL_TYPES, Channel, StreamInfo
 
 _RATE = 10.0  # Hz, to which faster streams are brought down
 _FLAT_SECONDS = 2.0
@@ -56,11 +57,19 @@ def _without_motion(values: np.ndarray, sfreq: float, steps: Collection[str], re
     return values
 
 
+def _probe(info: StreamInfo) -> tuple[list[Pair], list[list[Channel]]]:
+    """Unlike a decoder, an analysis can do with HbO alone."""
+    if {channel.type for channel in info.channels} & {*OPTICAL_TYPES} != {"hbo"}:
+        return probe_of(info)
+    groups = [[channel] for channel in info.channels if channel.type == "hbo"]
+    return [*map(pair_of, groups)], groups
+
+
 def clean_light(
     stream: Stream, span: tuple[float, float], steps: Collection[str], factors: Mapping[float, float]
 ) -> tuple[Series, list[Pair], Removed]:
-    """HbO and HbR (2, n_pairs, n_times) in µM and unfiltered, with the short pairs among them."""
-    (pairs, groups), removed = probe_of(stream.info), Removed("fnirs", [])
+    """HbO and any HbR (n_chromophores, n_pairs, n_times) in µM and unfiltered, with the short pairs among them."""
+    (pairs, groups), removed = _probe(stream.info), Removed("fnirs", [])
     grid, is_raw = Grid(stream, *span, stream.info.sfreq), groups[0][0].type == "intensity"
     read = {p: _read(grid, [*map(stream.info.channels.index, g)], is_raw) for p, g in zip(pairs, groups, strict=True)}
     if dead := [pair.name for pair, own in read.items() if own is None]:
@@ -74,6 +83,7 @@ def clean_light(
     pairs, values = [pair for pair, own in zip(pairs, kept, strict=True) if own], values[kept]
     unmix, is_long = np.array([pair_unmixing(pair, factors) for pair in pairs]), [not pair.short for pair in pairs]
 
+    unmix = unmix[:, :1, :1] if values.shape[1] == 1 else unmix
     clean = _without_motion(values.reshape(-1, values.shape[2]), sfreq, steps, removed)
     before, blood = (np.einsum("pcw,pwt->cpt", unmix, own.reshape(values.shape)) for own in (values, clean))
     removed.sizes += [by_second(zero_phase(own[0, is_long], sfreq, 0.05), sfreq) for own in (before, blood)]

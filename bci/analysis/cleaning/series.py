@@ -69,6 +69,7 @@ class Grid:
         self._places = np.interp(times, stamps, np.arange(len(stamps)))
         self._nearest = np.rint(self._places).astype(int)
         self.holes = np.abs(stamps[self._nearest] - times) > max(gap_seconds(stream.info.kind, sfreq) / 10, 2 / sfreq)
+        self.holes |= np.isnan(stream.samples).all(axis=1)[self._nearest]
         self.holes[np.searchsorted(self._nearest, stream.breaks).clip(1, len(times)) - 1] = True
 
     def column(self, at: int, *, between: bool) -> np.ndarray:

@@ -113,7 +113,13 @@ def described(correlation: np.ndarray, together: np.ndarray, own: np.ndarray, se
         "peak_band": list(BANDS)[band],
         "peak_lag_s": seconds,
         "peak_correlation": value,
-        "gammas": [fit_gammas(LAGS, curve, own[band]) for curve in correlation[:, band]],
+    }
+
+
+def with_gammas(found: Found) -> Found:
+    band = found["bands"].index(found["peak_band"])
+    return found | {
+        "gammas": [fit_gammas(LAGS, own, found["autocorrelation"][band]) for own in found["correlation"][:, band]]
     }
 
 
@@ -164,21 +170,22 @@ def mismatched(
         length = min(map(len, hbos))
         cut = standard(np.array([hbo[:length] for hbo in hbos]))[:, None]
         table = np.array([circular(standard(power[:, :length]), cut)[..., _STEPS] for power in powers])
-        draws = [
-            table[people, order].mean(axis=0) for order in (people, *(rng.permutation(people) for _ in range(count)))
-        ]
+        orders = [people, *(rng.permutation(people) for _ in range(count))]
+        draws = [table[people, order].mean(axis=0) for order in orders]
+        strangers = [table[order, np.roll(order, 1)].mean(axis=0) for order in orders]  # nobody meets themselves
     else:
         rings = [circular(power, hbo) for power, hbo in zip(powers, hbos, strict=True)]
         shifts = np.vstack((0 * people, rng.integers(0, [*map(len, hbos)], (count, len(people)))))
         draws = [
             np.mean([r.take(_STEPS + s, 1, mode="wrap") for r, s in zip(rings, row, strict=True)], 0) for row in shifts
         ]
+        strangers = draws[1:]
     means = np.array(draws)
     spread = means.std(axis=0).mean(axis=1, keepdims=True)
     largest = np.abs((means - means.mean(axis=0)) / np.maximum(spread, 1e-300))[..., within].max(axis=(1, 2))
     return {
         "p_value": float(corrected(largest[0], largest[1:])),
-        "chance": np.percentile(means[1:], (2.5, 97.5), axis=0),
+        "chance": np.percentile(strangers, (2.5, 97.5), axis=0),
     }
 
 
@@ -195,4 +202,4 @@ def lag(eeg: Any, sfreq: float, hbo: Any, blood_sfreq: float, *, hbr: Any = None
     seconds = min(eeg.shape[1] / sfreq, blood[0].shape[1] / blood_sfreq)
     arrays.require_length(seconds, LEAST_SECONDS, "A lagged correlation")
     slow = resampled(np.array(blood), blood_sfreq, RATE, int(seconds * RATE))
-    return lagged(series_of(eeg, sfreq, slow, np.ones(slow.shape[2], bool)), lags)
+    return with_gammas(lagged(series_of(eeg, sfreq, slow, np.ones(slow.shape[2], bool)), lags))

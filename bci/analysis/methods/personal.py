@@ -4,20 +4,24 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.optimize import minimize
 
 from bci.analysis.methods import arrays, components
 from bci.analysis.methods.arrays import Found, inside, standard
 from bci.analysis.methods.components import FREQS, RIVALS, TRTD, similarity
 from bci.analysis.methods.filters import resampled, spectrogram, zero_phase
+from bci.analysis.methods.linear_model import RATE as GLM_RATE
+from bci.analysis.methods.linear_model import Part, fit_parts
 from bci.analysis.methods.responses import CANONICAL, LENGTH, block, double_gamma
-from bci.analysis.methods.statistics import above_zero, t_values
+from bci.analysis.methods.statistics import ALPHA, false_discovery, t_values
 from bci.errors import InputError
 
 RATE = 4.0  # Hz
 BAND = (0.01, 0.2)
 BEFORE, AFTER = 5.0, 10.0  # seconds of a trial before its task, and after
 MOST_CHANNELS = 32
+LEAST_R = 0.3  # in held-out trials, for the shape to be of use
 WITH_CANONICAL = f"{TRTD}, canonical HRF"
 METHODS = (TRTD, WITH_CANONICAL, *RIVALS)
 _MOST_FOLDS, _N_ACTIVE, _LIVE_WINDOW = 30, 3, 6.0
@@ -110,17 +114,29 @@ class _Trials:
         """Every trial's component and predicted HbO, by what ``train`` teaches."""
         sign = np.copysign(1, similarity(self.cut(series)[train], self.task).mean())
         slow = np.pad(zero_phase(sign * series, RATE, *BAND), (len(_KERNEL), 0))
-        past = np.array([self.cut(slow[len(_KERNEL) - lag :]) for lag in range(len(_KERNEL))])
-        hbo = self.hbo(train)
+        hbo, reach = self.hbo(train), np.arange(-len(_KERNEL) + 1, len(self.times))
         # Fitted to single trials, the shape would widen to smooth the EEG's noise away, and so peak too early.
-        shape = shape or fit_shape(past[:, train].mean(axis=1).T, hbo[train].mean(axis=0))
-        predicted = np.tensordot(double_gamma(_KERNEL, shape), past, 1)
+        past = sliding_window_view(slow[len(_KERNEL) + self._rows[train, :1] + reach].mean(axis=0), len(_KERNEL))[
+            :, ::-1
+        ]
+        shape = shape or fit_shape(past - past[self.times < 0].mean(axis=0), hbo[train].mean(axis=0))
+        predicted = self.cut(np.convolve(slow, double_gamma(_KERNEL, shape))[len(_KERNEL) :])
         predicted *= (predicted[train] * hbo[train]).sum() / max((predicted[train] ** 2).sum(), 1e-300)
         return {"shape": shape, "sign": sign, "component": self.cut(sign * series), "predicted": predicted, "hbo": hbo}
 
 
-def personal(amplitude: np.ndarray, hbo: np.ndarray, onsets: np.ndarray, duration: float, seed: int) -> Found:
-    """From arrays at ``RATE``, and the ``onsets`` of trials that lie inside them."""
+def _responds(hbo: np.ndarray, onsets: np.ndarray, duration: float) -> float:
+    """The p of a rise in any pair. Trials are not independent under Mayer waves, so this is the linear model's."""
+    slow = resampled(hbo, RATE, GLM_RATE)
+    part = Part(slow, np.empty((len(slow), 0, slow.shape[1])), np.ones(slow.shape[1], bool), [onsets])
+    found = fit_parts([part], GLM_RATE, {"task": np.ones(1)}, duration, "canonical", "robust", "ar")
+    return float(false_discovery(np.where(found["t"] > 0, found["p_value"] / 2, 1)).min())
+
+
+def personal(
+    amplitude: np.ndarray, hbo: np.ndarray, onsets: np.ndarray, duration: float, every_onset: np.ndarray
+) -> Found:
+    """From arrays at ``RATE``, and the ``onsets`` of those trials among ``every_onset`` that are clean throughout."""
     arrays.require_trials(len(onsets))
     trials, every = _Trials(amplitude, hbo, onsets, duration), np.arange(len(onsets))
     held = {key: np.zeros((len(METHODS), len(every), len(trials.times))) for key in ("component", "predicted", "hbo")}
@@ -133,13 +149,16 @@ def personal(amplitude: np.ndarray, hbo: np.ndarray, onsets: np.ndarray, duratio
     series, factors = trials.decomposed(every)
     whole, component = trials.model(series, every), standard(held["component"])
     errors = np.sqrt(((held["predicted"] - held["hbo"]) ** 2).mean(axis=2)) / np.ptp(held["hbo"], axis=2)
-    return described(whole["shape"], duration) | {
+    r, p_value = similarity(held["predicted"], held["hbo"]), _responds(hbo, every_onset, duration)
+    found = described(whole["shape"], duration)
+    return found | {
+        "fnirs_window": found["fnirs_window"] if p_value <= ALPHA and r[0].mean() >= LEAST_R else None,
         "methods": list(METHODS),
-        "r": similarity(held["predicted"], held["hbo"]),
+        "r": r,
         "nrmse": errors,
         "similarity": similarity(component, component.mean(axis=1, keepdims=True)),
         "task_correlation": similarity(component, trials.task),
-        "p_value": float(above_zero(trials.sizes, 1000, seed).min()),
+        "p_value": p_value,
         "active": trials.active(every),
         "times": trials.times,
         "component": component[0],
@@ -159,7 +178,6 @@ def hrf(
     onsets: Sequence[float],
     *,
     duration: float = 10.0,
-    seed: int = 0,
 ) -> Found:
     """The response that leads from ``eeg`` (n_channels, n_times) to unfiltered ``hbo`` (n_pairs, n_times).
 
@@ -168,6 +186,6 @@ def hrf(
     eeg, hbo, starts = arrays.signals(eeg, "eeg"), arrays.signals(hbo, "hbo"), np.sort(np.asarray(onsets, float))
     arrays.require_rate(blood_sfreq, BAND[1], "fNIRS")
     count = int(min(eeg.shape[1] / sfreq, hbo.shape[1] / blood_sfreq) * RATE)
-    starts = starts[inside(starts, (BEFORE, (count - 1) / RATE - trial_times(duration)[-1]))]
-    arrays.require_trials(len(starts))
-    return personal(amplitudes(eeg, sfreq, count), resampled(hbo, blood_sfreq, RATE, count), starts, duration, seed)
+    kept = starts[inside(starts, (BEFORE, (count - 1) / RATE - trial_times(duration)[-1]))]
+    arrays.require_trials(len(kept))
+    return personal(amplitudes(eeg, sfreq, count), resampled(hbo, blood_sfreq, RATE, count), kept, duration, starts)

@@ -31,6 +31,10 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
         permutations=request.permutations,
         seed=seed,
     )
+    if found["is_steady"]:
+        notes.append(
+            "The EEG is in step with the markers before the sounds too, so that part is taken off the response."
+        )
     count = round((BEFORE + duration + AFTER) / np.diff(found["times"])[0]) - 1  # the same at any rate
     found |= {key: found[key][..., :count] for key in ("times", "percent", "evoked")}
     return found | {
@@ -53,10 +57,13 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
             view[key] = above_zero(np.nan_to_num(own), request.permutations, request.seed)
     peak, p_value = int(view["z"].argmax()), float(view["p_values"].min())
     notes += findings.too_few(people)
+    clearest = (
+        f"Clearest at {channels[peak]}: {view['amplitude'][peak]:.2f} µV, with a coherence of "
+        f"{view['coherence'][peak]:.2f} between trials"
+    )
     summary = [
         f"Response locked to the sound at {first['frequency']:g} Hz: {chance(p_value)}",
-        f"Clearest at {channels[peak]}: {view['amplitude'][peak]:.2f} µV, with a coherence of "
-        f"{view['coherence'][peak]:.2f} between trials",
+        *findings.if_real(p_value, clearest),
         f"Rise of the band's amplitude, locked or not: {chance(view['rise_p_values'].min())}",
     ]
     rows = table(

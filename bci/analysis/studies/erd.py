@@ -94,7 +94,9 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
     summary = [
         f"{name}: {chance(least_p(found))}"
         + "".join(
-            f"; {d['band']} is lowest at {d['channel']}, {d['percent']:+.0f} %" for d in decreases if d["class"] == name
+            f"; {d['band']} is lowest at {d['channel']}, {d['percent']:+.0f} %"
+            for d in decreases
+            if d["class"] == name and least_p(found) <= ALPHA
         )
         for name, found in tests.items()
     ]

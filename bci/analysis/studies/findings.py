@@ -79,6 +79,11 @@ def alike(people: People, key: str, what: str) -> Any:
     return first[1][key]
 
 
+def if_real(p_value: float, *lines: str) -> list[str]:
+    """What describes an effect is not said of one that may be chance."""
+    return list(lines) if p_value <= ALPHA else []
+
+
 def too_few(people: People) -> list[str]:
     return [f"With under {LEAST_PEOPLE} people, the group's tests can hardly reach 0.05."] * (
         1 < len(people) < LEAST_PEOPLE
@@ -91,22 +96,15 @@ def cap_of(names: Sequence[str]) -> StreamInfo:
 
 def probe_of_all(people: People, names: Sequence[str]) -> StreamInfo:
     """The pairs ``names`` at their places, each as in the first person who has it."""
-    channels: dict[str, list[Channel]] = {}
-    for own in people.values():
-        sites = Sites(own["probe"])
-        for name, columns in zip(sites.names, sites.columns, strict=True):
-            channels.setdefault(channel_key(name), [own["probe"].channels[at] for at in columns])
-    firsts = [channels[channel_key(name)][0] for name in names]
-    return StreamInfo(
-        name="",
-        kind="fnirs",
-        sfreq=1.0,
-        channels=tuple(
-            Channel(name=f"{c.pair} {kind}", type=kind, source=c.source, detector=c.detector, position=c.position)
-            for c in firsts
-            for kind in ("hbo", "hbr")
-        ),
+    known = {channel_key(pair.name): pair for own in reversed([*people.values()]) for pair in own["probe"]}
+    channels = tuple(
+        Channel(
+            name=f"{pair.name} {kind}", type=kind, source=pair.source, detector=pair.detector, position=pair.position
+        )
+        for pair in (known[channel_key(name)] for name in names)
+        for kind in ("hbo", "hbr")
     )
+    return StreamInfo(name="", kind="fnirs", sfreq=1.0, channels=channels)
 
 
 def adjacency_of(info: StreamInfo) -> Any:

@@ -20,23 +20,21 @@ from bci.analysis.studies.trials import (
     long_names,
     onsets_of,
     pooled,
+    probe_facts,
     remark_on_scalp,
     systemic,
     task_of,
 )
 from decoders.words import word_of
 
-CHROMOPHORES = ("HbO", "HbR")
 _BAND = (0.01, 0.5)  # Hz, in which the regressors of the scalp are chosen
 _ESTIMATES, _CURVES = ("effect", "low", "high", "t", "p_value"), ("response", "response_low", "response_high")
 
 
 def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Found:
     own, onsets, names = request.options, onsets_of(runs, request), long_names(runs[0])
-    duration, basis = (
-        duration_of(runs, pooled(onsets), request, DURATION, notes),
-        word_of(own.get("basis", "canonical")),
-    )
+    duration = duration_of(runs, pooled(onsets), request, DURATION, notes)
+    basis = word_of(own.get("basis", "canonical"))
     require_word(basis, BASES, "basis")
     require_span((0, duration), (0, 300), "duration", 0.1)
     contrasts, rate = contrasts_of(list(onsets), request.contrasts), min(RATE, *(run.blood.sfreq for run in runs))
@@ -45,29 +43,22 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
         counts[name] = sum(r.blood.holds(t + 4, t + 6) for r, times in zip(runs, by_run, strict=True) for t in times)
         count_trials(counts[name], sum(map(len, by_run)), name, notes)
     for run, times in zip(runs, zip(*onsets.values(), strict=True), strict=True):
-        count, nuisance = (
-            int(run.seconds * rate),
-            systemic(run, request.scalp, _BAND, task_of(run, times, duration, basis)),
-        )
+        count = int(run.seconds * rate)
+        nuisance = systemic(run, request.scalp, _BAND, task_of(run, times, duration, basis))
         values = resampled(run.blood.values[:, : len(names)], run.blood.sfreq, rate, count).reshape(-1, count)
         others = values[:, :0] if nuisance is None else resampled(nuisance, BLOOD_RATE, rate, count)
-        parts.append(
-            Part(
-                values,
-                others.reshape(len(values), int(nuisance is not None), count),
-                run.blood.good_at(rate, count),
-                times,
-            )
-        )
+        others = others.reshape(len(values), int(nuisance is not None), count)
+        parts.append(Part(values, others, run.blood.good_at(rate, count), times))
         is_removed[run.name] = nuisance is not None
     remark_on_scalp(is_removed, request.scalp, notes)
     found = fit_parts(
         parts, rate, contrasts, duration, basis, word_of(own.get("fit", "robust")), word_of(own.get("noise", "ar"))
     )
     by_pair = {
-        key: found[key].reshape(len(contrasts), 2, len(names), *found[key].shape[2:]) for key in (*_ESTIMATES, *_CURVES)
+        key: found[key].reshape(len(contrasts), -1, len(names), *found[key].shape[2:])
+        for key in (*_ESTIMATES, *_CURVES)
     }
-    facts = {"pairs": names, "probe": runs[0].probe, "n_trials": counts, "duration": duration, "basis": basis}
+    facts = probe_facts(runs[0]) | {"n_trials": counts, "duration": duration, "basis": basis}
     return found | by_pair | facts
 
 
@@ -75,7 +66,7 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
     contrasts, pairs = findings.alike(people, "contrasts", "classes"), findings.common(people, "pairs")
     findings.alike(people, "duration", "task's lengths")
     view, tables = dict(next(iter(people.values()))), {}
-    axes = {"contrast": contrasts, "chromophore": CHROMOPHORES, "pair": pairs}
+    axes = {"contrast": contrasts, "chromophore": findings.alike(people, "chromophores", "chromophores"), "pair": pairs}
     if len(people) > 1:
         effects, curves = (
             np.array([findings.spread(own[key], own["pairs"], pairs, 2) for own in people.values()])
@@ -94,16 +85,19 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
     for at, name in enumerate(contrasts):
         t, active = np.nan_to_num(view["t"][at]), view["q_value"][at] <= ALPHA
         peak, (up, down) = view["ranks"][at][0], ((active & (sign * t > 0)).sum(axis=1) for sign in (1, -1))
-        strongest.append(
-            {"contrast": name, "pair": pairs[peak], "n_hbo_up": up[0], "n_hbo_down": down[0]}
-            | {"n_hbr_up": up[1], "n_hbr_down": down[1]}
-            | {key: view[key][at, 0, peak] for key in (*_ESTIMATES, "q_value")}
-        )
-        effect, low, high = (strongest[-1][key] for key in _ESTIMATES[:3])
+        own = {"contrast": name, "pair": pairs[peak]} | {
+            key: view[key][at, 0, peak] for key in (*_ESTIMATES, "q_value")
+        }
+        counted = list(zip(view["chromophores"], up, down, strict=True))
+        for kind, n_up, n_down in counted:
+            own |= {f"n_{kind.lower()}_up": n_up, f"n_{kind.lower()}_down": n_down}
+        strongest.append(own)
+        counts = "; ".join(f"{kind} is higher in {n_up} and lower in {n_down}" for kind, n_up, n_down in counted)
+        clearest = f"HbO stands out most at {pairs[peak]}, by {own['effect']:+.2f} µM"
         summary.append(
-            f"{name}: of {len(pairs)} pairs, HbO is higher in {up[0]} and lower in {down[0]}, and HbR lower in "
-            f"{down[1]} and higher in {up[1]} (q ≤ 0.05). HbO stands out most at {pairs[peak]}: {effect:+.2f} µM "
-            f"({low:+.2f} to {high:+.2f})"
+            ". ".join(
+                [f"{name}: of {len(pairs)} pairs, {counts} (q ≤ 0.05)", *findings.if_real(own["q_value"], clearest)]
+            )
         )
     tables["pairs"] = table(axes, **{key: view[key] for key in (*_ESTIMATES, "q_value")})
     tables["responses"] = table({**axes, "time_s": view["times"].tolist()}, **{key: view[key] for key in _CURVES})

@@ -28,7 +28,7 @@ from drivers.labels import channel_key
 SHAPE = ("time_to_peak_s", "mean_s", "undershoot_s", "peak_width_s", "undershoot_width_s", "a1", "b1", "a2", "b2", "c")
 _SCORES = ("r", "nrmse", "similarity", "task_correlation")
 _LINS = ("FC3", "C3", "CP3", "FC4", "C4", "CP4")
-_MOST_UNCHOSEN, _LEAST_R = 12, 0.3
+_MOST_UNCHOSEN = 12
 
 
 def _motor(names: Sequence[str]) -> np.ndarray:
@@ -44,22 +44,25 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
     first, last = personal.trial_times(duration)[[0, -1]]
     rows = np.arange(len(runs[0].eeg.names)) if "channels" in request.options else _motor(runs[0].eeg.names)
     amplitudes, hbos, kept, is_removed, start = [], list[np.ndarray](), [], {}, 0.0
+    every: list[float] = []
     for run, times in zip(runs, onsets, strict=True):
         before, after = long_blood(run, request.scalp, BAND, task_of(run, [times], duration))
         hbo, is_removed[run.name] = (before if after is None else after)[0], after is not None
         step = hbo[:, :20].mean(axis=1) - hbos[-1][:, -20:].mean(axis=1) if hbos else np.zeros(len(hbo))
         hbos.append(hbo - step[:, None])  # the runs are joined, and a step would ring in the filter
-        amplitudes.append(personal.amplitudes(run.eeg.values[rows], run.eeg.sfreq, hbo.shape[1]))
-        kept += [start + t for t in times if all(own.holds(t + first, t + last + 0.5) for own in (run.eeg, run.blood))]
+        amplitudes.append(own := personal.amplitudes(run.eeg.values[rows], run.eeg.sfreq, hbo.shape[1]))
+        own[..., ~run.eeg.good_at(RATE, hbo.shape[1], 0.5)] = np.median(own, axis=2, keepdims=True)
+        every += (start + times).tolist()
+        kept += [start + t for t in times if all(s.holds(t + first, t + last + 0.5) for s in (run.eeg, run.blood))]
         start += hbo.shape[1] / RATE
     count_trials(len(kept), sum(map(len, onsets)), "", notes)
     remark_on_scalp(is_removed, request.scalp, notes)
-    found = personal.personal(np.concatenate(amplitudes, axis=2), np.hstack(hbos), np.array(kept), duration, seed)
-    if found["p_value"] > ALPHA or found["r"][0].mean() < _LEAST_R:
-        notes.append(
-            "HbO does not clearly follow the task, so the fitted shape means little, and no window is advised."
-        )
-        found["fnirs_window"] = None
+    found = personal.personal(
+        np.concatenate(amplitudes, axis=2), np.hstack(hbos), np.array(kept), duration, np.array(every)
+    )
+    if found["fnirs_window"] is None:
+        cause = "HbO does not clearly follow the task" if found["p_value"] > ALPHA else "The EEG does not predict HbO"
+        notes.append(f"{cause}, so the fitted shape means little, and no window is advised.")
     elif not 3.01 < found["mean_s"] < 6.99:
         notes.append("The response's mean time is at the limit of 3 to 7 s, and may truly lie beyond it.")
     names = {
@@ -79,16 +82,17 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
         | {"r": own["r"][0].mean()}
         for name, own in people.items()
     ]
-    figures: Found = {key: np.mean([own[key] for own in shapes]) for key in SHAPE[:5]} | {
-        key: means[key][0] for key in _SCORES[:2]
-    }
+    fitted = [own for own in shapes if own["fnirs_window"]]  # a shape that predicts nothing is not averaged in
+    figures: Found = {key: np.mean([own[key] for own in fitted or shapes]) for key in SHAPE[:5]}
+    figures |= {key: means[key][0] for key in _SCORES[:2]} | {"n_fitted": len(fitted)}
     figures |= {key: first[key] if len(people) == 1 else None for key in ("p_value", "fnirs_window")}
     tables = {"people": shapes, "methods": table({"method": METHODS}, **means)}
+    whose = f", on average in the {len(fitted)} of {len(people)} people in whom it predicts HbO" * (len(people) > 1)
+    peak = f"The response peaks after {figures['time_to_peak_s']:.1f} s{whose}; the canonical one after 5 s"
     summary = [f"HbO's response to the task: {chance(first['p_value'])}"] * (len(people) == 1) + [
-        f"The response peaks after {figures['time_to_peak_s']:.1f} s{' on average' * (len(people) > 1)}; the canonical "
-        "one after 5 s",
-        f"In held-out trials it fits with r = {means['r'][0]:.2f}, the canonical one with {means['r'][1]:.2f}, and "
-        f"the average of channels and a band with {means['r'][2]:.2f}",
+        peak if fitted else "No response could be fitted that predicts HbO from the EEG",
+        f"In held-out trials r is {means['r'][0]:.2f}; with the canonical response {means['r'][1]:.2f}, and with "
+        f"the average of channels and a band {means['r'][2]:.2f}",
     ]
     if window := figures["fnirs_window"]:
         summary.append(f"For this person's decoder: --fnirs-window {window[0]:g}:{window[1]:g}")

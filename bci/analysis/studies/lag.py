@@ -9,15 +9,16 @@ from bci.analysis.methods.arrays import Found, require_length, require_span
 from bci.analysis.methods.filters import resampled
 from bci.analysis.methods.gamma_fit import KEYS
 from bci.analysis.methods.lagged import LAGS, LEAST_SECONDS, RATE, SEARCHED, Series, with_mean
+from bci.analysis.methods.statistics import ALPHA
 from bci.analysis.request import Request
 from bci.analysis.runs import Run
 from bci.analysis.studies import findings
 from bci.analysis.studies.findings import Findings, People, chance, table
-from bci.analysis.studies.glm import CHROMOPHORES
-from bci.analysis.studies.trials import BLOOD_RATE, long_blood, long_names, remark_on_scalp, task_of
+from bci.analysis.studies.trials import BLOOD_RATE, long_blood, long_names, probe_facts, remark_on_scalp, task_of
 
 _BAND = (0.01, 0.5)  # Hz
 _PEAK = ("peak_band", "peak_lag_s", "peak_correlation", "p_value")
+_SOONEST, _MANY_MARKERS = 2.0, 10
 _LEAST_RUN = 30.0  # clean seconds
 
 
@@ -43,15 +44,23 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
     channels, pairs, found = runs[0].eeg.names, long_names(runs[0]), lagged.lagged(series, searched)
     for key, names in (("peak_channel", channels), ("peak_pair", pairs)):
         found[key] = None if found[key] is None else names[found[key]]
+    found["least_p"] = (searched[1] - searched[0] + 1 / RATE) * RATE / series.bands.shape[2] / 2
+    if sum(len(run.markers) for run in runs) >= _MANY_MARKERS:
+        notes.append(
+            "The recording has many markers. If they are of a task, that moves both signals, and shows as coupling."
+        )
+    if request.scalp != "tcca" and any(run.aux.names for run in runs):
+        notes.append("The breathing belt is not used. --scalp tcca takes it out of the blood.")
     means = {"power": with_mean(series.bands)[-1], "hbo": with_mean(series.blood[0])[-1]}
     overall = lagged.at_site(series, len(channels), len(pairs), searched)
-    return found | means | {"overall": overall, "channels": channels, "pairs": pairs, "probe": runs[0].probe}
+    return found | means | probe_facts(runs[0]) | {"overall": overall, "channels": channels}
 
 
 def _group(people: People, view: Found, request: Request) -> Found:
     """Of each person's mean over all channels and pairs, since no site has been chosen beforehand."""
     searched, each = request.options.get("lags", SEARCHED), [own["overall"] for own in people.values()]
-    findings.alike(people, "bands", "bands")
+    for key in ("bands", "chromophores"):
+        findings.alike(people, key, key)
     n_freqs = min(len(own["freqs"]) for own in each)
     means = [
         np.mean([own[key] for own in each], axis=0) for key in ("correlation", "band_correlation", "autocorrelation")
@@ -71,12 +80,17 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
     view |= {"probe": findings.probe_of_all(people, view["pairs"])} | (
         _group(people, view, request) if len(people) > 1 else {}
     )
+    view = lagged.with_gammas(view)
+    if view["p_value"] <= ALPHA and view["peak_lag_s"] < _SOONEST:
+        notes.append("The peak comes sooner than blood can answer. Movement or breathing may have moved both signals.")
+    if len(people) == 1 and (least := view["least_p"]) > ALPHA / 2:
+        notes.append(f"In so short a recording p cannot fall under {least:.2f}. Record for longer, or narrow --lags.")
     view["at"], view["band"] = int(np.abs(LAGS - view["peak_lag_s"]).argmin()), view["bands"].index(view["peak_band"])
-    axes = {"chromophore": CHROMOPHORES, "band": view["bands"]}
+    axes = {"chromophore": view["chromophores"], "band": view["bands"]}
     curves = {key: view[key] for key in ("correlation", "deconvolved")}
     gammas = [
         {"chromophore": name} | {key: own[key] for key in (*KEYS, "gain", "explained")}
-        for name, own in zip(CHROMOPHORES, view["gammas"], strict=True)
+        for name, own in zip(view["chromophores"], view["gammas"], strict=True)
     ]
     tables = {
         "bands": table(axes, **{key: own[..., view["at"]] for key, own in curves.items()}),
@@ -88,9 +102,12 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
     if len(people) > 1:
         tables["people"] = [{"person": name} | {key: own[key] for key in _PEAK} for name, own in people.items()]
     where = f"{view['peak_channel'] or 'the mean of the channels'} with {view['peak_pair'] or 'the mean of the pairs'}"
+    peak = (
+        f"HbO is {'lowest' if view['peak_correlation'] < 0 else 'highest'} {view['peak_lag_s']:.1f} s after "
+        f"{view['peak_band']} is strong (r = {view['peak_correlation']:.2f}, {where})"
+    )
     summary = [
         f"Coupling of HbO to the EEG's power: {chance(view['p_value'])}",
-        f"HbO is {'lowest' if view['peak_correlation'] < 0 else 'highest'} {view['peak_lag_s']:.1f} s after "
-        f"{view['peak_band']} is strong (r = {view['peak_correlation']:.2f}, {where})",
+        *findings.if_real(view["p_value"], peak),
     ]
     return Findings(summary, {key: view[key] for key in (*_PEAK, "peak_channel", "peak_pair")}, tables, view)

@@ -20,6 +20,7 @@ from bci.analysis.studies.trials import (
     long_names,
     onsets_of,
     pooled,
+    probe_facts,
     remark_on_scalp,
     task_of,
 )
@@ -27,6 +28,7 @@ from bci.errors import InputError
 from decoders.words import bands_of
 
 BEFORE, AFTER = "before", "after"  # the scalp's blood and the breath are taken out
+TITLES = {BEFORE: "As recorded", AFTER: "Without the scalp's blood and the breath"}
 _MARGIN = 9.0  # seconds, over which the phase is spoilt by an edge or a jolt
 _MOST_VALUES = 2 << 27  # of the envelopes, or of the surrogates: 2 GB
 _MOST_CLUSTERS = 5
@@ -56,36 +58,35 @@ def _series(run: Run, request: Request, onsets: Sequence[np.ndarray], duration: 
 
 def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Found:
     own, channels, pairs = request.options, runs[0].eeg.names, long_names(runs[0])
-    bands, surrogates = (
-        bands_for(runs[0].eeg.sfreq, bands_of(own["bands"]) if "bands" in own else None),
-        own.get("surrogates", 200),
-    )
-    if (
-        len(channels) * len(bands) * max(2 * sum(run.seconds for run in runs) * RATE, 4 * surrogates * len(pairs))
-        > _MOST_VALUES
-    ):
+    bands = bands_for(runs[0].eeg.sfreq, bands_of(own["bands"]) if "bands" in own else None)
+    n_times, surrogates = sum(run.seconds for run in runs) * RATE, own.get("surrogates", 200)
+    if len(channels) * len(bands) * max(3 * n_times, 4 * surrogates * len(pairs)) > _MOST_VALUES:
         raise InputError("So many channels and bands would take over 2 GB. Choose fewer with --channels or --bands.")
     has_task = "classes" in own or any(label == "block" for run in runs for _, label in run.markers)
     onsets = [[times] for times in pooled(onsets_of(runs, request, "block"))] if has_task else [[]] * len(runs)
     duration = duration_of(runs, [times[0] for times in onsets], request, 15.0, notes) if has_task else 15.0
     parts = [_series(run, request, times, duration, bands) for run, times in zip(runs, onsets, strict=True)]
-    amplitudes, is_task = (np.concatenate([part.pop(key) for part in parts]) for key in ("amplitudes", "is_task"))
-    require_length(len(is_task) / RATE, LEAST_SECONDS, "Coupling")
-    periods: dict[str, Any] = {"all": slice(None)}
-    if has_task and min(is_task.sum(), (~is_task).sum()) < LEAST_SECONDS * RATE / 2:
-        notes.append(f"Task and rest are not compared: each needs {LEAST_SECONDS / 2:g} s. Check --duration.")
-    elif has_task:
-        periods |= {"task": is_task, "rest": ~is_task}
+    require_length(sum(len(part["is_task"]) for part in parts) / RATE, LEAST_SECONDS, "Coupling")
     is_removed = {run.name: AFTER in part["phases"] for run, part in zip(runs, parts, strict=True)}
     remark_on_scalp(is_removed, request.scalp, notes)
     found: dict[tuple[str, str], Found] = {}
-    for stage in (BEFORE, AFTER) if all(is_removed.values()) else (BEFORE,):
-        phases = np.hstack([part["phases"][stage] for part in parts])
-        found |= {
-            (stage, name): coupling(amplitudes[at], phases[:, at], surrogates, seed) for name, at in periods.items()
-        }
-    facts = {"channels": channels, "pairs": pairs, "probe": runs[0].probe, "bands": bands}
-    return facts | {"found": found, "explained": np.mean([part["explained"] for part in parts])}
+    for stage in (BEFORE, AFTER):
+        having = [part for part in parts if stage in part["phases"]]  # a run without regressors is not in the second
+        if sum(len(part["is_task"]) for part in having) >= LEAST_SECONDS * RATE:
+            amplitudes, is_task = (np.concatenate([part[key] for part in having]) for key in ("amplitudes", "is_task"))
+            phases, periods = np.hstack([part["phases"][stage] for part in having]), _periods(is_task, has_task, notes)
+            found |= {
+                (stage, key): coupling(amplitudes[at], phases[:, at], surrogates, seed) for key, at in periods.items()
+            }
+    explained = [part["explained"] for part in parts if AFTER in part["phases"]]
+    return probe_facts(runs[0]) | {"channels": channels, "bands": bands, "found": found, "explained": explained}
+
+
+def _periods(is_task: np.ndarray, has_task: bool, notes: list[str]) -> dict[str, Any]:
+    is_enough = min(is_task.sum(), (~is_task).sum()) >= LEAST_SECONDS * RATE / 2
+    if has_task and not is_enough:
+        notes.append(f"Task and rest are not compared: each needs {LEAST_SECONDS / 2:g} s. Check --duration.")
+    return {"all": slice(None)} | ({"task": is_task, "rest": ~is_task} if is_enough else {})
 
 
 def _peak(found: Found, view: Found) -> Found:
@@ -101,11 +102,14 @@ def _group(people: People, view: Found, request: Request) -> tuple[dict[Any, Fou
     def stacked(which: Any, key: str) -> np.ndarray:
         rows = [
             (findings.spread(p["found"][which][key], p["channels"], view["channels"]), p["pairs"])
-            for p in people.values()
+            for p in having[which]
         ]
         return np.array([findings.spread(values, pairs, view["pairs"], 1) for values, pairs in rows])
 
-    shared = [which for which in view["found"] if all(which in own["found"] for own in people.values())]
+    # A stage is tested on those who have it, if they are most. Task and rest go together.
+    every = [(stage, period) for stage in (BEFORE, AFTER) for period in ("all", "task", "rest")]
+    having = {which: [own for own in people.values() if which in own["found"]] for which in every}
+    shared = [which for which in every if len(having[which]) >= max(len(people) / 2, 2)]
     z = {which: np.nan_to_num(stacked(which, "z")) for which in shared}
     tested = {which: (z[which], 1) for which in shared if which[1] == "all"}
     tested |= {(s, "task - rest"): (z[s, "task"] - z[s, "rest"], 0) for s, period in shared if period == "task"}
@@ -155,13 +159,16 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
         )
     ]
     peaks = {stage: _peak(own, view) for (stage, period), own in found.items() if period == "all"}
-    titles = {BEFORE: "As recorded", AFTER: "Without the scalp's blood and the breath"}
-    summary = [
-        f"{titles[stage]}: {chance(own['p_value'])}. Strongest at {band_name(own['peak_band_hz'])}, in "
-        f"{own['peak_channel']} with {own['peak_pair']} (z = {own['z']:.1f})"
-        for stage, own in peaks.items()
-    ]
-    last, explained = [*peaks][-1], np.mean([own["explained"] for own in people.values()])
+    summary = []
+    for stage, own in peaks.items():
+        where = f"Strongest at {band_name(own['peak_band_hz'])}, in {own['peak_channel']} with {own['peak_pair']}"
+        summary.append(
+            ". ".join([f"{TITLES[stage]}: {chance(own['p_value'])}", *findings.if_real(own["p_value"], where)])
+        )
+    shares = [share for own in people.values() for share in own["explained"]]
+    last, explained = [*peaks][-1], np.mean(shares or 0)
+    if last == BEFORE and peaks[last]["p_value"] <= ALPHA:
+        summary.append("Breathing and the scalp's blood have not been taken out, and may be what couples")
     periods = {period: own["p_value"] for (stage, period), own in found.items() if stage == last and "p_value" in own}
     summary += [f"{period.capitalize()}: {chance(p_value)}" for period, p_value in periods.items() if period != "all"]
     figures = peaks[last] | {BEFORE: peaks[BEFORE], AFTER: peaks.get(AFTER), "p_values": periods}

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bci.analysis.cleaning.systemic import foretold, partners
-from bci.analysis.methods.arrays import Span, require_trials
+from bci.analysis.methods.arrays import Found, Span, require_trials
 from bci.analysis.methods.filters import resampled, zero_phase
 from bci.analysis.methods.responses import regressors
 from bci.analysis.request import Request
@@ -54,22 +54,22 @@ def onsets_of(runs: Sequence[Run], request: Request, usual: str = "") -> Onsets:
 def duration_of(
     runs: Sequence[Run], onsets: Sequence[np.ndarray], request: Request, usual: float, notes: list[str]
 ) -> float:
-    """Unless it is given: up to the next marker, where every trial has one of its own that ends it; else ``usual``."""
+    """Unless it is given: as in the file; or up to the marker that ends each trial; or else ``usual``."""
     if (given := request.options.get("duration")) is not None:
         return given
-    lengths = []
+    stated, to_next = [], []
     for run, starts in zip(runs, onsets, strict=True):
-        counts = Counter(
-            label for _, label in run.markers
-        )  # one that keeps coming within a trial, as a beat, ends none
+        stated += [run.lengths.get(label, 0.0) for time, label in run.markers if time in starts]
+        # A marker that keeps coming within a trial, as a beat does, ends none.
+        counts = Counter(label for _, label in run.markers)
         ends = np.array([time for time, label in run.markers if counts[label] < 1.5 * len(starts)] + [np.inf])
-        lengths += [
-            end - start if (end := ends[np.searchsorted(ends, start + _LEAST_TASK)]) not in starts else np.inf
-            for start in starts
-        ]
-    is_marked = bool(lengths) and np.median(lengths) <= _MOST_TASK
-    duration = round(2 * float(np.median(lengths))) / 2 if is_marked else usual
-    why = "up to the next marker" if is_marked else "since no marker ends it"
+        ends = ends[np.searchsorted(ends, starts + _LEAST_TASK)]
+        to_next += np.where(np.isin(ends, starts), np.inf, ends - starts).tolist()
+    found = {"as the file says": stated, "up to the next marker": to_next, "since no marker ends it": [usual]}
+    why, seconds = next(
+        (why, m) for why, own in found.items() if own and _LEAST_TASK < (m := np.median(own)) <= _MOST_TASK
+    )
+    duration = round(2 * float(seconds)) / 2
     notes.append(f"The task is taken to last {duration:g} s, {why}. If it did not, give --duration.")
     return duration
 
@@ -84,6 +84,10 @@ def with_shared_channels(runs: Sequence[Run], notes: list[str]) -> list[Run]:
     if any(abs(run.eeg.sfreq / runs[0].eeg.sfreq - 1) > RATE_TOLERANCE for run in runs):
         raise InputError(
             f"The EEG's rate differs between {listing([run.name for run in runs])}. Use files of one rate."
+        )
+    if len({len(run.blood.values) for run in runs}) > 1:
+        raise InputError(
+            f"Some of {listing([run.name for run in runs])} have HbR, and some do not. Use files of one kind."
         )
     electrodes, long = [[*map(channel_key, run.eeg.names)] for run in runs], [long_names(run) for run in runs]
     kept = [[name for name in own[0] if all(name in other for other in own)] for own in (electrodes, long)]
@@ -108,6 +112,11 @@ def with_shared_channels(runs: Sequence[Run], notes: list[str]) -> list[Run]:
 
 def long_names(run: Run) -> list[str]:
     return [pair.name for pair in run.pairs if not pair.short]
+
+
+def probe_facts(run: Run) -> Found:
+    """What the group needs to know of a person's fNIRS."""
+    return {"pairs": long_names(run), "probe": run.pairs, "chromophores": ["HbO", "HbR"][: len(run.blood.values)]}
 
 
 def epochs_of(

@@ -17,7 +17,7 @@ def sections(findings: Findings) -> Iterator[Section]:
         best = view["ranks"][at][:_N_SHOWN]
         figure, own = panels(len(best), sharey=True)
         for panel, pair in zip(own, best, strict=True):
-            for which, (label, colour) in enumerate(HBO_AND_HBR):
+            for which, (label, colour) in enumerate(HBO_AND_HBR[: len(view["chromophores"])]):
                 mean, low, high = (view[f"response{end}"][at, which, pair] for end in ("", "_low", "_high"))
                 panel.plot(view["times"], mean, color=colour, label=label)
                 panel.fill_between(view["times"], low, high, color=colour, alpha=0.2, linewidth=0)
@@ -29,8 +29,8 @@ def sections(findings: Findings) -> Iterator[Section]:
         yield Section(
             f"Class or contrast: {name}",
             f"Rings mark q ≤ 0.05. {orientation(layout)} The curves are the fitted responses of {', '.join(shown)}, "
-            f"the clearest pairs, with 95 % intervals.{fixed}",
-            [maps(layout, view["t"][at], ("HbO", "HbR"), "t", marked=view["q_value"][at] <= ALPHA), figure],
+            f"the clearest pairs, with 95 % intervals that do not allow for that choice.{fixed}",
+            [maps(layout, view["t"][at], view["chromophores"], "t", marked=view["q_value"][at] <= ALPHA), figure],
             [
                 {k: v for k, v in row.items() if k != "contrast"}
                 for row in rows

@@ -26,8 +26,8 @@ def _components(own: Found) -> Section:
     during(right, 0, own["duration"])
     return Section(
         "The EEG's task-related component",
-        f"The place and spectrum of the factor that counts most, among {', '.join(own['channels'])}. Its rhythm "
-        f"{'grows' if own['loadings'][at] > 0 else 'weakens'} in the task. On the right is the whole component in each "
+        f"The place and spectrum of the factor that counts most, among {', '.join(own['channels'])}. "
+        "On the right is the whole component in each "
         "held-out trial, turned so that it rises with the task.",
         [figure],
     )
@@ -55,9 +55,7 @@ def sections(findings: Findings) -> Iterator[Section]:
     right.set_ylabel("HbO, µM")
     right.legend(frameon=False)
     rows = [{key: row[key] for key in ("person", *SHAPE[:5], "r", "p_value")} for row in findings.tables["people"]]
-    caption = (
-        "On the right, the mean of the held-out trials in the three most active pairs, and what the EEG foretells."
-    )
+    caption = "On the right, the mean of the held-out trials in the three most active pairs, and what the EEG predicts."
     yield Section("The response", caption, [figure], rows)
     if len(people) == 1:
         yield _components(people[0])

@@ -12,7 +12,8 @@ _LAG = "Seconds by which the blood follows"
 def sections(findings: Findings) -> Iterator[Section]:
     view = findings.view
     lags, band, figures = view["lags"], view["band"], []
-    for which, (name, _) in enumerate(HBO_AND_HBR):
+    kinds = HBO_AND_HBR[: len(view["chromophores"])]
+    for which, (name, _) in enumerate(kinds):
         figure, own = panels(2, sharey=True)
         for panel, key in zip(own, ("correlation", "deconvolved"), strict=True):
             for label, curve, colour in zip(view["bands"], view[key][which], COLOURS, strict=False):
@@ -23,7 +24,7 @@ def sections(findings: Findings) -> Iterator[Section]:
             own[0].fill_between(lags, *view["chance"][:, band], color="#e6e6e6", zorder=0)
         figure.legend(*own[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
         figures.append(figure)
-    shaded = f" Grey holds 95 % of the mismatched recordings, for {view['peak_band']}." * ("chance" in view)
+    shaded = f" Grey holds 95 % of the mismatched or shifted recordings, for {view['peak_band']}." * ("chance" in view)
     yield Section(
         "By band",
         "Deconvolution takes out what a band owes to going up and down with the others. The table is at the peak's "
@@ -33,8 +34,8 @@ def sections(findings: Findings) -> Iterator[Section]:
     )
     figures = []
     for key, title in (("by_frequency", "correlation"), ("by_frequency_deconvolved", "deconvolved")):
-        figure, own = panels(2, sharey=True)
-        for panel, values, (name, _) in zip(own, view[key], HBO_AND_HBR, strict=True):
+        figure, own = panels(len(kinds), sharey=True)
+        for panel, values, (name, _) in zip(own, view[key], kinds, strict=True):
             image = heat(panel, lags, view["freqs"], values, reach_of(view[key]))
             panel.set(title=f"{name}, {title}", xlabel=_LAG)
         own[0].set_ylabel("Hz")
@@ -50,8 +51,8 @@ def sections(findings: Findings) -> Iterator[Section]:
         f"{view['peak_band'].capitalize()} with HbO at the peak's lag: each site with the mean of the other signal."
     )
     yield Section("By site", caption, [figure])
-    figure, own = panels(2, sharey=True)
-    for panel, curves, fit, (name, colour) in zip(own, view["correlation"], view["gammas"], HBO_AND_HBR, strict=True):
+    figure, own = panels(len(kinds), sharey=True)
+    for panel, curves, fit, (name, colour) in zip(own, view["correlation"], view["gammas"], kinds, strict=True):
         panel.plot(lags, curves[band], color=colour, label="Measured")
         panel.plot(lags, fit["curve"], "k--", label="Fitted")
         panel.set(title=name, xlabel=_LAG)

@@ -7,12 +7,10 @@ import numpy as np
 from bci.analysis.methods.coupling import N_BINS
 from bci.analysis.methods.statistics import ALPHA
 from bci.analysis.studies.findings import Findings, band_name, cap_of
-from bci.analysis.studies.pac import AFTER, BEFORE
+from bci.analysis.studies.pac import AFTER, TITLES
 from bci.reports.analyses.drawing import COLOURS, GREY, Section, draw_maps, panels, reach_of
 from bci.reports.maps import Layout
 from bci.reports.page import BLUE
-
-_TITLES = {BEFORE: "As recorded", AFTER: "Without the scalp's blood and the breath"}
 
 
 def sections(findings: Findings) -> Iterator[Section]:
@@ -48,7 +46,7 @@ def sections(findings: Findings) -> Iterator[Section]:
             stage == AFTER
         )
         yield Section(
-            _TITLES[stage],
+            TITLES[stage],
             f"{taken}The bars are of {view['channels'][channel]} with {view['pairs'][pair]} at "
             f"{band_name(view['bands'][band])}, and the maps of that band. Rings mark significant coupling. The "
             "largest of many z is well above 0 by chance too.",
