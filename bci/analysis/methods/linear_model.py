@@ -96,7 +96,7 @@ def fit_parts(
     for at in range(len(parts[0].values)):
         design = np.hstack((task, block_diag(*(part.nuisance[at].T for part in parts)), levels, slow))
         series = np.concatenate([part.values[at] for part in parts])
-        fits.append(fit_series(design, series, good, slow.shape[1], order, fit == "robust"))
+        fits.append(fit_series(design, series, good, task.shape[1], slow.shape[1], order, fit == "robust"))
     weights, covariances = np.array([f.weights[own] for f in fits]), np.array([f.covariance[own, own] for f in fits])
 
     def estimates(rows: np.ndarray) -> Found:

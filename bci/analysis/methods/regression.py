@@ -52,11 +52,22 @@ def usable_rows(good: np.ndarray, order: int) -> np.ndarray:
     return np.asarray(order + np.flatnonzero(sliding_window_view(good, order + 1).all(axis=1)))
 
 
-def fit_series(design: np.ndarray, series: np.ndarray, good: np.ndarray, n_slow: int, order: int, robust: bool) -> Fit:
+def _excess(design: np.ndarray, n_task: int, residuals: np.ndarray) -> float:
+    """How much more power than white noise the ``residuals`` have at the frequencies of the task's columns."""
+    task, others = design[:, :n_task], design[:, n_task:]
+    task = task - others @ (_inverse(others.T @ others) @ (others.T @ task))
+    wanted, power = (np.abs(np.fft.rfft(task, axis=0)) ** 2).sum(axis=1), np.abs(np.fft.rfft(residuals)) ** 2
+    return float(power @ wanted / max(wanted.sum() * power.mean(), 1e-300))
+
+
+def fit_series(
+    design: np.ndarray, series: np.ndarray, good: np.ndarray, n_task: int, n_slow: int, order: int, robust: bool
+) -> Fit:
     """``series`` (n_times,) on ``design`` (n_times, n_columns), with noise that is autoregressive of ``order``.
 
-    The last ``n_slow`` columns are drifts. They stay in the noise while that is modelled, which would otherwise seem to
-    have no slow part. The degrees of freedom are those of the noise's spectrum near 0 Hz.
+    The first ``n_task`` columns are the task's, and the last ``n_slow`` drifts. Those stay in the noise while that is
+    modelled, which would otherwise seem to have no slow part. The degrees of freedom are those of the noise's spectrum
+    near 0 Hz. Real noise is not wholly whitened, and the variance grows by what is left of it.
     """
     fit, counts = _solve(design[good], series[good], robust and not order)
     if not order:
@@ -65,5 +76,7 @@ def fit_series(design: np.ndarray, series: np.ndarray, good: np.ndarray, n_slow:
     counts = np.ones(len(rows))
     for _ in range(_N_WHITENINGS):
         whitener = _whitener(series - design[:, :n_kept] @ fit.weights[:n_kept], rows, counts, order)
-        fit, counts = _solve(lfilter(whitener, 1, design, axis=0)[rows], lfilter(whitener, 1, series)[rows], robust)
-    return fit._replace(freedom=fit.freedom / (2 * order))
+        columns, white = lfilter(whitener, 1, design, axis=0)[rows], lfilter(whitener, 1, series)[rows]
+        fit, counts = _solve(columns, white, robust)
+    excess = _excess(columns, n_task, counts * (white - columns @ fit.weights))
+    return Fit(fit.weights, fit.covariance * max(excess, 1.0), fit.freedom / (2 * order))

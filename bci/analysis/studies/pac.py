@@ -42,10 +42,9 @@ def _series(run: Run, request: Request, onsets: Sequence[np.ndarray], duration: 
     times = np.arange(count := int(run.seconds * RATE)) / RATE
     good = run.eeg.good_at(RATE, count) & run.blood.good_at(RATE, count, _MARGIN)
     good &= (times > _MARGIN) & (times < run.seconds - _MARGIN)
-    blood = dict(
-        zip((BEFORE, AFTER), long_blood(run, request.scalp, band, task_of(run, onsets, duration)), strict=True)
-    )
-    hbo = {stage: own[0] for stage, own in blood.items() if own is not None}
+    # The regressors pass two filters and the blood one, so the first must be flat across the phase's band.
+    blood = long_blood(run, request.scalp, (band[0] / 2, band[1] * 1.6), task_of(run, onsets, duration))
+    hbo = {stage: own[0] for stage, own in zip((BEFORE, AFTER), blood, strict=True) if own is not None}
     variances = [zero_phase(own, BLOOD_RATE, *band).var(axis=1) for own in hbo.values()]
     starts = np.r_[-np.inf, *onsets]
     return {
