@@ -23,7 +23,7 @@ from decoders.designs import EEG_DESIGNS, FNIRS_DESIGNS
 from drivers.files import read_recording
 from drivers.recording import Recording
 
-N_SHUFFLES = {"auto": 6}  # for each person; the other decoders get two
+N_SHUFFLES = {"auto": 6, "tangent": 2}  # for each person; the other decoders are faster, and get ten
 N_FNIRS_SHUFFLES = 12  # for each run
 N_SIMULATED = 24
 FNIRS_METHODS: list[dict[str, Any]] = [
@@ -102,7 +102,7 @@ def _shuffles(recordings: list[Recording], classes: Any, decoder: str, count: in
 
 def shuffled_person(decoder: str, person: Path) -> Results:
     recordings = [read_recording(path) for path in runs(person)]
-    return _shuffles(recordings, CLASSES, decoder, N_SHUFFLES.get(decoder, 2), int(person.name[1:]))
+    return _shuffles(recordings, CLASSES, decoder, N_SHUFFLES.get(decoder, 10), int(person.name[1:]))
 
 
 def shuffled_run(decoder: str, file: Path) -> Results:

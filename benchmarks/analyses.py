@@ -62,6 +62,7 @@ def pac_person(rng: np.random.Generator) -> list[bool]:
     return [
         both["p_value"] <= 0.05 and both["peak_band_hz"] == [30, 35],
         breath["before"]["p_value"] <= 0.05 and breath["before"]["peak_band_hz"] == [15, 20],
+        breath["after"]["p_value"] <= 0.05 and breath["after"]["peak_band_hz"] == [15, 20],
         breath["after"]["p_value"] <= 0.05,
     ]
 
@@ -74,7 +75,12 @@ def pac() -> None:
     phases = coupling.phases_of(hbo, planted.BLOOD_SFREQ, coupling.PHASE_BAND, 9600)
     ratios = coupling.modulation(amplitudes, phases, np.zeros(1, np.int64))[0][0] / by_tensorpac(phases, amplitudes.T)
     print(f"The index differs from Tensorpac's by {np.abs(ratios - 1).max():.0e} of itself at most")
-    titles = ("The planted band, beside coupling to the breath", "The breath's alone, as recorded", "  after tCCA")
+    titles = (
+        "The planted band, beside coupling to the breath",
+        "The breath's alone, as recorded",
+        "  after tCCA",
+        "  or any other",
+    )
     print(*(f"{title:50}found in {count} of {N_PEOPLE}" for title, count in zip(titles, counts, strict=True)), sep="\n")
 
 

@@ -57,13 +57,15 @@ def _whitener(series: np.ndarray, ridge: float) -> np.ndarray:
     return np.asarray(scale[:, None] * vectors / np.sqrt(np.maximum(values, 0) + ridge))
 
 
-def fit_tcca(long: np.ndarray, sources: np.ndarray, ridge: float = _RIDGE) -> tuple[np.ndarray, np.ndarray]:
+def fit_tcca(
+    long: np.ndarray, sources: np.ndarray, ridge: float = _RIDGE, least: float = _LEAST_CORRELATION
+) -> tuple[np.ndarray, np.ndarray]:
     """Temporally embedded canonical correlation (von Lühmann et al. 2020), of centred arrays (n_samples, n).
 
-    Gives filters (n_regressors, n_sources) for the variates that correlate with ``long`` by over 0.4, and their
-    least-squares shares (n_long, n_regressors).
+    Gives filters (n_regressors, n_sources) for the variates that correlate with ``long`` by over ``least``, and
+    their least-squares shares (n_long, n_regressors).
     """
     ours, theirs = _whitener(sources, ridge), _whitener(long, ridge)
     axes, correlations, _ = np.linalg.svd((sources @ ours).T @ (long @ theirs) / len(long), full_matrices=False)
-    filters = (ours @ axes[:, correlations > _LEAST_CORRELATION]).T
+    filters = (ours @ axes[:, correlations > least]).T
     return filters, np.linalg.lstsq(sources @ filters.T, long, rcond=None)[0].T

@@ -9,6 +9,7 @@ from decoders.probe import Pair, nearest_shorts
 from decoders.scalp import MOST_LAG, beside, embedded, fit_tcca
 
 _N_PARTS, _RIDGE = 5, 0.01
+_LEAST = 0.2  # correlation. McLinden's 0.4 misses the part of the breath that comes later in some pairs than in others
 _LAG_STEP = 0.25  # seconds: nothing above 0.5 Hz is left
 
 
@@ -36,6 +37,6 @@ def foretold(long: np.ndarray, sources: np.ndarray, rate: float, task: np.ndarra
     for part in np.array_split(every, _N_PARTS):
         rows = np.setdiff1d(every[good], part)
         if len(rows) > past.shape[1] + task.shape[1]:
-            filters, shares = fit_tcca(beside(task[rows], long.T[rows]), beside(task[rows], past[rows]), _RIDGE)
+            filters, shares = fit_tcca(beside(task[rows], long.T[rows]), beside(task[rows], past[rows]), _RIDGE, _LEAST)
             result[:, part] = shares @ filters @ past[part].T
     return result
