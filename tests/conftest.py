@@ -1,6 +1,8 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 import uuid
 from pathlib import Path
@@ -9,12 +11,30 @@ from types import SimpleNamespace
 import pytest
 from common import confine_lsl
 from desktop import PROGRAMS, virtual_desktop
-from support import DATA, ROOT, simulate, write_xdf
+from support import DATA, FIXTURES, ROOT, simulate, write_xdf
 
 _LSL_FOLDER = tempfile.TemporaryDirectory()
 confine_lsl(Path(_LSL_FOLDER.name))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+_COMPILE = """
+import dataclasses, pathlib, sys
+from bci.lane import compile_kernels
+from decoders.model_file import load_model
+model = load_model(pathlib.Path(sys.argv[1]))
+compile_kernels(dataclasses.replace(model, branches=model.branches[: int(sys.argv[2])]))
+"""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_sessionstart(session):
+    """Compile the kernels once, before the workers would each do so at the same time."""
+    if session.config.getoption("numprocesses", None) and not hasattr(session.config, "workerinput"):
+        models = (("format-2.model", "1"), ("format-2-csp.model", "2"))
+        for process in [subprocess.Popen([sys.executable, "-c", _COMPILE, FIXTURES / name, n]) for name, n in models]:
+            process.wait()
 
 
 def pytest_unconfigure():

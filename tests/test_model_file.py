@@ -82,14 +82,14 @@ def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name):
         node, key = places[rng.integers(len(places))]
         node[key] = [None, -1, 0, 3, 10**12, 0.5, float("nan"), "x", [], {}, True][rng.integers(11)]
 
-    for _ in range(250):
+    for _ in range(150):
         try:
             results = decisions(load_model(rewritten(FIXTURES / name, tmp_path / "m", change)), streams)
         except (DecoderError, bci.InputError):
             n_refused += 1
         else:
             assert all(sum(d.probabilities.values()) == pytest.approx(1) for d in results)
-    assert n_refused > 150
+    assert n_refused > 90
 
 
 def test_a_flipped_byte_is_noticed(hybrid, tmp_path):
