@@ -77,11 +77,11 @@ def test_each_decoder_finds_planted_classes_and_survives_its_file(name, classes,
 
 @pytest.mark.parametrize("options", [*({"decoder": name} for name in FNIRS_DESIGNS), {"scalp": "tcca"}])
 def test_shuffled_labels_give_chance(options):
-    runs = [blood(seed=seed, scalp=1) for seed in range(4)]
+    runs = [blood(seed=seed, scalp=1) for seed in range(6)]
     for seed, streams in enumerate(runs):
         np.random.default_rng(seed + 10).shuffle(streams[1].samples)
-    results = [cross_validate(dataset(*runs[at : at + 2], settings=method(**options))) for at in (0, 2)]
-    assert abs(np.mean([result["auc"] for result in results]) - 0.5) < 0.19
+    results = [cross_validate(dataset(*runs[at : at + 2], settings=method(**options))) for at in (0, 2, 4)]
+    assert abs(np.mean([result["auc"] for result in results]) - 0.5) < 0.16
 
 
 def test_the_linear_model_picks_the_short_pair_that_explains_most_and_finds_its_shares():
