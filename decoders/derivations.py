@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoders.electrodes import MOTOR, are_named, places
+from decoders.electrodes import MOTOR, are_named, places, template_info
 from decoders.errors import DecoderError
 from decoders.settings import Settings
 
@@ -50,8 +50,7 @@ def laplacian(names: Sequence[str]) -> np.ndarray:
     """By spherical splines with Rupawala's settings, scaled to keep the size of µV: (n_channels, n_channels)."""
     import mne
 
-    info = mne.create_info(list(names), 1.0, "eeg")
-    info.set_montage(mne.channels.make_dig_montage({name: places()[name] for name in names}, coord_frame="head"))
+    info = template_info(names)
     unit = mne.EvokedArray(np.eye(len(names)), info, verbose="error")
     sources = mne.preprocessing.compute_current_source_density(unit, (0, 0, 0, 0.095), 1e-5, 4, verbose="error").data
     return np.asarray(sources / np.abs(np.diag(sources)).mean())

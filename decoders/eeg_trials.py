@@ -30,6 +30,11 @@ def _bad_channels(samples: np.ndarray, flat: int) -> np.ndarray:
     return np.asarray(frozen | clipped | ~(np.abs(samples) < HUGE).all(axis=0))
 
 
+def too_noisy(sizes: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Which of the channels' ``sizes`` in µV stand out, against the channels ``usual``."""
+    return np.asarray(sizes > max(_MOST_NOISE, 3 * np.median(sizes[usual])))
+
+
 def check_rate(sfreq: float, settings: Settings) -> None:
     top = max(high for _, high in settings.eeg_bands)
     if sfreq <= 2.1 * top:
@@ -101,7 +106,7 @@ class EegTrials:
                 "Check the recording and --window."
             )
         size = np.sqrt(np.median(self.powers[train[~self._bad[train].all(axis=1)]].sum(axis=1), axis=0))
-        is_noisy = (size > max(_MOST_NOISE, 3 * np.median(size[works & wanted]))) & (self._settings.reject != "none")
+        is_noisy = too_noisy(size, works & wanted) & (self._settings.reject != "none")
         is_noisy &= np.array(self.cap.types) == "eeg"
         for reason, failing in (("flat, saturated or non-finite", ~works), ("noisy", works & is_noisy)):
             if left_out := [self.names[at] for at in np.flatnonzero(failing & wanted).tolist()]:

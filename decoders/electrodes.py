@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,14 @@ def places() -> dict[str, np.ndarray]:
 
     name = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
     return {key.upper(): at - _CENTRE for key, at in make_standard_montage(name).get_positions()["ch_pos"].items()}
+
+
+def template_info(names: Sequence[str]) -> Any:
+    """MNE's description of these electrodes, at their ``places``."""
+    import mne
+
+    info = mne.create_info(list(names), 1.0, "eeg")
+    return info.set_montage(mne.channels.make_dig_montage({name: places()[name] for name in names}, coord_frame="head"))
 
 
 def _parts(names: Sequence[str]) -> list[tuple[str, int, str] | None]:

@@ -12,12 +12,12 @@ from bci.analysis.methods.filters import zero_phase
 from bci.errors import InputError
 from bci.inputs import electrode_columns, listing
 from decoders.derivations import Cap, check_names, derive
-from decoders.electrodes import are_named, places
+from decoders.eeg_trials import too_noisy
+from decoders.electrodes import are_named, places, template_info
 from decoders.settings import Settings
 from drivers.recording import Stream
 
 _RATE, _HIGH_PASS = 250.0, 0.5  # Hz
-_MOST_NOISE = 75.0  # µV, as in training
 _MOST_PEAK, _MOST_SIGMAS, _MARGIN = 125.0, 8.0, 0.5  # Ning's µV; robust standard deviations; seconds
 _LEAST_TO_INTERPOLATE = 8
 _NEAR_THE_EYES = ("FP1", "FP2", "FPZ", "AF7", "AF8", "AFZ")
@@ -76,8 +76,7 @@ def interpolation(names: Sequence[str], is_bad: np.ndarray) -> np.ndarray:
     """(n_bad, n_channels), by MNE's spherical splines on a template head."""
     import mne
 
-    info = mne.create_info(list(names), 1.0, "eeg")
-    info.set_montage(mne.channels.make_dig_montage({name: places()[name] for name in names}, coord_frame="head"))
+    info = template_info(names)
     info["bads"] = [name for name, bad in zip(names, is_bad, strict=True) if bad]
     unit = mne.EvokedArray(np.diag(1.0 * ~is_bad), info, verbose="error")
     return np.asarray(unit.interpolate_bads(origin=(0, 0, 0), verbose="error").data[is_bad])
@@ -111,7 +110,7 @@ def clean_eeg(
     removed.sizes.append(by_second(eeg.values[works & is_scalp], eeg.sfreq))
     _notch(eeg, removed)
     sizes = np.array([robust_size(row) for row in eeg.values])
-    is_noisy = is_scalp & (sizes > max(_MOST_NOISE, 3 * np.median(sizes[works & is_scalp]))) & ("channels" in steps)
+    is_noisy = is_scalp & too_noisy(sizes, works & is_scalp) & ("channels" in steps)
     for reason, failing in (("Flat or non-finite", ~works & is_scalp), ("Noisy", is_noisy)):
         removed.steps += [f"{reason}: {listing(np.array(eeg.names)[failing].tolist(), 20)}."] * bool(failing.any())
     works &= ~is_noisy

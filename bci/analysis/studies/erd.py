@@ -17,7 +17,6 @@ from decoders.designs import MU_AND_BETA
 from decoders.words import bands_of, word_of
 
 _MARGIN, _AFTER = 1.0, 1.0  # seconds: for the wavelets, and shown after the window
-_MOST_CLUSTERS = 5  # that are listed for each test, beside the significant ones
 
 
 def _spans(request: Request) -> tuple[Span, Span, Sequence[Span]]:
@@ -57,8 +56,8 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
     first = next(iter(people.values()))["by_class"][classes[0]]
     times, tested = first["times"], first["times"][inside(first["times"], window)].round(3)
     adjacency = (findings.adjacency_of(findings.cap_of(channels)), None, True)
-    tests = {}
-    for name, weights in contrasts_of(classes, request.contrasts).items():
+    contrasts, tests = contrasts_of(classes, request.contrasts), {}
+    for name, weights in contrasts.items():
         if name in classes:
             one, other = _observations(people, name, "decibels", channels), None
         else:  # a baseline would only add its noise to a difference between classes
@@ -83,8 +82,7 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
             "channels": members(own["mask"], 0, channels, most=True),
         }
         for name, found in tests.items()
-        for at, own in enumerate(found)
-        if at < _MOST_CLUSTERS or own["p_value"] <= ALPHA
+        for own in findings.listed(found)
     ]
     decreases = [
         {"class": name, "band": label, "channel": channels[column.argmin()], "percent": column.min()}
@@ -114,6 +112,6 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
         | {
             "window": window,
             "shown": (baseline[0], window[1] + _AFTER),
-            "contrasts": contrasts_of(classes, request.contrasts),
+            "contrasts": contrasts,
         },
     )

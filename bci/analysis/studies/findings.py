@@ -20,6 +20,7 @@ from drivers.stream import Channel, StreamInfo
 Table = list[dict[str, Any]]
 People = Mapping[str, Found]
 LEAST_PEOPLE = 6  # with fewer, too few signs can be flipped for any p to reach 0.05 on both sides
+_MOST_CLUSTERS = 5
 
 
 class Findings(NamedTuple):
@@ -112,6 +113,11 @@ def adjacency_of(info: StreamInfo) -> Any:
     sites = Sites(info)
     places, is_head = places_of(sites)
     return neighbours(places) if is_head or (sites.pairs and all(pair.position for pair in sites.pairs)) else None
+
+
+def listed(clusters: Sequence[Found]) -> list[Found]:
+    """Of one test's: the strongest few, and any other that is significant."""
+    return [own for at, own in enumerate(clusters) if at < _MOST_CLUSTERS or own["p_value"] <= ALPHA]
 
 
 def members(mask: np.ndarray, axis: int, labels: Sequence[Any], *, most: bool = False) -> list[Any]:

@@ -31,7 +31,6 @@ BEFORE, AFTER = "before", "after"  # the scalp's blood and the breath are taken 
 TITLES = {BEFORE: "As recorded", AFTER: "Without the scalp's blood and the breath"}
 _MARGIN = 9.0  # seconds, over which the phase is spoilt by an edge or a jolt
 _MOST_VALUES = 2 << 27  # of the envelopes, or of the surrogates: 2 GB
-_MOST_CLUSTERS = 5
 
 
 def _series(run: Run, request: Request, onsets: Sequence[np.ndarray], duration: float, bands: Any) -> Found:
@@ -128,8 +127,7 @@ def _group(people: People, view: Found, request: Request) -> tuple[dict[Any, Fou
             {"stage": which[0], "period": which[1], "t_sum": own["t_sum"], "p_value": own["p_value"]}
             | {"band": band_name(((bands := members(own["mask"], 2, view["bands"]))[0][0], bands[-1][1]))}
             | {key: members(own["mask"], axis, view[key], most=True) for axis, key in enumerate(("channels", "pairs"))}
-            for at, own in enumerate(clusters)
-            if at < _MOST_CLUSTERS or own["p_value"] <= ALPHA
+            for own in findings.listed(clusters)
         ]
     return means, rows
 
