@@ -1,8 +1,8 @@
 """A real-time EEG + fNIRS brain-computer interface.
 
 There is one function per command. Each returns the object that the command's ``--json`` prints, and raises
-``InputError`` where the command would exit with 2. ``bci.analysis`` has the analyses on plain arrays; other
-submodules are internal.
+``InputError`` where the command would exit with 2. ``to_raw`` hands a recording to MNE. ``bci.analysis`` has the
+analyses on plain arrays; other submodules are internal.
 """
 
 from importlib import import_module
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bci.jobs.devices import devices
     from bci.jobs.doctor import doctor
     from bci.jobs.evaluate import evaluate
+    from bci.jobs.export import export, to_raw
     from bci.jobs.info import info
     from bci.jobs.init import init
     from bci.jobs.live import decode, record
@@ -42,6 +43,7 @@ __all__ = [
     "devices",
     "doctor",
     "evaluate",
+    "export",
     "info",
     "init",
     "monitor",
@@ -49,10 +51,17 @@ __all__ = [
     "replay",
     "run",
     "stream",
+    "to_raw",
     "train",
 ]
 
-_HOMES = {"Decision": "decision", "InputError": "errors", "decode": "jobs.live", "record": "jobs.live"}
+_HOMES = {
+    "Decision": "decision",
+    "InputError": "errors",
+    "decode": "jobs.live",
+    "record": "jobs.live",
+    "to_raw": "jobs.export",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -31,6 +31,7 @@ class Recording:
     version: int | None = None  # of our own format; None for other programs' files
     listings: list[Listing] = field(default_factory=list)  # of the streams that another program took from LSL
     spans: list[tuple[str, float, float]] = field(default_factory=list)  # label, time, seconds of markers that last
+    optodes: dict[str, tuple[float, float, float]] = field(default_factory=dict)  # mm, by name, where a file has them
 
     @property
     def infos(self) -> list[StreamInfo]:

@@ -221,6 +221,18 @@ def make_parser() -> argparse.ArgumentParser:
     align.add_argument("files", nargs="+", metavar="FILE", help="the first one's clock is kept")
     align.add_argument("-o", "--output", metavar="F.xdf", help="merge them into this new recording")
 
+    export = command("export", "write a recording as SNIRF, EDF or FIF, or add it to a BIDS dataset")
+    export.add_argument("file", metavar="FILE")
+    export.add_argument("-o", "--output", required=True, metavar="PATH", help="the new file, or the dataset's folder")
+    export.add_argument("--to", type=str.lower, choices=("snirf", "edf", "fif", "bids"), help="(by the ending of PATH)")
+    export.add_argument("--modulation", type=number, metavar="MHZ", help="of frequency-domain light, for SNIRF")
+    _choice(export)
+    add = export.add_argument_group("BIDS", "By default, as in the recording's name.").add_argument
+    add("--subject", metavar="LABEL", help="letters and digits (01)")
+    add("--session", metavar="LABEL", help="likewise (none)")
+    add("--task", metavar="LABEL", help="likewise (the session's name)")
+    add("--run", metavar="N", help="(the next)")
+
     devices = command("devices", "list the devices that can be named, and what is connected")
     devices.add_argument("--impedances", metavar="SOURCE", help="measure an eego's electrodes instead")
     _network(devices)

@@ -152,6 +152,8 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
         return (
             ["The signals are simulated."] * result["simulated"] + [f"{line}." for line in result["summary"]] + written
         )
+    if command == "export":
+        return [f"Written: {path}" for path in result["files"]]
     if command == "init":
         return [f"Written: {result['settings']}"] if result["settings"] else result["text"].splitlines()
     lines: list[str] = _session(result) if command == "run" else [result["verdict"]] if command == "monitor" else []

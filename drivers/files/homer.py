@@ -13,7 +13,8 @@ from drivers.stream import Channel, StreamInfo, optical_name, text_stream
 from drivers.units import MILLIMETRES
 
 
-def _channels(probe: dict[str, Any], notes: list[str]) -> tuple[Channel, ...]:
+def _probe(probe: dict[str, Any], notes: list[str]) -> tuple[tuple[Channel, ...], dict[str, Any]]:
+    """The channels, and where their optodes are."""
     rows = np.atleast_2d(probe["MeasList"]).astype(int) - 1  # source, detector, unused, wavelength
     if (rows[:, [0, 1, 3]] < 0).any():
         raise ValueError("SD.MeasList must count from 1")
@@ -41,7 +42,11 @@ def _channels(probe: dict[str, Any], notes: list[str]) -> tuple[Channel, ...]:
                 position=(x, y, z),
             )
         )
-    return tuple(channels)
+    optodes = {}
+    for channel, source, detector in zip(channels, sources, detectors, strict=True):
+        for name, place in ((channel.source, source), (channel.detector, detector)):
+            optodes[name] = (*(place * MILLIMETRES[unit]).tolist(), 0.0)[:3]
+    return tuple(channels), optodes
 
 
 def _markers(content: dict[str, Any], times: np.ndarray) -> Stream:
@@ -67,7 +72,7 @@ def read_homer(path: Path) -> Recording:
     if len(times) < 2 or not (np.diff(times) > 0).all():
         raise ValueError("its times do not rise")
     sfreq = float(1 / np.median(np.diff(times)))
-    channels = _channels(content["SD"], notes)
+    channels, optodes = _probe(content["SD"], notes)
     light = np.ascontiguousarray(content["d"], float)
     if light.shape != (len(times), len(channels)):
         raise ValueError(f"d has shape {light.shape} for {len(times)} times and {len(channels)} channels")
@@ -80,4 +85,4 @@ def read_homer(path: Path) -> Recording:
         info = StreamInfo(name="aux", kind="aux", sfreq=sfreq, channels=extras, dtype="float64")
         streams.append(Stream(info, aux, times))
     markers = _markers(content, times)
-    return Recording(path, [*streams, markers] if len(markers.stamps) else streams, notes)
+    return Recording(path, [*streams, markers] if len(markers.stamps) else streams, notes, optodes=optodes)

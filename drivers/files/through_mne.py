@@ -14,6 +14,7 @@ import numpy as np
 
 from drivers.base import text_samples
 from drivers.errors import SourceError
+from drivers.export.signal import DROPOUT, JOIN, NOT_FINITE, PADDING, PLAIN_MARKERS, Position
 from drivers.labels import electrode_type
 from drivers.recording import Recording, Stream, check_size
 from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, text_stream
@@ -21,7 +22,9 @@ from drivers.units import standard_unit, unit_factor
 
 _TYPES = {"fnirs_cw_amplitude": "intensity", "fnirs_od": "od", "stim": "trigger"}
 _PAIR = re.compile(r"(S\d+)_(D\d+) ")
-_JOINS = re.compile(r"impedance$|Amplifier (dis|re)connected$|BAD_disconnection$|(BAD|EDGE) boundary$")
+_JOINS = re.compile(
+    rf"(impedance|Amplifier (dis|re)connected|BAD_disconnection|(BAD|EDGE) boundary|{JOIN}|{NOT_FINITE})$"
+)
 _HARMLESS = re.compile(r"naming conventions|measurement date|2D location")
 
 
@@ -67,10 +70,14 @@ def _line_events(line: np.ndarray) -> list[tuple[int, int]]:
 def _markers(raw: Any, channels: list[Channel]) -> Stream:
     onsets = raw.annotations.onset - raw.first_time
     events = list(zip(onsets.tolist(), map(str, raw.annotations.description), strict=True))
+    sfreq = raw.info["sfreq"]
+    told = {(round(time * sfreq), label) for time, label in events}  # an annotation may repeat a line's event
     lines = [at for at, channel in enumerate(channels) if channel.type == "trigger"]
     # A Neuromag-style file repeats its single lines in one summary channel.
     for at in [at for at in lines if channels[at].name in ("STI101", "STI 014")][:1] or lines:
-        events += [(i / raw.info["sfreq"], str(code)) for i, code in _line_events(raw.get_data([at])[0])]
+        events += [
+            (i / sfreq, str(code)) for i, code in _line_events(raw.get_data([at])[0]) if (i, str(code)) not in told
+        ]
     events.sort()
     stamps = np.array([time for time, _ in events])
     return Stream(text_stream("markers"), text_samples([label for _, label in events]), stamps)
@@ -110,6 +117,30 @@ def _breaks(raw: Any) -> tuple[int, ...]:
     return tuple(at for at in np.unique(starts).tolist() if 0 < at < raw.n_times)
 
 
+def is_flaw(label: str, seconds: float) -> bool:
+    """Whether an annotation is an export's mark of a hole or a join, and so no marker."""
+    return label == JOIN or (label in (DROPOUT, PADDING) and seconds > 0)
+
+
+def _take_flaws(raw: Any) -> np.ndarray:
+    """Remove an export's marks, and tell which rows were measured."""
+    measured, marks = np.ones(raw.n_times, bool), raw.annotations
+    flaws = [at for at, own in enumerate(zip(marks.description, marks.duration, strict=True)) if is_flaw(*own)]
+    for onset, seconds in zip(marks.onset[flaws] - raw.first_time, marks.duration[flaws], strict=True):
+        measured[round(onset * raw.info["sfreq"]) : round((onset + seconds) * raw.info["sfreq"])] = False
+    marks.delete(flaws)
+    return measured
+
+
+def _optodes(raw: Any, channels: list[Channel]) -> dict[str, Position]:
+    optodes: dict[str, Position] = {}
+    for entry, channel in zip(raw.info["chs"], channels, strict=True):
+        if channel.distance:
+            source, detector = (entry["loc"][3:9].reshape(2, 3) * 1000.0).tolist()
+            optodes |= {channel.source: tuple(source), channel.detector: tuple(detector)}
+    return optodes
+
+
 def _read_as(raw: Any, reader: str, name: str) -> float:
     """What an electrode's numbers in the file were multiplied by. MNE takes a unit it does not know for volts."""
     if reader in ("gdf", "ant"):
@@ -120,8 +151,12 @@ def _read_as(raw: Any, reader: str, name: str) -> float:
 
 def _open(path: Path, reader: str, stack: ExitStack) -> Any:
     read = getattr(mne.io, f"read_raw_{reader}")
+    if reader == "brainvision":
+        with path.open("rb") as file:
+            is_ours = PLAIN_MARKERS.encode() in file.read(1 << 20)
+        return read(_lower_case_header(path, stack), ignore_marker_types=is_ours)
     if reader not in ("edf", "bdf"):
-        return read(_lower_case_header(path, stack) if reader == "brainvision" else path)
+        return read(path)
     with path.open("rb") as file:
         actual = {b"\xffBIOSEMI": "bdf", b"0       ": "edf"}.get(file.read(8), reader)
     if actual != reader:  # MNE goes by the ending, and would read 24-bit samples as 16-bit ones
@@ -148,14 +183,17 @@ def read_through_mne(path: Path, reader: str) -> Recording:
     if bads:
         notes.append(f"Marked bad in the file, so kept as auxiliary: {', '.join(bads)}.")
     sfreq = float(raw.info["sfreq"])
-    streams = []
+    streams, joins = [], _breaks(raw)
+    rows = np.flatnonzero(_take_flaws(raw))
+    kept = rows if len(rows) < raw.n_times else slice(None)
+    breaks = tuple(at for at in np.unique(np.searchsorted(rows, joins)).tolist() if 0 < at < len(rows))
     for kind in ("eeg", "fnirs", "aux"):
         if picks := [at for at, channel in enumerate(channels) if _kind(channel) == kind]:
             chosen = tuple(channels[at] for at in picks)
-            samples = np.ascontiguousarray(raw.get_data(picks).T)
+            samples = np.ascontiguousarray(raw.get_data(picks).T[kept])
             samples *= [1e6 if channel.unit else 1.0 for channel in chosen]  # MNE gives V and M
             info = StreamInfo(name=kind, kind=_kind(chosen[0]), sfreq=sfreq, channels=chosen, dtype="float64")
-            streams.append(Stream(info, samples, np.arange(raw.n_times) / sfreq, breaks=_breaks(raw)))
+            streams.append(Stream(info, samples, rows / sfreq, breaks=breaks))
     if streams and streams[0].info.kind == "eeg":
         streams[0].read_as = _read_as(raw, reader, streams[0].info.channels[0].name)
     markers = _markers(raw, channels)
@@ -163,4 +201,5 @@ def read_through_mne(path: Path, reader: str) -> Recording:
         raw.annotations.description, raw.annotations.onset - raw.first_time, raw.annotations.duration, strict=True
     )
     spans = [(str(label), float(time), float(seconds)) for label, time, seconds in own if seconds > 0]
-    return Recording(path, [*streams, markers] if len(markers.stamps) else streams, notes, spans=spans)
+    streams += [markers] if len(markers.stamps) else []
+    return Recording(path, streams, notes, spans=spans, optodes=_optodes(raw, channels))
