@@ -1,6 +1,7 @@
 """The files of one run of a BIDS dataset."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from drivers.export.brainvision import write_brainvision
 from drivers.export.probe import Probe
-from drivers.export.signal import Event, Signal
+from drivers.export.signal import Event, Signal, some
 from drivers.export.snirf import unit_of, write_snirf
 from drivers.export.text import CONTROLS, escaped, fit_labels, fit_names
 from drivers.stream import ELECTRODE_TYPES
@@ -17,6 +18,7 @@ from drivers.stream import ELECTRODE_TYPES
 NONE = "n/a"
 # Besides what would end a cell: what readers strip, unquote or take for no value, and what a spreadsheet would run.
 _UNFIT = rf'{CONTROLS}|^[\s"]|\s$|(?<=^n)/(?=a$)|^[=+@-](?![0-9.]*$)'
+_DECIMAL_COMMA = r"(?<=\d),(?=\d)"  # MNE-BIDS may read a point for it
 _ELECTRODES = {"eeg": "EEG", "eog": "EOG", "ecg": "ECG", "emg": "EMG", "trigger": "TRIG"}
 _OPTICAL = {"intensity": "NIRSCWAMPLITUDE", "od": "NIRSCWOPTICALDENSITY", "hbo": "NIRSCWHBO", "hbr": "NIRSCWHBR"}
 _SHORT = 15.0  # mm
@@ -42,6 +44,8 @@ def _events(folder: Path, stem: str, signal: Signal, notes: list[str]) -> list[E
             "sample": {"Description": "The sample nearest to the onset, counted from 0."},
         }
         write_json(folder / f"{stem}_events.json", described)
+    if commas := sorted({event.label for event in events if re.search(_DECIMAL_COMMA, event.label)}):
+        notes.append(f"MNE-BIDS may read a comma between digits as a point, in the markers {some(commas)}.")
     return events
 
 
@@ -54,7 +58,7 @@ def _status(signal: Signal, at: int) -> str:
 
 
 def write_eeg(folder: Path, stem: str, task: str, signal: Signal, notes: list[str]) -> Path:
-    names = fit_names([channel.name for channel in signal.channels], _UNFIT, notes)
+    names = fit_names([channel.name for channel in signal.channels], f"{_UNFIT}|{_DECIMAL_COMMA}", notes)
     types = [_ELECTRODES.get(channel.type, "MISC") for channel in signal.channels]
     units = [
         "µV" if c.type in ELECTRODE_TYPES else escaped(c.unit, f"{_UNFIT}|,") if c.unit else NONE

@@ -36,7 +36,7 @@ def unit_of(channel: Channel) -> str:
 def _block(group: Any, signal: Signal, probe: Probe, columns: Sequence[tuple[int, str]], colours: list[float]) -> None:
     """``columns``: each one's channel, and the type to give it."""
     values = signal.values[[at for at, _ in columns]].T
-    _put(group, dataTimeSeries=values, time=np.arange(signal.n_rows) / signal.sfreq)
+    _put(group, dataTimeSeries=values, time=np.arange(max(signal.n_rows, 2)) / signal.sfreq)  # two: start and step
     for number, (at, kind) in enumerate(columns, 1):
         channel, entry = signal.channels[at], group.create_group(f"measurementList{number}")
         _put(

@@ -3,6 +3,8 @@
 import logging
 import re
 import warnings
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -25,6 +27,7 @@ _PAIR = re.compile(r"(S\d+)_(D\d+) ")
 _JOINS = re.compile(
     rf"(impedance|Amplifier (dis|re)connected|BAD_disconnection|(BAD|EDGE) boundary|{JOIN}|{NOT_FINITE})$"
 )
+_REPEAT_SECONDS = 0.25
 _HARMLESS = re.compile(r"naming conventions|measurement date|2D location")
 
 
@@ -67,17 +70,25 @@ def _line_events(line: np.ndarray) -> list[tuple[int, int]]:
     return list(zip(changes.tolist(), codes[changes].tolist(), strict=True))
 
 
+def _is_repeated(time: float, annotated: list[float]) -> bool:
+    """Whether an annotation has a line's event already. Each of the ascending times excuses one, and is used up."""
+    at = bisect_left(annotated, time - _REPEAT_SECONDS)
+    if is_near := at < len(annotated) and annotated[at] <= time + _REPEAT_SECONDS:
+        del annotated[at]
+    return is_near
+
+
 def _markers(raw: Any, channels: list[Channel]) -> Stream:
     onsets = raw.annotations.onset - raw.first_time
     events = list(zip(onsets.tolist(), map(str, raw.annotations.description), strict=True))
-    sfreq = raw.info["sfreq"]
-    told = {(round(time * sfreq), label) for time, label in events}  # an annotation may repeat a line's event
+    annotated = defaultdict(list)
+    for time, label in events:
+        annotated[label].append(time)
     lines = [at for at, channel in enumerate(channels) if channel.type == "trigger"]
     # A Neuromag-style file repeats its single lines in one summary channel.
     for at in [at for at in lines if channels[at].name in ("STI101", "STI 014")][:1] or lines:
-        events += [
-            (i / sfreq, str(code)) for i, code in _line_events(raw.get_data([at])[0]) if (i, str(code)) not in told
-        ]
+        own = [(i / raw.info["sfreq"], str(code)) for i, code in _line_events(raw.get_data([at])[0])]
+        events += [(time, code) for time, code in own if not _is_repeated(time, annotated[code])]
     events.sort()
     stamps = np.array([time for time, _ in events])
     return Stream(text_stream("markers"), text_samples([label for _, label in events]), stamps)
