@@ -145,7 +145,12 @@ def test_conditions_come_from_a_table_however_it_is_saved(content, encoding, tmp
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("word,length\na,1,5", "line 2 has 3 cells"), ("word,word\na,b", "each column once"), ("word,length", "one more")],
+    [
+        ("word,length\na,1,5", "line 2 has 3 cells"),
+        ("word,word\na,b", "each column once"),
+        ("word,length", "one more"),
+        ("```", "one more"),
+    ],
 )
 def test_a_table_that_could_be_misread_is_refused(content, message, tmp_path):
     with pytest.raises(bci.InputError, match=message):

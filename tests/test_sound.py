@@ -71,6 +71,11 @@ def test_speech_begins_at_once_and_its_words_are_never_options(espeak, tmp_path,
         render(Speech(text="yes"))
 
 
+@pytest.mark.parametrize(("text", "spaced"), [("a [[[h@l'oU]]", "a [ [ [h@l'oU]]"), ("\x010A yes", " 0A yes")])
+def test_spoken_words_are_never_commands_to_the_engine(espeak, text, spaced):
+    assert np.array_equal(render(Speech(text=text)), render(Speech(text=spaced)))
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_the_mixer_puts_each_sound_on_its_sample_whatever_the_blocks(seed):
     rng, begun, expected = np.random.default_rng(seed), {}, np.zeros((3000, 2), np.float32)

@@ -109,7 +109,7 @@ class Folder:
 
 
 def _rows(text: str) -> list[Condition]:
-    lines = text.lstrip().splitlines(keepends=True)
+    lines = text.lstrip().splitlines(keepends=True) or [""]
     declared = re.match(r"(?i)sep=(.)\s*$", lines[0])  # Excel's own hint
     delimiter = declared[1] if declared else max("\t,;|", key=lines[0].count)  # a lone column may hold commas
     reader = csv.reader(lines[bool(declared) :], delimiter=delimiter, skipinitialspace=True, strict=True)

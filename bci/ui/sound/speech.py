@@ -1,6 +1,7 @@
 """The system's speech engine, speaking into a WAV file. The words reach it as a file, never as a command."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -23,11 +24,16 @@ def engine() -> str | None:
     return next(filter(None, map(shutil.which, [*own, "espeak-ng", "espeak"])), None)
 
 
+def _only_words(text: str) -> str:
+    """Doubled brackets and control characters would be commands to the engine."""
+    return re.sub(r"\[(?=\[)", "[ ", re.sub(r"[\x00-\x08\x0e-\x1f]", " ", text))
+
+
 def speak(text: str, voice: str | None, folder: Path) -> Path:
     if (program := engine()) is None:
         raise InputError(f"The session has spoken prompts, and there is no speech engine. {ADVICE}")
     words, wav = folder / "words.txt", folder / "speech.wav"
-    words.write_text(text.replace("[[", "[ ["), "utf-8")  # doubled brackets would be commands to the engine
+    words.write_text(_only_words(text), "utf-8")
     wav.unlink(missing_ok=True)
     name, chosen = Path(program).stem.lower(), ["-v", voice] if voice else []
     if name == "powershell":
