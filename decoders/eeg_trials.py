@@ -11,6 +11,7 @@ from decoders.filters import design_bandpass, filter_from_rest
 from decoders.hops import HUGE, gap_seconds
 from decoders.intake import flat_samples
 from decoders.model import has_rest
+from decoders.quality import at_rail
 from decoders.settings import Settings
 from decoders.trials import Signal, Trials, mostly_working, positions
 
@@ -26,8 +27,7 @@ def _bad_channels(samples: np.ndarray, flat: int) -> np.ndarray:
     """Which channels of (n_samples, n_channels) the kernel would flag."""
     repeats = np.cumsum(np.vstack((np.zeros_like(samples[:1], bool), samples[1:] == samples[:-1])), axis=0)
     frozen = (repeats[flat - 1 :] - repeats[: max(len(repeats) - flat + 1, 0)] == flat - 1).any(axis=0)
-    clipped = np.maximum(*((samples == end).sum(axis=0) for end in (samples.min(axis=0), samples.max(axis=0)))) >= flat
-    return np.asarray(frozen | clipped | ~(np.abs(samples) < HUGE).all(axis=0))
+    return np.asarray(frozen | at_rail(samples, flat) | ~(np.abs(samples) < HUGE).all(axis=0))
 
 
 def too_noisy(sizes: np.ndarray, usual: np.ndarray) -> np.ndarray:
@@ -138,10 +138,8 @@ class EegTrials:
 
     def changes(self, train: np.ndarray, channels: np.ndarray) -> np.ndarray:
         """Log power at the start of each window, less that in as long a stretch before its cue: (n_trials, n)."""
-        length, rows = (
-            round(min(self.extent, _MOST_BEFORE) * self._sfreq),
-            [np.empty((0, len(self._sos) * len(channels)))],
-        )
+        length = round(min(self.extent, _MOST_BEFORE) * self._sfreq)
+        rows = [np.empty((0, len(self._sos) * len(channels)))]
         for run, onset in zip(self._trials.runs[train], self._trials.onsets[train], strict=True):
             signal, start = self.signals[run], self._settings.window[0]
             cue, first = positions(signal.stamps, onset + np.array([0, start]))

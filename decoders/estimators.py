@@ -23,13 +23,14 @@ from decoders.tangent.fit import TangentFitter
 from decoders.training import Trainee, fit_alone
 from decoders.trials import Signal, Trials
 from decoders.windows import Fitter, rows_of
-from decoders.words import bands_of, items_of, word_of
+from decoders.words import Names, bands_of, items_of, word_of
 
 _IN_SI = 1e-3  # smaller signals are in volts or moles
 _MOST_APART = 100.0  # times the training's size, either way: such an epoch is in another unit
 
 
-def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:
+def _names(names: Names | None) -> tuple[str, ...]:
+    """As they are compared. These names meet only each other, so the drivers' fuller rule is not needed."""
     return tuple(name.strip(".").upper().removeprefix("EEG ").removesuffix("-REF") for name in items_of(names))
 
 
@@ -112,10 +113,8 @@ class _Decoder(ClassifierMixin, TransformerMixin, BaseEstimator, ABC):
         """Each epoch's mean features (n_epochs, n_features), for a classifier of your own. NaN where they are bad."""
         hops = dict(enumerate(self._hops(X)))
         trials = Trials(np.arange(len(hops)), np.zeros(len(hops)), np.zeros(len(hops), int), ())
-        rows, features = (
-            rows_of(self.branch_.span, hops, trials),
-            np.full((len(hops), hops[0].features.shape[1]), np.nan),
-        )
+        rows = rows_of(self.branch_.span, hops, trials)
+        features = np.full((len(hops), hops[0].features.shape[1]), np.nan)
         if len(rows.trials):
             features[np.unique(rows.trials)] = rows.by_trial().features
         return features
@@ -146,9 +145,9 @@ class EegClassifier(_Decoder):
         ch_names: Sequence[str] | None = None,
         tmin: float = 0.0,
         window: tuple[float, float] | None = None,
-        reference: str | Sequence[str] | None = None,
-        channels: str | Sequence[str] | None = None,
-        eog: str | Sequence[str] | None = None,
+        reference: Names | None = None,
+        channels: Names | None = None,
+        eog: Names | None = None,
         bands: Bands | str | None = None,
         reject: str = "channels",
     ) -> None:

@@ -15,8 +15,18 @@ from decoders.quality import coupling_of, pulse_products
 from decoders.settings import BASELINE_SECONDS, Settings
 from decoders.trials import Signal, Trials, mostly_working, positions
 
-LEAST_COUPLING = 0.5  # under the console's 0.7: a pair that warrants a look may still be worth decoding
+_LEAST_COUPLING = 0.5  # under the console's 0.7: a pair that warrants a look may still be worth decoding
 LEAST_SNR = 1.5  # raw light's mean over its standard deviation, as in Ning (2023)
+
+
+def is_loose(pulse: np.ndarray) -> np.ndarray:
+    """Which pairs couple too poorly to the scalp to be used, by their ``pulse_products``."""
+    return np.asarray((coupling_of(pulse) < _LEAST_COUPLING) & (pulse[1] > 0))
+
+
+def is_widespread(failing: np.ndarray, kept: np.ndarray, is_short: np.ndarray) -> bool:
+    """Whether most of the long pairs that are still ``kept`` fail. None is then left out for that fault."""
+    return bool((failing & kept)[~is_short].sum() > kept[~is_short].sum() / 2)
 
 
 class FnirsTrials:
@@ -86,10 +96,9 @@ class FnirsTrials:
 
     def _prune(self, train: np.ndarray, kept: np.ndarray, notes: list[str]) -> np.ndarray:
         noisy = np.median(self._snr[train], axis=0) < LEAST_SNR
-        pulse = self._pulse[train].sum(axis=0)
-        loose = (coupling_of(pulse) < LEAST_COUPLING) & (pulse[1] > 0) & ~noisy
+        loose = is_loose(self._pulse[train].sum(axis=0)) & ~noisy
         for reason, failing in (("a signal-to-noise ratio under 1.5", noisy), ("a scalp coupling under 0.5", loose)):
-            if (failing & kept)[~self._short].sum() > kept[~self._short].sum() / 2:
+            if is_widespread(failing, kept, self._short):
                 notes.append(f"Most pairs have {reason}, so none is left out for that. Check the optodes.")
             elif (failing & kept).any():
                 notes.append(f"Left out for {reason}: {self._listing(failing & kept)}.")

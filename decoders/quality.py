@@ -21,7 +21,8 @@ class Grade(NamedTuple):
     detail: str
 
 
-def _railed(samples: np.ndarray, least: int) -> np.ndarray:
+def at_rail(samples: np.ndarray, least: int) -> np.ndarray:
+    """Which channels of (n_samples, n_channels) have their lowest or their highest value ``least`` times."""
     return np.maximum(*((samples == end).sum(axis=0) for end in (samples.min(axis=0), samples.max(axis=0)))) >= least
 
 
@@ -43,7 +44,7 @@ def grade_eeg(samples: np.ndarray, sfreq: float) -> list[Grade]:
     usable = np.abs(samples) < HUGE
     clean = np.where(usable, samples, 0).astype(np.float64)
     flat = np.ptp(clean[-max(round(sfreq), 2) :], axis=0) < _LEAST_SWING
-    railed = _railed(clean, max(flat_samples(sfreq), len(clean) // 50))
+    railed = at_rail(clean, max(flat_samples(sfreq), len(clean) // 50))
     clean -= clean.mean(axis=0)
     mains, line = _mains(clean, sfreq)
     top = min(40.0, 0.45 * sfreq)

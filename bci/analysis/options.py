@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypedDict
 
+from decoders.words import Names
+
 Span = tuple[float, float]
-Names = str | Sequence[str]
 
 STEPS = {"eeg": ("channels", "segments", "eyes", "muscle"), "fnirs": ("channels", "segments", "wavelet", "tpca")}
 

@@ -30,9 +30,8 @@ def _paired(paths: Sequence[Path], request: Request) -> list[Files]:
         )
     partner = dict(zip(eeg, light, strict=False))
     for one, other in partner.items():
-        if (labels := [_SUBJECT.findall(path.as_posix())[-1:] for path in (one, other)])[0] != labels[1] and all(
-            labels
-        ):
+        labels = [_SUBJECT.findall(path.as_posix())[-1:] for path in (one, other)]
+        if all(labels) and labels[0] != labels[1]:
             raise InputError(
                 f"'{one}' would go with '{other}', which is another person's. Give them in the same order."
             )

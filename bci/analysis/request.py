@@ -33,7 +33,7 @@ class Request:
             arrays.require_span(span, (0, 1e6), "exclude", 0.001)
         arrays.require_word(self.scalp, CHOICES["scalp"], "scalp")
         arrays.require_permutations(self.permutations)
-        arrays.require_permutations(self.options.get("surrogates", 200), "surrogates")
+        arrays.require_permutations(self.surrogates, "surrogates")
         if not 0 <= self.seed < 2**32:
             raise InputError(f"--seed must be from 0 to {2**32 - 1}, got {self.seed}.")
         if self.aux and self.scalp != "tcca":
@@ -60,6 +60,10 @@ class Request:
     @property
     def permutations(self) -> int:
         return self.options.get("permutations", 1000)
+
+    @property
+    def surrogates(self) -> int:
+        return self.options.get("surrogates", 200)
 
     @property
     def contrasts(self) -> list[list[str]] | None:

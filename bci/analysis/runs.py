@@ -11,6 +11,7 @@ from bci.analysis.cleaning.eeg import clean_eeg
 from bci.analysis.cleaning.light import clean_light
 from bci.analysis.cleaning.series import Grid, Removed, Series, mend, spans_of
 from bci.analysis.methods.filters import resampled
+from bci.analysis.options import Span
 from bci.analysis.request import Request
 from bci.cues import distinct_markers
 from bci.dataset import inputs_of
@@ -75,7 +76,7 @@ def _chosen(recording: Recording, request: Request, notes: list[str]) -> dict[st
     return {kind: recording.streams[inputs_of(recording, kind, request.streams, notes)[kind]] for kind in needed}
 
 
-def _aux(streams: Sequence[Stream], names: Sequence[str], span: tuple[float, float], like: Series) -> Series:
+def _aux(streams: Sequence[Stream], names: Sequence[str], span: Span, like: Series) -> Series:
     """Those that are named, or else whatever is called a breathing belt."""
     found = {
         channel_key(channel.name): (stream, at)
@@ -114,7 +115,7 @@ def _lengths(recording: Recording) -> dict[str, list[float]]:
     return lengths
 
 
-def _exclude(run: Run, unwanted: Sequence[tuple[float, float]]) -> None:
+def _exclude(run: Run, unwanted: Sequence[Span]) -> None:
     """The blood is bridged there too, or its slow filters would carry an artefact far into the clean signal."""
     for removed in run.removed:
         series = run.eeg if removed.modality == "eeg" else run.blood

@@ -6,15 +6,14 @@ from typing import Any
 
 from bci.bedside.statements import UNCHECKED
 from bci.errors import InputError
-from bci.reports.page import BLUE, ORANGE, embedded, write_report
+from bci.reports.figures import BLUE, ORANGE, embedded, panels
+from bci.reports.page import write_report
 
 
 def _figure(curve: list[tuple[float, float]], alpha: float) -> str:
-    from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    figure = Figure(figsize=(9, 2.1), layout="constrained")
-    panel, needed = figure.subplots(), 2 / alpha
+    (figure, (panel,)), needed = panels(1, 2.1), 2 / alpha
     panel.axhline(needed, color="black", linewidth=1, label="Needed for an answer")
     for values, style, colour, word in zip(
         zip(*curve, strict=True), ("o-", "s--"), (BLUE, ORANGE), ("yes", "no"), strict=True
@@ -24,7 +23,6 @@ def _figure(curve: list[tuple[float, float]], alpha: float) -> str:
     panel.set_yticks([1, needed], ["1", f"{needed:g}"])
     panel.minorticks_off()
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    panel.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside right center", frameon=False)
     return embedded(figure)
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from bci.analysis.following import ALL_DAYS
 from bci.inputs import TITLES
-from bci.reports.page import BLUE, ORANGE, embedded, write_report
+from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
+from bci.reports.page import write_report
 
 _TITLES = TITLES | {"both": "Both"}
 
@@ -13,22 +14,18 @@ Rows = list[dict[str, Any]]
 
 
 def _figure(by_modality: dict[str, Rows]) -> str:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(9, 2.9), layout="constrained")
-    panels = figure.subplots(1, len(by_modality), sharey=True, squeeze=False)[0]
-    for panel, (modality, rows) in zip(panels, by_modality.items(), strict=True):
+    figure, own = panels(len(by_modality), 2.9, sharey=True)
+    for panel, (modality, rows) in zip(own, by_modality.items(), strict=True):
         whole, parts = rows[0], [row for row in rows if not row["whole"]]
         middles, span = [(row["start"] + row["end"]) / 2 for row in parts], (whole["start"], whole["end"])
         panel.plot(middles, [row["auc"] for row in parts], "o-", color=BLUE, label="Sliding window, at its middle")
         panel.plot(span, [whole["auc"]] * 2, color="black", linewidth=2, label="Whole window")
         if whole["auc_needed"] is not None:
             panel.axhline(whole["auc_needed"], color=ORANGE, linestyle="--", label="Needed for detection")
-            panel.axhline(whole["auc_by_chance"], color="#888888", linewidth=0.8, label="By chance")
+            panel.axhline(whole["auc_by_chance"], color=GREY, linewidth=0.8, label="By chance")
         panel.set(title=_TITLES[modality], xlabel="Seconds after the command", xlim=span, ylim=(0, 1.03))
-        panel.spines[["top", "right"]].set_visible(False)
-    panels[0].set_ylabel("AUC")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    own[0].set_ylabel("AUC")
+    figure.legend(*own[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return embedded(figure)
 
 

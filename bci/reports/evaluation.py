@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from bci.analysis.performance import FUSED
 from bci.dataset import Dataset
 from bci.inputs import TITLES
+from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.maps import Layout
-from bci.reports.page import BLUE, ORANGE, embedded, write_report
+from bci.reports.page import write_report
 from bci.session_log import is_simulated
 
 _TITLES = TITLES | {FUSED: "Fused"}
@@ -26,12 +26,11 @@ _N_LISTED = 6
 
 
 def _curves(own: dict[str, Any], details: dict[str, Any], chance: float, label: str, *, marks_windows: bool) -> str:
-    figure = Figure(figsize=(9, 3.1), layout="constrained")
-    panels = figure.subplots(1, 2)
-    for panel, key, level in zip(panels, ("accuracy", "auc"), (chance, 0.5), strict=True):
+    figure, row = panels(2, 3.1)
+    for panel, key, level in zip(row, ("accuracy", "auc"), (chance, 0.5), strict=True):
         for name, curve in own["series"].items():
             panel.plot(own["seconds"], np.array(curve[key], float), color=_COLOURS[name], label=_TITLES[name])
-        panel.axhline(level, color="#888888", linewidth=0.8, label="Chance")
+        panel.axhline(level, color=GREY, linewidth=0.8, label="Chance")
         for at, (name, window) in enumerate(details["windows"].items() if marks_windows else ()):
             panel.plot(
                 window, [0.04 + 0.04 * at] * 2, color=_COLOURS[name], linewidth=4, alpha=0.4, solid_capstyle="butt"
@@ -39,26 +38,24 @@ def _curves(own: dict[str, Any], details: dict[str, Any], chance: float, label: 
         left = own["seconds"][0] if marks_windows else 0
         panel.set(xlabel=label, ylabel="AUC" if key == "auc" else "Accuracy", ylim=(0, 1.03))
         panel.set_xlim(left, own["seconds"][-1])
-        panel.spines[["top", "right"]].set_visible(False)
-    panels[0].axhspan(*details["chance_interval"], color="#e6e6e6", label="95 % of guessers")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    row[0].axhspan(*details["chance_interval"], color="#e6e6e6", label="95 % of guessers")
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     return embedded(figure)
 
 
 def _patterns(layout: Layout, pattern: np.ndarray, measures: list[str], reach: float) -> str:
-    figure = Figure(figsize=(9, 2.7), layout="constrained")
-    panels = figure.subplots(1, len(measures), squeeze=False)[0]
-    for panel, values, title in zip(panels, pattern, measures, strict=True):
+    figure, row = panels(len(measures))
+    for panel, values, title in zip(row, pattern, measures, strict=True):
         shown = layout.draw(panel, values, 0.0, reach)
         panel.set_title(title)
-    figure.colorbar(shown, ax=panels, shrink=0.8, label="Correlation")
+    figure.colorbar(shown, ax=row, shrink=0.8, label="Correlation")
     return embedded(figure)
 
 
 def _importance(layout: Layout, own: dict[str, Any]) -> str:
-    figure = Figure(figsize=(9, 2.7), layout="constrained")
+    figure, row = panels(2)
     kinds = (("auc_alone", "Alone", "AUC", 0.5, 0.2), ("auc_lost_without", "Left out", "AUC lost", 0.0, 0.02))
-    for panel, (key, title, unit, centre, least) in zip(figure.subplots(1, 2), kinds, strict=True):
+    for panel, (key, title, unit, centre, least) in zip(row, kinds, strict=True):
         values = np.array(own[key])
         shown = layout.draw(panel, values, centre, max(np.abs(values - centre).max(), least))
         figure.colorbar(shown, ax=panel, shrink=0.8, label=unit)
@@ -73,7 +70,7 @@ def _section(dataset: Dataset, modality: str, details: dict[str, Any]) -> dict[s
     best = [np.argsort(own[key], kind="stable")[::-1][:_N_LISTED] for key in ("auc_alone", "auc_lost_without")]
     return {
         "title": TITLES[modality],
-        "is_head": layout.is_head,
+        "orientation": layout.orientation,
         "patterns": [
             (classes[at], _patterns(layout, pattern[at], own["measures"], max(np.abs(pattern).max(), 0.4)))
             for at in shown
@@ -112,6 +109,7 @@ def write_evaluation(
     path: Path, dataset: Dataset, result: dict[str, Any], prior: Path | None, unlabelled: bool
 ) -> None:
     details, chance = result["details"], result["chance"]
+    part = "file" if len(dataset.recordings) > 1 else "block of trials"
     write_report(
         path,
         "evaluation.html",
@@ -121,11 +119,7 @@ def write_evaluation(
         titles=_TITLES,
         classifiers=_CLASSIFIERS,
         simulated=any(map(is_simulated, dataset.recordings)),
-        held_out="person"
-        if dataset.settings.population
-        else "file"
-        if len(dataset.recordings) > 1
-        else "block of trials",
+        held_out="person" if dataset.settings.population else part,
         files=[str(recording.path) for recording in dataset.recordings],
         method=_method(dataset, details, prior, unlabelled),
         over_time=_curves(details["over_time"], details, chance, "Seconds after the cue", marks_windows=True),

@@ -20,6 +20,12 @@ class Layout:
         self.is_smooth = self.is_head and info.kind == "eeg" and len(names) >= 16
         self.dot_size = min(110, 2200 / len(names))
 
+    @property
+    def orientation(self) -> str:
+        if self.is_head:
+            return "Seen from above, with the nose at the top."
+        return "Where these sit on the head is unknown."
+
     def draw(self, panel: Any, values: np.ndarray, centre: float, reach: float) -> Any:
         """Gives what a colour bar needs. Colours run ``reach`` to either side of ``centre``."""
         from matplotlib.patches import Circle

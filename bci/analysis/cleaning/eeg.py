@@ -9,6 +9,7 @@ from bci.analysis.cleaning.series import Grid, Removed, Series, by_second, mend,
 from bci.analysis.cleaning.sources import LEAST_CHANNELS, find_eyes, find_muscle
 from bci.analysis.methods.arrays import robust_size
 from bci.analysis.methods.filters import zero_phase
+from bci.analysis.options import Span
 from bci.errors import InputError
 from bci.inputs import electrode_columns, listing
 from decoders.derivations import Cap, check_names, derive
@@ -94,7 +95,7 @@ def _interpolate(eeg: Series, cap: Cap, works: np.ndarray, removed: Removed) -> 
 
 
 def clean_eeg(
-    stream: Stream, span: tuple[float, float], steps: Collection[str], settings: Settings, seed: int
+    stream: Stream, span: Span, steps: Collection[str], settings: Settings, seed: int
 ) -> tuple[Series, Removed]:
     """``settings`` gives the reference and the channels."""
     columns, removed = electrode_columns(stream.info), Removed("eeg", [])

@@ -7,12 +7,13 @@ import numpy as np
 from bci.analysis.cleaning.motion import find_motion, targeted_pca, wavelet
 from bci.analysis.cleaning.series import Grid, Removed, Series, by_second, mend, spans_of, widened
 from bci.analysis.methods.filters import resampled, zero_phase
+from bci.analysis.options import Span
 from bci.errors import InputError
 from bci.inputs import listing
 from bci.layouts import pair_of, probe_of
-from decoders.fnirs_trials import LEAST_COUPLING, LEAST_SNR
+from decoders.fnirs_trials import LEAST_SNR, is_loose, is_widespread
 from decoders.probe import Pair, pair_unmixing
-from decoders.quality import coupling_of, pulse_products
+from decoders.quality import pulse_products
 from drivers.recording import Stream
 from drivers.stream import OPTICAL_TYPES, Channel, StreamInfo
 
@@ -34,11 +35,10 @@ def _read(grid: Grid, columns: list[int], is_raw: bool) -> tuple[np.ndarray, np.
 
 def _prune(pairs: list[Pair], values: np.ndarray, snrs: np.ndarray, sfreq: float, removed: Removed) -> np.ndarray:
     """Which pairs are kept, by the rules of training. ``values`` is (n_pairs, n_inputs, n_times)."""
-    kept, is_long = np.ones(len(pairs), bool), np.array([not pair.short for pair in pairs])
+    kept, is_short = np.ones(len(pairs), bool), np.array([pair.short for pair in pairs])
     pulse = pulse_products(values.transpose(2, 0, 1), sfreq) if pairs[0].wavelengths else np.zeros((3, len(pairs)))
-    loose = (coupling_of(pulse) < LEAST_COUPLING) & (pulse[1] > 0)
-    for reason, failing in (("Too little light", snrs < LEAST_SNR), ("Poor coupling to the scalp", loose)):
-        if (failing & kept)[is_long].sum() > kept[is_long].sum() / 2:
+    for reason, failing in (("Too little light", snrs < LEAST_SNR), ("Poor coupling to the scalp", is_loose(pulse))):
+        if is_widespread(failing, kept, is_short):
             removed.steps.append(f"{reason} in most pairs, so none is left out for that.")
         elif (failing & kept).any():
             removed.steps.append(f"{reason}: {listing([pairs[at].name for at in np.flatnonzero(failing & kept)], 20)}.")
@@ -66,7 +66,7 @@ def _probe(info: StreamInfo) -> tuple[list[Pair], list[list[Channel]]]:
 
 
 def clean_light(
-    stream: Stream, span: tuple[float, float], steps: Collection[str], factors: Mapping[float, float]
+    stream: Stream, span: Span, steps: Collection[str], factors: Mapping[float, float]
 ) -> tuple[Series, list[Pair], Removed]:
     """HbO and any HbR (n_chromophores, n_pairs, n_times) in µM and unfiltered, with the short pairs among them."""
     (pairs, groups), removed = _probe(stream.info), Removed("fnirs", [])

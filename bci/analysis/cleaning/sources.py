@@ -28,9 +28,8 @@ def find_eyes(eeg: np.ndarray, eyes: np.ndarray, sfreq: float, good: np.ndarray,
         warnings.simplefilter("ignore")  # Gaussian sources never settle, and are of no interest
         whole = ica.fit_transform(wide.T).T
     sources = ica.components_ @ slow
-    alike = np.abs(standard(sources) @ standard(zero_phase(eyes, sfreq, 1, _EYES_TOP)[:, rows]).T).max(axis=1) / len(
-        rows
-    )
+    near_eyes = zero_phase(eyes, sfreq, 1, _EYES_TOP)[:, rows]
+    alike = np.abs(standard(sources) @ standard(near_eyes).T).max(axis=1) / len(rows)
     alike *= (sources.var(axis=1) > _LEAST_SLOW * whole.var(axis=1)) & (stats.kurtosis(whole, axis=1) > _LEAST_KURTOSIS)
     found = [at for at in np.argsort(-alike)[:_MOST_EYES] if alike[at] > _LEAST_ALIKE]
     return ica.mixing_[:, found], ica.components_[found]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bci.analysis.options import Span
 from bci.errors import InputError
 
-Span = tuple[float, float]
 Found = dict[str, Any]
 
 LEAST_TRIALS = 5

@@ -8,9 +8,10 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import xlogy
 
 from bci.analysis.methods import arrays
-from bci.analysis.methods.arrays import Found, Span
+from bci.analysis.methods.arrays import Found
 from bci.analysis.methods.filters import analytic, resampled
 from bci.analysis.methods.statistics import ALPHA, corrected
+from bci.analysis.options import Span
 from decoders.jit import kernel
 
 RATE = 16.0  # Hz: nearly two samples in each bin, at the fastest phase
@@ -71,10 +72,8 @@ def modulation(amplitudes: np.ndarray, phases: np.ndarray, shifts: np.ndarray) -
     indices, profiles = np.empty((len(shifts), len(phases), amplitudes.shape[1])), []
     for pair, phase in enumerate(phases):
         bins = np.minimum(((phase + np.pi) * (N_BINS / (2 * np.pi))).astype(np.int64), N_BINS - 1)
-        edges, sums = (
-            np.flatnonzero(np.diff(bins, prepend=-1, append=-1)),
-            np.zeros((len(shifts), N_BINS, len(running.T))),
-        )
+        edges = np.flatnonzero(np.diff(bins, prepend=-1, append=-1))
+        sums = np.zeros((len(shifts), N_BINS, len(running.T)))
         _sum_by_bin(running, edges, bins[edges[:-1]], shifts, sums)
         means = sums / np.maximum(np.bincount(bins, minlength=N_BINS), 1)[:, None]
         shares = means / means.sum(axis=1, keepdims=True)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, signal
 from scipy.interpolate import CubicSpline
 
-from bci.analysis.methods.arrays import Span
+from bci.analysis.options import Span
 
 
 def zero_phase(values: np.ndarray, sfreq: float, low: float, high: float = np.inf, order: int = 3) -> np.ndarray:

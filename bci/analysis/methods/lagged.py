@@ -8,10 +8,11 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 from bci.analysis.methods import arrays
-from bci.analysis.methods.arrays import Found, Span, inside, standard
+from bci.analysis.methods.arrays import Found, inside, standard
 from bci.analysis.methods.filters import resampled, spectrogram, zero_phase
 from bci.analysis.methods.gamma_fit import fit_gammas
 from bci.analysis.methods.statistics import corrected
+from bci.analysis.options import Span
 from bci.errors import InputError
 
 RATE = 2.0  # Hz
@@ -149,13 +150,10 @@ def by_site(series: Series) -> Found:
 def lagged(series: Series, searched: Span) -> Found:
     arrays.require_span(searched, (LAGS[0], LAGS[-1]), "lags", 1)
     site, p_value = _search(with_mean(series.bands), with_mean(series.blood[0]), searched)
-    channel, pair = (at if at < count else None for at, count in zip(site, _counts(series), strict=True))
+    counts = len(series.bands), series.blood.shape[1]
+    channel, pair = (at if at < count else None for at, count in zip(site, counts, strict=True))
     found = at_site(series, *site, searched) | by_site(series)
     return found | {"peak_channel": channel, "peak_pair": pair, "p_value": p_value}
-
-
-def _counts(series: Series) -> tuple[int, int]:
-    return len(series.bands), series.blood.shape[1]
 
 
 def mismatched(

@@ -15,13 +15,13 @@ from bci.analysis.methods.statistics import false_discovery, interval
 from bci.errors import InputError
 
 RATE = 2.0  # Hz
-DURATION = (
-    5.0  # seconds. Too short a task costs a little power, and too long a one takes the undershoot for the response
-)
+# Seconds. Too short a task costs a little power, and too long a one takes the undershoot for the response.
+DURATION = 5.0
 FITS, NOISES = ("robust", "ols"), ("ar", "white")
 _MEMORY = 10.0  # seconds of the noise's model: a Mayer wave
 _DRIFT = 0.01  # Hz
 _LEAST_SECONDS, _DELAY = 60.0, 4.0
+CURVES = {"effect": "response", "low": "response_low", "high": "response_high"}
 
 
 class Part(NamedTuple):
@@ -109,11 +109,8 @@ def fit_parts(
         "contrasts": list(contrasts),
         "q_value": false_discovery(found["p_value"]),
         "times": times,
-        **{name: courses[key].swapaxes(1, 2) for key, name in _CURVES.items()},
+        **{name: courses[key].swapaxes(1, 2) for key, name in CURVES.items()},
     }
-
-
-_CURVES = {"effect": "response", "low": "response_low", "high": "response_high"}
 
 
 def glm(

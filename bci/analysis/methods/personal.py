@@ -116,9 +116,8 @@ class _Trials:
         slow = np.pad(zero_phase(sign * series, RATE, *BAND), (len(_KERNEL), 0))
         hbo, reach = self.hbo(train), np.arange(-len(_KERNEL) + 1, len(self.times))
         # Fitted to single trials, the shape would widen to smooth the EEG's noise away, and so peak too early.
-        past = sliding_window_view(slow[len(_KERNEL) + self._rows[train, :1] + reach].mean(axis=0), len(_KERNEL))[
-            :, ::-1
-        ]
+        mean = slow[len(_KERNEL) + self._rows[train, :1] + reach].mean(axis=0)
+        past = sliding_window_view(mean, len(_KERNEL))[:, ::-1]
         shape = shape or fit_shape(past - past[self.times < 0].mean(axis=0), hbo[train].mean(axis=0))
         predicted = self.cut(np.convolve(slow, double_gamma(_KERNEL, shape))[len(_KERNEL) :])
         predicted *= (predicted[train] * hbo[train]).sum() / max((predicted[train] ** 2).sum(), 1e-300)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from bci.analysis.methods import arrays
-from bci.analysis.methods.arrays import Found, Span, inside
+from bci.analysis.methods.arrays import Found, inside
 from bci.analysis.methods.filters import analytic, spectrogram
 from bci.analysis.methods.statistics import cluster_test, least_p
+from bci.analysis.options import Span
 from decoders.designs import MU_AND_BETA
 
 POWERS = ("morlet", "hilbert", "stft")

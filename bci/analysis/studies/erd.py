@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci.analysis.methods.arrays import Found, Span, inside, require_span
+from bci.analysis.methods.arrays import Found, inside, require_span
 from bci.analysis.methods.linear_model import contrasts_of
 from bci.analysis.methods.rhythms import BASELINE, WINDOW, changes
 from bci.analysis.methods.statistics import ALPHA, cluster_test, least_p
+from bci.analysis.options import Span
 from bci.analysis.request import Request
 from bci.analysis.runs import Run
 from bci.analysis.studies import findings

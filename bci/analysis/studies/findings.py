@@ -58,9 +58,8 @@ def common(people: People, key: str) -> list[str]:
     """The channels, listed under ``key``, that at least half of the people have."""
     spelt = {channel_key(name): name for own in reversed([*people.values()]) for name in own[key]}
     counts = Counter(channel_key(name) for own in people.values() for name in own[key])
-    if not (
-        names := [spelt[name] for name, count in counts.items() if count >= max(len(people) / 2, min(len(people), 2))]
-    ):
+    least = max(len(people) / 2, min(len(people), 2))
+    if not (names := [spelt[name] for name, count in counts.items() if count >= least]):
         raise InputError("The people have no channels in common. Name them alike with --montage FILE.")
     return names
 
@@ -86,9 +85,8 @@ def if_real(p_value: float, *lines: str) -> list[str]:
 
 
 def too_few(people: People) -> list[str]:
-    return [f"With under {LEAST_PEOPLE} people, the group's tests can hardly reach 0.05."] * (
-        1 < len(people) < LEAST_PEOPLE
-    )
+    note = f"With under {LEAST_PEOPLE} people, the group's tests can hardly reach 0.05."
+    return [note] if 1 < len(people) < LEAST_PEOPLE else []
 
 
 def cap_of(names: Sequence[str]) -> StreamInfo:

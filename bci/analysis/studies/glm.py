@@ -6,7 +6,7 @@ import numpy as np
 
 from bci.analysis.methods.arrays import Found, require_span, require_word
 from bci.analysis.methods.filters import resampled
-from bci.analysis.methods.linear_model import DURATION, RATE, Part, contrasts_of, fit_parts
+from bci.analysis.methods.linear_model import CURVES, DURATION, RATE, Part, contrasts_of, fit_parts
 from bci.analysis.methods.responses import BASES
 from bci.analysis.methods.statistics import ALPHA, false_discovery, mean_test
 from bci.analysis.request import Request
@@ -28,7 +28,7 @@ from bci.analysis.studies.trials import (
 from decoders.words import word_of
 
 _BAND = (0.01, 0.5)  # Hz, in which the regressors of the scalp are chosen
-_ESTIMATES, _CURVES = ("effect", "low", "high", "t", "p_value"), ("response", "response_low", "response_high")
+_ESTIMATES = ("effect", "low", "high", "t", "p_value")
 
 
 def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Found:
@@ -56,7 +56,7 @@ def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -
     )
     by_pair = {
         key: found[key].reshape(len(contrasts), -1, len(names), *found[key].shape[2:])
-        for key in (*_ESTIMATES, *_CURVES)
+        for key in (*_ESTIMATES, *CURVES.values())
     }
     facts = probe_facts(runs[0]) | {"n_trials": counts, "duration": duration, "basis": basis}
     return found | by_pair | facts
@@ -72,7 +72,8 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
             np.array([findings.spread(own[key], own["pairs"], pairs, 2) for own in people.values()])
             for key in ("effect", "response")
         )
-        view |= mean_test(effects) | dict(zip(_CURVES, map(mean_test(curves).get, _ESTIMATES[:3]), strict=True))
+        courses = mean_test(curves)
+        view |= mean_test(effects) | {name: courses[key] for key, name in CURVES.items()}
         tables["people"] = table({"person": list(people), **axes}, effect=effects)
     view |= {"q_value": false_discovery(view["p_value"]), "pairs": pairs, "probe": findings.probe_of_all(people, pairs)}
     summary, strongest = [], []
@@ -100,5 +101,7 @@ def conclude(people: People, request: Request, notes: list[str]) -> Findings:
             )
         )
     tables["pairs"] = table(axes, **{key: view[key] for key in (*_ESTIMATES, "q_value")})
-    tables["responses"] = table({**axes, "time_s": view["times"].tolist()}, **{key: view[key] for key in _CURVES})
+    tables["responses"] = table(
+        {**axes, "time_s": view["times"].tolist()}, **{key: view[key] for key in CURVES.values()}
+    )
     return Findings(summary, {"contrasts": strongest}, tables, view)

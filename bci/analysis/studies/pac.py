@@ -57,7 +57,7 @@ def _series(run: Run, request: Request, onsets: Sequence[np.ndarray], duration: 
 def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Found:
     own, channels, pairs = request.options, runs[0].eeg.names, long_names(runs[0])
     bands = bands_for(runs[0].eeg.sfreq, bands_of(own["bands"]) if "bands" in own else None)
-    n_times, surrogates = sum(run.seconds for run in runs) * RATE, own.get("surrogates", 200)
+    n_times, surrogates = sum(run.seconds for run in runs) * RATE, request.surrogates
     if len(channels) * len(bands) * max(3 * n_times, 4 * surrogates * len(pairs)) > _MOST_VALUES:
         raise InputError("So many channels and bands would take over 2 GB. Choose fewer with --channels or --bands.")
     has_task = "classes" in own or any(label == "block" for run in runs for _, label in run.markers)

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from bci.analysis.cleaning.systemic import foretold, partners
-from bci.analysis.methods.arrays import Found, Span, require_trials
+from bci.analysis.methods.arrays import Found, require_trials
 from bci.analysis.methods.filters import resampled, zero_phase
 from bci.analysis.methods.responses import regressors
+from bci.analysis.options import Span
 from bci.analysis.request import Request
 from bci.analysis.runs import Run
 from bci.cues import SAME_CUE_SECONDS
@@ -26,10 +27,8 @@ _LEAST_TASK, _MOST_TASK = 1.0, 60.0  # seconds
 
 def onsets_of(runs: Sequence[Run], request: Request, usual: str = "") -> Onsets:
     """Without --classes: the marker ``usual``, which our paradigm for this analysis sends, or the only one there is."""
-    present, where = (
-        {marker_key(label) for run in runs for _, label in run.markers},
-        listing([f"'{r.name}'" for r in runs]),
-    )
+    present = {marker_key(label) for run in runs for _, label in run.markers}
+    where = listing([f"'{run.name}'" for run in runs])
     if (classes := request.options.get("classes")) is None:
         if usual not in present and len(present) != 1:
             there = f"Name them with --classes, from: {listing([repr(key[:40]) for key in sorted(present)], 20)}."

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bci.analysis.methods.statistics import ALPHA
-from bci.analysis.studies.findings import Findings, cap_of
-from bci.reports.analyses.drawing import Section, draw_maps, during, orientation, panels
-from bci.reports.maps import Layout
-from bci.reports.page import BLUE
+from bci.analysis.studies.findings import Findings
+from bci.reports.analyses.drawing import Section, cap_layout, draw_maps, during
+from bci.reports.figures import BLUE, panels
 
 
 def sections(findings: Findings) -> Iterator[Section]:
@@ -30,12 +29,12 @@ def sections(findings: Findings) -> Iterator[Section]:
         f"trials. The band is 5 Hz to either side of {view['frequency']:g} Hz.",
         [figure],
     )
-    layout, (figure, own) = Layout(cap_of(view["channels"]), view["channels"]), panels(2)
+    layout, (figure, own) = cap_layout(view["channels"]), panels(2)
     for panel, key, unit in zip(own, ("amplitude", "coherence"), ("µV", "Between trials"), strict=True):
         draw_maps(
             figure, [panel], layout, view[key][None], [key.capitalize()], unit, marked=view["p_values"][None] <= ALPHA
         )
     rows = [findings.tables["channels"][at] for at in np.argsort(-view["z"])[:8]]
     yield Section(
-        "Over the head", f"Rings mark p ≤ 0.05, allowing for all channels. {orientation(layout)}", [figure], rows
+        "Over the head", f"Rings mark p ≤ 0.05, allowing for all channels. {layout.orientation}", [figure], rows
     )

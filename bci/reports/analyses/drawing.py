@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from bci.analysis.studies.findings import Table
+from bci.analysis.studies.findings import Table, cap_of
+from bci.reports.figures import BLUE, GREY, ORANGE, panels
 from bci.reports.maps import Layout
-from bci.reports.page import BLUE, ORANGE
 
-GREY = "#888888"
 COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "black", GREY)
 HBO_AND_HBR = (("HbO", ORANGE), ("HbR", BLUE))
 
@@ -20,14 +19,6 @@ class Section(NamedTuple):
     caption: str
     figures: Sequence[Figure] = ()
     rows: Table | None = None
-
-
-def panels(count: int, height: float = 2.7, **shared: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(9, height), layout="constrained")
-    own = figure.subplots(1, count, squeeze=False, **shared)[0]
-    for panel in own:
-        panel.spines[["top", "right"]].set_visible(False)
-    return figure, own
 
 
 def reach_of(values: Any, least: float = 1e-12) -> float:
@@ -67,8 +58,8 @@ def maps(layout: Layout, values: np.ndarray, titles: Sequence[str], unit: str, *
     return figure
 
 
-def orientation(layout: Layout) -> str:
-    return "Seen from above, with the nose at the top." if layout.is_head else "Where these sit on the head is unknown."
+def cap_layout(names: Sequence[str]) -> Layout:
+    return Layout(cap_of(names), names)
 
 
 def during(panel: Any, start: float, end: float, label: str = "Seconds after the marker") -> None:

@@ -6,14 +6,14 @@ import numpy as np
 
 from bci.analysis.methods.arrays import inside
 from bci.analysis.methods.statistics import ALPHA
-from bci.analysis.studies.findings import Findings, cap_of
-from bci.reports.analyses.drawing import COLOURS, Section, during, heat, maps, orientation, panels, reach_of
-from bci.reports.maps import Layout
+from bci.analysis.studies.findings import Findings
+from bci.reports.analyses.drawing import COLOURS, Section, cap_layout, during, heat, maps, reach_of
+from bci.reports.figures import panels
 
 
 def sections(findings: Findings) -> Iterator[Section]:
     view = findings.view
-    layout, shown = Layout(cap_of(view["channels"]), view["channels"]), inside(view["times"], view["shown"])
+    layout, shown = cap_layout(view["channels"]), inside(view["times"], view["shown"])
     percents = np.array([*view["window_percent"].values()])
     for name, weights in view["contrasts"].items():
         values, marked = np.tensordot(weights, percents, 1).T, np.zeros(percents.shape[:0:-1], bool)
@@ -22,7 +22,7 @@ def sections(findings: Findings) -> Iterator[Section]:
         figures = [
             maps(layout, values, view["bands"], "Change of power, %", marked=marked, reach=min(reach_of(percents), 100))
         ]
-        caption = f"The mean of the window. Rings: in a significant cluster for a third of it. {orientation(layout)}"
+        caption = f"The mean of the window. Rings: in a significant cluster for a third of it. {layout.orientation}"
         if name in view["percent"]:
             at = int(values[0].argmin())
             figure, (left, right) = panels(2)

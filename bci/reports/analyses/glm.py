@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from bci.analysis.methods.statistics import ALPHA
 from bci.analysis.studies.findings import Findings
-from bci.reports.analyses.drawing import HBO_AND_HBR, Section, during, maps, orientation, panels
+from bci.reports.analyses.drawing import HBO_AND_HBR, Section, during, maps
+from bci.reports.figures import panels
 from bci.reports.maps import Layout
 
 _N_SHOWN = 3
@@ -28,7 +29,7 @@ def sections(findings: Findings) -> Iterator[Section]:
         fixed = " The canonical shape is assumed, and only its size fitted." * (view["basis"] == "canonical")
         yield Section(
             f"Class or contrast: {name}",
-            f"Rings mark q ≤ 0.05. {orientation(layout)} The curves are the fitted responses of {', '.join(shown)}, "
+            f"Rings mark q ≤ 0.05. {layout.orientation} The curves are the fitted responses of {', '.join(shown)}, "
             f"the clearest pairs, with 95 % intervals that do not allow for that choice.{fixed}",
             [maps(layout, view["t"][at], view["chromophores"], "t", marked=view["q_value"][at] <= ALPHA), figure],
             [

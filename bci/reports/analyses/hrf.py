@@ -7,16 +7,15 @@ import numpy as np
 from bci.analysis.methods.arrays import Found
 from bci.analysis.methods.components import FREQS
 from bci.analysis.methods.responses import double_gamma
-from bci.analysis.studies.findings import Findings, cap_of
+from bci.analysis.studies.findings import Findings
 from bci.analysis.studies.hrf import SHAPE
-from bci.reports.analyses.drawing import GREY, Section, draw_maps, during, panels
-from bci.reports.maps import Layout
-from bci.reports.page import BLUE, ORANGE
+from bci.reports.analyses.drawing import Section, cap_layout, draw_maps, during
+from bci.reports.figures import BLUE, GREY, ORANGE, panels
 
 
 def _components(own: Found) -> Section:
     at, (figure, (left, middle, right)) = int(np.abs(own["loadings"]).argmax()), panels(3)
-    draw_maps(figure, [left], Layout(cap_of(own["channels"]), own["channels"]), own["spatial"].T[[at]], [""], "")
+    draw_maps(figure, [left], cap_layout(own["channels"]), own["spatial"].T[[at]], [""], "")
     freqs = FREQS[: len(own["spectral"])]
     middle.plot(freqs, own["spectral"], color="#cccccc", linewidth=0.8)
     middle.plot(freqs, own["spectral"][:, at], color=BLUE)

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from bci.analysis.studies.findings import Findings, cap_of
-from bci.reports.analyses.drawing import COLOURS, GREY, HBO_AND_HBR, Section, draw_maps, heat, panels, reach_of
+from bci.analysis.studies.findings import Findings
+from bci.reports.analyses.drawing import COLOURS, HBO_AND_HBR, Section, cap_layout, draw_maps, heat, reach_of
+from bci.reports.figures import GREY, panels
 from bci.reports.maps import Layout
 
 _LAG = "Seconds by which the blood follows"
@@ -44,7 +45,7 @@ def sections(findings: Findings) -> Iterator[Section]:
     yield Section("By frequency", "Neighbouring frequencies share their part once they are deconvolved.", figures)
     figure, own = panels(2)
     sites = {key: view[key][:, 0, band, view["at"]][None] for key in ("by_channel", "by_pair")}
-    layouts = Layout(cap_of(view["channels"]), view["channels"]), Layout(view["probe"], view["pairs"])
+    layouts = cap_layout(view["channels"]), Layout(view["probe"], view["pairs"])
     for panel, layout, values, title in zip(own, layouts, sites.values(), ("EEG channels", "fNIRS pairs"), strict=True):
         draw_maps(figure, [panel], layout, values, [title], "Correlation", reach=max(map(reach_of, sites.values())))
     caption = (

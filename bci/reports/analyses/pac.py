@@ -6,16 +6,16 @@ import numpy as np
 
 from bci.analysis.methods.coupling import N_BINS
 from bci.analysis.methods.statistics import ALPHA
-from bci.analysis.studies.findings import Findings, band_name, cap_of
+from bci.analysis.studies.findings import Findings, band_name
 from bci.analysis.studies.pac import AFTER, TITLES
-from bci.reports.analyses.drawing import COLOURS, GREY, Section, draw_maps, panels, reach_of
+from bci.reports.analyses.drawing import COLOURS, Section, cap_layout, draw_maps, reach_of
+from bci.reports.figures import BLUE, GREY, panels
 from bci.reports.maps import Layout
-from bci.reports.page import BLUE
 
 
 def sections(findings: Findings) -> Iterator[Section]:
     view, found = findings.view, findings.view["found"]
-    layouts = Layout(cap_of(view["channels"]), view["channels"]), Layout(view["probe"], view["pairs"])
+    layouts = cap_layout(view["channels"]), Layout(view["probe"], view["pairs"])
     middles, reach = np.mean(view["bands"], axis=1), max(reach_of(own["z"], 4) for own in found.values())
     for stage in (stage for stage, period in found if period == "all"):
         own = found[stage, "all"]

@@ -10,12 +10,12 @@ import numpy as np
 
 from bci.analysis.cleaning.series import Removed
 from bci.analysis.request import Request
-from bci.analysis.studies.findings import Findings, cap_of
+from bci.analysis.studies.findings import Findings
 from bci.analysis.work import Outcome
 from bci.inputs import TITLES, listing
-from bci.reports.analyses.drawing import GREY, Section, panels, reach_of
-from bci.reports.maps import Layout
-from bci.reports.page import BLUE, ORANGE, embedded, write_report
+from bci.reports.analyses.drawing import Section, cap_layout, reach_of
+from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
+from bci.reports.page import write_report
 
 _MOST_DRAWN, _MOST_PATTERNS = 12, 3
 _HEADINGS = {"t": "t", "r": "r", "z": "z", "p_value": "p", "q_value": "q", "nrmse": "NRMSE", "cohens_d": "Cohen's d"}
@@ -36,17 +36,13 @@ def _heading(key: str) -> str:
 def _cell(value: Any) -> str:
     if isinstance(value, list):
         return listing([*map(_cell, value)], 12)
-    if isinstance(value, float):
-        return (
-            "-"
-            if not math.isfinite(value)
-            else f"{value:.0f}"
-            if abs(value) >= 100
-            else f"{value:.3f}"
-            if abs(value) > 9e-4 and abs(value) < 1
-            else f"{value:.3g}"
-        )
-    return "-" if value is None else str(value)
+    if not isinstance(value, float):
+        return "-" if value is None else str(value)
+    if not math.isfinite(value):
+        return "-"
+    if abs(value) >= 100:
+        return f"{value:.0f}"
+    return f"{value:.3f}" if 9e-4 < abs(value) < 1 else f"{value:.3g}"
 
 
 def _drawn(removed: Removed) -> Any:
@@ -60,7 +56,7 @@ def _drawn(removed: Removed) -> Any:
     own[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0, fontsize="small")
     for panel, (what, pattern) in zip(own[1:], patterns, strict=True):
         pattern = pattern * np.sign(pattern[np.abs(pattern).argmax()])
-        Layout(cap_of(removed.names), removed.names).draw(panel, pattern, 0.0, reach_of(pattern))
+        cap_layout(removed.names).draw(panel, pattern, 0.0, reach_of(pattern))
         panel.set_title(what.capitalize(), fontsize="small")
     return figure
 
