@@ -25,6 +25,10 @@ def electrodes(names: Sequence[str], channel_type: str = "eeg") -> list[Channel]
     return [Channel(name=name, type=channel_type, unit="microvolts") for name in names]
 
 
+def first_few(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + (" and more" if len(names) > 8 else "")
+
+
 class Direct(Driver):
     """Gives a signal stream, an auxiliary one, and markers from the first auxiliary channel of type trigger.
 
@@ -105,6 +109,11 @@ class Direct(Driver):
     def _give_up_if_silent(self) -> None:
         if time.perf_counter() - self._heard > _PATIENCE:
             raise SourceError(f"it has sent nothing for {_PATIENCE:g} s")
+
+    def _idle(self, timeout: float) -> None:
+        """After a look at a library that had nothing new."""
+        self._give_up_if_silent()
+        time.sleep(min(timeout, POLL_SECONDS))
 
     def _release(self) -> list[Chunk]:
         signal, chunks = self.streams[0], []

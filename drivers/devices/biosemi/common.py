@@ -6,7 +6,7 @@ import numpy as np
 
 from drivers.address import Address
 from drivers.devices.biosemi.status import StatusWatch
-from drivers.devices.direct import Direct, electrodes
+from drivers.devices.direct import Direct, electrodes, first_few
 from drivers.stream import Channel, StreamInfo
 from drivers.trigger_line import TriggerLine
 
@@ -48,8 +48,7 @@ class ActiveTwo(Direct):
         if railed.any():
             self._railed |= railed
             names = [self.streams[0].channels[at].name for at in np.flatnonzero(railed)]
-            listed = ", ".join(names[:8]) + (" and more" if len(names) > 8 else "")
-            self.report("saturated", f"BioSemi's {listed} reached the limit of its range.", channels=names)
+            self.report("saturated", f"BioSemi's {first_few(names)} reached the limit of its range.", channels=names)
         return rows
 
     def _levels(self, rows: np.ndarray) -> np.ndarray:

@@ -103,8 +103,7 @@ class BiosemiUsb(ActiveTwo):
         if (self._polled - before) * self.streams[0].sfreq * self._n_words > len(self._ring):
             raise SourceError("its buffer was not read in time and has been overwritten")
         if not (n_frames := self._poll() // self._n_words):
-            self._give_up_if_silent()
-            time.sleep(min(timeout, POLL_SECONDS))
+            self._idle(timeout)
             return None
         frames, self._rest = np.split(self._rest, [n_frames * self._n_words])
         frames = frames.reshape(n_frames, -1)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from drivers.address import Address
-from drivers.devices.direct import POLL_SECONDS, Direct, electrodes
+from drivers.devices.direct import Direct, electrodes
 from drivers.devices.eego.sdk import Input, Sdk
 from drivers.errors import SourceError
 from drivers.stream import Channel, StreamInfo
@@ -103,6 +103,5 @@ class Eego(Direct):
                 self.report("battery", f"The eego's battery is at {level} %. Charge it at the next break.", level=level)
         if len(rows := self._read()):
             return np.asarray(rows[:, self._columns] * self._factors)
-        self._give_up_if_silent()
-        time.sleep(min(timeout, POLL_SECONDS))
+        self._idle(timeout)
         return None

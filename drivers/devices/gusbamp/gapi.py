@@ -1,14 +1,12 @@
 """The g.USBamp through g.tec's gAPI on Linux."""
 
 import ctypes
-import time
 from ctypes import POINTER, byref, c_char_p, c_float, c_int, c_ubyte, c_uint, c_ulong, c_ushort, c_void_p
 from typing import Any
 
 import numpy as np
 
 from drivers.address import Address
-from drivers.devices.direct import POLL_SECONDS
 from drivers.devices.gusbamp.common import N_INPUTS, GUsbAmp
 from drivers.devices.library import Library
 from drivers.errors import SourceError
@@ -104,8 +102,7 @@ class GUsbAmpGapi(GUsbAmp):
         if size < 0:
             raise SourceError(f"gAPI could not read from the g.USBamp (error {size})")
         if size == 0:
-            self._give_up_if_silent()
-            time.sleep(min(timeout, POLL_SECONDS))
+            self._idle(timeout)
             return None
         data = self._rest + buffer.raw[:size]
         whole = len(data) - len(data) % _SCAN_BYTES

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from drivers.devices.imagent.channels import MEASURES, column, parse_column
+from drivers.devices.imagent.channels import MEASURES, column, light_stream, parse_column
 from drivers.errors import SourceError
 from drivers.stream import MAX_CHANNELS, Channel, StreamInfo, check_channel_count
 
@@ -52,15 +52,7 @@ class _Layout:
         self.picks = [place[-1] for place in places] + others
         self.short = max(optical) + 1  # only a cycle's first row goes on past the light
         channels = tuple(column(detector, order[measure], laser) for _, detector, laser, measure, _ in places)
-        self.info = StreamInfo(
-            name="imagent",
-            kind="fnirs",
-            sfreq=sfreq,
-            channels=channels,
-            dtype="float64",
-            described=False,
-            origin=header,
-        )
+        self.info = light_stream(channels, sfreq, header)
         self.extras = [
             Channel(name=names[at], type="trigger" if names[at].lower() == "digaux" else "misc") for at in others
         ]

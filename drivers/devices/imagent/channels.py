@@ -2,7 +2,7 @@
 
 import re
 
-from drivers.stream import Channel
+from drivers.stream import Channel, StreamInfo
 
 MEASURES = {"DC": "dc", "AC": "ac", "Ph": "phase"}  # in the order of the columns, with their channel types
 _COLUMN = re.compile(r"(?i)([A-Z]{1,2})-(DC|AC|Ph|)([0-9]{1,3})")
@@ -15,6 +15,12 @@ def detector_name(index: int) -> str:
 def column(detector: str, measure: str, laser: int) -> Channel:
     """No pair or wavelength is claimed: which fibre went where is for a montage to say."""
     return Channel(name=f"{detector}-{measure}{laser}", unit="degrees" if measure == "Ph" else "")
+
+
+def light_stream(channels: tuple[Channel, ...], sfreq: float, origin: str) -> StreamInfo:
+    return StreamInfo(
+        name="imagent", kind="fnirs", sfreq=sfreq, channels=channels, dtype="float64", described=False, origin=origin
+    )
 
 
 def parse_column(name: str) -> tuple[str, str, int] | None:

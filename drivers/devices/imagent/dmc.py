@@ -5,12 +5,12 @@ import time
 import numpy as np
 
 from drivers.address import Address
-from drivers.devices.direct import Direct
-from drivers.devices.imagent.channels import MEASURES, column, detector_name
+from drivers.devices.direct import Direct, first_few
+from drivers.devices.imagent.channels import MEASURES, column, detector_name, light_stream
 from drivers.devices.imagent.dmc_blocks import MODES, MOST_CYCLES, N_ANALOG, N_LASERS, Block, DmcParser
 from drivers.devices.tcp import Connection
 from drivers.errors import SourceError
-from drivers.stream import MAX_CHANNELS, Channel, StreamInfo
+from drivers.stream import MAX_CHANNELS, Channel
 from drivers.trigger_line import TriggerLine
 
 GREETING_SECONDS = 3.0
@@ -49,16 +49,7 @@ class Dmc(Direct):
             for laser in range(self._n_lasers)
             for measure in MEASURES
         )
-        origin = f"Imagent DMC. {modulation}"
-        info = StreamInfo(
-            name="imagent",
-            kind="fnirs",
-            sfreq=sfreq,
-            channels=channels,
-            dtype="float64",
-            described=False,
-            origin=origin,
-        )
+        info = light_stream(channels, sfreq, f"Imagent DMC. {modulation}")
         extras = [Channel(name="digaux", type="trigger"), Channel(name="cycle")]
         extras += [Channel(name=f"aux-{number + 1}") for number in range(N_ANALOG)]
         self._describe(info, extras, line, counter="cycle", wrap=1 << 32, lag=lag)
@@ -120,9 +111,10 @@ class Dmc(Direct):
             self.report("missed", f"The Imagent's count of missed data is {block.n_missed}.", count=block.n_missed)
         if len(new := np.argwhere(clipped & ~self._clipped)):
             names = [f"{detector_name(detector)}-{laser + 1}" for detector, laser in new.tolist()]
-            listed = ", ".join(names[:8]) + (" and more" if len(names) > 8 else "")
             self.report(
-                "saturated", f"The Imagent is saturated on {listed}. Lower that detector's bias.", channels=names
+                "saturated",
+                f"The Imagent is saturated on {first_few(names)}. Lower that detector's bias.",
+                channels=names,
             )
         self._valid, self._n_missed, self._clipped = block.valid, block.n_missed, self._clipped | clipped
         return np.column_stack((light.reshape(len(light), -1), block.extras))

@@ -80,8 +80,7 @@ class DmcParser:
         if len(self._buffer) < self._wanted:
             return None
         size, self._wanted = self._wanted, 0
-        block = _block(
-            bytes(self._buffer[:size]), self._n_detectors
-        )  # if this fails, the next start is looked for within
+        # If this fails, the next start is looked for within the block.
+        block = _block(bytes(self._buffer[:size]), self._n_detectors)
         del self._buffer[:size]
         return block
