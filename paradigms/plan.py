@@ -204,6 +204,12 @@ def plan(
     return trials
 
 
+def phase_of(trials: Sequence[Trial], feedback: bool) -> list[Trial]:
+    """What comes before the first loop with feedback, or else the rest."""
+    split = next((at for at, trial in enumerate(trials) if trial.feedback), len(trials))
+    return list(trials[split:] if feedback else trials[:split])
+
+
 def steps_of(trials: Iterable[Trial]) -> Iterator[Step]:
     return (step for trial in trials for step in trial.steps)
 

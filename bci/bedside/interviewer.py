@@ -8,10 +8,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from bci.bedside.answers import NO_DECISION, probability_of_task
 from bci.bedside.prompts import Prompts
 from bci.bedside.record import Exchange, Round
 from bci.bedside.statements import DISCLAIMER, MEANINGS, UNCHECKED
+from bci.bedside.tally import Tally
 from bci.errors import InputError
 from bci.jobs.assess import assess
 from bci.reports.answers import AnswerReport
@@ -19,14 +19,13 @@ from bci.session.channels import check_signals, silent_signals
 from bci.session.conductor import Conductor
 from bci.ui.console.messages import Bedside
 from decoders.model import Model
-from paradigms.betting import NO, OPPOSITE, UNDECIDED, YES, Bets, Scorer
+from paradigms.betting import NO, OPPOSITE, UNDECIDED, YES, Bets
 from paradigms.plan import Trial
 from paradigms.questions import WINDOW, WORD, Asking, Gate, YesNo, is_other_script
 from paradigms.stage import Record
 from paradigms.tables import explain
 
 _log = logging.getLogger("bci")
-_PATIENCE = 5.0  # seconds after its windows by which a decision has come, if it ever will
 
 
 class Interviewer(Conductor):
@@ -40,10 +39,9 @@ class Interviewer(Conductor):
         self.open_truth: str | None = None  # what a simulated patient answers to open questions
         self.gate, self.exchanges, self.assessments = Gate(), list[Exchange](), list[dict[str, Any]]()
         self.report = AnswerReport(self._files.recording.with_name("answers.html"))
-        self._scorers: dict[str, Scorer] = {}
+        self._tally = Tally(self.keeper, self.decoding)
         self._next: YesNo | None = None
         self._round: Round | None = None
-        self._record: Record | None = None
         self._truth: str | None = None
         self._overrides: list[str] = []
         self.decoding.probes = (WINDOW,)
@@ -111,7 +109,7 @@ class Interviewer(Conductor):
         if self._round is None:
             super().began(record)
         elif record.trial.steps[0].routine != "wait":
-            self._record = record
+            self._tally.record = record
 
     def _perform(self, step: str) -> None:
         if step == "ask" and self._next:
@@ -174,7 +172,7 @@ class Interviewer(Conductor):
 
     def _ask(self, exchange: Exchange, model: Model) -> None:
         self._round = own = exchange.rounds[-1]
-        self._record = None
+        self._tally.record = None
         try:
             is_whole = self._runner.run(self._trials(own, model))
             self._count(own, model)
@@ -190,29 +188,10 @@ class Interviewer(Conductor):
             whole = {"asked": exchange.asked.model_dump(), "round": len(exchange.rounds), "outcome": exchange.answer}
             self.rig.pipeline.log("asking", start=own.start, end=self.rig.now(), **facts, **whole, **own.as_data())
 
-    def _pending(self) -> tuple[float, str] | None:
-        """The onset and word of a window that was spoken, and is not counted yet."""
-        marks = self._record.marks if self._record else []
-        return next(((time, label.removeprefix(WORD)) for label, time in marks if label.startswith(WORD)), None)
-
-    def _is_due(self) -> bool:
-        if not (pending := self._pending()) or self.keeper.final(pending[0]):
-            return True
-        return self.rig.now() > pending[0] + self.decoding.reach + _PATIENCE
-
     def _count(self, own: Round, model: Model) -> None:
-        """A window that was spoken counts even if it was paused: whoever pauses has heard the word."""
-        while not (self._is_due() or self.is_stopping):
+        while not (self._tally.is_due(self.rig.now()) or self.is_stopping):
             self.rig.wait(self.rig.now() + 0.1)
-        if (pending := self._pending()) and self._is_due():
-            (onset, word), self._record = pending, None
-            decision = self.keeper.final(onset)
-            probability = probability_of_task(decision, model)
-            own.bets.add(word, score := self._scorers.setdefault(model.sha256, Scorer())(probability))
-            flags = list(decision.flags) if decision else [NO_DECISION]
-            own.windows.append(
-                {"onset": onset, "word": word, "score": score, "bad": probability is None, "flags": flags}
-            )
+        self._tally.count(own, model, self.rig.now())
 
     def _trials(self, own: Round, model: Model) -> Iterator[Trial]:
         """Is asked for the next trial when one ends, and after a pause."""
@@ -236,8 +215,8 @@ class Interviewer(Conductor):
                 self._publish(f"Window {count + 1} of at most {most}", count / most)
                 trial = self._prompts.window(self.coin.choice((YES, NO)), model)
             yield trial
-            needs_question |= bool(self._record and self._record.interrupted)
-            while not self._is_due():
+            needs_question |= bool(self._tally.record and self._tally.record.interrupted)
+            while not self._tally.is_due(self.rig.now()):
                 yield self._prompts.silence()
             self._count(own, model)
 

@@ -16,9 +16,10 @@ from bci.live_run import LiveRun
 from bci.outputs import new_file
 from bci.rates import at_true_rates
 from bci.scoring import doubts, summarise
+from bci.session.audience import Audience
 from bci.session.channels import resolve
-from bci.session.conductor import Audience, Conductor
-from bci.session.decoding import Decoding
+from bci.session.conductor import Conductor
+from bci.session.decoding import WHERE, Decoding
 from bci.session.journal import Files
 from bci.session.keeper import Keeper
 from bci.session.markers import MarkerSink
@@ -148,7 +149,7 @@ class Session:
         if study.model:
             inputs = decoding.inputs(study.model)
             infos = acquisition.streams if mode.virtual else at_true_rates(run, study.model, inputs)
-            check_rates(study.model, infos, inputs, "the session's sources")
+            check_rates(study.model, infos, inputs, WHERE)
         with study.blaming("signals.exclude: "):
             excluded = resolve(study.settings.signals.exclude, acquisition.streams, strict=not mode.simulate)
         stack.enter_context(recording)
@@ -199,8 +200,7 @@ class Session:
 
     def _summarise(self, conductor: Conductor) -> Result:
         files, keeper, decoding = self._files, conductor.keeper, conductor.decoding
-        trained, timing = decoding.trained or {"held_out": None, "notes": []}, keeper.timing()
-        notes = [*conductor.notes, *trained["notes"], *conductor.rig.result["notes"]]
+        notes, timing = [*conductor.notes, *decoding.notes, *conductor.rig.result["notes"]], keeper.timing()
         if timing["n_late"] or timing["n_dropped"]:
             notes.append(
                 f"{timing['n_late']} of {timing['n_onsets']} onsets were over a frame late, and {timing['n_dropped']} "
@@ -216,7 +216,7 @@ class Session:
             "seed": self._study.seed,
             "n_completed": keeper.n_completed,
             "n_interrupted": keeper.n_interrupted,
-            "held_out": trained["held_out"],
+            "held_out": decoding.held_out,
             "timing": timing,
             "simulated": self._simulation is not None,
             "notes": list(dict.fromkeys(notes)),

@@ -39,6 +39,12 @@ def await_samples(rig: Rig, seconds: float, patience: float, gives_up: Callable[
     return lacking(0)
 
 
+def await_gradable(rig: Rig, gives_up: Callable[[], bool]) -> None:
+    """Wait until there is enough of each signal for ``check_signals``, or should have been."""
+    seconds = max(GRADED_SECONDS.get(info.kind, 0) for info in rig.pipeline.acquisition.streams) / 2
+    await_samples(rig, seconds, seconds + 3, gives_up)
+
+
 def silent_signals(rig: Rig, kinds: Collection[str] = GRADED_SECONDS) -> tuple[list[str], bool]:
     """Their names, and whether all are among them and have been for longer than a hiccup."""
     monitor, infos = rig.pipeline.monitor, rig.pipeline.acquisition.streams

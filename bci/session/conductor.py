@@ -6,14 +6,12 @@ import queue
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
-from bci.decision import Decision
 from bci.errors import InputError
-from bci.jobs.common import Progress, no_progress
 from bci.scoring import doubts
-from bci.session.channels import await_samples, check_signals, silent_signals
+from bci.session.audience import Audience
+from bci.session.channels import await_gradable, await_samples, check_signals, silent_signals
 from bci.session.decoding import Decoding
 from bci.session.journal import Files
 from bci.session.keeper import Keeper
@@ -21,28 +19,15 @@ from bci.session.markers import MarkerSink
 from bci.session.rigs import Rig
 from bci.session.stage import Stage
 from bci.session.study import Study
-from bci.sites import GRADED_SECONDS
 from bci.ui.console.messages import Bedside, Status
 from decoders.model import Model
 from paradigms.components import Text
-from paradigms.plan import components_of
+from paradigms.plan import components_of, phase_of
 from paradigms.runner import FINISHED, PAUSE, CueRunner
 from paradigms.stage import Ask, Record, Scene
 
 _log = logging.getLogger("bci")
 _LATEST_SAMPLES = 0.5  # seconds that a trial's last samples are given to arrive
-
-
-@dataclass
-class Audience:
-    """Whoever follows the session."""
-
-    show: Callable[[Status], None] = lambda status: None
-    say: Callable[[str], None] = lambda text: None
-    progress: Progress = no_progress
-    listeners: list[Callable[[Decision], None]] = field(default_factory=list)
-    answer: Callable[[Ask, Callable[[str, float], None]], None] = lambda ask, press: None
-    can_resume: bool = False
 
 
 class Conductor:
@@ -149,12 +134,11 @@ class Conductor:
 
     def _available(self) -> list[str]:
         """The steps that can be taken now, in their order."""
-        study, has_model = self._study, self.decoding.model is not None
         steps = {
             "check": True,
-            "calibrate": not study.trials[0].feedback,
-            "train": bool(study.cues) and self.keeper.n_completed > 0,
-            "feedback": has_model and any(trial.feedback for trial in study.trials),
+            "calibrate": self._study.has_calibration,
+            "train": bool(self._study.cues) and self.keeper.n_completed > 0,
+            "feedback": self.decoding.model is not None and self._study.has_feedback,
         }
         return [] if self._task or self._runner.stopped else [step for step, can in steps.items() if can]
 
@@ -248,8 +232,7 @@ class Conductor:
 
     def _check(self) -> None:
         self._publish("Checking the signals")
-        seconds = max(GRADED_SECONDS.get(info.kind, 0) for info in self.rig.pipeline.acquisition.streams) / 2
-        await_samples(self.rig, seconds, seconds + 3, lambda: self.is_stopping)
+        await_gradable(self.rig, lambda: self.is_stopping)
         sentences, is_good = check_signals(self.rig.pipeline, self.excluded)
         (self._audience.say if is_good else _log.warning)(" ".join(sentences))
 
@@ -262,7 +245,7 @@ class Conductor:
             return
         if silent:
             raise InputError(f"Stream '{silent[0]}' sends no samples, so no cue was given. Check its device.")
-        trials = study.phase(study.draw(attempt) if attempt else study.trials, feedback)
+        trials = phase_of(study.draw(attempt) if attempt else study.trials, feedback)
         self._stage.load(components_of(trials))
         self._stage.open()
         before = self.keeper.n_completed
@@ -290,13 +273,9 @@ class Conductor:
         self.rig.flush()
         model = self.decoding.train(self._files.recording, self._files.model, progress)
         self.use(model)
-        trained, chance = self.decoding.trained or {}, 1 / len(model.classes)
-        for note in trained["notes"]:
+        for note in self.decoding.notes:
             (_log.warning if note in doubts(model) and self._audience.can_resume else self._audience.say)(note)
-        self._audience.say(
-            f"Trained on {trained['n_trials']} trials: {trained['held_out']['accuracy']:.0%} correct when held out, "
-            f"where chance is {chance:.0%} (p = {trained['held_out']['p_value']:.2g})."
-        )
+        self._audience.say(self.decoding.outcome(model))
 
     def use(self, model: Model) -> None:
         self.decoding.use(model, self.rig, [self.keeper.hear, *self._audience.listeners])

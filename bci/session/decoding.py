@@ -18,7 +18,7 @@ from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
 from drivers.stream import StreamInfo
 
-_WHERE = "the session's sources"
+WHERE = "the session's sources"
 
 
 class Decoding:
@@ -30,32 +30,30 @@ class Decoding:
         self.model: Model | None = None
         self.modalities: list[str] = []
         self.probes: tuple[str, ...] = ()
-        self.trained: Result | None = None
+        self._trained: Result = {"held_out": None, "notes": []}
         if study.cues and not study.model:
             self._check()
 
     def _check(self) -> None:
         infos, kinds = self._infos, [self._modality] if self._modality else MODALITIES
-        check_choices(infos, self._modality, self._streams, _WHERE)
-        found = [at for kind in kinds if (at := candidates(infos, kind, self._streams))]
-        if not found:
-            wanted = " or ".join(TITLES[kind] for kind in kinds)
-            raise InputError(f"The decoder needs {wanted}, and there is none in {_WHERE}. Check signals.sources.")
+        check_choices(infos, self._modality, self._streams, WHERE)
         settings, chosen = self._study.decoding, dict[str, int]()
-        for streams in found:
-            described = [at for at in streams if infos[at].described]
-            index = one_of(infos, described or streams, _WHERE, [])
-            require_metadata(infos[index], _WHERE)
-            chosen[infos[index].kind] = index
+        for kind in kinds:
+            if found := candidates(infos, kind, self._streams):
+                chosen[kind] = one_of(infos, [at for at in found if infos[at].described] or found, WHERE, [])
+                require_metadata(infos[chosen[kind]], WHERE)
+        if not chosen:
+            wanted = " or ".join(TITLES[kind] for kind in kinds)
+            raise InputError(f"The decoder needs {wanted}, and there is none in {WHERE}. Check signals.sources.")
         remarks_on(settings, list(chosen), has_rest=False, has_prior=bool(self._study.prior))
         if "eeg" in chosen:
             check_cap(infos[chosen["eeg"]], settings, prior.model.branches[0] if (prior := self._study.prior) else None)
         if "fnirs" in chosen:
-            aux_input(infos, chosen["fnirs"], settings.aux, _WHERE)
+            aux_input(infos, chosen["fnirs"], settings.aux, WHERE)
             check_probe(infos[chosen["fnirs"]], settings)
 
     def inputs(self, model: Model) -> Inputs:
-        return choose_inputs(model, self._infos, self._modality, self._streams, _WHERE, [], rates_known=False)
+        return choose_inputs(model, self._infos, self._modality, self._streams, WHERE, [], rates_known=False)
 
     @property
     def reach(self) -> float:
@@ -73,15 +71,33 @@ class Decoding:
     def choices(self) -> dict[str, Any]:
         """The session's settings, as the options of ``train``."""
         own = self._study.settings.decoder
-        chosen = {key: getattr(own, key) for key in ("window", "fnirs_window", "rest_after", "modality")}
+        chosen = {key: getattr(own, key) for key in ("fnirs_window", "rest_after", "modality")}
         return chosen | {"streams": self._streams, "window": self._study.decoding.window}
 
     def train(self, recording: Path, output: Path, progress: Progress) -> Model:
         study = self._study
         options: dict[str, Any] = {**self.choices, **study.settings.decoder.method}
         prior = study.prior.path if study.prior else None
-        self.trained = train(recording, study.cues, output, prior=prior, progress=progress, **options)
+        self._trained = train(recording, study.cues, output, prior=prior, progress=progress, **options)
         return load_model(output)
+
+    @property
+    def notes(self) -> list[str]:
+        """Of the last training."""
+        return list(self._trained["notes"])
+
+    @property
+    def held_out(self) -> Result | None:
+        scores: Result | None = self._trained["held_out"]
+        return scores
+
+    def outcome(self, model: Model) -> str:
+        """The last training in a sentence."""
+        count, scores = self._trained["n_trials"], self._trained["held_out"]
+        return (
+            f"Trained on {count} trials: {scores['accuracy']:.0%} correct when held out, "
+            f"where chance is {1 / len(model.classes):.0%} (p = {scores['p_value']:.2g})."
+        )
 
     def use(self, model: Model, rig: Rig, listeners: Listeners) -> None:
         if self.model is None or model.sha256 != self.model.sha256:

@@ -21,7 +21,7 @@ from decoders.errors import DecoderError
 from decoders.model import REST, Model
 from decoders.model_file import load_model
 from paradigms.components import Choice, Feedback, Keys, Outcome, keys_of
-from paradigms.plan import Trial, components_of, plan, steps_of, timetable
+from paradigms.plan import Trial, components_of, phase_of, plan, steps_of, timetable
 from paradigms.questions import PROMPT, WINDOW, WORD
 from paradigms.runner import ABORT, FINISHED, KEY, PAUSE, RESUME
 from paradigms.tables import DesignError, as_data, choose
@@ -58,6 +58,14 @@ class Study:
         with self.blaming("markers.codes: "):
             self.codes = self._codes()
 
+    @property
+    def has_calibration(self) -> bool:
+        return not self.trials[0].feedback
+
+    @property
+    def has_feedback(self) -> bool:
+        return any(trial.feedback for trial in self.trials)
+
     @contextmanager
     def blaming(self, key: str) -> Iterator[None]:
         try:
@@ -69,11 +77,6 @@ class Study:
         """A phase that is run again gets a new order, which the seed fixes too."""
         with self.blaming(""):
             return plan(self.settings.routines, self.settings.loops, self.folder, (self.seed, attempt), spare)
-
-    def phase(self, trials: Sequence[Trial], feedback: bool) -> list[Trial]:
-        """What comes before the first loop with feedback, or else the rest."""
-        split = next((at for at, trial in enumerate(trials) if trial.feedback), len(trials))
-        return list(trials[split:] if feedback else trials[:split])
 
     def _check_loops(self) -> None:
         names = [loop.name for loop in self.settings.loops]
@@ -114,10 +117,10 @@ class Study:
                 self.classes = self.model.classes
         shows_feedback = any(isinstance(part, Feedback | Outcome) for part in self.components)
         with self.blaming("decoder.classes: "):
-            if (shows_feedback or self.phase(self.trials, True)) and not self.classes:
+            if (shows_feedback or self.has_feedback) and not self.classes:
                 raise DesignError("this key is missing, and a loop has feedback. Add it, or a 'model'.")
-            if self.phase(self.trials, True) and not self.model:
-                sent = [self.cues.get(m) for step in steps_of(self.phase(self.trials, False)) for m in step.markers]
+            if self.has_feedback and not self.model:
+                sent = [self.cues.get(m) for step in steps_of(phase_of(self.trials, False)) for m in step.markers]
                 if (count := sent.count(fewest := min(self.cues.values(), key=sent.count))) < LEAST_TRIALS:
                     raise DesignError(
                         f"'{fewest}' has {count} trials before the feedback, and training needs {LEAST_TRIALS}. "

@@ -3,7 +3,8 @@
 import logging
 from contextlib import ExitStack
 
-from bci.session.conductor import Audience, Conductor
+from bci.session.audience import Audience
+from bci.session.conductor import Conductor
 from bci.session.journal import Files
 from bci.session.stage import Stage
 from bci.session.study import Study
@@ -19,12 +20,11 @@ _RACING = Scene(items=((Text(text="Fast-forwarding"), 0.0),))  # flashing the cu
 
 
 def _buttons(study: Study) -> dict[str, str]:
-    has_feedback = any(trial.feedback for trial in study.trials)
     wanted = {
         "check": "Check signals",
-        "calibrate": not study.trials[0].feedback and ("Calibrate" if has_feedback else "Start"),
+        "calibrate": study.has_calibration and ("Calibrate" if study.has_feedback else "Start"),
         "train": study.cues and "Train",
-        "feedback": has_feedback and "Feedback",
+        "feedback": study.has_feedback and "Feedback",
         "pause": "Pause",
         "stop": "Stop",
     }

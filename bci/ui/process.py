@@ -37,7 +37,7 @@ def _read(stream: IO[bytes], handle: Callable[[Message], None]) -> None:
 
 
 class Child:
-    """Runs ``main`` of ``module``. ``handle`` gets its messages on a thread, and last ``("gone", exit code)``."""
+    """Runs ``main`` of ``module``. ``handle`` gets its messages on a thread, and last ``("gone", code, cause)``."""
 
     def __init__(self, module: str, title: str, handle: Callable[[Message], None]) -> None:
         self._title, self._handle = title, handle

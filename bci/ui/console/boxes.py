@@ -37,7 +37,7 @@ class Streams(theme.Panel):
                 grid.addWidget(cell, row, column)
         grid.setColumnStretch(0, 1)
         grid.setRowStretch(_MOST_ROWS + 1, 1)
-        self.latency = theme.label(style=f"color: {theme.FAINT}; font-size: 12px", shrinks=True)
+        self.latency = theme.label(style=theme.SMALL, shrinks=True)
         self.column.addWidget(self.latency)
         self._arrivals: dict[int, deque[tuple[float, int, float]]] = {index: deque() for index in self._cells}
         self._latencies: deque[float] = deque(maxlen=500)

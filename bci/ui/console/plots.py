@@ -74,7 +74,7 @@ class Probabilities(theme.Panel):
         keys = (("\u2500 EEG", theme.BLUE), ("\u2504 fNIRS", theme.ORANGE), ("\u2501 fused", theme.INK))
         for text, colour in keys + (("\u25ac cue", theme.GREEN),) * bool(self._ends):
             self.note(text, colour)
-        self.verdict = theme.label("No decoder yet", f"color: {theme.FAINT}; font-size: 12px", shrinks=True)
+        self.verdict = theme.label("No decoder yet", theme.SMALL, shrinks=True)
         self.column.insertWidget(1, self.verdict)
         low, high = (name[:10] for name in self._ends or ("0", "1"))
         self._plot.getAxis("left").setTicks([[(0, low), (1 / len(classes), "chance"), (1, high)]])
@@ -116,7 +116,7 @@ class Accuracy(theme.Panel):
         self._plot, self._chance = theme.plot(), 1 / n_classes
         super().__init__("Accuracy", self._plot)
         self.score = self.note("", theme.INK)
-        self.column.insertWidget(1, theme.label("shaded: luck (p > 0.05)", f"color: {theme.FAINT}; font-size: 12px"))
+        self.column.insertWidget(1, theme.label("shaded: luck (p > 0.05)", theme.SMALL))
         self._luck = self._plot.plot(pen=None, fillLevel=0, brush="#303644")
         self._plot.addLine(y=self._chance, pen=pg.mkPen(theme.FAINT, style=_DASHED))
         self._curve = self._plot.plot(

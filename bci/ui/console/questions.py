@@ -13,7 +13,6 @@ from bci.ui.console.messages import Bedside, Status
 from paradigms.questions import YesNo
 
 _KINDS = {None: "Open question", "yes": "Known answer: yes", "no": "Known answer: no"}
-_SMALL = f"color: {theme.FAINT}; font-size: 12px"
 
 
 def _wrapped(style: str, text: str = "") -> QLabel:
@@ -74,7 +73,7 @@ class Questions(QWidget):
         row.addWidget(self._reason, 1)
         row.addWidget(self._override)
         left.addStretch()
-        left.addWidget(_wrapped(_SMALL, DISCLAIMER))
+        left.addWidget(_wrapped(theme.SMALL, DISCLAIMER))
         right.addLayout(row := QHBoxLayout())
         row.addWidget(self._asked, 1)
         row.addWidget(self._answer)

@@ -15,6 +15,7 @@ BACK, PANEL, LINE, FAINT, INK = "#121419", "#1c1f26", "#394050", "#a5abb5", "#ec
 BLUE, ORANGE, YELLOW, RED, PURPLE = (COLOURS[name] for name in ("blue", "orange", "yellow", "red", "purple"))
 GREEN = "#008561"  # darker than theirs, which a tritanope hardly tells from the blue
 
+SMALL = f"color: {FAINT}; font-size: 12px"
 STYLE = f"""
 QWidget {{ background: {BACK}; color: {INK}; font-size: 13px; }}
 Panel {{ background: {PANEL}; border-radius: 6px; }}
@@ -65,10 +66,9 @@ def clock_text(seconds: float) -> str:
 
 
 def plot() -> pg.PlotWidget:
-    widget = pg.PlotWidget(background=PANEL, enableMenu=False)
+    widget = keyless(pg.PlotWidget(background=PANEL, enableMenu=False))
     widget.setMouseEnabled(False, False)
     widget.hideButtons()
-    widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     widget.setFrameShape(QFrame.Shape.NoFrame)
     widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
     widget.getPlotItem().layout.setContentsMargins(0, 7, 12, 0)
