@@ -35,6 +35,13 @@ def checked(result):
     return page
 
 
+@pytest.fixture(autouse=True)
+def brief(monkeypatch):
+    """Figures of cleaning, and folds of ``hrf``, only repeat each other after the first few."""
+    monkeypatch.setattr("bci.reports.analyses.page._MOST_DRAWN", 1)
+    monkeypatch.setattr("bci.analysis.methods.personal._MOST_FOLDS", 3)
+
+
 @pytest.fixture(scope="module")
 def tappers(tmp_path_factory):
     """Six people, each in a folder, with a marker at the end of each task."""
@@ -257,8 +264,9 @@ def test_the_manual_has_every_option_and_its_example_runs(capsys):
     assert capsys.readouterr().out.startswith("alpha 6")
 
 
-def test_mu_weakens_over_the_opposite_hand_area_in_s007(s007):
-    result = bci.analyze("erd", s007.runs, classes="T1=left,T2=right", power="stft", permutations=100, clean="none")
+def test_mu_weakens_over_the_opposite_hand_area_in_s007(data):
+    runs = [data / "eegmmidb" / "S007" / f"S007R{run:02}.edf" for run in (4, 8, 12)]
+    result = bci.analyze("erd", runs, classes="T1=left,T2=right", power="stft", permutations=100, clean="none")
     lowest = {own["class"]: own["channel"].upper() for own in result["decreases"] if own["band"] == "8-13 Hz"}
     assert lowest["left"] in ("C4", "CP4") and lowest["right"] in ("C3", "CP3")
 

@@ -34,7 +34,7 @@ def trained(tmp_path_factory):
     model = bci.run(bedside(), simulate=True, headless=True, out=tmp_path_factory.mktemp("bedside"), seed=0)["model"]
 
     def settings(**asking):
-        own = bedside(**{"questions": OPEN} | asking)
+        own = bedside(**{"questions": OPEN, "instruction": "Go.", "rest_seconds": 1} | asking)
         return own | {"decoder": own["decoder"] | {"model": model}, "simulation": {"skill": 8, "session": 1}}
 
     return settings
@@ -74,9 +74,9 @@ def test_with_nobody_there_nothing_is_asked_unless_it_is_overridden_and_then_not
     assert (locked["answer"], locked["questions"]) == ("undecided", []) and "a passed assessment" in " ".join(
         locked["notes"]
     )
-    forced = ask(trained(questions=OPEN * 2), tmp_path, "absent", override="<b>Dr's wish")
+    forced = ask(trained(questions=OPEN * 2, windows=15, rest_every=5), tmp_path, "absent", override="<b>Dr's wish")
     assert [(q["answer"], q["n_windows"], q["times_asked"]) for q in forced["questions"]] == [
-        ("undecided", 30, n) for n in (1, 2)
+        ("undecided", 15, n) for n in (1, 2)
     ]
     page = Page(forced["report"])
     assert all(words in page.text for words in ("<b>Dr's wish", "not assessed", "Asked 2 times", "10 %"))
@@ -145,7 +145,7 @@ def test_two_tasks_can_stand_for_task_and_rest(tmp_path):
 def test_the_coin_is_unbalanced_and_owes_nothing_to_the_sessions_seed(trained, tmp_path):
     def words():
         result = ask(
-            trained(windows=60, rest_every=99, alpha=0.0001) | {"seed": 1},
+            trained(windows=24, rest_every=99, alpha=0.0001) | {"seed": 1},
             tmp_path,
             "absent",
             override="test",
@@ -154,7 +154,7 @@ def test_the_coin_is_unbalanced_and_owes_nothing_to_the_sessions_seed(trained, t
         return [window["word"] for window in result["questions"][0]["rounds"][0]["windows"]]
 
     one, other = words(), words()
-    assert one[:30] != other[:30] and {*one} == {"yes", "no"}
+    assert len(one) == len(other) == 24 and one != other and {*one} == {"yes", "no"}
     with pytest.raises(bci.InputError, match="--seed is only for --simulate"):
         bci.ask(trained(), seed=1, out=tmp_path)
 

@@ -1,6 +1,7 @@
 """Real windows on a virtual desktop, worked with its mouse and keyboard."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -27,6 +28,13 @@ def operate(desktop, tmp_path, monkeypatch):
     )
 
 
+def hurried(*counts):
+    """Trials pass in real time here, so they are as short as a window allows."""
+    settings = brisk(*counts)
+    settings["routines"]["imagery"]["seconds"], settings["decoder"]["window"] = 0.6, [0.1, 0.6]
+    return settings
+
+
 def wait_for(condition):
     deadline = time.monotonic() + 60
     while not (found := condition()):
@@ -45,11 +53,11 @@ def assert_whole(result):
 
 
 def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
-    with operate(bci.run, brisk(12, 200), simulate=True, out=tmp_path) as operator:
+    with operate(bci.run, hurried(12, 400), simulate=True, out=tmp_path) as operator:
         state = operator.until(lambda state: "Calibrate" in state["places"])
         assert not {"Train", "Feedback", "Pause"} & {*state["places"]} and state["size"][0] <= 1366
         operator.click("Calibrate")
-        operator.sees("trial 2 of 12", "activity")
+        operator.sees(" of 12", "activity")
         operator.click("P3")
         operator.sees("P3 is excluded")
         operator.click("Check signals")
@@ -57,7 +65,7 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
         operator.click("Train")
         operator.sees("Trained on 12 trials")
         operator.click("Feedback")
-        operator.until(lambda state: " of 2," in state["score"] or " of 3," in state["score"])
+        operator.until(lambda state: re.search(r" of ([2-9]|\d\d+),", state["score"]))
         operator.sees("EEG ", "decision")
         operator.click("Pause")
         operator.sees("Paused", "activity")
@@ -76,7 +84,7 @@ def test_windows_that_crash_or_are_closed_lose_nothing(operate, desktop, tmp_pat
         number = operator.until(lambda state: "Pause" in state["places"] and "trial" in state["activity"])["activity"]
         return operator.until(lambda state: state["activity"] != number and "Paused" not in state["activity"])
 
-    with operate(bci.run, brisk(200), simulate=True, out=tmp_path) as operator:
+    with operate(bci.run, hurried(400), simulate=True, out=tmp_path) as operator:
         operator.click("Calibrate")
         os.kill(first := next_trial()["pid"], signal.SIGKILL)
         operator.until(lambda state: state["pid"] != first and "is opened again" in state["messages"])
@@ -223,7 +231,9 @@ def test_an_opengl_frame_is_unseen_until_it_is_swapped(desktop):
 def test_a_carer_types_a_question_which_is_spoken_paused_by_a_dead_stream_and_answered(
     operate, desktop, tmp_path, sound_card, espeak, monkeypatch
 ):
+    monkeypatch.setattr("bci.bedside.prompts._BREATH", 0.2)
     settings = bedside(instruction="Go.", gap=0.6, alpha=0.1)
+    settings["decoder"]["window"], settings["routines"]["command"]["seconds"] = [1, 1.6], 1.6
     model = bci.run(settings, simulate=True, headless=True, out=tmp_path, seed=0)["model"]
     settings["decoder"]["model"], release = model, Participant._release
     with operate(bci.ask, settings, simulate="no", seed=0, out=tmp_path) as operator:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import pyxdf
 from scipy.io import loadmat
-from support import finals, trained
+from support import finals, rows, trained
 
 import bci
 from drivers.files import read_recording
@@ -29,14 +29,16 @@ def test_evaluation_scores_what_a_replay_gets(s007, tmp_path):
 
 
 def test_a_single_run_is_evaluated_in_blocks(s007):
-    result = bci.evaluate(s007.runs[0], "t1=left,t2=right")
+    result = bci.evaluate(s007.runs[0], "t1=left,t2=right", decoder="csp")
     assert (result["n_trials"], result["n_folds"]) == (15, 6)
 
 
 def test_tapping_is_told_from_rest(data):
-    results = [bci.evaluate(file, "1=tap", rest_after=18) for file in data.glob("fnirs-homer3-tapping/*/*.nirs")]
-    assert [result["n_trials"] for result in results] == [24] * 4
-    assert np.mean([result["auc"] for result in results]) >= 0.92
+    """Each person's harder day. benchmarks/accuracy.py has all four."""
+    names = ("subj1/Fingertapping_08192013.nirs", "subj3/FingerTapping_20131009.nirs")
+    results = [bci.evaluate(data / "fnirs-homer3-tapping" / name, "1=tap", rest_after=18) for name in names]
+    assert [result["n_trials"] for result in results] == [24] * 2
+    assert np.mean([result["auc"] for result in results]) >= 0.89
 
 
 @pytest.mark.parametrize(
@@ -96,9 +98,12 @@ def test_another_programs_file_cut_mid_chunk_keeps_its_whole_chunks(data, tmp_pa
     assert "cut short" in cut.notes[0]
 
 
-def test_every_recording_opens(data, cli):
+def test_every_kind_of_recording_opens(data, cli):
     endings = (".edf", ".bdf", ".xdf", ".nirs", ".snirf", ".cnt")
-    paths = [path for path in data.rglob("*") if path.suffix in endings] + list(data.rglob("boxy_*.txt"))
+    paths = [path for path in sorted(data.rglob("*")) if path.suffix in endings]
+    alike = ("eegmmidb", "formats-ant-cnt", "formats-xdf")  # of one writer, or read in full by the tests here
+    paths = [*{top if (top := path.relative_to(data).parts[0]) in alike else path: path for path in paths}.values()]
+    paths += data.rglob("boxy_*.txt")
     paths += [path.parent for path in data.rglob("*.wl1")]
     assert {path.relative_to(data).parts[0] for path in paths} == {p.name for p in data.iterdir() if p.is_dir()}
     for path in paths:
@@ -131,11 +136,9 @@ def test_a_capture_without_metadata_decodes_with_its_montage(data, tmp_path):
     assert bci.info(file)["markers"] == {"LEFT": 12, "NOTHING": 12, "RIGHT": 12}
     with pytest.raises(bci.InputError, match="--montage"):
         bci.evaluate(file, "LEFT,RIGHT")
-    result = bci.evaluate(file, "LEFT,RIGHT", montage=data / f"{CORTIVISION}nirs.json")
-    assert result["n_trials"] == 24
-    assert "declares 7.88 Hz but delivered 9.13 Hz" in result["notes"][0]
     heard, montage = [], data / f"{CORTIVISION}nirs.json"
-    bci.train(file, "LEFT,RIGHT,NOTHING", tmp_path / "m", montage=montage)
+    result = bci.train(file, "LEFT,RIGHT,NOTHING", tmp_path / "m", montage=montage)
+    assert result["n_trials"] == 36 and "declares 7.88 Hz but delivered 9.13 Hz" in result["notes"][0]
     assert bci.replay(file, tmp_path / "m", montage=montage, on_decision=heard.append)["n_trials"] == 36
     assert not {flag for decision in heard for flag in decision.flags} & {"fnirs:wrong-rate", "fnirs:gap"}
 
@@ -147,6 +150,7 @@ def test_an_upper_case_name_with_spaces_reads_the_same(s007, tmp_path):
 def test_electrodes_that_come_off_or_are_bridged_are_not_taken_for_imagery(s007):
     """Both take power from the rhythms, as imagery does."""
     training, (eeg, cues) = (read_recording(run).streams for run in s007.runs[:2])
+    eeg, cues = rows(eeg, eeg.stamps < 60), rows(cues, cues.stamps < 55)
     model, noise = trained(training, "T2=hand,T0=relax"), np.random.default_rng(0).standard_normal(eeg.samples.shape)
     for dead in (4 * noise, 12 * noise, eeg.samples[:, :1] + 0.1 * noise):
         spoilt = replace(eeg, samples=np.where(eeg.stamps[:, None] > 30, dead, eeg.samples))

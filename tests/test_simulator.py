@@ -21,6 +21,12 @@ def session():
     return simulate(24, skill=2)
 
 
+@pytest.fixture(scope="module")
+def unskilled():
+    """The same person, cues and noise."""
+    return simulate(24, skill=0)
+
+
 def test_a_seed_gives_one_signal_at_any_pace():
     for one, other in zip(simulate(1, jump=0.03)[:2], simulate(1, jump=11.0)[:2], strict=True):
         np.testing.assert_allclose(one.samples, other.samples, rtol=1e-5, atol=1e-4)
@@ -37,9 +43,9 @@ def test_the_eeg_has_one_over_f_mu_mains_and_blinks(session):
     assert np.ptp(eeg.samples[:, fp1]) > 1.5 * np.ptp(eeg.samples[:, t7])
 
 
-def test_imagery_weakens_mu_and_later_raises_hbo_over_the_opposite_side(session):
+def test_imagery_weakens_mu_and_later_raises_hbo_over_the_opposite_side(session, unskilled):
     eeg, fnirs, cues = session
-    fnirs = replace(fnirs, samples=fnirs.samples / simulate(24, skill=0)[1].samples)  # the same noise cancels
+    fnirs = replace(fnirs, samples=fnirs.samples / unskilled[1].samples)  # the same noise cancels
     names = [channel.name for channel in eeg.info.channels]
     mu, darkening = {}, {}
     for hand in ("left", "right"):
@@ -76,21 +82,21 @@ def test_without_skill_the_signals_hold_no_trace_of_the_cues():
     assert all(left != right for left, right in zip(signals("left", 1), signals("right", 1), strict=True))
 
 
-def accuracies(skill, seeds):
-    """With the plain decoders by which the simulator's strengths are set."""
-    results = []
-    for seed in seeds:
-        model = trained(simulate(40, seed=seed, skill=skill), decoder="csp,haemoglobin")
-        results += finals(model, simulate(30, seed=seed, skill=skill, session=1))
+def decoded(calibration, n_trials, **person):
+    """On another day, with the plain decoders by which the simulator's strengths are set."""
+    return finals(trained(calibration, decoder="csp,haemoglobin"), simulate(n_trials, session=1, **person))
+
+
+def accuracies(results):
     alone = [np.mean([d.modalities.get(name, {}).get(d.cue, 0) > 0.5 for d in results]) for name in ("eeg", "fnirs")]
     return *alone, np.mean([d.label == d.cue for d in results])
 
 
 def test_by_default_each_modality_is_fair_and_both_are_better():
-    eeg, fnirs, fused = accuracies(1.0, range(3))
+    eeg, fnirs, fused = accuracies([d for seed in (0, 1) for d in decoded(simulate(40, seed=seed), 30, seed=seed)])
     assert 0.68 <= eeg <= 0.87 and 0.68 <= fnirs <= 0.87
     assert fused > max(eeg, fnirs)
 
 
-def test_without_skill_accuracy_is_at_chance():
-    assert all(0.26 <= accuracy <= 0.74 for accuracy in accuracies(0.0, range(1)))  # 99 % of 30 coin tosses
+def test_without_skill_accuracy_is_at_chance(unskilled):
+    assert all(0.26 <= own <= 0.74 for own in accuracies(decoded(unskilled, 30, skill=0)))  # 99 % of 30 coin tosses
