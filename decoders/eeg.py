@@ -6,17 +6,16 @@ band-passed. Each hop leaves one sum of squares per component, and a window is t
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from decoders.errors import require, require_array, require_counts
-from decoders.filters import filter_rows, is_stable, side_by_side
-from decoders.hops import GAP, UNUSABLE, WARMUP, HopCounter, Hops, gap_seconds
-from decoders.intake import flat_samples, intake_arrays, project, take
+from decoders.filters import is_stable, side_by_side
+from decoders.hops import UNUSABLE, HopCounter, Hops
+from decoders.intake import Intake, next_hop
 from decoders.jit import kernel
 
-_FILL, _HOP_FLAGS, _N_HOPS, _UNTRUSTED, _REASON, _STAMP = range(6)
 _MOST_SHIFT = 2.5  # in log power: a window further from the running mean is an artefact, and does not move it
 
 
@@ -63,29 +62,17 @@ class EegFrontEnd:
 class EegExtractor:
     def __init__(self, front: EegFrontEnd, picks: np.ndarray) -> None:
         self._counter = HopCounter(picks, front.n_channels, front.hop, front.n_features)
-        weights, channels, pending, line = intake_arrays(front.filters.reshape(front.n_features, -1), front.hop)
         self._centring = None
         if front.reference is not None:
             per_second = front.sfreq / front.hop
             self._centring = (front.reference.copy(), np.array([front.trust * per_second]), front.memory * per_second)
         sos = side_by_side(front.sos, front.filters.shape[1])
-        self._counters = counters = np.zeros(6)
-        counters[[_UNTRUSTED, _REASON, _STAMP]] = front.window_hops - 1, WARMUP, np.nan
-        self._arguments = (
-            np.array(picks, np.int64),
-            weights,
-            sos,
-            gap_seconds("eeg", front.sfreq),
-            flat_samples(front.sfreq),
-            counters,
-            channels,
-            pending,
-            line,
-            np.zeros((front.hop, front.n_features)),
-            np.zeros((len(sos), 2, front.n_features)),
-            np.zeros((front.window_hops, front.n_features)),
-            np.zeros(front.window_hops, np.int64),
+        intake = Intake(
+            picks, front.filters.reshape(front.n_features, -1), sos, front.sfreq, front.hop, front.window_hops
         )
+        self.interrupt = intake.interrupt
+        components, squares = np.zeros((front.hop, front.n_features)), np.zeros((front.window_hops, front.n_features))
+        self._arguments = (components, squares, *intake.arguments)
 
     def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
         """Take ``samples`` (n_samples, n_columns) in µV, and give the hops that they complete."""
@@ -97,10 +84,6 @@ class EegExtractor:
 
     pass_over = process
 
-    def interrupt(self) -> None:
-        """Treat the next sample as coming after a gap."""
-        self._counters[_STAMP] = -np.inf
-
 
 @kernel
 def _advance(
@@ -109,58 +92,27 @@ def _advance(
     features: np.ndarray,
     times: np.ndarray,
     flags: np.ndarray,
-    picks: np.ndarray,
-    weights: np.ndarray,
-    sos: np.ndarray,
-    gap: float,
-    flat: int,
-    counters: np.ndarray,
-    channels: np.ndarray,
-    pending: np.ndarray,
-    line: np.ndarray,
     components: np.ndarray,
-    state: np.ndarray,
-    hop_squares: np.ndarray,
-    hop_flags: np.ndarray,
+    squares: np.ndarray,
+    *intake: Any,
 ) -> None:
-    hop, n_components = components.shape
-    window_hops = len(hop_flags)
-    fill, fresh, out = int(counters[_FILL]), int(counters[_HOP_FLAGS]), 0
-    for i in range(len(stamps)):
-        if abs(stamps[i] - counters[_STAMP]) > gap:
-            channels[:] = np.nan
-            pending[:] = 0.0
-            state[:] = 0.0
-            counters[_UNTRUSTED], counters[_REASON] = window_hops, GAP
-        counters[_STAMP] = stamps[i]
-        fresh |= take(samples[i], picks, channels, flat, pending, fill)
-        fill += 1
-        if fill < hop:
-            continue
-        project(weights, pending, line, components)
-        filter_rows(sos, state, components)
-        slot = int(counters[_N_HOPS]) % window_hops
-        squares, total = hop_squares[slot], features[out]
-        squares[:] = 0.0
+    (hop, n_components), window_hops, last = components.shape, len(squares), np.int64(-1)
+    for out in range(len(times) + 1):
+        last, slot, fresh = next_hop(samples, stamps, last + 1, components, *intake)
+        if last < 0:
+            return
+        for k in range(n_components):
+            squares[slot, k] = features[out, k] = 0.0
         for t in range(hop):
             for k in range(n_components):
-                squares[k] += components[t, k] * components[t, k]
-        hop_flags[slot] = fresh
+                squares[slot, k] += components[t, k] * components[t, k]
         # Summed afresh for each window: a running sum would keep the rounding of every artefact.
-        total[:] = 0.0
         for h in range(window_hops):
-            fresh |= hop_flags[h]
             for k in range(n_components):
-                total[k] += hop_squares[h, k]
+                features[out, k] += squares[h, k]
         for k in range(n_components):
-            total[k] = math.log(max(total[k] / (hop * window_hops), 1e-300))
-        if counters[_UNTRUSTED] > 0:
-            counters[_UNTRUSTED] -= 1
-            fresh |= int(counters[_REASON])
-        times[out], flags[out] = stamps[i], fresh
-        counters[_N_HOPS] += 1
-        fill, fresh, out = 0, 0, out + 1
-    counters[_FILL], counters[_HOP_FLAGS] = fill, fresh
+            features[out, k] = math.log(max(features[out, k] / (hop * window_hops), 1e-300))
+        times[out], flags[out] = stamps[last], fresh
 
 
 @kernel

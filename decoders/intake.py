@@ -1,13 +1,17 @@
-"""How EEG samples enter a front end: checked one by one, then projected a hop at a time."""
+"""How EEG samples enter a front end: checked one by one, then projected and filtered a hop at a time."""
 
 import math
 
 import numpy as np
 
-from decoders.hops import FLAT, HUGE, NON_FINITE, SATURATED
+from decoders.filters import filter_rows
+from decoders.hops import FLAT, GAP, HUGE, NON_FINITE, SATURATED, WARMUP, gap_seconds
 from decoders.jit import kernel
+from decoders.matrices import multiply
+from decoders.quads import aligned_zeros, in_fours
 
 _FIRST, _LAST, _RUN, _LOW, _HIGH = 0, 1, 2, 3, 5  # per channel; each extreme is followed by its count
+_FILL, _HOP_FLAGS, _N_HOPS, _UNTRUSTED, _REASON, _STAMP, _GAP_SECONDS, _FLAT_SAMPLES = range(8)
 
 
 def flat_samples(sfreq: float) -> int:
@@ -15,22 +19,41 @@ def flat_samples(sfreq: float) -> int:
     return max(round(0.1 * sfreq), 12)
 
 
-def in_fours(count: int) -> int:
-    """The kernels sum four terms at a time, so their arrays are padded with zeros to this size."""
-    return -(-count // 4) * 4
+class Intake:
+    """Spatial ``filters`` (n_projected, n_channels), whose components repeat to fill the series of ``sos``."""
 
+    def __init__(
+        self, picks: np.ndarray, filters: np.ndarray, sos: np.ndarray, sfreq: float, hop: int, window_hops: int
+    ) -> None:
+        (n_projected, n_channels), n_series = filters.shape, sos.shape[2]
+        weights = aligned_zeros(in_fours(n_channels), in_fours(n_projected))
+        weights[:n_channels, :n_projected] = filters.T
+        limits = gap_seconds("eeg", sfreq), flat_samples(sfreq)
+        self._counters = np.array([0, 0, 0, window_hops - 1, WARMUP, np.nan, *limits])
+        # In the order of `next_hop`.
+        self.arguments = (
+            np.array(picks, np.int64),
+            self._counters,
+            np.full((n_channels, 7), np.nan),
+            np.zeros((len(weights), in_fours(hop))),
+            weights,
+            aligned_zeros(in_fours(hop), weights.shape[1]),
+            n_projected,
+            sos,
+            np.zeros((len(sos), 2, n_series)),
+            np.zeros(window_hops, np.int64),
+        )
 
-def intake_arrays(filters: np.ndarray, hop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """``weights``, ``channels``, ``pending`` and ``line`` for spatial ``filters`` (n_components, n_channels)."""
-    n_channels = filters.shape[1]
-    weights = np.zeros((len(filters), in_fours(n_channels)))
-    weights[:, :n_channels] = filters
-    return weights, np.full((n_channels, 7), np.nan), np.zeros((in_fours(n_channels), hop)), np.zeros(hop)
+    def interrupt(self) -> None:
+        """Treat the next sample as coming after a gap."""
+        self._counters[_STAMP] = -np.inf
 
 
 @kernel
-def take(row: np.ndarray, picks: np.ndarray, channels: np.ndarray, flat: int, pending: np.ndarray, at: int) -> int:
-    """Put one sample into column ``at`` of ``pending``, and give its flags.
+def _take(
+    samples: np.ndarray, i: int, picks: np.ndarray, channels: np.ndarray, flat: int, pending: np.ndarray, at: int
+) -> int:
+    """Put sample ``i`` into column ``at`` of ``pending``, and give its flags.
 
     A channel's first value is subtracted, so an electrode offset causes no swing. A non-finite value is
     replaced by the last good one, so it never reaches a filter. A channel is flat once it has repeated a
@@ -38,7 +61,7 @@ def take(row: np.ndarray, picks: np.ndarray, channels: np.ndarray, flat: int, pe
     """
     flags = 0
     for c in range(len(picks)):
-        value = np.float64(row[picks[c]])
+        value = np.float64(samples[i, np.uint64(picks[c])])
         if not abs(value) < HUGE:
             flags |= NON_FINITE
             pending[c, at] = 0.0 if math.isnan(channels[c, _FIRST]) else channels[c, _LAST] - channels[c, _FIRST]
@@ -63,14 +86,53 @@ def take(row: np.ndarray, picks: np.ndarray, channels: np.ndarray, flat: int, pe
 
 
 @kernel
-def project(weights: np.ndarray, pending: np.ndarray, line: np.ndarray, components: np.ndarray) -> None:
-    """components = (weights @ pending).T, summed in an order that is the same on every processor."""
-    for k in range(weights.shape[0]):
-        line[:] = 0.0
-        for c in range(0, weights.shape[1], 4):
-            w0, w1, w2, w3 = weights[k, c], weights[k, c + 1], weights[k, c + 2], weights[k, c + 3]
-            x0, x1, x2, x3 = pending[c], pending[c + 1], pending[c + 2], pending[c + 3]
-            for t in range(len(line)):
-                line[t] += (w0 * x0[t] + w1 * x1[t]) + (w2 * x2[t] + w3 * x3[t])
-        for t in range(len(line)):
-            components[t, k] = line[t]
+def next_hop(
+    samples: np.ndarray,
+    stamps: np.ndarray,
+    start: int,
+    components: np.ndarray,
+    picks: np.ndarray,
+    counters: np.ndarray,
+    channels: np.ndarray,
+    pending: np.ndarray,
+    weights: np.ndarray,
+    projected: np.ndarray,
+    n_projected: int,
+    sos: np.ndarray,
+    state: np.ndarray,
+    hop_flags: np.ndarray,
+) -> tuple[int, int, int]:
+    """Take samples from ``start`` on until a hop is whole, and leave it band-passed in ``components`` (hop, n_series).
+
+    Gives the index of its last sample, its slot in the window, and the window's flags. The index is -1 if the samples
+    ran out first.
+    """
+    hop, window_hops = len(components), len(hop_flags)
+    fill, flags, i = int(counters[_FILL]), int(counters[_HOP_FLAGS]), start
+    while fill < hop and i < len(stamps):
+        if abs(stamps[i] - counters[_STAMP]) > counters[_GAP_SECONDS]:
+            channels[:] = np.nan
+            pending[:] = 0.0
+            state[:] = 0.0
+            counters[_UNTRUSTED], counters[_REASON] = window_hops, GAP
+        counters[_STAMP] = stamps[i]
+        flags |= _take(samples, i, picks, channels, int(counters[_FLAT_SAMPLES]), pending, fill)
+        fill, i = fill + 1, i + 1
+    if fill < hop:
+        counters[_FILL], counters[_HOP_FLAGS] = fill, flags
+        return -1, 0, 0
+    multiply(pending, weights, projected)
+    for t in range(hop):
+        for first in range(0, components.shape[1], n_projected):
+            for k in range(n_projected):
+                components[t, np.uint64(first + k)] = projected[t, k]
+    filter_rows(sos, state, components)
+    slot = int(counters[_N_HOPS]) % window_hops
+    hop_flags[slot] = flags
+    for h in range(window_hops):
+        flags |= hop_flags[h]
+    if counters[_UNTRUSTED] > 0:
+        counters[_UNTRUSTED] -= 1
+        flags |= int(counters[_REASON])
+    counters[_FILL], counters[_HOP_FLAGS], counters[_N_HOPS] = 0, 0, counters[_N_HOPS] + 1
+    return i - 1, slot, flags

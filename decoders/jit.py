@@ -8,7 +8,7 @@ from typing import Any
 from numba import njit
 
 # The modules whose constants and functions are compiled into the kernels of other modules.
-_MODULES = ("hops.py", "filters.py", "intake.py", "matrices.py")
+_MODULES = ("hops.py", "filters.py", "intake.py", "matrices.py", "quads.py")
 _SHARED = zlib.crc32(b"".join(files("decoders").joinpath(name).read_bytes() for name in _MODULES))
 
 
@@ -17,6 +17,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     numba looks at a kernel's own file only, so after an update in place it would keep old flags and filters.
     It names the cache after the function, which is why the checksum goes there.
+    A kernel that another calls with a literal integer is compiled anew for it, hence ``np.int64(0)`` in places.
     """
     function.__qualname__ += f"_{_SHARED:08x}"
-    return njit(cache=True, nogil=True)(function)
+    return njit(cache=True, nogil=True, no_cfunc_wrapper=True)(function)

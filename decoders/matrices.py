@@ -1,121 +1,158 @@
-"""Kernels for small symmetric matrices. LAPACK would do, but its sums differ between processors, and so would replays.
+"""Kernels for small matrices. LAPACK would do, but its sums differ between processors, and so would replays.
 
-Matrices are square arrays of a size that is a multiple of four, of which the first ``n`` rows and columns count.
+Arrays are padded with zeros to a multiple of four. Symmetric matrices are decomposed four at a time: (size, size, 4).
 """
-
-import math
 
 import numpy as np
 
 from decoders.jit import kernel
+from decoders.quads import any_of, load, quad, root, store, where, with_sign
 
 _MOST_SWEEPS = 60
+_DIAGONAL, _BESIDE, _PUSH, _SIZES = range(4)  # the rows of `work`
 
 
 @kernel
-def multiply(left: np.ndarray, right: np.ndarray, n: int, out: np.ndarray) -> None:
-    """out[:n] = (left.T @ right)[:n], for ``left`` and ``right`` with a multiple of four rows."""
-    size = out.shape[1]
-    for i in range(n):
-        for j in range(size):
-            out[i, j] = 0.0
-        for t in range(0, left.shape[0], 4):
-            a0, a1, a2, a3 = left[t, i], left[t + 1, i], left[t + 2, i], left[t + 3, i]
-            for j in range(size):
-                out[i, j] += (a0 * right[t, j] + a1 * right[t + 1, j]) + (a2 * right[t + 2, j] + a3 * right[t + 3, j])
+def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """out = left.T @ right, with each sum taken four terms at a time."""
+    for i in range(0, out.shape[0], 2):
+        for j in range(0, out.shape[1], 4):
+            upper = lower = quad(0.0)
+            for t in range(0, len(left), 4):
+                r0, r1, r2, r3 = (
+                    load(right, (t, j)),
+                    load(right, (t + 1, j)),
+                    load(right, (t + 2, j)),
+                    load(right, (t + 3, j)),
+                )
+                a0, a1, a2, a3 = left[t, i], left[t + 1, i], left[t + 2, i], left[t + 3, i]
+                b0, b1, b2, b3 = left[t, i + 1], left[t + 1, i + 1], left[t + 2, i + 1], left[t + 3, i + 1]
+                upper = upper + ((a0 * r0 + a1 * r1) + (a2 * r2 + a3 * r3))
+                lower = lower + ((b0 * r0 + b1 * r1) + (b2 * r2 + b3 * r3))
+            store(out, (i, j), upper)
+            store(out, (i + 1, j), lower)
 
 
 @kernel
-def _tridiagonalise(matrix: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) -> None:
-    """Householder's reflections. The diagonal goes to work[0], the one beside it to work[1], the basis to rows."""
-    diagonal, beside, push, sizes = work[0], work[1], work[2], work[3]
+def _pushed(matrix: np.ndarray, i: int, other: np.ndarray, work: np.ndarray) -> None:
+    """The scaled normal of reflection ``i``, times the leading block of ``other``."""
+    size = load(work, (_SIZES, i))
+    for j in range(i):
+        store(work, (_PUSH, j), 0.0)
+    for k in range(i):
+        share = load(matrix, (i, k)) * size
+        for j in range(i):
+            store(work, (_PUSH, j), load(work, (_PUSH, j)) + share * load(other, (k, j)))
+
+
+@kernel
+def _tridiagonalise(matrix: np.ndarray, n: int, work: np.ndarray) -> None:
+    """Householder's reflections. Each row is left holding its reflection's normal."""
     for i in range(n - 1, 0, -1):
-        norm = 0.0
+        norm, near = quad(0.0), load(matrix, (i, i - 1))
         for j in range(i):
-            norm += matrix[i, j] * matrix[i, j]
-        diagonal[i], beside[i - 1], sizes[i] = matrix[i, i], matrix[i, i - 1], 0.0
-        if i == 1 or norm < 1e-290:
-            continue
-        length = -math.copysign(math.sqrt(norm), matrix[i, i - 1])
-        half = norm - matrix[i, i - 1] * length
-        beside[i - 1], sizes[i] = length, 1 / half
-        matrix[i, i - 1] -= length  # the row now holds the reflection's normal
+            norm = norm + load(matrix, (i, j)) * load(matrix, (i, j))
+        is_done = norm < (1e-290 if i > 1 else np.inf)
+        length = -1.0 * with_sign(root(norm), near)
+        size = where(is_done, 0.0, 1 / (norm - near * length))
+        store(work, (_DIAGONAL, i), load(matrix, (i, i)))
+        store(work, (_BESIDE, i - 1), where(is_done, near, length))
+        store(work, (_SIZES, i), size)
+        store(matrix, (i, i - 1), where(is_done, near, near - length))
+        _pushed(matrix, i, matrix, work)
+        along = quad(0.0)
         for j in range(i):
-            push[j] = 0.0
+            along = along + load(work, (_PUSH, j)) * load(matrix, (i, j))
+        along = along * (size / 2)
+        for j in range(i):
+            store(work, (_PUSH, j), load(work, (_PUSH, j)) - along * load(matrix, (i, j)))
         for k in range(i):
-            share = matrix[i, k] * sizes[i]
+            normal, own = load(matrix, (i, k)), load(work, (_PUSH, k))
             for j in range(i):
-                push[j] += share * matrix[k, j]
-        along = 0.0
-        for j in range(i):
-            along += push[j] * matrix[i, j]
-        along *= sizes[i] / 2
-        for j in range(i):
-            push[j] -= along * matrix[i, j]
-        for k in range(i):
-            normal, own = matrix[i, k], push[k]
-            for j in range(i):
-                matrix[k, j] -= normal * push[j] + own * matrix[i, j]
-    diagonal[0], beside[n - 1] = matrix[0, 0], 0.0
-    # The reflections' product, from the smallest outwards, and then transposed.
+                change = normal * load(work, (_PUSH, j)) + own * load(matrix, (i, j))
+                store(matrix, (k, j), load(matrix, (k, j)) - change)
+    store(work, (_DIAGONAL, 0), load(matrix, (0, 0)))
+    store(work, (_BESIDE, n - 1), 0.0)
+
+
+@kernel
+def _basis(matrix: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) -> None:
+    """The reflections' product, from the smallest outwards, and then transposed."""
     for i in range(len(vectors)):
         for j in range(len(vectors)):
-            vectors[i, j] = 1.0 if i == j and i < n else 0.0
+            store(vectors, (i, j), 1.0 if i == j and i < n else 0.0)
     for i in range(2, n):
-        for j in range(i):
-            push[j] = 0.0
+        _pushed(matrix, i, vectors, work)
         for k in range(i):
-            share = matrix[i, k] * sizes[i]
+            normal = load(matrix, (i, k))
             for j in range(i):
-                push[j] += share * vectors[k, j]
-        for k in range(i):
-            normal = matrix[i, k]
-            for j in range(i):
-                vectors[k, j] -= normal * push[j]
+                store(vectors, (k, j), load(vectors, (k, j)) - normal * load(work, (_PUSH, j)))
     for i in range(n):
         for j in range(i):
-            vectors[i, j], vectors[j, i] = vectors[j, i], vectors[i, j]
+            below = load(vectors, (i, j))
+            store(vectors, (i, j), load(vectors, (j, i)))
+            store(vectors, (j, i), below)
 
 
 @kernel
-def decompose(matrix: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) -> None:
-    """Eigenvalues into work[0] and eigenvectors into the rows of ``vectors``. ``matrix`` is spoilt.
+def _sweep(first: int, n: int, vectors: np.ndarray, work: np.ndarray) -> bool:
+    """One step of the QL iteration with Wilkinson's shift, unless eigenvalue ``first`` is found in all four.
 
-    ``work`` has four rows. This is the QL iteration with Wilkinson's shift.
+    In each it reaches up from ``last``, the end of the block that ``first`` belongs to.
     """
-    _tridiagonalise(matrix, n, vectors, work)
-    values, beside, size = work[0], work[1], len(vectors)
+    last, bottom = quad(n - 1), load(work, (_DIAGONAL, n - 1))
+    for i in range(n - 2, first - 1, -1):
+        value, below = load(work, (_DIAGONAL, i)), load(work, (_DIAGONAL, i + 1))
+        is_tied = abs(load(work, (_BESIDE, i))) > 1e-13 * (abs(value) + abs(below))
+        last, bottom = where(is_tied, last, i), where(is_tied, bottom, value)
+    if not any_of(last > first):
+        return False
+    top, edge = load(work, (_DIAGONAL, first)), load(work, (_BESIDE, first))
+    lean = (load(work, (_DIAGONAL, first + 1)) - top) / (2 * edge)
+    bulge = bottom - top + edge / (lean + with_sign(root(lean * lean + 1), lean))
+    sine, cosine, moved = quad(1.0), quad(1.0), quad(0.0)
+    for i in range(n - 2, first - 1, -1):
+        is_in = last > i
+        if not any_of(is_in):
+            continue
+        across, along = sine * load(work, (_BESIDE, i)), cosine * load(work, (_BESIDE, i))
+        radius, below = root(across * across + bulge * bulge), load(work, (_DIAGONAL, i + 1))
+        turns = where(is_in, radius, 0.0) > 0
+        s, c = where(turns, across / radius, 0.0), where(turns, bulge / radius, 1.0)
+        value = below - moved
+        turned = (load(work, (_DIAGONAL, i)) - value) * s + 2 * c * along
+        sine, cosine = where(is_in, s, sine), where(is_in, c, cosine)
+        moved, bulge = s * turned, where(is_in, c * turned - along, bulge)
+        store(work, (_DIAGONAL, i + 1), value + moved)
+        store(work, (_BESIDE, i + 1), where(is_in, where(last > i + 1, radius, 0.0), load(work, (_BESIDE, i + 1))))
+        for j in range(n):
+            upper, lower = load(vectors, (i, j)), load(vectors, (i + 1, j))
+            store(vectors, (i, j), c * upper - s * lower)
+            store(vectors, (i + 1, j), s * upper + c * lower)
+    store(work, (_DIAGONAL, first), top - moved)
+    store(work, (_BESIDE, first), where(last > first, bulge, edge))
+    return True
+
+
+@kernel
+def decompose(matrices: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) -> None:
+    """Of four ``matrices`` with at most ``n`` rows: eigenvalues into work[0], and eigenvectors as rows.
+
+    ``work`` is (4, size, 4). The matrices are spoilt. None has any effect on the result of another.
+    """
+    _tridiagonalise(matrices, n, work)
+    _basis(matrices, n, vectors, work)
     for first in range(n):
         for _ in range(_MOST_SWEEPS):
-            last = first
-            while last < n - 1 and abs(beside[last]) > 1e-13 * (abs(values[last]) + abs(values[last + 1])):
-                last += 1
-            if last == first:
+            if not _sweep(first, n, vectors, work):
                 break
-            lean = (values[first + 1] - values[first]) / (2 * beside[first])
-            bulge = values[last] - values[first] + beside[first] / (lean + math.copysign(math.sqrt(lean**2 + 1), lean))
-            sine, cosine, moved = 1.0, 1.0, 0.0
-            for i in range(last - 1, first - 1, -1):
-                across, along = sine * beside[i], cosine * beside[i]
-                radius = math.sqrt(across * across + bulge * bulge)
-                beside[i + 1] = radius
-                sine, cosine = (across / radius, bulge / radius) if radius > 0 else (0.0, 1.0)
-                value = values[i + 1] - moved
-                turned = (values[i] - value) * sine + 2 * cosine * along
-                moved = sine * turned
-                values[i + 1], bulge = value + moved, cosine * turned - along
-                for j in range(size):
-                    upper, lower = vectors[i, j], vectors[i + 1, j]
-                    vectors[i, j], vectors[i + 1, j] = cosine * upper - sine * lower, sine * upper + cosine * lower
-            values[first] -= moved
-            beside[first], beside[last] = bulge, 0.0
 
 
 @kernel
-def compose(values: np.ndarray, vectors: np.ndarray, n: int, spare: np.ndarray, out: np.ndarray) -> None:
-    """The matrix with these eigenvalues, and these eigenvectors as rows."""
-    for i in range(len(vectors)):
-        value = values[i] if i < n else 0.0
-        for j in range(len(vectors)):
-            spare[i, j] = value * vectors[i, j]
-    multiply(spare, vectors, n, out)
+def compose(values: np.ndarray, vectors: np.ndarray, which: int, n: int, spare: np.ndarray, out: np.ndarray) -> None:
+    """The matrix with the first ``n`` of these eigenvalues (size, 4) and eigenvectors, for one of the four."""
+    for i in range(len(out)):
+        value = values[i, which] if i < n else 0.0
+        for j in range(len(out)):
+            spare[0, i, j], spare[1, i, j] = value * vectors[i, j, which], vectors[i, j, which]
+    multiply(spare[0], spare[1], out)

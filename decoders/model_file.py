@@ -25,6 +25,7 @@ FORMAT = "hybrid-bci-model"
 VERSION = 2  # it adds to version 1, whose files read as those that use none of the additions
 MAX_BYTES = 64 << 20  # packed or unpacked
 _INDEX = "model.json"
+_MOST_INDEX_BYTES, _MOST_MEMBERS = 8 << 20, 1000
 _FRONT_ENDS: dict[str, Any] = {front.kind: front for front in (EegFrontEnd, TangentFrontEnd, FnirsFrontEnd)}
 _PARTS: dict[str, Any] = {"classifier": Lda, "span": Span, "learning": Learning, "mixing": Mixing}
 
@@ -72,16 +73,16 @@ def _array(content: bytes) -> np.ndarray:
     return np.frombuffer(content, dtype, offset=file.tell()).reshape(shape).astype(np.float64)
 
 
-def _arguments(entry: dict[str, Any], archive: zipfile.ZipFile) -> dict[str, Any]:
+def _arguments(entry: dict[str, Any], members: dict[str, bytes]) -> dict[str, Any]:
     result = dict(entry)
     for name, value in entry.items():
         if name == "front":
-            front = _arguments(value, archive)
+            front = _arguments(value, members)
             result[name] = _FRONT_ENDS[front.pop("kind")](**front)
         elif name in _PARTS and (value is not None or name in ("classifier", "span")):
-            result[name] = _PARTS[name](**_arguments(value, archive))
+            result[name] = _PARTS[name](**_arguments(value, members))
         elif isinstance(value, dict) and "array" in value:
-            result[name] = _array(archive.read(value["array"]))
+            result[name] = _array(members.pop(value["array"]))
         elif isinstance(value, list):
             result[name] = tuple(value)
     return result
@@ -104,31 +105,47 @@ def _read(path: Path) -> bytes:
     return content
 
 
+def _unpacked(content: bytes) -> dict[str, bytes]:
+    """Never more than the limit, whatever sizes the archive claims."""
+    if len(content) > MAX_BYTES:
+        raise DecoderError(f"it is over the limit of {MAX_BYTES >> 20} MB")
+    if content.count(b"PK\x01\x02") > _MOST_MEMBERS:
+        raise DecoderError(f"it holds over {_MOST_MEMBERS} files")
+    members = {}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise DecoderError(f"it unpacks to over the limit of {MAX_BYTES >> 20} MB")
+        for member in archive.infolist():
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise DecoderError("it is packed by an unusual method")
+            with archive.open(member) as file:
+                members[member.filename] = file.read(member.file_size)
+    if len(members[_INDEX]) > _MOST_INDEX_BYTES:
+        raise DecoderError(f"its {_INDEX} is over the limit of {_MOST_INDEX_BYTES >> 20} MB")
+    return members
+
+
 def load_model(path: Path) -> Model:
     content = _read(path)
     try:
-        if len(content) > MAX_BYTES:
-            raise DecoderError(f"it is over the limit of {MAX_BYTES >> 20} MB")
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise DecoderError(f"it unpacks to over the limit of {MAX_BYTES >> 20} MB")
-            index = json.loads(archive.read(_INDEX))
-            if index["format"] != FORMAT:
-                raise DecoderError("it is in another format")
-            if (version := index["version"]) in (1, VERSION):
-                return Model(
-                    classes=tuple(index["classes"]),
-                    markers=index["markers"],
-                    rest_after=index["rest_after"],
-                    branches=tuple(Branch(**_arguments(entry, archive)) for entry in index["branches"][:3]),
-                    stop_at=index.get("stop_at"),
-                    training=index["training"],
-                    sha256=hashlib.sha256(content).hexdigest(),
-                )
+        members = _unpacked(content)
+        index = json.loads(members[_INDEX])
+        if index["format"] != FORMAT:
+            raise DecoderError("it is in another format")
+        if (version := index["version"]) in (1, VERSION):
+            return Model(
+                classes=tuple(index["classes"]),
+                markers=index["markers"],
+                rest_after=index["rest_after"],
+                branches=tuple(Branch(**_arguments(entry, members)) for entry in index["branches"][:3]),
+                stop_at=index.get("stop_at"),
+                training=index["training"],
+                sha256=hashlib.sha256(content).hexdigest(),
+            )
     except Exception as error:  # zipfile, json and the checks each have their own
         raise DecoderError(
             f"'{path}' is damaged or not a hybrid-bci model ({error}). Make it again with 'bci train'."
         ) from error
     raise DecoderError(
-        f"'{path}' is in model format {version}; this release reads up to format {VERSION}. Upgrade hybrid-bci."
+        f"'{path}' is in model format {version!s:.20}; this release reads up to format {VERSION}. Upgrade hybrid-bci."
     )

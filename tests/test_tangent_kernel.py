@@ -11,7 +11,8 @@ from support import in_chunks, random_cuts
 
 from decoders import hops
 from decoders.matrices import compose, decompose
-from decoders.tangent.front import FLOOR, SHRINKAGE, TangentFrontEnd
+from decoders.tangent.front import TangentFrontEnd
+from decoders.tangent.kernels import FLOOR, SHRINKAGE
 
 SFREQ, HOP, WINDOW_HOPS, N_CHANNELS, SIZES = 128.0, 7, 9, 9, (7, 3)
 BANDS = np.array([(8.0, 13.0), (13.0, 30.0)])
@@ -48,16 +49,38 @@ def run(front, samples, stamps):
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8, 21, 32])
 def test_the_eigen_kernel_agrees_with_lapack_on_awkward_matrices(n):
-    rng, size = np.random.default_rng(n), -(-n // 4) * 4
-    for values in (rng.random(n), np.ones(n), np.zeros(n), 10.0 ** rng.uniform(-14, 0, n), rng.integers(0, 2, n)):
-        for axes in (np.linalg.qr(rng.standard_normal((n, n)))[0], np.eye(n)):
-            wanted, (matrix, vectors, spare, work, again) = axes * values @ axes.T, np.zeros((5, size, size))
-            matrix[:n, :n] = wanted = (wanted + wanted.T) / 2
-            decompose(matrix, n, vectors, work)
-            np.testing.assert_allclose(np.sort(work[0, :n]), np.linalg.eigvalsh(wanted), atol=1e-13)
-            np.testing.assert_allclose(vectors[:n, :n] @ vectors[:n, :n].T, np.eye(n), atol=1e-13)
-            compose(work[0], vectors, n, spare, again)
-            np.testing.assert_allclose(again[:n, :n], wanted, atol=1e-13)
+    """Each matrix has three smaller or larger ones beside it, and comes out as it does beside copies of itself."""
+    rng, size, cases = np.random.default_rng(n), 32, []
+    for own in (n, max(n - 3, 1), n, min(n + 2, size)):
+        spectra = (
+            rng.random(own),
+            np.ones(own),
+            np.zeros(own),
+            10.0 ** rng.uniform(-14, 0, own),
+            rng.integers(0, 2, own),
+        )
+        bases = (np.linalg.qr(rng.standard_normal((own, own)))[0], np.eye(own))
+        cases.append(
+            [(m + m.T) / 2 for m in (axes * spectra[at] @ axes.T for at in rng.permutation(5) for axes in bases)]
+        )
+
+    def decomposed(four):
+        matrices, vectors, work = np.zeros((size, size, 4)), np.zeros((size, size, 4)), np.zeros((4, size, 4))
+        for which, matrix in enumerate(four):
+            matrices[: len(matrix), : len(matrix), which] = matrix
+        decompose(matrices, max(map(len, four)), vectors, work)
+        return work[0], vectors
+
+    for four in zip(*cases, strict=True):
+        values, vectors = decomposed(four)
+        for which, wanted in enumerate(four):
+            own, again = len(wanted), np.zeros((size, size))
+            axes = vectors[:own, :own, which]
+            np.testing.assert_allclose(np.sort(values[:own, which]), np.linalg.eigvalsh(wanted), atol=1e-13)
+            np.testing.assert_allclose(axes @ axes.T, np.eye(own), atol=1e-13)
+            compose(values, vectors, which, own, np.zeros((2, size, size)), again)
+            np.testing.assert_allclose(again[:own, :own], wanted, atol=1e-13)
+            assert np.array_equal(decomposed([wanted] * 4)[0][:own, 0], values[:own, which])
 
 
 def test_features_are_pyriemanns_tangent_vectors_of_scipys_windows():
