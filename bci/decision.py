@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, fields
+from operator import attrgetter
 
 
 @dataclass(slots=True, kw_only=True)
@@ -22,7 +23,9 @@ class Decision:
     early: bool = False  # final before the trial's windows were over, because the evidence was enough
 
     def to_json(self) -> str:
-        return json.dumps({name: getattr(self, name) for name in _FIELDS}, separators=(",", ":"))
+        return _encode(dict(zip(_FIELDS, _values(self), strict=True)))
 
 
 _FIELDS = tuple(field.name for field in fields(Decision))
+_values = attrgetter(*_FIELDS)
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode

@@ -66,11 +66,30 @@ class Engine:
         self._stopped = [False] * len(self._lanes)
         self._no_evidence: list[Evidence | None] = [None] * len(self._lanes)
 
-    def feed(self, role: str, samples: np.ndarray, stamps: np.ndarray) -> list[Decision]:
-        """Take the next ``samples`` (n_samples, n_channels) of the stream in ``role``."""
-        return (
-            self._take(role, samples, stamps) if self._joiner is None else self.feed_across(role, samples, stamps, ())
-        )
+    @property
+    def n_lacking(self) -> int:
+        """Samples of the leading stream until its next hop."""
+        hop = self.lead.branch.front.hop
+        return hop - self._seen[self.lead.modality] % hop
+
+    def feed(self, role: str, samples: np.ndarray, stamps: np.ndarray, breaks: Sequence[int] = ()) -> list[Decision]:
+        """Take the next ``samples`` (n_samples, n_channels) of the stream in ``role``.
+
+        Those at the indices ``breaks`` do not carry on from the ones before.
+        """
+        if role == AUX or (role == "fnirs" and self._joiner):
+            if not (joined := self._join(role, samples, stamps, breaks)):
+                return []
+            role, (samples, stamps, breaks) = "fnirs", joined
+        if not breaks:
+            return self._take(role, samples, stamps)
+        decisions, start = [], 0
+        for at in breaks:
+            decisions += self._take(role, samples[start:at], stamps[start:at])
+            if self._seen[role]:
+                self._lanes[self._lane_of[role]].interrupt()
+            start = at
+        return decisions + self._take(role, samples[start:], stamps[start:])
 
     def _take(self, role: str, samples: np.ndarray, stamps: np.ndarray) -> list[Decision]:
         decisions: list[Decision] = []
@@ -91,20 +110,6 @@ class Engine:
                     decisions += self._decide(hop[0], "hop")
         self._seen[role] = total
         return decisions
-
-    def feed_across(self, role: str, samples: np.ndarray, stamps: np.ndarray, breaks: Sequence[int]) -> list[Decision]:
-        """``feed``, where the samples at the indices ``breaks`` do not carry on from those before."""
-        if role == AUX or (role == "fnirs" and self._joiner):
-            if not (joined := self._join(role, samples, stamps, breaks)):
-                return []
-            role, (samples, stamps, breaks) = "fnirs", joined
-        decisions, start = [], 0
-        for at in breaks:
-            decisions += self._take(role, samples[start:at], stamps[start:at])
-            if self._seen[role]:
-                self._lanes[self._lane_of[role]].interrupt()
-            start = at
-        return decisions + self._take(role, samples[start:], stamps[start:])
 
     def _join(
         self, role: str, samples: np.ndarray, stamps: np.ndarray, breaks: Sequence[int]

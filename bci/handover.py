@@ -18,7 +18,7 @@ from drivers.errors import SourceError
 from drivers.export.signal import Event, Position, Signal, some
 from drivers.export.timeline import Grid, Timed, lay_out
 from drivers.labels import channel_key
-from drivers.metadata import _optodes, parse_xml
+from drivers.metadata import optodes_of, parse_xml
 from drivers.recording import Recording, Stream
 from drivers.stream import OPTICAL_TYPES, StreamInfo
 from drivers.timing.segments import unfold
@@ -76,9 +76,9 @@ def _check_pairs(info: StreamInfo, to: str, where: str, notes: list[str]) -> Non
         notes.append(f"{cause}, so they are written as auxiliary. Supply that with --montage FILE.")
 
 
-def _optodes_of(recording: Recording, info: StreamInfo) -> dict[str, Position]:
+def _positions(recording: Recording, info: StreamInfo) -> dict[str, Position]:
     with suppress(SourceError):  # not every sender's header is XML
-        return recording.optodes or {name: place for (_, name), place in _optodes(parse_xml(info.origin)).items()}
+        return recording.optodes or {name: place for (_, name), place in optodes_of(parse_xml(info.origin)).items()}
     return {}
 
 
@@ -129,7 +129,7 @@ def _signal(recording: Recording, parts: Sequence[Stream], grid: Grid, events: l
         events=events,
         bads=[at for at, channel in enumerate(channels) if site_of(channel) in excluded],
         standard=scalp[are_named([channel_key(channels[at].name) for at in scalp]).astype(bool)].tolist(),
-        optodes=_optodes_of(recording, info) if info.kind == "fnirs" else {},
+        optodes=_positions(recording, info) if info.kind == "fnirs" else {},
     )
 
 

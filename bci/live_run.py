@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -24,6 +25,27 @@ Sources = str | Driver | Sequence[str | Driver]
 
 _log = logging.getLogger("bci")
 _LONGEST_WAIT = 0.1  # seconds without samples after which the watchdog and `stop` are looked at
+
+
+@contextmanager
+def _interrupting_later(stop: threading.Event) -> Iterator[None]:
+    """A script's first Ctrl-C ends the work in order, and is raised then. Raised at once, it would drop samples."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        stop.set()
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        has_come = signal.signal(signal.SIGINT, signal.default_int_handler) is not handle
+    if has_come:
+        raise KeyboardInterrupt
 
 
 class LiveRun:
@@ -103,13 +125,16 @@ class LiveRun:
         acquisition, stop = self.acquisition, stop or self.stop
         if not self.has_started:
             subscribe(self._drivers)  # a sender that does not answer is an error before there is a file
-        with closing(Pipeline(acquisition, self._clock, self._path, self._settings)) as pipeline:
+        with (
+            _interrupting_later(stop),
+            closing(Pipeline(acquisition, self._clock, self._path, self._settings)) as pipeline,
+        ):
             prepare(pipeline)
             _log.info("%s %s. Ctrl-C stops.", task, ", ".join(info.name for info in acquisition.streams))
             self.start()
             start, elapsed, shown = self._started or 0.0, 0.0, 0.0
             while elapsed < (self._duration or math.inf) and not (stop.is_set() or acquisition.ended):
-                acquisition.wait(_LONGEST_WAIT)
+                pipeline.wait(_LONGEST_WAIT)
                 step(pipeline)
                 pipeline.step()
                 after()
@@ -128,6 +153,8 @@ class LiveRun:
         for info, stream in zip(self.acquisition.streams, streams, strict=True):
             if info.sfreq and not stream["n_samples"]:
                 self.notes.append(f"Stream '{info.name}' sent no samples.")
+        if "disk-stalled" in pipeline.alarms:
+            self.notes.append("The disk stalled while recording. Use a local one that nothing else is busy with.")
         if n_lost := pipeline.recorder.n_lost if pipeline.recorder else 0:
             self.notes.append(f"The disk fell behind, and {n_lost} samples are missing from the recording.")
         reports = pipeline.monitor.reports()

@@ -11,10 +11,12 @@ import numpy as np
 from bci.decision import Decision
 from bci.engine import Engine
 from drivers.recording import Stream
+from drivers.rows import StoredRows, blocks, steps_back
 from drivers.timing.segments import unfold
 from drivers.timing.smoothing import Smoother
 
 SILENCE_HOP = 0.25  # seconds between decisions while the leading stream is silent
+_MOST_HOPS = 128  # in one step
 
 
 class Step(NamedTuple):
@@ -31,8 +33,15 @@ def breaks_within(breaks: Sequence[int], start: int, stop: int) -> list[int]:
 
 
 def smoothed(stream: Stream, sfreq: float) -> Stream:
-    """The stream with the stamps that a live session gives the engine."""
-    return replace(stream, stamps=Smoother(stream.info.kind, sfreq)(stream.stamps, stream.offsets))
+    """The stream with the stamps that a live session gives the engine.
+
+    One that is too long to hold, so that its samples stay in their file, gives up its own stamps for them.
+    """
+    smooth, offsets = Smoother(stream.info.kind, sfreq), stream.offsets
+    stamps = stream.stamps if isinstance(stream.samples, StoredRows) else np.empty(len(stream.stamps))
+    for block in blocks(len(stamps)):
+        stamps[block] = smooth(stream.stamps[block], None if offsets is None else offsets[block])
+    return replace(stream, stamps=stamps)
 
 
 def on_one_timeline(streams: list[Stream], notes: list[str]) -> list[Stream]:
@@ -49,33 +58,44 @@ def run_steps(engine: Engine, streams: Sequence[Stream], steps: Iterable[Step]) 
             if seen[role] > given[role]:
                 stream, part = streams[engine.inputs[role]], slice(given[role], seen[role])
                 breaks = breaks_within(stream.breaks, part.start, part.stop) if stream.breaks else ()
-                decisions += engine.feed_across(role, stream.samples[part], stream.stamps[part], breaks)
+                decisions += engine.feed(role, stream.samples[part], stream.stamps[part], breaks)
                 given[role] = seen[role]
         if cause != "hop":
             decisions += engine.end(time) if cause == "end" else engine.silence(time)
         yield decisions
 
 
+def _ascending(stamps: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(stamps) if len(steps_back(stamps)) else stamps
+
+
 def steps_on_time(engine: Engine, streams: Sequence[Stream]) -> Iterator[Step]:
-    """The steps of a live session in which every sample arrived the moment it was stamped."""
-    due = {role: np.maximum.accumulate(streams[index].stamps) for role, index in engine.inputs.items()}
+    """The steps of a live session in which every sample arrived the moment it was stamped.
+
+    Hops between which no other stream has news are one step, for which the engine gives the same decisions.
+    """
+    due = {role: _ascending(streams[index].stamps) for role, index in engine.inputs.items()}
     lead, hop = engine.lead.modality, engine.lead.branch.front.hop
 
-    def steps(times: np.ndarray, cause: str, lead_counts: np.ndarray) -> Iterator[Step]:
-        counts = [lead_counts if role == lead else np.searchsorted(due[role], times, "right") for role in due]
-        for at in range(0, len(times), 4096):
-            rows = np.column_stack([column[at : at + 4096] for column in counts]).tolist()
-            for time, row in zip(times[at : at + 4096].tolist(), rows, strict=True):
+    def steps(times: np.ndarray, cause: str, lead_counts: Sequence[int] | np.ndarray) -> Iterator[Step]:
+        for block in blocks(len(times), _MOST_HOPS):
+            seen = {role: np.searchsorted(due[role], times[block], "right") for role in due if role != lead}
+            is_last = np.full(block.stop - block.start, cause != "hop")
+            for counts in seen.values():
+                is_last[:-1] |= counts[1:] != counts[:-1]
+            is_last[-1], seen[lead] = True, np.asarray(lead_counts[block])
+            rows = np.column_stack([seen[role] for role in due])[is_last].tolist()
+            for time, row in zip(times[block][is_last].tolist(), rows, strict=True):
                 yield Step(time, cause, dict(zip(due, row, strict=True)))
 
-    ends = np.arange(hop, len(due[lead]) + 1, hop)
     # Where the leading stream has a hole, the other one's samples tell that time goes on.
     others = due["fnirs"] if lead != "fnirs" and "fnirs" in due else np.empty(0)
     others = others[np.unique(others // SILENCE_HOP, return_index=True)[1]]
     before = np.searchsorted(due[lead], others, "right")
-    silent = others - np.r_[-np.inf, due[lead]][before] > engine.lead.stale_after
+    silent = before == 0
+    silent[~silent] = others[~silent] - due[lead][before[~silent] - 1] > engine.lead.stale_after
     yield from heapq.merge(
-        steps(due[lead][ends - 1], "hop", ends),
+        steps(due[lead][hop - 1 :: hop], "hop", range(hop, len(due[lead]) + 1, hop)),
         steps(others[silent], "silence", before[silent]),
         key=lambda step: step.time,
     )

@@ -1,6 +1,7 @@
 """Writing result files: whole or not at all, and never over something else."""
 
 import csv
+import filecmp
 import io
 import itertools
 import os
@@ -48,9 +49,13 @@ def new_file(path: Path, notes: list[str], *, grows: bool = False) -> Iterator[B
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if not grows and path.exists() and path.stat().st_size and path.read_bytes() != draft.read_bytes():
+        if not grows and path.exists() and path.stat().st_size and not filecmp.cmp(path, draft, shallow=False):
             names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
-            kept = path.rename(next(name for name in names if not name.exists()))
+            kept = next(name for name in names if not name.exists())
+            try:
+                os.link(path, kept)  # so that `path` is never absent
+            except OSError:
+                path.rename(kept)
             notes.append(f"The earlier '{path.name}' is kept as '{kept.name}'.")
         draft.replace(path)
     finally:

@@ -30,6 +30,7 @@ class Pipeline:
         self.recorder = None if path is None else Recorder(path, acquisition)
         self.n_decisions = 0
         self.finals: list[Decision] = []
+        self.alarms: dict[str, str] = {}  # about the disk: the first message of each kind
         self._clock = clock
         self._engine: Engine | None = None
         self._readers: list[tuple[str, RingReader]] = []
@@ -71,19 +72,30 @@ class Pipeline:
         if past:
             self._drain(engine, quietly=True)
 
+    def wait(self, timeout: float) -> None:
+        """Until there may be something to decide."""
+        engine = self._engine
+        if engine and engine.lead.modality == "eeg" and not self._readers[-1][1].n_unread:
+            self.acquisition.wait_for(engine.inputs["eeg"], engine.n_lacking, timeout)
+        else:
+            self.acquisition.wait(timeout)
+
     def step(self) -> None:
         """Deal with whatever has arrived."""
-        now = self._watch_time()
-        self.monitor.step(now)
+        if self.acquisition.reports:  # before the decisions that they bear on
+            self.take_reports()
         if engine := self._engine:
             self._drain(engine)
-            if (lead := engine.inputs[engine.lead.modality]) in self.monitor.silent:
-                time = self._time + now - self.monitor.watchdogs[lead].heard
-                if abs(time - self._decided) >= SILENCE_HOP:
-                    self._deliver(engine.silence(time))
+        self.monitor.step(now := self._watch_time())
+        if engine and (lead := engine.inputs[engine.lead.modality]) in self.monitor.silent:
+            time = self._time + now - self.monitor.watchdogs[lead].heard
+            if abs(time - self._decided) >= SILENCE_HOP:
+                self._deliver(engine.silence(time))
         self.acquisition.check()
         if self.recorder:
             self.recorder.check()
+            if alarm := self.recorder.disk.alarm():
+                self._sound(*alarm)
 
     def take_reports(self) -> None:
         self.monitor.take_reports(self._watch_time())
@@ -92,10 +104,15 @@ class Pipeline:
         """Stop the sources, decide on what they had sent, and finish the file whatever else fails."""
         with ExitStack() as last:
             if self.recorder:
-                last.callback(self.recorder.close)
+                last.callback(self.recorder.close, self._sound)
             self.acquisition.close()
             self.take_reports()
             self._retire()
+
+    def _sound(self, event: str, message: str) -> None:
+        self.log(event, message=message)
+        self.alarms.setdefault(event, message)
+        _log.warning("%s", message)
 
     def _retire(self) -> None:
         if engine := self._engine:
@@ -112,11 +129,13 @@ class Pipeline:
                 if block.lost:
                     self.log("skipped", stream=index, start=block.start - block.lost, count=block.lost)
                     _log.warning("Decoding fell behind and skipped %d samples of %s.", block.lost, role)
-                stamps = block.stamps + block.offsets
+                stamps, known = block.stamps, self.acquisition.breaks[index]
                 if smoother := self._smoothers.get(role):
-                    stamps = smoother(stamps, block.offsets)
-                breaks = breaks_within(self.acquisition.breaks[index], block.start, reader.position)
-                self._deliver(engine.feed_across(role, block.samples, stamps, breaks), quietly=quietly)
+                    smoother.shift(stamps, block.offsets)
+                else:
+                    stamps += block.offsets
+                breaks = breaks_within(known, block.start, reader.position) if known else ()
+                self._deliver(engine.feed(role, block.samples, stamps, breaks), quietly=quietly)
                 if role == engine.lead.modality:
                     self._time = float(stamps[-1])
                 elif engine.lead.history and abs(apart := stamps[-1] - self._decided) > HISTORY_SECONDS:
@@ -136,7 +155,7 @@ class Pipeline:
         if not decisions:
             return
         if self.recorder:
-            self.recorder.add_decisions([(decision.time, decision.to_json) for decision in decisions])
+            self.recorder.add_decisions(decisions)
         self._decided = decisions[-1].time
         self.n_decisions += len(decisions)
         for decision in decisions:

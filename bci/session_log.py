@@ -20,10 +20,15 @@ from drivers.xdf.layout import DECISIONS, LOG
 Span = tuple[float, float]
 
 
-def entries(recording: Recording, name: str, holding: str = "") -> list[dict[str, Any]]:
-    """The JSON objects in one of the two streams that the recorder adds; only those ``holding`` a text, if given."""
+def stored_texts(recording: Recording, name: str) -> np.ndarray:
+    """The samples of one of the two streams that the recorder adds."""
     own = recording.streams[-2:] if recording.version else []
-    return [json.loads(text) for s in own if s.info.name == name for text in s.samples[:, 0] if holding in text]
+    return next((stream.samples for stream in own if stream.info.name == name), np.empty((0, 1), object))
+
+
+def entries(recording: Recording, name: str, holding: str = "") -> list[dict[str, Any]]:
+    """Its JSON objects; only those ``holding`` a text, if given."""
+    return [json.loads(row[0]) for row in stored_texts(recording, name) if holding in row[0]]
 
 
 def site_of(channel: Channel) -> str | None:

@@ -2,19 +2,20 @@
 
 import json
 from collections.abc import Iterator
-from itertools import groupby, zip_longest
+from contextlib import contextmanager
+from itertools import groupby, tee, zip_longest
 from typing import Any
-
-import numpy as np
 
 from bci.decision import Decision
 from bci.engine import Engine
 from bci.errors import InputError
 from bci.offline import Step, run_steps, smoothed
 from bci.rules import REVISIONS
-from bci.session_log import entries
+from bci.session_log import entries, stored_texts
 from decoders.model import Model
+from drivers.errors import SourceError
 from drivers.recording import Recording, Stream
+from drivers.rows import kept_rows
 from drivers.xdf.layout import DECISIONS, LOG
 
 
@@ -33,12 +34,20 @@ def _as_the_engine_got_them(recording: Recording, log: list[dict[str, Any]]) -> 
     streams = []
     for index, stream in enumerate(recording.streams):
         if skips := [event for event in log if event["event"] == "skipped" and event["stream"] == index]:
-            kept = np.ones(len(stream.stamps), bool)
-            for skip in skips:
-                kept[skip["start"] : skip["start"] + skip["count"]] = False
-            offsets = None if stream.offsets is None else stream.offsets[kept]
-            breaks = tuple(int(kept[:at].sum()) for at in stream.breaks if kept[at])
-            stream = Stream(stream.info, stream.samples[kept], stream.stamps[kept], offsets, breaks)
+            spans, at, count = [], 0, len(stream.stamps)
+            for start, stop in sorted((skip["start"], skip["start"] + skip["count"]) for skip in skips):
+                spans.append((at, max(at, min(start, count))))
+                at = max(at, min(stop, count))
+            spans = [(start, stop) for start, stop in (*spans, (at, count)) if stop > start]
+            breaks = tuple(
+                sum(min(stop, own) - start for start, stop in spans if start < own)
+                for own in stream.breaks
+                if any(start <= own < stop for start, stop in spans)
+            )
+            offsets = None if stream.offsets is None else kept_rows(stream.offsets, spans)
+            stream = Stream(
+                stream.info, kept_rows(stream.samples, spans), kept_rows(stream.stamps, spans), offsets, breaks
+            )
         streams.append(stream)
     return streams
 
@@ -47,26 +56,19 @@ class Verification:
     """Iterate for the repeated decisions; afterwards ``n_mismatches`` tells how many differ in any bit."""
 
     def __init__(self, recording: Recording, model: Model, notes: list[str]) -> None:
-        self.n_mismatches = 0
-        try:
-            whole_log, all_stored = entries(recording, LOG), entries(recording, DECISIONS)
+        self.n_mismatches, self._path = 0, recording.path
+        with self._blaming_damage():
+            whole_log, all_stored = entries(recording, LOG), stored_texts(recording, DECISIONS)
             log, own = _spell_of(model, whole_log)
-            stored = all_stored[own]
+            first, stop, _ = own.indices(len(all_stored))
+            self._stored = kept_rows(all_stored, [(first, max(first, stop))])
             started = [event for event in log if event["event"] == "decoder"]
-            steps = groupby(stored, lambda entry: Step(entry["time"], entry["cause"], entry["seen"]))
-            self._stored = [(step, list(group)) for step, group in steps]
             self.streams = _as_the_engine_got_them(recording, log)
             inputs = started[0]["inputs"] if started else {}
             revision = int(started[0].get("rules", 1)) if started else 1
             probes = [str(marker) for marker in started[0].get("probes", ())] if started else []
             infos = {role: recording.infos[index] for role, index in inputs.items()}
-            if any(not isinstance(step.seen[role], int) for step, _ in self._stored for role in inputs):
-                raise ValueError("a count is no number")
-        except (ValueError, LookupError, TypeError) as error:
-            raise InputError(
-                f"The decisions in '{recording.path}' are damaged ({error}). Replay it without --verify."
-            ) from None
-        if not stored or not started:
+        if not len(self._stored) or not started:
             raise InputError(
                 f"'{recording.path}' holds no decisions to verify. "
                 "Record with 'bci decode --record', or replay without --verify."
@@ -84,7 +86,7 @@ class Verification:
             )
         if any(event["event"] == "lost" for event in whole_log):
             notes.append("The disk fell behind during this session and samples were lost, so later decisions differ.")
-        if n_others := len(all_stored) - len(stored):
+        if n_others := len(all_stored) - len(self._stored):
             notes.append(f"{n_others} more decisions were made by the session's other models. Verify with those too.")
         self.engine = Engine(model, recording.infos, inputs, rules, probes)
         for branch in model.branches:
@@ -92,12 +94,34 @@ class Verification:
                 self.streams[index] = smoothed(self.streams[index], branch.front.sfreq)
 
     def __iter__(self) -> Iterator[Decision]:
-        repeated = run_steps(self.engine, self.streams, (step for step, _ in self._stored))
-        for decisions, (_, stored) in zip(repeated, self._stored, strict=True):
+        ahead, behind = tee(self._steps())
+        repeated = run_steps(self.engine, self.streams, (step for step, _ in ahead))
+        for decisions, (_, stored) in zip(repeated, behind, strict=True):
             again = [json.loads(decision.to_json()) for decision in decisions]
             # Only stored keys are compared, so a recording still verifies when decisions gain a field.
             self.n_mismatches += sum(
-                new is None or old is None or any(new.get(key) != value for key, value in old.items())
+                new is None or old is None or (new != old and any(new.get(key) != old[key] for key in old))
                 for new, old in zip_longest(again, stored)
             )
             yield from decisions
+
+    def _steps(self) -> Iterator[tuple[Step, list[dict[str, Any]]]]:
+        with self._blaming_damage():
+            stored = (json.loads(row[0]) for row in self._stored)
+            for step, group in groupby(stored, lambda entry: Step(entry["time"], entry["cause"], entry["seen"])):
+                if not (
+                    isinstance(step.time, int | float) and all(type(step.seen[r]) is int for r in self.engine.inputs)
+                ):
+                    raise ValueError("a time or a count is no number")
+                yield step, list(group)
+
+    @contextmanager
+    def _blaming_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except SourceError:
+            raise
+        except (ValueError, LookupError, TypeError, RecursionError) as error:
+            raise InputError(
+                f"The decisions in '{self._path}' are damaged ({error}). Replay it without --verify."
+            ) from None

@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from drivers.base import Chunk, Driver, Report, take_reports
+from drivers.base import BufferedDriver, Chunk, Driver, Report, take_reports
 from drivers.errors import SourceError
 from drivers.ring import RingBuffer
 from drivers.stream import StreamInfo
 from drivers.timing.limits import longest_slip
+from drivers.turns import Turns
 
 RING_SECONDS = 120
 RING_BYTES = (16 << 20, 256 << 20)  # at least and at most, whatever that is in seconds
@@ -44,9 +45,14 @@ class Acquisition:
         self.breaks: list[list[int]] = [[] for _ in self.streams]
         indices = iter(range(len(self.streams)))
         self._feeds = [(driver, [next(indices) for _ in driver.streams]) for driver in drivers]
+        # By its first stream, each driver that the waiting thread may read itself.
+        self._turns = {
+            own[0]: (at, Turns()) for at, (d, own) in enumerate(self._feeds) if isinstance(d, BufferedDriver)
+        }
         self._retime = retime
         self._offsets = [0.0] * len(self.streams)
         self._running = set(range(len(drivers)))
+        self._failed: set[int] = set()
         self._threads: list[threading.Thread] = []
         self._news = threading.Event()
         self._stop = threading.Event()
@@ -55,7 +61,7 @@ class Acquisition:
     @property
     def ended(self) -> bool:
         """Whether every source has run out."""
-        return not any(index in self._running for index in self._sources)
+        return self._running.isdisjoint(self._sources)
 
     def start(self) -> None:
         for index in range(len(self._feeds)):
@@ -73,6 +79,15 @@ class Acquisition:
         self._news.wait(timeout)
         self._news.clear()
 
+    def wait_for(self, stream: int, n_samples: int, timeout: float) -> None:
+        """``wait``, for a caller that can do nothing until a ``stream`` has ``n_samples`` more.
+
+        Where the driver allows it, they are read on the caller's thread, and news of other streams waits for them.
+        """
+        index, turns = self._turns.get(stream, (0, None))
+        if not (turns and turns.borrow(lambda: self._guarded(index, timeout, n_samples))):
+            self.wait(timeout)
+
     def check(self) -> None:
         """Raise, in the caller's thread, the error that ended a driver's."""
         if self._failure is not None:
@@ -84,23 +99,25 @@ class Acquisition:
         if self._stop.is_set():
             return
         self._stop.set()
+        for _, turns in self._turns.values():
+            turns.give_back()
         for thread in self._threads:
             thread.join(5.0)
         for driver, _ in self._feeds:
             driver.close()
 
-    def _transfer(self, index: int, timeout: float) -> None:
+    def _transfer(self, index: int, timeout: float, *n_samples: int) -> bool:
+        """Tells whether there is news."""
         driver, own = self._feeds[index]
         try:
-            chunks, ended = driver.read(timeout), False
+            chunks, ended = driver.read(timeout, *n_samples), False
         except EOFError:
             chunks, ended = [], True
         if self._retime:
             chunks = self._retime(driver, chunks)
-        reports = take_reports(driver)
-        self.reports.extend((own[0], report) for report in reports)
-        if any(report.breaks for report in reports):
-            for stream in own:
+        if reports := take_reports(driver):
+            self.reports.extend((own[0], report) for report in reports)
+            for stream in own if any(report.breaks for report in reports) else ():
                 self._break(stream)
         for chunk in chunks:
             stream = own[chunk.stream]
@@ -111,20 +128,31 @@ class Acquisition:
             self.rings[stream].write(chunk.samples, chunk.stamps, chunk.offset)
         if ended:
             self._running.discard(index)
-        if chunks or reports or ended:
-            self._news.set()
+        return bool(chunks or reports or ended)
 
     def _break(self, stream: int) -> None:
         at = self.rings[stream].n_written
         if at and self.streams[stream].kind in ("eeg", "fnirs") and self.breaks[stream][-1:] != [at]:
             self.breaks[stream].append(at)
 
-    def _run(self, index: int) -> None:
+    def _guarded(self, index: int, timeout: float, *n_samples: int) -> bool:
         try:
-            while index in self._running and not self._stop.is_set():
-                self._transfer(index, _READ_TIMEOUT)
-            if index in self._running:
-                self._transfer(index, 0.0)  # what arrived while stopping
+            return self._transfer(index, timeout, *n_samples)
         except Exception as error:
             self._failure = (self._feeds[index][0].streams[0].name, error)
+            self._failed.add(index)
             self._news.set()
+            return False
+
+    def _run(self, index: int) -> None:
+        turns = self._turns.get(self._feeds[index][1][0], (0, Turns()))[1]
+        while True:
+            turns.await_own()
+            if index not in self._running or index in self._failed:
+                return
+            if self._stop.is_set():
+                break
+            if self._guarded(index, _READ_TIMEOUT):
+                turns.offer()
+                self._news.set()
+        self._guarded(index, 0.0)  # what arrived while stopping

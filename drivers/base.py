@@ -11,6 +11,8 @@ import numpy as np
 from drivers.clock import Clock
 from drivers.stream import StreamInfo, text_stream
 
+_REPORTS = "_Reporter__reports"
+
 
 class Chunk(NamedTuple):
     """New samples of one of a driver's streams."""
@@ -56,15 +58,23 @@ class Driver(Reporter, ABC):
         """Release the device. Called once, after the last ``read``."""
 
 
+class BufferedDriver(Driver):
+    """One whose samples wait in a library's buffer, from which any thread may take them, one thread at a time."""
+
+    @abstractmethod
+    def read(self, timeout: float, n_samples: int = 1) -> list[Chunk]:
+        """Wait for ``n_samples`` of the first stream. After ``timeout``, give what there is."""
+
+
 def reports_of(driver: Reporter) -> deque[Report]:
     """The reports that nobody has taken yet. Made on first use, since a driver need not call ``__init__``."""
-    reports: deque[Report] = vars(driver).setdefault("_Reporter__reports", deque(maxlen=1000))
-    return reports
+    reports: deque[Report] | None = vars(driver).get(_REPORTS)
+    return vars(driver).setdefault(_REPORTS, deque(maxlen=1000)) if reports is None else reports
 
 
 def take_reports(driver: Reporter) -> list[Report]:
     reports = reports_of(driver)
-    return [reports.popleft() for _ in range(len(reports))]
+    return [reports.popleft() for _ in range(len(reports))] if reports else []
 
 
 class PacedDriver(Driver):

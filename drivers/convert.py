@@ -44,12 +44,14 @@ class Converter:
         self._scaled = bool((self._factors != 1).any())
         # Scaled values go to double precision, so that the sender's can be recovered from a recording.
         self.info = replace(info, dtype="float64") if self._scaled and info.dtype != "object" else info
+        self._dtype = np.dtype(self.info.dtype)
 
     def __call__(self, samples: np.ndarray, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Convert ``samples`` (n_samples, n_channels) and keep the ``stamps`` that go with them."""
         if self.info.dtype != "object":
-            scaled = samples * self._factors if self._scaled else samples
-            return np.ascontiguousarray(scaled, self.info.dtype), stamps
+            if self._scaled or samples.dtype is not self._dtype or not samples.flags.c_contiguous:
+                samples = np.ascontiguousarray(samples * self._factors if self._scaled else samples, self._dtype)
+            return samples, stamps
         texts = np.array([marker_text(value) for value in samples.flat], dtype=object).reshape(samples.shape)
         if self._levels and len(stamps):
             codes = texts[:, 0]

@@ -69,7 +69,7 @@ def _position(node: Element, factor: float = 1.0) -> Position | None:
     return None if x is None or y is None else (x * factor, y * factor, (z or 0.0) * factor)
 
 
-def _optodes(root: Element) -> dict[tuple[str, str], Position]:
+def optodes_of(root: Element) -> dict[tuple[str, str], Position]:
     """Optode positions in mm, by ("S" or "D", name)."""
     factor = MILLIMETRES.get(_text(root, "desc/montage/coordinate_units").lower(), 1.0)
     nodes = [(_text(n, "function")[:1].upper(), n, 1.0) for n in root.iterfind("desc/optodes/optode")]
@@ -161,7 +161,7 @@ def read_header(root: Element) -> tuple[StreamInfo, list[float]]:
     nodes = root.findall("desc/channels/channel")
     if len(nodes) != count:  # a list of another length cannot be matched to the columns
         nodes = [Element("channel")] * count
-    optodes = _optodes(root)
+    optodes = optodes_of(root)
     channels, factors = zip(*(_channel(n, i, kind, optodes) for i, n in enumerate(nodes)), strict=True)
     if kind == "fnirs":
         described = any(channel.type in OPTICAL_TYPES for channel in channels)

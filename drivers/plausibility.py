@@ -21,7 +21,7 @@ def swing(info: StreamInfo, samples: np.ndarray) -> float | None:
     ramp = np.linspace(-1, 1, size)[:, None]
     spreads = []
     for start in np.unique(np.linspace(0, len(samples) - size, 9).astype(int)):
-        part = samples[start : start + size, picks].astype(np.float64)
+        part = samples[start : start + size][:, picks].astype(np.float64)
         part = part[:, (np.abs(part) < 1e30).all(axis=0)]
         part -= part[0]
         spread = (part - ramp * (ramp * part).sum(axis=0) / (ramp**2).sum()).std(axis=0)

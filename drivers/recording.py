@@ -1,16 +1,19 @@
-"""A recording in memory."""
+"""A recording, once it is read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from drivers.convert import Converter
 from drivers.errors import SourceError
+from drivers.rows import StoredRows, mapped
 from drivers.stream import Listing, StreamInfo
 
 MAX_BYTES = 8 << 30  # of samples, once in memory
+MAX_LAZY_BYTES = 256 << 30  # of a file whose samples stay in it
 
 
 @dataclass
@@ -43,12 +46,19 @@ class Recording:
     def convert(self, converters: Sequence[Converter]) -> None:
         """Put each stream through its converter, once a montage has corrected those."""
         for convert, stream in zip(converters, self.streams, strict=True):
-            stream.info, (stream.samples, stream.stamps) = convert.info, convert(stream.samples, stream.stamps)
+            if isinstance(stream.samples, StoredRows):
+                stream.samples = mapped(stream.samples, partial(_samples_through, convert))
+            else:
+                stream.samples, stream.stamps = convert(stream.samples, stream.stamps)
+            stream.info = convert.info
 
 
-def check_size(path: Path, n_bytes: int) -> None:
-    if n_bytes > MAX_BYTES:
+def _samples_through(convert: Converter, samples: np.ndarray) -> np.ndarray:
+    return convert(samples, np.zeros(len(samples)))[0]
+
+
+def check_size(path: Path, n_bytes: int, *, lazy: bool = False) -> None:
+    if n_bytes > (most := MAX_LAZY_BYTES if lazy else MAX_BYTES):
         raise SourceError(
-            f"'{path}' holds {n_bytes / 2**30:.1f} GB of samples; the limit is {MAX_BYTES >> 30} GB. "
-            "Split it into runs."
+            f"'{path}' holds {n_bytes / 2**30:.1f} GB of samples; the limit is {most >> 30} GB. Split it into runs."
         )

@@ -33,14 +33,13 @@ class RingBuffer:
         if samples.shape != (n, self._samples.shape[1]):
             raise ValueError(f"samples must have shape {(n, self._samples.shape[1])}, got {samples.shape}")
         with self._lock:
-            done = max(n - self.capacity, 0)
-            while done < n:
-                at = (self.n_written + done) % self.capacity
-                step = min(n - done, self.capacity - at)
-                self._samples[at : at + step] = samples[done : done + step]
-                self._stamps[at : at + step] = stamps[done : done + step]
-                self._offsets[at : at + step] = offset
-                done += step
+            at = self.n_written % self.capacity
+            if at + n <= self.capacity:
+                rows: slice | np.ndarray = slice(at, at + n)
+            else:
+                kept = np.arange(max(n - self.capacity, 0), n)
+                rows, samples, stamps = (at + kept) % self.capacity, samples[kept], stamps[kept]
+            self._samples[rows], self._stamps[rows], self._offsets[rows] = samples, stamps, offset
             self.n_written += n
 
     def reader(self, position: int | None = None) -> "RingReader":
@@ -51,12 +50,13 @@ class RingBuffer:
         with self._lock:
             start = max(position, self.n_written - self.capacity)
             at, n = start % self.capacity, self.n_written - start
-            wrapped = at + n - self.capacity
-            samples, stamps, offsets = (
-                np.concatenate((column[at:], column[:wrapped])) if wrapped > 0 else column[at : at + n].copy()
-                for column in (self._samples, self._stamps, self._offsets)
-            )
-        return Block(start, start - position, samples, stamps, offsets)
+            if at + n <= self.capacity:
+                rows = slice(at, at + n)
+                columns = self._samples[rows].copy(), self._stamps[rows].copy(), self._offsets[rows].copy()
+            else:
+                wrapped = np.arange(at, at + n) % self.capacity
+                columns = self._samples[wrapped], self._stamps[wrapped], self._offsets[wrapped]
+        return Block(start, start - position, *columns)
 
 
 class RingReader:
@@ -66,6 +66,10 @@ class RingReader:
         self._ring = ring
         self.position = position
         self.n_lost = 0
+
+    @property
+    def n_unread(self) -> int:
+        return self._ring.n_written - self.position
 
     def read(self) -> Block | None:
         """Everything new since the last read, or None if there is nothing."""

@@ -216,7 +216,7 @@ def test_help_loads_no_heavy_library():
 def test_every_option_is_an_argument_of_its_function_and_is_in_the_manual():
     manual = (ROOT / "docs" / "commands.md").read_text("utf-8")
     commands = make_parser()._subparsers._group_actions[0].choices
-    assert set(commands) == set(bci.__all__) - {"Decision", "InputError"}
+    assert set(commands) == set(bci.__all__) - {"Decision", "InputError", "to_raw"}
     for name, parser in commands.items():
         actions = [action for action in parser._actions if action.dest not in ("help", "json")]
         arguments = set(inspect.signature(getattr(bci, name)).parameters)

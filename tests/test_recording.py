@@ -1,5 +1,6 @@
 import logging
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ def in_pieces(path, stream, offsets):
     writer.add_stream(stream.info)
     for at in range(0, len(stream.stamps), 100):
         writer.append(0, stream.samples[at : at + 100], stream.stamps[at : at + 100], offsets[at : at + 100])
-        writer.sync()
+        writer.mark()
     writer.close(footers=False)
     return path
 
@@ -136,15 +137,16 @@ def test_a_stalled_disk_holds_up_nobody_and_its_loss_is_counted(eeg, tmp_path, m
 
     monkeypatch.setattr(XdfWriter, "append", slow)
     recorder = Recorder(tmp_path / "a.xdf", acquisition)
+    recorder.log(0.0, "start")
     stalled.wait()
     for _ in range(10):
         acquisition.poll()
-        recorder.add_decisions([(0.0, lambda: "{}")])
+        recorder.add_decisions([SimpleNamespace(time=0.0, to_json=lambda: "{}")])
     free.set()
     recorder.close()
     signal, decisions, log = read_recording(tmp_path / "a.xdf").streams
     assert recorder.n_lost == 750 and signal.samples[:, 0].tolist() == list(range(750, 1000))
-    assert len(decisions.stamps) == 10 and '"count": 750' in log.samples[0, 0]
+    assert len(decisions.stamps) == 10 and '"count": 750' in log.samples[1, 0]
 
 
 def test_a_full_disk_is_reported_and_what_was_written_is_kept(eeg, tmp_path, monkeypatch):

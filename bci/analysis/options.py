@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypedDict
 
-from decoders.words import Names
-
+Names = str | Sequence[str]
 Span = tuple[float, float]
 
 STEPS = {"eeg": ("channels", "segments", "eyes", "muscle"), "fnirs": ("channels", "segments", "wavelet", "tpca")}

@@ -21,7 +21,8 @@ def _runs_session(command: str, options: dict[str, Any]) -> bool:
 
 
 def _run(command: str, options: dict[str, Any], as_json: bool) -> dict[str, Any]:
-    from bci.cli.console import DecisionPrinter, messages, progress_bars, stop_on_signals
+    from bci.cli.console import messages, progress_bars, stop_on_signals
+    from bci.cli.printer import DecisionPrinter
 
     with ExitStack() as stack:
         out = sys.stdout

@@ -1,20 +1,16 @@
-"""A running command's terminal: messages, progress bars, Ctrl-C and the flow of decisions."""
+"""A running command's terminal: messages, progress bars and Ctrl-C."""
 
 import logging
-import os
-import queue
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Self, TextIO
+from typing import Any
 
 from bci.cli.summaries import plain
-from bci.decision import Decision
 
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
-_MOST_UNREAD = 100_000  # decisions, over an hour and a half
 
 
 class _Messages(logging.Handler):
@@ -79,37 +75,3 @@ def stop_on_signals() -> Iterator[threading.Event]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-class DecisionPrinter:
-    """Prints JSON lines from a thread of its own, so that a slow reader never holds up the engine."""
-
-    def __init__(self, out: TextIO, stop: threading.Event) -> None:
-        self._out, self._stop = out, stop
-        self._queue: queue.SimpleQueue[Decision | None] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._run, name="printer", daemon=True)
-        self._n_dropped = 0
-
-    def __call__(self, decision: Decision) -> None:
-        if self._queue.qsize() < _MOST_UNREAD:
-            self._queue.put(decision)
-        else:
-            self._n_dropped += 1
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._queue.put(None)
-        self._thread.join()
-        if self._n_dropped:
-            logging.getLogger("bci").warning("%d decisions were not printed: nothing read them.", self._n_dropped)
-
-    def _run(self) -> None:
-        try:
-            while decision := self._queue.get():
-                print(decision.to_json(), file=self._out, flush=True)
-        except OSError:  # the reader has gone
-            os.dup2(os.open(os.devnull, os.O_WRONLY), self._out.fileno())
-            self._stop.set()

@@ -24,7 +24,7 @@ def _describe(stream: Stream) -> Result:
 @job
 def info(file: PathLike, *, montage: Paths = (), unit: str | None = None) -> Result:
     """Describe a recording: its ``streams``, and its ``markers`` with how often each occurs."""
-    recording = read_recording(str(file), read_corrections(montage, unit))
+    recording = read_recording(str(file), read_corrections(montage, unit), lazy=True)
     notes = recording.notes + [
         f"Stream '{stream.name}' has no channel metadata; supply it with --montage FILE."
         for stream in recording.infos

@@ -77,7 +77,7 @@ def replay(
         raise InputError("--verify uses the streams that the recorded session used. Leave out --modality and --stream.")
     decoder = load_model(Path(model))
     progress("Replaying", 0, None)
-    recording = read_recording(str(file), read_corrections(montage, unit))
+    recording = read_recording(str(file), read_corrections(montage, unit), lazy=not view)
     notes, check = recording.notes, None
     outputs: Iterable[Decision]
     if verify:

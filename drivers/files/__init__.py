@@ -49,11 +49,11 @@ def recordings_in(folder: Path) -> list[Path]:
     return [child for child in children if child.suffix.lower() in (*_MNE_FORMATS, *_NAMES) and child.name[0] != "."]
 
 
-def _read(path: Path, suffix: str) -> Recording:
+def _read(path: Path, suffix: str, lazy: bool) -> Recording:
     if suffix == ".xdf":
         from drivers.files.xdf import read_xdf
 
-        return read_xdf(path)
+        return read_xdf(path, lazy=lazy)
     if suffix == ".nirs":
         from drivers.files.homer import read_homer
 
@@ -71,12 +71,17 @@ def _read(path: Path, suffix: str) -> Recording:
     return read_through_mne(path, _MNE_FORMATS[suffix])
 
 
-def read_recording(path: str | Path, montages: Sequence[Correction] = (), *, checked: bool = True) -> Recording:
-    """Load a recording, in µV, µM, mm and seconds. If ``checked``, EEG of an implausible size gets a note."""
+def read_recording(
+    path: str | Path, montages: Sequence[Correction] = (), *, checked: bool = True, lazy: bool = False
+) -> Recording:
+    """Load a recording, in µV, µM, mm and seconds. If ``checked``, EEG of an implausible size gets a note.
+
+    If ``lazy``, a recording of ours keeps its samples in the file, and they can only be sliced by rows.
+    """
     path = Path(path)
     suffix = _suffix(path)
     try:
-        recording = _read(path, suffix)
+        recording = _read(path, suffix, lazy)
     except SourceError as error:
         raise SourceError(str(error) if str(path) in str(error) else f"'{path}': {error}") from None
     except MemoryError:

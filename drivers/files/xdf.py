@@ -2,9 +2,9 @@
 
 import io
 import logging
-import mmap
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -15,31 +15,33 @@ from drivers.lsl.senders import OWN_ID, correct_eego, marker_sender_of, sender_o
 from drivers.lsl.taps import Taps, VendorMarkers
 from drivers.metadata import parse_xml, read_listing
 from drivers.recording import Recording, Stream, check_size
+from drivers.rows import blocks
 from drivers.stream import Listing, trigger_stream
 from drivers.timing.rate import other_rate
-from drivers.xdf.chunks import walk
+from drivers.xdf.chunks import read_span, walk
 from drivers.xdf.layout import MAGIC, Tag, unpack_length
 from drivers.xdf.reader import own_version, read_own
 
 
-def _read_foreign(path: Path, data: mmap.mmap) -> Recording:
+def _read_foreign(path: Path, file: BinaryIO) -> Recording:
     import pyxdf
 
     notes: list[str] = []
     converters, listings = {}, {}
     whole = io.BytesIO()  # pyxdf is given whole chunks only: it would pad a cut one with old samples
     whole.write(MAGIC)
-    for chunk in walk(data, notes):
-        ident = int.from_bytes(data[chunk.body : chunk.body + 4], "little")
+    for chunk in walk(file, notes):
+        head = read_span(file, chunk.body, chunk.body + 13)
+        ident = int.from_bytes(head[:4], "little")
         if chunk.tag == Tag.STREAM_HEADER:
-            root = parse_xml(data[chunk.body + 4 : chunk.end])
+            root = parse_xml(read_span(file, chunk.body + 4, chunk.end))
             converters[ident], listings[ident] = Converter.from_header(root), read_listing(root)
         elif chunk.tag == Tag.SAMPLES:
-            count, _ = unpack_length(data[chunk.body : chunk.body + 13], 4)
+            count, _ = unpack_length(head, 4)
             if ident not in converters or count * converters[ident].info.n_channels > chunk.end - chunk.body:
                 notes.append(f"A damaged chunk at byte {chunk.start} was left out.")
                 continue
-        whole.write(data[chunk.start : chunk.end])
+        whole.write(read_span(file, chunk.start, chunk.end))
     whole.seek(0)
 
     class Errors(logging.Handler):
@@ -98,15 +100,16 @@ def add_triggers(recording: Recording) -> None:
             recording.streams.append(Stream(trigger_stream(info.name), markers, stamps))
 
 
-def read_xdf(path: Path) -> Recording:
-    check_size(path, path.stat().st_size)
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        if data[: len(MAGIC)] != MAGIC:
+def read_xdf(path: Path, *, lazy: bool) -> Recording:
+    with path.open("rb") as file:
+        if file.read(len(MAGIC)) != MAGIC:
             raise SourceError(f"'{path}' is not an XDF file: it does not start with 'XDF:'. Check the file.")
-        recording = read_own(path, data) if own_version(path, data) else _read_foreign(path, data)
+        is_own = own_version(path, file) is not None
+        check_size(path, path.stat().st_size, lazy=lazy and is_own)
+        recording = read_own(path, file, lazy=lazy) if is_own else _read_foreign(path, file)
     for stream in recording.streams:
         info = stream.info
-        if not np.isfinite(stream.stamps).all():
+        if not all(np.isfinite(stream.stamps[block]).all() for block in blocks(len(stream.stamps))):
             raise SourceError(f"'{path}': stream '{info.name}' has time stamps that are no numbers.")
         if info.sfreq and (rate := other_rate(stream.stamps, info.sfreq)):
             recording.notes.append(

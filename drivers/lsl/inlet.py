@@ -1,6 +1,7 @@
 """Reading one LSL stream, through its sender's restarts."""
 
 import json
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.base import Chunk, Driver
+from drivers.base import BufferedDriver, Chunk, Driver
 from drivers.convert import Converter
 from drivers.errors import SourceError
 from drivers.lsl.discovery import REPORTS, SHORTEST_LOOK, Wanted, find, listing, look
@@ -25,7 +26,7 @@ _OFFSET_SECONDS = 5.0
 _PEEK_SECONDS = 3.0
 
 
-class LslDriver(Driver):
+class LslDriver(BufferedDriver):
     """Stamps stay the sender's; the offset to our clock goes along with each chunk."""
 
     def __init__(self, pylsl: Any, found: Any, wanted: Wanted) -> None:
@@ -38,6 +39,7 @@ class LslDriver(Driver):
         self._measured = self._heard = time.monotonic()
         self._peeked: tuple[np.ndarray, np.ndarray] | None = None
         self._taps: Taps | None = None
+        self._triggers: tuple[StreamInfo, ...] = ()
         self._reports: Any = None
         self._refused = ""
         self.sender = sender_of(self._listing)
@@ -56,8 +58,7 @@ class LslDriver(Driver):
 
     @property
     def streams(self) -> Sequence[StreamInfo]:  # type: ignore[override]
-        info = self.converter.info
-        return (info, trigger_stream(info.name)) if self._taps and self._taps.has_triggers else (info,)
+        return (self.converter.info, *self._triggers)
 
     def _open(self, found: Any) -> tuple[Any, Converter]:
         # liblsl's own recovery keeps the last samples, but waits for ever on a name with an apostrophe.
@@ -89,7 +90,9 @@ class LslDriver(Driver):
     def tap(self) -> None:
         """Look for triggers and counters among the channels, once any montage has had its say."""
         if not self.is_ours:  # what we publish comes with its markers
-            self._taps = Taps(self, self.converter.info, self.sender, self._wanted.mask)
+            taps = Taps(self, self.converter.info, self.sender, self._wanted.mask)
+            self._taps = taps if taps.reads_anything else None
+            self._triggers = (trigger_stream(self.converter.info.name),) * taps.has_triggers
 
     def listen_to(self, reports: Any) -> None:
         self._reports = self._pylsl.StreamInlet(reports, recover="'" not in reports.name())
@@ -103,23 +106,28 @@ class LslDriver(Driver):
         except RuntimeError as error:
             raise self._silent(error) from None
 
-    def read(self, timeout: float) -> list[Chunk]:
+    def read(self, timeout: float, n_samples: int = 1) -> list[Chunk]:
         if self._inlet is None:
             if timeout > 0:
                 self._reconnect()
             return []
         try:
             most = 64 if self._as_sent.dtype == "object" else 1024
-            samples, stamps = self._peeked or self._inlet.pull_chunk(timeout, most, min_samples=1)
-            self._peeked = None
+            if self._peeked:
+                (samples, stamps), self._peeked = self._peeked, None
+            elif n_samples > 1 and self._inlet.samples_available() <= n_samples:
+                samples, stamps = self._inlet.pull_chunk(timeout, n_samples)
+            else:
+                samples, stamps = self._inlet.pull_chunk(timeout, max(most, n_samples), min_samples=1)
         except self._pylsl.util.LostError:  # liblsl itself recovers only senders that have a source id
             self._inlet = None
             return []
-        self._pass_on_reports()
+        if self._reports and self._reports.samples_available():
+            self._pass_on_reports()
         if not len(stamps) or not self._is_unchanged():
             return []
         samples, stamps = self.converter(samples, stamps)
-        if not np.isfinite(stamps).all() or self._on_arrival:
+        if not math.isfinite(sum(stamps.tolist())) or self._on_arrival:
             now = self._pylsl.local_clock() - (self._offset - self._shift)
             stamps = np.where(np.isfinite(stamps) & (not self._on_arrival), stamps, now)
         if self._markers:

@@ -37,33 +37,27 @@ def _names(streams: Sequence[StreamInfo], name: str) -> list[str]:
     return names
 
 
+def publish(pylsl: Any, info: StreamInfo) -> Any:
+    # Inlets resume with whoever has the same source id, so it stands for the whole description.
+    ident = OWN_ID + hashlib.sha256(tostring(write_header(info))).hexdigest()[:16]
+    header = pylsl.StreamInfo(info.name, TYPES[info.kind], info.n_channels, info.sfreq, FORMATS[info.dtype], ident)
+    _copy(describe(info), header.desc())
+    return pylsl.StreamOutlet(header)
+
+
 class Outlets:
     """A driver's streams, published under one name."""
 
     def __init__(self, streams: Sequence[StreamInfo], name: str, *, network: bool, reports: bool = False) -> None:
         if not name.strip() or not name.isprintable():
             raise SourceError(f"An LSL stream cannot be named {name!r}. Give a name of printable characters.")
-        self._pylsl = load(network=network)
-        self._shift = clock_shift(self._pylsl)
+        pylsl = load(network=network)
+        self._shift = clock_shift(pylsl)
         self.names = _names(streams, name)
-        self._reports = self._publish(text_stream(f"{name}-{REPORTS}", "aux")) if reports else None
+        self._reports = publish(pylsl, text_stream(f"{name}-{REPORTS}", "aux")) if reports else None
         # The main stream appears last, so whoever finds it also finds its companions.
         order = sorted(range(len(streams)), key=lambda index: self.names[index] == name)
-        self._outlets = {index: self._publish(replace(streams[index], name=self.names[index])) for index in order}
-
-    def _publish(self, info: StreamInfo) -> Any:
-        # Inlets resume with whoever has the same source id, so it stands for the whole description.
-        ident = hashlib.sha256(tostring(write_header(info))).hexdigest()[:16]
-        header = self._pylsl.StreamInfo(
-            info.name,
-            TYPES[info.kind],
-            info.n_channels,
-            info.sfreq,
-            FORMATS[info.dtype],
-            f"{OWN_ID}{ident}",
-        )
-        _copy(describe(info), header.desc())
-        return self._pylsl.StreamOutlet(header)
+        self._outlets = {index: publish(pylsl, replace(streams[index], name=self.names[index])) for index in order}
 
     def wait_for_reader(self, timeout: float) -> bool:
         """Whether anyone reads yet. Once someone does, they get a moment to subscribe to the rest."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from drivers.rows import blocks
 from drivers.timing.limits import longest_step
 
 _TOLERANCE = 0.02
@@ -31,9 +32,12 @@ def other_rate(stamps: np.ndarray, sfreq: float) -> float | None:
 
     Most stretches of 20 s have to disagree with the declaration, so that a short dropout does not count.
     """
-    elapsed = _elapsed(stamps, sfreq)
-    if len(elapsed) < 30 or elapsed[-1] < 30:
+    n_steps, seconds = 0, 0.0
+    for block in blocks(len(stamps)):
+        if len(elapsed := _elapsed(stamps[block.start : block.stop + 1], sfreq)):
+            n_steps, seconds = n_steps + len(elapsed), seconds + float(elapsed[-1])
+    if n_steps < 30 or seconds < 30:
         return None
-    parts = np.array_split(elapsed, min(int(elapsed[-1] // 20), len(elapsed) // 10))
-    wrong = np.mean([abs(_period(part) * sfreq - 1) > _TOLERANCE for part in parts]) > 0.5
-    return float(len(elapsed) / elapsed[-1]) if wrong else None
+    parts = (_elapsed(part, sfreq) for part in np.array_split(stamps, min(int(seconds // 20), n_steps // 10)))
+    wrong = [abs(_period(part) * sfreq - 1) > _TOLERANCE for part in parts if len(part) > 1]
+    return n_steps / seconds if 2 * sum(wrong) > len(wrong) else None

@@ -41,6 +41,11 @@ class Restamper:
     def __call__(self, driver: Driver, chunk: Chunk, now: float) -> list[Chunk]:
         info, stamps = driver.streams[chunk.stream], chunk.stamps
         gap = longest_step(info.kind, info.sfreq) if info.sfreq else 0.0
+        times = stamps.tolist()  # plain floats are several times faster for a short chunk
+        if max(times) - min(times) <= gap:
+            with self._lock:
+                shift = self._shift(driver, chunk, times[0], times[-1], now, gap)
+            return [chunk._replace(offset=chunk.offset + shift) if shift else chunk]
         leaps = (np.flatnonzero(np.abs(stamps[1:] - stamps[:-1]) > gap) + 1).tolist()
         parts = []
         for start, stop in pairwise([0, *leaps, len(stamps)]):
@@ -48,17 +53,18 @@ class Restamper:
             arrived = now - ((len(stamps) - stop) / info.sfreq if info.sfreq else 0.0)
             part = Chunk(chunk.stream, chunk.samples[start:stop], stamps[start:stop], chunk.offset)
             with self._lock:
-                parts.append(part._replace(offset=chunk.offset + self._shift(driver, part, arrived, gap)))
+                shift = self._shift(driver, part, times[start], times[stop - 1], arrived, gap)
+            parts.append(part._replace(offset=chunk.offset + shift))
         return parts
 
-    def _shift(self, driver: Driver, chunk: Chunk, arrived: float, gap: float) -> float:
+    def _shift(self, driver: Driver, chunk: Chunk, first: float, last: float, arrived: float, gap: float) -> float:
         info, key = driver.streams[chunk.stream], (id(driver), chunk.stream)
-        lead, track = float(chunk.stamps[-1]) + chunk.offset - arrived, self._tracks.get(key)
+        lead, track = last + chunk.offset - arrived, self._tracks.get(key)
         if track is None:
             track = self._tracks[key] = _Track(self._choose(lead, _FOREIGN_SECONDS), 0.0, 0.0)
             if track.shift:
                 self._tell(driver, info.name, lead, "is stamped by another clock")
-        elif info.sfreq and abs(chunk.stamps[0] - track.stamp) <= gap:
+        elif info.sfreq and abs(first - track.stamp) <= gap:
             track.adrift += lead + track.shift - track.lead
             track.strayed = math.inf if abs(track.adrift) < _ADRIFT_SECONDS else min(track.strayed, arrived)
             if arrived - track.strayed > _ADRIFT_SECONDS and not track.warned:  # not just a backlog
@@ -69,20 +75,20 @@ class Restamper:
                     "it is a replay at another speed, check its stated rate: other sources' cues will be misplaced.",
                     seconds=track.adrift,
                 )
-        elif self._has_leapt(track, lead + track.shift, chunk, sampled=info.sfreq > 0):
+        elif self._has_leapt(track, lead + track.shift, first, sampled=info.sfreq > 0):
             track.shift, track.adrift = self._choose(lead, _LEAP_SECONDS), 0.0
             self._tell(driver, info.name, lead, "has leapt to another time")
-        track.stamp, track.lead = float(chunk.stamps[-1]), lead + track.shift
+        track.stamp, track.lead = last, lead + track.shift
         return track.shift
 
-    def _has_leapt(self, track: _Track, lead: float, chunk: Chunk, *, sampled: bool) -> bool:
+    def _has_leapt(self, track: _Track, lead: float, first: float, *, sampled: bool) -> bool:
         if min(abs(lead), abs(lead - track.lead)) > _HUGE_SECONDS:
             return True
         if any(abs(other.adrift) > _LEAP_SECONDS / 2 for other in self._tracks.values()):
             return False  # arrival says nothing about a replay's time
         if sampled:
             return min(abs(lead), abs(lead - track.lead)) > _LEAP_SECONDS
-        restarted = track.shift != 0 and chunk.stamps[0] < track.stamp and lead < -_LEAP_SECONDS
+        restarted = track.shift != 0 and first < track.stamp and lead < -_LEAP_SECONDS
         return restarted or lead < -_FOREIGN_SECONDS
 
     def _choose(self, lead: float, reach: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.recording import Stream
+from drivers.rows import steps_back
 from drivers.timing.limits import longest_step
 
 _APART = 120.0  # seconds put between segments, which no trial reaches across
@@ -15,7 +16,7 @@ def _resets(stream: Stream) -> np.ndarray:
     """The first sample after each step back. Markers may be a little out of order without a reset."""
     info = stream.info
     back = longest_step(info.kind, info.sfreq) if info.sfreq else 3.0
-    return np.flatnonzero(np.diff(stream.stamps) < -back) + 1
+    return steps_back(stream.stamps, back)
 
 
 def unfold(streams: list[Stream], notes: list[str]) -> list[Stream]:

@@ -28,10 +28,13 @@ class Smoother:
 
     def __call__(self, stamps: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
         """The next ``stamps`` (n_samples,), smoothed. Their share ``offsets``, a clock's correction, is not."""
-        own = np.asarray(stamps, np.float64) if offsets is None else stamps - offsets
-        smoothed = own.copy()
-        _smooth(smoothed, *self._arguments)
-        return stamps + (smoothed - own)
+        times = np.array(stamps, np.float64)
+        _smooth(times, np.zeros(len(times)) if offsets is None else offsets, False, *self._arguments)
+        return times
+
+    def shift(self, stamps: np.ndarray, offsets: np.ndarray) -> None:
+        """The same in place, for a sender's ``stamps`` to which the ``offsets`` are still to be added."""
+        _smooth(stamps, offsets, True, *self._arguments)
 
 
 @njit(cache=True, nogil=True)
@@ -53,10 +56,14 @@ def _refit(state: np.ndarray, nominal: float, tolerance: float) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _smooth(stamps: np.ndarray, state: np.ndarray, nominal: float, block: int, gap: float) -> None:
+def _smooth(
+    stamps: np.ndarray, offsets: np.ndarray, adds: bool, state: np.ndarray, nominal: float, block: int, gap: float
+) -> None:
     tolerance = max(0.02, nominal / 2)
     for i in range(len(stamps)):
-        stamp, period = stamps[i], state[_PERIOD]
+        if adds:  # and taken off again, so that it is rounded as in a recording
+            stamps[i] += offsets[i]
+        stamp, period = stamps[i] - offsets[i], state[_PERIOD]
         step = stamp - state[_STAMP]
         state[_STAMP] = stamp
         # Stamps that were squeezed together in a burst have earned the hole that follows it.
@@ -81,7 +88,9 @@ def _smooth(stamps: np.ndarray, state: np.ndarray, nominal: float, block: int, g
             state[_LEAST], state[_AGE] = stamp - state[_LINE], 0
         state[_FILL] += 1
         if state[_UNEVEN] > 0:
-            stamps[i] = min(max(min(state[_LINE], stamp + tolerance), state[_OUT]), state[_OUT] + 0.9 * gap)
-        state[_OUT] = stamps[i]
+            state[_OUT] = min(max(min(state[_LINE], stamp + tolerance), state[_OUT]), state[_OUT] + 0.9 * gap)
+            stamps[i] += state[_OUT] - stamp
+        else:
+            state[_OUT] = stamp
         if state[_FILL] == block:
             _refit(state, nominal, tolerance)

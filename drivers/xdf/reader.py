@@ -5,11 +5,10 @@ offset that was in force when it arrived, so a replay repeats the session bit fo
 """
 
 import json
-import mmap
 import struct
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -17,81 +16,57 @@ from drivers.convert import Converter
 from drivers.errors import SourceError
 from drivers.metadata import parse_xml
 from drivers.recording import Recording, Stream
-from drivers.stream import StreamInfo
-from drivers.xdf.chunks import walk
-from drivers.xdf.layout import LOG, VERSION, VERSION_TAG, Tag, row_dtype, unpack_length
+from drivers.rows import stored_rows
+from drivers.xdf.chunks import read_span, walk
+from drivers.xdf.index import PIECE_BYTES, StreamIndex
+from drivers.xdf.layout import DECISIONS, LOG, VERSION, VERSION_TAG, Tag
 
 
-@dataclass
-class _Parts:
-    converter: Converter
-    offset: float = 0.0
-    samples: list[np.ndarray] = field(default_factory=list)
-    stamps: list[np.ndarray] = field(default_factory=list)
-    offsets: list[float] = field(default_factory=list)
-
-    def join(self) -> Stream:
-        info = self.converter.info
-        samples = np.concatenate([np.empty((0, info.n_channels), info.dtype), *self.samples])
-        offsets = np.repeat(self.offsets, list(map(len, self.stamps))) if info.sfreq and any(self.offsets) else None
-        return Stream(info, *self.converter(samples, np.concatenate([np.empty(0), *self.stamps])), offsets)
-
-
-def _decode(info: StreamInfo, body: bytes) -> tuple[np.ndarray, np.ndarray]:
-    count, at = unpack_length(body, 4)
-    if info.dtype != "object":
-        rows = np.frombuffer(body, row_dtype(info), offset=at)
-        if len(rows) != count or (rows["stamp_bytes"] != 8).any():
-            raise ValueError("not our sample layout")
-        return rows["values"], rows["stamp"]
-    texts, stamps = [], []
-    for _ in range(count):
-        stamps.append(struct.unpack_from("<xd", body, at)[0])
-        at += 9
-        for _ in range(info.n_channels):
-            size, at = unpack_length(body, at)
-            texts.append(body[at : at + size].decode("utf-8", "replace"))
-            at += size
-    if at != len(body):
-        raise ValueError("text runs past its chunk")
-    return np.array(texts, dtype=object).reshape(count, info.n_channels), np.array(stamps)
-
-
-def own_version(path: Path, data: mmap.mmap) -> int | None:
+def own_version(path: Path, file: BinaryIO) -> int | None:
     """The version of our format that an XDF file is in, or None if another program wrote it."""
-    first = next(walk(data, []), None)
+    first = next(walk(file, []), None)
     if first is None or first.tag != Tag.FILE_HEADER:
         return None
-    text = parse_xml(data[first.body : first.end]).findtext(VERSION_TAG)
+    text = parse_xml(read_span(file, first.body, first.end)).findtext(VERSION_TAG)
     if text is not None and text != str(VERSION):
         raise SourceError(
-            f"'{path}' is in recording format {text}; this release reads format {VERSION}. Upgrade hybrid-bci."
+            f"'{path}' is in recording format {text[:20]}; this release reads format {VERSION}. Upgrade hybrid-bci."
         )
     return None if text is None else VERSION
 
 
-def read_own(path: Path, data: mmap.mmap) -> Recording:
+def _stream(convert: Converter, index: StreamIndex, lazy: bool) -> Stream:
+    info, stamps = convert.info, np.frombuffer(index.stamps)
+    count, has_offsets = len(stamps), bool(info.sfreq) and index.has_offsets
+    if not (lazy and (info.dtype != "object" or (info.name, info.kind) == (DECISIONS, "aux"))):
+        return Stream(info, *convert(index.samples(0, count), stamps), index.offsets(0, count) if has_offsets else None)
+    n_ahead = min(PIECE_BYTES // (8 * info.n_channels), 2048)
+    samples = stored_rows(
+        count, lambda start, stop: convert(index.samples(start, stop), stamps[start:stop])[0], n_ahead
+    )
+    return Stream(info, samples, stamps, stored_rows(count, index.offsets) if has_offsets else None)
+
+
+def read_own(path: Path, file: BinaryIO, *, lazy: bool) -> Recording:
+    """If ``lazy``, the samples and the decisions stay in the file, as ``StoredRows``."""
     notes: list[str] = []
-    streams: dict[bytes, _Parts] = {}
+    streams: dict[bytes, tuple[Converter, StreamIndex]] = {}
     damaged = 0
-    for chunk in walk(data, notes):
-        body = data[chunk.body : chunk.end]
+    for chunk in walk(file, notes):
+        ident = read_span(file, chunk.body, chunk.body + 4)
         try:
-            if chunk.tag == Tag.STREAM_HEADER:
-                streams.setdefault(body[:4], _Parts(Converter.from_header(parse_xml(body[4:]))))
+            if chunk.tag == Tag.STREAM_HEADER and ident not in streams:
+                convert = Converter.from_header(parse_xml(read_span(file, chunk.body + 4, chunk.end)))
+                streams[ident] = convert, StreamIndex(path, convert.info)
             elif chunk.tag == Tag.CLOCK_OFFSET:
-                streams[body[:4]].offset = struct.unpack("<4x8xd", body)[0]
+                streams[ident][1].offset = struct.unpack("<4x8xd", read_span(file, chunk.body, chunk.end))[0]
             elif chunk.tag == Tag.SAMPLES:
-                parts = streams[body[:4]]
-                samples, stamps = _decode(parts.converter.info, body)
-                parts.samples.append(samples)
-                parts.stamps.append(stamps + parts.offset)
-                parts.offsets.append(parts.offset)
+                streams[ident][1].add(file, chunk)
         except (KeyError, ValueError, struct.error):
             damaged += 1
     if damaged:
         notes.append(f"{damaged} damaged chunks were left out.")
-    joined = [parts.join() for parts in streams.values()]
+    joined = [_stream(convert, index, lazy) for convert, index in streams.values()]
     if joined and joined[-1].info.name == LOG:
         _take_from_log(joined, notes)
     return Recording(path, joined, notes, VERSION)

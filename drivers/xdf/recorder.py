@@ -1,12 +1,12 @@
-"""The thread that moves samples from the rings to the disk."""
+"""The threads that move samples from the rings to the disk."""
 
 import json
 import threading
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,56 +14,81 @@ from drivers.acquisition import Acquisition
 from drivers.base import text_samples
 from drivers.errors import SourceError
 from drivers.stream import text_stream
+from drivers.xdf.disk import DiskWatch
 from drivers.xdf.layout import DECISIONS, LOG
 from drivers.xdf.writer import XdfWriter
 
 _FLUSH_SECONDS = 0.25
-_FLUSHES_PER_SYNC = 4
+_FLUSHES_PER_MARK = 4
+_SYNC_SECONDS = 1.0
 
-_Entry = tuple[float, Callable[[], str]]  # made into text on the recorder's thread
+
+class Entry(Protocol):
+    """It is made into text on the recorder's thread."""
+
+    @property
+    def time(self) -> float: ...
+
+    def to_json(self) -> str: ...
+
+
+class _Event(NamedTuple):
+    time: float
+    details: dict[str, Any]
+
+    def to_json(self) -> str:
+        return json.dumps(self.details, default=str)
 
 
 class Recorder:
-    """Records every stream of an acquisition, then two of its own: decisions and a log, both as JSON."""
+    """Records every stream of an acquisition, then two of its own: decisions and a log, both as JSON.
+
+    One thread writes and another waits for the disk, so that a slow disk keeps nothing from the operating system.
+    """
 
     def __init__(self, path: Path, acquisition: Acquisition) -> None:
-        self.path = path
+        self.path, self.disk = path, DiskWatch(path)
         self._readers = [ring.reader(0) for ring in acquisition.rings]
         self._breaks, self._n_breaks = acquisition.breaks, [0] * len(acquisition.rings)
-        self._writer = XdfWriter(path)
-        for info in (*acquisition.streams, text_stream(DECISIONS, "aux"), text_stream(LOG, "aux")):
-            self._writer.add_stream(info)
-        self._writer.flush()
-        self._decisions: deque[list[_Entry]] = deque()
-        self._log: deque[list[_Entry]] = deque()
+        self._decisions: deque[Sequence[Entry]] = deque()
+        self._log: deque[Sequence[Entry]] = deque()
         self._lock = threading.Lock()
         self._stop = threading.Event()
         self._failure: Exception | None = None
-        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
-        self._thread.start()
+        self._writer = XdfWriter(path)
+        with self._attempt("write"):
+            for info in (*acquisition.streams, text_stream(DECISIONS, "aux"), text_stream(LOG, "aux")):
+                self._writer.add_stream(info)
+            self._writer.flush()
+        if self._failure:
+            self._finish()
+            path.unlink()  # it holds nothing, and would stand in the way of the next try
+            self.check()
+        self._syncing = threading.Thread(target=self._keep_syncing, name="recorder-sync", daemon=True)
+        self._writing = threading.Thread(target=self._keep_writing, name="recorder", daemon=True)
+        self._syncing.start()
+        self._writing.start()
 
     @property
     def n_lost(self) -> int:
         """Samples overwritten in a ring before the disk took them."""
         return sum(reader.n_lost for reader in self._readers)
 
-    def add_decisions(self, entries: list[_Entry]) -> None:
+    def add_decisions(self, entries: Sequence[Entry]) -> None:
         """Queue decisions that go to the file together or not at all. Never waits for the disk."""
         self._decisions.append(entries)
 
     def log(self, time: float, event: str, **details: Any) -> None:
-        self._log.append([(time, lambda: json.dumps({"event": event, **details}, default=str))])
+        self._log.append([_Event(time, {"event": event, **details})])
 
-    def flush(self, *, sync: bool = False) -> None:
+    def flush(self, *, mark: bool = False) -> None:
         """Write everything so far."""
-        with self._lock:
+        with self._lock, self._attempt("write"):
             if self._failure is None:
-                try:
-                    self._write()
-                    if sync:
-                        self._writer.sync()
-                except Exception as error:
-                    self._failure = error
+                self._write()
+                if mark:
+                    self._writer.mark()
+                self._writer.flush()
 
     def check(self) -> None:
         """Raise, in the caller's thread, the error that ended the recording."""
@@ -73,19 +98,22 @@ class Recorder:
                 "Free some space or record to another disk."
             ) from self._failure
 
-    def close(self) -> None:
+    def close(self, tell: Callable[[str, str], None] = lambda event, message: None) -> None:
+        """While the disk keeps it waiting, ``tell`` gets the alarms."""
         self._stop.set()
-        self._thread.join()
-        self.flush()
-        if self._failure is None:
-            try:
-                self._writer.close()
-            except OSError as error:
-                self._failure = error
-        else:
-            with suppress(OSError):
-                self._writer.close(footers=False)
+        while self._writing.is_alive():
+            self._writing.join(_FLUSH_SECONDS)
+            if alarm := self.disk.alarm():
+                tell(*alarm)
         self.check()
+
+    @contextmanager
+    def _attempt(self, work: str) -> Iterator[None]:
+        try:
+            with self.disk.doing(work):
+                yield
+        except Exception as error:
+            self._failure = self._failure or error
 
     def _write(self) -> None:
         # Decisions are counted first and written last, so the file never holds one without its inputs.
@@ -102,15 +130,27 @@ class Recorder:
                 self._writer.append(index, block.samples, block.stamps, block.offsets)
         self._write_texts(len(self._readers) + 1, self._log, len(self._log))
         self._write_texts(len(self._readers), self._decisions, n_batches)
-        self._writer.flush()
 
-    def _write_texts(self, index: int, queue: deque[list[_Entry]], n_batches: int) -> None:
-        entries = [entry for _ in range(n_batches) for entry in queue.popleft()]
-        stamps = np.array([time for time, _ in entries])
-        self._writer.append(index, text_samples([text() for _, text in entries]), stamps, np.zeros_like(stamps))
+    def _write_texts(self, index: int, queue: deque[Sequence[Entry]], n_batches: int) -> None:
+        if entries := [entry for _ in range(n_batches) for entry in queue.popleft()]:
+            texts, stamps = [entry.to_json() for entry in entries], np.array([entry.time for entry in entries])
+            self._writer.append(index, text_samples(texts), stamps, np.zeros_like(stamps))
 
-    def _run(self) -> None:
+    def _keep_writing(self) -> None:
         flushes = 0
         while not self._stop.wait(_FLUSH_SECONDS):
             flushes += 1
-            self.flush(sync=flushes % _FLUSHES_PER_SYNC == 0)
+            self.flush(mark=flushes % _FLUSHES_PER_MARK == 0)
+        self.flush(mark=True)
+        self._syncing.join()
+        self._finish()
+
+    def _keep_syncing(self) -> None:
+        while not self._stop.wait(_SYNC_SECONDS):
+            with self._attempt("sync"):
+                self._writer.sync()
+                self.disk.measure_room(self._writer.n_bytes)
+
+    def _finish(self) -> None:
+        with self._lock, self._attempt("sync"):
+            self._writer.close(footers=self._failure is None)

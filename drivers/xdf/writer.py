@@ -4,10 +4,10 @@ import json
 import os
 import struct
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -18,11 +18,13 @@ from drivers.base import text_samples
 from drivers.errors import SourceError
 from drivers.metadata import add_text, write_header
 from drivers.recording import Stream
+from drivers.rows import blocks
 from drivers.stream import StreamInfo, text_stream
 from drivers.xdf.layout import BOUNDARY, DECISIONS, LOG, MAGIC, VERSION, VERSION_TAG, Tag, pack_length, row_dtype
 
 _OFFSET_EVERY = 5.0  # seconds, as LabRecorder does
 _CHUNK = 4096  # samples
+_MOST_PENDING = 1 << 20  # bytes
 
 
 @dataclass
@@ -74,11 +76,12 @@ class XdfWriter:
         check_new(path)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("xb")
+            self._file = path.open("xb", buffering=0)
         except OSError as error:
             raise SourceError(f"Cannot create '{path}': {error.strerror}. Choose another place.") from None
         self._streams: list[_Progress] = []
-        self._file.write(MAGIC)
+        self._pending, self._n_pending = [MAGIC], 0
+        self.n_bytes = 0  # in the file
         now = datetime.now().astimezone().isoformat(timespec="seconds")
         self._chunk(Tag.FILE_HEADER, _fields(version="1.0", datetime=now, **{VERSION_TAG: VERSION}))
 
@@ -111,37 +114,63 @@ class XdfWriter:
         stream.last = float(stamps[-1])
 
     def flush(self) -> None:
-        """Hand everything to the operating system, where it survives the death of this process."""
-        self._file.flush()
+        """Hand everything to the operating system, where it survives the death of this process.
+
+        A disk that takes only a part is left with whole chunks, since other readers would misread a cut one.
+        """
+        chunks, self._pending, self._n_pending = self._pending, [], 0
+        content, done = memoryview(b"".join(chunks)), 0
+        try:
+            while done < len(content):
+                done += self._file.write(content[done:])
+        except OSError:
+            done = max(end for end in accumulate(map(len, chunks), initial=0) if end <= done)
+            with suppress(OSError):
+                self._file.truncate(self._file.seek(self.n_bytes + done))
+            raise
+        finally:
+            self.n_bytes += done
+
+    def mark(self) -> None:
+        """Mark a place where readers can resume after damage."""
+        self._chunk(Tag.BOUNDARY, BOUNDARY)
 
     def sync(self) -> None:
-        """Mark a place where readers can resume after damage, and push everything to the disk."""
-        self._chunk(Tag.BOUNDARY, BOUNDARY)
-        self._file.flush()
+        """Push what has been flushed to the disk. Another thread may go on writing meanwhile."""
         os.fsync(self._file.fileno())
 
     def close(self, *, footers: bool = True) -> None:
         with self._file:
-            if footers:
-                for ident, s in enumerate(self._streams, 1):
-                    footer = _fields(first_timestamp=s.first, last_timestamp=s.last, sample_count=s.count)
-                    self._chunk(Tag.STREAM_FOOTER, struct.pack("<I", ident), footer)
-                self.sync()
+            for ident, s in enumerate(self._streams if footers else (), 1):
+                footer = _fields(first_timestamp=s.first, last_timestamp=s.last, sample_count=s.count)
+                self._chunk(Tag.STREAM_FOOTER, struct.pack("<I", ident), footer)
+            self.flush()
+            self.sync()
 
     def _chunk(self, tag: Tag, *parts: bytes) -> None:
-        self._file.write(b"".join((pack_length(2 + sum(map(len, parts))), struct.pack("<H", tag), *parts)))
+        self._pending.append(b"".join((pack_length(2 + sum(map(len, parts))), struct.pack("<H", tag), *parts)))
+        self._n_pending += len(self._pending[-1])
+        if self._n_pending > _MOST_PENDING:
+            self.flush()
 
 
 def write_recording(path: Path, streams: Sequence[Stream], events: Sequence[dict[str, Any]]) -> None:
-    """Write whole streams, with their breaks and the other ``events`` in a log."""
+    """Write whole streams, with their breaks and the other ``events`` in a log. It appears whole or not at all."""
     log = [*events, *({"event": "break", "stream": at, "start": i} for at, s in enumerate(streams) for i in s.breaks)]
     start = min((stream.stamps[0] for stream in streams if len(stream.stamps)), default=0.0)
     own = [
         Stream(text_stream(name, "aux"), text_samples([*map(json.dumps, entries)]), np.full(len(entries), start))
         for name, entries in ((DECISIONS, []), (LOG, log))
     ]
-    with closing(XdfWriter(path)) as writer:
-        for stream in (*streams, *own):
-            index = writer.add_stream(stream.info)
-            for part in (slice(at, at + _CHUNK) for at in range(0, len(stream.stamps), _CHUNK)):
-                writer.append(index, stream.samples[part], stream.stamps[part], np.zeros(len(stream.stamps[part])))
+    draft = path.with_name(f".{path.stem}.{os.getpid()}.part.xdf")
+    try:
+        with closing(XdfWriter(draft)) as writer:
+            for stream in (*streams, *own):
+                index = writer.add_stream(stream.info)
+                for part in blocks(len(stream.stamps), _CHUNK):
+                    writer.append(index, stream.samples[part], stream.stamps[part], np.zeros(part.stop - part.start))
+                    writer.mark()
+        check_new(path)
+        draft.rename(path)
+    finally:
+        draft.unlink(missing_ok=True)
