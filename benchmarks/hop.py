@@ -1,7 +1,6 @@
 """One engine hop beside the same decoder built from the usual libraries, and how long training takes.
 
 64 channels at 512 Hz and a 32-sample hop, classifier included. The two take turns on the same samples, on one thread.
-Exits with 1 if a ratio is under its target.
 """
 
 import time
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from common import machine
+from common import Target, run_targets
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from scipy.signal import butter, sosfilt
@@ -77,14 +76,14 @@ def usual_hop(recording: Recording) -> Hop:
     windows = np.ones((len(bank), 1, N_CHANNELS, WINDOW))
     slot = 0
 
-    def hop(samples: np.ndarray, stamps: np.ndarray) -> object:
+    def step(samples: np.ndarray, stamps: np.ndarray) -> object:
         nonlocal slot  # a variance ignores order, so the window is a ring and is never shifted
         for band, sos in enumerate(bank):
             windows[band, 0, :, slot : slot + HOP], states[band] = sosfilt(sos, samples.T, zi=states[band])
         slot = (slot + HOP) % WINDOW
         return lda.predict_proba(np.hstack([csp.transform(w) for csp, w in zip(csps, windows, strict=True)]))
 
-    return hop
+    return step
 
 
 def riemann_hop(recording: Recording, model: Model) -> Hop:
@@ -99,7 +98,7 @@ def riemann_hop(recording: Recording, model: Model) -> Hop:
     maps = [TangentSpace().fit(covariances.transform(windows[band, :, view])) for band, view in spaces]
     classifier, slot = LogisticRegression().fit(np.eye(2, front.n_features), [0, 1]), 0
 
-    def hop(samples: np.ndarray, stamps: np.ndarray) -> object:
+    def step(samples: np.ndarray, stamps: np.ndarray) -> object:
         nonlocal slot
         components = front.filters @ samples[:, picks].T
         for band, sos in enumerate(front.sos):
@@ -108,41 +107,43 @@ def riemann_hop(recording: Recording, model: Model) -> Hop:
         parts = (covariances.transform(windows[band, :, view]) for band, view in spaces)
         return classifier.predict_proba(np.hstack([own.transform(part) for own, part in zip(maps, parts, strict=True)]))
 
-    return hop
+    return step
 
 
-def race(recording: Recording, hops: dict[str, Hop], target: float) -> bool:
+def race(recording: Recording, hops: dict[str, Hop]) -> float:
     eeg = recording.streams[0]
     chunks = [(eeg.samples[at : at + HOP], eeg.stamps[at : at + HOP]) for at in range(0, len(eeg.stamps), HOP)]
     seconds: dict[str, list[float]] = {name: [] for name in hops}
     size = len(chunks) // N_ROUNDS
     for at in range(0, len(chunks), size):
-        for name, hop in hops.items():
+        for name, step in hops.items():
             start = time.perf_counter()
             for chunk in chunks[at : at + size]:
-                hop(*chunk)
+                step(*chunk)
             seconds[name].append((time.perf_counter() - start) / size)
     ours, usual = map(np.array, seconds.values())
     ratios = usual / ours
     for name, values in seconds.items():
         print(f"{name:34}{np.median(values) * 1e6:8.1f} µs per hop")
-    print(f"ratio {np.median(ratios):.1f} (rounds {ratios.min():.1f} to {ratios.max():.1f}; target {target})")
-    return bool(np.median(ratios) >= target)
+    print(f"ratio {np.median(ratios):.1f} (rounds {ratios.min():.1f} to {ratios.max():.1f})")
+    return float(np.median(ratios))
 
 
-def main() -> int:
+def hop(folder: Path) -> list[Target]:
     mne.set_log_level("error")
-    print(machine())
     recording = make_recording()
     with threadpool_limits(1):
         ours = our_hop(recording, fit(recording, SETTINGS))
-        is_fast = race(recording, {"csp": ours, "SciPy + MNE + scikit-learn": usual_hop(recording)}, 25)
+        ratio = race(recording, {"csp": ours, "SciPy + MNE + scikit-learn": usual_hop(recording)})
         fit(recording, Settings())  # compiles
         start, model = time.perf_counter(), fit(recording, Settings())
         print(f"Training auto on {N_TRIALS} trials takes {time.perf_counter() - start:.1f} s")
         hops = {"auto": our_hop(recording, model), "SciPy + pyRiemann + scikit-learn": riemann_hop(recording, model)}
-        return int(not (race(recording, hops, 5) and is_fast))
+        return [
+            Target("The baseline's hop over ours, csp", ratio, least=40),
+            Target("pyRiemann's hop over ours, auto", race(recording, hops), least=5),
+        ]
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    run_targets([hop])
