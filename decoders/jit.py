@@ -20,4 +20,4 @@ def kernel(function: Callable[..., Any]) -> Any:
     A kernel that another calls with a literal integer is compiled anew for it, hence ``np.int64(0)`` in places.
     """
     function.__qualname__ += f"_{_SHARED:08x}"
-    return njit(cache=True, nogil=True, no_cfunc_wrapper=True)(function)
+    return njit(cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=False)(function)

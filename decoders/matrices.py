@@ -3,6 +3,8 @@
 Arrays are padded with zeros to a multiple of four. Symmetric matrices are decomposed four at a time: (size, size, 4).
 """
 
+from typing import Any
+
 import numpy as np
 
 from decoders.jit import kernel
@@ -95,6 +97,14 @@ def _basis(matrix: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) ->
 
 
 @kernel
+def _rotate(vectors: np.ndarray, i: int, n: int, sine: Any, cosine: Any) -> None:
+    for j in range(n):
+        upper, lower = load(vectors, (i, j)), load(vectors, (i + 1, j))
+        store(vectors, (i, j), cosine * upper - sine * lower)
+        store(vectors, (i + 1, j), sine * upper + cosine * lower)
+
+
+@kernel
 def _sweep(first: int, n: int, vectors: np.ndarray, work: np.ndarray) -> bool:
     """One step of the QL iteration with Wilkinson's shift, unless eigenvalue ``first`` is found in all four.
 
@@ -111,6 +121,7 @@ def _sweep(first: int, n: int, vectors: np.ndarray, work: np.ndarray) -> bool:
     lean = (load(work, (_DIAGONAL, first + 1)) - top) / (2 * edge)
     bulge = bottom - top + edge / (lean + with_sign(root(lean * lean + 1), lean))
     sine, cosine, moved = quad(1.0), quad(1.0), quad(0.0)
+    is_behind, due_sine, due_cosine = False, sine, cosine
     for i in range(n - 2, first - 1, -1):
         is_in = last > i
         if not any_of(is_in):
@@ -125,10 +136,11 @@ def _sweep(first: int, n: int, vectors: np.ndarray, work: np.ndarray) -> bool:
         moved, bulge = s * turned, where(is_in, c * turned - along, bulge)
         store(work, (_DIAGONAL, i + 1), value + moved)
         store(work, (_BESIDE, i + 1), where(is_in, where(last > i + 1, radius, 0.0), load(work, (_BESIDE, i + 1))))
-        for j in range(n):
-            upper, lower = load(vectors, (i, j)), load(vectors, (i + 1, j))
-            store(vectors, (i, j), c * upper - s * lower)
-            store(vectors, (i + 1, j), s * upper + c * lower)
+        # The vectors follow one rotation behind, so the processor has work while it waits for the root above.
+        if is_behind:
+            _rotate(vectors, i + 1, n, due_sine, due_cosine)
+        is_behind, due_sine, due_cosine = True, s, c
+    _rotate(vectors, first, n, due_sine, due_cosine)
     store(work, (_DIAGONAL, first), top - moved)
     store(work, (_BESIDE, first), where(last > first, bulge, edge))
     return True
