@@ -6,6 +6,8 @@ stamps pass unchanged, and so does a jump, which the engine has to see. The resu
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -37,7 +39,14 @@ class Smoother:
         _smooth(stamps, offsets, True, *self._arguments)
 
 
-@njit(cache=True, nogil=True)
+def _kernel(function: Callable[..., Any]) -> Any:
+    try:
+        return njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # neither the install nor the user's home can hold a cache
+        return njit(nogil=True)(function)
+
+
+@_kernel
 def _refit(state: np.ndarray, nominal: float, tolerance: float) -> None:
     """Move the line towards the earliest stamp of the block that has just ended."""
     error, n = state[_LEAST], min(state[_N_BLOCKS] + 1, _MEMORY)
@@ -55,7 +64,7 @@ def _refit(state: np.ndarray, nominal: float, tolerance: float) -> None:
     state[_UNEVEN] = max(state[_UNEVEN] - 1, 0)
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def _smooth(
     stamps: np.ndarray, offsets: np.ndarray, adds: bool, state: np.ndarray, nominal: float, block: int, gap: float
 ) -> None:
