@@ -5,6 +5,7 @@ There is one function per command. Each returns the object that the command's ``
 analyses on plain arrays; other submodules are internal.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -54,6 +55,13 @@ __all__ = [
     "to_raw",
     "train",
 ]
+
+if sys.platform == "win32":
+    import tempfile
+
+    # There, tempfile takes a folder's refusal for a name in use, and would try two thousand million others.
+    # numba asks it whether the install can hold a cache, and so would hang under Program Files.
+    tempfile.TMP_MAX = min(tempfile.TMP_MAX, 100)
 
 _HOMES = {
     "Decision": "decision",

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bci.analysis.options import ANALYSES, STEPS
-from bci.cli.values import factors, number, window
+from bci.cli.values import Files, factors, number, window
 
 _DURATIONS = {
     "glm": "to the next marker, or 5",
@@ -58,7 +58,9 @@ def add_analyses(analyze: argparse.ArgumentParser, add_inputs: Callable[[argpars
             _options(name),
         )
         add = parser.add_argument
-        add("files", nargs="+", metavar="FILE", help="recordings or folders of them; a person is a folder")
+        add(
+            "files", nargs="+", action=Files, metavar="FILE", help="recordings or folders of them; a person is a folder"
+        )
         add("--json", action="store_true", help="print the result as one JSON object")
         add("--report", metavar="F.html", help="write a page with the figures, and the tables beside it")
         add("--tables", metavar="DIR", help="write the tables, as CSV, to this folder")

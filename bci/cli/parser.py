@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from bci._version import __version__
 from bci.cli.analyses import add_analyses
-from bci.cli.values import factors, number, window
+from bci.cli.values import Files, factors, number, window
 from bci.errors import InputError
 from bci.presets import PARADIGMS
 
@@ -46,7 +46,13 @@ def _inputs(command: argparse.ArgumentParser) -> None:
 
 def _trials(command: argparse.ArgumentParser, *, or_session: bool = False, or_prior: bool = False) -> None:
     add = command.add_argument
-    add("files", nargs="+", metavar="FILE", help="recordings of one person" + "; or a session file" * or_session)
+    add(
+        "files",
+        nargs="+",
+        action=Files,
+        metavar="FILE",
+        help="recordings of one person" + "; or a session file" * or_session,
+    )
     add("--classes", required=not (or_session or or_prior), metavar="MARKER=CLASS,...", help="such as T1=left,T2=right")
     add("--window", type=window, metavar="START:END", help="EEG window in seconds after the marker (0.5:3.5)")
     add("--fnirs-window", type=window, metavar="START:END", help="likewise for fNIRS (4:10)")
@@ -218,7 +224,7 @@ def make_parser() -> argparse.ArgumentParser:
     _choice(decode)
 
     align = command("align", "put recordings of separate devices on one clock, from the triggers they share")
-    align.add_argument("files", nargs="+", metavar="FILE", help="the first one's clock is kept")
+    align.add_argument("files", nargs="+", action=Files, metavar="FILE", help="the first one's clock is kept")
     align.add_argument("-o", "--output", metavar="F.xdf", help="merge them into this new recording")
 
     export = command("export", "write a recording as SNIRF, EDF or FIF, or add it to a BIDS dataset")
