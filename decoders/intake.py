@@ -121,7 +121,7 @@ def next_hop(
     if fill < hop:
         counters[_FILL], counters[_HOP_FLAGS] = fill, flags
         return -1, 0, 0
-    multiply(pending, weights, projected)
+    multiply(pending, weights, projected, np.bool_(False))
     for t in range(hop):
         for first in range(0, components.shape[1], n_projected):
             for k in range(n_projected):

@@ -17,7 +17,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     numba looks at a kernel's own file only, so after an update in place it would keep old flags and filters.
     It names the cache after the function, which is why the checksum goes there.
-    A kernel that another calls with a literal integer is compiled anew for it, hence ``np.int64(0)`` in places.
+    A kernel cannot allocate: numba's reference counting is off, which makes it faster to compile and to run.
+    A kernel that another calls with a literal is compiled anew for it, hence ``np.int64(0)`` and ``np.bool_(True)``.
     """
     function.__qualname__ += f"_{_SHARED:08x}"
     return njit(cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=False)(function)

@@ -8,31 +8,32 @@ from typing import Any
 import numpy as np
 
 from decoders.jit import kernel
-from decoders.quads import any_of, load, quad, root, store, where, with_sign
+from decoders.quads import any_of, load, quad, repeat, root, store, where, with_sign
 
 _MOST_SWEEPS = 60
 _DIAGONAL, _BESIDE, _PUSH, _SIZES = range(4)  # the rows of `work`
 
 
 @kernel
-def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
-    """out = left.T @ right, with each sum taken four terms at a time."""
-    for i in range(0, out.shape[0], 2):
-        for j in range(0, out.shape[1], 4):
-            upper = lower = quad(0.0)
+def _four_terms(left: np.ndarray, t: int, i: int, rows: Any) -> Any:
+    first = repeat(left, (t, i)) * rows[0] + repeat(left, (t + 1, i)) * rows[1]
+    return first + (repeat(left, (t + 2, i)) * rows[2] + repeat(left, (t + 3, i)) * rows[3])
+
+
+@kernel
+def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray, is_upper: bool) -> None:
+    """out = left.T @ right, with each sum taken four terms at a time. ``is_upper``: only that triangle is needed."""
+    for i in range(0, out.shape[0], 4):
+        for j in range(i if is_upper else 0, out.shape[1], 4):
+            a = b = c = d = quad(0.0)
             for t in range(0, len(left), 4):
-                r0, r1, r2, r3 = (
-                    load(right, (t, j)),
-                    load(right, (t + 1, j)),
-                    load(right, (t + 2, j)),
-                    load(right, (t + 3, j)),
-                )
-                a0, a1, a2, a3 = left[t, i], left[t + 1, i], left[t + 2, i], left[t + 3, i]
-                b0, b1, b2, b3 = left[t, i + 1], left[t + 1, i + 1], left[t + 2, i + 1], left[t + 3, i + 1]
-                upper = upper + ((a0 * r0 + a1 * r1) + (a2 * r2 + a3 * r3))
-                lower = lower + ((b0 * r0 + b1 * r1) + (b2 * r2 + b3 * r3))
-            store(out, (i, j), upper)
-            store(out, (i + 1, j), lower)
+                rows = load(right, (t, j)), load(right, (t + 1, j)), load(right, (t + 2, j)), load(right, (t + 3, j))
+                a, b = a + _four_terms(left, t, i, rows), b + _four_terms(left, t, i + 1, rows)
+                c, d = c + _four_terms(left, t, i + 2, rows), d + _four_terms(left, t, i + 3, rows)
+            store(out, (i, j), a)
+            store(out, (i + 1, j), b)
+            store(out, (i + 2, j), c)
+            store(out, (i + 3, j), d)
 
 
 @kernel
@@ -97,15 +98,15 @@ def _basis(matrix: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) ->
 
 
 @kernel
-def _rotate(vectors: np.ndarray, i: int, n: int, sine: Any, cosine: Any) -> None:
-    for j in range(n):
+def _rotate(vectors: np.ndarray, i: int, width: int, sine: Any, cosine: Any) -> None:
+    for j in range(width):
         upper, lower = load(vectors, (i, j)), load(vectors, (i + 1, j))
         store(vectors, (i, j), cosine * upper - sine * lower)
         store(vectors, (i + 1, j), sine * upper + cosine * lower)
 
 
 @kernel
-def _sweep(first: int, n: int, vectors: np.ndarray, work: np.ndarray) -> bool:
+def _sweep(first: int, n: int, vectors: np.ndarray, width: int, work: np.ndarray) -> bool:
     """One step of the QL iteration with Wilkinson's shift, unless eigenvalue ``first`` is found in all four.
 
     In each it reaches up from ``last``, the end of the block that ``first`` belongs to.
@@ -138,12 +139,20 @@ def _sweep(first: int, n: int, vectors: np.ndarray, work: np.ndarray) -> bool:
         store(work, (_BESIDE, i + 1), where(is_in, where(last > i + 1, radius, 0.0), load(work, (_BESIDE, i + 1))))
         # The vectors follow one rotation behind, so the processor has work while it waits for the root above.
         if is_behind:
-            _rotate(vectors, i + 1, n, due_sine, due_cosine)
+            _rotate(vectors, i + 1, width, due_sine, due_cosine)
         is_behind, due_sine, due_cosine = True, s, c
-    _rotate(vectors, first, n, due_sine, due_cosine)
+    _rotate(vectors, first, width, due_sine, due_cosine)
     store(work, (_DIAGONAL, first), top - moved)
     store(work, (_BESIDE, first), where(last > first, bulge, edge))
     return True
+
+
+@kernel
+def _iterate(n: int, vectors: np.ndarray, width: int, work: np.ndarray) -> None:
+    for first in range(n):
+        for _ in range(_MOST_SWEEPS):
+            if not _sweep(first, n, vectors, width, work):
+                break
 
 
 @kernel
@@ -154,17 +163,35 @@ def decompose(matrices: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarra
     """
     _tridiagonalise(matrices, n, work)
     _basis(matrices, n, vectors, work)
-    for first in range(n):
-        for _ in range(_MOST_SWEEPS):
-            if not _sweep(first, n, vectors, work):
-                break
+    _iterate(n, vectors, n, work)
 
 
 @kernel
-def compose(values: np.ndarray, vectors: np.ndarray, which: int, n: int, spare: np.ndarray, out: np.ndarray) -> None:
+def decompose_one(copies: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) -> None:
+    """The same for four ``copies`` of one matrix, with the result in the first place only.
+
+    All four turn alike, so each takes a quarter of the columns.
+    """
+    _tridiagonalise(copies, n, work)
+    _basis(copies, n, vectors, work)
+    for i in range(n):
+        for j in range(len(vectors)):
+            vectors[i, j >> 2, j & 3] = vectors[i, j, 0]
+    _iterate(n, vectors, len(vectors) // 4, work)
+    for i in range(n):
+        for j in range(len(vectors) - 1, -1, -1):
+            vectors[i, j, 0] = vectors[i, j >> 2, j & 3]
+
+
+@kernel
+def compose(
+    values: np.ndarray, vectors: np.ndarray, which: int, n: int, spare: np.ndarray, out: np.ndarray, is_upper: bool
+) -> None:
     """The matrix with the first ``n`` of these eigenvalues (size, 4) and eigenvectors, for one of the four."""
     for i in range(len(out)):
         value = values[i, which] if i < n else 0.0
         for j in range(len(out)):
-            spare[0, i, j], spare[1, i, j] = value * vectors[i, j, which], vectors[i, j, which]
-    multiply(spare[0], spare[1], out)
+            spare[1, i, j] = vectors[i, j, np.uint64(which)]
+        for j in range(0, len(out), 4):
+            store(spare, (0, i, j), value * load(spare, (1, i, j)))
+    multiply(spare[0], spare[1], out, is_upper)

@@ -135,6 +135,17 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def repeat(_: Any, array: Any, index: Any) -> Any:
+    """The number ``array[index]``, four times. No bound is checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.bitcast(_address(context, builder, signature, values), ir.DoubleType().as_pointer())
+        return _quads(context, builder, [types.float64], [builder.load(place)])[0]
+
+    return (_QUAD(array, index), emit) if _is_plain(array) else None
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (own,) = _quads(context, builder, signature.args[2:], values[2:])

@@ -10,7 +10,7 @@ from scipy.signal import butter, sosfilt, sosfilt_zi
 from support import in_chunks, random_cuts
 
 from decoders import hops
-from decoders.matrices import compose, decompose
+from decoders.matrices import compose, decompose, decompose_one
 from decoders.tangent.front import TangentFrontEnd
 from decoders.tangent.kernels import FLOOR, SHRINKAGE
 
@@ -64,11 +64,11 @@ def test_the_eigen_kernel_agrees_with_lapack_on_awkward_matrices(n):
             [(m + m.T) / 2 for m in (axes * spectra[at] @ axes.T for at in rng.permutation(5) for axes in bases)]
         )
 
-    def decomposed(four):
+    def decomposed(four, how=decompose):
         matrices, vectors, work = np.zeros((size, size, 4)), np.zeros((size, size, 4)), np.zeros((4, size, 4))
         for which, matrix in enumerate(four):
             matrices[: len(matrix), : len(matrix), which] = matrix
-        decompose(matrices, max(map(len, four)), vectors, work)
+        how(matrices, max(map(len, four)), vectors, work)
         return work[0], vectors
 
     for four in zip(*cases, strict=True):
@@ -78,9 +78,11 @@ def test_the_eigen_kernel_agrees_with_lapack_on_awkward_matrices(n):
             axes = vectors[:own, :own, which]
             np.testing.assert_allclose(np.sort(values[:own, which]), np.linalg.eigvalsh(wanted), atol=1e-13)
             np.testing.assert_allclose(axes @ axes.T, np.eye(own), atol=1e-13)
-            compose(values, vectors, which, own, np.zeros((2, size, size)), again)
+            compose(values, vectors, which, own, np.zeros((2, size, size)), again, False)
             np.testing.assert_allclose(again[:own, :own], wanted, atol=1e-13)
-            assert np.array_equal(decomposed([wanted] * 4)[0][:own, 0], values[:own, which])
+            alone = decomposed([wanted] * 4, decompose_one)
+            assert np.array_equal(alone[0][:own, 0], values[:own, which])
+            assert np.array_equal(alone[1][:own, :own, 0], axes)
 
 
 def test_features_are_pyriemanns_tangent_vectors_of_scipys_windows():

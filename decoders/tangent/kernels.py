@@ -8,7 +8,7 @@ import numpy as np
 from decoders.hops import OUT_OF_RANGE, UNUSABLE, WARMUP
 from decoders.intake import next_hop
 from decoders.jit import kernel
-from decoders.matrices import compose, decompose, multiply
+from decoders.matrices import compose, decompose, decompose_one, multiply
 from decoders.quads import load, quad, store
 
 # These belong to the model format: a stored classifier expects features that were made with them.
@@ -37,26 +37,28 @@ def _renew(
     for i in range(n):
         for j in range(n):
             store(four, (0, i, j), mean[i, j] / trace)
-    decompose(four[0], n, four[1], work)
+    decompose_one(four[0], n, four[1], work)
     for i in range(n):
         value = max(work[0, i, 0], 0.0)
         typical += value / (value + SHRINKAGE / n)
         work[0, i, 0] = 1 / math.sqrt((value + SHRINKAGE / n) * trace)
-    compose(work[0], four[1], np.int64(0), n, scratch[_SPARE:], whitener)
+    compose(work[0], four[1], np.int64(0), n, scratch[_SPARE:], whitener, np.bool_(False))
     return typical
 
 
 @kernel
 def _whiten(products: np.ndarray, n_samples: int, whitener: np.ndarray, scratch: np.ndarray) -> None:
-    """The window's covariance from its hops' ``products``, and its whitened form."""
+    """The window's covariance from the upper triangles of its hops' ``products``, and its whitened form."""
     for i in range(len(whitener)):
-        for j in range(0, len(whitener), 4):
+        for j in range(i - i % 4):
+            scratch[_WINDOW, i, j] = scratch[_WINDOW, j, i]
+        for j in range(i - i % 4, len(whitener), 4):
             total = quad(0.0)
             for h in range(len(products)):  # summed afresh: a running sum would keep the rounding of every artefact
                 total = total + load(products, (h, i, j))
             store(scratch, (_WINDOW, i, j), total * (1 / n_samples))
-    multiply(scratch[_WINDOW], whitener, scratch[_SPARE])
-    multiply(scratch[_SPARE], whitener, scratch[_WHITE])
+    multiply(scratch[_WINDOW], whitener, scratch[_SPARE], np.bool_(False))
+    multiply(scratch[_SPARE], whitener, scratch[_WHITE], np.bool_(False))
 
 
 @kernel
@@ -82,7 +84,7 @@ def _logarithms(
     for which, n in enumerate(sizes):
         for i in range(n):
             work[0, i, which] = math.log(max(work[0, i, which], 0.0) + FLOOR)
-        compose(work[0], four[1], which, n, scratch[_SPARE:], scratch[_WHITE])
+        compose(work[0], four[1], which, n, scratch[_SPARE:], scratch[_WHITE], np.bool_(True))
         for i in range(n):
             for j in range(i, n):
                 out[at] = scratch[_WHITE, i, j] if i == j else math.sqrt(2.0) * scratch[_WHITE, i, j]
@@ -125,7 +127,7 @@ def advance(
             for t in range(hop):
                 for k in range(size):
                     part[t, k] = components[t, np.uint64(first + k)] if k < n else 0.0
-            multiply(part, part, products[s, slot])
+            multiply(part, part, products[s, slot], np.bool_(True))
             # The spaces take turns to move their means, each by windows that do not overlap.
             is_due = memory > 0 and is_clean and (slot == s % window_hops or ages[s, 0] == 0)
             if not (is_wanted or is_due):
