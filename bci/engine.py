@@ -29,6 +29,10 @@ class _Trial(NamedTuple):
     evidence: list[Evidence]  # one per lane
 
 
+def _by_class(classes: Sequence[str], log_odds: list[float]) -> dict[str, float]:
+    return dict(zip(classes, softmax(log_odds), strict=True))
+
+
 class Engine:
     """Decides at each hop of the leading stream: the EEG, or the fNIRS where there is no EEG."""
 
@@ -64,7 +68,6 @@ class Engine:
         self._silent_until = -math.inf
         self._seen = dict.fromkeys(inputs, 0)
         self._stopped = [False] * len(self._lanes)
-        self._no_evidence: list[Evidence | None] = [None] * len(self._lanes)
 
     @property
     def n_lacking(self) -> int:
@@ -87,7 +90,7 @@ class Engine:
         for at in breaks:
             decisions += self._take(role, samples[start:at], stamps[start:at])
             if self._seen[role]:
-                self._lanes[self._lane_of[role]].interrupt()
+                self._lanes[self._lane_of[role]].extractor.interrupt()
             start = at
         return decisions + self._take(role, samples[start:], stamps[start:])
 
@@ -153,7 +156,7 @@ class Engine:
 
     def _decide(self, time: float, cause: str) -> list[Decision]:
         """One decision on the newest trial (or on none), after the final ones of any that end now."""
-        if self._cues.waiting:
+        if (waiting := self._cues.waiting) and waiting[0][0] <= time:
             self._open_trials(time)
         if self.rules.watches_streams:
             self._stopped[0] = cause == "silence"
@@ -189,26 +192,29 @@ class Engine:
         return least is not None and decision.cue is not None and max(decision.probabilities.values()) >= least
 
     def _fuse(self, time: float, cause: str, trial: _Trial | None, final: bool) -> Decision:
-        classes, now = self.model.classes, max(time, self._silent_until)
+        classes, now = self.model.classes, self._silent_until if self._silent_until > time else time
         flags: list[str] = []
-        modalities = {}
-        spoken = []
-        own = trial.evidence if trial else self._no_evidence
-        for lane, evidence, stopped in zip(self._lanes, own, self._stopped, strict=True):
-            if (log_odds := lane.log_odds(now, evidence, final, stopped, flags)) is not None:
-                fused = softmax(log_odds)
-                modalities[lane.modality] = dict(zip(classes, fused, strict=True))
+        modalities, spoken, fused = {}, [], None
+        for index, lane in enumerate(self._lanes):
+            evidence = trial.evidence[index] if trial else None
+            if (log_odds := lane.log_odds(now, evidence, final, self._stopped[index], flags)) is not None:
+                modalities[lane.modality] = fused = _by_class(classes, log_odds)
                 spoken.append(log_odds)
-        if len(spoken) == 2:  # a single modality's probabilities are the fused ones already
+        if fused is None:
+            fused = _by_class(classes, [0.0] * len(classes))
+        elif len(spoken) == 1:  # a single modality's probabilities are the fused ones already
+            fused = fused.copy()
+        else:
             first, second = (lane.branch.weight for lane in self._lanes)
-            fused = softmax([first * a + second * b for a, b in zip(*spoken, strict=True)])
-        elif not spoken:
-            fused = softmax([0.0] * len(classes))
-        top = max(fused)
+            fused = _by_class(classes, [first * a + second * b for a, b in zip(*spoken, strict=True)])
+        label, top = None, 0.0
+        for name, probability in fused.items():
+            if probability >= top:
+                label, top = name if probability > top else None, probability
         return Decision(
             time=time,
-            label=classes[fused.index(top)] if fused.count(top) == 1 else None,
-            probabilities=dict(zip(classes, fused, strict=True)),
+            label=label,
+            probabilities=fused,
             modalities=modalities,
             flags=tuple(flags),
             trial=trial.number if trial else None,

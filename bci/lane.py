@@ -14,7 +14,7 @@ from bci.rules import Rules
 from bci.watchdog import Watchdog
 from decoders.evidence import Evidence
 from decoders.fusion import softmax
-from decoders.hops import FLAG_NAMES, UNUSABLE, WARMUP, WRONG_RATE, Hops, gap_seconds
+from decoders.hops import FLAG_NAMES, UNUSABLE, WARMUP, WRONG_RATE, Extractor, Hops, gap_seconds
 from decoders.learning import Learner
 from decoders.model import Branch, Model
 from drivers.stream import StreamInfo
@@ -64,14 +64,13 @@ class Lane:
             )
         self.joiner = Joiner(columns) if aux and columns else None
         extras = np.array(columns, int) if aux is None else info.n_channels + np.arange(len(columns))
-        self._extractor = branch.front.start(picks := np.r_[picks_for(branch, info), extras])
+        self.extractor: Extractor = branch.front.start(picks := np.r_[picks_for(branch, info), extras])
         self._learner = branch.learning and Learner(branch.classifier, branch.learning, branch.reliability[-1])
         self._reliability: list[float] = branch.reliability.tolist()
         self.history: deque[tuple[float, list[float], int]] = deque(maxlen=int(HISTORY_SECONDS / branch.span.hop))
         self._windows: deque[np.ndarray] = deque(maxlen=self.history.maxlen)  # the newest hops' features, to learn from
         self.n_hops = 0
         self.watchdog = Watchdog(branch.modality, branch.front.sfreq)
-        self.interrupt = self._extractor.interrupt
         self._watched = rules.watches_streams
         self._n_heard = 0
         self._rate_hops = int(_RATE_SECONDS[branch.modality] / branch.span.hop)
@@ -80,7 +79,7 @@ class Lane:
 
     def score(self, samples: np.ndarray, stamps: np.ndarray) -> Iterable[tuple[float, list[float], int]]:
         """Time, scores and flags of each hop that the samples complete."""
-        hops = self._extractor.process(samples, stamps)
+        hops = self.extractor.process(samples, stamps)
         if not len(hops.times):
             return ()
         if self._learner:

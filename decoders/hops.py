@@ -1,6 +1,6 @@
 """What a front end gives for each hop, and the reasons it may give for not trusting one."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,6 +36,14 @@ class Hops(NamedTuple):
     features: np.ndarray  # (n_hops, n_features)
     times: np.ndarray  # (n_hops,) stamp of each hop's newest sample
     flags: np.ndarray  # (n_hops,) int64
+
+
+class Extractor(Protocol):
+    """A front end at work on one stream."""
+
+    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops: ...
+
+    def interrupt(self) -> None: ...
 
 
 class HopCounter:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support import columns, copied, decisions, engine_for, finals, marker_stream, random_cuts, rows
 
-from bci.offline import Step, run_steps
+from bci.ahead import play_ahead
+from bci.offline import Step, play, run_steps
 from drivers.recording import Stream
 
 
@@ -208,3 +209,23 @@ def test_a_trial_cut_off_by_the_end_has_no_label(hybrid, streams, outcomes):
 def test_markers_on_another_clock_never_get_a_label(hybrid, streams):
     streams[2] = Stream(streams[2].info, streams[2].samples, streams[2].stamps - 1e6)
     assert [decision.label for decision in finals(hybrid.model, streams)] == [None] * 6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_working_ahead_on_a_second_thread_changes_no_decision(hybrid, streams, seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr("bci.ahead._BLOCK_VALUES", int(rng.integers(100, 30_000)))
+    streams = [rows(s, s.stamps < 45) for s in streams if seed or s.info.kind != "fnirs"]
+    eeg = rows(streams[0], ~during(streams[0], 20, 23))
+    streams[0] = replace(eeg, breaks=(0, *np.sort(rng.choice(len(eeg.stamps), 3, replace=False)).tolist()))
+    alone, ahead = (
+        [*how(engine_for(hybrid.model, streams, None if seed else "eeg"), streams)] for how in (play, play_ahead)
+    )
+    assert ahead == alone and sum("eeg:gap" in decision.flags for decision in alone) > 20
+
+
+def test_hops_that_are_played_in_one_step_give_the_same_decisions(hybrid, monkeypatch):
+    streams = [stream for stream in hybrid.streams if stream.info.kind != "fnirs"]
+    together = decisions(hybrid.model, streams, "eeg")
+    monkeypatch.setattr("bci.offline._MOST_HOPS", 1)
+    assert decisions(hybrid.model, streams, "eeg") == together

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bci.ahead import play_ahead
 from bci.decision import Decision
 from bci.engine import Engine
 from bci.errors import InputError
@@ -14,7 +15,7 @@ from bci.inputs import choose_inputs, listing
 from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, job, no_progress, read_corrections
 from bci.jobs.view import require_display, show, stored_decisions
 from bci.labelling import fingerprints
-from bci.offline import on_one_timeline, play
+from bci.offline import on_one_timeline
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
 from bci.scoring import doubts, is_scored, summarise
 from bci.session_log import interruptions, is_within, marker_time
@@ -87,7 +88,7 @@ def replay(
         played = on_one_timeline([s for s in recording.streams if len(s.stamps) or s.info.kind == "markers"], notes)
         infos = [stream.info for stream in played]
         engine = Engine(decoder, infos, choose_inputs(decoder, infos, modality, as_names(streams), f"'{file}'", notes))
-        outputs = play(engine, played)
+        outputs = play_ahead(engine, played)
     lead = played[engine.inputs[engine.lead.modality]]
     finals, count, cut_short = [], 0, interruptions(recording)
     kept, probed = list[Decision](), dict[float, Decision]()
