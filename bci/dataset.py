@@ -15,12 +15,9 @@ from bci.fitting import fit_branches, record_of
 from bci.inputs import (
     TITLES,
     Inputs,
-    candidates,
-    check_choices,
     listing,
     marker_inputs,
-    one_of,
-    require_metadata,
+    signals_to_train_on,
 )
 from bci.labelling import class_names, fingerprints, parse_classes, resolve_markers
 from bci.layouts import make_fitter
@@ -44,12 +41,8 @@ class TooFewTrials(InputError):
 
 def inputs_of(recording: Recording, modality: str | None, wanted: Sequence[str], notes: list[str]) -> Inputs:
     infos, where = recording.infos, f"'{recording.path}'"
-    check_choices(infos, modality, wanted, where)
-    inputs = {}
-    for kind in [modality] if modality else MODALITIES:
-        if found := [at for at in candidates(infos, kind, wanted) if len(recording.streams[at].stamps)]:
-            inputs[kind] = one_of(infos, [at for at in found if infos[at].described] or found, where, notes)
-            require_metadata(infos[inputs[kind]], where)
+    empty = [at for at, stream in enumerate(recording.streams) if not len(stream.stamps)]
+    inputs = signals_to_train_on(infos, modality, wanted, where, notes, empty)
     if not inputs:
         raise InputError(
             f"There are no {TITLES[modality] if modality else 'EEG or fNIRS'} samples in {where}. See what it "

@@ -1,7 +1,7 @@
 """Which streams and columns feed a decoder. Channels are matched by name, never by position."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -63,6 +63,24 @@ def require_metadata(info: StreamInfo, where: str) -> None:
             f"The fNIRS stream '{info.name}' in {where} does not say which pair and wavelength each channel is. "
             "Supply that with --montage FILE, or leave the stream out with --modality eeg."
         )
+
+
+def signals_to_train_on(
+    infos: Sequence[StreamInfo],
+    modality: str | None,
+    wanted: Sequence[str],
+    where: str,
+    notes: list[str],
+    empty: Collection[int] = (),
+) -> Inputs:
+    """A stream of each modality that is there, or of the one asked for. The ``empty`` ones do not count."""
+    check_choices(infos, modality, wanted, where)
+    inputs = {}
+    for kind in [modality] if modality else MODALITIES:
+        if found := [at for at in candidates(infos, kind, wanted) if at not in empty]:
+            inputs[kind] = one_of(infos, [at for at in found if infos[at].described] or found, where, notes)
+            require_metadata(infos[inputs[kind]], where)
+    return inputs
 
 
 def columns_by_key(info: StreamInfo, types: Sequence[str]) -> dict[str, int]:

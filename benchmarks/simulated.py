@@ -13,7 +13,7 @@ from bci.inputs import choose_inputs
 from bci.method import make_settings
 from bci.offline import on_one_timeline, play
 from bci.scoring import is_scored, summarise
-from bci.session.study import imagery_script
+from bci.session.imagery import imagery_script
 from decoders.model import Model
 from drivers.base import Chunk, Driver
 from drivers.clock import VirtualClock

@@ -7,8 +7,9 @@ from pathlib import Path
 from bci.errors import InputError
 from bci.jobs.common import PathLike, Progress, Result, job, no_progress
 from bci.session.assembly import Mode, Session, View
+from bci.session.imagery import motor_imagery
 from bci.session.journal import new_files
-from bci.session.study import Study, motor_imagery
+from bci.session.study import Study
 from bci.ui import window_obstacle
 from drivers.simulator.settings import Simulation
 

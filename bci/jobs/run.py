@@ -14,19 +14,18 @@ from bci.session.study import Study
 
 
 def _in_order(conductor: Conductor, study: Study) -> None:
-    has_feedback = any(trial.feedback for trial in study.trials)
     if not conductor.rig.is_virtual:
         conductor.do("check")
-    if not study.trials[0].feedback:
+    if study.has_calibration:
         conductor.do("calibrate")
     try:
         if study.cues and not study.model:
             conductor.do("train")
     except InputError as error:
-        if has_feedback:
+        if study.has_feedback:
             raise InputError(f"{error} The session's files are kept.") from None
         conductor.notes.append(f"No decoder was trained. {error}")
-    if has_feedback:
+    if study.has_feedback:
         conductor.do("feedback")
     conductor.was_cut_short |= conductor.is_stopping
 

@@ -7,7 +7,14 @@ from typing import Any
 from bci.auxiliary import aux_input
 from bci.engine import Engine
 from bci.errors import InputError
-from bci.inputs import TITLES, Inputs, candidates, check_choices, choose_inputs, one_of, require_metadata, stream_names
+from bci.inputs import (
+    TITLES,
+    Inputs,
+    candidates,
+    choose_inputs,
+    signals_to_train_on,
+    stream_names,
+)
 from bci.jobs.common import Progress, Result
 from bci.jobs.train import train
 from bci.layouts import check_cap, check_probe
@@ -36,12 +43,7 @@ class Decoding:
 
     def _check(self) -> None:
         infos, kinds = self._infos, [self._modality] if self._modality else MODALITIES
-        check_choices(infos, self._modality, self._streams, WHERE)
-        settings, chosen = self._study.decoding, dict[str, int]()
-        for kind in kinds:
-            if found := candidates(infos, kind, self._streams):
-                chosen[kind] = one_of(infos, [at for at in found if infos[at].described] or found, WHERE, [])
-                require_metadata(infos[chosen[kind]], WHERE)
+        settings, chosen = self._study.decoding, signals_to_train_on(infos, self._modality, self._streams, WHERE, [])
         if not chosen:
             wanted = " or ".join(TITLES[kind] for kind in kinds)
             raise InputError(f"The decoder needs {wanted}, and there is none in {WHERE}. Check signals.sources.")

@@ -1,12 +1,10 @@
 """A session's settings, checked against each other and drawn into trials."""
 
-import itertools
 import math
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from tomllib import loads
 from typing import Any
 
 import tomli_w
@@ -15,13 +13,13 @@ from bci.dataset import LEAST_TRIALS
 from bci.errors import InputError
 from bci.jobs.loading import settings_and_prior
 from bci.labelling import MAX_CLASSES, class_names
-from bci.session.reading import Folder, paradigm_text, read_settings
+from bci.session.reading import Folder, read_settings
 from bci.session.settings import Settings
 from decoders.errors import DecoderError
 from decoders.model import REST, Model
 from decoders.model_file import load_model
 from paradigms.components import Choice, Feedback, Keys, Outcome, keys_of
-from paradigms.plan import Trial, components_of, phase_of, plan, steps_of, timetable
+from paradigms.plan import Trial, components_of, phase_of, plan, steps_of
 from paradigms.questions import PROMPT, WINDOW, WORD
 from paradigms.runner import ABORT, FINISHED, KEY, PAUSE, RESUME
 from paradigms.tables import DesignError, as_data, choose
@@ -167,20 +165,3 @@ class Study:
 
     def as_toml(self) -> str:
         return tomli_w.dumps(self.as_data())
-
-
-def motor_imagery(n_calibration: int, n_feedback: int) -> dict[str, Any]:
-    """That paradigm's tables, with so many trials."""
-    data = loads(paradigm_text("motor-imagery"))
-    counts = (n_calibration, n_feedback)
-    data["loops"] = [loop | {"trials": count} for loop, count in zip(data["loops"], counts, strict=True) if count]
-    return data
-
-
-def imagery_script(n_trials: int, seed: Sequence[int]) -> Iterator[tuple[float, str]]:
-    """Seconds and marker of each cue in one calibration block of ``n_trials`` after another, without end."""
-    settings, start = read_settings(motor_imagery(n_trials, 0), []), 0.0
-    for block in itertools.count():
-        trials = plan(settings.routines, settings.loops, Folder("", []), (*seed, block))
-        yield from ((start + onset, marker) for onset, marker in timetable(trials))
-        start += sum(step.seconds for step in steps_of(trials))
