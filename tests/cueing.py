@@ -4,7 +4,6 @@ import csv
 import heapq
 import itertools
 import math
-from html.parser import HTMLParser
 from pathlib import Path
 from time import perf_counter, sleep
 from tomllib import loads
@@ -158,18 +157,3 @@ def bedside(skill=8, **asking):
     settings["loops"][0] |= {"trials": 30, "blocks": 1}
     settings["ask"] |= {"gap": 1} | asking
     return settings
-
-
-class Page(HTMLParser):
-    """A report's tags and text."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(Path(path).read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data

@@ -155,7 +155,7 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.links, self.text = [], [], ""
-        self.feed(path.read_text("utf-8"))
+        self.feed(Path(path).read_text("utf-8"))
 
     def handle_starttag(self, tag, attrs):
         self.tags.append(tag)

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cueing import Page, brisk
+from cueing import brisk
 from scipy.linalg import logm
 from scipy.stats import binom, chisquare, mannwhitneyu, norm
 from sklearn.linear_model import Ridge
 from sklearn.metrics import roc_auc_score
-from support import marker_stream, planted, simulate, write_xdf
+from support import Page, marker_stream, planted, simulate, write_xdf
 from tomli_w import dumps
 
 import bci
@@ -174,8 +174,7 @@ def test_the_report_stands_alone_and_users_text_stays_text(tmp_path):
     assert all(
         words in page.text for words in ("Detected", "“<script>”", "$día_2&amp", "All days", "not a medical device")
     )
-    sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes or "href" in attributes]
-    assert len(sources) == 3 and all(s.startswith("data:") for s in sources) and "script" not in dict(page.tags)
+    assert len(page.links) == 3 and all(link.startswith("data:") for link in page.links) and "script" not in page.tags
     (tmp_path / "mine.html").write_text("<!DOCTYPE html>\n<p>mine")
     for options, message in (
         ({"report": tmp_path / "mine.html"}, "not overwritten"),

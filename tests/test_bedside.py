@@ -4,7 +4,8 @@ import random
 from pathlib import Path
 
 import pytest
-from cueing import Page, bedside, recorded_markers
+from cueing import bedside, recorded_markers
+from support import Page
 
 import bci
 from bci.bedside.interviewer import Interviewer
@@ -80,7 +81,7 @@ def test_with_nobody_there_nothing_is_asked_unless_it_is_overridden_and_then_not
     ]
     page = Page(forced["report"])
     assert all(words in page.text for words in ("<b>Dr's wish", "not assessed", "Asked 2 times", "10 %"))
-    assert all(attributes["src"].startswith("data:") for tag, attributes in page.tags if tag == "img")
+    assert page.links and all(link.startswith("data:") for link in page.links)
     labels = [label for label, _ in recorded_markers(forced["recording"])]
     assert labels.count("prompt") == 2 * (2 + 3 * 2)  # the question again after each rest
     assert_verifies(forced)
