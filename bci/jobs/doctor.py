@@ -17,7 +17,9 @@ from bci.ui.sound.speech import ADVICE, engine
 _PACKAGES = {
     "numpy": "numpy",
     "scipy": "scipy.signal",
+    "llvmlite": "llvmlite.binding",
     "numba": "numba",
+    "joblib": "joblib",
     "scikit-learn": "sklearn",
     "mne": "mne",
     "pyxdf": "pyxdf",
@@ -31,6 +33,11 @@ _PACKAGES = {
     "tomli-w": "tomli_w",
     "rich": "rich",
     "threadpoolctl": "threadpoolctl",
+}
+# What only some commands need, by the group of its check.
+_OPTIONAL = {
+    "export": {"edfio": "edfio", "pybv": "pybv", "mne-bids": "mne_bids"},
+    "analyses": {"PyWavelets": "pywt", "tensorly": "tensorly.decomposition"},
 }
 _IMPORTS = """
 import importlib, importlib.metadata, json, sys
@@ -56,7 +63,7 @@ def _check(group: str, name: str, ok: bool, detail: str, fix: str, *, required: 
 def _python(*arguments: str) -> tuple[bool, str, str]:
     """Run code in a process of its own, which a broken library is free to take down."""
     try:
-        done = subprocess.run([sys.executable, "-c", *arguments], capture_output=True, timeout=120, check=False)
+        done = subprocess.run([sys.executable, "-P", "-c", *arguments], capture_output=True, timeout=120, check=False)
     except (OSError, subprocess.TimeoutExpired) as error:
         return False, "", str(error)
     errors = done.stderr.decode(errors="replace").strip().splitlines()
@@ -64,7 +71,8 @@ def _python(*arguments: str) -> tuple[bool, str, str]:
 
 
 def _packages() -> Iterator[Check]:
-    left = dict(_PACKAGES)
+    groups = {package: group for group, own in _OPTIONAL.items() for package in own}
+    left = _PACKAGES | {package: module for own in _OPTIONAL.values() for package, module in own.items()}
     while left:
         _, printed, error = _python(_IMPORTS, json.dumps(left))
         results = [json.loads(line) for line in printed.splitlines() if line.startswith('["')]
@@ -73,7 +81,7 @@ def _packages() -> Iterator[Check]:
         for package, ok, detail in results:
             del left[package]
             fix = f"Run: python -m pip install --force-reinstall {package}"
-            yield _check("libraries", package, ok, detail, fix, required=True)
+            yield _check(groups.get(package, "libraries"), package, ok, detail, fix, required=package in _PACKAGES)
 
 
 def _vendors() -> Iterator[Check]:
