@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from decoders.eeg import EegFrontEnd
-from decoders.errors import DecoderError
+from decoders.errors import DecoderError, require
 from decoders.evidence import Span
 from decoders.fnirs import FnirsFrontEnd
 from decoders.lda import Lda
@@ -68,8 +68,10 @@ def _array(content: bytes) -> np.ndarray:
     file = io.BytesIO(content)
     np.lib.format.read_magic(file)
     shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
-    if dtype != np.dtype("<f8") or fortran or 8 * math.prod(shape) != len(content) - file.tell():
-        raise DecoderError("invalid array")
+    if dtype != np.dtype("<f8") or fortran:
+        raise DecoderError("an array holds pickled objects" if dtype.hasobject else "an array is not plain float64")
+    if 8 * math.prod(shape) != len(content) - file.tell():
+        raise DecoderError("an array is not of the size that it claims")
     return np.frombuffer(content, dtype, offset=file.tell()).reshape(shape).astype(np.float64)
 
 
@@ -125,6 +127,16 @@ def _unpacked(content: bytes) -> dict[str, bytes]:
     return members
 
 
+def _cause(error: Exception) -> str:
+    if isinstance(error, KeyError):
+        return f"{error!s:.100} is missing or unknown"
+    if isinstance(error, RecursionError):
+        return f"its {_INDEX} is nested too deeply"
+    if isinstance(error, EOFError) or "not a zip file" in str(error):  # it does start as one
+        return "it is cut short"
+    return f"{error!s:.200}" or type(error).__name__
+
+
 def load_model(path: Path) -> Model:
     content = _read(path)
     try:
@@ -133,6 +145,7 @@ def load_model(path: Path) -> Model:
         if index["format"] != FORMAT:
             raise DecoderError("it is in another format")
         if (version := index["version"]) in (1, VERSION):
+            require(isinstance(index["training"].get("fingerprints", []), list), "training record")
             return Model(
                 classes=tuple(index["classes"]),
                 markers=index["markers"],
@@ -144,7 +157,7 @@ def load_model(path: Path) -> Model:
             )
     except Exception as error:  # zipfile, json and the checks each have their own
         raise DecoderError(
-            f"'{path}' is damaged or not a hybrid-bci model ({error}). Make it again with 'bci train'."
+            f"'{path}' is damaged or not a hybrid-bci model ({_cause(error)}). Make it again with 'bci train'."
         ) from error
     raise DecoderError(
         f"'{path}' is in model format {version!s:.20}; this release reads up to format {VERSION}. Upgrade hybrid-bci."

@@ -93,7 +93,8 @@ def read_recording(
             "Check that it is in that format and was copied whole."
         ) from error
     if not recording.streams:
-        raise SourceError(f"'{path}' holds no stream. Check that it was copied whole.")
+        cause = "".join(f"{note} " for note in recording.notes[:2])
+        raise SourceError(f"'{path}' holds no stream. {cause}Check that it was copied whole.")
     if montages:
         converters = recording.converters()
         for montage in montages:

@@ -1,5 +1,6 @@
 """SNIRF. MNE reads the light; it assumes even times that start at 0 and are in seconds, so those are read here."""
 
+import math
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from drivers.base import text_samples
 from drivers.files.through_mne import is_flaw, read_through_mne
-from drivers.recording import Recording, Stream
+from drivers.recording import Recording, Stream, check_size
 from drivers.stream import MAX_CHANNELS, MAX_SFREQ, Channel, StreamInfo, text_stream
 
 
@@ -65,7 +66,21 @@ def _auxiliary(nirs: h5py.Group, per_second: float, notes: list[str]) -> list[St
     return streams
 
 
+def _check_claims(path: Path) -> None:
+    """A small HDF5 file can claim arrays of any size, and reading one fills the memory with zeros."""
+    sizes: list[int] = []
+
+    def count(_: str, entry: object) -> None:
+        if isinstance(entry, h5py.Dataset):
+            sizes.append(math.prod(entry.shape or ()) * max(entry.dtype.itemsize, 8))
+
+    with h5py.File(path, "r") as file:
+        file.visititems(count)
+    check_size(path, sum(sizes))
+
+
 def read_snirf(path: Path) -> Recording:
+    _check_claims(path)
     recording = read_through_mne(path, "snirf")
     with h5py.File(path, "r") as file:
         nirs = file["nirs"]

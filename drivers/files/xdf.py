@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
@@ -13,35 +14,60 @@ from drivers.convert import Converter
 from drivers.errors import SourceError
 from drivers.lsl.senders import OWN_ID, correct_eego, marker_sender_of, sender_of
 from drivers.lsl.taps import Taps, VendorMarkers
-from drivers.metadata import parse_xml, read_listing
+from drivers.metadata import read_listing
 from drivers.recording import Recording, Stream, check_size
 from drivers.rows import blocks
 from drivers.stream import Listing, trigger_stream
 from drivers.timing.rate import other_rate
-from drivers.xdf.chunks import read_span, walk
+from drivers.xdf.chunks import ChunkSpan, read_span, walk
+from drivers.xdf.headers import Headers, TooManyError
 from drivers.xdf.layout import MAGIC, Tag, unpack_length
 from drivers.xdf.reader import own_version, read_own
+
+
+def _sound_chunks(
+    path: Path, file: BinaryIO, notes: list[str]
+) -> tuple[list[ChunkSpan], dict[int, Converter], dict[int, Listing]]:
+    """Those that pyxdf can be trusted with: it believes every count, and pads a cut chunk with old samples."""
+    chunks, converters, listings, headers = [], dict[int, Converter](), {}, Headers(file)
+    n_bytes = n_damaged = 0
+    for chunk in walk(file, notes):
+        head, length = read_span(file, chunk.body, chunk.body + 13), chunk.end - chunk.body
+        ident = int.from_bytes(head[:4], "little")
+        try:
+            if chunk.tag == Tag.STREAM_HEADER:
+                root = headers.xml(chunk)
+                converters[ident], listings[ident] = headers.converter(root), read_listing(root)
+            elif chunk.tag == Tag.SAMPLES:
+                (count, skip), info = unpack_length(head, 4), converters[ident].info
+                most = math.inf if listings[ident].format == "string" else count * (9 + 8 * info.n_channels)
+                if not count * info.n_channels <= length - skip <= most:
+                    raise ValueError("its count does not fit its length")
+                n_bytes += count * (8 + info.n_channels * np.dtype(info.dtype).itemsize)
+            elif chunk.tag == Tag.CLOCK_OFFSET and (ident not in converters or length != 20):
+                raise ValueError("no clock offset")
+            elif chunk.tag == Tag.STREAM_FOOTER and ident in converters:
+                headers.xml(chunk)
+            elif chunk.tag not in (Tag.CLOCK_OFFSET, Tag.BOUNDARY):
+                continue
+            chunks.append(chunk)
+        except (KeyError, ValueError) as error:
+            if chunk.tag == Tag.STREAM_HEADER or isinstance(error, TooManyError):
+                raise
+            n_damaged += 1
+    check_size(path, n_bytes)
+    notes += [f"{n_damaged} damaged chunks were left out."] * bool(n_damaged)
+    return chunks, converters, listings
 
 
 def _read_foreign(path: Path, file: BinaryIO) -> Recording:
     import pyxdf
 
     notes: list[str] = []
-    converters, listings = {}, {}
-    whole = io.BytesIO()  # pyxdf is given whole chunks only: it would pad a cut one with old samples
+    chunks, converters, listings = _sound_chunks(path, file, notes)
+    whole = io.BytesIO()
     whole.write(MAGIC)
-    for chunk in walk(file, notes):
-        head = read_span(file, chunk.body, chunk.body + 13)
-        ident = int.from_bytes(head[:4], "little")
-        if chunk.tag == Tag.STREAM_HEADER:
-            root = parse_xml(read_span(file, chunk.body + 4, chunk.end))
-            converters[ident], listings[ident] = Converter.from_header(root), read_listing(root)
-        elif chunk.tag == Tag.SAMPLES:
-            count, _ = unpack_length(head, 4)
-            if ident not in converters or count * converters[ident].info.n_channels > chunk.end - chunk.body:
-                notes.append(f"A damaged chunk at byte {chunk.start} was left out.")
-                continue
-        whole.write(read_span(file, chunk.start, chunk.end))
+    whole.writelines(read_span(file, chunk.start, chunk.end) for chunk in chunks)
     whole.seek(0)
 
     class Errors(logging.Handler):

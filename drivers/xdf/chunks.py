@@ -6,7 +6,8 @@ from typing import BinaryIO, NamedTuple
 
 from drivers.xdf.layout import BOUNDARY, MAGIC, Tag, unpack_length
 
-_LONGEST_DAMAGE = 1 << 30  # bytes that are searched for a boundary; recorders write one every few seconds
+_MOST_DAMAGE = 1 << 30  # bytes that are searched for boundaries, in all; recorders write one every few seconds
+_MOST_DAMAGED_PLACES = 1000
 _LARGEST_HEADER = 16 << 20
 _SEARCH_BYTES = 1 << 20
 
@@ -23,29 +24,49 @@ def read_span(file: BinaryIO, start: int, end: int) -> bytes:
     return file.read(end - start)
 
 
-def _next_boundary(file: BinaryIO, start: int, size: int) -> int | None:
-    for at in range(start, min(start + _LONGEST_DAMAGE, size), _SEARCH_BYTES):
-        if (found := read_span(file, at, at + _SEARCH_BYTES + len(BOUNDARY)).find(BOUNDARY)) >= 0:
+def _next_boundary(file: BinaryIO, start: int, end: int) -> int | None:
+    for at in range(start, end, _SEARCH_BYTES):
+        if (found := read_span(file, at, min(at + _SEARCH_BYTES + len(BOUNDARY), end)).find(BOUNDARY)) >= 0:
             return at + found
     return None
+
+
+def _chunk_at(file: BinaryIO, at: int, size: int) -> ChunkSpan | None:
+    head = read_span(file, at, at + 11)
+    try:
+        length, skip = unpack_length(head, 0)
+    except ValueError:
+        return None
+    end, tag = at + skip + length, int.from_bytes(head[skip : skip + 2], "little")
+    is_whole = length >= 2 and end <= size and (tag == Tag.SAMPLES or length <= _LARGEST_HEADER)
+    return ChunkSpan(tag, at, at + skip + 2, end) if is_whole else None
+
+
+def _swallows_others(file: BinaryIO, chunk: ChunkSpan) -> bool:
+    """Whether its length is wrong, and would hide the good chunks after it."""
+    start = chunk.body + (chunk.tag == Tag.BOUNDARY)
+    return _next_boundary(file, start, min(chunk.end, start + _MOST_DAMAGE)) is not None
 
 
 def walk(file: BinaryIO, notes: list[str]) -> Iterator[ChunkSpan]:
     """Yield every whole chunk, and add to ``notes`` what had to be passed over."""
     at, size = len(MAGIC), file.seek(0, os.SEEK_END)
-    while at < size:
-        head = read_span(file, at, at + 11)
-        try:
-            length, skip = unpack_length(head, 0)
-        except ValueError:
-            length = skip = 0
-        end, tag = at + skip + length, int.from_bytes(head[skip : skip + 2], "little")
-        if length >= 2 and end <= size and (tag == Tag.SAMPLES or length <= _LARGEST_HEADER):
-            yield ChunkSpan(tag, at, at + skip + 2, end)
-            at = end
-        elif (boundary := _next_boundary(file, at, size)) is not None:
-            notes.append(f"{boundary - at} damaged bytes from byte {at} on were left out.")
-            at = boundary + len(BOUNDARY)
+    chunk, patience, gaps = _chunk_at(file, at, size), _MOST_DAMAGE, list[tuple[int, int]]()
+    while at < size and len(gaps) < _MOST_DAMAGED_PLACES:
+        following = chunk and _chunk_at(file, chunk.end, size)
+        if chunk and (following or chunk.end == size or not _swallows_others(file, chunk)):
+            yield chunk
+            at, chunk = chunk.end, following
+        elif (boundary := _next_boundary(file, at, min(at + patience, size))) is not None:
+            gaps.append((at, boundary - at))
+            at, patience = boundary + len(BOUNDARY), patience - (boundary - at)
+            chunk = _chunk_at(file, at, size)
         else:
-            notes.append(f"The file is cut short: its last {size - at} bytes are no whole chunk.")
-            return
+            break
+    if gaps:
+        more = f", and {sum(n for _, n in gaps[1:])} more in {len(gaps) - 1} other places" * (len(gaps) > 1)
+        notes.append(f"{gaps[0][1]} damaged bytes from byte {gaps[0][0]} on were left out{more}.")
+    if size - at > patience or (at < size and len(gaps) == _MOST_DAMAGED_PLACES):
+        notes.append(f"The file is too damaged to be read beyond byte {at}; {size - at} bytes were left out.")
+    elif at < size:
+        notes.append(f"The file is cut short: its last {size - at} bytes are no whole chunk.")

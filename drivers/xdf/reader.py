@@ -18,6 +18,7 @@ from drivers.metadata import parse_xml
 from drivers.recording import Recording, Stream
 from drivers.rows import stored_rows
 from drivers.xdf.chunks import read_span, walk
+from drivers.xdf.headers import Headers, TooManyError
 from drivers.xdf.index import PIECE_BYTES, StreamIndex
 from drivers.xdf.layout import DECISIONS, LOG, VERSION, VERSION_TAG, Tag
 
@@ -51,40 +52,47 @@ def read_own(path: Path, file: BinaryIO, *, lazy: bool) -> Recording:
     """If ``lazy``, the samples and the decisions stay in the file, as ``StoredRows``."""
     notes: list[str] = []
     streams: dict[bytes, tuple[Converter, StreamIndex]] = {}
-    damaged = 0
+    headers, damaged, faults = Headers(file), 0, list[str]()
     for chunk in walk(file, notes):
         ident = read_span(file, chunk.body, chunk.body + 4)
         try:
             if chunk.tag == Tag.STREAM_HEADER and ident not in streams:
-                convert = Converter.from_header(parse_xml(read_span(file, chunk.body + 4, chunk.end)))
+                convert = headers.converter(headers.xml(chunk))
                 streams[ident] = convert, StreamIndex(path, convert.info)
             elif chunk.tag == Tag.CLOCK_OFFSET:
                 streams[ident][1].offset = struct.unpack("<4x8xd", read_span(file, chunk.body, chunk.end))[0]
             elif chunk.tag == Tag.SAMPLES:
                 streams[ident][1].add(file, chunk)
+        except TooManyError:
+            raise
+        except SourceError as error:
+            faults.append(str(error))
         except (KeyError, ValueError, struct.error):
             damaged += 1
+    if faults:
+        notes.append(f"{faults[0][:300]} Streams that are left out for a damaged header: {len(faults)}.")
     if damaged:
         notes.append(f"{damaged} damaged chunks were left out.")
     joined = [_stream(convert, index, lazy) for convert, index in streams.values()]
+    numbers = [int.from_bytes(ident, "little") - 1 for ident in streams]  # as in the log, whichever are left out
     if joined and joined[-1].info.name == LOG:
-        _take_from_log(joined, notes)
+        _take_from_log(dict(zip(numbers, joined, strict=True)), joined[-1], notes)
     return Recording(path, joined, notes, VERSION)
 
 
-def _take_from_log(streams: list[Stream], notes: list[str]) -> None:
+def _take_from_log(streams: dict[int, Stream], log: Stream, notes: list[str]) -> None:
     """Mark the breaks, and repeat what the devices reported."""
-    breaks: list[list[int]] = [[] for _ in streams]
+    breaks: dict[int, list[int]] = {number: [] for number in streams}
     reports: dict[tuple[int, str], list[str]] = {}
-    for text in streams[-1].samples[:, 0]:
+    for text in log.samples[:, 0]:
         with suppress(ValueError, LookupError, TypeError):  # `replay --verify` is what complains of a damaged log
             entry = json.loads(text)
             if entry["event"] == "break" and 0 < entry["start"] < len(streams[entry["stream"]].stamps):
                 breaks[entry["stream"]].append(int(entry["start"]))
             elif entry["event"] == "report":
                 reports.setdefault((entry["stream"], entry["what"]), []).append(str(entry["message"]))
-    for stream, own in zip(streams, breaks, strict=True):
-        stream.breaks = tuple(sorted(set(own)))
+    for number, own in breaks.items():
+        streams[number].breaks = tuple(sorted(set(own)))
     notes += [
         f"While recording: {first}" + (f" ({len(more)} more like it.)" if more else "")
         for first, *more in reports.values()
