@@ -1,21 +1,26 @@
 """Writing result files: whole or not at all, and never over something else."""
 
 import csv
+import errno
 import filecmp
 import io
 import itertools
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from bci.decision import Decision
 from bci.errors import InputError
+from drivers.drafts import draft_of, name_anew, sync
 
 MODEL_START = re.compile(rb"PK\x03\x04.{26}model\.json", re.DOTALL)  # office documents are ZIP archives too
 TABLE_START = re.compile(rb"time,label,")
+_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+# Where the comma is the decimal mark, a spreadsheet starts a cell after each semicolon and line break, quoted or not.
+_FORMULA = re.compile(r"""^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[ "]*[=+@-])(?!-[0-9]+(?:\.[0-9]+)?\Z)""")
 
 
 def check_output(path: Path, start: re.Pattern[bytes]) -> None:
@@ -32,51 +37,60 @@ def check_output(path: Path, start: re.Pattern[bytes]) -> None:
                 )
 
 
+def _replace(draft: Path, path: Path, notes: list[str]) -> None:
+    """Keep what was there."""
+    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
+    kept = next(name for name in names if not os.path.lexists(name))
+    name_anew(path, kept)  # as a link where there are any, so that `path` is never absent
+    try:
+        draft.replace(path)
+    except OSError:  # on Windows, a spreadsheet or viewer holds it open
+        with suppress(OSError):
+            kept.unlink() if path.exists() else kept.rename(path)
+        raise
+    notes.append(f"The earlier '{path.name}' is kept as '{kept.name}'.")
+
+
 @contextmanager
 def new_file(path: Path, notes: list[str], *, grows: bool = False) -> Iterator[BinaryIO]:
     """Write ``path`` in one piece. A different earlier file there is kept as ``name.1.ext``, and so on.
 
     Of a file that only ``grows``, none is.
     """
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    is_callers = False  # whether an error may be about something else that the caller does
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = draft.open("wb")
+        with draft_of(path) as draft:
+            with draft.open("xb") as file:
+                is_callers = True
+                yield file
+                is_callers = False
+                file.flush()
+                sync(file.fileno())
+            if not grows and path.exists() and path.stat().st_size and not filecmp.cmp(path, draft, shallow=False):
+                _replace(draft, path, notes)
+            else:
+                draft.replace(path)
     except OSError as error:
+        if is_callers and error.errno not in _FULL:
+            raise
         raise InputError(f"Cannot write '{path}': {error.strerror}. Choose another place.") from None
-    try:
-        with file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if not grows and path.exists() and path.stat().st_size and not filecmp.cmp(path, draft, shallow=False):
-            names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
-            kept = next(name for name in names if not name.exists())
-            try:
-                os.link(path, kept)  # so that `path` is never absent
-            except OSError:
-                path.rename(kept)
-            notes.append(f"The earlier '{path.name}' is kept as '{kept.name}'.")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def as_cell(cell: str | None) -> str:
     """Keep a spreadsheet from running a user's text as a formula. A plain number is none."""
-    is_formula = cell and cell[0] in "=+-@\t\r" and not re.fullmatch(r"-[0-9]+(\.[0-9]+)?", cell)
-    return f"'{cell}" if is_formula else cell or ""
+    return _FORMULA.sub("'", cell or "")
+
+
+def _cells(values: Iterable[Any]) -> list[Any]:
+    texts = (" ".join(map(str, value)) if isinstance(value, list) else value for value in values)
+    return [as_cell(text) if isinstance(text, str) else text for text in texts]
 
 
 def write_table(path: Path, rows: Sequence[Mapping[str, Any]], notes: list[str]) -> Path:
     """As CSV that a spreadsheet opens in the right encoding. A list is one cell."""
-
-    def cell(value: Any) -> Any:
-        text = " ".join(map(str, value)) if isinstance(value, list) else value
-        return as_cell(text) if isinstance(text, str) else text
-
     text = io.StringIO()
-    csv.writer(text).writerows([list(rows[0]), *(map(cell, row.values()) for row in rows)])
+    csv.writer(text).writerows(map(_cells, [rows[0], *(row.values() for row in rows)]))
     with new_file(path, notes) as file:
         file.write(text.getvalue().encode("utf-8-sig", "replace"))
     return path
@@ -92,11 +106,11 @@ class DecisionTable:
 
     def _row(self, cells: list[object]) -> None:
         line = io.StringIO()
-        csv.writer(line).writerow(cells)
+        csv.writer(line).writerow(_cells(cells))
         self._file.write(line.getvalue().encode("utf-8", "replace"))
 
     def add(self, decision: Decision) -> None:
         groups = [decision.probabilities, *(decision.modalities.get(name, {}) for name in self._modalities)]
         probabilities = [group.get(name) for group in groups for name in self._classes]
-        trial = [decision.trial, decision.onset, as_cell(decision.cue), int(decision.final)]
-        self._row([decision.time, as_cell(decision.label), *probabilities, *trial, " ".join(decision.flags)])
+        trial = [decision.trial, decision.onset, decision.cue, int(decision.final)]
+        self._row([decision.time, decision.label, *probabilities, *trial, " ".join(decision.flags)])

@@ -48,6 +48,7 @@ class Probed(window.Console):
             "places": places,
             "activity": controls.activity.text(),
             "time": controls.time.text(),
+            "alarm": self.banner.text() if self.banner.isVisible() else "",
             "messages": self.messages.toPlainText(),
             "verdicts": {name: head.verdict(name) for head in board.quality.heads for name in head.sites.names},
             "decision": board.probabilities and board.probabilities.verdict.text(),

@@ -187,6 +187,8 @@ class Interviewer(Conductor):
             facts = {"alpha": self._asking.alpha, "most_windows": self._asking.windows, "model_sha256": model.sha256}
             whole = {"asked": exchange.asked.model_dump(), "round": len(exchange.rounds), "outcome": exchange.answer}
             self.rig.pipeline.log("asking", start=own.start, end=self.rig.now(), **facts, **whole, **own.as_data())
+            if (recorder := self.rig.pipeline.recorder) and not recorder.flush():  # no answer without its record
+                own.cut_short = "the recording had stopped"
 
     def _count(self, own: Round, model: Model) -> None:
         while not (self._tally.is_due(self.rig.now()) or self.is_stopping):

@@ -37,7 +37,8 @@ def progress_bars() -> Iterator[Callable[[str, float, float | None], None]]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    title = TextColumn("{task.description}", markup=False)  # it may be the name of a user's loop
+    columns = (title, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     bars = Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=5)
     tasks: dict[str, Any] = {}
 
@@ -45,7 +46,7 @@ def progress_bars() -> Iterator[Callable[[str, float, float | None], None]]:
         if console.is_terminal:
             if task not in tasks:
                 bars.start()
-                tasks[task] = bars.add_task(task, total=total)
+                tasks[task] = bars.add_task(plain(task), total=total)
             bars.update(tasks[task], completed=done, total=total)
 
     try:

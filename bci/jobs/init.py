@@ -5,6 +5,7 @@ from pathlib import Path
 from bci.errors import InputError
 from bci.jobs.common import PathLike, Result
 from bci.session.reading import paradigm_text
+from drivers.drafts import draft_of, name_anew, sync
 
 
 def init(name: str, output: PathLike | None = None) -> Result:
@@ -12,8 +13,12 @@ def init(name: str, output: PathLike | None = None) -> Result:
     text = paradigm_text(name)
     if output is not None:
         try:
-            with Path(output).open("x", encoding="utf-8") as file:
-                file.write(text)
+            with draft_of(Path(output)) as draft:
+                with draft.open("x", encoding="utf-8") as file:
+                    file.write(text)
+                    file.flush()
+                    sync(file.fileno())
+                name_anew(draft, Path(output))
         except OSError as error:
             raise InputError(f"Cannot create '{output}': {error.strerror}. Choose another name.") from None
     return {"text": text, "settings": None if output is None else str(output), "notes": []}

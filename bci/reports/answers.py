@@ -43,4 +43,4 @@ class AnswerReport:
         try:
             write_report(self.path, "answers.html", [], grows=True, result=result, figure=figure, unchecked=UNCHECKED)
         except (OSError, InputError) as error:  # such as a viewer on Windows that holds it open
-            logging.getLogger("bci").warning("'%s' is not up to date: %s. The recording is.", self.path, error)
+            logging.getLogger("bci").warning("'%s' is not up to date. %s", self.path.name, error)

@@ -124,7 +124,7 @@ class Session:
 
     def _assemble(self, stack: ExitStack) -> Conductor:
         study, mode, files, simulation = self._study, self._mode, self._files, self._simulation
-        link = stack.enter_context(ConsoleLink()) if mode.view == "console" else None
+        link = stack.enter_context(ConsoleLink(self._stop)) if mode.view == "console" else None
         is_seen = any(map(parts.is_seen, study.components)) or bool(study.settings.screen.photodiode)
         window, sound = link is not None and is_seen and not mode.virtual, not mode.virtual or bool(link)
         stage = Stage(stack, study, window=window, sound=sound, is_rehearsal=simulation is not None)

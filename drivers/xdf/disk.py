@@ -7,10 +7,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from drivers.errors import SourceError
+
 _PATIENCE = {"write": 1.0, "sync": 2.0}  # seconds; a busy disk may well take one to empty its cache
 _REPEAT_SECONDS = {"disk-stalled": 10.0, "disk-low": 60.0}
 _LOW_SECONDS = 600.0
 _RATE_SECONDS = 5.0  # of recording, before its rate is known
+
+
+class DiskError(SourceError):
+    """The disk took no more of a recording."""
 
 
 class DiskWatch:
@@ -21,6 +27,19 @@ class DiskWatch:
         self._deadlines = dict.fromkeys(_PATIENCE, math.inf)
         self._told = dict.fromkeys(_REPEAT_SECONDS, -math.inf)
         self._seconds_left, self._is_stalled = math.inf, False
+
+    @property
+    def trouble(self) -> str:
+        """What is wrong at present, in a few words."""
+        if self._is_stalled:
+            return "The disk has stalled: nothing is being saved. Check the disk or its connection."
+        if self._seconds_left < _LOW_SECONDS:
+            return f"The disk will be full within {self._minutes_left} min. Free some space."
+        return ""
+
+    @property
+    def _minutes_left(self) -> int:
+        return max(math.ceil(min(self._seconds_left, _LOW_SECONDS) / 60), 1)
 
     @contextmanager
     def doing(self, work: str) -> Iterator[None]:
@@ -47,10 +66,10 @@ class DiskWatch:
                     "lost if this program ends. Check the disk or its connection."
                 )
         elif self._is_stalled:
-            self._is_stalled = False
+            self._is_stalled, self._told["disk-stalled"] = False, -math.inf  # the next stall is news again
             return "disk-resumed", "The disk answers again."
         elif self._seconds_left < _LOW_SECONDS and self._is_due("disk-low", now):
-            minutes = math.ceil(self._seconds_left / 60)
+            minutes = self._minutes_left
             return "disk-low", f"The disk of '{self._path}' will be full within {minutes} min. Free some space."
         return None
 

@@ -12,9 +12,8 @@ import numpy as np
 
 from drivers.acquisition import Acquisition
 from drivers.base import text_samples
-from drivers.errors import SourceError
 from drivers.stream import text_stream
-from drivers.xdf.disk import DiskWatch
+from drivers.xdf.disk import DiskError, DiskWatch
 from drivers.xdf.layout import DECISIONS, LOG
 from drivers.xdf.writer import XdfWriter
 
@@ -55,15 +54,8 @@ class Recorder:
         self._lock = threading.Lock()
         self._stop = threading.Event()
         self._failure: Exception | None = None
-        self._writer = XdfWriter(path)
-        with self._attempt("write"):
-            for info in (*acquisition.streams, text_stream(DECISIONS, "aux"), text_stream(LOG, "aux")):
-                self._writer.add_stream(info)
-            self._writer.flush()
-        if self._failure:
-            self._finish()
-            path.unlink()  # it holds nothing, and would stand in the way of the next try
-            self.check()
+        self._is_finished = False
+        self._writer = XdfWriter(path, (*acquisition.streams, text_stream(DECISIONS, "aux"), text_stream(LOG, "aux")))
         self._syncing = threading.Thread(target=self._keep_syncing, name="recorder-sync", daemon=True)
         self._writing = threading.Thread(target=self._keep_writing, name="recorder", daemon=True)
         self._syncing.start()
@@ -81,31 +73,40 @@ class Recorder:
     def log(self, time: float, event: str, **details: Any) -> None:
         self._log.append([_Event(time, {"event": event, **details})])
 
-    def flush(self, *, mark: bool = False) -> None:
-        """Write everything so far."""
-        with self._lock, self._attempt("write"):
-            if self._failure is None:
+    def flush(self, *, mark: bool = False) -> bool:
+        """Write everything so far, however long the disk takes. Tells whether it is in the file."""
+        with self._lock:
+            if self._failure is not None or self._is_finished:
+                return False
+            with self._attempt("write"):
                 self._write()
                 if mark:
                     self._writer.mark()
                 self._writer.flush()
+            return self._failure is None
 
     def check(self) -> None:
         """Raise, in the caller's thread, the error that ended the recording."""
         if self._failure is not None:
-            raise SourceError(
-                f"Writing to '{self.path}' failed: {self._failure}. What was written until then is kept. "
+            raise DiskError(
+                f"Writing to '{self.path}' failed: {self._cause}. What was written until then is kept. "
                 "Free some space or record to another disk."
             ) from self._failure
 
     def close(self, tell: Callable[[str, str], None] = lambda event, message: None) -> None:
         """While the disk keeps it waiting, ``tell`` gets the alarms."""
         self._stop.set()
+        if self._failure is not None:  # the error itself has to wait until everything else has been wound up
+            tell("disk-failed", f"The recording has stopped: {self._cause}.")
         while self._writing.is_alive():
             self._writing.join(_FLUSH_SECONDS)
             if alarm := self.disk.alarm():
                 tell(*alarm)
         self.check()
+
+    @property
+    def _cause(self) -> str:
+        return getattr(self._failure, "strerror", None) or str(self._failure)
 
     @contextmanager
     def _attempt(self, work: str) -> Iterator[None]:
@@ -153,4 +154,5 @@ class Recorder:
 
     def _finish(self) -> None:
         with self._lock, self._attempt("sync"):
+            self._is_finished = True
             self._writer.close(footers=self._failure is None)

@@ -1,11 +1,10 @@
 """Appending streams to a new XDF file."""
 
 import json
-import os
 import struct
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -15,6 +14,7 @@ from xml.etree.ElementTree import Element, tostring
 import numpy as np
 
 from drivers.base import text_samples
+from drivers.drafts import draft_of, name_anew, sync
 from drivers.errors import SourceError
 from drivers.metadata import add_text, write_header
 from drivers.recording import Stream
@@ -72,22 +72,30 @@ def check_new(path: Path) -> None:
 class XdfWriter:
     """Stamps are stored on the sender's clock. An offset holds for the samples after it in the file."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, infos: Sequence[StreamInfo] = ()) -> None:
+        """The file appears with the headers of ``infos`` in it, so that it opens however soon this process dies."""
         check_new(path)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("xb", buffering=0)
-        except OSError as error:
-            raise SourceError(f"Cannot create '{path}': {error.strerror}. Choose another place.") from None
         self._streams: list[_Progress] = []
         self._pending, self._n_pending = [MAGIC], 0
         self.n_bytes = 0  # in the file
         now = datetime.now().astimezone().isoformat(timespec="seconds")
-        self._chunk(Tag.FILE_HEADER, _fields(version="1.0", datetime=now, **{VERSION_TAG: VERSION}))
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft_of(path) as draft:
+                with draft.open("xb", buffering=0) as self._file:
+                    self._chunk(Tag.FILE_HEADER, _fields(version="1.0", datetime=now, **{VERSION_TAG: VERSION}))
+                    for info in infos:
+                        self.add_stream(info)
+                    self.flush()
+                name_anew(draft, path)
+            self._file = path.open("ab", buffering=0)  # Windows renames no open file
+        except OSError as error:
+            raise SourceError(f"Cannot create '{path}': {error.strerror}. Choose another place.") from None
 
     def add_stream(self, info: StreamInfo) -> int:
         self._streams.append(_Progress(info))
-        self._chunk(Tag.STREAM_HEADER, struct.pack("<I", len(self._streams)), _xml(write_header(info)))
+        header = write_header(replace(info, name=info.name or "unnamed"))  # pyxdf opens no file with a nameless stream
+        self._chunk(Tag.STREAM_HEADER, struct.pack("<I", len(self._streams)), _xml(header))
         return len(self._streams) - 1
 
     def append(self, index: int, samples: np.ndarray, stamps: np.ndarray, offsets: np.ndarray) -> None:
@@ -126,7 +134,7 @@ class XdfWriter:
         except OSError:
             done = max(end for end in accumulate(map(len, chunks), initial=0) if end <= done)
             with suppress(OSError):
-                self._file.truncate(self._file.seek(self.n_bytes + done))
+                self._file.truncate(self.n_bytes + done)
             raise
         finally:
             self.n_bytes += done
@@ -137,7 +145,7 @@ class XdfWriter:
 
     def sync(self) -> None:
         """Push what has been flushed to the disk. Another thread may go on writing meanwhile."""
-        os.fsync(self._file.fileno())
+        sync(self._file.fileno())
 
     def close(self, *, footers: bool = True) -> None:
         with self._file:
@@ -162,15 +170,15 @@ def write_recording(path: Path, streams: Sequence[Stream], events: Sequence[dict
         Stream(text_stream(name, "aux"), text_samples([*map(json.dumps, entries)]), np.full(len(entries), start))
         for name, entries in ((DECISIONS, []), (LOG, log))
     ]
-    draft = path.with_name(f".{path.stem}.{os.getpid()}.part.xdf")
     try:
-        with closing(XdfWriter(draft)) as writer:
-            for stream in (*streams, *own):
-                index = writer.add_stream(stream.info)
-                for part in blocks(len(stream.stamps), _CHUNK):
-                    writer.append(index, stream.samples[part], stream.stamps[part], np.zeros(part.stop - part.start))
-                    writer.mark()
-        check_new(path)
-        draft.rename(path)
-    finally:
-        draft.unlink(missing_ok=True)
+        with draft_of(path, ".xdf") as draft:
+            with closing(XdfWriter(draft)) as writer:
+                for stream in (*streams, *own):
+                    index = writer.add_stream(stream.info)
+                    for part in blocks(len(stream.stamps), _CHUNK):
+                        stamps = stream.stamps[part]
+                        writer.append(index, stream.samples[part], stamps, np.zeros(len(stamps)))
+                        writer.mark()
+            name_anew(draft, path)
+    except OSError as error:
+        raise SourceError(f"Cannot write '{path}': {error.strerror}. Choose another place.") from None

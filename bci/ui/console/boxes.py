@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
-from PySide6.QtCore import QRectF
+from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent, QTextCharFormat, QTextCursor
-from PySide6.QtWidgets import QGridLayout, QPlainTextEdit, QSizePolicy, QWidget
+from PySide6.QtWidgets import QGridLayout, QLabel, QPlainTextEdit, QSizePolicy, QWidget
 
 from bci.ui.console import theme
 from bci.ui.console.messages import Batch
@@ -96,6 +96,24 @@ class Preview(QWidget):
             painter.translate((self.width() - width) / 2, (self.height() - width * 9 / 16) / 2)
             painter.setClipRect(QRectF(0, 0, width, width * 9 / 16))
             draw_scene(painter, width, width * 9 / 16, self.scene, self._background, self._image)
+
+
+class Banner(QLabel):
+    """An alarm across the window, for as long as it lasts."""
+
+    def __init__(self) -> None:
+        super().__init__(textFormat=Qt.TextFormat.PlainText, wordWrap=True)
+        self.hide()
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.setStyleSheet(
+            f"background: {theme.ORANGE}; color: black; font-size: 16px; font-weight: bold; padding: 8px; "
+            "border-radius: 6px"
+        )
+
+    def show_alarm(self, text: str) -> None:
+        if text != self.text():
+            self.setText(text)
+            self.setVisible(bool(text))
 
 
 class Messages(QPlainTextEdit):

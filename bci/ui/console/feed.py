@@ -60,6 +60,7 @@ class Feed:
             decisions=decisions,
             latencies=latencies,
             health=health,
+            alarm=self._pipeline.recorder.disk.trouble if self._pipeline.recorder else "",
             is_fresh=is_fresh,
         )
         link.send("batch", batch)

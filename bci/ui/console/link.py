@@ -4,14 +4,17 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 from bci.ui.console.messages import Setup, Status
 from bci.ui.process import Child, Message
+from drivers.xdf.disk import DiskError
 
 _log = logging.getLogger("bci")
 MODULE = "bci.ui.console.window"
 _MOST_RESTARTS = 3
+_ONLY_STOP = frozenset(["stop"])
 _MOST_BACKLOG = 100  # messages; past it the console gets no samples until it has caught up
 
 
@@ -27,7 +30,9 @@ class _Forward(logging.Handler):
 class ConsoleLink:
     """Closing the console is the command ``stop``. One that crashes is opened again, and the session goes on."""
 
-    def __init__(self) -> None:
+    def __init__(self, stop: threading.Event | None = None) -> None:
+        """With a ``stop``, a failure of the disk stays on show until that is set or the console is closed."""
+        self._stop = stop
         self.on_command: Callable[..., None] = lambda *command: None
         self.wants_history = True  # whether it has nothing, or has missed something
         self.is_closed = False
@@ -46,11 +51,25 @@ class ConsoleLink:
         _log.addHandler(self._forward)
         return self
 
-    def __exit__(self, *_: object) -> None:
-        _log.removeHandler(self._forward)
-        with self._lock:
-            self.is_closed = True
-        self.child.close()
+    def __exit__(self, _: object, error: BaseException | None, *__: object) -> None:
+        try:
+            if isinstance(error, DiskError) and self._stop and self._setup:
+                self._show_failure(str(error), self._stop)
+        finally:
+            _log.removeHandler(self._forward)
+            with self._lock:
+                self.is_closed = True
+            self.child.close()
+
+    def _show_failure(self, text: str, stop: threading.Event) -> None:
+        """A window that simply vanished would leave the operator to guess, or to think that all went well."""
+        seen = threading.Event()
+        self.on_command = lambda word, *_: seen.set() if word == "stop" else None
+        self.show(replace(self._status, activity="Stopped", progress=None, enabled=_ONLY_STOP, suggested="stop"))
+        self._said.append(("failure", text))
+        self.send(*self._said[-1])
+        while not (self.is_closed or stop.is_set() or seen.wait(0.1)):
+            continue
 
     def await_start(self) -> None:
         self.child.reply()

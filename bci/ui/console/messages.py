@@ -73,4 +73,5 @@ class Batch:
     decisions: list[Decision] = field(default_factory=list)
     latencies: list[float] = field(default_factory=list)  # seconds from the newest sample's stamp to its decision
     health: dict[int, Health] = field(default_factory=dict)
+    alarm: str = ""  # what is wrong with the disk
     is_fresh: bool = False  # whether it replaces everything before it

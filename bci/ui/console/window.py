@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox, QVBoxLayout, QWidget
 
 from bci.ui.console import theme
 from bci.ui.console.board import Board
-from bci.ui.console.boxes import Messages
+from bci.ui.console.boxes import Banner, Messages
 from bci.ui.console.controls import Controls
 from bci.ui.console.messages import Setup
 from bci.ui.process import Message, Parent
@@ -26,7 +26,7 @@ class Console(QWidget):
         super().__init__(windowTitle="hybrid-bci")
         self._send = send
         self.setup: Setup | None = None
-        self.messages = Messages()
+        self.messages, self.banner = Messages(), Banner()
         self._waiting = theme.label("Connecting…", "font-size: 22px")
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(8, 8, 8, 8)
@@ -47,7 +47,7 @@ class Console(QWidget):
         self.setup, self.controls, self.board = setup, Controls(setup, self._send), Board(setup, self._send)
         self.setWindowTitle(f"hybrid-bci: {setup.title}")
         self._waiting.hide()
-        for widget in (self.controls, self.board, self.messages):
+        for widget in (self.controls, self.banner, self.board, self.messages):
             self._column.addWidget(widget, widget is self.board)
         if setup.recording:
             self.messages.say(f"Recording to {setup.recording}", False)
@@ -62,6 +62,7 @@ class Console(QWidget):
         elif word == "batch":
             self.board.add(content)
             self.controls.show_time(content.elapsed)
+            self.banner.show_alarm(content.alarm)
             self._elapsed = content.elapsed
         elif word == "status":
             self.controls.show_status(content)
@@ -70,6 +71,11 @@ class Console(QWidget):
             self.board.preview.show_scene(content)
         elif word == "say":
             self.messages.say(*message[1:])
+        elif word == "failure":
+            self._timer.stop()
+            self.controls.time.setText("Not recording")
+            self.banner.show_alarm(content)
+            QApplication.alert(self)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         """It stays until the session has finished its files. A slip of the hand should not end a running block."""
