@@ -194,14 +194,14 @@ def qt(folder: Path) -> list[Target]:
     bci("run", "s.toml", "--simulate", "--headless")
     bci("ask", "--simulate", "yes", "--headless", "--seed", 0)
     for analysis in ("erd", "glm"):
-        bci("analyze", analysis, recording, *_CLASSES, "--permutations", 100, "--report", f"{analysis}.html")
+        bci("analyze", analysis, recording, *_CLASSES, "--report", f"{analysis}.html")
     for name in ("edf", "fif", "snirf", "bids"):
         bci("export", "live.xdf", "--to", name, "-o", f"as-{name}")
     bci("devices")
     working = {check["name"]: check["ok"] for check in bci("doctor").get("checks", ())}
     code, _, message = installed.run("bci", "run", "s.toml", "--simulate", QT_QPA_PLATFORM="offscreen")
     print(f"bci run s.toml --simulate: exit {code}\n{message}", end="")
-    is_told = working.get("window") is False and code == 2 and "--headless" in message and "Traceback" not in message
+    is_told = working.get("window") is False and code == 2 and "bci doctor" in message and "Traceback" not in message
     return [
         _differences("Headless commands that fail without Qt", failed),
         Target("The doctor and a session with windows say that Qt is broken", is_told, least=1),

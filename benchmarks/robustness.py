@@ -1,0 +1,12 @@
+"""What survives a kill, a signal and a bad disk, and how bad files are refused. Name parts to run only those.
+
+It takes five minutes, runs on Linux, and needs espeak-ng and the extra ``bench``.
+"""
+
+from common import run_targets
+from damage import cuts, refusals
+from disks import full, outputs, stalled
+from endings import kills, signals
+
+if __name__ == "__main__":
+    run_targets([kills, signals, full, stalled, outputs, refusals, cuts])
