@@ -17,5 +17,5 @@ with tempfile.TemporaryDirectory() as name:
     calibration = bci.demo(headless=True, out=folder, trials=1)["recording"]
     model = bci.train(calibration, {"left": "left", "right": "right"}, folder / "person.model")["model"]
     # With an amplifier the source would be "lsl:NAME", without a speed.
-    bci.decode(model, "sim", speed=40, duration=110, on_decision=announce, record=folder / "live.xdf")
+    bci.decode(model, "sim", speed=40, duration=70, on_decision=announce, record=folder / "live.xdf")
     print("mismatches in the replay:", bci.replay(folder / "live.xdf", model, verify=True)["n_mismatches"])
