@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from bci.errors import InputError
-from bci.layouts import probe_of
+from bci.training.layouts import probe_of
 from decoders.probe import Pair
 from decoders.quality import Grade, grade_eeg, grade_light
 from drivers.stream import Channel, StreamInfo

@@ -21,7 +21,7 @@ from scipy.signal import butter, hilbert, sosfiltfilt
 import bci
 from bci import analysis
 from bci.analysis.methods import coupling
-from bci.layouts import probe_of
+from bci.training.layouts import probe_of
 from decoders.probe import pair_unmixing
 from drivers.files import read_recording
 

@@ -13,8 +13,8 @@ from scipy.stats import binomtest
 import bci
 from bci.analysis.days import day_of
 from bci.analysis.following import DETECTED, INSUFFICIENT, judge
-from bci.dataset import Dataset
-from bci.jobs.common import one_thread
+from bci.common import one_thread
+from bci.training.dataset import Dataset
 from decoders.settings import Settings
 from drivers.base import text_samples
 from drivers.files import read_recording

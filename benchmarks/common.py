@@ -74,7 +74,7 @@ def run_targets(parts: Sequence[Callable[[Path], list[Target]]]) -> None:
 
 def run_parts(parts: Sequence[Callable[[], None]], without_data: Sequence[Callable[[], None]]) -> None:
     """Those named on the command line, or all. BLAS keeps to one thread, as it does in the commands."""
-    from bci.jobs.common import one_thread
+    from bci.common import one_thread
 
     for part in _chosen(parts):
         if part in without_data or people():

@@ -17,8 +17,8 @@ from common import machine
 from desktop import virtual_desktop
 
 import bci
+from bci.common import no_progress
 from bci.decision import Decision
-from bci.jobs.common import no_progress
 from bci.session.assembly import Mode, Session, View
 from bci.session.journal import new_files
 from bci.session.study import Study

@@ -18,7 +18,7 @@ import numpy as np
 from common import machine
 from desktop import Desktop, virtual_desktop
 
-from bci.jobs.common import no_progress
+from bci.common import no_progress
 from bci.session.assembly import Mode, Session
 from bci.session.journal import new_files
 from bci.session.study import Study

@@ -18,8 +18,8 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
-from bci.dataset import Dataset
 from bci.engine import Engine
+from bci.training.dataset import Dataset
 from decoders.model import Model
 from decoders.settings import Settings
 from decoders.tangent.front import TangentFrontEnd

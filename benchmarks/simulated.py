@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bci.dataset import Dataset
 from bci.engine import Engine
 from bci.inputs import choose_inputs
-from bci.method import make_settings
 from bci.offline import on_one_timeline, play
 from bci.scoring import is_scored, summarise
 from bci.session.imagery import imagery_script
+from bci.training.dataset import Dataset
+from bci.training.method import make_settings
 from decoders.model import Model
 from drivers.base import Chunk, Driver
 from drivers.clock import VirtualClock

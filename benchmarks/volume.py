@@ -16,7 +16,7 @@ from common import Target, bci_command, cpu_seconds
 import bci
 from bci.decision import Decision
 from bci.engine import Engine
-from bci.pipeline import Pipeline
+from bci.live.pipeline import Pipeline
 from decoders.model_file import load_model
 from drivers.acquisition import Acquisition
 from drivers.base import Chunk, Driver

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 from peers import PATIENCE
 
-from bci.sources import open_sources, plan_sources
+from bci.live.sources import open_sources, plan_sources
 from drivers.clock import WallClock
 from drivers.lsl.inlet import subscribe
 from drivers.lsl.library import load

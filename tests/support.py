@@ -12,11 +12,11 @@ from simulated import collect as collect
 from simulated import simulate as simulate
 from simulated import trained as trained
 
-from bci.dataset import Dataset
 from bci.engine import Engine
 from bci.inputs import choose_inputs
-from bci.method import make_settings
 from bci.offline import on_one_timeline, play
+from bci.training.dataset import Dataset
+from bci.training.method import make_settings
 from decoders.model_file import load_model, model_bytes
 from decoders.settings import Settings
 from drivers.base import text_samples

@@ -16,7 +16,7 @@ from tomli_w import dumps
 import bci
 from bci.analysis.days import Day, View, day_of
 from bci.analysis.following import judge
-from bci.dataset import Dataset
+from bci.training.dataset import Dataset
 from decoders.refitting import RIDGE, areas, gram_of, held_out_scores
 from decoders.reordering import count_orders, reorder
 from decoders.settings import Settings

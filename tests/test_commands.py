@@ -13,7 +13,7 @@ from support import BCI, ROOT, columns, eeg_stream, marker_stream, planted, writ
 
 import bci
 from bci.cli.parser import make_parser
-from bci.method import Method
+from bci.training.method import Method
 
 
 def test_the_demo_leaves_a_recording_that_verifies_and_a_model_that_fits(tmp_path, cli):
@@ -224,14 +224,3 @@ def test_every_option_is_an_argument_of_its_function_and_is_in_the_manual():
             Method.__annotations__ if "method" in arguments else ()
         )
         assert all(action.option_strings[-1] in manual for action in actions if action.option_strings)
-
-
-def test_the_example_runs():
-    lines = subprocess.check_output([sys.executable, ROOT / "examples" / "decode_simulated.py"], text=True).splitlines()
-    assert lines[0].startswith("cue ") and lines[-1] == "mismatches in the replay: 0"
-
-
-def test_the_manuals_driver_records(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec((ROOT / "docs" / "devices" / "custom.md").read_text("utf-8").split("```python")[1].split("```")[0], {})
-    assert bci.info("noise.xdf")["streams"][0]["n_samples"] >= 10

@@ -9,7 +9,7 @@ from pyriemann.spatialfilters import CSP
 from support import all_right, columns, dataset, eeg_stream, finals, fit, method, planted, reloaded, trained
 
 import bci
-from bci.validation import cross_validate
+from bci.training.validation import cross_validate
 from decoders.derivations import Cap, derive
 from decoders.designs import EEG_DESIGNS
 from decoders.diagonalisation import diagonalise_jointly, most_informative

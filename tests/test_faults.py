@@ -11,7 +11,7 @@ from senders import foreign_xdf, header, in_background, labelled, outlet, pace
 from support import copied, decisions, eeg_stream, engine_for, finals, marker_stream, planted, rows, write_xdf
 
 import bci
-from bci.pipeline import Pipeline
+from bci.live.pipeline import Pipeline
 from bci.session_log import entries
 from drivers import Chunk, Driver
 from drivers.acquisition import Acquisition

@@ -22,7 +22,7 @@ from support import (
 )
 
 import bci
-from bci.validation import cross_validate
+from bci.training.validation import cross_validate
 from decoders.designs import FNIRS_DESIGNS
 from decoders.motion import MotionCorrection
 from decoders.scalp import fit_tcca

@@ -8,7 +8,7 @@ from scipy.signal import butter
 from support import boxy_record
 
 import bci
-from bci.layouts import probe_of
+from bci.training.layouts import probe_of
 from decoders.diffusion import IMAGENT_MHZ, jacobian
 from decoders.haemoglobin import HaemoglobinStream
 from decoders.model_file import load_model

@@ -10,7 +10,7 @@ import pyxdf
 from support import engine_for, rows, write_xdf
 
 import bci
-from bci.pipeline import Pipeline
+from bci.live.pipeline import Pipeline
 from bci.session_log import entries
 from drivers import Chunk, Driver
 from drivers.acquisition import Acquisition

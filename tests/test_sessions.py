@@ -13,7 +13,7 @@ from cueing import Steady, brisk, recorded_markers, table
 from support import ROOT
 
 import bci
-from bci.jobs.common import no_progress
+from bci.common import no_progress
 from bci.jobs.view import stored_decisions
 from bci.session.assembly import Mode, Session
 from bci.session.journal import new_files

@@ -5,7 +5,7 @@ import pytest
 from support import all_right, columns, copied, dataset, finals, fit, planted, simulate, trained, write_xdf
 
 import bci
-from bci.validation import make_splits
+from bci.training.validation import make_splits
 from decoders.model_file import model_bytes
 from decoders.settings import Settings
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bci.dataset import Dataset
-from bci.validation import Fold
+from bci.training.dataset import Dataset
+from bci.training.validation import Fold
 from decoders.eeg_trials import EegTrials
 from decoders.fit_fnirs import FnirsFitter
 from decoders.lda import standardisation, standardised

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci.dataset import Dataset
 from bci.inputs import TITLES
 from bci.session_log import entries
+from bci.training.dataset import Dataset
 from decoders.errors import DecoderError
 from decoders.refitting import Split, gram_of
 from decoders.settings import Settings

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bci.analysis.channels import channels_of
-from bci.dataset import Dataset
 from bci.decision import Decision
-from bci.validation import Fold, decisions_on
+from bci.training.dataset import Dataset
+from bci.training.validation import Fold, decisions_on
 from decoders.comparison import scores_by_classifier
 from decoders.lda import standardised
 from decoders.metrics import bits_per_trial, chance_interval, score, wilson_interval

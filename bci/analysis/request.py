@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from bci.analysis.methods import arrays
 from bci.analysis.options import ANALYSES, STEPS, Analysis, Options
 from bci.errors import InputError
-from bci.method import keys_of
+from bci.training.method import keys_of
 from decoders.settings import CHOICES, Settings
 from decoders.words import items_of, word_of
 from drivers.montage import Correction

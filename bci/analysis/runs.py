@@ -14,12 +14,12 @@ from bci.analysis.methods.filters import resampled
 from bci.analysis.options import Span
 from bci.analysis.request import Request
 from bci.cues import distinct_markers
-from bci.dataset import inputs_of
 from bci.errors import InputError
 from bci.inputs import TITLES, listing
 from bci.merging import merged
 from bci.offline import on_one_timeline
 from bci.session_log import for_training, is_simulated
+from bci.training.dataset import inputs_of
 from decoders.errors import DecoderError
 from decoders.probe import Pair
 from decoders.settings import Settings

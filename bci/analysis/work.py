@@ -13,8 +13,8 @@ from bci.analysis.people import Files
 from bci.analysis.request import Request
 from bci.analysis.runs import cleaned, read_run
 from bci.analysis.studies.trials import with_shared_channels
+from bci.common import job, one_thread
 from bci.errors import InputError
-from bci.jobs.common import job, one_thread
 from drivers.recording import Recording
 
 

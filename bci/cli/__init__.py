@@ -9,8 +9,9 @@ from typing import Any
 
 import bci
 from bci.cli.parser import make_parser
-from bci.cli.summaries import plain, summary
+from bci.cli.summaries import summary
 from bci.errors import InputError
+from bci.printable import plain
 
 _STOPPABLE = ("demo", "run", "ask", "monitor", "stream", "record", "decode")
 _WITHOUT_PROGRESS = ("info", "init", "monitor", "align", "devices", "doctor")

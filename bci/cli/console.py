@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from bci.cli.summaries import plain
+from bci.printable import plain
 
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 

@@ -3,13 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from bci.printable import plain
+
 _TITLES = {"eeg": "EEG", "fnirs": "fNIRS"}
 _MOST_MARKERS = 30
-
-
-def plain(text: str) -> str:
-    """Users' text on one line, unable to steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def _table(rows: Sequence[Sequence[str]], sides: str, indent: str = "") -> list[str]:

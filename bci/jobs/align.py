@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from bci.common import PathLike, Paths, Result, as_paths, job
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Paths, Result, as_paths, job
 from bci.merging import merged
 from bci.offline import on_one_timeline
 from drivers.files import read_recording

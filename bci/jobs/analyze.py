@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Unpack, cast
 
+from bci import common
 from bci.analysis.cohort import each
 from bci.analysis.options import Options
 from bci.analysis.people import people_of
 from bci.analysis.request import Request
 from bci.analysis.studies.findings import plain
 from bci.analysis.work import analyse_person, study_of
+from bci.common import PathLike, Paths, Progress, Result, job, no_progress
 from bci.errors import InputError
-from bci.jobs import common
-from bci.jobs.common import PathLike, Paths, Progress, Result, job, no_progress
-from bci.jobs.loading import recordings_under
 from bci.outputs import check_output, write_table
 from bci.reports.page import REPORT_START
+from bci.training.loading import recordings_under
 
 _ONLY_IN_FILES = ("responses", "coupling", "curves")  # tables too long for the JSON
 

@@ -10,8 +10,8 @@ from typing import Any
 from bci.bedside.interviewer import Interviewer
 from bci.bedside.prompts import Prompts
 from bci.bedside.question_file import read_questions
+from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Progress, Result, job, no_progress
 from bci.scoring import is_borrowed
 from bci.session.assembly import Mode, Session, View
 from bci.session.journal import new_files

@@ -8,16 +8,16 @@ from typing import Any
 from bci.analysis.days import Day, day_of
 from bci.analysis.following import LEAST_TO_TEST, judge
 from bci.bedside.statements import DISCLAIMER, MEANINGS
-from bci.dataset import Dataset, TooFewTrials
+from bci.common import PathLike, Paths, Progress, Result, as_paths, job, no_progress, one_thread
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Paths, Progress, Result, as_paths, job, no_progress, one_thread
-from bci.jobs.loading import load_dataset
-from bci.labelling import parse_classes
-from bci.method import make_settings
 from bci.outputs import check_output
 from bci.reports.assessment import write_assessment
 from bci.reports.page import REPORT_START
 from bci.session_log import is_simulated
+from bci.training.dataset import Dataset, TooFewTrials
+from bci.training.labelling import parse_classes
+from bci.training.loading import load_dataset
+from bci.training.method import make_settings
 
 MOST_PERMUTATIONS = 20_000
 MOST_TRIALS = 1000  # in a day

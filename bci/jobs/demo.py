@@ -4,8 +4,8 @@ import logging
 import threading
 from pathlib import Path
 
+from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Progress, Result, job, no_progress
 from bci.session.assembly import Mode, Session, View
 from bci.session.imagery import motor_imagery
 from bci.session.journal import new_files

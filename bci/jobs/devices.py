@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from bci.common import Result, job
 from bci.errors import InputError
-from bci.jobs.common import Result, job
 from drivers.address import Address, scheme_of
 from drivers.devices.catalogue import DEVICES, load, third_party
 from drivers.errors import SourceError

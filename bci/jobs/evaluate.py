@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Unpack
 
-from bci.dataset import Dataset
-from bci.jobs.common import PathLike, Paths, Progress, Result, counter, job, no_progress, one_thread
-from bci.jobs.loading import load_dataset, settings_and_prior
-from bci.method import Method
+from bci.common import PathLike, Paths, Progress, Result, counter, job, no_progress, one_thread
 from bci.outputs import check_output
-from bci.prior import Prior
 from bci.reports.page import REPORT_START
 from bci.scoring import LEARNS
-from bci.validation import make_splits, run_folds, scores_of
+from bci.training.dataset import Dataset
+from bci.training.loading import load_dataset, settings_and_prior
+from bci.training.method import Method
+from bci.training.prior import Prior
+from bci.training.validation import make_splits, run_folds, scores_of
 
 
 def _seen_before(dataset: Dataset, prior: Prior | None) -> list[str]:

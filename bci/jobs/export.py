@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bci.common import PathLike, Paths, Progress, Result, as_names, counter, job, no_progress, read_corrections
 from bci.errors import InputError
 from bci.handover import signals_of
-from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, counter, job, no_progress, read_corrections
 from bci.session_log import entries
 from drivers.export.bids import DESCRIPTION, Entities, check_root, write_bids
 from drivers.export.probe import probe_of

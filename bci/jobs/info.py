@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from bci.common import PathLike, Paths, Result, job, read_corrections
 from bci.cues import distinct_markers
-from bci.jobs.common import PathLike, Paths, Result, job, read_corrections
 from drivers.files import read_recording
 from drivers.recording import Stream
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from bci.common import PathLike, Result
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Result
 from bci.session.reading import paradigm_text
 from drivers.drafts import draft_of, name_anew, sync
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from bci.common import PathLike, Paths, Progress, Result, as_names, job, no_progress
 from bci.decision import Decision
 from bci.engine import Engine
 from bci.inputs import check_rates, choose_inputs
-from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, job, no_progress
 from bci.lane import compile_kernels
-from bci.live_run import LiveRun, Sources
-from bci.rates import at_true_rates
+from bci.live.rates import at_true_rates
+from bci.live.run import LiveRun, Sources
 from bci.scoring import doubts, summarise
 from decoders.model_file import load_model
 from drivers.base import Chunk, text_samples

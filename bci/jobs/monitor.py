@@ -4,12 +4,12 @@ import math
 import threading
 from contextlib import ExitStack
 
+from bci.common import Paths, Result, job
 from bci.errors import InputError
-from bci.jobs.common import Paths, Result, job
-from bci.live_run import LiveRun, Sources
+from bci.live.run import LiveRun, Sources
+from bci.live.sources import simulation_of
 from bci.session.channels import check_signals, grades_of
 from bci.session.rigs import LiveRig
-from bci.sources import simulation_of
 from bci.ui import has_display
 from bci.ui.console.feed import Feed
 from bci.ui.console.link import ConsoleLink

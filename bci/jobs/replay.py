@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from bci.ahead import play_ahead
+from bci.common import PathLike, Paths, Progress, Result, as_names, job, no_progress, read_corrections
 from bci.decision import Decision
 from bci.engine import Engine
 from bci.errors import InputError
 from bci.inputs import choose_inputs, listing
-from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, job, no_progress, read_corrections
 from bci.jobs.view import require_display, show, stored_decisions
-from bci.labelling import fingerprints
 from bci.offline import on_one_timeline
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
 from bci.scoring import doubts, is_scored, summarise
 from bci.session_log import interruptions, is_within, marker_time
+from bci.training.labelling import fingerprints
 from bci.verification import Verification
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Progress, Result, job, no_progress
 from bci.session.assembly import Mode, Session, View
 from bci.session.conductor import Conductor
 from bci.session.journal import new_files

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from bci.common import PathLike, Paths, Progress, Result, job, no_progress, read_corrections
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Paths, Progress, Result, job, no_progress, read_corrections
-from bci.live_run import LiveRun
-from bci.pipeline import Pipeline
-from bci.sources import is_source
+from bci.live.pipeline import Pipeline
+from bci.live.run import LiveRun
+from bci.live.sources import is_source
 from drivers.address import scheme_of
 from drivers.base import Chunk, Driver
 from drivers.clock import WallClock

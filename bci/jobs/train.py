@@ -8,16 +8,16 @@ from typing import Unpack
 
 import numpy as np
 
-from bci.dataset import inputs_of
+from bci.common import PathLike, Paths, Progress, Result, as_names, counter, job, no_progress, one_thread
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Paths, Progress, Result, as_names, counter, job, no_progress, one_thread
-from bci.jobs.loading import load_dataset, read_all, settings_and_prior
-from bci.labelling import class_names, parse_classes
-from bci.method import Method
 from bci.offline import on_one_timeline
 from bci.outputs import MODEL_START, check_output, new_file
 from bci.scoring import doubts
-from bci.unlabelled import from_signal
+from bci.training.dataset import inputs_of
+from bci.training.labelling import class_names, parse_classes
+from bci.training.loading import load_dataset, read_all, settings_and_prior
+from bci.training.method import Method
+from bci.training.unlabelled import from_signal
 from decoders.model_file import model_bytes
 from drivers.labels import marker_key
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from bci.analysis.performance import FUSED
-from bci.dataset import Dataset
 from bci.inputs import TITLES
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.maps import Layout
 from bci.reports.page import write_report
 from bci.session_log import is_simulated
+from bci.training.dataset import Dataset
 
 _TITLES = TITLES | {FUSED: "Fused"}
 _COLOURS = {"eeg": BLUE, "fnirs": ORANGE, FUSED: "black"}

@@ -8,13 +8,14 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from typing import Literal
 
+from bci.common import Progress, Result, one_thread
 from bci.errors import InputError
 from bci.inputs import check_rates
-from bci.jobs.common import Progress, Result, one_thread
 from bci.lane import compile_kernels
-from bci.live_run import LiveRun
+from bci.live.rates import at_true_rates
+from bci.live.run import LiveRun
+from bci.live.sources import simulation_of
 from bci.outputs import new_file
-from bci.rates import at_true_rates
 from bci.scoring import doubts, summarise
 from bci.session.audience import Audience
 from bci.session.channels import resolve
@@ -28,7 +29,6 @@ from bci.session.simulated_keys import SimulatedKeys
 from bci.session.stage import Stage
 from bci.session.study import Study
 from bci.session.views import show_in_console, show_in_terminal
-from bci.sources import simulation_of
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
 from bci.ui.process import Message

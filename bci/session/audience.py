@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from bci.common import Progress, no_progress
 from bci.decision import Decision
-from bci.jobs.common import Progress, no_progress
 from bci.ui.console.messages import Status
 from paradigms.stage import Ask
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 
 from bci.inputs import TITLES, listing
-from bci.pipeline import Pipeline
+from bci.live.pipeline import Pipeline
 from bci.session.rigs import Rig
 from bci.sites import GRADED_SECONDS, VERDICTS, Sites
 from decoders.quality import Grade

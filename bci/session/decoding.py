@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bci.auxiliary import aux_input
+from bci.common import Progress, Result
 from bci.engine import Engine
 from bci.errors import InputError
 from bci.inputs import (
@@ -15,12 +16,11 @@ from bci.inputs import (
     signals_to_train_on,
     stream_names,
 )
-from bci.jobs.common import Progress, Result
 from bci.jobs.train import train
-from bci.layouts import check_cap, check_probe
-from bci.method import remarks_on
 from bci.session.rigs import Listeners, Rig
 from bci.session.study import Study
+from bci.training.layouts import check_cap, check_probe
+from bci.training.method import remarks_on
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
 from drivers.stream import StreamInfo

@@ -10,11 +10,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from bci.common import Result, no_progress
 from bci.decision import Decision
 from bci.engine import Engine
-from bci.jobs.common import Result, no_progress
-from bci.live_run import LiveRun
-from bci.pipeline import Pipeline
+from bci.live.pipeline import Pipeline
+from bci.live.run import LiveRun
 from drivers.acquisition import Acquisition
 from drivers.clock import VirtualClock
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from bci.labelling import parse_classes
-from bci.method import Method
+from bci.training.labelling import parse_classes
+from bci.training.method import Method
 from drivers.base import Driver
 from paradigms.components import Colour, Marker
 from paradigms.design import Loop, Routine, read_range

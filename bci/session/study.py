@@ -9,12 +9,12 @@ from typing import Any
 
 import tomli_w
 
-from bci.dataset import LEAST_TRIALS
 from bci.errors import InputError
-from bci.jobs.loading import settings_and_prior
-from bci.labelling import MAX_CLASSES, class_names
 from bci.session.reading import Folder, read_settings
 from bci.session.settings import Settings
+from bci.training.dataset import LEAST_TRIALS
+from bci.training.labelling import MAX_CLASSES, class_names
+from bci.training.loading import settings_and_prior
 from decoders.errors import DecoderError
 from decoders.model import REST, Model
 from decoders.model_file import load_model

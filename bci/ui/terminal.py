@@ -9,7 +9,7 @@ from rich.live import Live
 from rich.panel import Panel
 from rich.text import Text
 
-from bci.cli.summaries import plain
+from bci.printable import plain
 from paradigms import components as parts
 from paradigms.feedback import arranged, position
 from paradigms.stage import News, Scene

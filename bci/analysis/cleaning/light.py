@@ -10,7 +10,7 @@ from bci.analysis.methods.filters import resampled, zero_phase
 from bci.analysis.options import Span
 from bci.errors import InputError
 from bci.inputs import listing
-from bci.layouts import pair_of, probe_of
+from bci.training.layouts import pair_of, probe_of
 from decoders.fnirs_trials import LEAST_SNR, is_loose, is_widespread
 from decoders.probe import Pair, pair_unmixing
 from decoders.quality import pulse_products

@@ -16,7 +16,7 @@ from bci.analysis.runs import Run
 from bci.cues import SAME_CUE_SECONDS
 from bci.errors import InputError
 from bci.inputs import RATE_TOLERANCE, listing
-from bci.labelling import MAX_CLASSES, parse_classes, resolve_markers
+from bci.training.labelling import MAX_CLASSES, parse_classes, resolve_markers
 from decoders.scalp import beside
 from drivers.labels import channel_key, marker_key
 

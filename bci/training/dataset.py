@@ -11,7 +11,6 @@ from bci._version import __version__
 from bci.auxiliary import AUX, aux_input, joined
 from bci.cues import Cues
 from bci.errors import InputError
-from bci.fitting import fit_branches, record_of
 from bci.inputs import (
     TITLES,
     Inputs,
@@ -19,12 +18,13 @@ from bci.inputs import (
     marker_inputs,
     signals_to_train_on,
 )
-from bci.labelling import class_names, fingerprints, parse_classes, resolve_markers
-from bci.layouts import make_fitter
-from bci.method import remarks_on
 from bci.offline import on_one_timeline
-from bci.prior import Prior
-from bci.unlabelled import centred
+from bci.training.fitting import fit_branches, record_of
+from bci.training.labelling import class_names, fingerprints, parse_classes, resolve_markers
+from bci.training.layouts import make_fitter
+from bci.training.method import remarks_on
+from bci.training.prior import Prior
+from bci.training.unlabelled import centred
 from decoders.model import MODALITIES, Model, has_rest
 from decoders.settings import BASELINE_SECONDS, Settings
 from decoders.training import N_INNER_FOLDS

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bci.dataset import Dataset
+from bci.common import PathLike, Paths, Progress, as_names, as_paths, counter, read_corrections
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Paths, Progress, as_names, as_paths, counter, read_corrections
-from bci.method import Method, make_settings
-from bci.prior import Prior
 from bci.session_log import for_training
+from bci.training.dataset import Dataset
+from bci.training.method import Method, make_settings
+from bci.training.prior import Prior
 from decoders.settings import Settings
 from drivers.files import read_recording, recordings_in
 from drivers.recording import Recording

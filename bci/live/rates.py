@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 
 from bci.inputs import RATE_TOLERANCE
-from bci.live_run import LiveRun
+from bci.live.run import LiveRun
 from decoders.model import Model
 from drivers.stream import StreamInfo
 from drivers.timing.rate import measured_rate

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bci.cues import SAME_CUE_SECONDS
-from bci.dataset import Dataset
 from bci.decision import Decision
 from bci.engine import Engine
 from bci.errors import InputError
 from bci.offline import play
 from bci.scoring import summarise
+from bci.training.dataset import Dataset
 from decoders.model import Model
 from decoders.training import LEAST_PER_CLASS
 

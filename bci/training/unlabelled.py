@@ -8,8 +8,8 @@ import numpy as np
 from bci._version import __version__
 from bci.errors import InputError
 from bci.inputs import RATE_TOLERANCE, Inputs, branch_columns
-from bci.layouts import make_fitter
-from bci.prior import Prior
+from bci.training.layouts import make_fitter
+from bci.training.prior import Prior
 from decoders.model import Branch, Model
 from decoders.settings import Settings
 from decoders.tangent.prior import LEAST_SECONDS, PriorFitter

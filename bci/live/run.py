@@ -9,10 +9,10 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from bci.common import PathLike, Paths, Progress, Result, as_paths, check_speed, read_corrections
 from bci.errors import InputError
-from bci.jobs.common import PathLike, Paths, Progress, Result, as_paths, check_speed, read_corrections
-from bci.pipeline import Pipeline
-from bci.sources import open_sources, plan_sources
+from bci.live.pipeline import Pipeline
+from bci.live.sources import open_sources, plan_sources
 from drivers.acquisition import Acquisition
 from drivers.base import Driver
 from drivers.clock import WallClock

@@ -9,8 +9,8 @@ from typing import Any
 from bci._version import __version__
 from bci.decision import Decision
 from bci.engine import Engine
-from bci.health import Monitor
 from bci.lane import HISTORY_SECONDS
+from bci.live.health import Monitor
 from bci.offline import SILENCE_HOP, breaks_within
 from bci.scoring import is_scored
 from drivers.acquisition import Acquisition

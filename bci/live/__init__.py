@@ -1,0 +1,1 @@
+"""From connected sources through the engine to the recorder."""
