@@ -12,6 +12,7 @@ from bci.bedside.interviewer import Interviewer
 from bci.bedside.question_file import read_questions
 from bci.jobs import ask as job
 from drivers.simulator.participant import Participant
+from drivers.xdf.recorder import Recorder
 from paradigms.questions import Asking
 
 OPEN = [{"question": "Warm?"}]
@@ -75,12 +76,13 @@ def test_with_nobody_there_nothing_is_asked_unless_it_is_overridden_and_then_not
     assert (locked["answer"], locked["questions"]) == ("undecided", []) and "a passed assessment" in " ".join(
         locked["notes"]
     )
-    forced = ask(trained(questions=OPEN * 2, windows=15, rest_every=5), tmp_path, "absent", override="<b>Dr's wish")
+    twice = [{"question": "<i>Warm?"}] * 2
+    forced = ask(trained(questions=twice, windows=15, rest_every=5), tmp_path, "absent", override="<b>Dr's wish")
     assert [(q["answer"], q["n_windows"], q["times_asked"]) for q in forced["questions"]] == [
         ("undecided", 15, n) for n in (1, 2)
     ]
     page = Page(forced["report"])
-    assert all(words in page.text for words in ("<b>Dr's wish", "not assessed", "Asked 2 times", "10 %"))
+    assert all(words in page.text for words in ("<b>Dr's wish", "<i>Warm?", "not assessed", "Asked 2 times", "10 %"))
     assert page.links and all(link.startswith("data:") for link in page.links)
     labels = [label for label, _ in recorded_markers(forced["recording"])]
     assert labels.count("prompt") == 2 * (2 + 3 * 2)  # the question again after each rest
@@ -190,6 +192,19 @@ def test_a_question_that_is_cut_short_is_undecided(word, why, trained, tmp_path,
     assert result["answer"] == "undecided" and why in result["questions"][0]["remark"] and heard.count("window") == 3
     assert word != "unplug" or result["questions"][0]["rounds"][0]["windows"][-1]["score"] == 0
     assert_verifies(result)
+
+
+def test_an_answer_that_did_not_reach_the_recording_is_not_given(trained, tmp_path, monkeypatch):
+    def write(recorder, index, queue, n_batches):
+        if any(getattr(entry, "details", {}).get("event") == "asking" for batch in list(queue) for entry in batch):
+            raise OSError(28, "No space left on device")
+        write_texts(recorder, index, queue, n_batches)
+
+    write_texts = Recorder._write_texts
+    monkeypatch.setattr(Recorder, "_write_texts", write)
+    with pytest.raises(bci.InputError, match="No space left"):
+        ask(trained(), tmp_path, override="test")
+    assert "the recording had stopped" in Page(next(tmp_path.glob("*/answers.html"))).text
 
 
 def test_a_changed_answer_or_word_does_not_verify(trained, tmp_path):

@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -19,6 +20,7 @@ import bci
 from decoders.model_file import load_model
 from drivers.files import read_recording
 from drivers.simulator.participant import Participant
+from drivers.xdf.writer import XdfWriter
 
 
 @pytest.fixture
@@ -147,6 +149,24 @@ def test_no_window_outlives_a_killed_session(desktop, tmp_path):
             session.kill()
     wait_for(lambda: not desktop.do("search", "--name", "hybrid-bci"))
     assert bci.info(next(tmp_path.glob("*/*.xdf")))["streams"][0]["n_samples"] > 0
+
+
+def test_a_stalled_and_then_a_full_disk_are_shown_across_the_console(operate, tmp_path, monkeypatch):
+    def stall_and_fail(*_):
+        free.wait(60)
+        raise OSError(28, "No space left on device")
+
+    free = threading.Event()
+    with operate(bci.run, brisk(), simulate=True, out=tmp_path) as operator:
+        operator.sees("Recording to")
+        monkeypatch.setattr(XdfWriter, "flush", stall_and_fail)
+        operator.sees("has stalled", "alarm")
+        free.set()
+        assert operator.sees("No space left", "alarm")["time"] == "Not recording"
+        assert "answers again" not in operator.state["messages"]
+        operator.click("Stop")
+        with pytest.raises(bci.InputError, match="No space left"):
+            operator.result()
 
 
 def test_the_demo_shows_feedback_and_escape_keeps_its_files(operate, desktop, tmp_path, monkeypatch):

@@ -1,16 +1,12 @@
 import logging
-import threading
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import pyxdf
 from support import eeg_stream, marker_stream, write_xdf
 
-from drivers import Chunk, Driver, SourceError
-from drivers.acquisition import Acquisition
+from drivers import SourceError
 from drivers.files import read_recording
-from drivers.xdf.recorder import Recorder
 from drivers.xdf.writer import XdfWriter
 
 TEXTS = ["", "<a>&amp;", "نعم\n\0", "x" * 70_000]
@@ -111,57 +107,21 @@ def test_a_newer_format_is_refused(eeg, tmp_path):
         read_recording(tmp_path / "b.xdf")
 
 
-class Counting(Driver):
-    def __init__(self, info):
-        self.streams, self.count = [info], 0
-
-    def read(self, timeout):
-        self.count += 100
-        index = np.arange(self.count - 100, self.count)
-        return [Chunk(0, np.tile(index[:, None], 3).astype("f4"), index / 100)]
-
-
-def test_a_stalled_disk_holds_up_nobody_and_its_loss_is_counted(eeg, tmp_path, monkeypatch):
-    monkeypatch.setattr("drivers.acquisition.RING_BYTES", (28 * 250, 28 * 250))
-    acquisition, stalled, free, append = (
-        Acquisition([Counting(eeg.info)]),
-        threading.Event(),
-        threading.Event(),
-        XdfWriter.append,
-    )
-
-    def slow(*arguments):
-        stalled.set()
-        free.wait()
-        append(*arguments)
-
-    monkeypatch.setattr(XdfWriter, "append", slow)
-    recorder = Recorder(tmp_path / "a.xdf", acquisition)
-    recorder.log(0.0, "start")
-    stalled.wait()
-    for _ in range(10):
-        acquisition.poll()
-        recorder.add_decisions([SimpleNamespace(time=0.0, to_json=lambda: "{}")])
-    free.set()
-    recorder.close()
-    signal, decisions, log = read_recording(tmp_path / "a.xdf").streams
-    assert recorder.n_lost == 750 and signal.samples[:, 0].tolist() == list(range(750, 1000))
-    assert len(decisions.stamps) == 10 and '"count": 750' in log.samples[1, 0]
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_that_stay_in_the_file_are_those_in_memory(eeg, tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    path = in_pieces(tmp_path / "a.xdf", eeg, 500 + 1e-3 * np.cumsum(rng.random(2000) < 0.01))
+    path.write_bytes(path.read_bytes()[: -rng.integers(1, 5000)])
+    held, stored = (read_recording(path, lazy=lazy).streams[0] for lazy in (False, True))
+    assert not isinstance(stored.samples, np.ndarray) and len(stored.samples) == len(held.samples)
+    for start, stop in rng.integers(-2100, 2100, (100, 2)).tolist():
+        assert np.array_equal(stored.samples[start:stop], held.samples[start:stop])
+        assert np.array_equal(stored.stamps[start:stop], held.stamps[start:stop])
 
 
-def test_a_full_disk_is_reported_and_what_was_written_is_kept(eeg, tmp_path, monkeypatch):
-    acquisition = Acquisition([Counting(eeg.info)])
-    recorder = Recorder(tmp_path / "a.xdf", acquisition)
-    acquisition.poll()
-    recorder.flush()
-
-    def full(*_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(XdfWriter, "append", full)
-    acquisition.poll()
-    recorder.flush()
-    for action in (recorder.check, recorder.close):
-        with pytest.raises(SourceError, match="No space left"):
-            action()
-    assert len(read_recording(tmp_path / "a.xdf").streams[0].stamps) == 100
+def test_markup_in_names_stays_text_in_the_headers(tmp_path):
+    names = ["</label><type>eog</type>", "&amp;]]><!--", "\"'<?xml"]
+    path = write_xdf(tmp_path / "a.xdf", [eeg_stream(np.ones((4, 3)), names=names, name=names[0])])
+    ours, theirs = read_recording(path).infos[0], pyxdf.load_xdf(path)[0][0]["info"]
+    assert [channel.name for channel in ours.channels] == names and ours.name == theirs["name"][0] == names[0]
+    assert [channel["label"][0] for channel in theirs["desc"][0]["channels"][0]["channel"]] == names

@@ -100,7 +100,7 @@ class Recorder:
             tell("disk-failed", f"The recording has stopped: {self._cause}.")
         while self._writing.is_alive():
             self._writing.join(_FLUSH_SECONDS)
-            if alarm := self.disk.alarm():
+            if self._failure is None and (alarm := self.disk.alarm()):
                 tell(*alarm)
         self.check()
 
