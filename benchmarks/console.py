@@ -13,10 +13,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from amplifier import CHUNK, Amplifier
 from common import machine
 from desktop import virtual_desktop
 
-import bci
 from bci.common import no_progress
 from bci.decision import Decision
 from bci.session.assembly import Mode, Session, View
@@ -24,23 +24,16 @@ from bci.session.journal import new_files
 from bci.session.study import Study
 from bci.ui import has_display
 from bci.ui.console import link
-from drivers.base import Chunk, Driver, text_samples
-from drivers.stream import Channel, StreamInfo, text_stream
-from drivers.xdf.writer import XdfWriter
+from drivers.base import Chunk, Driver
 
-SFREQ, CHUNK, N_ROUNDS, N_TRIALS = 512, 32, 6, 10
+N_ROUNDS, N_TRIALS = 6, 10
 SIZE = (1920, 1080)
-INFO = StreamInfo(
-    name="amplifier",
-    kind="eeg",
-    sfreq=SFREQ,
-    channels=tuple(Channel(name=f"E{number}", type="eeg", unit="microvolts") for number in range(1, 65)),
-)
-NOISE = (20 * np.random.default_rng(0).standard_normal((100 * SFREQ, 64))).astype(np.float32)
+AMPLIFIER = Amplifier()
+SFREQ, NOISE = AMPLIFIER.sfreq, AMPLIFIER.noise()[0]
 
 
-class Amplifier(Driver):
-    streams = (INFO,)
+class Timed(Driver):
+    streams = (AMPLIFIER.infos[0],)
 
     def __init__(self) -> None:
         self.sent: list[float] = []  # when each chunk was due
@@ -55,21 +48,9 @@ class Amplifier(Driver):
         return [Chunk(0, NOISE[first % len(NOISE) :][:CHUNK], stamps)]
 
 
-def make_model(folder: Path) -> Path:
-    samples, onsets, labels = NOISE.copy(), 2.0 + 4 * np.arange(24), ["left", "right"] * 12
-    for number, onset in enumerate(onsets):
-        samples[int(onset * SFREQ) : int((onset + 4) * SFREQ), number % 2] *= 0.8
-    writer = XdfWriter(folder / "calibration.xdf")
-    writer.append(writer.add_stream(INFO), samples, np.arange(len(samples)) / SFREQ, np.zeros(len(samples)))
-    writer.append(writer.add_stream(text_stream("cues")), text_samples(labels), onsets, np.zeros(24))
-    writer.close()
-    bci.train(folder / "calibration.xdf", "left,right", folder / "decoder.model")
-    return folder / "decoder.model"
-
-
 def one_round(folder: Path, model: Path, view: View) -> tuple[list[float], float | None]:
     """Seconds from when each chunk was due to its decision, and the console's frames a second."""
-    amplifier, heard = Amplifier(), list[tuple[int, float]]()
+    amplifier, heard = Timed(), list[tuple[int, float]]()
     cue = [{"type": "arrow", "direction": "{side}"}, {"type": "feedback"}]
     loop = {"name": "cues", "routines": "cue", "conditions": {"side": ["left", "right"]}, "trials": N_TRIALS}
     settings = {
@@ -110,7 +91,7 @@ def main() -> None:
             os.environ |= stack.enter_context(virtual_desktop(folder, SIZE)).environment
         os.environ |= {"CONSOLE_PROBE": str(folder / "probe.json"), "CONSOLE_PROBE_MS": "1000"}
         link.MODULE = "console_probe"
-        model, rates = make_model(folder), []
+        model, rates = AMPLIFIER.model(folder, "auto"), []
         latencies: dict[View, list[float]] = {"none": [], "console": []}
         for _ in range(N_ROUNDS):
             for view, pooled in latencies.items():
