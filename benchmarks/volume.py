@@ -128,10 +128,11 @@ def _all_day(amplifier: Amplifier, path: Path, recording: Path) -> tuple[list[fl
         for hour in range(1, LONG_HOURS + 1):
             while clock.now() < 3600 * hour:
                 heard.clear()
-                for _ in range(PERIOD * amplifier.sfreq // CHUNK):
+                for hop in range(PERIOD * amplifier.sfreq // CHUNK):
                     acquisition.poll()
                     pipeline.step()
-                pipeline.recorder.flush()
+                    if hop % 4 == 0:  # as often as it does in real time
+                        pipeline.recorder.flush()
             held.append(psutil.Process().memory_info().rss / _MB)
             periods.append(_log_odds(heard))
     return held, periods[1], periods[-1]

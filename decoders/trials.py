@@ -39,7 +39,8 @@ def mostly_working(bad: np.ndarray) -> np.ndarray:
 
 def positions(stamps: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The first index at or after each time, even where stamps step back a little."""
-    return np.searchsorted(np.maximum.accumulate(stamps), times)
+    ascend = (stamps[1:] >= stamps[:-1]).all()  # then a long recording's need no copy
+    return np.searchsorted(stamps if ascend else np.maximum.accumulate(stamps), times)
 
 
 @dataclass(frozen=True)
