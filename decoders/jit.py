@@ -21,4 +21,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     A kernel that another calls with a literal is compiled anew for it, hence ``np.int64(0)`` and ``np.bool_(True)``.
     """
     function.__qualname__ += f"_{_SHARED:08x}"
-    return njit(cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=False)(function)
+    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the user's home can hold a cache
+        return njit(**options)(function)
