@@ -3,6 +3,7 @@
 Both ends are ours and talk through the child's standard streams, in pickled tuples that begin with a word.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -148,7 +149,11 @@ def serve(module: str) -> NoReturn:
     threading.excepthook = lambda hook: _crash(hook.exc_value)
     parent = Parent()
     try:
-        import_module(module).main(parent)
+        gc.disable()  # importing makes many objects that last, and little garbage
+        main = import_module(module).main
+        gc.freeze()
+        gc.enable()
+        main(parent)
     except InputError as error:
         parent.send("refusal", str(error))
     except EOFError:
