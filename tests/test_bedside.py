@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from cueing import bedside, recorded_markers
 from support import Page
+from tomli_w import dumps
 
 import bci
 from bci.bedside.interviewer import Interviewer
@@ -237,7 +238,8 @@ def test_questions_are_read_in_any_language(name, content, encoding, tmp_path):
     ]
 
 
-def test_a_file_of_lines_is_asked_from_the_command_line_and_a_doubtful_answer_refused(tmp_path, cli):
+def test_a_file_of_lines_is_asked_from_the_command_line_and_a_doubtful_answer_refused(tmp_path, cli, monkeypatch):
+    monkeypatch.setattr(job, "paradigm_text", {"bedside": dumps(bedside())}.get)
     (tmp_path / "q.txt").write_text("Ça va, {name}?\n\n", "cp1252")
     result = cli(
         "ask", "--simulate", "No", "--headless", "--seed", 2, "--out", tmp_path, "--questions", tmp_path / "q.txt"

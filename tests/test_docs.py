@@ -14,7 +14,6 @@ from unittest import mock
 
 import pytest
 from manual import PAGES, Files, anchors, blocks, commands, prose, serving, shortened, with_stand_ins
-from sklearn.tree import DecisionTreeClassifier
 from support import ROOT
 
 from bci.cli.parser import make_parser
@@ -87,13 +86,11 @@ def sessions_run():
 
 
 @pytest.fixture
-def briefly(monkeypatch):
+def briefly(monkeypatch, single_trees):
     """Short built-in sessions, and reports without their two slowest parts, which have tests of their own."""
     monkeypatch.setattr("bci.jobs.ask.paradigm_text", lambda name: shortened(paradigm_text(name)))
     monkeypatch.setattr("bci.jobs.demo.N_CALIBRATION", 10)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-    for name in ("RandomForestClassifier", "GradientBoostingClassifier"):
-        monkeypatch.setattr(f"sklearn.ensemble.{name}", lambda *_, **__: DecisionTreeClassifier(random_state=0))
 
 
 class Reader:

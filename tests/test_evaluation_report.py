@@ -53,7 +53,7 @@ def test_five_classifiers_are_compared(report):
     assert len(scores) == 5 and all(own["auc"] > 0.85 for own in scores.values())
 
 
-def test_a_hybrid_report_sets_each_modality_against_the_fusion(tmp_path, cli):
+def test_a_hybrid_report_sets_each_modality_against_the_fusion(tmp_path, cli, single_trees):
     files = [write_xdf(tmp_path / f"{day}.xdf", simulate(10, skill=3, session=day)) for day in (1, 2)]
     result = cli("evaluate", *files, "--classes", "left,right", "--report", tmp_path / "r.html", "--json").json
     curves = result["details"]["by_length"]["series"]

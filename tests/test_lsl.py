@@ -50,7 +50,8 @@ def test_real_eeg_served_by_one_process_is_decoded_in_another_and_verifies(s007,
     recorded, original = read_recording(tmp_path / "live.xdf").streams, read_recording(s007.runs[2]).streams
     assert np.array_equal(recorded[0].samples, original[0].samples)
     caplog.clear()
-    eeg, markers = pyxdf.load_xdf(tmp_path / "live.xdf")[0][:2]
+    with caplog.at_level("WARNING"):
+        eeg, markers = pyxdf.load_xdf(tmp_path / "live.xdf")[0][:2]
     assert not caplog.records
     np.testing.assert_allclose(markers["time_stamps"] - eeg["time_stamps"][0], original[1].stamps, atol=0.02)
 
