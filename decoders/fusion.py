@@ -47,7 +47,10 @@ def fit_reliability(scores: np.ndarray, labels: np.ndarray, counts: np.ndarray |
     if size == 0 or len(np.unique(labels)) < 2:
         return 0.0
     counts = _balanced(labels, counts)
-    fit = np.array([-np.logaddexp.reduce(slope * leads) @ counts for slope in _SLOPES])
+    top = leads.max(axis=0)
+    batches = np.array_split(_SLOPES, min(len(_SLOPES), 1 + leads.size // 200))  # each fits the processor's cache
+    spreads = [np.log(np.exp(np.multiply.outer(slopes, leads - top)).sum(axis=1)) @ counts for slopes in batches]
+    fit = -_SLOPES * (top @ counts) - np.concatenate(spreads)
     posterior = _prior(_SLOPES) * np.exp(_WORTH * (fit - fit.max()))
     return float(_SLOPES @ posterior / posterior.sum() / size)
 
