@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -35,6 +36,10 @@ def pytest_sessionstart(session):
         models = (("format-2.model", "1"), ("format-2-csp.model", "2"))
         for process in [subprocess.Popen([sys.executable, "-c", _COMPILE, FIXTURES / name, n]) for name, n in models]:
             process.wait()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk through all the libraries that the tests import
 
 
 def pytest_unconfigure():
