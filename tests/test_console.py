@@ -89,7 +89,8 @@ def test_windows_that_crash_or_are_closed_lose_nothing(operate, desktop, tmp_pat
     with operate(bci.run, hurried(400), simulate=True, out=tmp_path) as operator:
         operator.click("Calibrate")
         os.kill(first := next_trial()["pid"], signal.SIGKILL)
-        operator.until(lambda state: state["pid"] != first and "is opened again" in state["messages"])
+        second = operator.until(lambda state: state["pid"] != first and "is opened again" in state["messages"])["pid"]
+        assert os.sched_getscheduler(second) == os.SCHED_BATCH
         window = desktop.do("search", "--onlyvisible", "--name", "participant").split()[0]
         os.kill(int(desktop.do("getwindowpid", window)), signal.SIGKILL)
         operator.sees("The session is paused")

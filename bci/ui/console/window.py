@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent
@@ -113,7 +114,18 @@ def _give_way() -> None:
         os.nice(10)
 
 
+def _wait_for_turns() -> None:
+    """On Linux a thread that wakes may displace the engine, however nice it is. One of the batch class does not.
+
+    Only later threads inherit the class. The idle class gives way better, but a busy machine would starve the buttons.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 def main(parent: Parent) -> None:
+    _wait_for_turns()
     app = QApplication(["hybrid-bci"])
     app.setStyle("Fusion")
     app.setStyleSheet(theme.STYLE)
