@@ -63,4 +63,5 @@ class Probed(window.Console):
 
 def main(parent: Parent) -> None:
     window.Console = Probed  # type: ignore[misc, assignment]
+    window._FRAME_MS = int(os.environ.get("CONSOLE_FRAME_MS", window._FRAME_MS))
     window.main(parent)

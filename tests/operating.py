@@ -49,6 +49,7 @@ def operating(desktop, folder, monkeypatch, function, *arguments, **options):
     for name, value in (desktop.environment | {"CONSOLE_PROBE": str(folder / "probe.json")}).items():
         monkeypatch.setenv(name, value)
     monkeypatch.setattr("bci.ui.console.link.MODULE", "console_probe")
+    monkeypatch.setenv("CONSOLE_FRAME_MS", "100")  # several desktops share the processor
     (folder / "probe.json").unlink(missing_ok=True)
     stop = threading.Event()
     with ThreadPoolExecutor(1) as pool:
