@@ -48,8 +48,9 @@ def fit_reliability(scores: np.ndarray, labels: np.ndarray, counts: np.ndarray |
         return 0.0
     counts = _balanced(labels, counts)
     top = leads.max(axis=0)
+    below = leads - top  # so that no exponential overflows
     batches = np.array_split(_SLOPES, min(len(_SLOPES), 1 + leads.size // 200))  # each fits the processor's cache
-    spreads = [np.log(np.exp(np.multiply.outer(slopes, leads - top)).sum(axis=1)) @ counts for slopes in batches]
+    spreads = [np.log(np.exp(np.multiply.outer(slopes, below)).sum(axis=1)) @ counts for slopes in batches]
     fit = -_SLOPES * (top @ counts) - np.concatenate(spreads)
     posterior = _prior(_SLOPES) * np.exp(_WORTH * (fit - fit.max()))
     return float(_SLOPES @ posterior / posterior.sum() / size)
