@@ -69,12 +69,13 @@ class Asking(Table):
 class Gate:
     """Open questions need a passed assessment, and a right answer of each polarity since the last wrong one.
 
-    A wrong one also ends an override.
+    A wrong one also ends an override. The same answer to a question and its opposite counts as a wrong one.
     """
 
     def __init__(self) -> None:
         self.is_assessed = False
         self.override: str | None = None
+        self.was_contradicted = False
         self._right: set[str] = set()
         self._asked: Counter[str] = Counter()
 
@@ -82,8 +83,16 @@ class Gate:
         if answer == truth:
             self._right.add(truth)
         elif answer == OPPOSITE[truth]:
-            self.override = None
-            self.forget_checks()
+            self._lock()
+
+    def contradicted(self) -> None:
+        """Note that a question and its opposite got the same answer."""
+        self.was_contradicted = True
+        self._lock()
+
+    def _lock(self) -> None:
+        self.override = None
+        self.forget_checks()
 
     def forget_checks(self) -> None:
         self._right.clear()

@@ -108,6 +108,32 @@ def test_a_passive_response_to_the_word_yes_is_caught_by_the_checks_and_by_the_o
     assert [q["question"] for q in failed["questions"]] == ["Can a dog fly?"] and failed["answer"] == "undecided"
 
 
+@pytest.mark.parametrize("unlocked_by", ["checks", "override", "demonstration"])
+def test_the_same_answer_to_a_question_and_its_opposite_locks_open_questions(
+    unlocked_by, trained, tmp_path, monkeypatch
+):
+    def pretend(interviewer, *_):
+        interviewer.coin = random.Random(0)
+        interviewer.pretend = lambda word, truth, time: interviewer.whisper("hand" if word == "yes" else "relax", time)
+
+    def ask_in_order(interviewer, listed, is_demo):
+        if unlocked_by == "checks":
+            interviewer.gate.is_assessed = True
+            interviewer.gate.checked("yes", "yes")
+            interviewer.gate.checked("no", "no")
+        in_order(interviewer, listed, unlocked_by == "demonstration")
+        assert interviewer.gate.override is None and not interviewer.gate.is_open
+
+    in_order = job._in_order
+    monkeypatch.setattr(job, "_pretend", pretend)
+    monkeypatch.setattr(job, "_in_order", ask_in_order)
+    questions = [{"question": "Warm?", "opposite": "Cold?"}, {"question": "Shall we stop the treatment?"}]
+    result = ask(trained(questions=questions), tmp_path, override="test" if unlocked_by == "override" else None)
+    assert [each["answer"] for each in result["questions"][0]["rounds"]] == ["yes", "yes"]
+    assert [question["question"] for question in result["questions"]] == ["Warm?"]
+    assert result["answer"] == "undecided" and "were not asked" in " ".join(result["notes"])
+
+
 def test_a_cancellation_between_a_question_and_its_opposite_holds(trained, tmp_path, monkeypatch):
     once = Interviewer._ask
     monkeypatch.setattr(Interviewer, "_ask", lambda self, *rest: (once(self, *rest), self.command("cancel")))

@@ -165,6 +165,9 @@ class Interviewer(Conductor):
                 if own.answer == UNDECIDED:
                     break
                 truth = truth and OPPOSITE[truth]
+            if exchange.is_contradicted:
+                self.gate.contradicted()
+                _log.warning("A question and its opposite got the same answer, so open questions are locked.")
         finally:
             self._stage.rest()
             self.write_report()

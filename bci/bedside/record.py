@@ -42,6 +42,11 @@ class Exchange:
         return len(self.rounds) == 2 and OPPOSITE.get(self.rounds[0].answer) == self.rounds[1].answer
 
     @property
+    def is_contradicted(self) -> bool:
+        """Whether the question and its opposite were both answered, and alike."""
+        return len(self.rounds) == 2 and self.rounds[0].answer == self.rounds[1].answer != UNDECIDED
+
+    @property
     def answer(self) -> str:
         """An answer that was to be confirmed, and was not, is none."""
         return self.rounds[0].answer if self.rounds and (self.is_confirmed or not self.asked.opposite) else UNDECIDED
@@ -55,11 +60,10 @@ class Exchange:
             return "WRONG: the known answer is the other one."
         if first.answer == UNDECIDED:
             return "No answer was established. That is not a no."
+        if self.is_contradicted:
+            return "The opposite question got the same answer."
         if len(self.rounds) == 2 and not self.is_confirmed:
-            is_contradicted = last.answer == first.answer
-            return (
-                "The opposite question got the same answer." if is_contradicted else "The opposite did not confirm it."
-            )
+            return "The opposite did not confirm it."
         checks = ["It is the known answer."] * bool(self.asked.answer)
         checks += ["The opposite question confirmed it."] * self.is_confirmed
         return " ".join(checks) or "Not confirmed by an opposite question."

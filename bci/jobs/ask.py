@@ -76,7 +76,7 @@ def _in_order(interviewer: Interviewer, listed: tuple[YesNo, ...], is_demo: bool
     for question in listed:
         gate = interviewer.gate
         if not (gate.is_open or (question.answer and gate.is_assessed)):  # checks that can unlock nothing only tire
-            if not is_demo:
+            if not is_demo or gate.was_contradicted:
                 interviewer.notes.append(
                     f"The other questions were not asked, for lack of {' and '.join(gate.lacking)}."
                 )
