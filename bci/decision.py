@@ -1,8 +1,10 @@
 """What the engine says at each hop."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from operator import attrgetter
+from typing import Any, Self
 
 
 @dataclass(slots=True, kw_only=True)
@@ -21,6 +23,13 @@ class Decision:
     seen: dict[str, int]  # how many samples of each stream the engine had been given
     cause: str  # "hop"; "silence" when the leading stream has stopped; "end" at the end of the input
     early: bool = False  # final before the trial's windows were over, because the evidence was enough
+
+    @classmethod
+    def from_stored(cls, entry: Mapping[str, Any]) -> Self:
+        """A decision from its JSON object in a recording. A field that its release did not have takes its default."""
+        values = {name: entry[name] for name in _FIELDS if name in entry}
+        values["flags"] = tuple(entry["flags"])
+        return cls(**values)
 
     def to_json(self) -> str:
         return _encode(dict(zip(_FIELDS, _values(self), strict=True)))

@@ -80,3 +80,62 @@ def test_a_format_2_model_of_spatial_patterns_gives_the_probabilities_it_gave_th
     again = []
     bci.replay(FIXTURES / "format-1-model-2.xdf", FIXTURES / "format-2-csp.model", on_decision=again.append)
     assert [d.probabilities["left"] for d in again if d.final] == pytest.approx([0.103583663, 0.301784798], abs=1e-8)
+
+
+RECORDINGS = {
+    "format-1.xdf": "format-1.model",
+    "format-1-uneven.xdf": "format-1.model",
+    "format-1-rules-2.xdf": "format-1.model",
+    "format-1-model-2.xdf": "format-2.model",
+    "format-1-answer.xdf": "format-1-answer.model",
+}
+
+
+def test_every_released_recording_is_listed():
+    assert {path.name for path in FIXTURES.glob("*.xdf")} == set(RECORDINGS)
+
+
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_the_viewer_gets_every_stored_decision(name, monkeypatch):
+    shown = []
+    monkeypatch.setattr("bci.jobs.replay.require_display", lambda: None)
+    monkeypatch.setattr("bci.jobs.replay.show", lambda recording, streams, decisions, *_: shown.extend(decisions))
+    result = bci.replay(FIXTURES / name, view=True)
+    stored = entries(read_recording(FIXTURES / name), DECISIONS)
+    assert result["n_decisions"] == len(stored) > 0
+    assert [(d.time, d.label, list(d.flags)) for d in shown] == [(d["time"], d["label"], d["flags"]) for d in stored]
+
+
+@pytest.mark.parametrize(("name", "model"), RECORDINGS.items())
+def test_every_reading_command_opens_every_released_recording(name, model, cli, tmp_path):
+    recording, model = FIXTURES / name, FIXTURES / model
+    commands = [
+        ("info", recording),
+        ("replay", recording, "--model", model, "--decisions", tmp_path / "decisions.csv"),
+        ("replay", recording, "--model", model, "--verify"),
+        ("export", recording, "-o", tmp_path / "run.edf"),
+        ("export", recording, "-o", tmp_path / "run_raw.fif", "--modality", "eeg"),
+        ("export", recording, "-o", tmp_path / "bids", "--to", "bids"),
+        ("record", "--source", f"file:{recording}", "--speed", 100, "-o", tmp_path / "copy.xdf"),
+        ("decode", "--source", f"file:{recording}", "--speed", 100, "--model", model),
+        ("stream", recording, "--speed", 100, "--no-wait"),
+        ("monitor", "--source", f"file:{recording}", "--headless", "--duration", 0.2),
+    ]
+    if "fnirs" in [info.kind for info in read_recording(recording).infos]:
+        commands.append(("export", recording, "-o", tmp_path / "run.snirf"))
+    for command in commands:
+        result = cli(*command, "--json")
+        assert result.code == 0, (command, result.err)
+    assert bci.to_raw(recording, modality="eeg").n_times > 0
+
+
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_the_commands_that_need_many_trials_read_every_released_recording_and_say_what_it_lacks(name, cli, tmp_path):
+    recording = FIXTURES / name
+    marker = {"format-1-answer.xdf": "window", "format-1-model-2.xdf": "right"}.get(name, "left")
+    classes = ("--classes", f"{marker}=task", "--rest-after", 4)
+    assert "Too few trials" in cli("train", recording, *classes, "-o", tmp_path / "new.model").err
+    assert "Too few trials" in cli("evaluate", recording, *classes).err
+    assert cli("assess", recording, *classes, "--json").json["verdict"] == "insufficient data"
+    assert "trial" in cli("analyze", "erd", recording, *classes).err
+    assert "trigger" in cli("align", recording, FIXTURES / "format-1-uneven.xdf").err

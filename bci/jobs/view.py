@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import fields
 
 from bci.decision import Decision
 from bci.errors import InputError
@@ -24,7 +23,7 @@ def stored_decisions(recording: Recording) -> tuple[list[Decision], list[Decisio
     """All that the recording holds, and those that are a whole trial's outcome."""
     try:
         stored = entries(recording, DECISIONS)
-        decisions = [Decision(**{field.name: entry[field.name] for field in fields(Decision)}) for entry in stored]
+        decisions = [Decision.from_stored(entry) for entry in stored]
         rest_after = next((e.get("rest_after") for e in entries(recording, LOG) if e["event"] == "decoder"), None)
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(f"The decisions in '{recording.path}' are damaged ({error}). Give --model.") from None
