@@ -21,7 +21,7 @@ from bci.bedside.answers import probability_of_task
 from bci.bedside.prompts import GAPS, task_seconds
 from bci.decision import Decision
 from decoders.model_file import load_model
-from paradigms.betting import NO, UNDECIDED, YES, Bets, Scorer
+from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES, Bets, Scorer
 
 ALPHA, MOST_WINDOWS, N_QUESTIONS, N_SIMULATED = 0.05, 30, 2400, 8
 ENDS = {"EEG": {"eeg": 6.5}, "fNIRS": {"fnirs": 13.0}, "both": {"eeg": 6.5, "fnirs": 13.0}}  # of the paradigm 'bedside'

@@ -3,7 +3,7 @@
 Their keywords are the keys of a session file (docs/session-files.md). Submodules are internal.
 """
 
-from paradigms.components import (
+from paradigms.schema.components import (
     Arrow,
     Choice,
     Clicks,
@@ -21,7 +21,7 @@ from paradigms.components import (
     Tone,
     Video,
 )
-from paradigms.design import Loop, Routine
+from paradigms.schema.routines import Loop, Routine
 
 __all__ = [
     "Arrow",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paradigms.tables import DesignError
+from paradigms.schema.base import DesignError
 
 
 def _fits(counts: np.ndarray, limit: int, last: int, run: int) -> bool:

@@ -8,11 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from paradigms import components as parts
-from paradigms.components import Choice, Component, Keys
-from paradigms.design import MAX_TRIALS, Condition, Loop, Routine, read_rows
 from paradigms.order import draw_blocks
-from paradigms.tables import DesignError, Value, choose
+from paradigms.schema import components as parts
+from paradigms.schema.base import DesignError, Value, choose
+from paradigms.schema.components import Choice, Component, Keys
+from paradigms.schema.routines import MAX_TRIALS, Condition, Loop, Routine, read_rows
 from paradigms.talkers import Cast, read_clips, stand_ins
 
 MAX_COMPONENTS = 200_000  # in a whole session, each routine counting as one more

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paradigms.components import Clicks, Place, Tone
+from paradigms.schema.components import Clicks, Place, Tone
 
 _CLICK_SECONDS = 0.001
 _FADE_SECONDS = 0.005

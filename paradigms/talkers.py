@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeVar, get_args
 
 import numpy as np
 
-from paradigms.components import Choice, Component, Place, Question, Speech, Talkers, Video
-from paradigms.tables import DesignError, Value, as_text, choose
+from paradigms.schema.base import DesignError, Value, as_text, choose
+from paradigms.schema.components import Choice, Component, Place, Question, Speech, Talkers, Video
 
 STAND_IN = "stand-in:"  # followed by a number, this is the "file" of a drawn face
 _T = TypeVar("_T")

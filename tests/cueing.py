@@ -16,7 +16,7 @@ from bci.session.reading import Folder
 from drivers import Channel, Chunk, Driver, StreamInfo
 from drivers.files import read_recording
 from paradigms.plan import plan
-from paradigms.runner import CueRunner
+from paradigms.run.runner import CueRunner
 
 
 class Theatre:

@@ -14,7 +14,7 @@ from bci.bedside.question_file import read_questions
 from bci.jobs import ask as job
 from drivers.simulator.participant import Participant
 from drivers.xdf.recorder import Recorder
-from paradigms.questions import Asking
+from paradigms.yes_no.questions import Asking
 
 OPEN = [{"question": "Warm?"}]
 

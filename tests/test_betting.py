@@ -7,8 +7,8 @@ import pytest
 from answers import biased, deaf, ideal, median, obedient, question, real
 from scipy.stats import binom
 
-from paradigms.betting import Bets, Scorer
-from paradigms.questions import Gate
+from paradigms.yes_no.questions import Gate
+from paradigms.yes_no.sequential_test import Bets, Scorer
 
 
 def count(outcomes, *answers):

@@ -214,7 +214,7 @@ from PySide6.QtGui import QGuiApplication
 from bci.ui.screen.painting import draw_scene
 from bci.ui.screen.surfaces import GlSurface
 from paradigms import Square
-from paradigms.stage import Scene
+from paradigms.run.ports import Scene
 app, surface = QGuiApplication([]), GlSurface(lambda event: None)
 surface.showFullScreen()
 while not (surface.isExposed() and surface.width() == 1366):

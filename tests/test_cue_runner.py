@@ -8,8 +8,8 @@ from cueing import Theatre
 from paradigms import Arrow, Choice, Feedback, Fixation, Keys, Loop, Outcome, Routine, Text, Tone
 from paradigms.order import draw_blocks
 from paradigms.plan import timetable
-from paradigms.stage import News
-from paradigms.tables import DesignError
+from paradigms.run.ports import News
+from paradigms.schema.base import DesignError
 
 HANDS = {"hand": ["left", "right"]}
 CUE = Routine(seconds=2, marker="{hand}", components=[Arrow(direction="{hand}")])

@@ -11,7 +11,7 @@ from bci.session.study import Study
 from bci.session_log import entries
 from drivers.files import read_recording
 from drivers.xdf.layout import DECISIONS, LOG
-from paradigms.betting import Scorer
+from paradigms.yes_no.sequential_test import Scorer
 
 
 def test_a_format_1_recording_opens_whole():

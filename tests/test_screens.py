@@ -19,9 +19,9 @@ from bci.ui import window_obstacle
 from bci.ui.terminal import Terminal, bar_text, render
 from drivers.clock import VirtualClock
 from paradigms import Arrow, Feedback, Fixation, Image, Square, Text
-from paradigms.components import COLOURS
-from paradigms.questions import YesNo
-from paradigms.stage import News, Scene
+from paradigms.run.ports import News, Scene
+from paradigms.schema.components import COLOURS
+from paradigms.yes_no.questions import YesNo
 
 HANDS = ("right", "left")  # whatever their order, left is drawn on the left
 

@@ -11,7 +11,7 @@ from bci.presets import PARADIGMS
 from bci.session.settings import Settings
 from bci.session.study import Study
 from paradigms import Arrow, Loop, Routine, Video
-from paradigms.questions import Asking, YesNo
+from paradigms.yes_no.questions import Asking, YesNo
 
 CLEAN = bci.init("motor-imagery")["text"]
 

@@ -10,8 +10,8 @@ from bci.session_log import entries
 from decoders.model import Model
 from drivers.recording import Recording
 from drivers.xdf.layout import LOG
-from paradigms.betting import Bets, Scorer
-from paradigms.questions import WINDOW, WORD, YesNo
+from paradigms.yes_no.questions import WINDOW, WORD, YesNo
+from paradigms.yes_no.sequential_test import Bets, Scorer
 
 NO_DECISION = "no decision"  # the flag of a window on which the engine had none in time
 _STOPPED = (":stale", ":silent")

@@ -19,11 +19,11 @@ from bci.session.channels import check_signals, silent_signals
 from bci.session.conductor import Conductor
 from bci.ui.console.messages import Bedside
 from decoders.model import Model
-from paradigms.betting import NO, OPPOSITE, UNDECIDED, YES, Bets
 from paradigms.plan import Trial
-from paradigms.questions import WINDOW, WORD, Asking, Gate, YesNo, is_other_script
-from paradigms.stage import Record
-from paradigms.tables import explain
+from paradigms.run.ports import Record
+from paradigms.schema.base import explain
+from paradigms.yes_no.questions import WINDOW, WORD, Asking, Gate, YesNo, is_other_script
+from paradigms.yes_no.sequential_test import NO, OPPOSITE, UNDECIDED, YES, Bets
 
 _log = logging.getLogger("bci")
 

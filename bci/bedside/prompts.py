@@ -8,10 +8,10 @@ import numpy as np
 from bci.errors import InputError
 from bci.session.study import Study
 from decoders.model import Model
-from paradigms.betting import NO, YES
-from paradigms.components import Audio, Sound, Speech
 from paradigms.plan import Step, Trial
-from paradigms.questions import PROMPT, WINDOW, WORD, Asking
+from paradigms.schema.components import Audio, Sound, Speech
+from paradigms.yes_no.questions import PROMPT, WINDOW, WORD, Asking
+from paradigms.yes_no.sequential_test import NO, YES
 
 _EVOKED_SECONDS = 0.5  # after a word's end, by which the EEG's own response to it is over
 _BREATH = 1.5  # seconds between two sentences

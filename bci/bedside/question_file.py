@@ -7,9 +7,9 @@ from pydantic import ValidationError
 from bci.errors import InputError
 from bci.session.reading import Folder
 from drivers.text import read_text
-from paradigms.betting import NO, YES
-from paradigms.questions import Asking, YesNo, wording_key
-from paradigms.tables import DesignError, explain, fold
+from paradigms.schema.base import DesignError, explain, fold
+from paradigms.yes_no.questions import Asking, YesNo, wording_key
+from paradigms.yes_no.sequential_test import NO, YES
 
 MOST_QUESTIONS = 1000
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from paradigms.betting import OPPOSITE, UNDECIDED, Bets
-from paradigms.questions import YesNo
+from paradigms.yes_no.questions import YesNo
+from paradigms.yes_no.sequential_test import OPPOSITE, UNDECIDED, Bets
 
 
 @dataclass

@@ -5,9 +5,9 @@ from bci.bedside.record import Round
 from bci.session.decoding import Decoding
 from bci.session.keeper import Keeper
 from decoders.model import Model
-from paradigms.betting import Scorer
-from paradigms.questions import WORD
-from paradigms.stage import Record
+from paradigms.run.ports import Record
+from paradigms.yes_no.questions import WORD
+from paradigms.yes_no.sequential_test import Scorer
 
 _PATIENCE = 5.0  # seconds after its windows by which a decision has come, if it ever will
 

@@ -17,8 +17,8 @@ from bci.session.assembly import Mode, Session, View
 from bci.session.journal import new_files
 from bci.session.reading import paradigm_text
 from bci.session.study import Study
-from paradigms.betting import NO, UNDECIDED, YES
-from paradigms.questions import YesNo
+from paradigms.yes_no.questions import YesNo
+from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES
 
 _DEMO_SKILL = 2.0
 _KEPT = ("recording", "model", "settings", "trials", "simulated", "timing", "notes")

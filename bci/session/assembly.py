@@ -37,9 +37,9 @@ from drivers.clock import Clock, VirtualClock, WallClock
 from drivers.lsl.library import add_peers
 from drivers.simulator.participant import Participant
 from drivers.simulator.settings import Simulation
-from paradigms import components as parts
 from paradigms.plan import steps_of
-from paradigms.questions import YesNo
+from paradigms.schema import components as parts
+from paradigms.yes_no.questions import YesNo
 
 View = Literal["console", "terminal", "none"]
 

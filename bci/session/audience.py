@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from bci.common import Progress, no_progress
 from bci.decision import Decision
 from bci.ui.console.messages import Status
-from paradigms.stage import Ask
+from paradigms.run.ports import Ask
 
 
 @dataclass

@@ -9,7 +9,7 @@ from bci.sites import GRADED_SECONDS, VERDICTS, Sites
 from decoders.quality import Grade
 from drivers.labels import channel_key
 from drivers.stream import StreamInfo
-from paradigms.tables import choose
+from paradigms.schema.base import choose
 
 _HICCUP_SECONDS = 2.0
 

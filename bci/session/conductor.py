@@ -21,10 +21,10 @@ from bci.session.stage import Stage
 from bci.session.study import Study
 from bci.ui.console.messages import Bedside, Status
 from decoders.model import Model
-from paradigms.components import Text
 from paradigms.plan import components_of, phase_of
-from paradigms.runner import FINISHED, PAUSE, CueRunner
-from paradigms.stage import Ask, Record, Scene
+from paradigms.run.ports import Ask, Record, Scene
+from paradigms.run.runner import FINISHED, PAUSE, CueRunner
+from paradigms.schema.components import Text
 
 _log = logging.getLogger("bci")
 _LATEST_SAMPLES = 0.5  # seconds that a trial's last samples are given to arrive

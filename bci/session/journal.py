@@ -14,10 +14,10 @@ from typing import Any
 from bci.decision import Decision
 from bci.errors import InputError
 from bci.outputs import as_cell
-from paradigms.components import Choice, Keys
 from paradigms.plan import Trial, components_of
-from paradigms.stage import Record
-from paradigms.tables import as_text
+from paradigms.run.ports import Record
+from paradigms.schema.base import as_text
+from paradigms.schema.components import Choice, Keys
 
 _log = logging.getLogger("bci")
 TIMING_COLUMNS = ("loop", "trial", "routine", "medium", "markers", "scheduled", "actual", "error_ms", "late")

@@ -12,7 +12,7 @@ from bci.scoring import is_scored
 from bci.session.journal import TIMING_COLUMNS, Files, Table, TrialRows
 from bci.session.study import Study
 from bci.session_log import Span, is_within, marker_time
-from paradigms.stage import News, Onset, Record
+from paradigms.run.ports import News, Onset, Record
 
 _EARLY, _LATE = 0.02, 0.2  # seconds by which an interrupted trial's markers may lie outside it
 

@@ -15,8 +15,8 @@ from bci.errors import InputError
 from bci.presets import PARADIGMS
 from bci.session.settings import VERSION, Settings
 from drivers.text import read_text
-from paradigms.design import Condition
-from paradigms.tables import DesignError, choose, explain, fold, suggest
+from paradigms.schema.base import DesignError, choose, explain, fold, suggest
+from paradigms.schema.routines import Condition
 
 _LOOK_ALIKES = str.maketrans("“”„\u2018\u2019\u00a0\u202f\u3000", '"""\'\'   ', "\u200b\ufeff")
 _HINTS = (

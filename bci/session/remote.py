@@ -9,8 +9,8 @@ from typing import Any
 
 from bci.errors import InputError
 from bci.ui.process import Child, Message
-from paradigms.components import Audio, Video
-from paradigms.stage import News, Scene, Started
+from paradigms.run.ports import News, Scene, Started
+from paradigms.schema.components import Audio, Video
 
 _LEAD = 0.1  # seconds, in which a message gets there and a scene is drawn
 _OVERDUE = 1.5  # seconds after which a cue that has not been confirmed means that the process hangs

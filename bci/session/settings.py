@@ -8,10 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 from bci.training.labelling import parse_classes
 from bci.training.method import Method
 from drivers.base import Driver
-from paradigms.components import Colour, Marker
-from paradigms.design import Loop, Routine, read_range
-from paradigms.questions import Asking
-from paradigms.tables import DesignError, Table, choose, number
+from paradigms.schema.base import DesignError, Table, choose, number
+from paradigms.schema.components import Colour, Marker
+from paradigms.schema.routines import Loop, Routine, read_range
+from paradigms.yes_no.questions import Asking
 
 VERSION = 1
 

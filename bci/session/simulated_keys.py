@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from drivers.simulator.settings import Simulation
-from paradigms.components import keys_of
-from paradigms.stage import Ask
+from paradigms.run.ports import Ask
+from paradigms.schema.components import keys_of
 
 _KNOWS = 0.85  # the share of answers that are known rather than guessed, at the default skill
 _SECONDS = (0.8, 2.0)

@@ -11,10 +11,10 @@ from bci.errors import InputError
 from bci.session.remote import Remote, RemoteScreen, RemoteSpeaker
 from bci.session.study import Study
 from bci.ui.sound.rendering import Voicing
-from paradigms import components as parts
-from paradigms.feedback import tones_of
 from paradigms.plan import steps_of
-from paradigms.stage import News, Scene, Started
+from paradigms.run.feedback import tones_of
+from paradigms.run.ports import News, Scene, Started
+from paradigms.schema import components as parts
 from paradigms.talkers import STAND_IN
 
 _USUAL_FRAME = 1 / 60

@@ -18,11 +18,11 @@ from bci.training.loading import settings_and_prior
 from decoders.errors import DecoderError
 from decoders.model import REST, Model
 from decoders.model_file import load_model
-from paradigms.components import Choice, Feedback, Keys, Outcome, keys_of
 from paradigms.plan import Trial, components_of, phase_of, plan, steps_of
-from paradigms.questions import PROMPT, WINDOW, WORD
-from paradigms.runner import ABORT, FINISHED, KEY, PAUSE, RESUME
-from paradigms.tables import DesignError, as_data, choose
+from paradigms.run.runner import ABORT, FINISHED, KEY, PAUSE, RESUME
+from paradigms.schema.base import DesignError, as_data, choose
+from paradigms.schema.components import Choice, Feedback, Keys, Outcome, keys_of
+from paradigms.yes_no.questions import PROMPT, WINDOW, WORD
 
 _RUNNERS_OWN = (PAUSE, RESUME, ABORT, FINISHED)
 

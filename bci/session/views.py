@@ -11,9 +11,9 @@ from bci.session.study import Study
 from bci.ui.console.feed import Feed
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.messages import Setup, Status
-from paradigms.components import Text
-from paradigms.questions import YesNo
-from paradigms.stage import Scene
+from paradigms.run.ports import Scene
+from paradigms.schema.components import Text
+from paradigms.yes_no.questions import YesNo
 
 _BEDSIDE = {"calibrate": "Give commands", "train": "Assess and train"}
 _RACING = Scene(items=((Text(text="Fast-forwarding"), 0.0),))  # flashing the cues would hurt the eyes

@@ -7,7 +7,7 @@ from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 
 from bci.ui.process import Message, Parent
-from paradigms.components import KEY_NAMES
+from paradigms.schema.components import KEY_NAMES
 
 _NAMED = {
     Qt.Key.Key_Space: "space", Qt.Key.Key_Return: "enter", Qt.Key.Key_Enter: "enter", Qt.Key.Key_Left: "left",

@@ -10,9 +10,9 @@ from rich.panel import Panel
 from rich.text import Text
 
 from bci.printable import plain
-from paradigms import components as parts
-from paradigms.feedback import arranged, position
-from paradigms.stage import News, Scene
+from paradigms.run.feedback import arranged, position
+from paradigms.run.ports import News, Scene
+from paradigms.schema import components as parts
 
 _ARROWS = {"left": "<<<<<", "right": ">>>>>", "up": "^^^^^", "down": "vvvvv"}
 _HALF_BAR = 20

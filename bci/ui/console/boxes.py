@@ -14,8 +14,8 @@ from bci.ui.console.messages import Batch
 from bci.ui.screen.painting import draw_scene
 from bci.ui.screen.pictures import Stills
 from drivers.stream import StreamInfo
-from paradigms.components import Component
-from paradigms.stage import Scene
+from paradigms.run.ports import Scene
+from paradigms.schema.components import Component
 
 _RATE_SECONDS = 10.0
 _MOST_ROWS = 5

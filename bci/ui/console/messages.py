@@ -9,7 +9,7 @@ from bci.decision import Decision
 from drivers.stream import StreamInfo
 
 if TYPE_CHECKING:
-    from paradigms.questions import YesNo
+    from paradigms.yes_no.questions import YesNo
 
 HISTORY_SECONDS = 60.0  # the longest that any plot looks back
 

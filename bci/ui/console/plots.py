@@ -14,7 +14,7 @@ from bci.inputs import TITLES
 from bci.ui.console import theme
 from bci.ui.console.signals import Signal
 from decoders.hops import HUGE
-from paradigms.feedback import arranged
+from paradigms.run.feedback import arranged
 
 _SPAN = 30.0  # seconds of probabilities
 _DASHED = Qt.PenStyle.DashLine

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QPushBu
 from bci.bedside.statements import DISCLAIMER
 from bci.ui.console import theme
 from bci.ui.console.messages import Bedside, Status
-from paradigms.questions import YesNo
+from paradigms.yes_no.questions import YesNo
 
 _KINDS = {None: "Open question", "yes": "Known answer: yes", "no": "Known answer: no"}
 

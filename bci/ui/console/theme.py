@@ -6,7 +6,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from paradigms.components import COLOURS
+from paradigms.schema.components import COLOURS
 
 _Layout = TypeVar("_Layout", bound=QLayout)
 _Widget = TypeVar("_Widget", bound=QWidget)

@@ -6,10 +6,10 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetricsF, QImage, QPainter, QPen, QPolygonF
 
 from bci.ui.screen.faces import draw_face
-from paradigms import components as parts
-from paradigms import feedback
-from paradigms.components import COLOURS, Component
-from paradigms.stage import News, Scene
+from paradigms.run import feedback
+from paradigms.run.ports import News, Scene
+from paradigms.schema import components as parts
+from paradigms.schema.components import COLOURS, Component
 from paradigms.talkers import STAND_IN
 
 _UNITS = 1000  # to the screen's height; the origin is its middle

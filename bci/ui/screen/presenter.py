@@ -13,8 +13,8 @@ from PySide6.QtGui import QImage, QPainter
 from bci.ui.screen.painting import draw_patch, draw_scene
 from bci.ui.screen.pictures import Playing, Stills
 from bci.ui.screen.surfaces import Surface
-from paradigms.components import Component, Video
-from paradigms.stage import News, Scene
+from paradigms.run.ports import News, Scene
+from paradigms.schema.components import Component, Video
 from paradigms.talkers import STAND_IN
 
 FLASH_SECONDS = 0.1

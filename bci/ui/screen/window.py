@@ -15,8 +15,8 @@ from bci.ui.screen.painting import draw_scene
 from bci.ui.screen.pictures import Stills
 from bci.ui.screen.presenter import Presenter
 from bci.ui.screen.surfaces import GlSurface, Surface
-from paradigms.components import Text
-from paradigms.stage import Scene
+from paradigms.run.ports import Scene
+from paradigms.schema.components import Text
 
 _FLICKER_MS = 100  # for which a window that changes its size may count as hidden
 _SETTLING_SECONDS = 0.3  # for a desktop's animation, before the first cue

@@ -14,8 +14,8 @@ from bci.errors import InputError
 from bci.ui.process import Message, Parent
 from bci.ui.sound.mixer import Mixer
 from bci.ui.sound.rendering import Library, Voicing
-from paradigms.components import Audio, Video
-from paradigms.tables import suggest
+from paradigms.schema.base import suggest
+from paradigms.schema.components import Audio, Video
 
 _SETTLING_SECONDS = 0.3
 

@@ -10,7 +10,7 @@ from bci.errors import InputError
 from bci.ui.media import open_media
 from bci.ui.sound.speech import speak
 from paradigms import sounds
-from paradigms.components import Audio, Clicks, Sound, Speech, Tone, Video
+from paradigms.schema.components import Audio, Clicks, Sound, Speech, Tone, Video
 
 MAX_SECONDS = 3600  # of different sounds in a session
 _AUDIBLE = 0.01

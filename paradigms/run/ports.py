@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from paradigms.components import Audio, Choice, Component, Keys, Video
 from paradigms.plan import Trial
+from paradigms.schema.components import Audio, Choice, Component, Keys, Video
 
 Started = Callable[[float], None]  # is given the moment of a swap or of a sound's first sample, on any thread
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from paradigms.components import LONGEST_SECONDS, Component, Marker, read_component
-from paradigms.tables import DesignError, Table, Value, fold, number
+from paradigms.schema.base import DesignError, Table, Value, fold, number
+from paradigms.schema.components import LONGEST_SECONDS, Component, Marker, read_component
 
 MAX_TRIALS = 10_000  # in a loop
 COUNTERS = ("trial", "trials", "block", "blocks")  # can be used like conditions

@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, islice, takewhile
 
-from paradigms.components import Audio, Choice, Component, Feedback, Keys, Outcome, Video, is_heard, is_seen
-from paradigms.feedback import PIP_SECONDS, tone_for
 from paradigms.plan import Step
-from paradigms.stage import Ask, Listener, News, Onset, Record, Scene, Screen, Speaker, Started
+from paradigms.run.feedback import PIP_SECONDS, tone_for
+from paradigms.run.ports import Ask, Listener, News, Onset, Record, Scene, Screen, Speaker, Started
+from paradigms.schema.components import Audio, Choice, Component, Feedback, Keys, Outcome, Video, is_heard, is_seen
 
 EPSILON = 1e-7
 _FEEDBACK_SECONDS = 1 / 16  # the engine's hop

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
-from paradigms.tables import DesignError, Table, choose, fold
+from paradigms.schema.base import DesignError, Table, choose, fold
 
 LONGEST_SECONDS = 24 * 3600.0
 # Those with a hue are from Okabe and Ito's palette, which all common kinds of colour vision tell apart.

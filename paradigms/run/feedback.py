@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
-from paradigms.components import Component, Feedback, Outcome, Tone
-from paradigms.stage import News
+from paradigms.run.ports import News
+from paradigms.schema.components import Component, Feedback, Outcome, Tone
 
 PIP_SECONDS = 0.25  # between two tones of sound feedback
 _PIPS = [Tone(frequency=round(330 * 2 ** (step / 12)), seconds=0.12, ramp=0.01, volume=0.6) for step in range(13)]

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from paradigms.betting import NO, OPPOSITE, YES
-from paradigms.design import Duration
-from paradigms.tables import DesignError, Table, fold
+from paradigms.schema.base import DesignError, Table, fold
+from paradigms.schema.routines import Duration
+from paradigms.yes_no.sequential_test import NO, OPPOSITE, YES
 
 WINDOW, WORD, PROMPT = "window", "word:", "prompt"  # markers; the decoder is told of the first alone
 

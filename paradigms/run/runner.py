@@ -6,10 +6,10 @@ import queue
 from collections import deque
 from collections.abc import Collection, Iterable, Sequence
 
-from paradigms.components import Component, Text, keys_of
-from paradigms.performance import EPSILON, Performance, Venue
 from paradigms.plan import Step, Trial
-from paradigms.stage import Ask, Clock, Listener, Record, Scene, Screen, Speaker
+from paradigms.run.ports import Ask, Clock, Listener, Record, Scene, Screen, Speaker
+from paradigms.run.routine_run import EPSILON, Performance, Venue
+from paradigms.schema.components import Component, Text, keys_of
 
 PAUSE, RESUME, ABORT, FINISHED, KEY = "pause", "resume", "abort", "finished", "key:"
 _LONGEST_SLIP = 0.5  # seconds; after a longer stall the schedule starts afresh, and does not rush to catch up

@@ -1,0 +1,1 @@
+"""Running a planned session: the cue runner, its ports, and feedback."""

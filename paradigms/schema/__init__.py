@@ -1,0 +1,1 @@
+"""The tables of a session file that describe a paradigm: components, routines and loops."""

@@ -1,0 +1,1 @@
+"""Yes/no questions, and the sequential test that answers them."""
