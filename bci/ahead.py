@@ -15,7 +15,7 @@ from bci.decision import Decision
 from bci.engine import Engine
 from bci.offline import play
 from decoders.hops import Extractor, Hops
-from drivers.recording import Stream
+from drivers.core.recording import Stream
 
 _BLOCK_VALUES, _MOST_HOPS = 1 << 18, 128  # in a block
 _N_AHEAD = 2  # blocks

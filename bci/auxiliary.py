@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from bci.errors import InputError
-from drivers.labels import channel_key
-from drivers.recording import Stream
-from drivers.stream import StreamInfo
+from drivers.channels.labels import channel_key
+from drivers.core.recording import Stream
+from drivers.core.stream import StreamInfo
 
 AUX = "aux"  # the role of their stream
 _EARLY, _LATE = 0.01, 2.0  # seconds by which that sample may lie before and after; beyond, the value is NaN

@@ -10,8 +10,8 @@ from typing import Any, ParamSpec, TypeVar
 
 from bci.errors import InputError
 from decoders.errors import DecoderError
-from drivers.errors import SourceError
-from drivers.montage import Correction, Montage, UnitOverride
+from drivers.channels.montage import Correction, Montage, UnitOverride
+from drivers.core.errors import SourceError
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]

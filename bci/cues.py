@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from bci.rules import CURRENT, Rules
 from decoders.model import REST
-from drivers.labels import marker_key
-from drivers.recording import Stream
-from drivers.stream import StreamInfo, is_trigger_stream
+from drivers.channels.labels import marker_key
+from drivers.core.recording import Stream
+from drivers.core.stream import StreamInfo, is_trigger_stream
 
 SAME_CUE_SECONDS = 0.05  # a cue that is repeated this soon, on any stream, starts one trial
 

@@ -19,7 +19,7 @@ from bci.rules import CURRENT, Rules
 from decoders.evidence import Evidence
 from decoders.fusion import softmax
 from decoders.model import Model
-from drivers.stream import StreamInfo
+from drivers.core.stream import StreamInfo
 
 
 class _Trial(NamedTuple):

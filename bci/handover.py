@@ -14,13 +14,13 @@ from bci.offline import smoothed
 from bci.session_log import exclusions, interruptions, site_of, stopped_early
 from decoders.electrodes import are_named
 from decoders.model import MODALITIES
-from drivers.errors import SourceError
+from drivers.channels.labels import channel_key
+from drivers.channels.lsl_xml import optodes_of, parse_xml
+from drivers.core.errors import SourceError
+from drivers.core.recording import Recording, Stream
+from drivers.core.stream import OPTICAL_TYPES, StreamInfo
 from drivers.export.signal import Event, Position, Signal, some
 from drivers.export.timeline import Grid, Timed, lay_out
-from drivers.labels import channel_key
-from drivers.metadata import optodes_of, parse_xml
-from drivers.recording import Recording, Stream
-from drivers.stream import OPTICAL_TYPES, StreamInfo
 from drivers.timing.segments import unfold
 from drivers.xdf.layout import DECISIONS, LOG
 

@@ -9,8 +9,8 @@ from bci.auxiliary import aux_input
 from bci.errors import InputError
 from decoders.fnirs import FnirsFrontEnd
 from decoders.model import MODALITIES, Branch, Model
-from drivers.labels import channel_key
-from drivers.stream import ELECTRODE_TYPES, Channel, StreamInfo
+from drivers.channels.labels import channel_key
+from drivers.core.stream import ELECTRODE_TYPES, Channel, StreamInfo
 
 RATE_TOLERANCE = 0.01
 TITLES = {"eeg": "EEG", "fnirs": "fNIRS"}

@@ -17,7 +17,7 @@ from decoders.fusion import softmax
 from decoders.hops import FLAG_NAMES, UNUSABLE, WARMUP, WRONG_RATE, Extractor, Hops, gap_seconds
 from decoders.learning import Learner
 from decoders.model import Branch, Model
-from drivers.stream import StreamInfo
+from drivers.core.stream import StreamInfo
 from drivers.timing.smoothing import Smoother
 
 HISTORY_SECONDS = 60  # how late a marker may arrive

@@ -8,8 +8,8 @@ import numpy as np
 
 from bci.cues import distinct_markers
 from bci.errors import InputError
-from drivers.errors import SourceError
-from drivers.recording import Recording, Stream
+from drivers.core.errors import SourceError
+from drivers.core.recording import Recording, Stream
 from drivers.timing.alignment import Alignment, Triggers, align
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from bci.decision import Decision
 from bci.engine import Engine
-from drivers.recording import Stream
-from drivers.rows import StoredRows, blocks, steps_back
+from drivers.core.lazy_rows import StoredRows, blocks, steps_back
+from drivers.core.recording import Stream
 from drivers.timing.segments import unfold
 from drivers.timing.smoothing import Smoother
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bci.sites import Sites
 from decoders import electrodes
-from drivers.labels import channel_key
+from drivers.channels.labels import channel_key
 
 _RIM = 1.12
 

@@ -13,8 +13,8 @@ from bci.cues import SAME_CUE_SECONDS
 from bci.decision import Decision
 from bci.inputs import listing
 from decoders.model import REST
-from drivers.recording import Recording, Stream
-from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel
+from drivers.core.recording import Recording, Stream
+from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel
 from drivers.xdf.layout import DECISIONS, LOG
 
 Span = tuple[float, float]

@@ -8,7 +8,7 @@ from bci.errors import InputError
 from bci.training.layouts import probe_of
 from decoders.probe import Pair
 from decoders.quality import Grade, grade_eeg, grade_light
-from drivers.stream import Channel, StreamInfo
+from drivers.core.stream import Channel, StreamInfo
 
 GRADED_SECONDS = {"eeg": 4.0, "fnirs": 10.0}
 VERDICTS = {

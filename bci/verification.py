@@ -13,9 +13,9 @@ from bci.offline import Step, run_steps, smoothed
 from bci.rules import REVISIONS
 from bci.session_log import entries, stored_texts
 from decoders.model import Model
-from drivers.errors import SourceError
-from drivers.recording import Recording, Stream
-from drivers.rows import kept_rows
+from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import kept_rows
+from drivers.core.recording import Recording, Stream
 from drivers.xdf.layout import DECISIONS, LOG
 
 

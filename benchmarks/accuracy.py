@@ -20,8 +20,8 @@ from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from bci.training.validation import cross_validate
 from decoders.designs import EEG_DESIGNS, FNIRS_DESIGNS
+from drivers.core.recording import Recording
 from drivers.files import read_recording
-from drivers.recording import Recording
 
 N_SHUFFLES = {"auto": 6, "tangent": 2}  # for each person; the other decoders are faster, and get ten
 N_FNIRS_SHUFFLES = 12  # for each run

@@ -14,7 +14,7 @@ from common import mean_and_interval, run_parts
 from simulated import scored, simulate, trained
 
 import bci
-from drivers.recording import Stream
+from drivers.core.recording import Stream
 
 SEEDS = range(100, 120)
 

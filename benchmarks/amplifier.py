@@ -18,10 +18,10 @@ import numpy as np
 
 import bci
 from decoders.electrodes import places
-from drivers.base import Chunk, text_samples
+from drivers.core.base import Chunk, text_samples
+from drivers.core.stream import Channel, StreamInfo, optical_name, text_stream
 from drivers.lsl.library import clock_shift, load
 from drivers.lsl.outlet import publish
-from drivers.stream import Channel, StreamInfo, optical_name, text_stream
 from drivers.xdf.writer import XdfWriter
 
 CHUNK, LIGHT_SFREQ = 32, 10

@@ -16,10 +16,10 @@ from bci.analysis.following import DETECTED, INSUFFICIENT, judge
 from bci.common import one_thread
 from bci.training.dataset import Dataset
 from decoders.settings import Settings
-from drivers.base import text_samples
+from drivers.core.base import text_samples
+from drivers.core.recording import Recording, Stream
+from drivers.core.stream import text_stream
 from drivers.files import read_recording
-from drivers.recording import Recording, Stream
-from drivers.stream import text_stream
 from paradigms.order import draw_blocks
 
 N_RUNS = 360

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers import Channel, Chunk, Driver, StreamInfo
-from drivers.base import text_samples
-from drivers.stream import Kind, trigger_stream
+from drivers.core.base import text_samples
+from drivers.core.stream import Kind, trigger_stream
 from drivers.timing.alignment import Triggers, align
 from drivers.timing.sample_clock import SampleClock
 from drivers.timing.smoothing import Smoother

@@ -24,7 +24,7 @@ from bci.session.journal import new_files
 from bci.session.study import Study
 from bci.ui import has_display
 from bci.ui.console import link
-from drivers.base import Chunk, Driver
+from drivers.core.base import Chunk, Driver
 
 N_ROUNDS, N_TRIALS = 6, 10
 SIZE = (1920, 1080)

@@ -13,10 +13,10 @@ import pyxdf
 from audited import command_after
 from common import Target
 
-from drivers.base import text_samples
+from drivers.core.base import text_samples
+from drivers.core.lazy_rows import blocks
+from drivers.core.stream import Channel, StreamInfo, text_stream
 from drivers.files import read_recording
-from drivers.rows import blocks
-from drivers.stream import Channel, StreamInfo, text_stream
 from drivers.xdf.writer import XdfWriter
 
 _CAP = 2 << 30  # of address space, of which the libraries alone take about half

@@ -15,9 +15,9 @@ from common import DATA, people, run_parts, runs
 from planted import BLOOD_SFREQ, analysed, background, blocks, coupled, shaped, streams_of
 from scipy.stats import binomtest
 
-from drivers.base import text_samples
+from drivers.core.base import text_samples
+from drivers.core.recording import Stream
 from drivers.files import read_recording
-from drivers.recording import Stream
 
 N_SETS, N_PEOPLE, N_PERMUTATIONS = 200, 8, 200
 

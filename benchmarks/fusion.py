@@ -14,8 +14,8 @@ from simulated import scored, simulate, trained
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from bci.training.validation import cross_validate
+from drivers.core.recording import Stream
 from drivers.files import read_recording
-from drivers.recording import Stream
 
 N_PEOPLE, N_TRAINING, N_TEST = 24, 40, 60
 EQUAL_SKILL = 0.72  # at which the EEG is about as informative as the blood is at 1

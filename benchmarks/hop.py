@@ -23,9 +23,9 @@ from bci.training.dataset import Dataset
 from decoders.model import Model
 from decoders.settings import Settings
 from decoders.tangent.front import TangentFrontEnd
-from drivers.base import text_samples
-from drivers.recording import Recording, Stream
-from drivers.stream import Channel, StreamInfo, text_stream
+from drivers.core.base import text_samples
+from drivers.core.recording import Recording, Stream
+from drivers.core.stream import Channel, StreamInfo, text_stream
 
 SFREQ, N_CHANNELS, HOP, WINDOW = 512, 64, 32, 512
 N_TRIALS, TRIAL_SECONDS, N_ROUNDS = 45, 4, 15

@@ -11,9 +11,9 @@ from bci.analysis.options import Options
 from bci.analysis.request import Request
 from bci.analysis.studies.findings import Findings
 from bci.analysis.work import outcome_of, study_of
-from drivers.base import text_samples
-from drivers.recording import Recording, Stream
-from drivers.stream import Channel, Kind, StreamInfo, text_stream
+from drivers.core.base import text_samples
+from drivers.core.recording import Recording, Stream
+from drivers.core.stream import Channel, Kind, StreamInfo, text_stream
 
 SFREQ, BLOOD_SFREQ = 128.0, 8.0
 NAMES = ("FC3", "C3", "CP3", "FC4", "C4", "CP4", "Cz", "Pz")

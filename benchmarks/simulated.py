@@ -15,9 +15,9 @@ from bci.session.imagery import imagery_script
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from decoders.model import Model
-from drivers.base import Chunk, Driver
-from drivers.clock import VirtualClock
-from drivers.recording import Recording, Stream
+from drivers.core.base import Chunk, Driver
+from drivers.core.clock import VirtualClock
+from drivers.core.recording import Recording, Stream
 from drivers.simulator.participant import Participant
 from drivers.simulator.settings import Simulation
 

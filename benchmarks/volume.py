@@ -18,11 +18,11 @@ from bci.decision import Decision
 from bci.engine import Engine
 from bci.live.pipeline import Pipeline
 from decoders.model_file import load_model
-from drivers.acquisition import Acquisition
-from drivers.base import Chunk, Driver
-from drivers.clock import VirtualClock
+from drivers.core.acquisition import Acquisition
+from drivers.core.base import Chunk, Driver
+from drivers.core.clock import VirtualClock
+from drivers.core.lazy_rows import blocks
 from drivers.files import read_recording
-from drivers.rows import blocks
 
 LOAD_SECONDS, SHORT_SECONDS, LONG_HOURS = 600, 600, 8
 _MB = 1 << 20

@@ -3,9 +3,9 @@
 The names in ``__all__`` are what a driver of your own needs, and trigger output. Every submodule is internal.
 """
 
-from drivers.base import Chunk, Driver
-from drivers.errors import SourceError
-from drivers.stream import Channel, StreamInfo
-from drivers.trigger_output import TriggerOutput, open_triggers
+from drivers.core.base import Chunk, Driver
+from drivers.core.errors import SourceError
+from drivers.core.stream import Channel, StreamInfo
+from drivers.triggers.output import TriggerOutput, open_triggers
 
 __all__ = ["Channel", "Chunk", "Driver", "SourceError", "StreamInfo", "TriggerOutput", "open_triggers"]

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 
 _FORM = re.compile(r"(?s)([A-Za-z][\w.+-]*)(?::(?://)?([^?]*))?(?:\?(.*))?")
 _HOST = re.compile(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]{1,253}))?(?::([0-9]{1,5}))?/?")

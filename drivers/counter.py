@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from drivers.base import Reporter
-from drivers.stream import StreamInfo
+from drivers.core.base import Reporter
+from drivers.core.stream import StreamInfo
 from drivers.timing.limits import longest_slip
 
 _LONGEST_LOSS = 600.0  # seconds; a counter that moves further has started afresh

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 
 MAX_TEXT_BYTES = 1 << 20
 _MARKS = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drivers.base import text_samples
+from drivers.core.base import text_samples
 
 _ALL_LINES = 0xFFFF
 

@@ -16,9 +16,9 @@ import pytest
 
 import bci
 from drivers.address import Address
-from drivers.base import take_reports
+from drivers.core.base import take_reports
+from drivers.core.recording import Stream
 from drivers.devices.catalogue import opener
-from drivers.recording import Stream
 
 SOURCES = Path(__file__).parent / "standins"
 PATIENCE = 30  # seconds before a test gives up; never what it measures

@@ -9,7 +9,7 @@ import numpy as np
 from peers import PATIENCE
 
 from bci.live.sources import open_sources, plan_sources
-from drivers.clock import WallClock
+from drivers.core.clock import WallClock
 from drivers.lsl.inlet import subscribe
 from drivers.lsl.library import load
 

@@ -19,9 +19,9 @@ from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from decoders.model_file import load_model, model_bytes
 from decoders.settings import Settings
-from drivers.base import text_samples
-from drivers.recording import Recording, Stream
-from drivers.stream import Channel, StreamInfo, text_stream
+from drivers.core.base import text_samples
+from drivers.core.recording import Recording, Stream
+from drivers.core.stream import Channel, StreamInfo, text_stream
 from drivers.xdf.writer import XdfWriter
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -9,11 +9,11 @@ from support import marker_stream, write_xdf
 
 import bci
 from drivers import Chunk, Driver, SourceError
-from drivers.acquisition import Acquisition
-from drivers.base import text_samples
+from drivers.core.acquisition import Acquisition
+from drivers.core.base import text_samples
+from drivers.core.recording import Stream
+from drivers.core.stream import trigger_stream
 from drivers.files import read_recording
-from drivers.recording import Stream
-from drivers.stream import trigger_stream
 from drivers.timing.alignment import Triggers, align
 from drivers.timing.timekeeper import Timekeeper
 

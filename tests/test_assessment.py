@@ -21,8 +21,8 @@ from decoders.refitting import RIDGE, areas, gram_of, held_out_scores
 from decoders.reordering import count_orders, reorder
 from decoders.settings import Settings
 from decoders.trial_features import tangent_vectors
+from drivers.core.recording import Recording
 from drivers.files import read_recording
-from drivers.recording import Recording
 
 
 def stretches(labels):

@@ -20,8 +20,8 @@ from bci.cli.parser import make_parser
 from bci.session.reading import paradigm_text
 from bci.session.study import Study
 from decoders.designs import EEG_DESIGNS
+from drivers.channels.montage import Montage
 from drivers.devices.catalogue import ENTRY_POINTS
-from drivers.montage import Montage
 
 INSTALLS = "It makes an environment, as benchmarks/install.py does."
 NETWORK = "No test may look beyond this machine."

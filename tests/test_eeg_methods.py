@@ -15,7 +15,7 @@ from decoders.designs import EEG_DESIGNS
 from decoders.diagonalisation import diagonalise_jointly, most_informative
 from decoders.electrodes import MOTOR, places
 from decoders.errors import DecoderError
-from drivers.recording import Stream
+from drivers.core.recording import Stream
 
 NAMES = ["Fp1", *MOTOR, "M1", "M2"]
 CAP = Cap([name.upper() for name in NAMES], ["eeg"] * len(NAMES))

@@ -6,7 +6,7 @@ from support import columns, copied, decisions, engine_for, finals, marker_strea
 
 from bci.ahead import play_ahead
 from bci.offline import Step, play, run_steps
-from drivers.recording import Stream
+from drivers.core.recording import Stream
 
 
 @pytest.fixture

@@ -19,9 +19,9 @@ from support import boxy_record, eeg_stream, marker_stream, rows, write_xdf
 
 import bci
 from bci.offline import on_one_timeline
+from drivers.core.recording import Stream
+from drivers.core.stream import Channel, StreamInfo, optical_name
 from drivers.files import read_recording
-from drivers.recording import Stream
-from drivers.stream import Channel, StreamInfo, optical_name
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::ResourceWarning"),  # the validator leaves temporary files open

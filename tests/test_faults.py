@@ -14,12 +14,12 @@ import bci
 from bci.live.pipeline import Pipeline
 from bci.session_log import entries
 from drivers import Chunk, Driver
-from drivers.acquisition import Acquisition
-from drivers.clock import VirtualClock
+from drivers.core.acquisition import Acquisition
+from drivers.core.clock import VirtualClock
+from drivers.core.recording import Stream
+from drivers.core.stream import trigger_stream
 from drivers.files import read_recording
 from drivers.lsl.library import load
-from drivers.recording import Stream
-from drivers.stream import trigger_stream
 from drivers.timing.timekeeper import Timekeeper
 from drivers.xdf.layout import LOG
 

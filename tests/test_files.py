@@ -108,7 +108,7 @@ def test_a_homer_file_whose_parts_disagree_is_refused(tmp_path):
 
 def test_an_oversized_recording_is_refused_before_it_is_loaded(raw, tmp_path, monkeypatch):
     raw.save(tmp_path / "a.fif", verbose="error")
-    monkeypatch.setattr("drivers.recording.MAX_BYTES", 1000)
+    monkeypatch.setattr("drivers.core.recording.MAX_BYTES", 1000)
     for path in (tmp_path / "a.fif", homer(tmp_path / "a.nirs")):
         with pytest.raises(SourceError, match="the limit is"):
             read_recording(path)

@@ -26,8 +26,8 @@ from bci.training.validation import cross_validate
 from decoders.designs import FNIRS_DESIGNS
 from decoders.motion import MotionCorrection
 from decoders.scalp import fit_tcca
-from drivers.recording import Stream
-from drivers.stream import Channel, StreamInfo, optical_name
+from drivers.core.recording import Stream
+from drivers.core.stream import Channel, StreamInfo, optical_name
 
 SFREQ, DISTANCES = 5.0, (30.0, 30.0, 30.0, 30.0, 8.0, 8.0)
 PROBE = StreamInfo(

@@ -13,8 +13,8 @@ from decoders.diffusion import IMAGENT_MHZ, jacobian
 from decoders.haemoglobin import HaemoglobinStream
 from decoders.model_file import load_model
 from decoders.probe import pair_unmixing
+from drivers.channels.montage import Montage
 from drivers.files import read_recording
-from drivers.montage import Montage
 
 PROBE = "input,source,detector,wavelength,distance\nA-1,1,1,690,30\nA-2,1,1,830,30\n"
 

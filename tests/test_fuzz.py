@@ -12,15 +12,15 @@ from test_metadata import NIRSTAR
 
 from drivers import SourceError
 from drivers.address import Address
-from drivers.base import Reporter
-from drivers.convert import Converter
+from drivers.channels.convert import Converter
+from drivers.channels.lsl_xml import parse_xml, write_header
+from drivers.channels.montage import Montage
+from drivers.core.base import Reporter
 from drivers.devices.biosemi.actiview import Unpacker
 from drivers.devices.biosemi.status import StatusWatch
 from drivers.devices.imagent.boxy import BoxyParser
 from drivers.devices.imagent.dmc_blocks import DmcParser
 from drivers.files import read_recording
-from drivers.metadata import parse_xml, write_header
-from drivers.montage import Montage
 from drivers.trigger_line import TriggerLine
 
 LIGHT = np.random.default_rng(0).uniform(1, 400, (6, 2, 2, 3)).round(2)

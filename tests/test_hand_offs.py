@@ -11,8 +11,8 @@ from support import eeg_stream
 
 from bci.cli.printer import DecisionPrinter
 from bci.decision import Decision
-from drivers.acquisition import Acquisition
-from drivers.base import BufferedDriver, Chunk
+from drivers.core.acquisition import Acquisition
+from drivers.core.base import BufferedDriver, Chunk
 
 PATIENCE = 30  # seconds, so that a fault fails and does not hang
 

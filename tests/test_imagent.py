@@ -12,9 +12,9 @@ from support import boxy_record
 
 import bci
 from drivers import SourceError
+from drivers.channels.montage import Montage
 from drivers.devices.imagent.boxy import BoxyParser
 from drivers.files import read_recording
-from drivers.montage import Montage
 
 LIGHT = np.random.default_rng(0).uniform(1, 400, (60, 2, 4, 3)).round(3)  # cycle, detector, laser, (DC, AC, phase)
 CODES = np.repeat([0, 3, 0, 5, 7, 0], 10)

@@ -13,12 +13,12 @@ import bci
 from bci.live.pipeline import Pipeline
 from bci.session_log import entries
 from drivers import Chunk, Driver
-from drivers.acquisition import Acquisition
-from drivers.base import MarkerSource
-from drivers.clock import VirtualClock
+from drivers.core.acquisition import Acquisition
+from drivers.core.base import MarkerSource
+from drivers.core.clock import VirtualClock
+from drivers.core.playback import Playback
+from drivers.core.recording import Recording, Stream
 from drivers.files import read_recording
-from drivers.playback import Playback
-from drivers.recording import Recording, Stream
 from drivers.xdf.layout import DECISIONS, LOG
 
 
@@ -83,7 +83,7 @@ def test_markers_on_another_clock_are_reported_once(hybrid, caplog):
 
 
 def test_an_engine_that_falls_behind_costs_the_recording_nothing(hybrid, tmp_path, monkeypatch):
-    monkeypatch.setattr("drivers.acquisition.RING_BYTES", (100_000, 100_000))
+    monkeypatch.setattr("drivers.core.acquisition.RING_BYTES", (100_000, 100_000))
     heard = virtual_session(hybrid, tmp_path / "a.xdf", hybrid.streams, 30, busy=lambda time: 10 < time < 20)
     recorded = read_recording(tmp_path / "a.xdf").streams[0].samples
     assert len(recorded) > 7600 and np.array_equal(recorded, hybrid.streams[0].samples[: len(recorded)])

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from drivers import Channel, SourceError, StreamInfo
-from drivers.convert import Converter
-from drivers.labels import channel_key, marker_key
-from drivers.metadata import parse_xml, write_header
+from drivers.channels.convert import Converter
+from drivers.channels.labels import channel_key, marker_key
+from drivers.channels.lsl_xml import parse_xml, write_header
 from drivers.simulator.light import SimulatedLight
 
 

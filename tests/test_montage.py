@@ -7,8 +7,8 @@ from support import eeg_stream, write_xdf
 
 import bci
 from drivers import Channel, SourceError
+from drivers.channels.montage import Montage
 from drivers.files import read_recording
-from drivers.montage import Montage
 
 TABLE = "source,detector,wavelength,distance\nSé,D1,760,30.5\nSé,D1,850,30.5\n"
 ROWS = [{"source": "Sé", "detector": 1, "wavelength": nm, "distance": 30.5} for nm in (760, 850)]

@@ -10,7 +10,7 @@ from support import eeg_stream
 
 import bci
 from drivers import Chunk, Driver, SourceError
-from drivers.acquisition import Acquisition
+from drivers.core.acquisition import Acquisition
 from drivers.files import read_recording
 from drivers.xdf import disk
 from drivers.xdf.recorder import Recorder
@@ -30,7 +30,7 @@ class Counting(Driver):
 
 
 def test_a_stalled_disk_holds_up_nobody_and_its_loss_is_counted(tmp_path, monkeypatch):
-    monkeypatch.setattr("drivers.acquisition.RING_BYTES", (28 * 250, 28 * 250))
+    monkeypatch.setattr("drivers.core.acquisition.RING_BYTES", (28 * 250, 28 * 250))
     acquisition, stalled, free, append = (
         Acquisition([Counting()]),
         threading.Event(),

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 
-from drivers.ring import RingBuffer
+from drivers.core.ring import RingBuffer
 
 
 def numbered(start, count):

@@ -17,7 +17,7 @@ import bci
 from bci.sites import Sites
 from bci.ui import window_obstacle
 from bci.ui.terminal import Terminal, bar_text, render
-from drivers.clock import VirtualClock
+from drivers.core.clock import VirtualClock
 from paradigms import Arrow, Feedback, Fixation, Image, Square, Text
 from paradigms.run.ports import News, Scene
 from paradigms.schema.components import COLOURS

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import welch
 from support import collect, finals, simulate, trained
 
-from drivers.clock import VirtualClock
+from drivers.core.clock import VirtualClock
 from drivers.simulator.participant import Participant
 from drivers.simulator.settings import Simulation
 

@@ -7,7 +7,7 @@ from support import eeg_stream, marker_stream, random_cuts
 
 from decoders.hops import gap_seconds
 from drivers import Chunk, Driver
-from drivers.base import take_reports
+from drivers.core.base import take_reports
 from drivers.timing.limits import longest_step
 from drivers.timing.restamping import Restamper
 from drivers.timing.sample_clock import SampleClock

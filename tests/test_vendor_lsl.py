@@ -9,10 +9,10 @@ from peers import Reading, planted_triggers
 from senders import connected, foreign_xdf, header, in_background, labelled, outlet, send_when_read
 
 import bci
+from drivers.core.stream import is_trigger_stream
 from drivers.files import read_recording
 from drivers.lsl.discovery import SHORTEST_LOOK
 from drivers.lsl.library import load
-from drivers.stream import is_trigger_stream
 
 N = 450
 EEG = np.random.default_rng(0).normal(4000, 15, (N, 4))

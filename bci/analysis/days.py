@@ -16,7 +16,7 @@ from decoders.errors import DecoderError
 from decoders.refitting import Split, gram_of
 from decoders.settings import Settings
 from decoders.trial_features import Window, eeg_features, fnirs_features
-from drivers.recording import Recording
+from drivers.core.recording import Recording
 from drivers.xdf.layout import LOG
 
 _SLIDING = {"eeg": (1.0, 0.25), "fnirs": (3.0, 1.0)}  # the length of a window, and its step

@@ -9,7 +9,7 @@ from bci.errors import InputError
 from bci.training.method import keys_of
 from decoders.settings import CHOICES, Settings
 from decoders.words import items_of, word_of
-from drivers.montage import Correction
+from drivers.channels.montage import Correction
 
 
 @dataclass(frozen=True)

@@ -23,10 +23,10 @@ from bci.training.dataset import inputs_of
 from decoders.errors import DecoderError
 from decoders.probe import Pair
 from decoders.settings import Settings
+from drivers.channels.labels import channel_key
+from drivers.core.recording import Recording, Stream
+from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, StreamInfo
 from drivers.files import read_recording
-from drivers.labels import channel_key
-from drivers.recording import Recording, Stream
-from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, StreamInfo
 
 MOST_HOURS = 4
 _LEAST_SECONDS, _WHOLE_CAP = 10.0, 16

@@ -15,7 +15,7 @@ from bci.analysis.runs import cleaned, read_run
 from bci.analysis.studies.trials import with_shared_channels
 from bci.common import job, one_thread
 from bci.errors import InputError
-from drivers.recording import Recording
+from drivers.core.recording import Recording
 
 
 class Outcome(NamedTuple):

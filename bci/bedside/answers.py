@@ -8,7 +8,7 @@ from bci.decision import Decision
 from bci.errors import InputError
 from bci.session_log import entries
 from decoders.model import Model
-from drivers.recording import Recording
+from drivers.core.recording import Recording
 from drivers.xdf.layout import LOG
 from paradigms.yes_no.questions import WINDOW, WORD, YesNo
 from paradigms.yes_no.sequential_test import Bets, Scorer

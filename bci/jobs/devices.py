@@ -6,12 +6,12 @@ from typing import Any
 from bci.common import Result, job
 from bci.errors import InputError
 from drivers.address import Address, scheme_of
+from drivers.core.errors import SourceError
 from drivers.devices.catalogue import DEVICES, load, third_party
-from drivers.errors import SourceError
 from drivers.lsl import library
 from drivers.lsl.discovery import listing, look, source_string
 from drivers.lsl.senders import sender_of
-from drivers.trigger_output import BOXES, serial_ports
+from drivers.triggers.output import BOXES, serial_ports
 
 
 def _stream(found: Any, visible: Sequence[Any]) -> Result:

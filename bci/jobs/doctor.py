@@ -85,8 +85,8 @@ def _packages() -> Iterator[Check]:
 
 
 def _vendors() -> Iterator[Check]:
+    from drivers.core.errors import SourceError
     from drivers.devices.catalogue import DEVICES, load
-    from drivers.errors import SourceError
 
     for device, library in ((name, load(known.library).LIBRARY) for name, known in DEVICES.items() if known.library):
         try:
@@ -105,7 +105,7 @@ def _vendors() -> Iterator[Check]:
 
 
 def _serial_ports() -> Iterator[Check]:
-    from drivers.trigger_output import serial_ports
+    from drivers.triggers.output import serial_ports
 
     ports = serial_ports()
     if not ports:

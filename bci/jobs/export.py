@@ -11,12 +11,12 @@ from bci.common import PathLike, Paths, Progress, Result, as_names, counter, job
 from bci.errors import InputError
 from bci.handover import signals_of
 from bci.session_log import entries
+from drivers.core.recording import Recording
 from drivers.export.bids import DESCRIPTION, Entities, check_root, write_bids
 from drivers.export.probe import probe_of
 from drivers.export.signal import Signal
 from drivers.export.staging import check_free, drafts_in, publish
 from drivers.files import read_recording
-from drivers.recording import Recording
 from drivers.xdf.layout import LOG
 
 if TYPE_CHECKING:

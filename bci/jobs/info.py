@@ -4,8 +4,8 @@ from collections import Counter
 
 from bci.common import PathLike, Paths, Result, job, read_corrections
 from bci.cues import distinct_markers
+from drivers.core.recording import Stream
 from drivers.files import read_recording
-from drivers.recording import Stream
 
 
 def _describe(stream: Stream) -> Result:

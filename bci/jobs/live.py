@@ -17,9 +17,9 @@ from bci.live.rates import at_true_rates
 from bci.live.run import LiveRun, Sources
 from bci.scoring import doubts, summarise
 from decoders.model_file import load_model
-from drivers.base import Chunk, text_samples
+from drivers.core.base import Chunk, text_samples
+from drivers.core.stream import text_stream
 from drivers.lsl.outlet import Outlets
-from drivers.stream import text_stream
 
 _log = logging.getLogger("bci")
 

@@ -14,7 +14,7 @@ from bci.ui import has_display
 from bci.ui.console.feed import Feed
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.messages import Setup, Status
-from drivers.base import Driver
+from drivers.core.base import Driver
 
 _BUTTONS = {"check": "Check signals", "stop": "Close"}
 

@@ -22,8 +22,8 @@ from bci.training.labelling import fingerprints
 from bci.verification import Verification
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
+from drivers.core.recording import Recording, Stream
 from drivers.files import read_recording
-from drivers.recording import Recording, Stream
 
 
 def _remarks(model: Model, lead: Stream, finals: list[Decision]) -> list[str]:

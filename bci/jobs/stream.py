@@ -15,11 +15,11 @@ from bci.live.pipeline import Pipeline
 from bci.live.run import LiveRun
 from bci.live.sources import is_source
 from drivers.address import scheme_of
-from drivers.base import Chunk, Driver
-from drivers.clock import WallClock
+from drivers.core.base import Chunk, Driver
+from drivers.core.clock import WallClock
+from drivers.core.playback import Playback
 from drivers.files import read_recording
 from drivers.lsl.outlet import Outlets
-from drivers.playback import Playback
 
 _log = logging.getLogger("bci")
 

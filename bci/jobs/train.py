@@ -19,7 +19,7 @@ from bci.training.loading import load_dataset, read_all, settings_and_prior
 from bci.training.method import Method
 from bci.training.unlabelled import from_signal
 from decoders.model_file import model_bytes
-from drivers.labels import marker_key
+from drivers.channels.labels import marker_key
 
 
 @job

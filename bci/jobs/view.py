@@ -10,7 +10,7 @@ from bci.session_log import entries, exclusions, interruptions, is_within, marke
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.playhead import Playhead
-from drivers.recording import Recording, Stream
+from drivers.core.recording import Recording, Stream
 from drivers.xdf.layout import DECISIONS, LOG
 
 

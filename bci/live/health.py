@@ -7,9 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 from bci.watchdog import Watchdog
-from drivers.acquisition import Acquisition
-from drivers.base import Report
-from drivers.plausibility import doubt
+from drivers.channels.unit_check import doubt
+from drivers.core.acquisition import Acquisition
+from drivers.core.base import Report
 
 _log = logging.getLogger("bci")
 _START_SECONDS = 2.0  # a sender may take this long over its first samples

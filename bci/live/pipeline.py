@@ -13,9 +13,9 @@ from bci.lane import HISTORY_SECONDS
 from bci.live.health import Monitor
 from bci.offline import SILENCE_HOP, breaks_within
 from bci.scoring import is_scored
-from drivers.acquisition import Acquisition
-from drivers.clock import Clock
-from drivers.ring import RingReader
+from drivers.core.acquisition import Acquisition
+from drivers.core.clock import Clock
+from drivers.core.ring import RingReader
 from drivers.timing.smoothing import Smoother
 from drivers.xdf.recorder import Recorder
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from bci.inputs import RATE_TOLERANCE
 from bci.live.run import LiveRun
 from decoders.model import Model
-from drivers.stream import StreamInfo
+from drivers.core.stream import StreamInfo
 from drivers.timing.rate import measured_rate
 
 _log = logging.getLogger("bci")

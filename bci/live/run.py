@@ -13,12 +13,12 @@ from bci.common import PathLike, Paths, Progress, Result, as_paths, check_speed,
 from bci.errors import InputError
 from bci.live.pipeline import Pipeline
 from bci.live.sources import open_sources, plan_sources
-from drivers.acquisition import Acquisition
-from drivers.base import Driver
-from drivers.clock import WallClock
+from drivers.core.acquisition import Acquisition
+from drivers.core.base import Driver
+from drivers.core.clock import WallClock
 from drivers.lsl.inlet import subscribe
-from drivers.sync import SyncPulses
 from drivers.timing.timekeeper import Timekeeper
+from drivers.triggers.sync_pulses import SyncPulses
 from drivers.xdf.writer import check_new
 
 Sources = str | Driver | Sequence[str | Driver]

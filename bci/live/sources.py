@@ -12,18 +12,18 @@ from typing import Any
 
 from bci.errors import InputError
 from drivers.address import Address, scheme_of
-from drivers.base import Driver
-from drivers.clock import Clock
+from drivers.channels.montage import Correction
+from drivers.core.base import Driver
+from drivers.core.clock import Clock
+from drivers.core.errors import SourceError, Unreachable
+from drivers.core.playback import Playback
 from drivers.devices.catalogue import DEVICES, open_third_party, opener, third_party
 from drivers.devices.imagent.follower import is_finished
 from drivers.devices.reconnecting import Reconnecting
-from drivers.errors import SourceError, Unreachable
 from drivers.files import read_recording
 from drivers.lsl.discovery import Wanted, look
 from drivers.lsl.inlet import connect
 from drivers.lsl.library import load
-from drivers.montage import Correction
-from drivers.playback import Playback
 from drivers.simulator.settings import Simulation
 
 _FORMS = "Write lsl:NAME, file:PATH, sim, or a device as 'bci devices' shows."

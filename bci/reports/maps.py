@@ -7,8 +7,8 @@ import numpy as np
 
 from bci.places import places_of
 from bci.sites import Sites
-from drivers.labels import channel_key
-from drivers.stream import StreamInfo
+from drivers.channels.labels import channel_key
+from drivers.core.stream import StreamInfo
 
 
 class Layout:

@@ -32,8 +32,8 @@ from bci.session.views import show_in_console, show_in_terminal
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
 from bci.ui.process import Message
-from drivers.acquisition import Acquisition
-from drivers.clock import Clock, VirtualClock, WallClock
+from drivers.core.acquisition import Acquisition
+from drivers.core.clock import Clock, VirtualClock, WallClock
 from drivers.lsl.library import add_peers
 from drivers.simulator.participant import Participant
 from drivers.simulator.settings import Simulation

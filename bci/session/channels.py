@@ -7,8 +7,8 @@ from bci.live.pipeline import Pipeline
 from bci.session.rigs import Rig
 from bci.sites import GRADED_SECONDS, VERDICTS, Sites
 from decoders.quality import Grade
-from drivers.labels import channel_key
-from drivers.stream import StreamInfo
+from drivers.channels.labels import channel_key
+from drivers.core.stream import StreamInfo
 from paradigms.schema.base import choose
 
 _HICCUP_SECONDS = 2.0

@@ -23,7 +23,7 @@ from bci.training.layouts import check_cap, check_probe
 from bci.training.method import remarks_on
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
-from drivers.stream import StreamInfo
+from drivers.core.stream import StreamInfo
 
 WHERE = "the session's sources"
 

@@ -7,10 +7,10 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from bci.session.settings import Markers
-from drivers.base import Chunk, MarkerSource, text_samples
-from drivers.errors import SourceError
+from drivers.core.base import Chunk, MarkerSource, text_samples
+from drivers.core.errors import SourceError
 from drivers.lsl.outlet import Outlets
-from drivers.trigger_output import TriggerOutput, open_triggers
+from drivers.triggers.output import TriggerOutput, open_triggers
 
 
 class MarkerSink:

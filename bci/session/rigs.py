@@ -15,8 +15,8 @@ from bci.decision import Decision
 from bci.engine import Engine
 from bci.live.pipeline import Pipeline
 from bci.live.run import LiveRun
-from drivers.acquisition import Acquisition
-from drivers.clock import VirtualClock
+from drivers.core.acquisition import Acquisition
+from drivers.core.clock import VirtualClock
 
 _LONGEST_JUMP = 2.0  # virtual seconds between deliveries while nobody watches
 _PACED_JUMP = 1 / 32

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from bci.training.labelling import parse_classes
 from bci.training.method import Method
-from drivers.base import Driver
+from drivers.core.base import Driver
 from paradigms.schema.base import DesignError, Table, choose, number
 from paradigms.schema.components import Colour, Marker
 from paradigms.schema.routines import Loop, Routine, read_range

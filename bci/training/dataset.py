@@ -30,7 +30,7 @@ from decoders.settings import BASELINE_SECONDS, Settings
 from decoders.training import N_INNER_FOLDS
 from decoders.trials import Trials
 from decoders.windows import Fitter
-from drivers.recording import Recording, Stream
+from drivers.core.recording import Recording, Stream
 
 LEAST_TRIALS = 5  # per class
 

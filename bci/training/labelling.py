@@ -10,8 +10,8 @@ from bci.errors import InputError
 from bci.inputs import listing
 from decoders.model import REST
 from decoders.trials import positions
-from drivers.labels import marker_key
-from drivers.recording import Stream
+from drivers.channels.labels import marker_key
+from drivers.core.recording import Stream
 
 MAX_CLASSES = 16
 

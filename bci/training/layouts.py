@@ -18,9 +18,9 @@ from decoders.tangent.fit import TangentFitter
 from decoders.tangent.prior import PriorFitter, check_overlap
 from decoders.trials import Signal, Trials
 from decoders.windows import Fitter
-from drivers.labels import channel_key
-from drivers.recording import Stream
-from drivers.stream import Channel, StreamInfo
+from drivers.channels.labels import channel_key
+from drivers.core.recording import Stream
+from drivers.core.stream import Channel, StreamInfo
 
 _MEASURES = (("intensity",), ("od",), ("hbo", "hbr"))  # the rawest that all recordings have is used
 

@@ -11,8 +11,8 @@ from bci.training.dataset import Dataset
 from bci.training.method import Method, make_settings
 from bci.training.prior import Prior
 from decoders.settings import Settings
+from drivers.core.recording import Recording
 from drivers.files import read_recording, recordings_in
-from drivers.recording import Recording
 
 
 def settings_and_prior(

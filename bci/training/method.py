@@ -10,7 +10,7 @@ from decoders.diffusion import IMAGENT_MHZ
 from decoders.errors import DecoderError
 from decoders.settings import Settings
 from decoders.words import Names, bands_of, items_of, word_of
-from drivers.labels import channel_key
+from drivers.channels.labels import channel_key
 
 
 class Method(TypedDict, total=False):

@@ -11,7 +11,7 @@ from decoders.model import Branch
 from decoders.model_file import load_model
 from decoders.settings import Settings
 from decoders.tangent.front import TangentFrontEnd
-from drivers.labels import channel_key
+from drivers.channels.labels import channel_key
 
 
 class Prior:

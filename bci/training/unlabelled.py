@@ -16,8 +16,8 @@ from decoders.tangent.prior import LEAST_SECONDS, PriorFitter
 from decoders.training import learning
 from decoders.trials import Trials
 from decoders.windows import Fitter
-from drivers.recording import Recording, Stream
-from drivers.stream import StreamInfo
+from drivers.core.recording import Recording, Stream
+from drivers.core.stream import StreamInfo
 
 _MOST_STRETCHES = 100
 

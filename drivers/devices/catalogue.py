@@ -9,9 +9,9 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from drivers.address import Address
-from drivers.base import Driver
-from drivers.errors import SourceError
-from drivers.stream import StreamInfo
+from drivers.core.base import Driver
+from drivers.core.errors import SourceError
+from drivers.core.stream import StreamInfo
 
 ENTRY_POINTS = "hybrid_bci.drivers"
 

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from drivers.address import Address
-from drivers.base import Chunk, Driver
+from drivers.core.base import Chunk, Driver
+from drivers.core.errors import SourceError
+from drivers.core.stream import Channel, StreamInfo, aux_stream, trigger_stream
 from drivers.counter import SampleCounter
-from drivers.errors import SourceError
-from drivers.stream import Channel, StreamInfo, aux_stream, trigger_stream
 from drivers.timing.limits import longest_slip
 from drivers.timing.sample_clock import SampleClock
 from drivers.trigger_line import TriggerLine

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 
 Signatures = Mapping[str, tuple[Any, ...]]  # per function, the result's type and then the arguments'
 

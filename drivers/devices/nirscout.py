@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from drivers.address import Address
+from drivers.core.errors import SourceError, Unreachable
+from drivers.core.stream import Channel, StreamInfo, check_channel_count, optical_name
 from drivers.devices.direct import Direct
 from drivers.devices.library import Library, text_of
-from drivers.errors import SourceError, Unreachable
-from drivers.stream import Channel, StreamInfo, check_channel_count, optical_name
 from drivers.trigger_line import TriggerLine
 
 LIBRARY = Library(

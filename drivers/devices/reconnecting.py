@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from drivers.base import Chunk, Driver, reports_of, take_reports
-from drivers.convert import Converter
-from drivers.errors import SourceError
-from drivers.stream import StreamInfo
+from drivers.channels.convert import Converter
+from drivers.core.base import Chunk, Driver, reports_of, take_reports
+from drivers.core.errors import SourceError
+from drivers.core.stream import StreamInfo
 
 _RETRY_SECONDS = 0.5
 

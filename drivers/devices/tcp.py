@@ -4,7 +4,7 @@ import socket
 import time
 from contextlib import suppress
 
-from drivers.errors import SourceError, Unreachable
+from drivers.core.errors import SourceError, Unreachable
 
 _CONNECT_SECONDS = 2.0
 _MOST_BYTES = 1 << 22  # per read

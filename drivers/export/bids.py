@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 from drivers.export.probe import probe_of
 from drivers.export.signal import Signal
 from drivers.export.staging import drafts_in, publish

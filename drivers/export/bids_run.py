@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from drivers.core.stream import ELECTRODE_TYPES
 from drivers.export.brainvision import write_brainvision
 from drivers.export.probe import Probe
 from drivers.export.signal import Event, Signal, some
 from drivers.export.snirf import unit_of, write_snirf
 from drivers.export.text import CONTROLS, escaped, fit_labels, fit_names
-from drivers.stream import ELECTRODE_TYPES
 
 NONE = "n/a"
 # Besides what would end a cell: what readers strip, unquote or take for no value, and what a spreadsheet would run.

@@ -7,11 +7,11 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from drivers.errors import SourceError
+from drivers.channels.labels import electrode_type
+from drivers.core.errors import SourceError
+from drivers.core.stream import ELECTRODE_TYPES, Channel
 from drivers.export.signal import NOT_FINITE, PADDING, Event, Signal, some
 from drivers.export.text import CONTROLS, NOT_ASCII, escaped, fit_labels, fit_names
-from drivers.labels import electrode_type
-from drivers.stream import ELECTRODE_TYPES, Channel
 
 _STEPS = 65535
 _LARGEST = 9_999_999  # with its sign, in a field of eight characters

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from drivers.core.stream import FREQUENCY_DOMAIN_TYPES, OPTICAL_TYPES, Channel, optical_name
 from drivers.export.signal import Position, Signal, some
-from drivers.stream import FREQUENCY_DOMAIN_TYPES, OPTICAL_TYPES, Channel, optical_name
 
 _FAMILIES = (("intensity",), ("od",), ("hbo", "hbr"))
 _AGREEMENT = 0.05  # mm

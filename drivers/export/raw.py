@@ -6,11 +6,11 @@ from typing import Any
 import mne
 import numpy as np
 
+from drivers.channels.labels import channel_key
+from drivers.core.stream import ELECTRODE_TYPES, Channel
 from drivers.export.probe import Probe, probe_of
 from drivers.export.signal import Signal
 from drivers.export.text import NEVER, NOT_ASCII, fit_labels, fit_names
-from drivers.labels import channel_key
-from drivers.stream import ELECTRODE_TYPES, Channel
 
 # MNE's type, and the factor to its unit.
 _TYPES = {

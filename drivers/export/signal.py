@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.recording import Stream
-from drivers.stream import Channel, Kind
+from drivers.core.recording import Stream
+from drivers.core.stream import Channel, Kind
 
 # Our own readers know these, and undo them.
 DROPOUT = "BAD_dropout"  # rows that stand for lost samples

@@ -7,10 +7,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from drivers.core.stream import Channel
 from drivers.export.probe import Probe
 from drivers.export.signal import Event, Signal
 from drivers.export.text import escaped, fit_labels, fit_names
-from drivers.stream import Channel
 
 _UNFIT = r"[^\x01-\x7f]"  # the standard's own library, and so its validator, reads only ASCII
 _PROCESSED = 99999

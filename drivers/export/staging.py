@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 
 
 def check_free(path: Path) -> None:

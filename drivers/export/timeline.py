@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
+from drivers.core.recording import MAX_BYTES, Stream
 from drivers.export.signal import DROPOUT, JOIN, PADDING, Event
-from drivers.recording import MAX_BYTES, Stream
 from drivers.timing.limits import longest_slip, longest_step
 
 LONGEST_PAUSE = 60.0  # seconds without any signal that are kept; a clock reset is always longer

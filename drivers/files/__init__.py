@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from drivers.channels.montage import Correction
+from drivers.channels.unit_check import doubt
+from drivers.core.errors import SourceError
+from drivers.core.recording import Recording
 from drivers.devices.imagent.boxy import is_boxy
-from drivers.errors import SourceError
 from drivers.files.boxy import read_boxy
 from drivers.files.cnt import read_cnt
-from drivers.montage import Correction
-from drivers.plausibility import doubt
-from drivers.recording import Recording
 
 FORMATS = "EDF, BDF, GDF, BrainVision (.vhdr), FIF, .cnt, XDF, SNIRF, Homer (.nirs), a BOXY record or a NIRx folder"
 _MNE_FORMATS = {

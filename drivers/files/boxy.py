@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.core.errors import SourceError
+from drivers.core.recording import Recording, Stream, check_size
+from drivers.core.stream import aux_stream, trigger_stream
 from drivers.devices.imagent.boxy import BoxyParser
-from drivers.errors import SourceError
-from drivers.recording import Recording, Stream, check_size
-from drivers.stream import aux_stream, trigger_stream
 from drivers.trigger_line import TriggerLine
 
 _BLOCK_BYTES = 1 << 16

@@ -6,13 +6,13 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from drivers.errors import SourceError
-from drivers.recording import Recording
+from drivers.core.errors import SourceError
+from drivers.core.recording import Recording
 
 _READ = """
 import pathlib, pickle, sys
 sys.path[:] = sys.argv[3:]
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 from drivers.files.through_mne import read_through_mne
 try:
     result = read_through_mne(pathlib.Path(sys.argv[1]), "ant")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from drivers.base import text_samples
-from drivers.errors import SourceError
-from drivers.recording import Recording, Stream, check_size
-from drivers.stream import Channel, StreamInfo, optical_name, text_stream
-from drivers.units import MILLIMETRES
+from drivers.channels.units import MILLIMETRES
+from drivers.core.base import text_samples
+from drivers.core.errors import SourceError
+from drivers.core.recording import Recording, Stream, check_size
+from drivers.core.stream import Channel, StreamInfo, optical_name, text_stream
 
 
 def _probe(probe: dict[str, Any], notes: list[str]) -> tuple[tuple[Channel, ...], dict[str, Any]]:

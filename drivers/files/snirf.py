@@ -7,10 +7,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from drivers.base import text_samples
+from drivers.core.base import text_samples
+from drivers.core.recording import Recording, Stream, check_size
+from drivers.core.stream import MAX_CHANNELS, MAX_SFREQ, Channel, StreamInfo, text_stream
 from drivers.files.through_mne import is_flaw, read_through_mne
-from drivers.recording import Recording, Stream, check_size
-from drivers.stream import MAX_CHANNELS, MAX_SFREQ, Channel, StreamInfo, text_stream
 
 
 def _text(entry: h5py.Dataset) -> str:

@@ -14,13 +14,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from drivers.base import text_samples
-from drivers.errors import SourceError
+from drivers.channels.labels import electrode_type
+from drivers.channels.units import standard_unit, unit_factor
+from drivers.core.base import text_samples
+from drivers.core.errors import SourceError
+from drivers.core.recording import Recording, Stream, check_size
+from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, text_stream
 from drivers.export.signal import DROPOUT, JOIN, NOT_FINITE, PADDING, PLAIN_MARKERS, Position
-from drivers.labels import electrode_type
-from drivers.recording import Recording, Stream, check_size
-from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, text_stream
-from drivers.units import standard_unit, unit_factor
 
 _TYPES = {"fnirs_cw_amplitude": "intensity", "fnirs_od": "od", "stim": "trigger"}
 _PAIR = re.compile(r"(S\d+)_(D\d+) ")

@@ -9,15 +9,15 @@ from typing import BinaryIO
 
 import numpy as np
 
-from drivers.base import Reporter, take_reports
-from drivers.convert import Converter
-from drivers.errors import SourceError
+from drivers.channels.convert import Converter
+from drivers.channels.lsl_xml import read_listing
+from drivers.core.base import Reporter, take_reports
+from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import blocks
+from drivers.core.recording import Recording, Stream, check_size
+from drivers.core.stream import Listing, trigger_stream
 from drivers.lsl.senders import OWN_ID, correct_eego, marker_sender_of, sender_of
 from drivers.lsl.taps import Taps, VendorMarkers
-from drivers.metadata import read_listing
-from drivers.recording import Recording, Stream, check_size
-from drivers.rows import blocks
-from drivers.stream import Listing, trigger_stream
 from drivers.timing.rate import other_rate
 from drivers.xdf.chunks import ChunkSpan, read_span, walk
 from drivers.xdf.headers import Headers, TooManyError

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
+from drivers.core.stream import Listing
 from drivers.lsl.senders import OWN_ID, sender_of
-from drivers.stream import Listing
 
 COMPANIONS = ("eeg", "fnirs", "markers", "aux")  # NAME-markers and the like come along with NAME
 REPORTS = "reports"  # NAME-reports carries what the device behind `bci stream` has to say

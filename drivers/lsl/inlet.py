@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from drivers.base import BufferedDriver, Chunk, Driver
-from drivers.convert import Converter
-from drivers.errors import SourceError
+from drivers.channels.convert import Converter
+from drivers.channels.lsl_xml import parse_xml
+from drivers.core.base import BufferedDriver, Chunk, Driver
+from drivers.core.errors import SourceError
+from drivers.core.stream import StreamInfo, trigger_stream
 from drivers.lsl.discovery import REPORTS, SHORTEST_LOOK, Wanted, find, listing, look
 from drivers.lsl.library import clock_shift, load
 from drivers.lsl.senders import OWN_ID, SENDERS, correct_eego, marker_sender_of, sender_of
 from drivers.lsl.taps import Taps, VendorMarkers
-from drivers.metadata import parse_xml
-from drivers.stream import StreamInfo, trigger_stream
 
 _CONNECT_SECONDS = 10.0
 _OFFSET_SECONDS = 5.0

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 from drivers.text import read_text
 
 _LOOPBACK = {

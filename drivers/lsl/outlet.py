@@ -9,13 +9,13 @@ from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
-from drivers.base import Chunk, Report
-from drivers.errors import SourceError
+from drivers.channels.lsl_xml import FORMATS, TYPES, describe, write_header
+from drivers.core.base import Chunk, Report
+from drivers.core.errors import SourceError
+from drivers.core.stream import StreamInfo, text_stream
 from drivers.lsl.discovery import COMPANIONS, REPORTS
 from drivers.lsl.library import clock_shift, load
 from drivers.lsl.senders import OWN_ID
-from drivers.metadata import FORMATS, TYPES, describe, write_header
-from drivers.stream import StreamInfo, text_stream
 
 
 def _copy(source: Element, target: Any) -> None:

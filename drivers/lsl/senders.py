@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.convert import Converter
-from drivers.plausibility import likely_unit, swing
-from drivers.stream import Listing
-from drivers.units import in_standard_unit
+from drivers.channels.convert import Converter
+from drivers.channels.unit_check import likely_unit, swing
+from drivers.channels.units import in_standard_unit
+from drivers.core.stream import Listing
 
 OWN_ID = "hybrid-bci-"  # starts the source id of what we publish, which needs no correcting
 

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drivers.base import Reporter
+from drivers.channels.labels import marker_key
+from drivers.core.base import Reporter
+from drivers.core.stream import StreamInfo
 from drivers.counter import SampleCounter
 from drivers.devices.biosemi.status import StatusWatch
 from drivers.devices.gusbamp.common import trigger_codes
-from drivers.labels import marker_key
 from drivers.lsl.senders import Sender
-from drivers.stream import StreamInfo
 from drivers.timing.smoothing import Smoother
 from drivers.trigger_line import TriggerLine
 

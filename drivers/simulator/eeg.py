@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from drivers.core.stream import Channel, StreamInfo
 from drivers.simulator.intent import Effort, Intent
 from drivers.simulator.noise import BandNoise, Blocks, Transients
-from drivers.stream import Channel, StreamInfo
 
 SFREQ = 256.0
 # A flat head: x runs to the right ear, y to the nose, and the line through T7, Fpz and T8 is radius 1.

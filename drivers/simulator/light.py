@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import gammainc
 
+from drivers.core.stream import Channel, StreamInfo, optical_name
 from drivers.simulator.intent import Intent
 from drivers.simulator.noise import BandNoise, Blocks, Transients
-from drivers.stream import Channel, StreamInfo, optical_name
 
 SFREQ = 10.0
 _WAVELENGTHS = (760.0, 850.0)

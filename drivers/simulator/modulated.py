@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.core.stream import optical_name
 from drivers.simulator.intent import Intent
 from drivers.simulator.light import DISTANCES, PATH, SimulatedLight
-from drivers.stream import optical_name
 
 # The tissue at 760 and 850 nm, in 1/mm, and the speed of light in it, in mm/µs. A decoder is told none of it.
 _ABSORPTION, _SCATTERING, _SPEED = np.array([0.024, 0.023]), np.array([1.2, 1.05]), 214_000.0

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from drivers.base import Chunk, PacedDriver, text_samples
-from drivers.clock import Clock
+from drivers.core.base import Chunk, PacedDriver, text_samples
+from drivers.core.clock import Clock
+from drivers.core.stream import text_stream
 from drivers.simulator.eeg import Drift, SimulatedEeg
 from drivers.simulator.intent import Intent
 from drivers.simulator.light import SimulatedLight
 from drivers.simulator.modulated import ModulatedLight
 from drivers.simulator.settings import Simulation
-from drivers.stream import text_stream
 
 
 class Participant(PacedDriver):

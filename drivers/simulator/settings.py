@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 
 _LIMITS = {
     "seed": 2**63,

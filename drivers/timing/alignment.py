@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drivers.errors import SourceError
-from drivers.labels import marker_key
+from drivers.channels.labels import marker_key
+from drivers.core.errors import SourceError
 
 LEAST_TRIGGERS = 3
 _MOST_DRIFT = 1e-3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drivers.rows import blocks
+from drivers.core.lazy_rows import blocks
 from drivers.timing.limits import longest_step
 
 _TOLERANCE = 0.02

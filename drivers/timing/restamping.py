@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from drivers.base import Chunk, Driver
+from drivers.core.base import Chunk, Driver
 from drivers.timing.limits import longest_step
 
 _FOREIGN_SECONDS = 60.0  # a marker may come this late, so only a stamp further away is from another clock

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers.recording import Stream
-from drivers.rows import steps_back
+from drivers.core.lazy_rows import steps_back
+from drivers.core.recording import Stream
 from drivers.timing.limits import longest_step
 
 _APART = 120.0  # seconds put between segments, which no trial reaches across

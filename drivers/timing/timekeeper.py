@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from drivers.base import Chunk, Driver
-from drivers.errors import SourceError
-from drivers.stream import StreamInfo, is_trigger_stream
+from drivers.core.base import Chunk, Driver
+from drivers.core.errors import SourceError
+from drivers.core.stream import StreamInfo, is_trigger_stream
 from drivers.timing.alignment import Alignment, Triggers, align
 from drivers.timing.restamping import Restamper
 

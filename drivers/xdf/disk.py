@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 
 _PATIENCE = {"write": 1.0, "sync": 2.0}  # seconds; a busy disk may well take one to empty its cache
 _REPEAT_SECONDS = {"disk-stalled": 10.0, "disk-low": 60.0}

@@ -3,9 +3,9 @@
 from typing import BinaryIO
 from xml.etree.ElementTree import Element
 
-from drivers.convert import Converter
-from drivers.errors import SourceError
-from drivers.metadata import parse_xml
+from drivers.channels.convert import Converter
+from drivers.channels.lsl_xml import parse_xml
+from drivers.core.errors import SourceError
 from drivers.xdf.chunks import ChunkSpan, read_span
 
 _MOST_STREAMS, _MOST_CHANNELS, _MOST_BYTES = 1000, 1 << 15, 32 << 20

@@ -8,9 +8,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from drivers.errors import SourceError
-from drivers.rows import blocks
-from drivers.stream import StreamInfo
+from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import blocks
+from drivers.core.stream import StreamInfo
 from drivers.xdf.chunks import ChunkSpan, read_span
 from drivers.xdf.layout import row_dtype, unpack_length
 

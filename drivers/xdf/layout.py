@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from drivers.stream import StreamInfo
+from drivers.core.stream import StreamInfo
 
 MAGIC = b"XDF:"
 BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")

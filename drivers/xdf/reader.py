@@ -12,11 +12,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from drivers.convert import Converter
-from drivers.errors import SourceError
-from drivers.metadata import parse_xml
-from drivers.recording import Recording, Stream
-from drivers.rows import stored_rows
+from drivers.channels.convert import Converter
+from drivers.channels.lsl_xml import parse_xml
+from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import stored_rows
+from drivers.core.recording import Recording, Stream
 from drivers.xdf.chunks import read_span, walk
 from drivers.xdf.headers import Headers, TooManyError
 from drivers.xdf.index import PIECE_BYTES, StreamIndex

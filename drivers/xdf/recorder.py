@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from drivers.acquisition import Acquisition
-from drivers.base import text_samples
-from drivers.stream import text_stream
+from drivers.core.acquisition import Acquisition
+from drivers.core.base import text_samples
+from drivers.core.stream import text_stream
 from drivers.xdf.disk import DiskError, DiskWatch
 from drivers.xdf.layout import DECISIONS, LOG
 from drivers.xdf.writer import XdfWriter

@@ -13,13 +13,13 @@ from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
-from drivers.base import text_samples
+from drivers.channels.lsl_xml import add_text, write_header
+from drivers.core.base import text_samples
+from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import blocks
+from drivers.core.recording import Stream
+from drivers.core.stream import StreamInfo, text_stream
 from drivers.drafts import draft_of, name_anew, sync
-from drivers.errors import SourceError
-from drivers.metadata import add_text, write_header
-from drivers.recording import Stream
-from drivers.rows import blocks
-from drivers.stream import StreamInfo, text_stream
 from drivers.xdf.layout import BOUNDARY, DECISIONS, LOG, MAGIC, VERSION, VERSION_TAG, Tag, pack_length, row_dtype
 
 _OFFSET_EVERY = 5.0  # seconds, as LabRecorder does

@@ -16,7 +16,7 @@ from decoders.derivations import Cap, check_names, derive
 from decoders.eeg_trials import too_noisy
 from decoders.electrodes import are_named, places, template_info
 from decoders.settings import Settings
-from drivers.recording import Stream
+from drivers.core.recording import Stream
 
 _RATE, _HIGH_PASS = 250.0, 0.5  # Hz
 _MOST_PEAK, _MOST_SIGMAS, _MARGIN = 125.0, 8.0, 0.5  # Ning's µV; robust standard deviations; seconds

@@ -14,8 +14,8 @@ from bci.training.layouts import pair_of, probe_of
 from decoders.fnirs_trials import LEAST_SNR, is_loose, is_widespread
 from decoders.probe import Pair, pair_unmixing
 from decoders.quality import pulse_products
-from drivers.recording import Stream
-from drivers.stream import OPTICAL_TYPES, Channel, StreamInfo
+from drivers.core.recording import Stream
+from drivers.core.stream import OPTICAL_TYPES, Channel, StreamInfo
 
 _RATE = 10.0  # Hz, to which faster streams are brought down
 _FLAT_SECONDS = 2.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from decoders.hops import HUGE, gap_seconds
-from drivers.recording import Stream
+from drivers.core.recording import Stream
 
 _MOST_LACKING = 0.25  # of a channel's samples
 

@@ -14,8 +14,8 @@ from bci.errors import InputError
 from bci.inputs import listing
 from bci.places import places_of
 from bci.sites import Sites
-from drivers.labels import channel_key
-from drivers.stream import Channel, StreamInfo
+from drivers.channels.labels import channel_key
+from drivers.core.stream import Channel, StreamInfo
 
 Table = list[dict[str, Any]]
 People = Mapping[str, Found]

@@ -18,7 +18,7 @@ from bci.errors import InputError
 from bci.inputs import RATE_TOLERANCE, listing
 from bci.training.labelling import MAX_CLASSES, parse_classes, resolve_markers
 from decoders.scalp import beside
-from drivers.labels import channel_key, marker_key
+from drivers.channels.labels import channel_key, marker_key
 
 Onsets = dict[str, list[np.ndarray]]  # by class, then by run
 BLOOD_RATE = 4.0  # Hz

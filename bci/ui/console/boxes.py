@@ -13,7 +13,7 @@ from bci.ui.console import theme
 from bci.ui.console.messages import Batch
 from bci.ui.screen.painting import draw_scene
 from bci.ui.screen.pictures import Stills
-from drivers.stream import StreamInfo
+from drivers.core.stream import StreamInfo
 from paradigms.run.ports import Scene
 from paradigms.schema.components import Component
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bci.decision import Decision
-from drivers.stream import StreamInfo
+from drivers.core.stream import StreamInfo
 
 if TYPE_CHECKING:
     from paradigms.yes_no.questions import YesNo

@@ -12,7 +12,7 @@ import numpy as np
 from bci.decision import Decision
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.messages import HISTORY_SECONDS, Batch, Setup, Status
-from drivers.recording import Stream
+from drivers.core.recording import Stream
 
 _EVERY = 0.03  # seconds
 _BUTTONS = {"pause": "Pause", "stop": "Close"}

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers.address import Address
+from drivers.core.stream import Channel, StreamInfo
 from drivers.devices.biosemi.status import StatusWatch
 from drivers.devices.direct import Direct, electrodes, first_few
-from drivers.stream import Channel, StreamInfo
 from drivers.trigger_line import TriggerLine
 
 SETTINGS = ("cap", "labels", "lsb", "mask")

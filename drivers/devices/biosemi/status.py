@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drivers.base import Reporter
+from drivers.core.base import Reporter
 
 CMS_IN_RANGE = 1 << 20
 BATTERY_LOW = 1 << 22

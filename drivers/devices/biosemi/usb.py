@@ -8,11 +8,11 @@ from ctypes import POINTER, byref, c_char_p, c_ssize_t, c_void_p
 import numpy as np
 
 from drivers.address import Address
+from drivers.core.errors import SourceError
 from drivers.devices.biosemi.common import SETTINGS, ActiveTwo
 from drivers.devices.biosemi.status import MK2, speed_mode
 from drivers.devices.direct import POLL_SECONDS
 from drivers.devices.library import Library
-from drivers.errors import SourceError
 
 LIBRARY = Library(
     title="BioSemi's Labview_DLL",

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from drivers.address import Address
+from drivers.core.errors import SourceError
+from drivers.core.stream import Channel, StreamInfo
 from drivers.devices.direct import Direct, electrodes
 from drivers.devices.eego.sdk import Input, Sdk
-from drivers.errors import SourceError
-from drivers.stream import Channel, StreamInfo
 from drivers.trigger_line import TriggerLine
 
 _SETTINGS = ("serial", "rate", "channels", "bipolar", "range", "bipolar_range", "mask", "build", "library")

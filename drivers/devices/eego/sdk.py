@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from drivers.core.errors import SourceError
 from drivers.devices.library import Library, text_of
-from drivers.errors import SourceError
 
 LIBRARY = Library(
     title="ANT Neuro's eego SDK",

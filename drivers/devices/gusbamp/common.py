@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.address import Address
+from drivers.core.errors import SourceError
+from drivers.core.stream import Channel, StreamInfo
 from drivers.devices.direct import Direct, electrodes
-from drivers.errors import SourceError
-from drivers.stream import Channel, StreamInfo
 from drivers.trigger_line import TriggerLine
 
 N_INPUTS = 16

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from drivers.address import Address
+from drivers.core.errors import SourceError
 from drivers.devices.gusbamp.common import SCANS, GUsbAmp, Setup
 from drivers.devices.library import Library, text_of
-from drivers.errors import SourceError
 
 LIBRARY = Library(
     title="g.tec's gUSBamp.dll",

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from drivers.address import Address
+from drivers.core.errors import SourceError
 from drivers.devices.gusbamp.common import N_INPUTS, GUsbAmp
 from drivers.devices.library import Library
-from drivers.errors import SourceError
 
 LIBRARY = Library(
     title="g.tec's gAPI library",

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
+from drivers.core.errors import SourceError
+from drivers.core.stream import MAX_CHANNELS, Channel, StreamInfo, check_channel_count
 from drivers.devices.imagent.channels import MEASURES, column, light_stream, parse_column
-from drivers.errors import SourceError
-from drivers.stream import MAX_CHANNELS, Channel, StreamInfo, check_channel_count
 
 _MOST_HEADER = 1 << 22  # characters
 _MOST_LINE = 1 << 18

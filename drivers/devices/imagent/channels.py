@@ -2,7 +2,7 @@
 
 import re
 
-from drivers.stream import Channel, StreamInfo
+from drivers.core.stream import Channel, StreamInfo
 
 MEASURES = {"DC": "dc", "AC": "ac", "Ph": "phase"}  # in the order of the columns, with their channel types
 _COLUMN = re.compile(r"(?i)([A-Z]{1,2})-(DC|AC|Ph|)([0-9]{1,3})")

@@ -5,12 +5,12 @@ import time
 import numpy as np
 
 from drivers.address import Address
+from drivers.core.errors import SourceError
+from drivers.core.stream import MAX_CHANNELS, Channel
 from drivers.devices.direct import Direct, first_few
 from drivers.devices.imagent.channels import MEASURES, column, detector_name, light_stream
 from drivers.devices.imagent.dmc_blocks import MODES, MOST_CYCLES, N_ANALOG, N_LASERS, Block, DmcParser
 from drivers.devices.tcp import Connection
-from drivers.errors import SourceError
-from drivers.stream import MAX_CHANNELS, Channel
 from drivers.trigger_line import TriggerLine
 
 GREETING_SECONDS = 3.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 
 N_LASERS = 64  # time slots × modulation frequencies
 N_ANALOG = 8

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from drivers.address import Address
+from drivers.core.errors import SourceError, Unreachable
 from drivers.devices.direct import Direct
 from drivers.devices.imagent.boxy import BoxyParser
-from drivers.errors import SourceError, Unreachable
 from drivers.trigger_line import TriggerLine
 
 _BLOCK_BYTES = 1 << 20

@@ -2,7 +2,7 @@
 
 import re
 
-from drivers.stream import ELECTRODE_TYPES
+from drivers.core.stream import ELECTRODE_TYPES
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _TYPE_WORDS = {

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 
 Kind = Literal["eeg", "fnirs", "markers", "aux"]
 

@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from drivers.labels import marker_text
-from drivers.metadata import read_header
-from drivers.stream import StreamInfo
+from drivers.channels.labels import marker_text
+from drivers.channels.lsl_xml import read_header
+from drivers.core.stream import StreamInfo
 
 
 class Converter:

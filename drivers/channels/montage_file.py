@@ -6,11 +6,11 @@ import math
 import re
 from pathlib import Path
 
-from drivers.errors import SourceError
-from drivers.labels import channel_key, channel_type, electrode_type, optode_name
-from drivers.stream import MAX_CHANNELS, OPTICAL_TYPES, Channel, optical_name
+from drivers.channels.labels import channel_key, channel_type, electrode_type, optode_name
+from drivers.channels.units import standard_unit, unit_factor
+from drivers.core.errors import SourceError
+from drivers.core.stream import MAX_CHANNELS, OPTICAL_TYPES, Channel, optical_name
 from drivers.text import read_text, split_rows
-from drivers.units import standard_unit, unit_factor
 
 Entry = tuple[str, dict[str, str]]  # where in the file, and its cells by column
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from drivers.stream import StreamInfo
+from drivers.core.stream import StreamInfo
 
 _PLAUSIBLE = (0.05, 5000.0)  # µV; scalp EEG is 5 to 100, and a loose cap in mains hum far more
 _TYPICAL = 20.0

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from drivers.base import BufferedDriver, Chunk, Driver, Report, take_reports
-from drivers.errors import SourceError
-from drivers.ring import RingBuffer
-from drivers.stream import StreamInfo
+from drivers.core.base import BufferedDriver, Chunk, Driver, Report, take_reports
+from drivers.core.errors import SourceError
+from drivers.core.read_handoff import Turns
+from drivers.core.ring import RingBuffer
+from drivers.core.stream import StreamInfo
 from drivers.timing.limits import longest_slip
-from drivers.turns import Turns
 
 RING_SECONDS = 120
 RING_BYTES = (16 << 20, 256 << 20)  # at least and at most, whatever that is in seconds

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.convert import Converter
-from drivers.errors import SourceError
-from drivers.rows import StoredRows, mapped
-from drivers.stream import Listing, StreamInfo
+from drivers.channels.convert import Converter
+from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import StoredRows, mapped
+from drivers.core.stream import Listing, StreamInfo
 
 MAX_BYTES = 8 << 30  # of samples, once in memory
 MAX_LAZY_BYTES = 256 << 30  # of a file whose samples stay in it

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 from drivers.address import Address
-from drivers.errors import SourceError
+from drivers.core.errors import SourceError
 from drivers.lsl.library import load
 
 _REST_SECONDS = 0.004  # at 0 between two codes, so that an amplifier sees two

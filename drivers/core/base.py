@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drivers.clock import Clock
-from drivers.stream import StreamInfo, text_stream
+from drivers.core.clock import Clock
+from drivers.core.stream import StreamInfo, text_stream
 
 _REPORTS = "_Reporter__reports"
 

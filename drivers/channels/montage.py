@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from drivers.convert import Converter
+from drivers.channels.convert import Converter
+from drivers.channels.labels import channel_key
+from drivers.channels.montage_file import read_channels
+from drivers.channels.units import in_standard_unit, standard_unit, unit_factor
+from drivers.core.errors import SourceError
+from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, optical_name
 from drivers.devices.imagent.channels import MEASURES, parse_column
-from drivers.errors import SourceError
-from drivers.labels import channel_key
-from drivers.montage_file import read_channels
-from drivers.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, optical_name
-from drivers.units import in_standard_unit, standard_unit, unit_factor
 
 _PAIR_NAME = re.compile(r"S\d+_D\d+ \d+")
 

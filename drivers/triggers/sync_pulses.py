@@ -6,10 +6,10 @@ import time
 import numpy as np
 
 from drivers.address import Address
-from drivers.base import Chunk, Driver, text_samples
-from drivers.errors import SourceError
-from drivers.stream import text_stream
-from drivers.trigger_output import TriggerOutput, open_address
+from drivers.core.base import Chunk, Driver, text_samples
+from drivers.core.errors import SourceError
+from drivers.core.stream import text_stream
+from drivers.triggers.output import TriggerOutput, open_address
 
 
 class SyncPulses(Driver):

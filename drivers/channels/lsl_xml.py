@@ -8,9 +8,10 @@ import re
 from dataclasses import replace
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, tostring
 
-from drivers.errors import SourceError
-from drivers.labels import channel_type, electrode_type, optode_name
-from drivers.stream import (
+from drivers.channels.labels import channel_type, electrode_type, optode_name
+from drivers.channels.units import MILLIMETRES, in_standard_unit
+from drivers.core.errors import SourceError
+from drivers.core.stream import (
     FREQUENCY_DOMAIN_TYPES,
     OPTICAL_TYPES,
     Channel,
@@ -20,7 +21,6 @@ from drivers.stream import (
     check_channel_count,
     optical_name,
 )
-from drivers.units import MILLIMETRES, in_standard_unit
 
 Position = tuple[float, float, float]
 

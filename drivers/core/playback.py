@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from drivers.base import Chunk, PacedDriver
-from drivers.clock import Clock
-from drivers.errors import SourceError
-from drivers.recording import Recording
+from drivers.core.base import Chunk, PacedDriver
+from drivers.core.clock import Clock
+from drivers.core.errors import SourceError
+from drivers.core.recording import Recording
 
 
 class Playback(PacedDriver):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from drivers.stream import ELECTRODE_TYPES, Channel
+from drivers.core.stream import ELECTRODE_TYPES, Channel
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
 _VOLTS = {p + word: factor for p, factor in _PREFIXES.items() for word in ("v", "volt", "volts")}

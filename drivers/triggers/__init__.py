@@ -1,0 +1,1 @@
+"""Sending trigger codes and synchronisation pulses."""
