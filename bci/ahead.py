@@ -14,7 +14,7 @@ import numpy as np
 from bci.decision import Decision
 from bci.engine import Engine
 from bci.offline import play
-from decoders.hops import Extractor, Hops
+from decoders.core.hops import Extractor, Hops
 from drivers.core.recording import Stream
 
 _BLOCK_VALUES, _MOST_HOPS = 1 << 18, 128  # in a block

@@ -16,8 +16,8 @@ from bci.decision import Decision
 from bci.inputs import Inputs
 from bci.lane import Lane
 from bci.rules import CURRENT, Rules
-from decoders.evidence import Evidence
-from decoders.fusion import softmax
+from decoders.core.evidence import Evidence
+from decoders.core.fusion import softmax
 from decoders.model import Model
 from drivers.core.stream import StreamInfo
 

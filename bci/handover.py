@@ -12,7 +12,7 @@ from bci.errors import InputError
 from bci.inputs import TITLES, candidates, check_choices, listing, marker_inputs, one_of, stream_names
 from bci.offline import smoothed
 from bci.session_log import exclusions, interruptions, site_of, stopped_early
-from decoders.electrodes import are_named
+from decoders.eeg.electrodes import are_named
 from decoders.model import MODALITIES
 from drivers.channels.labels import channel_key
 from drivers.channels.lsl_xml import optodes_of, parse_xml

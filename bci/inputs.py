@@ -7,7 +7,7 @@ import numpy as np
 
 from bci.auxiliary import aux_input
 from bci.errors import InputError
-from decoders.fnirs import FnirsFrontEnd
+from decoders.fnirs.features import FnirsFrontEnd
 from decoders.model import MODALITIES, Branch, Model
 from drivers.channels.labels import channel_key
 from drivers.core.stream import ELECTRODE_TYPES, Channel, StreamInfo

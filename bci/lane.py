@@ -12,10 +12,10 @@ from bci.errors import InputError
 from bci.inputs import aux_names, picks_for
 from bci.rules import Rules
 from bci.watchdog import Watchdog
-from decoders.evidence import Evidence
-from decoders.fusion import softmax
-from decoders.hops import FLAG_NAMES, UNUSABLE, WARMUP, WRONG_RATE, Extractor, Hops, gap_seconds
-from decoders.learning import Learner
+from decoders.core.evidence import Evidence
+from decoders.core.fusion import softmax
+from decoders.core.hops import FLAG_NAMES, UNUSABLE, WARMUP, WRONG_RATE, Extractor, Hops, gap_seconds
+from decoders.core.online_update import Learner
 from decoders.model import Branch, Model
 from drivers.core.stream import StreamInfo
 from drivers.timing.smoothing import Smoother

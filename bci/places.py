@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bci.sites import Sites
-from decoders import electrodes
+from decoders.eeg import electrodes
 from drivers.channels.labels import channel_key
 
 _RIM = 1.12

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bci.decision import Decision
-from decoders.metrics import score
 from decoders.model import Model
+from decoders.stats.metrics import score
 
 LEARNS = "This decoder learns from each cue. Where the same cue comes in long runs, its scores and p-value flatter it."
 

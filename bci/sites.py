@@ -6,7 +6,7 @@ import numpy as np
 
 from bci.errors import InputError
 from bci.training.layouts import probe_of
-from decoders.probe import Pair
+from decoders.fnirs.probe import Pair
 from decoders.quality import Grade, grade_eeg, grade_light
 from drivers.core.stream import Channel, StreamInfo
 

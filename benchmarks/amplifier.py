@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import bci
-from decoders.electrodes import places
+from decoders.eeg.electrodes import places
 from drivers.core.base import Chunk, text_samples
 from drivers.core.stream import Channel, StreamInfo, optical_name, text_stream
 from drivers.lsl.library import clock_shift, load

@@ -22,7 +22,7 @@ import bci
 from bci import analysis
 from bci.analysis.methods import coupling
 from bci.training.layouts import probe_of
-from decoders.probe import pair_unmixing
+from decoders.fnirs.probe import pair_unmixing
 from drivers.files import read_recording
 
 N_PEOPLE = 24

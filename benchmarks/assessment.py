@@ -15,7 +15,7 @@ from bci.analysis.days import day_of
 from bci.analysis.following import DETECTED, INSUFFICIENT, judge
 from bci.common import one_thread
 from bci.training.dataset import Dataset
-from decoders.settings import Settings
+from decoders.core.settings import Settings
 from drivers.core.base import text_samples
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import text_stream

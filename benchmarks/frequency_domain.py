@@ -7,9 +7,9 @@ exact Robin boundary in place of an image source, absorption in the diffusion co
 import numpy as np
 from scipy.special import j0
 
-from decoders.beer_lambert import absorption
-from decoders.diffusion import IMAGENT_MHZ, reconstruction
-from decoders.haemoglobin import HaemoglobinStream
+from decoders.fnirs.beer_lambert import absorption
+from decoders.fnirs.frequency_domain import IMAGENT_MHZ, reconstruction
+from decoders.fnirs.haemoglobin import HaemoglobinStream
 
 WAVELENGTHS = np.array([690.0, 830.0])
 ABSORPTION, SCATTERING, INDEX = np.array([0.0285, 0.0256]), np.array([1.440, 1.070]), 1.33  # Rupawala's tissue, 1/mm

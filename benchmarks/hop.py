@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 
 from bci.engine import Engine
 from bci.training.dataset import Dataset
+from decoders.core.settings import Settings
+from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.model import Model
-from decoders.settings import Settings
-from decoders.tangent.front import TangentFrontEnd
 from drivers.core.base import text_samples
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import Channel, StreamInfo, text_stream

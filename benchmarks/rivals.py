@@ -19,8 +19,8 @@ from sklearn.pipeline import make_pipeline
 from bci.training.dataset import Dataset
 from bci.training.layouts import probe_of
 from bci.training.validation import make_splits
-from decoders.probe import nearest_shorts, pair_unmixing
-from decoders.settings import Settings
+from decoders.core.settings import Settings
+from decoders.fnirs.probe import nearest_shorts, pair_unmixing
 from drivers.files import read_recording
 
 Scores = dict[str, dict[str, Any]]

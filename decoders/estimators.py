@@ -9,21 +9,21 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from decoders.derivations import Cap
+from decoders.core.evidence import Evidence
+from decoders.core.fitter import Fitter, rows_of
+from decoders.core.fusion import softmax
+from decoders.core.hops import Hops
+from decoders.core.settings import BASELINE_SECONDS, Settings
+from decoders.core.trials import Signal, Trials
+from decoders.core.words import Names, bands_of, items_of, word_of
 from decoders.designs import Bands
+from decoders.eeg.fit import VarianceFitter
+from decoders.eeg.reference import Cap
+from decoders.eeg.riemann.fit import TangentFitter
 from decoders.errors import DecoderError
-from decoders.evidence import Evidence
-from decoders.fit_eeg import VarianceFitter
-from decoders.fit_fnirs import FnirsFitter
-from decoders.fusion import softmax
-from decoders.hops import Hops
-from decoders.probe import Pair
-from decoders.settings import BASELINE_SECONDS, Settings
-from decoders.tangent.fit import TangentFitter
+from decoders.fnirs.fit import FnirsFitter
+from decoders.fnirs.probe import Pair
 from decoders.training import Trainee, fit_alone
-from decoders.trials import Signal, Trials
-from decoders.windows import Fitter, rows_of
-from decoders.words import Names, bands_of, items_of, word_of
 
 _IN_SI = 1e-3  # smaller signals are in volts or moles
 _MOST_APART = 100.0  # times the training's size, either way: such an epoch is in another unit

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from decoders.eeg import EegFrontEnd
+from decoders.core.evidence import Span
+from decoders.core.linear import Lda
+from decoders.core.online_update import Learning
+from decoders.eeg.log_variance import EegFrontEnd
+from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.errors import require, require_array
-from decoders.evidence import Span
-from decoders.fnirs import FnirsFrontEnd
-from decoders.lda import Lda
-from decoders.learning import Learning
-from decoders.tangent.front import TangentFrontEnd
+from decoders.fnirs.features import FnirsFrontEnd
 
 FrontEnd = EegFrontEnd | TangentFrontEnd | FnirsFrontEnd
 MODALITIES = ("eeg", "fnirs")

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from decoders.eeg import EegFrontEnd
+from decoders.core.evidence import Span
+from decoders.core.linear import Lda
+from decoders.core.online_update import Learning
+from decoders.eeg.log_variance import EegFrontEnd
+from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.errors import DecoderError, require
-from decoders.evidence import Span
-from decoders.fnirs import FnirsFrontEnd
-from decoders.lda import Lda
-from decoders.learning import Learning
-from decoders.mixing import Mixing
+from decoders.fnirs.features import FnirsFrontEnd
+from decoders.fnirs.mixing import Mixing
 from decoders.model import Branch, Model
-from decoders.tangent.front import TangentFrontEnd
 
 FORMAT = "hybrid-bci-model"
 VERSION = 2  # it adds to version 1, whose files read as those that use none of the additions

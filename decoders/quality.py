@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from decoders.hops import HUGE
-from decoders.intake import flat_samples
+from decoders.core.hops import HUGE
+from decoders.eeg.preprocess import flat_samples
 
 MOST_MAINS = 20.0  # µV rms
 MOST_NOISE = 60.0  # µV from 1 to 40 Hz, as a robust standard deviation, which blinks hardly move

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from decoders.calibration import HeldOut
+from decoders.core.fitter import Fitter, hops_by_trial, rows_of, with_every_class
+from decoders.core.fusion import fit_reliability, fit_stack, responsiveness
+from decoders.core.hops import Hops
+from decoders.core.linear import Lda, fit_lda
+from decoders.core.online_update import start_learning
+from decoders.core.settings import Settings
+from decoders.core.trials import Rows, Trials
+from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.errors import DecoderError
-from decoders.fusion import fit_reliability, fit_stack, responsiveness
-from decoders.held_out import HeldOut
-from decoders.hops import Hops
-from decoders.lda import Lda, fit_lda
-from decoders.learning import start_learning
 from decoders.model import REST, Branch, FrontEnd
-from decoders.settings import Settings
-from decoders.tangent.front import TangentFrontEnd
-from decoders.trials import Rows, Trials
-from decoders.windows import Fitter, hops_by_trial, rows_of, with_every_class
 
 LEAST_PER_CLASS = 4  # usable trials, so that three are left in each inner fold
 N_INNER_FOLDS = 5

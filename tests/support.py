@@ -17,8 +17,8 @@ from bci.inputs import choose_inputs
 from bci.offline import on_one_timeline, play
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
+from decoders.core.settings import Settings
 from decoders.model_file import load_model, model_bytes
-from decoders.settings import Settings
 from drivers.core.base import text_samples
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import Channel, StreamInfo, text_stream

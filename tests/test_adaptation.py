@@ -8,9 +8,9 @@ from cueing import brisk, table
 from support import copied, decisions, engine_for, finals, marker_stream, planted, random_cuts, trained
 
 import bci
-from decoders.fusion import softmax
-from decoders.lda import Lda
-from decoders.learning import Learner, Learning
+from decoders.core.fusion import softmax
+from decoders.core.linear import Lda
+from decoders.core.online_update import Learner, Learning
 
 
 def accuracy(results):

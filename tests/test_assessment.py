@@ -17,10 +17,10 @@ import bci
 from bci.analysis.days import Day, View, day_of
 from bci.analysis.following import judge
 from bci.training.dataset import Dataset
-from decoders.refitting import RIDGE, areas, gram_of, held_out_scores
-from decoders.reordering import count_orders, reorder
-from decoders.settings import Settings
-from decoders.trial_features import tangent_vectors
+from decoders.core.settings import Settings
+from decoders.stats.permutation_cv import RIDGE, areas, gram_of, held_out_scores
+from decoders.stats.permutations import count_orders, reorder
+from decoders.stats.trial_features import tangent_vectors
 from drivers.core.recording import Recording
 from drivers.files import read_recording
 

@@ -6,9 +6,10 @@ from sklearn.covariance import ledoit_wolf_shrinkage
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import roc_auc_score
 
-from decoders import hops, metrics
-from decoders.fusion import fit_reliability, softmax
-from decoders.lda import CLIP, fit_lda
+from decoders.core import hops
+from decoders.core.fusion import fit_reliability, softmax
+from decoders.core.linear import CLIP, fit_lda
+from decoders.stats import metrics
 
 
 def scored(lda, features):

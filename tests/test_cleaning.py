@@ -11,8 +11,8 @@ from bci.analysis.cleaning import motion
 from bci.analysis.cleaning.eeg import clean_eeg
 from bci.analysis.cleaning.light import clean_light
 from bci.analysis.methods.filters import zero_phase
-from decoders.electrodes import places
-from decoders.settings import Settings
+from decoders.core.settings import Settings
+from decoders.eeg.electrodes import places
 
 NAMES = ["Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P3", "Pz", "P4", "Oz"]
 

@@ -5,10 +5,10 @@ from pyriemann.spatialfilters import CSP
 from scipy.signal import butter, sosfilt
 from support import in_chunks, random_cuts
 
-from decoders import hops
-from decoders.csp import class_means, data_subspace, fit_csp
-from decoders.eeg import EegFrontEnd
-from decoders.filters import filter_from_rest
+from decoders.core import hops
+from decoders.eeg.csp import class_means, data_subspace, fit_csp
+from decoders.eeg.log_variance import EegFrontEnd
+from decoders.kernels.filters import filter_from_rest
 
 SFREQ, HOP, WINDOW = 128.0, 8, 128
 BANK = np.array([butter(3, band, "bandpass", fs=SFREQ, output="sos") for band in ((8, 14), (14, 30))])

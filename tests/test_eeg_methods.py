@@ -10,10 +10,10 @@ from support import all_right, columns, dataset, eeg_stream, finals, fit, method
 
 import bci
 from bci.training.validation import cross_validate
-from decoders.derivations import Cap, derive
 from decoders.designs import EEG_DESIGNS
-from decoders.diagonalisation import diagonalise_jointly, most_informative
-from decoders.electrodes import MOTOR, places
+from decoders.eeg.ajd import diagonalise_jointly, most_informative
+from decoders.eeg.electrodes import MOTOR, places
+from decoders.eeg.reference import Cap, derive
 from decoders.errors import DecoderError
 from drivers.core.recording import Stream
 

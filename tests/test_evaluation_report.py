@@ -9,7 +9,7 @@ from scipy.stats import binom, binomtest
 from support import Page, eeg_stream, planted, simulate, write_xdf
 
 import bci
-from decoders.metrics import bits_per_trial, chance_interval, wilson_interval
+from decoders.stats.metrics import bits_per_trial, chance_interval, wilson_interval
 
 NAMES = ["<script>x", "$\\frac{", "E&2", "E3", "E4", "E5"]
 CLASSES = {"a": "<u>é", "b": "$x^{", "c": "c"}

@@ -4,12 +4,12 @@ import pytest
 from scipy.signal import butter, sosfilt
 from support import in_chunks, random_cuts
 
-from decoders import hops
-from decoders.beer_lambert import absorption, path_length_factor, unmixing
+from decoders.core import hops
 from decoders.errors import DecoderError
-from decoders.fnirs import FnirsFrontEnd
-from decoders.haemoglobin import HaemoglobinStream
-from decoders.probe import Pair, nearest_shorts, pair_unmixing
+from decoders.fnirs.beer_lambert import absorption, path_length_factor, unmixing
+from decoders.fnirs.features import FnirsFrontEnd
+from decoders.fnirs.haemoglobin import HaemoglobinStream
+from decoders.fnirs.probe import Pair, nearest_shorts, pair_unmixing
 
 SFREQ, N = 10.0, 900
 STAMPS = np.arange(N) / SFREQ

@@ -24,8 +24,8 @@ from support import (
 import bci
 from bci.training.validation import cross_validate
 from decoders.designs import FNIRS_DESIGNS
-from decoders.motion import MotionCorrection
-from decoders.scalp import fit_tcca
+from decoders.fnirs.motion import MotionCorrection
+from decoders.fnirs.short_channels import fit_tcca
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, StreamInfo, optical_name
 

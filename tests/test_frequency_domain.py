@@ -9,10 +9,10 @@ from support import boxy_record
 
 import bci
 from bci.training.layouts import probe_of
-from decoders.diffusion import IMAGENT_MHZ, jacobian
-from decoders.haemoglobin import HaemoglobinStream
+from decoders.fnirs.frequency_domain import IMAGENT_MHZ, jacobian
+from decoders.fnirs.haemoglobin import HaemoglobinStream
+from decoders.fnirs.probe import pair_unmixing
 from decoders.model_file import load_model
-from decoders.probe import pair_unmixing
 from drivers.channels.montage import Montage
 from drivers.files import read_recording
 

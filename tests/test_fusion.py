@@ -5,7 +5,7 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 from support import all_right, finals, reloaded, trained
 
-from decoders.fusion import fit_stack, responsiveness
+from decoders.core.fusion import fit_stack, responsiveness
 
 
 def log_odds(labels, separation, noise):

@@ -4,7 +4,7 @@ import sys
 
 _PROGRAM = """
 import numpy as np
-from decoders.filters import filter_from_rest, filter_rows
+from decoders.kernels.filters import filter_from_rest, filter_rows
 from drivers.timing.smoothing import Smoother
 
 halving = np.array([[0.5, 0, 0, 1, 0, 0]])

@@ -9,10 +9,10 @@ from pyriemann.tangentspace import TangentSpace
 from scipy.signal import butter, sosfilt, sosfilt_zi
 from support import in_chunks, random_cuts
 
-from decoders import hops
-from decoders.matrices import compose, decompose, decompose_one
-from decoders.tangent.front import TangentFrontEnd
-from decoders.tangent.kernels import FLOOR, SHRINKAGE
+from decoders.core import hops
+from decoders.eeg.riemann.front import TangentFrontEnd
+from decoders.eeg.riemann.kernels import FLOOR, SHRINKAGE
+from decoders.kernels.linalg import compose, decompose, decompose_one
 
 SFREQ, HOP, WINDOW_HOPS, N_CHANNELS, SIZES = 128.0, 7, 9, 9, (7, 3)
 BANDS = np.array([(8.0, 13.0), (13.0, 30.0)])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import eeg_stream, marker_stream, random_cuts
 
-from decoders.hops import gap_seconds
+from decoders.core.hops import gap_seconds
 from drivers import Chunk, Driver
 from drivers.core.base import take_reports
 from drivers.timing.limits import longest_step

@@ -6,8 +6,8 @@ from support import all_right, columns, copied, dataset, finals, fit, planted, s
 
 import bci
 from bci.training.validation import make_splits
+from decoders.core.settings import Settings
 from decoders.model_file import model_bytes
-from decoders.settings import Settings
 
 
 @pytest.mark.parametrize("classes", ["ab", "abc", "abcd"])

@@ -7,12 +7,12 @@ import numpy as np
 
 from bci.training.dataset import Dataset
 from bci.training.validation import Fold
-from decoders.eeg_trials import EegTrials
-from decoders.fit_fnirs import FnirsFitter
-from decoders.lda import standardisation, standardised
-from decoders.metrics import auc
-from decoders.refitting import RIDGE
-from decoders.windows import Fitter
+from decoders.core.fitter import Fitter
+from decoders.core.linear import standardisation, standardised
+from decoders.eeg.trials import EegTrials
+from decoders.fnirs.fit import FnirsFitter
+from decoders.stats.metrics import auc
+from decoders.stats.permutation_cv import RIDGE
 
 
 def _features(fitter: Fitter, folds: Sequence[Fold]) -> tuple[list[str], list[np.ndarray]]:

@@ -12,10 +12,10 @@ import numpy as np
 from bci.inputs import TITLES
 from bci.session_log import entries
 from bci.training.dataset import Dataset
+from decoders.core.settings import Settings
 from decoders.errors import DecoderError
-from decoders.refitting import Split, gram_of
-from decoders.settings import Settings
-from decoders.trial_features import Window, eeg_features, fnirs_features
+from decoders.stats.permutation_cv import Split, gram_of
+from decoders.stats.trial_features import Window, eeg_features, fnirs_features
 from drivers.core.recording import Recording
 from drivers.xdf.layout import LOG
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.stats import binom
 
 from bci.analysis.days import Day
-from decoders.refitting import areas, held_out_scores
-from decoders.reordering import count_orders, reorder, share_of_switches
-from decoders.trial_features import Window
+from decoders.stats.permutation_cv import areas, held_out_scores
+from decoders.stats.permutations import count_orders, reorder, share_of_switches
+from decoders.stats.trial_features import Window
 
 DETECTED, NOT_DETECTED, INSUFFICIENT = "detected", "not detected", "insufficient data"
 LEAST_TO_TEST, LEAST_TO_MISS = 5, 10  # clean trials of each class: for any verdict, and for "not detected"

@@ -10,10 +10,10 @@ from bci.analysis.channels import channels_of
 from bci.decision import Decision
 from bci.training.dataset import Dataset
 from bci.training.validation import Fold, decisions_on
-from decoders.comparison import scores_by_classifier
-from decoders.lda import standardised
-from decoders.metrics import bits_per_trial, chance_interval, score, wilson_interval
-from decoders.windows import Fitter, hops_by_trial, rows_of
+from decoders.core.fitter import Fitter, hops_by_trial, rows_of
+from decoders.core.linear import standardised
+from decoders.stats.classifier_comparison import scores_by_classifier
+from decoders.stats.metrics import bits_per_trial, chance_interval, score, wilson_interval
 
 FUSED = "fused"
 _N_POINTS = 48

@@ -7,8 +7,8 @@ from bci.analysis.methods import arrays
 from bci.analysis.options import ANALYSES, STEPS, Analysis, Options
 from bci.errors import InputError
 from bci.training.method import keys_of
-from decoders.settings import CHOICES, Settings
-from decoders.words import items_of, word_of
+from decoders.core.settings import CHOICES, Settings
+from decoders.core.words import items_of, word_of
 from drivers.channels.montage import Correction
 
 

@@ -20,9 +20,9 @@ from bci.merging import merged
 from bci.offline import on_one_timeline
 from bci.session_log import for_training, is_simulated
 from bci.training.dataset import inputs_of
+from decoders.core.settings import Settings
 from decoders.errors import DecoderError
-from decoders.probe import Pair
-from decoders.settings import Settings
+from decoders.fnirs.probe import Pair
 from drivers.channels.labels import channel_key
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, StreamInfo

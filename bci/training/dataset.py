@@ -25,11 +25,11 @@ from bci.training.layouts import make_fitter
 from bci.training.method import remarks_on
 from bci.training.prior import Prior
 from bci.training.unlabelled import centred
+from decoders.core.fitter import Fitter
+from decoders.core.settings import BASELINE_SECONDS, Settings
+from decoders.core.trials import Trials
 from decoders.model import MODALITIES, Model, has_rest
-from decoders.settings import BASELINE_SECONDS, Settings
 from decoders.training import N_INNER_FOLDS
-from decoders.trials import Trials
-from decoders.windows import Fitter
 from drivers.core.recording import Recording, Stream
 
 LEAST_TRIALS = 5  # per class

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from bci.errors import InputError
+from decoders.core.fitter import Fitter
+from decoders.core.fusion import softmax
+from decoders.core.settings import Settings
+from decoders.core.trials import Trials
 from decoders.errors import DecoderError
-from decoders.fusion import softmax
-from decoders.metrics import score
-from decoders.settings import Settings
+from decoders.stats.metrics import score
 from decoders.training import Fitted, Trainee, fit_alone, fit_concatenated, stacked
-from decoders.trials import Trials
-from decoders.windows import Fitter
 
 
 @contextmanager

@@ -8,8 +8,8 @@ import numpy as np
 
 from bci.errors import InputError
 from bci.inputs import listing
+from decoders.core.trials import positions
 from decoders.model import REST
-from decoders.trials import positions
 from drivers.channels.labels import marker_key
 from drivers.core.recording import Stream
 

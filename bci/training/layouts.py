@@ -7,17 +7,17 @@ import numpy as np
 from bci.auxiliary import aux_columns
 from bci.errors import InputError
 from bci.inputs import RATE_TOLERANCE, TITLES, columns_by_key, electrode_columns, listing
-from decoders.derivations import Cap, check_names, derive
-from decoders.eeg_trials import check_rate
-from decoders.fit_eeg import VarianceFitter
-from decoders.fit_fnirs import FnirsFitter, require_sources
+from decoders.core.fitter import Fitter
+from decoders.core.settings import Settings
+from decoders.core.trials import Signal, Trials
+from decoders.eeg.fit import VarianceFitter
+from decoders.eeg.reference import Cap, check_names, derive
+from decoders.eeg.riemann.fit import TangentFitter
+from decoders.eeg.riemann.prior import PriorFitter, check_overlap
+from decoders.eeg.trials import check_rate
+from decoders.fnirs.fit import FnirsFitter, require_sources
+from decoders.fnirs.probe import Pair
 from decoders.model import Branch
-from decoders.probe import Pair
-from decoders.settings import Settings
-from decoders.tangent.fit import TangentFitter
-from decoders.tangent.prior import PriorFitter, check_overlap
-from decoders.trials import Signal, Trials
-from decoders.windows import Fitter
 from drivers.channels.labels import channel_key
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, StreamInfo

@@ -10,7 +10,7 @@ from bci.session_log import for_training
 from bci.training.dataset import Dataset
 from bci.training.method import Method, make_settings
 from bci.training.prior import Prior
-from decoders.settings import Settings
+from decoders.core.settings import Settings
 from drivers.core.recording import Recording
 from drivers.files import read_recording, recordings_in
 

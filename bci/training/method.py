@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from bci.errors import InputError
+from decoders.core.settings import Settings
+from decoders.core.words import Names, bands_of, items_of, word_of
 from decoders.designs import AUTO, EEG_DESIGNS, FNIRS_DESIGNS
-from decoders.diffusion import IMAGENT_MHZ
 from decoders.errors import DecoderError
-from decoders.settings import Settings
-from decoders.words import Names, bands_of, items_of, word_of
+from decoders.fnirs.frequency_domain import IMAGENT_MHZ
 from drivers.channels.labels import channel_key
 
 

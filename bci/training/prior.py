@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from bci.errors import InputError
+from decoders.core.settings import Settings
+from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.model import Branch
 from decoders.model_file import load_model
-from decoders.settings import Settings
-from decoders.tangent.front import TangentFrontEnd
 from drivers.channels.labels import channel_key
 
 

@@ -10,12 +10,12 @@ from bci.errors import InputError
 from bci.inputs import RATE_TOLERANCE, Inputs, branch_columns
 from bci.training.layouts import make_fitter
 from bci.training.prior import Prior
+from decoders.core.fitter import Fitter
+from decoders.core.settings import Settings
+from decoders.core.trials import Trials
+from decoders.eeg.riemann.prior import LEAST_SECONDS, PriorFitter
 from decoders.model import Branch, Model
-from decoders.settings import Settings
-from decoders.tangent.prior import LEAST_SECONDS, PriorFitter
 from decoders.training import learning
-from decoders.trials import Trials
-from decoders.windows import Fitter
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import StreamInfo
 

@@ -12,10 +12,10 @@ from bci.analysis.methods.filters import zero_phase
 from bci.analysis.options import Span
 from bci.errors import InputError
 from bci.inputs import electrode_columns, listing
-from decoders.derivations import Cap, check_names, derive
-from decoders.eeg_trials import too_noisy
-from decoders.electrodes import are_named, places, template_info
-from decoders.settings import Settings
+from decoders.core.settings import Settings
+from decoders.eeg.electrodes import are_named, places, template_info
+from decoders.eeg.reference import Cap, check_names, derive
+from decoders.eeg.trials import too_noisy
 from drivers.core.recording import Stream
 
 _RATE, _HIGH_PASS = 250.0, 0.5  # Hz

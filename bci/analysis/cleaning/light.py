@@ -11,8 +11,8 @@ from bci.analysis.options import Span
 from bci.errors import InputError
 from bci.inputs import listing
 from bci.training.layouts import pair_of, probe_of
-from decoders.fnirs_trials import LEAST_SNR, is_loose, is_widespread
-from decoders.probe import Pair, pair_unmixing
+from decoders.fnirs.probe import Pair, pair_unmixing
+from decoders.fnirs.trials import LEAST_SNR, is_loose, is_widespread
 from decoders.quality import pulse_products
 from drivers.core.recording import Stream
 from drivers.core.stream import OPTICAL_TYPES, Channel, StreamInfo

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from decoders.hops import HUGE, gap_seconds
+from decoders.core.hops import HUGE, gap_seconds
 from drivers.core.recording import Stream
 
 _MOST_LACKING = 0.25  # of a channel's samples

@@ -7,7 +7,7 @@ from scipy import linalg, signal, stats
 
 from bci.analysis.methods.arrays import standard
 from bci.analysis.methods.filters import zero_phase
-from decoders.csp import data_subspace
+from decoders.eeg.csp import data_subspace
 
 LEAST_CHANNELS = 4
 _MOST_COMPONENTS, _MOST_SAMPLES, _MOST_EYES = 20, 20_000, 3

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci.analysis.methods.arrays import standard
-from decoders.probe import Pair, nearest_shorts
-from decoders.scalp import MOST_LAG, beside, embedded, fit_tcca
+from decoders.fnirs.probe import Pair, nearest_shorts
+from decoders.fnirs.short_channels import MOST_LAG, beside, embedded, fit_tcca
 
 _N_PARTS, _RIDGE = 5, 0.01
 _LEAST = 0.2  # correlation. McLinden's 0.4 misses the part of the breath that comes later in some pairs than in others

@@ -12,7 +12,7 @@ from bci.analysis.methods.arrays import Found
 from bci.analysis.methods.filters import analytic, resampled
 from bci.analysis.methods.statistics import ALPHA, corrected
 from bci.analysis.options import Span
-from decoders.jit import kernel
+from decoders.kernels.jit import kernel
 
 RATE = 16.0  # Hz: nearly two samples in each bin, at the fastest phase
 N_BINS = 18

@@ -14,8 +14,8 @@ from bci.analysis.runs import Run
 from bci.analysis.studies import findings
 from bci.analysis.studies.findings import Findings, People, band_name, chance, members, table
 from bci.analysis.studies.trials import epochs_of, onsets_of
+from decoders.core.words import bands_of, word_of
 from decoders.designs import MU_AND_BETA
-from decoders.words import bands_of, word_of
 
 _MARGIN, _AFTER = 1.0, 1.0  # seconds: for the wavelets, and shown after the window
 

@@ -25,7 +25,7 @@ from bci.analysis.studies.trials import (
     systemic,
     task_of,
 )
-from decoders.words import word_of
+from decoders.core.words import word_of
 
 _BAND = (0.01, 0.5)  # Hz, in which the regressors of the scalp are chosen
 _ESTIMATES = ("effect", "low", "high", "t", "p_value")

@@ -22,7 +22,7 @@ from bci.analysis.studies.trials import (
     remark_on_scalp,
     task_of,
 )
-from decoders.electrodes import over_the_strip
+from decoders.eeg.electrodes import over_the_strip
 from drivers.channels.labels import channel_key
 
 SHAPE = ("time_to_peak_s", "mean_s", "undershoot_s", "peak_width_s", "undershoot_width_s", "a1", "b1", "a2", "b2", "c")

@@ -25,7 +25,7 @@ from bci.analysis.studies.trials import (
     task_of,
 )
 from bci.errors import InputError
-from decoders.words import bands_of
+from decoders.core.words import bands_of
 
 BEFORE, AFTER = "before", "after"  # the scalp's blood and the breath are taken out
 TITLES = {BEFORE: "As recorded", AFTER: "Without the scalp's blood and the breath"}

@@ -17,7 +17,7 @@ from bci.cues import SAME_CUE_SECONDS
 from bci.errors import InputError
 from bci.inputs import RATE_TOLERANCE, listing
 from bci.training.labelling import MAX_CLASSES, parse_classes, resolve_markers
-from decoders.scalp import beside
+from decoders.fnirs.short_channels import beside
 from drivers.channels.labels import channel_key, marker_key
 
 Onsets = dict[str, list[np.ndarray]]  # by class, then by run

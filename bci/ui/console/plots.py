@@ -13,7 +13,7 @@ from bci.decision import Decision
 from bci.inputs import TITLES
 from bci.ui.console import theme
 from bci.ui.console.signals import Signal
-from decoders.hops import HUGE
+from decoders.core.hops import HUGE
 from paradigms.run.feedback import arranged
 
 _SPAN = 30.0  # seconds of probabilities

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 
 from bci.sites import Sites
+from decoders.core.hops import HUGE
 from decoders.errors import DecoderError
-from decoders.filters import design_bandpass
-from decoders.haemoglobin import HaemoglobinStream
-from decoders.hops import HUGE
-from decoders.probe import pair_unmixing
+from decoders.fnirs.haemoglobin import HaemoglobinStream
+from decoders.fnirs.probe import pair_unmixing
+from decoders.kernels.filters import design_bandpass
 from drivers.timing.smoothing import Smoother
 
 _DRAWN_SFREQ = 128.0  # at least; the EEG is low-passed at 40 Hz

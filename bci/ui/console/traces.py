@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QComboBox
 
 from bci.ui.console import theme
 from bci.ui.console.signals import Signal
-from decoders.hops import gap_seconds
+from decoders.core.hops import gap_seconds
 
 _SPANS = {"eeg": (10.0, 2), "fnirs": (60.0, 15)}  # seconds shown, and between ticks
 _SCALES = {"µV": (20, 50, 100, 200, 500, 2000), "µM": (0.5, 1, 2, 5, 10, 50), "%": (0.5, 1, 2, 5, 10, 50)}

@@ -1,0 +1,1 @@
+"""What every branch of a decoder shares: hops, evidence, the linear classifier, fusion and trials."""

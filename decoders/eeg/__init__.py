@@ -1,0 +1,1 @@
+"""The front ends of EEG, and how each is fitted."""

@@ -1,0 +1,198 @@
+"""The fNIRS front end: short-channel regression, then mean, slope and peak against a baseline.
+
+The baseline slides with the window, a fixed lag behind it. When the window lies where a trial's response
+is expected, the baseline lies just before the cue, so the features need no marker to be computed.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from decoders.core.hops import GAP, WARMUP, HopCounter, Hops
+from decoders.errors import require, require_array, require_counts
+from decoders.fnirs.haemoglobin import HaemoglobinStream
+from decoders.fnirs.mixing import Mixer, Mixing
+from decoders.kernels.filters import is_stable
+from decoders.kernels.jit import kernel
+
+_FILL, _N_HOPS, _UNTRUSTED, _REASON = range(4)
+_SUM, _MOMENT, _PEAK = range(3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FnirsFrontEnd:
+    """Channels are ordered by pair, long ones first, then by input (wavelengths and then their phases, or HbO and HbR).
+    Auxiliary signals follow. With ``mixing``, its outputs take the place of the long pairs.
+
+    Features are (mean, slope, peak) × (HbO, HbR, HbT) × long pairs, in µM and µM/s. The peak is the
+    maximum of HbO and HbT and the minimum of HbR. They are NaN for a pair that was unusable, or whose
+    short pair was, anywhere in the window or the baseline.
+    """
+
+    kind: ClassVar[str] = "haemoglobin"
+
+    sfreq: float
+    hop: int  # samples
+    window_hops: int
+    lag_hops: int  # from the end of the baseline to the end of the window
+    baseline_hops: int
+    raw_light: bool
+    unmix: np.ndarray  # (n_pairs, 2, n_inputs)
+    sos: np.ndarray  # (n_sections, 6)
+    shorts: tuple[int, ...]  # per long pair, the index of its short pair, or -1
+    scalp_share: np.ndarray  # (2, n_long) how much of the short pair's HbO and HbR is subtracted
+    n_phases: int = 0  # of a pair's inputs
+    motion: bool = False  # whether it is corrected
+    mixing: Mixing | None = None
+
+    def __post_init__(self) -> None:
+        require(0 < self.sfreq <= 1e6 and isinstance(self.raw_light, bool), "fNIRS rate")
+        require_counts(1 << 18, hop=self.hop)
+        require_counts(1 << 10, window_hops=self.window_hops, lag=self.lag_hops, baseline=self.baseline_hops)
+        require(self.window_hops <= self.lag_hops and self.hop * self.window_hops > 1, "fNIRS window")
+        require_array(self.unmix, (None, 2, None), "Beer-Lambert matrices")
+        require_array(self.sos, (None, 6), "fNIRS filter")
+        require(is_stable(self.sos), "fNIRS filter")
+        require_array(self.scalp_share, (2, len(self.shorts)), "short-channel weights")
+        require(len(self.shorts) <= len(self.unmix) <= 4096, "short channels")
+        n_series = 0 if self.mixing else len(self.unmix)
+        require(all(isinstance(s, int) and -1 <= s < n_series for s in self.shorts), "short channels")
+        require(self.mixing is None or self.mixing.weights.shape[1:] == (len(self.shorts), len(self.unmix)), "mixing")
+        require(isinstance(self.n_phases, int) and 2 * self.n_phases in (0, self.unmix.shape[2]), "phases")
+        require(isinstance(self.motion, bool), "motion")
+
+    @property
+    def n_aux(self) -> int:
+        return self.mixing.n_aux if self.mixing else 0
+
+    @property
+    def n_channels(self) -> int:
+        return self.unmix.shape[0] * self.unmix.shape[2] + self.n_aux
+
+    @property
+    def n_features(self) -> int:
+        return 9 * len(self.shorts)
+
+    def start(self, picks: np.ndarray) -> "FnirsExtractor":
+        """``picks`` (n_channels,) are the columns of the stream that hold this front end's channels."""
+        return FnirsExtractor(self, picks)
+
+
+class FnirsExtractor:
+    def __init__(self, front: FnirsFrontEnd, picks: np.ndarray) -> None:
+        self._counter = HopCounter(picks, front.n_channels, front.hop, front.n_features)
+        light, self._aux = np.split(picks, [len(picks) - front.n_aux])
+        self._haemoglobin = HaemoglobinStream(
+            light.reshape(len(front.unmix), -1),
+            front.unmix,
+            front.raw_light,
+            front.sos,
+            front.sfreq,
+            n_phases=front.n_phases,
+            motion=front.motion,
+        )
+        self._mixer = front.mixing and Mixer(front.mixing, front.sos)
+        n_kept = front.lag_hops + front.baseline_hops
+        self._arguments = (
+            np.array(front.shorts, np.int64),
+            np.ascontiguousarray(front.scalp_share),
+            float(front.sfreq),
+            front.hop,
+            front.window_hops,
+            front.lag_hops,
+            np.array([0, 0, n_kept - 1, WARMUP], np.int64),
+            np.zeros((n_kept, 3, 3 * len(front.shorts))),
+        )
+
+    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
+        """Take ``samples`` (n_samples, n_columns), and give the hops that they complete."""
+        hops = self._counter.room_for(samples, stamps)
+        blood = self._haemoglobin.process(samples, stamps)
+        if self._mixer:
+            blood = self._mixer.process(blood, samples[:, self._aux])
+        _advance(*blood, stamps, *hops, *self._arguments)
+        return hops
+
+    pass_over = process
+
+    def interrupt(self) -> None:
+        """Treat the next sample as coming after a gap."""
+        self._haemoglobin.interrupt()
+
+
+@kernel
+def _assemble(
+    kept: np.ndarray, newest: int, hop: int, window_hops: int, lag_hops: int, sfreq: float, out: np.ndarray
+) -> None:
+    """Build one window's features from the per-hop sums in ``kept`` (n_hops, 3, n_series)."""
+    n_kept, _, n_series = kept.shape
+    n = hop * window_hops
+    for k in range(n_series):
+        sign = -1.0 if 3 * k // n_series == 1 else 1.0
+        total = moment = baseline = 0.0
+        peak = -np.inf
+        for age in range(window_hops):
+            slot = (newest - age) % n_kept
+            total += kept[slot, _SUM, k]
+            moment += kept[slot, _MOMENT, k] + (window_hops - 1 - age) * hop * kept[slot, _SUM, k]
+            peak = max(peak, kept[slot, _PEAK, k])
+        for age in range(lag_hops, n_kept):
+            baseline += kept[(newest - age) % n_kept, _SUM, k]
+        baseline /= hop * (n_kept - lag_hops)
+        mean = total / n - baseline
+        if np.isnan(mean):
+            out[k] = out[n_series + k] = out[2 * n_series + k] = np.nan
+        else:
+            out[k] = mean
+            out[n_series + k] = (moment - (n - 1) / 2 * total) * 12 * sfreq / (n * (n * n - 1.0))
+            out[2 * n_series + k] = sign * peak - baseline
+
+
+@kernel
+def _advance(
+    values: np.ndarray,
+    usable: np.ndarray,
+    restarts: np.ndarray,
+    stamps: np.ndarray,
+    features: np.ndarray,
+    times: np.ndarray,
+    flags: np.ndarray,
+    shorts: np.ndarray,
+    scalp_share: np.ndarray,
+    sfreq: float,
+    hop: int,
+    window_hops: int,
+    lag_hops: int,
+    counters: np.ndarray,
+    kept: np.ndarray,
+) -> None:
+    n_long, out = len(shorts), 0
+    for i in range(len(stamps)):
+        if restarts[i]:
+            counters[_UNTRUSTED], counters[_REASON] = len(kept), GAP
+        slot, fill = counters[_N_HOPS] % len(kept), counters[_FILL]
+        sums = kept[slot]
+        if fill == 0:
+            sums[:] = 0.0
+            sums[_PEAK] = -np.inf
+        for p in range(n_long):
+            hbo, hbr, short = values[i, 0, p], values[i, 1, p], shorts[p]
+            if not usable[i, p] or (short >= 0 and not usable[i, short]):
+                hbo = hbr = np.nan  # marks this hop's sums, and goes when they go
+            elif short >= 0:
+                hbo -= scalp_share[0, p] * values[i, 0, short]
+                hbr -= scalp_share[1, p] * values[i, 1, short]
+            for c, value in enumerate((hbo, hbr, hbo + hbr)):
+                k = c * n_long + p
+                sums[_SUM, k] += value
+                sums[_MOMENT, k] += fill * value
+                sums[_PEAK, k] = max(sums[_PEAK, k], -value if c == 1 else value)
+        counters[_FILL] += 1
+        if counters[_FILL] == hop:
+            _assemble(kept, slot, hop, window_hops, lag_hops, sfreq, features[out])
+            times[out], flags[out] = stamps[i], counters[_REASON] if counters[_UNTRUSTED] > 0 else 0
+            counters[_UNTRUSTED] = max(counters[_UNTRUSTED] - 1, 0)
+            counters[_FILL] = 0
+            counters[_N_HOPS] += 1
+            out += 1

@@ -1,0 +1,1 @@
+"""The compiled building blocks of the front ends: filters and small-matrix algebra."""

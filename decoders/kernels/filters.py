@@ -1,0 +1,49 @@
+"""Causal filtering of many series at once, each with its own second-order sections."""
+
+import numpy as np
+
+from decoders.kernels.jit import kernel
+
+
+def design_bandpass(band: tuple[float, float], sfreq: float, order: int) -> np.ndarray:
+    """A Butterworth band-pass as (n_sections, 6), in SciPy's layout."""
+    from scipy.signal import butter
+
+    return np.asarray(butter(order, band, "bandpass", fs=sfreq, output="sos"))
+
+
+def is_stable(sos: np.ndarray) -> bool:
+    """Whether sections (..., 6) are normalised and have both poles inside the unit circle."""
+    a0, a1, a2 = sos[..., 3], sos[..., 4], sos[..., 5]
+    return bool(((a0 == 1) & (np.abs(a2) < 1) & (np.abs(a1) < 1 + a2)).all())
+
+
+def side_by_side(sos: np.ndarray, n_series: int) -> np.ndarray:
+    """Lay out filters (n_filters, n_sections, 6), each for ``n_series``: (n_sections, 6, n_total)."""
+    return np.ascontiguousarray(np.repeat(sos, n_series, axis=0).transpose(1, 2, 0))
+
+
+@kernel
+def filter_rows(sos: np.ndarray, state: np.ndarray, rows: np.ndarray) -> None:
+    """Filter ``rows`` (n_samples, n_series) in place, in transposed direct form II.
+
+    ``sos`` is (n_sections, 6, n_series) and ``state`` (n_sections, 2, n_series). The inner loop runs
+    over series, which do not depend on each other, so it vectorises without reordering any sum.
+    """
+    for s in range(sos.shape[0]):
+        b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
+        z0, z1 = state[s, 0], state[s, 1]
+        for t in range(rows.shape[0]):
+            for k in range(rows.shape[1]):
+                x = rows[t, k]
+                y = b0[k] * x + z0[k]
+                z0[k] = b1[k] * x - a1[k] * y + z1[k]
+                z1[k] = b2[k] * x - a2[k] * y
+                rows[t, k] = y
+
+
+def filter_from_rest(sos: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Band-pass ``samples`` (n_samples, n_series) as if each had always had its first value."""
+    rows = np.ascontiguousarray(samples - samples[0], np.float64)
+    filter_rows(side_by_side(sos[None], rows.shape[1]), np.zeros((len(sos), 2, rows.shape[1])), rows)
+    return rows

@@ -1,0 +1,1 @@
+"""Scores, permutation tests and comparisons of classifiers."""
