@@ -12,25 +12,25 @@ from typing import TYPE_CHECKING, Any
 from bci._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from bci.decision import Decision
+    from bci.api.align import align
+    from bci.api.analyze import analyze
+    from bci.api.ask import ask
+    from bci.api.assess import assess
+    from bci.api.demo import demo
+    from bci.api.devices import devices
+    from bci.api.doctor import doctor
+    from bci.api.evaluate import evaluate
+    from bci.api.export import export, to_raw
+    from bci.api.info import info
+    from bci.api.init import init
+    from bci.api.live import decode, record
+    from bci.api.monitor import monitor
+    from bci.api.replay import replay
+    from bci.api.run import run
+    from bci.api.stream import stream
+    from bci.api.train import train
+    from bci.engine.decision import Decision
     from bci.errors import InputError
-    from bci.jobs.align import align
-    from bci.jobs.analyze import analyze
-    from bci.jobs.ask import ask
-    from bci.jobs.assess import assess
-    from bci.jobs.demo import demo
-    from bci.jobs.devices import devices
-    from bci.jobs.doctor import doctor
-    from bci.jobs.evaluate import evaluate
-    from bci.jobs.export import export, to_raw
-    from bci.jobs.info import info
-    from bci.jobs.init import init
-    from bci.jobs.live import decode, record
-    from bci.jobs.monitor import monitor
-    from bci.jobs.replay import replay
-    from bci.jobs.run import run
-    from bci.jobs.stream import stream
-    from bci.jobs.train import train
 
 __all__ = [
     "Decision",
@@ -64,11 +64,11 @@ if sys.platform == "win32":
     tempfile.TMP_MAX = min(tempfile.TMP_MAX, 100)
 
 _HOMES = {
-    "Decision": "decision",
+    "Decision": "engine.decision",
     "InputError": "errors",
-    "decode": "jobs.live",
-    "record": "jobs.live",
-    "to_raw": "jobs.export",
+    "decode": "api.live",
+    "record": "api.live",
+    "to_raw": "api.export",
 }
 
 
@@ -76,7 +76,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that ``bci --help`` loads neither NumPy nor numba."""
     if name not in __all__:
         raise AttributeError(f"module 'bci' has no attribute '{name}'")
-    return getattr(import_module(f"bci.{_HOMES.get(name, f'jobs.{name}')}"), name)
+    return getattr(import_module(f"bci.{_HOMES.get(name, f'api.{name}')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from bci.decision import Decision
+from bci.engine.decision import Decision
 from bci.errors import InputError
 from drivers.drafts import draft_of, name_anew, sync
 

@@ -19,7 +19,7 @@ from scipy.stats import binomtest, norm
 import bci
 from bci.bedside.answers import probability_of_task
 from bci.bedside.prompts import GAPS, task_seconds
-from bci.decision import Decision
+from bci.engine.decision import Decision
 from decoders.model_file import load_model
 from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES, Bets, Scorer
 

@@ -11,8 +11,8 @@ from common import DATA, machine
 from scipy.stats import binomtest
 
 import bci
-from bci.analysis.days import day_of
-from bci.analysis.following import DETECTED, INSUFFICIENT, judge
+from bci.assessment.command_following import DETECTED, INSUFFICIENT, judge
+from bci.assessment.days import day_of
 from bci.common import one_thread
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings

@@ -18,10 +18,10 @@ from common import machine
 from desktop import virtual_desktop
 
 from bci.common import no_progress
-from bci.decision import Decision
-from bci.session.assembly import Mode, Session, View
-from bci.session.journal import new_files
-from bci.session.study import Study
+from bci.config.study import Study
+from bci.engine.decision import Decision
+from bci.session.builder import Mode, Session, View
+from bci.session.tables import new_files
 from bci.ui import has_display
 from bci.ui.console import link
 from drivers.core.base import Chunk, Driver

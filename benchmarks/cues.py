@@ -19,9 +19,9 @@ from common import machine
 from desktop import Desktop, virtual_desktop
 
 from bci.common import no_progress
-from bci.session.assembly import Mode, Session
-from bci.session.journal import new_files
-from bci.session.study import Study
+from bci.config.study import Study
+from bci.session.builder import Mode, Session
+from bci.session.tables import new_files
 from bci.ui import has_display
 
 N_CUES = 200

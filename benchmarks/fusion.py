@@ -11,9 +11,9 @@ import numpy as np
 from common import CLASSES, DATA, mean_and_interval, people, run_parts, runs
 from simulated import scored, simulate, trained
 
+from bci.evaluation.cross_validation import cross_validate
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
-from bci.training.validation import cross_validate
 from drivers.core.recording import Stream
 from drivers.files import read_recording
 

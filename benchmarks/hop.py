@@ -18,7 +18,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
-from bci.engine import Engine
+from bci.engine.core import Engine
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings
 from decoders.eeg.riemann.front import TangentFrontEnd

@@ -16,9 +16,9 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 
+from bci.evaluation.cross_validation import make_splits
 from bci.training.dataset import Dataset
 from bci.training.layouts import probe_of
-from bci.training.validation import make_splits
 from decoders.core.settings import Settings
 from decoders.fnirs.probe import nearest_shorts, pair_unmixing
 from drivers.files import read_recording

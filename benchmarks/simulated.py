@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bci.engine import Engine
-from bci.inputs import choose_inputs
-from bci.offline import on_one_timeline, play
-from bci.scoring import is_scored, summarise
-from bci.session.imagery import imagery_script
+from bci.config.imagery import imagery_script
+from bci.engine.core import Engine
+from bci.engine.stream_selection import choose_inputs
+from bci.offline.player import on_one_timeline, play
+from bci.offline.scoring import is_scored, summarise
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from decoders.model import Model

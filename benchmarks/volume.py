@@ -14,8 +14,8 @@ from amplifier import CHUNK, PERIOD, Amplifier
 from common import Target, bci_command, cpu_seconds
 
 import bci
-from bci.decision import Decision
-from bci.engine import Engine
+from bci.engine.core import Engine
+from bci.engine.decision import Decision
 from bci.live.pipeline import Pipeline
 from decoders.model_file import load_model
 from drivers.core.acquisition import Acquisition

@@ -22,7 +22,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 _COMPILE = """
 import dataclasses, pathlib, sys
-from bci.lane import compile_kernels
+from bci.engine.branch_state import compile_kernels
 from decoders.model_file import load_model
 model = load_model(pathlib.Path(sys.argv[1]))
 compile_kernels(dataclasses.replace(model, branches=model.branches[: int(sys.argv[2])]))

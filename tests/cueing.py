@@ -12,7 +12,7 @@ import av
 import numpy as np
 
 import bci
-from bci.session.reading import Folder
+from bci.config.loader import Folder
 from drivers import Channel, Chunk, Driver, StreamInfo
 from drivers.files import read_recording
 from paradigms.plan import plan

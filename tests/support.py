@@ -12,9 +12,9 @@ from simulated import collect as collect
 from simulated import simulate as simulate
 from simulated import trained as trained
 
-from bci.engine import Engine
-from bci.inputs import choose_inputs
-from bci.offline import on_one_timeline, play
+from bci.engine.core import Engine
+from bci.engine.stream_selection import choose_inputs
+from bci.offline.player import on_one_timeline, play
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from decoders.core.settings import Settings

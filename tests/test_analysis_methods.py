@@ -9,11 +9,12 @@ from scipy import signal, stats
 
 import bci
 from bci import analysis
-from bci.analysis.methods import components, coupling, filters, statistics
+from bci.analysis.methods import components, filters, statistics
+from bci.analysis.methods import pac as coupling
+from bci.analysis.methods.erd import POWERS, power_of
 from bci.analysis.methods.gamma_fit import fit_gammas
-from bci.analysis.methods.personal import described
+from bci.analysis.methods.hrf import described
 from bci.analysis.methods.responses import CANONICAL
-from bci.analysis.methods.rhythms import POWERS, power_of
 
 
 @pytest.fixture

@@ -39,7 +39,7 @@ def checked(result):
 def brief(monkeypatch):
     """Figures of cleaning, and folds of ``hrf``, only repeat each other after the first few."""
     monkeypatch.setattr("bci.reports.analyses.page._MOST_DRAWN", 1)
-    monkeypatch.setattr("bci.analysis.methods.personal._MOST_FOLDS", 3)
+    monkeypatch.setattr("bci.analysis.methods.hrf._MOST_FOLDS", 3)
 
 
 @pytest.fixture(scope="module")

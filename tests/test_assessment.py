@@ -14,8 +14,8 @@ from support import Page, marker_stream, planted, simulate, write_xdf
 from tomli_w import dumps
 
 import bci
-from bci.analysis.days import Day, View, day_of
-from bci.analysis.following import judge
+from bci.assessment.command_following import judge
+from bci.assessment.days import Day, View, day_of
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings
 from decoders.stats.permutation_cv import RIDGE, areas, gram_of, held_out_scores
@@ -97,7 +97,7 @@ def test_drift_and_long_stretches_are_detected_no_more_often_than_alpha(monkeypa
         return np.column_stack([labels, *(rng.permutation(labels) for _ in range(n_orders))])
 
     assert 2 <= rate(200) <= binom.ppf(0.99, 200, 0.05)
-    monkeypatch.setattr("bci.analysis.following.reorder", shuffled_freely)
+    monkeypatch.setattr("bci.assessment.command_following.reorder", shuffled_freely)
     assert rate(100) > binom.ppf(0.99, 100, 0.05)  # which is the mistake that this test is able to see
 
 
@@ -201,7 +201,7 @@ def test_a_session_is_run_and_assessed_within_its_blocks(skill, trials, verdict,
     (tmp_path / "s.toml").write_text(dumps(settings))
     blocks = []
     monkeypatch.setattr(
-        "bci.jobs.assess.judge", lambda days, *rest: blocks.extend(d.blocks for d in days) or judge(days, *rest)
+        "bci.api.assess.judge", lambda days, *rest: blocks.extend(d.blocks for d in days) or judge(days, *rest)
     )
     result = cli(
         "assess", tmp_path / "s.toml", "--simulate", "--headless", "--out", tmp_path, "--seed", 0, "--json"

@@ -9,9 +9,9 @@ from support import Page
 from tomli_w import dumps
 
 import bci
+from bci.api import ask as job
 from bci.bedside.interviewer import Interviewer
 from bci.bedside.question_file import read_questions
-from bci.jobs import ask as job
 from drivers.simulator.participant import Participant
 from drivers.xdf.recorder import Recorder
 from paradigms.yes_no.questions import Asking

@@ -171,7 +171,7 @@ def test_a_stalled_and_then_a_full_disk_are_shown_across_the_console(operate, tm
 
 
 def test_the_demo_shows_feedback_and_escape_keeps_its_files(operate, desktop, tmp_path, monkeypatch):
-    monkeypatch.setattr("bci.jobs.demo.N_CALIBRATION", 12)
+    monkeypatch.setattr("bci.api.demo.N_CALIBRATION", 12)
     with operate(bci.demo, out=tmp_path, trials=300) as operator:
         operator.sees("Feedback", "activity")
         operator.sees("EEG ", "decision")

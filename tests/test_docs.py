@@ -17,8 +17,8 @@ from manual import PAGES, Files, anchors, blocks, commands, prose, serving, shor
 from support import ROOT
 
 from bci.cli.parser import make_parser
-from bci.session.reading import paradigm_text
-from bci.session.study import Study
+from bci.config.loader import paradigm_text
+from bci.config.study import Study
 from decoders.designs import EEG_DESIGNS
 from drivers.channels.montage import Montage
 from drivers.devices.catalogue import ENTRY_POINTS
@@ -88,8 +88,8 @@ def sessions_run():
 @pytest.fixture
 def briefly(monkeypatch, single_trees):
     """Short built-in sessions, and reports without their two slowest parts, which have tests of their own."""
-    monkeypatch.setattr("bci.jobs.ask.paradigm_text", lambda name: shortened(paradigm_text(name)))
-    monkeypatch.setattr("bci.jobs.demo.N_CALIBRATION", 10)
+    monkeypatch.setattr("bci.api.ask.paradigm_text", lambda name: shortened(paradigm_text(name)))
+    monkeypatch.setattr("bci.api.demo.N_CALIBRATION", 10)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
 

@@ -9,7 +9,7 @@ from pyriemann.spatialfilters import CSP
 from support import all_right, columns, dataset, eeg_stream, finals, fit, method, planted, reloaded, trained
 
 import bci
-from bci.training.validation import cross_validate
+from bci.evaluation.cross_validation import cross_validate
 from decoders.designs import EEG_DESIGNS
 from decoders.eeg.ajd import diagonalise_jointly, most_informative
 from decoders.eeg.electrodes import MOTOR, places

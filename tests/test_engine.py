@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import columns, copied, decisions, engine_for, finals, marker_stream, random_cuts, rows
 
-from bci.ahead import play_ahead
-from bci.offline import Step, play, run_steps
+from bci.offline.player import Step, play, run_steps
+from bci.offline.prefetch import play_ahead
 from drivers.core.recording import Stream
 
 
@@ -214,7 +214,7 @@ def test_markers_on_another_clock_never_get_a_label(hybrid, streams):
 @pytest.mark.parametrize("seed", range(3))
 def test_working_ahead_on_a_second_thread_changes_no_decision(hybrid, streams, seed, monkeypatch):
     rng = np.random.default_rng(seed)
-    monkeypatch.setattr("bci.ahead._BLOCK_VALUES", int(rng.integers(100, 30_000)))
+    monkeypatch.setattr("bci.offline.prefetch._BLOCK_VALUES", int(rng.integers(100, 30_000)))
     streams = [rows(s, s.stamps < 45) for s in streams if seed or s.info.kind != "fnirs"]
     eeg = rows(streams[0], ~during(streams[0], 20, 23))
     streams[0] = replace(eeg, breaks=(0, *np.sort(rng.choice(len(eeg.stamps), 3, replace=False)).tolist()))
@@ -227,5 +227,5 @@ def test_working_ahead_on_a_second_thread_changes_no_decision(hybrid, streams, s
 def test_hops_that_are_played_in_one_step_give_the_same_decisions(hybrid, monkeypatch):
     streams = [stream for stream in hybrid.streams if stream.info.kind != "fnirs"]
     together = decisions(hybrid.model, streams, "eeg")
-    monkeypatch.setattr("bci.offline._MOST_HOPS", 1)
+    monkeypatch.setattr("bci.offline.player._MOST_HOPS", 1)
     assert decisions(hybrid.model, streams, "eeg") == together

@@ -18,7 +18,7 @@ from scipy.io import savemat
 from support import boxy_record, eeg_stream, marker_stream, rows, write_xdf
 
 import bci
-from bci.offline import on_one_timeline
+from bci.offline.player import on_one_timeline
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, StreamInfo, optical_name
 from drivers.files import read_recording
@@ -297,7 +297,7 @@ def test_a_sessions_exclusions_and_interruptions_are_marked(tmp_path, monkeypatc
     stream = marker_stream(map(json.dumps, log), [1, 6], "hybrid-bci-log")
     recording = read_recording(source)
     recording.streams = [recording.streams[0], replace(stream, info=replace(stream.info, kind="aux"))]
-    monkeypatch.setattr("bci.jobs.export.read_recording", lambda *_: recording)
+    monkeypatch.setattr("bci.api.export.read_recording", lambda *_: recording)
     raw = exported(source, "bids")[0]
     assert raw.info["bads"] == ["C3"] and marks(raw, "BAD_interrupted") == [(4, 2)]
 

@@ -12,7 +12,7 @@ from support import copied, decisions, eeg_stream, engine_for, finals, marker_st
 
 import bci
 from bci.live.pipeline import Pipeline
-from bci.session_log import entries
+from bci.recordings.log import entries
 from drivers import Chunk, Driver
 from drivers.core.acquisition import Acquisition
 from drivers.core.clock import VirtualClock

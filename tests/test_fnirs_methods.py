@@ -22,7 +22,7 @@ from support import (
 )
 
 import bci
-from bci.training.validation import cross_validate
+from bci.evaluation.cross_validation import cross_validate
 from decoders.designs import FNIRS_DESIGNS
 from decoders.fnirs.motion import MotionCorrection
 from decoders.fnirs.short_channels import fit_tcca

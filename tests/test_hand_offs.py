@@ -10,7 +10,7 @@ import pytest
 from support import eeg_stream
 
 from bci.cli.printer import DecisionPrinter
-from bci.decision import Decision
+from bci.engine.decision import Decision
 from drivers.core.acquisition import Acquisition
 from drivers.core.base import BufferedDriver, Chunk
 

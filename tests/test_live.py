@@ -11,7 +11,7 @@ from support import engine_for, rows, write_xdf
 
 import bci
 from bci.live.pipeline import Pipeline
-from bci.session_log import entries
+from bci.recordings.log import entries
 from drivers import Chunk, Driver
 from drivers.core.acquisition import Acquisition
 from drivers.core.base import MarkerSource

@@ -10,9 +10,9 @@ from cueing import Theatre, recorded_markers, table
 from scipy.signal import welch
 
 import bci
+from bci.config.study import Study
 from bci.presets import PARADIGMS
 from bci.session.simulated_keys import SimulatedKeys
-from bci.session.study import Study
 from drivers.files import read_recording
 from drivers.simulator.settings import Simulation
 from paradigms import Choice, Speech, Video

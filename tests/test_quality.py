@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import simulate, write_xdf
 
-from bci.sites import Sites
+from bci.sensors.channel_quality import Sites
 from decoders.quality import grade_eeg, scalp_coupling
 from drivers.files import read_recording
 

@@ -7,8 +7,8 @@ import pytest
 from support import FIXTURES
 
 import bci
-from bci.session.study import Study
-from bci.session_log import entries
+from bci.config.study import Study
+from bci.recordings.log import entries
 from drivers.files import read_recording
 from drivers.xdf.layout import DECISIONS, LOG
 from paradigms.yes_no.sequential_test import Scorer
@@ -98,8 +98,8 @@ def test_every_released_recording_is_listed():
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_the_viewer_gets_every_stored_decision(name, monkeypatch):
     shown = []
-    monkeypatch.setattr("bci.jobs.replay.require_display", lambda: None)
-    monkeypatch.setattr("bci.jobs.replay.show", lambda recording, streams, decisions, *_: shown.extend(decisions))
+    monkeypatch.setattr("bci.api.replay.require_display", lambda: None)
+    monkeypatch.setattr("bci.api.replay.show", lambda recording, streams, decisions, *_: shown.extend(decisions))
     result = bci.replay(FIXTURES / name, view=True)
     stored = entries(read_recording(FIXTURES / name), DECISIONS)
     assert result["n_decisions"] == len(stored) > 0

@@ -14,7 +14,7 @@ from rich.console import Console
 from support import eeg_stream, simulate
 
 import bci
-from bci.sites import Sites
+from bci.sensors.channel_quality import Sites
 from bci.ui import window_obstacle
 from bci.ui.terminal import Terminal, bar_text, render
 from drivers.core.clock import VirtualClock
@@ -158,7 +158,7 @@ def test_a_typed_question_inherits_nothing_from_one_that_was_picked(qt, unpicks)
 
 
 def test_the_head_map_has_the_nose_up_and_left_on_the_left():
-    from bci.places import places_of
+    from bci.sensors.head_layout import places_of
 
     eeg, fnirs, _ = (stream.info for stream in simulate(1))
     at = {
@@ -198,15 +198,15 @@ def test_a_missing_display_or_monitor_is_said_before_there_is_a_folder(qt, tmp_p
     monkeypatch.setenv("QT_QPA_PLATFORM", "nonexistent")
     with pytest.raises(bci.InputError, match=r"The console ended: .*nonexistent"):
         bci.run(brisk(), simulate=True, out=tmp_path)
-    monkeypatch.setattr("bci.session.assembly.has_display", lambda: False)
+    monkeypatch.setattr("bci.session.builder.has_display", lambda: False)
     with pytest.raises(bci.InputError, match="There is no display"):
         bci.run(brisk(), simulate=True, out=tmp_path)
     assert not list(tmp_path.iterdir())
 
 
 def test_the_participants_window_fills_the_chosen_monitor(qt, tmp_path, monkeypatch):
+    from bci.config.schema import Display
     from bci.session.remote import RemoteScreen
-    from bci.session.settings import Display
 
     screens = [
         {"name": str(x), "x": x, "y": 0, "width": w, "height": 600} for x, w in ((0, 800), (800, 1000), (1800, 700))
@@ -227,7 +227,7 @@ def test_the_participants_window_fills_the_chosen_monitor(qt, tmp_path, monkeypa
 
 def test_where_qt_cannot_start_the_demo_runs_in_the_terminal(tmp_path, monkeypatch, cli):
     monkeypatch.setenv("QT_QPA_PLATFORM", "nonexistent")
-    monkeypatch.setattr("bci.jobs.demo.N_CALIBRATION", 12)
+    monkeypatch.setattr("bci.api.demo.N_CALIBRATION", 12)
     monkeypatch.setattr(VirtualClock, "pace", lambda self: None)
     result = cli("demo", "--out", tmp_path, "--trials", 2, "--json")
     assert result.code == 0 and result.json["n_trials"] == 2

@@ -7,9 +7,9 @@ from support import ROOT
 
 import bci
 import paradigms
+from bci.config.schema import Settings
+from bci.config.study import Study
 from bci.presets import PARADIGMS
-from bci.session.settings import Settings
-from bci.session.study import Study
 from paradigms import Arrow, Loop, Routine, Video
 from paradigms.yes_no.questions import Asking, YesNo
 

@@ -14,11 +14,11 @@ from support import ROOT
 
 import bci
 from bci.common import no_progress
-from bci.jobs.view import stored_decisions
-from bci.session.assembly import Mode, Session
-from bci.session.journal import new_files
-from bci.session.study import Study
-from bci.session_log import entries
+from bci.config.study import Study
+from bci.recordings.log import entries
+from bci.session.builder import Mode, Session
+from bci.session.tables import new_files
+from bci.ui.viewer import stored_decisions
 from decoders.model_file import load_model
 from drivers.files import read_recording
 from drivers.lsl import library
@@ -229,7 +229,7 @@ def test_what_a_session_lacks_is_said_before_there_is_a_folder(tables, message, 
 
 
 def test_no_cue_is_given_while_a_stream_sends_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("bci.session.conductor.Conductor._check", lambda self: None)
+    monkeypatch.setattr("bci.session.controller.Conductor._check", lambda self: None)
     with pytest.raises(bci.InputError, match="'amp' sends no samples, so no cue was given"):
         bci.run(brisk(signals={"sources": Steady(is_on=False), "wait": 0.2}), headless=True, out=tmp_path)
     assert recorded_markers(next(tmp_path.glob("*/*.xdf"))) == []

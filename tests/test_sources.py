@@ -129,7 +129,7 @@ def test_the_doctor_gives_a_fix_for_each_fault_and_fails_only_on_a_library_that_
     assert {"libraries", "vendor libraries", "ports", "display", "sound"} <= {check["group"] for check in checks}
     (tmp_path / "pyxdf.py").write_text("import os; os._exit(3)")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.setattr("bci.jobs.doctor._PACKAGES", {name: name for name in ("joblib", "pyxdf", "rich")})
-    monkeypatch.setattr("bci.jobs.doctor._OPTIONAL", {})
+    monkeypatch.setattr("bci.api.doctor._PACKAGES", {name: name for name in ("joblib", "pyxdf", "rich")})
+    monkeypatch.setattr("bci.api.doctor._OPTIONAL", {})
     broken = cli("doctor")
     assert broken.code == 1 and broken.out.count("FAILED  ") == 1 and "--force-reinstall pyxdf" in broken.out

@@ -5,7 +5,7 @@ import pytest
 from support import all_right, columns, copied, dataset, finals, fit, planted, simulate, trained, write_xdf
 
 import bci
-from bci.training.validation import make_splits
+from bci.evaluation.cross_validation import make_splits
 from decoders.core.settings import Settings
 from decoders.model_file import model_bytes
 

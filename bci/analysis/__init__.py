@@ -4,22 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bci.analysis.methods.coupling import pac
-    from bci.analysis.methods.lagged import lag
-    from bci.analysis.methods.linear_model import glm
-    from bci.analysis.methods.personal import hrf
-    from bci.analysis.methods.rhythms import erd
-    from bci.analysis.methods.steady_state import assr
+    from bci.analysis.methods.assr import assr
+    from bci.analysis.methods.erd import erd
+    from bci.analysis.methods.glm import glm
+    from bci.analysis.methods.hrf import hrf
+    from bci.analysis.methods.lag import lag
+    from bci.analysis.methods.pac import pac
 
 __all__ = ["assr", "erd", "glm", "hrf", "lag", "pac"]
 
 _HOMES = {
-    "assr": "steady_state",
-    "erd": "rhythms",
-    "glm": "linear_model",
-    "hrf": "personal",
-    "lag": "lagged",
-    "pac": "coupling",
+    "assr": "assr",
+    "erd": "erd",
+    "glm": "glm",
+    "hrf": "hrf",
+    "lag": "lag",
+    "pac": "pac",
 }
 
 

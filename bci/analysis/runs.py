@@ -13,12 +13,12 @@ from bci.analysis.cleaning.series import Grid, Removed, Series, mend, spans_of
 from bci.analysis.methods.filters import resampled
 from bci.analysis.options import Span
 from bci.analysis.request import Request
-from bci.cues import distinct_markers
+from bci.engine.markers import distinct_markers
+from bci.engine.stream_selection import TITLES, listing
 from bci.errors import InputError
-from bci.inputs import TITLES, listing
-from bci.merging import merged
-from bci.offline import on_one_timeline
-from bci.session_log import for_training, is_simulated
+from bci.offline.player import on_one_timeline
+from bci.recordings.align import merged
+from bci.recordings.log import for_training, is_simulated
 from bci.training.dataset import inputs_of
 from decoders.core.settings import Settings
 from decoders.errors import DecoderError

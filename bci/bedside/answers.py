@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from bci.bedside.record import Exchange, Round
-from bci.decision import Decision
+from bci.engine.decision import Decision
 from bci.errors import InputError
-from bci.session_log import entries
+from bci.recordings.log import entries
 from decoders.model import Model
 from drivers.core.recording import Recording
 from drivers.xdf.layout import LOG

@@ -8,15 +8,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from bci.api.assess import assess
+from bci.assessment.statements import DISCLAIMER, MEANINGS, UNCHECKED
 from bci.bedside.prompts import Prompts
 from bci.bedside.record import Exchange, Round
-from bci.bedside.statements import DISCLAIMER, MEANINGS, UNCHECKED
 from bci.bedside.tally import Tally
 from bci.errors import InputError
-from bci.jobs.assess import assess
 from bci.reports.answers import AnswerReport
-from bci.session.channels import check_signals, silent_signals
-from bci.session.conductor import Conductor
+from bci.session.controller import Conductor
+from bci.session.signal_check import check_signals, silent_signals
 from bci.ui.console.messages import Bedside
 from decoders.model import Model
 from paradigms.plan import Trial

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bci.config.study import Study
 from bci.errors import InputError
-from bci.session.study import Study
 from decoders.model import Model
 from paradigms.plan import Step, Trial
 from paradigms.schema.components import Audio, Sound, Speech

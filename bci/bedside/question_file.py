@@ -4,8 +4,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from bci.config.loader import Folder
 from bci.errors import InputError
-from bci.session.reading import Folder
 from drivers.text import read_text
 from paradigms.schema.base import DesignError, explain, fold
 from paradigms.yes_no.questions import Asking, YesNo, wording_key

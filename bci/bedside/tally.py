@@ -3,7 +3,7 @@
 from bci.bedside.answers import NO_DECISION, probability_of_task
 from bci.bedside.record import Round
 from bci.session.decoding import Decoding
-from bci.session.keeper import Keeper
+from bci.session.trial_log import Keeper
 from decoders.model import Model
 from paradigms.run.ports import Record
 from paradigms.yes_no.questions import WORD

@@ -9,7 +9,7 @@ import threading
 from contextlib import suppress
 from typing import Self, TextIO
 
-from bci.decision import Decision
+from bci.engine.decision import Decision
 
 _MOST_UNREAD = 100_000  # decisions, over an hour and a half
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from bci.watchdog import Watchdog
+from bci.engine.watchdog import Watchdog
 from drivers.channels.unit_check import doubt
 from drivers.core.acquisition import Acquisition
 from drivers.core.base import Report

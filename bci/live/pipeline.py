@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from bci._version import __version__
-from bci.decision import Decision
-from bci.engine import Engine
-from bci.lane import HISTORY_SECONDS
+from bci.engine.branch_state import HISTORY_SECONDS
+from bci.engine.core import Engine
+from bci.engine.decision import Decision
 from bci.live.health import Monitor
-from bci.offline import SILENCE_HOP, breaks_within
-from bci.scoring import is_scored
+from bci.offline.player import SILENCE_HOP, breaks_within
+from bci.offline.scoring import is_scored
 from drivers.core.acquisition import Acquisition
 from drivers.core.clock import Clock
 from drivers.core.ring import RingReader

@@ -4,7 +4,7 @@ import logging
 import time
 from dataclasses import replace
 
-from bci.inputs import RATE_TOLERANCE
+from bci.engine.stream_selection import RATE_TOLERANCE
 from bci.live.run import LiveRun
 from decoders.model import Model
 from drivers.core.stream import StreamInfo

@@ -46,7 +46,7 @@ def simulation_of(source: str | Driver) -> Simulation | None:
 
 
 def _self_cued(simulation: Simulation, clock: Clock) -> Driver:
-    from bci.session.imagery import imagery_script
+    from bci.config.imagery import imagery_script
     from drivers.simulator.participant import Participant
 
     return Participant(simulation, clock, imagery_script(20, (simulation.seed, 2, simulation.session)))

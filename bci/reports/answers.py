@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from bci.bedside.statements import UNCHECKED
+from bci.assessment.statements import UNCHECKED
 from bci.errors import InputError
 from bci.reports.figures import BLUE, ORANGE, embedded, panels
 from bci.reports.page import write_report

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from bci.analysis.following import ALL_DAYS
-from bci.inputs import TITLES
+from bci.assessment.command_following import ALL_DAYS
+from bci.engine.stream_selection import TITLES
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.page import write_report
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from bci.analysis.performance import FUSED
-from bci.inputs import TITLES
+from bci.engine.stream_selection import TITLES
+from bci.evaluation.details import FUSED
+from bci.recordings.log import is_simulated
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.maps import Layout
 from bci.reports.page import write_report
-from bci.session_log import is_simulated
 from bci.training.dataset import Dataset
 
 _TITLES = TITLES | {FUSED: "Fused"}

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bci.places import places_of
-from bci.sites import Sites
+from bci.sensors.channel_quality import Sites
+from bci.sensors.head_layout import places_of
 from drivers.channels.labels import channel_key
 from drivers.core.stream import StreamInfo
 

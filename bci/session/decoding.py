@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bci.auxiliary import aux_input
+from bci.api.train import train
 from bci.common import Progress, Result
-from bci.engine import Engine
-from bci.errors import InputError
-from bci.inputs import (
+from bci.config.study import Study
+from bci.engine.aux_join import aux_input
+from bci.engine.core import Engine
+from bci.engine.stream_selection import (
     TITLES,
     Inputs,
     candidates,
@@ -16,9 +17,8 @@ from bci.inputs import (
     signals_to_train_on,
     stream_names,
 )
-from bci.jobs.train import train
-from bci.session.rigs import Listeners, Rig
-from bci.session.study import Study
+from bci.errors import InputError
+from bci.session.runtime import Listeners, Rig
 from bci.training.layouts import check_cap, check_probe
 from bci.training.method import remarks_on
 from decoders.model import MODALITIES, Model

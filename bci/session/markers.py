@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 
-from bci.session.settings import Markers
+from bci.config.schema import Markers
 from drivers.core.base import Chunk, MarkerSource, text_samples
 from drivers.core.errors import SourceError
 from drivers.lsl.outlet import Outlets

@@ -3,11 +3,11 @@
 import logging
 from contextlib import ExitStack
 
-from bci.session.audience import Audience
-from bci.session.conductor import Conductor
-from bci.session.journal import Files
-from bci.session.stage import Stage
-from bci.session.study import Study
+from bci.config.study import Study
+from bci.session.controller import Conductor
+from bci.session.observers import Audience
+from bci.session.stimuli import Stage
+from bci.session.tables import Files
 from bci.ui.console.feed import Feed
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.messages import Setup, Status

@@ -8,17 +8,17 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from bci._version import __version__
-from bci.auxiliary import AUX, aux_input, joined
-from bci.cues import Cues
-from bci.errors import InputError
-from bci.inputs import (
+from bci.engine.aux_join import AUX, aux_input, joined
+from bci.engine.markers import Cues
+from bci.engine.stream_selection import (
     TITLES,
     Inputs,
     listing,
     marker_inputs,
     signals_to_train_on,
 )
-from bci.offline import on_one_timeline
+from bci.errors import InputError
+from bci.offline.player import on_one_timeline
 from bci.training.fitting import fit_branches, record_of
 from bci.training.labelling import class_names, fingerprints, parse_classes, resolve_markers
 from bci.training.layouts import make_fitter

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci.auxiliary import aux_columns
+from bci.engine.aux_join import aux_columns
+from bci.engine.stream_selection import RATE_TOLERANCE, TITLES, columns_by_key, electrode_columns, listing
 from bci.errors import InputError
-from bci.inputs import RATE_TOLERANCE, TITLES, columns_by_key, electrode_columns, listing
 from decoders.core.fitter import Fitter
 from decoders.core.settings import Settings
 from decoders.core.trials import Signal, Trials

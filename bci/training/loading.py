@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bci.common import PathLike, Paths, Progress, as_names, as_paths, counter, read_corrections
 from bci.errors import InputError
-from bci.session_log import for_training
+from bci.recordings.log import for_training
 from bci.training.dataset import Dataset
 from bci.training.method import Method, make_settings
 from bci.training.prior import Prior

@@ -6,8 +6,8 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from bci._version import __version__
+from bci.engine.stream_selection import RATE_TOLERANCE, Inputs, branch_columns
 from bci.errors import InputError
-from bci.inputs import RATE_TOLERANCE, Inputs, branch_columns
 from bci.training.layouts import make_fitter
 from bci.training.prior import Prior
 from decoders.core.fitter import Fitter

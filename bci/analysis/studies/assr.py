@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci.analysis.methods.arrays import Found, require_span
+from bci.analysis.methods.assr import AFTER, BEFORE, assr
 from bci.analysis.methods.statistics import above_zero
-from bci.analysis.methods.steady_state import AFTER, BEFORE, assr
 from bci.analysis.request import Request
 from bci.analysis.runs import Run
 from bci.analysis.studies import findings

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci.analysis.methods.arrays import Found, inside, require_span
-from bci.analysis.methods.linear_model import contrasts_of
-from bci.analysis.methods.rhythms import BASELINE, WINDOW, changes
+from bci.analysis.methods.erd import BASELINE, WINDOW, changes
+from bci.analysis.methods.glm import contrasts_of
 from bci.analysis.methods.statistics import ALPHA, cluster_test, least_p
 from bci.analysis.options import Span
 from bci.analysis.request import Request

@@ -6,7 +6,7 @@ import numpy as np
 
 from bci.analysis.methods.arrays import Found, require_span, require_word
 from bci.analysis.methods.filters import resampled
-from bci.analysis.methods.linear_model import CURVES, DURATION, RATE, Part, contrasts_of, fit_parts
+from bci.analysis.methods.glm import CURVES, DURATION, RATE, Part, contrasts_of, fit_parts
 from bci.analysis.methods.responses import BASES
 from bci.analysis.methods.statistics import ALPHA, false_discovery, mean_test
 from bci.analysis.request import Request

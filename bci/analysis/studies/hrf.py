@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci.analysis.methods import personal
+from bci.analysis.methods import hrf as personal
 from bci.analysis.methods.arrays import Found
-from bci.analysis.methods.personal import BAND, METHODS, RATE
+from bci.analysis.methods.hrf import BAND, METHODS, RATE
 from bci.analysis.methods.statistics import ALPHA, mean_test
 from bci.analysis.request import Request
 from bci.analysis.runs import Run

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bci.analysis.methods import lagged
+from bci.analysis.methods import lag as lagged
 from bci.analysis.methods.arrays import Found, require_length, require_span
 from bci.analysis.methods.filters import resampled
 from bci.analysis.methods.gamma_fit import KEYS
-from bci.analysis.methods.lagged import LAGS, LEAST_SECONDS, RATE, SEARCHED, Series, with_mean
+from bci.analysis.methods.lag import LAGS, LEAST_SECONDS, RATE, SEARCHED, Series, with_mean
 from bci.analysis.methods.statistics import ALPHA
 from bci.analysis.request import Request
 from bci.analysis.runs import Run

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bci.analysis.methods.arrays import Found, require_length, require_span
-from bci.analysis.methods.coupling import LEAST_SECONDS, PHASE_BAND, RATE, bands_for, coupling, envelopes, phases_of
 from bci.analysis.methods.filters import zero_phase
+from bci.analysis.methods.pac import LEAST_SECONDS, PHASE_BAND, RATE, bands_for, coupling, envelopes, phases_of
 from bci.analysis.methods.statistics import ALPHA, cluster_test, least_p
 from bci.analysis.request import Request
 from bci.analysis.runs import Run

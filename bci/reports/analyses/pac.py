@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bci.analysis.methods.coupling import N_BINS
+from bci.analysis.methods.pac import N_BINS
 from bci.analysis.methods.statistics import ALPHA
 from bci.analysis.studies.findings import Findings, band_name
 from bci.analysis.studies.pac import AFTER, TITLES

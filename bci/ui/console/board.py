@@ -7,8 +7,8 @@ from functools import partial
 
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from bci.inputs import TITLES
-from bci.sites import GRADED_SECONDS, Sites
+from bci.engine.stream_selection import TITLES
+from bci.sensors.channel_quality import GRADED_SECONDS, Sites
 from bci.ui.console import theme
 from bci.ui.console.boxes import Preview, Streams
 from bci.ui.console.head_map import Quality

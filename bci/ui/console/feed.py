@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bci.decision import Decision
+from bci.engine.decision import Decision
 from bci.live.pipeline import Pipeline
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.messages import HISTORY_SECONDS, Batch, Health

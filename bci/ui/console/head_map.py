@@ -8,9 +8,9 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QSizePolicy, QToolTip, QWidget
 
-from bci.inputs import TITLES, listing
-from bci.places import places_of
-from bci.sites import VERDICTS, Sites
+from bci.engine.stream_selection import TITLES, listing
+from bci.sensors.channel_quality import VERDICTS, Sites
+from bci.sensors.head_layout import places_of
 from bci.ui.console import theme
 from decoders.quality import Grade
 

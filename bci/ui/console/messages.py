@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bci.decision import Decision
+from bci.engine.decision import Decision
 from drivers.core.stream import StreamInfo
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bci.decision import Decision
+from bci.engine.decision import Decision
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.messages import HISTORY_SECONDS, Batch, Setup, Status
 from drivers.core.recording import Stream

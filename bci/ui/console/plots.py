@@ -9,8 +9,8 @@ from PySide6.QtCore import Qt
 from scipy.signal import welch
 from scipy.stats import binom
 
-from bci.decision import Decision
-from bci.inputs import TITLES
+from bci.engine.decision import Decision
+from bci.engine.stream_selection import TITLES
 from bci.ui.console import theme
 from bci.ui.console.signals import Signal
 from decoders.core.hops import HUGE

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QPushButton, QVBoxLayout, QWidget
 
-from bci.bedside.statements import DISCLAIMER
+from bci.assessment.statements import DISCLAIMER
 from bci.ui.console import theme
 from bci.ui.console.messages import Bedside, Status
 from paradigms.yes_no.questions import YesNo

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from bci.sites import Sites
+from bci.sensors.channel_quality import Sites
 from decoders.core.hops import HUGE
 from decoders.errors import DecoderError
 from decoders.fnirs.haemoglobin import HaemoglobinStream

@@ -1,0 +1,96 @@
+"""``bci record`` and ``bci decode``."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+
+from bci.common import PathLike, Paths, Progress, Result, as_names, job, no_progress
+from bci.engine.branch_state import compile_kernels
+from bci.engine.core import Engine
+from bci.engine.decision import Decision
+from bci.engine.stream_selection import check_rates, choose_inputs
+from bci.live.rates import at_true_rates
+from bci.live.run import LiveRun, Sources
+from bci.offline.scoring import doubts, summarise
+from decoders.model_file import load_model
+from drivers.core.base import Chunk, text_samples
+from drivers.core.stream import text_stream
+from drivers.lsl.outlet import Outlets
+
+_log = logging.getLogger("bci")
+
+
+@job
+def record(
+    sources: Sources,
+    output: PathLike,
+    *,
+    duration: float | None = None,
+    montage: Paths = (),
+    unit: str | None = None,
+    sync: str | None = None,
+    speed: float = 1.0,
+    wait: float = 15.0,
+    network: bool = False,
+    stop: threading.Event | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """Record to a new XDF file until ``duration`` has passed, ``stop`` is set or the sources end.
+
+    A source is a device such as ``"eego"``, ``"lsl:NAME"``, ``"file:PATH"``, ``"sim"`` or a ``drivers.Driver``.
+    """
+    run = LiveRun(output, duration, speed, stop)
+    with run.connect(sources, montage, unit, wait=wait, network=network, sync=sync):
+        return run.go("Recording", progress)[1]
+
+
+@job
+def decode(
+    model: PathLike,
+    sources: Sources,
+    *,
+    on_decision: Callable[[Decision], None] | None = None,
+    record: PathLike | None = None,
+    publish: str | None = None,
+    duration: float | None = None,
+    modality: str | None = None,
+    streams: str | Sequence[str] = (),
+    montage: Paths = (),
+    unit: str | None = None,
+    sync: str | None = None,
+    speed: float = 1.0,
+    wait: float = 15.0,
+    network: bool = False,
+    stop: threading.Event | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """Decode live sources, which are those of ``record``, and score the trials that their markers start.
+
+    ``on_decision`` is called on the caller's thread, and the next decision waits for it to return.
+    """
+    run = LiveRun(record, duration, speed, stop)
+    decoder = load_model(Path(model))
+    connection = run.connect(
+        sources, montage, unit, wait=wait, network=network, sync=sync, before_devices=lambda: compile_kernels(decoder)
+    )
+    with connection as acquisition, ExitStack() as stack:
+        inputs = choose_inputs(
+            decoder, acquisition.streams, modality, as_names(streams), "the sources", run.notes, rates_known=False
+        )
+        engine = Engine(decoder, acquisition.streams, inputs)
+        check_rates(decoder, at_true_rates(run, decoder, inputs), inputs, "the sources")
+        for warning in doubts(decoder):
+            _log.warning(warning)
+        if "markers" not in inputs:
+            _log.info("There is no marker stream, so windows are decoded one by one and no trial is scored.")
+        listeners = [on_decision] if on_decision else []
+        if publish is not None:
+            outlets = stack.enter_context(closing(Outlets([text_stream(publish, "aux")], publish, network=network)))
+            listeners.insert(0, lambda d: outlets.push(Chunk(0, text_samples([d.to_json()]), np.array([d.time]))))
+        pipeline, result = run.go("Decoding", progress, lambda p: p.attach(engine, listeners, past=run.has_started))
+    scores = summarise(pipeline.finals, decoder.classes, engine.modalities)
+    return scores | {"n_decisions": pipeline.n_decisions} | result

@@ -1,0 +1,26 @@
+"""The motor-imagery paradigm at any length, for the demo and for the simulated participant's own cues."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from tomllib import loads
+from typing import Any
+
+from bci.config.loader import Folder, paradigm_text, read_settings
+from paradigms.plan import plan, steps_of, timetable
+
+
+def motor_imagery(n_calibration: int, n_feedback: int) -> dict[str, Any]:
+    """That paradigm's tables, with so many trials."""
+    data = loads(paradigm_text("motor-imagery"))
+    counts = (n_calibration, n_feedback)
+    data["loops"] = [loop | {"trials": count} for loop, count in zip(data["loops"], counts, strict=True) if count]
+    return data
+
+
+def imagery_script(n_trials: int, seed: Sequence[int]) -> Iterator[tuple[float, str]]:
+    """Seconds and marker of each cue in one calibration block of ``n_trials`` after another, without end."""
+    settings, start = read_settings(motor_imagery(n_trials, 0), []), 0.0
+    for block in itertools.count():
+        trials = plan(settings.routines, settings.loops, Folder("", []), (*seed, block))
+        yield from ((start + onset, marker) for onset, marker in timetable(trials))
+        start += sum(step.seconds for step in steps_of(trials))

@@ -1,0 +1,1 @@
+"""Cross-validating a decoder, and the figures of its report."""

@@ -1,0 +1,1 @@
+"""Running the engine over a recording: replay, verification and scoring."""

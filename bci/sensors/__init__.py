@@ -1,0 +1,1 @@
+"""A stream's electrodes and optical pairs: their quality and their places on the head."""
