@@ -13,17 +13,8 @@ if TYPE_CHECKING:
 
 __all__ = ["assr", "erd", "glm", "hrf", "lag", "pac"]
 
-_HOMES = {
-    "assr": "assr",
-    "erd": "erd",
-    "glm": "glm",
-    "hrf": "hrf",
-    "lag": "lag",
-    "pac": "pac",
-}
-
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'bci.analysis' has no attribute '{name}'")
-    return getattr(import_module(f"bci.analysis.methods.{_HOMES[name]}"), name)
+    return getattr(import_module(f"bci.analysis.methods.{name}"), name)
