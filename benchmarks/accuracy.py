@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import CLASSES, DATA, mean_and_interval, people, run_parts, runs
-from rivals import eeg_rivals, fnirs_rivals
 
 import bci
 from bci.evaluation.cross_validation import cross_validate
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
+from benchmarks.common import CLASSES, DATA, mean_and_interval, people, run_parts, runs
+from benchmarks.rivals import eeg_rivals, fnirs_rivals
 from decoders.designs import EEG_DESIGNS, FNIRS_DESIGNS
 from drivers.core.recording import Recording
 from drivers.files import read_recording

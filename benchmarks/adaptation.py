@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common import mean_and_interval, run_parts
-from simulated import scored, simulate, trained
 
 import bci
+from benchmarks.common import mean_and_interval, run_parts
 from drivers.core.recording import Stream
+from tests.support.simulated import scored, simulate, trained
 
 SEEDS = range(100, 120)
 

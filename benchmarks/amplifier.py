@@ -103,7 +103,7 @@ class Amplifier:
     @contextmanager
     def served(self) -> Iterator["Served"]:
         served = Served(f"amplifier-{uuid.uuid4().hex[:8]}")
-        command = [sys.executable, __file__, served.name, *map(str, astuple(self))]
+        command = [sys.executable, "-m", "benchmarks.amplifier", served.name, *map(str, astuple(self))]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
             assert process.stdout
             process.stdout.readline()

@@ -7,7 +7,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from common import DATA, machine
 from scipy.stats import binomtest
 
 import bci
@@ -15,6 +14,7 @@ from bci.assessment.command_following import DETECTED, INSUFFICIENT, judge
 from bci.assessment.days import day_of
 from bci.common import one_thread
 from bci.training.dataset import Dataset
+from benchmarks.common import DATA, machine
 from decoders.core.settings import Settings
 from drivers.core.base import text_samples
 from drivers.core.recording import Recording, Stream

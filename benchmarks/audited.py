@@ -13,16 +13,16 @@ from typing import IO, NamedTuple
 
 import numpy as np
 import pyxdf
-from amplifier import CHUNK, LIGHT_SFREQ, TRIAL_SECONDS, Amplifier, Served
 
 import bci
+from benchmarks.amplifier import CHUNK, LIGHT_SFREQ, TRIAL_SECONDS, Amplifier, Served
 from drivers.files import read_recording
 from drivers.xdf.layout import DECISIONS
 
 AMPLIFIER = Amplifier(64, 512, 16)
 COMMANDS = ("record", "decode", "run", "ask")
 _NOISE = AMPLIFIER.noise()
-_SOUND_CARD = Path(__file__).resolve().parents[1] / "tests" / "standins" / "sound"
+_SOUND_CARD = Path(__file__).resolve().parents[1] / "tests" / "support" / "standins" / "sound"
 _MAIN = "import sys\nfrom bci.cli import main\nsys.exit(main())"
 _PATIENCE = 120.0
 

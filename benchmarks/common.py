@@ -5,13 +5,14 @@ import os
 import platform
 import sys
 import tempfile
-import uuid
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import stats
+
+from tests.support.loopback import confine_lsl
 
 DATA = Path(os.environ.get("BCI_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 CLASSES = {"T1": "left", "T2": "right"}
@@ -82,17 +83,6 @@ def run_parts(parts: Sequence[Callable[[], None]], without_data: Sequence[Callab
                 part()
         else:
             print(f"Skipping '{part.__name__}': there are no recordings in {DATA}. Set BCI_TEST_DATA.")
-
-
-def confine_lsl(folder: Path) -> None:
-    """Before anything loads pylsl, here or in a child: discovery stays on this machine, in a session of our own."""
-    (path := folder / "lsl_api.cfg").write_text(
-        "[ports]\nIPv6 = disable\n"
-        "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\n"
-        "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"
-        f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = {uuid.uuid4().hex}\n[log]\nlevel = -2\n"
-    )
-    os.environ["LSLAPICFG"] = str(path)
 
 
 def machine() -> str:

@@ -13,9 +13,6 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from amplifier import CHUNK, Amplifier
-from common import machine
-from desktop import virtual_desktop
 
 from bci.common import no_progress
 from bci.config.study import Study
@@ -24,7 +21,10 @@ from bci.session.builder import Mode, Session, View
 from bci.session.tables import new_files
 from bci.ui import has_display
 from bci.ui.console import link
+from benchmarks.amplifier import CHUNK, Amplifier
+from benchmarks.common import machine
 from drivers.core.base import Chunk, Driver
+from tests.support.desktop import virtual_desktop
 
 N_ROUNDS, N_TRIALS = 6, 10
 SIZE = (1920, 1080)
@@ -90,7 +90,7 @@ def main() -> None:
         if not has_display():
             os.environ |= stack.enter_context(virtual_desktop(folder, SIZE)).environment
         os.environ |= {"CONSOLE_PROBE": str(folder / "probe.json"), "CONSOLE_PROBE_MS": "1000"}
-        link.MODULE = "console_probe"
+        link.MODULE = "tests.support.console_probe"
         model, rates = AMPLIFIER.model(folder, "auto"), []
         latencies: dict[View, list[float]] = {"none": [], "console": []}
         for _ in range(N_ROUNDS):

@@ -15,14 +15,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import machine
-from desktop import Desktop, virtual_desktop
 
 from bci.common import no_progress
 from bci.config.study import Study
 from bci.session.builder import Mode, Session
 from bci.session.tables import new_files
 from bci.ui import has_display
+from benchmarks.common import machine
+from tests.support.desktop import Desktop, virtual_desktop
 
 N_CUES = 200
 SIZE = (1920, 1080)

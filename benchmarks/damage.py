@@ -7,17 +7,17 @@ from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
-import bad_files
 import numpy as np
 import pyxdf
-from audited import command_after
-from common import Target
 
+from benchmarks.audited import command_after
+from benchmarks.common import Target
 from drivers.core.base import text_samples
 from drivers.core.lazy_rows import blocks
 from drivers.core.stream import Channel, StreamInfo, text_stream
 from drivers.files import read_recording
 from drivers.xdf.writer import XdfWriter
+from tests.support import bad_files
 
 _CAP = 2 << 30  # of address space, of which the libraries alone take about half
 _CAPPED = f"""

@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from amplifier import Amplifier
-from audited import AMPLIFIER, COMMANDS, AuditedRun, command_after, n_tracebacks
-from common import Target, bci_command
 
+from benchmarks.amplifier import Amplifier
+from benchmarks.audited import AMPLIFIER, COMMANDS, AuditedRun, command_after, n_tracebacks
+from benchmarks.common import Target, bci_command
 from drivers.files import read_recording
 
 _ROOM, _STALL_SECONDS = 700_000, 5.0

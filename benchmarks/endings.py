@@ -6,8 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from audited import AMPLIFIER, COMMANDS, AuditedRun, n_tracebacks
-from common import Target
+
+from benchmarks.audited import AMPLIFIER, COMMANDS, AuditedRun, n_tracebacks
+from benchmarks.common import Target
 
 N_KILLS, N_AT_ONCE = 50, 3
 

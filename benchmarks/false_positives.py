@@ -11,13 +11,13 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from common import DATA, people, run_parts, runs
-from planted import BLOOD_SFREQ, analysed, background, blocks, coupled, shaped, streams_of
 from scipy.stats import binomtest
 
+from benchmarks.common import DATA, people, run_parts, runs
 from drivers.core.base import text_samples
 from drivers.core.recording import Stream
 from drivers.files import read_recording
+from tests.support.planted import BLOOD_SFREQ, analysed, background, blocks, coupled, shaped, streams_of
 
 N_SETS, N_PEOPLE, N_PERMUTATIONS = 200, 8, 200
 

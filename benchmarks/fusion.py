@@ -8,14 +8,14 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-from common import CLASSES, DATA, mean_and_interval, people, run_parts, runs
-from simulated import scored, simulate, trained
 
 from bci.evaluation.cross_validation import cross_validate
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
+from benchmarks.common import CLASSES, DATA, mean_and_interval, people, run_parts, runs
 from drivers.core.recording import Stream
 from drivers.files import read_recording
+from tests.support.simulated import scored, simulate, trained
 
 N_PEOPLE, N_TRAINING, N_TEST = 24, 40, 60
 EQUAL_SKILL = 0.72  # at which the EEG is about as informative as the blood is at 1

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from common import Target, run_targets
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from scipy.signal import butter, sosfilt
@@ -20,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from bci.engine.core import Engine
 from bci.training.dataset import Dataset
+from benchmarks.common import Target, run_targets
 from decoders.core.settings import Settings
 from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.model import Model

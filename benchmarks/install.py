@@ -19,7 +19,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from common import Target, run_targets
+from benchmarks.common import Target, run_targets
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ("bci/", "decoders/", "drivers/", "paradigms/")

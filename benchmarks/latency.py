@@ -14,8 +14,9 @@ from typing import IO
 
 import numpy as np
 import psutil
-from amplifier import Amplifier
-from common import BCI, Target, cpu_seconds
+
+from benchmarks.amplifier import Amplifier
+from benchmarks.common import BCI, Target, cpu_seconds
 
 N_ROUNDS, SECONDS, SETTLING = 6, 10.0, 1.5
 BARE, MNE_LSL, CSP = "A bare pylsl inlet", "MNE-LSL, MNE's CSP and LDA", "bci decode, csp"
@@ -48,7 +49,7 @@ def _turn(command: list[str]) -> tuple[list[list[float]], float]:
 
 def commands(folder: Path, name: str, recording: Path) -> dict[str, list[object]]:
     csp, auto = (Amplifier().model(folder, decoder) for decoder in ("csp", "auto"))
-    loop: list[object] = [sys.executable, Path(__file__).with_name("loops.py")]
+    loop: list[object] = [sys.executable, "-m", "benchmarks.loops"]
     decode: list[object] = [*BCI, "decode", "--source", f"lsl:{name}", "--record", recording, "--model"]
     return {
         BARE: [*loop, "bare", name],

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import CLASSES
 from pyriemann.estimation import Covariances
 from pyriemann.spatialfilters import CSP
 from pyriemann.tangentspace import TangentSpace
@@ -19,6 +18,7 @@ from sklearn.pipeline import make_pipeline
 from bci.evaluation.cross_validation import make_splits
 from bci.training.dataset import Dataset
 from bci.training.layouts import probe_of
+from benchmarks.common import CLASSES
 from decoders.core.settings import Settings
 from decoders.fnirs.probe import nearest_shorts, pair_unmixing
 from drivers.files import read_recording

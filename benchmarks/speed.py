@@ -3,11 +3,11 @@
 It takes half an hour and 6 GB of temporary files, and needs the extra ``bench`` and a machine that is otherwise idle.
 """
 
-from common import run_targets
-from hop import hop
-from latency import latency
-from start import start
-from volume import endurance, load, replay
+from benchmarks.common import run_targets
+from benchmarks.hop import hop
+from benchmarks.latency import latency
+from benchmarks.start import start
+from benchmarks.volume import endurance, load, replay
 
 if __name__ == "__main__":
     run_targets([latency, hop, start, replay, load, endurance])

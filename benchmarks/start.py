@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-from amplifier import Amplifier
-from common import Target, bci_command
 
+from benchmarks.amplifier import Amplifier
+from benchmarks.common import Target, bci_command
 from decoders.model_file import load_model
 
 N_ROUNDS = 5

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 import psutil
-from amplifier import CHUNK, PERIOD, Amplifier
-from common import Target, bci_command, cpu_seconds
 
 import bci
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.live.pipeline import Pipeline
+from benchmarks.amplifier import CHUNK, PERIOD, Amplifier
+from benchmarks.common import Target, bci_command, cpu_seconds
 from decoders.model_file import load_model
 from drivers.core.acquisition import Acquisition
 from drivers.core.base import Chunk, Driver

@@ -10,9 +10,10 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from common import confine_lsl
-from desktop import PROGRAMS, virtual_desktop
-from support import DATA, FIXTURES, ROOT, simulate, write_xdf
+
+from tests.support.builders import DATA, FIXTURES, ROOT, simulate, write_xdf
+from tests.support.desktop import PROGRAMS, virtual_desktop
+from tests.support.loopback import confine_lsl
 
 _LSL_FOLDER = tempfile.TemporaryDirectory()
 confine_lsl(Path(_LSL_FOLDER.name))
@@ -98,7 +99,7 @@ def espeak():
 @pytest.fixture
 def sound_card(tmp_path, monkeypatch):
     """Gives the sound's process a stand-in for the device, and returns the file that it plays into."""
-    monkeypatch.syspath_prepend(ROOT / "tests" / "standins" / "sound")
+    monkeypatch.syspath_prepend(ROOT / "tests" / "support" / "standins" / "sound")
     monkeypatch.setenv("SOUND_CARD", str(tmp_path / "played.f32"))
     return tmp_path / "played.f32"
 

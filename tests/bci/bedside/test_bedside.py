@@ -1,0 +1,278 @@
+"""Questions to a simulated patient, on a virtual clock."""
+
+import random
+from pathlib import Path
+
+import pytest
+from tomli_w import dumps
+
+import bci
+from bci.api import ask as job
+from bci.bedside.interviewer import Interviewer
+from bci.bedside.question_file import read_questions
+from drivers.simulator.participant import Participant
+from drivers.xdf.recorder import Recorder
+from paradigms.yes_no.questions import Asking
+from tests.support.builders import Page
+from tests.support.cueing import bedside, recorded_markers
+
+OPEN = [{"question": "Warm?"}]
+
+
+def ask(settings, folder, simulate="yes", **options):
+    return bci.ask(settings, simulate=simulate, headless=True, out=folder, **{"seed": 0} | options)
+
+
+def assert_verifies(result):
+    again = bci.replay(result["recording"], result["model"], verify=True)
+    assert again["n_mismatches"] == 0 and again["n_trials"] == 0
+    assert again["answers"] == [
+        {key: each[key] for key in ("question", "answer", "n_windows", "remark")} for each in result["questions"]
+    ]
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    """Settings that start with the model of an earlier session."""
+    model = bci.run(bedside(), simulate=True, headless=True, out=tmp_path_factory.mktemp("bedside"), seed=0)["model"]
+
+    def settings(**asking):
+        own = bedside(**{"questions": OPEN, "instruction": "Go.", "rest_seconds": 1} | asking)
+        return own | {"decoder": own["decoder"] | {"model": model}, "simulation": {"skill": 8, "session": 1}}
+
+    return settings
+
+
+@pytest.fixture
+def meddle(monkeypatch):
+    """Has a function called with the interviewer and each marker."""
+
+    def install(function):
+        mark = Interviewer.mark
+        monkeypatch.setattr(
+            Interviewer, "mark", lambda self, label, time: (mark(self, label, time), function(self, label))
+        )
+
+    return install
+
+
+def test_a_responder_passes_the_checks_and_is_answered_and_confirmed(tmp_path):
+    result = ask(bedside(), tmp_path, truth := "no")
+    assert [(q["answer"], q["confirmed"]) for q in result["questions"]] == [
+        ("yes", False),
+        ("no", False),
+        (truth, True),
+    ]
+    assert (result["answer"], result["override"], result["assessments"][0]["verdict"]) == (truth, None, "detected")
+    assert_verifies(result)
+    text = Page(result["report"]).text
+    assert all(
+        words in text
+        for words in ("simulated patient", "not a medical device", "Are you uncomfortable?", "channels good")
+    )
+
+
+def test_with_nobody_there_nothing_is_asked_unless_it_is_overridden_and_then_nothing_is_answered(trained, tmp_path):
+    locked = ask(bedside(), tmp_path, "absent")
+    assert (locked["answer"], locked["questions"]) == ("undecided", []) and "a passed assessment" in " ".join(
+        locked["notes"]
+    )
+    twice = [{"question": "<i>Warm?"}] * 2
+    forced = ask(trained(questions=twice, windows=15, rest_every=5), tmp_path, "absent", override="<b>Dr's wish")
+    assert [(q["answer"], q["n_windows"], q["times_asked"]) for q in forced["questions"]] == [
+        ("undecided", 15, n) for n in (1, 2)
+    ]
+    page = Page(forced["report"])
+    assert all(words in page.text for words in ("<b>Dr's wish", "<i>Warm?", "not assessed", "Asked 2 times", "10 %"))
+    assert page.links and all(link.startswith("data:") for link in page.links)
+    labels = [label for label, _ in recorded_markers(forced["recording"])]
+    assert labels.count("prompt") == 2 * (2 + 3 * 2)  # the question again after each rest
+    assert_verifies(forced)
+
+
+def test_a_passive_response_to_the_word_yes_is_caught_by_the_checks_and_by_the_opposite(trained, tmp_path, monkeypatch):
+    def pretend(interviewer, *_):
+        interviewer.coin = random.Random(0)
+        interviewer.pretend = lambda word, truth, time: interviewer.whisper("hand" if word == "yes" else "relax", time)
+
+    monkeypatch.setattr(job, "_pretend", pretend)
+    checked = ask(bedside(), tmp_path)
+    assert [q["answer"] for q in checked["questions"]] == ["yes", "yes"] and "WRONG" in checked["questions"][1][
+        "remark"
+    ]
+    forced = ask(trained(questions=[{"question": "Warm?", "opposite": "Cold?"}]), tmp_path, override="test")
+    assert [each["answer"] for each in forced["questions"][0]["rounds"]] == ["yes", "yes"]
+    assert (checked["answer"], forced["answer"]) == ("undecided", "undecided")
+    assert_verifies(forced)
+    failed = ask(trained(questions=[{"question": "Can a dog fly?", "answer": "no"}, *OPEN]), tmp_path, override="test")
+    assert [q["question"] for q in failed["questions"]] == ["Can a dog fly?"] and failed["answer"] == "undecided"
+
+
+@pytest.mark.parametrize("unlocked_by", ["checks", "override", "demonstration"])
+def test_the_same_answer_to_a_question_and_its_opposite_locks_open_questions(
+    unlocked_by, trained, tmp_path, monkeypatch
+):
+    def pretend(interviewer, *_):
+        interviewer.coin = random.Random(0)
+        interviewer.pretend = lambda word, truth, time: interviewer.whisper("hand" if word == "yes" else "relax", time)
+
+    def ask_in_order(interviewer, listed, is_demo):
+        if unlocked_by == "checks":
+            interviewer.gate.is_assessed = True
+            interviewer.gate.checked("yes", "yes")
+            interviewer.gate.checked("no", "no")
+        in_order(interviewer, listed, unlocked_by == "demonstration")
+        assert interviewer.gate.override is None and not interviewer.gate.is_open
+
+    in_order = job._in_order
+    monkeypatch.setattr(job, "_pretend", pretend)
+    monkeypatch.setattr(job, "_in_order", ask_in_order)
+    questions = [{"question": "Warm?", "opposite": "Cold?"}, {"question": "Shall we stop the treatment?"}]
+    result = ask(trained(questions=questions), tmp_path, override="test" if unlocked_by == "override" else None)
+    assert [each["answer"] for each in result["questions"][0]["rounds"]] == ["yes", "yes"]
+    assert [question["question"] for question in result["questions"]] == ["Warm?"]
+    assert result["answer"] == "undecided" and "were not asked" in " ".join(result["notes"])
+
+
+def test_a_cancellation_between_a_question_and_its_opposite_holds(trained, tmp_path, monkeypatch):
+    once = Interviewer._ask
+    monkeypatch.setattr(Interviewer, "_ask", lambda self, *rest: (once(self, *rest), self.command("cancel")))
+    result = ask(trained(questions=[{"question": "Warm?", "opposite": "Cold?"}]), tmp_path, override="test")
+    assert [(each["answer"], each["n_windows"] > 0) for each in result["questions"][0]["rounds"]] == [
+        ("yes", True),
+        ("undecided", False),
+    ]
+    assert result["answer"] == "undecided"
+    assert_verifies(result)
+
+
+def test_a_new_decoder_has_to_pass_the_checks_itself(tmp_path, monkeypatch):
+    def retrain(interviewer, listed, is_demo):
+        for truth in ("yes", "no"):
+            interviewer.gate.checked(truth, truth)
+        assert interviewer.gate.is_open
+        interviewer.exclude(["Oz"])
+        interviewer.do("train")
+        interviewer.ask(listed[-1])
+
+    monkeypatch.setattr(job, "_in_order", retrain)
+    with pytest.raises(bci.InputError, match="locked until there is a right answer to a known-yes"):
+        ask(bedside(), tmp_path)
+
+
+@pytest.mark.parametrize("asking", [{"no": "yes"}, {"questions": [{"question": "Warm?", "opposite": "warm"}]}])
+def test_wordings_that_cannot_be_told_apart_are_refused(asking, tmp_path):
+    with pytest.raises(bci.InputError, match="Reword"):
+        ask(bedside(**asking), tmp_path)
+
+
+def test_two_tasks_can_stand_for_task_and_rest(tmp_path):
+    settings = bedside(questions=OPEN)
+    settings["decoder"]["classes"][1] = settings["loops"][0]["conditions"][1]["task"] = "toes"
+    assert ask(settings, tmp_path, "no", override="test")["answer"] == "no"
+
+
+def test_the_coin_is_unbalanced_and_owes_nothing_to_the_sessions_seed(trained, tmp_path):
+    def words():
+        result = ask(
+            trained(windows=24, rest_every=99, alpha=0.0001) | {"seed": 1},
+            tmp_path,
+            "absent",
+            override="test",
+            seed=None,
+        )
+        return [window["word"] for window in result["questions"][0]["rounds"][0]["windows"]]
+
+    one, other = words(), words()
+    assert len(one) == len(other) == 24 and one != other and {*one} == {"yes", "no"}
+    with pytest.raises(bci.InputError, match="--seed is only for --simulate"):
+        bci.ask(trained(), seed=1, out=tmp_path)
+
+
+def test_a_paused_window_counts_and_is_never_spoken_again(trained, tmp_path, meddle):
+    def pause_on_yes(interviewer, label):
+        if label in ("word:yes", "pause"):
+            interviewer.command("pause" if label != "pause" else "resume")
+
+    meddle(pause_on_yes)
+    result = ask(trained(windows=8), tmp_path, "absent", override="test")
+    spoken = [label[5:] for label, _ in recorded_markers(result["recording"]) if label.startswith("word:")]
+    coin, windows = random.Random(0), result["questions"][0]["rounds"][0]["windows"]
+    assert spoken == [window["word"] for window in windows] == [coin.choice(("yes", "no")) for _ in range(8)]
+    assert "yes" in spoken and all(window["score"] for window in windows)
+    assert_verifies(result)
+
+
+@pytest.mark.parametrize(("word", "why"), [("cancel", "cancelled"), ("stop", "stopped"), ("unplug", "fell silent")])
+def test_a_question_that_is_cut_short_is_undecided(word, why, trained, tmp_path, meddle, monkeypatch):
+    heard = []
+
+    def interfere(interviewer, label):
+        heard.append(label)
+        if label == "window" and heard.count(label) == 3:
+            if word == "unplug":
+                monkeypatch.setattr(Participant, "_release", lambda *_: [])
+            interviewer.command(word)
+
+    meddle(interfere)
+    result = ask(trained(), tmp_path, override="test")
+    assert result["answer"] == "undecided" and why in result["questions"][0]["remark"] and heard.count("window") == 3
+    assert word != "unplug" or result["questions"][0]["rounds"][0]["windows"][-1]["score"] == 0
+    assert_verifies(result)
+
+
+def test_an_answer_that_did_not_reach_the_recording_is_not_given(trained, tmp_path, monkeypatch):
+    def write(recorder, index, queue, n_batches):
+        if any(getattr(entry, "details", {}).get("event") == "asking" for batch in list(queue) for entry in batch):
+            raise OSError(28, "No space left on device")
+        write_texts(recorder, index, queue, n_batches)
+
+    write_texts = Recorder._write_texts
+    monkeypatch.setattr(Recorder, "_write_texts", write)
+    with pytest.raises(bci.InputError, match="No space left"):
+        ask(trained(), tmp_path, override="test")
+    assert "the recording had stopped" in Page(next(tmp_path.glob("*/answers.html"))).text
+
+
+def test_a_changed_answer_or_word_does_not_verify(trained, tmp_path):
+    result = ask(trained(), tmp_path, override="test")
+    whole = Path(result["recording"]).read_bytes()
+    for number, (old, new) in enumerate([(b'"answer": "yes"', b'"answer":  "no"'), (b"word:yes", b"word-yes")]):
+        assert old in whole
+        (changed := tmp_path / f"{number}.xdf").write_bytes(whole.replace(old, new, 1))
+        assert bci.replay(changed, result["model"], verify=True)["n_mismatches"] == 1
+
+
+def test_a_window_that_would_hear_the_word_itself_is_refused(tmp_path):
+    with pytest.raises(bci.InputError, match="the word and its own response take"):
+        ask(bedside(yes="Yes, that is what I mean."), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "encoding"),
+    [
+        ("q.csv", "Question;Answer;Opposite\nÊtes-vous Zoé, 1?;OUI;\n痛い;;暑い\n", "utf-16"),
+        ("q.CSV", 'question,opposite,answer\r\n"Êtes-vous Zoé, 1?",,yes\r\n\r\n痛い,暑い,\r\n', "utf-8-sig"),
+    ],
+)
+def test_questions_are_read_in_any_language(name, content, encoding, tmp_path):
+    (tmp_path / name).write_bytes(content.encode(encoding))
+    read = read_questions(tmp_path / name, Asking(yes="Oui.", no="Non."), [])
+    assert [(q.question, q.answer, q.opposite) for q in read] == [
+        ("Êtes-vous Zoé, 1?", "yes", None),
+        ("痛い", None, "暑い"),
+    ]
+
+
+def test_a_file_of_lines_is_asked_from_the_command_line_and_a_doubtful_answer_refused(tmp_path, cli, monkeypatch):
+    monkeypatch.setattr(job, "paradigm_text", {"bedside": dumps(bedside())}.get)
+    (tmp_path / "q.txt").write_text("Ça va, {name}?\n\n", "cp1252")
+    result = cli(
+        "ask", "--simulate", "No", "--headless", "--seed", 2, "--out", tmp_path, "--questions", tmp_path / "q.txt"
+    )
+    assert result.code == 0 and "Ça va, {name}?  NO (" in result.out and "not a medical device" in result.out
+    (tmp_path / "q.csv").write_text("question,answer\nWarm?,maybe\n")
+    assert (
+        "question 1: answer: there is no value 'maybe'"
+        in cli("ask", "--simulate", "no", "--questions", tmp_path / "q.csv").err
+    )

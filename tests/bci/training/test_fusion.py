@@ -1,0 +1,46 @@
+"""Stacking and concatenation."""
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LogisticRegression
+
+from decoders.core.fusion import fit_stack, responsiveness
+from tests.support.builders import all_right, finals, reloaded, trained
+
+
+def log_odds(labels, separation, noise):
+    """Calibrated, for two classes that lie ``separation`` standard deviations apart."""
+    lead = separation * (separation * (labels - 0.5) + noise)
+    return np.column_stack((-lead, lead)) / 2
+
+
+@pytest.mark.parametrize("shared", [0.0, 0.6])
+def test_with_many_trials_the_weights_are_those_of_logistic_regression(shared):
+    rng, labels = np.random.default_rng(0), np.arange(3000) % 2
+    noises = rng.multivariate_normal([0, 0], [[1, shared], [shared, 1]], len(labels)).T
+    odds = [log_odds(labels, separation, noise) for separation, noise in zip((1.2, 1.0), noises, strict=True)]
+    theirs = LogisticRegression(C=1e6, fit_intercept=False).fit(np.hstack([np.diff(own) for own in odds]), labels)
+    np.testing.assert_allclose(fit_stack(odds, labels, [2, 2]), theirs.coef_[0], atol=0.05)
+
+
+def test_in_forty_trials_noise_that_answers_no_cue_gets_little_weight():
+    rng, labels = np.random.default_rng(0), np.arange(40) % 2
+    good, noise = (lambda of: log_odds(of, 1.5, rng.normal(size=40)) for _ in "ab")
+    weights = np.array([fit_stack([good(labels), noise(rng.permutation(labels))], labels, [5, 0]) for _ in range(40)])
+    assert weights[:, 0].mean() > 0.6 and weights[:, 1].mean() < 0.05 and weights.min() >= 0
+
+
+def test_responsiveness_is_in_standard_deviations_of_no_response():
+    rng = np.random.default_rng(0)
+    changes = rng.standard_normal((300, 30, 6)) @ rng.standard_normal((6, 20))
+    values = np.array([responsiveness(own) for own in changes])
+    assert abs(values.mean()) < 0.2 and values.std() == pytest.approx(1, abs=0.2)
+    assert responsiveness(changes[0] + changes[0].std()) > 4
+
+
+def test_concatenation_decodes_and_still_speaks_when_a_modality_is_gone(hybrid, tmp_path):
+    from drivers.files import read_recording
+
+    model = reloaded(trained(read_recording(hybrid.calibration).streams, fusion="concatenation"), tmp_path)
+    assert all_right(model, hybrid.streams)
+    assert all(list(d.modalities) == ["eeg"] and d.label == d.cue for d in finals(model, hybrid.streams, "eeg"))

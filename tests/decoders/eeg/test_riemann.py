@@ -1,0 +1,141 @@
+"""The tangent-space front end against SciPy and pyRiemann."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from pyriemann.tangentspace import TangentSpace
+from scipy.signal import butter, sosfilt, sosfilt_zi
+
+from decoders.core import hops
+from decoders.eeg.riemann.front import TangentFrontEnd
+from decoders.eeg.riemann.kernels import FLOOR, SHRINKAGE
+from decoders.kernels.linalg import compose, decompose, decompose_one
+from tests.support.builders import in_chunks, random_cuts
+
+SFREQ, HOP, WINDOW_HOPS, N_CHANNELS, SIZES = 128.0, 7, 9, 9, (7, 3)
+BANDS = np.array([(8.0, 13.0), (13.0, 30.0)])
+SOS = np.array([butter(3, band, "bandpass", fs=SFREQ, output="sos") for band in BANDS])
+FILTERS = np.random.default_rng(1).standard_normal((sum(SIZES), N_CHANNELS))
+VIEWS = [slice(*edges) for edges in pairwise(np.cumsum((0, *SIZES)))]
+
+
+def noise(seconds, seed=0):
+    samples = 300 + 10 * np.random.default_rng(seed).standard_normal((int(seconds * SFREQ), N_CHANNELS))
+    return samples, np.arange(len(samples)) / SFREQ
+
+
+def components(samples):
+    projected = samples @ FILTERS.T
+    return np.array([sosfilt(sos, projected, axis=0, zi=sosfilt_zi(sos)[:, :, None] * projected[0])[0] for sos in SOS])
+
+
+def front_end(**changes):
+    filtered, reference = components(noise(30, seed=9)[0]), np.zeros((2, 2, max(SIZES), max(SIZES)))
+    for room, view, size in zip(reference, VIEWS, SIZES, strict=True):
+        room[:, :size, :size] = [np.cov(band[:, view].T) for band in filtered]
+    front = TangentFrontEnd(
+        sfreq=SFREQ, hop=HOP, window_hops=WINDOW_HOPS, sos=SOS, filters=FILTERS, sizes=SIZES, trust=10.0, memory=0.0,
+        reference=(reference + reference.swapaxes(2, 3)) / 2, bands=BANDS, parity=np.ones(sum(SIZES)),
+        covariance=np.eye(N_CHANNELS),
+    )  # fmt: skip
+    return replace(front, **changes)
+
+
+def run(front, samples, stamps):
+    return front.start(np.arange(N_CHANNELS)).process(samples, stamps)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 8, 21, 32])
+def test_the_eigen_kernel_agrees_with_lapack_on_awkward_matrices(n):
+    """Each matrix has three smaller or larger ones beside it, and comes out as it does beside copies of itself."""
+    rng, size, cases = np.random.default_rng(n), 32, []
+    for own in (n, max(n - 3, 1), n, min(n + 2, size)):
+        spectra = (
+            rng.random(own),
+            np.ones(own),
+            np.zeros(own),
+            10.0 ** rng.uniform(-14, 0, own),
+            rng.integers(0, 2, own),
+        )
+        bases = (np.linalg.qr(rng.standard_normal((own, own)))[0], np.eye(own))
+        cases.append(
+            [(m + m.T) / 2 for m in (axes * spectra[at] @ axes.T for at in rng.permutation(5) for axes in bases)]
+        )
+
+    def decomposed(four, how=decompose):
+        matrices, vectors, work = np.zeros((size, size, 4)), np.zeros((size, size, 4)), np.zeros((4, size, 4))
+        for which, matrix in enumerate(four):
+            matrices[: len(matrix), : len(matrix), which] = matrix
+        how(matrices, max(map(len, four)), vectors, work)
+        return work[0], vectors
+
+    for four in zip(*cases, strict=True):
+        values, vectors = decomposed(four)
+        for which, wanted in enumerate(four):
+            own, again = len(wanted), np.zeros((size, size))
+            axes = vectors[:own, :own, which]
+            np.testing.assert_allclose(np.sort(values[:own, which]), np.linalg.eigvalsh(wanted), atol=1e-13)
+            np.testing.assert_allclose(axes @ axes.T, np.eye(own), atol=1e-13)
+            compose(values, vectors, which, own, np.zeros((2, size, size)), again, False)
+            np.testing.assert_allclose(again[:own, :own], wanted, atol=1e-13)
+            alone = decomposed([wanted] * 4, decompose_one)
+            assert np.array_equal(alone[0][:own, 0], values[:own, which])
+            assert np.array_equal(alone[1][:own, :own, 0], axes)
+
+
+def test_features_are_pyriemanns_tangent_vectors_of_scipys_windows():
+    (samples, stamps), front, length, wanted = noise(4), front_end(), HOP * WINDOW_HOPS, []
+    for view, references, size in zip(VIEWS, front.reference, SIZES, strict=True):
+        for band, reference in zip(components(samples), references[:, :size, :size], strict=True):
+            reference = reference + SHRINKAGE * np.trace(reference) / size * np.eye(size)
+            windows = [band[end - length : end, view] for end in range(length, len(band) + 1, HOP)]
+            covariances = np.array([window.T @ window / length + FLOOR * reference for window in windows])
+            wanted.append(TangentSpace().fit(reference[None]).transform(covariances))
+    got = run(front, samples, stamps)
+    np.testing.assert_allclose(got.features[WINDOW_HOPS - 1 :], np.hstack(wanted), atol=1e-8)
+    assert got.flags.tolist() == [hops.WARMUP] * (WINDOW_HOPS - 1) + [0] * len(wanted[0])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_neither_chunks_nor_hops_passed_over_change_a_bit_while_it_adapts(seed):
+    rng, (samples, stamps), front = np.random.default_rng(seed), noise(20, seed), front_end(memory=60.0)
+    samples[rng.integers(len(samples)), 2], stamps[rng.integers(len(samples)) :] = np.nan, stamps[-1] + 5
+    whole, extractor = run(front, samples, stamps), front.start(np.arange(N_CHANNELS))
+    for ours, cut in zip(whole, in_chunks(extractor, samples, stamps, random_cuts(rng, len(samples))), strict=True):
+        np.testing.assert_array_equal(ours, cut)
+    extractor, at = front.start(np.arange(N_CHANNELS)), int(rng.integers(len(samples) - 100))
+    extractor.pass_over(samples[:at], stamps[:at])
+    np.testing.assert_array_equal(extractor.process(samples[at:], stamps[at:]).features, whole.features[at // HOP :])
+
+
+def test_the_centre_follows_a_change_of_gains():
+    (samples, stamps), gains = noise(240), np.geomspace(0.5, 2, N_CHANNELS)
+
+    def shift(front):
+        last = [run(front, own, stamps).features[-500:].mean(axis=0) for own in (samples, samples * gains)]
+        return np.linalg.norm(last[1] - last[0])
+
+    assert shift(front_end(memory=60.0)) < 0.25 * shift(front_end())
+
+
+def test_an_artefact_is_flagged_and_does_not_move_the_centre():
+    (samples, stamps), front = noise(40), front_end(memory=60.0)
+    spoilt = samples + 1000 * np.random.default_rng(5).standard_normal(samples.shape) * (abs(stamps - 15) < 1)[:, None]
+    clean, got = run(front, samples, stamps), run(front, spoilt, stamps)
+    assert (got.flags[abs(got.times - 15.3) < 0.7] == hops.OUT_OF_RANGE).all() and not got.flags[got.times > 18].any()
+    assert np.abs((got.features - clean.features)[got.times > 20].mean(axis=0)).max() < 0.15
+
+
+@pytest.mark.parametrize("trust", [0.0, 10.0])
+@pytest.mark.parametrize("factor", [1e-3, 1e3])
+def test_wrong_units_are_never_adapted_to(trust, factor):
+    samples, stamps = noise(70)
+    assert run(front_end(memory=60.0, trust=trust), factor * samples, stamps).flags.all()
+
+
+def test_a_populations_centre_gives_way_to_a_stranger_before_any_decision():
+    samples, stamps = noise(20)
+    got = run(front_end(memory=60.0, trust=0.0), 10 * samples, stamps)
+    assert got.flags[got.times < 3].all() and not got.flags[got.times > 5].any()

@@ -1,0 +1,1 @@
+"""Independent references and planted truths that the tests and the benchmarks share."""
