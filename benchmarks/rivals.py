@@ -16,8 +16,8 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 from bci.evaluation.cross_validation import make_splits
+from bci.sensors.probe import probe_of
 from bci.training.dataset import Dataset
-from bci.training.layouts import probe_of
 from benchmarks.common import CLASSES
 from decoders.core.settings import Settings
 from decoders.fnirs.probe import nearest_shorts, pair_unmixing

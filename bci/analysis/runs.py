@@ -14,11 +14,12 @@ from bci.analysis.methods.filters import resampled
 from bci.analysis.options import Span
 from bci.analysis.request import Request
 from bci.engine.markers import distinct_markers
-from bci.engine.stream_selection import TITLES, listing
+from bci.engine.stream_selection import TITLES
 from bci.errors import InputError
-from bci.offline.player import on_one_timeline
+from bci.printable import listing
 from bci.recordings.align import merged
 from bci.recordings.log import for_training, is_simulated
+from bci.recordings.timeline import on_one_timeline
 from bci.training.dataset import inputs_of
 from decoders.core.settings import Settings
 from decoders.errors import DecoderError

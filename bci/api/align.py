@@ -6,8 +6,8 @@ from pathlib import Path
 
 from bci.common import PathLike, Paths, Result, as_paths, job
 from bci.errors import InputError
-from bci.offline.player import on_one_timeline
 from bci.recordings.align import merged
+from bci.recordings.timeline import on_one_timeline
 from drivers.files import read_recording
 from drivers.xdf.writer import check_new, write_recording
 

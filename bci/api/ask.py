@@ -14,9 +14,9 @@ from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.config.loader import paradigm_text
 from bci.config.study import Study
 from bci.errors import InputError
-from bci.offline.scoring import is_borrowed
 from bci.session.builder import Mode, Session, View
 from bci.session.tables import new_files
+from bci.training.model_warnings import is_borrowed
 from paradigms.yes_no.questions import YesNo
 from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES
 

@@ -6,46 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from bci.assessment.command_following import LEAST_TO_TEST, judge
-from bci.assessment.days import Day, day_of
+from bci.assessment.recordings import assess_recordings, two_commands
 from bci.assessment.statements import DISCLAIMER, MEANINGS
-from bci.common import PathLike, Paths, Progress, Result, as_paths, job, no_progress, one_thread
+from bci.common import PathLike, Paths, Progress, Result, as_paths, job, no_progress
 from bci.errors import InputError
 from bci.outputs import check_output
-from bci.recordings.log import is_simulated
 from bci.reports.assessment import write_assessment
 from bci.reports.page import REPORT_START
-from bci.training.dataset import Dataset, TooFewTrials
-from bci.training.labelling import parse_classes
-from bci.training.loading import load_dataset
-from bci.training.method import make_settings
 
 MOST_PERMUTATIONS = 20_000
-MOST_TRIALS = 1000  # in a day
-
-
-def _by_day(paths: Sequence[Path], days: bool) -> dict[str, list[Path]]:
-    if not days:
-        return {"This recording" if len(paths) == 1 else "This set of recordings": list(paths)}
-    folders = list(dict.fromkeys(path.resolve().parent for path in paths))
-    is_clear = len({folder.name for folder in folders}) == len(folders)
-    return {
-        f"Day '{folder.name if is_clear else folder}'": [path for path in paths if path.resolve().parent == folder]
-        for folder in folders
-    }
-
-
-def _two(classes: Sequence[str], key: str) -> list[str]:
-    if len(names := list(dict.fromkeys(classes))) != 2:
-        raise InputError(f"An assessment compares two commands, and {key} has {len(names)}. Markers may share one.")
-    return names
-
-
-def _check_day(dataset: Dataset, seen: dict[str, str], name: str) -> None:
-    if len(dataset.trials.labels) > MOST_TRIALS:
-        raise InputError(f"{name} has over {MOST_TRIALS} trials, the limit for one. Split it, and use --days.")
-    for digest in filter(None, dataset.fingerprints[dataset.modalities[0]]):
-        if seen.setdefault(digest, name) != name:
-            raise InputError(f"{seen[digest]} and {name} hold the same trials. Give each recording once.")
 
 
 def _conclude(result: Result, page: Path | None, **facts: Any) -> Result:
@@ -63,7 +32,7 @@ def _live(path: Path, page: Path | None, options: dict[str, Any], alpha: float, 
     own = study.settings.decoder
     if own.rest_after or own.model:
         raise InputError(f"'{path}': an assessment takes decoder.classes, without 'rest_after' or 'model'. Remove it.")
-    names = _two(list(study.cues.values()), "decoder.classes")
+    names = two_commands(list(study.cues.values()), "decoder.classes")
     session = run(path, **options)
     if session["n_completed"] < 2 * LEAST_TO_TEST:
         result = judge([], permutations, alpha) | {"classes": names, "files": [session["recording"]], "notes": []}
@@ -138,23 +107,20 @@ def assess(
         raise InputError(
             "Name the two commands' markers with --classes, as in T1=left,T2=right; or give a session file."
         )
-    names = _two([name for _, name in parse_classes(classes)] + ["rest"] * (rest_after is not None), "--classes")
-    settings, simulated = make_settings(window, fnirs_window, dpf, reject="none"), False
-    found: list[Day] = []
-    reasons, notes, seen = list[str](), list[str](), dict[str, str]()
-    with one_thread():
-        for name, own in _by_day(paths, days).items():
-            try:
-                dataset = load_dataset(own, classes, settings, rest_after, modality, streams, montage, unit, progress)
-            except TooFewTrials as error:
-                reasons.append(f"{name} is not tested. {error}")
-                continue
-            _check_day(dataset, seen, name)
-            progress("Assessing", 0, None)
-            found.append(day_of(name, dataset, settings, dataset.notes))
-            notes += [f"{name}: {note}" if days else note for note in dataset.notes]
-            simulated |= any(map(is_simulated, dataset.recordings))
-        result = judge(found, permutations, alpha)
-    progress("Assessing", 1, 1)
-    result["reasons"] = reasons + result["reasons"]
-    return _conclude(result, page, classes=names, files=[*map(str, paths)], simulated=simulated, notes=notes)
+    result = assess_recordings(
+        paths,
+        classes,
+        days=days,
+        alpha=alpha,
+        permutations=permutations,
+        window=window,
+        fnirs_window=fnirs_window,
+        rest_after=rest_after,
+        modality=modality,
+        streams=streams,
+        montage=montage,
+        unit=unit,
+        dpf=dpf,
+        progress=progress,
+    )
+    return _conclude(result, page)

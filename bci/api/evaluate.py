@@ -6,12 +6,12 @@ from typing import Unpack
 
 from bci.common import PathLike, Paths, Progress, Result, counter, job, no_progress, one_thread
 from bci.evaluation.cross_validation import make_splits, run_folds, scores_of
-from bci.offline.scoring import LEARNS
 from bci.outputs import check_output
 from bci.reports.page import REPORT_START
 from bci.training.dataset import Dataset
 from bci.training.loading import load_dataset, settings_and_prior
 from bci.training.method import Method
+from bci.training.model_warnings import LEARNS
 from bci.training.prior import Prior
 
 

@@ -15,7 +15,8 @@ from bci.engine.decision import Decision
 from bci.engine.stream_selection import check_rates, choose_inputs
 from bci.live.rates import at_true_rates
 from bci.live.run import LiveRun, Sources
-from bci.offline.scoring import doubts, summarise
+from bci.offline.scoring import summarise
+from bci.training.model_warnings import doubts
 from decoders.model_file import load_model
 from drivers.core.base import Chunk, text_samples
 from drivers.core.stream import text_stream

@@ -10,15 +10,17 @@ import numpy as np
 from bci.common import PathLike, Paths, Progress, Result, as_names, job, no_progress, read_corrections
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
-from bci.engine.stream_selection import choose_inputs, listing
+from bci.engine.stream_selection import choose_inputs
 from bci.errors import InputError
-from bci.offline.player import on_one_timeline
 from bci.offline.prefetch import play_ahead
-from bci.offline.scoring import doubts, is_scored, summarise
+from bci.offline.scoring import is_scored, summarise
 from bci.offline.verification import Verification
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
+from bci.printable import listing
 from bci.recordings.log import interruptions, is_within, marker_time
+from bci.recordings.timeline import on_one_timeline
 from bci.training.labelling import fingerprints
+from bci.training.model_warnings import doubts
 from bci.ui.viewer import require_display, show, stored_decisions
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model

@@ -8,13 +8,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from bci.api.assess import assess
+from bci.assessment.recordings import assess_recordings
 from bci.assessment.statements import DISCLAIMER, MEANINGS, UNCHECKED
 from bci.bedside.prompts import Prompts
 from bci.bedside.record import Exchange, Round
 from bci.bedside.tally import Tally
 from bci.errors import InputError
 from bci.reports.answers import AnswerReport
+from bci.reports.assessment import write_assessment
 from bci.session.controller import Conductor
 from bci.session.signal_check import check_signals, silent_signals
 from bci.ui.console.messages import Bedside
@@ -133,7 +134,8 @@ class Interviewer(Conductor):
         self._publish("Assessing")
         self.rig.flush()
         page = self._files.recording.with_name("assessment.html")
-        result = assess(self._files.recording, self._study.cues, report=page, **self.decoding.choices)
+        result = assess_recordings([self._files.recording], self._study.cues, **self.decoding.choices)
+        write_assessment(page, result)
         self.assessments.append({key: result[key] for key in ("verdict", "p_value", "n_trials")})
         self.rig.pipeline.log("assessment", **self.assessments[-1])
         self.gate.is_assessed = result["verdict"] == "detected"

@@ -7,6 +7,7 @@ import numpy as np
 
 from bci.engine.aux_join import aux_input
 from bci.errors import InputError
+from bci.printable import listing
 from decoders.fnirs.features import FnirsFrontEnd
 from decoders.model import MODALITIES, Branch, Model
 from drivers.channels.labels import channel_key
@@ -16,10 +17,6 @@ RATE_TOLERANCE = 0.01
 TITLES = {"eeg": "EEG", "fnirs": "fNIRS"}
 
 Inputs = dict[str, int]  # the stream in each role: "eeg", "fnirs", "aux", "markers", "markers2", ...
-
-
-def listing(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def stream_names(infos: Sequence[StreamInfo]) -> list[str]:

@@ -3,17 +3,14 @@
 import heapq
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
-from drivers.core.lazy_rows import StoredRows, blocks, steps_back
+from drivers.core.lazy_rows import blocks, steps_back
 from drivers.core.recording import Stream
-from drivers.timing.segments import unfold
-from drivers.timing.smoothing import Smoother
 
 SILENCE_HOP = 0.25  # seconds between decisions while the leading stream is silent
 _MOST_HOPS = 128  # in one step
@@ -30,23 +27,6 @@ class Step(NamedTuple):
 def breaks_within(breaks: Sequence[int], start: int, stop: int) -> list[int]:
     """Those of the ascending ``breaks`` from ``start`` up to ``stop``, counted from ``start``."""
     return [at - start for at in breaks[bisect_left(breaks, start) : bisect_left(breaks, stop)]]
-
-
-def smoothed(stream: Stream, sfreq: float) -> Stream:
-    """The stream with the stamps that a live session gives the engine.
-
-    One that is too long to hold, so that its samples stay in their file, gives up its own stamps for them.
-    """
-    smooth, offsets = Smoother(stream.info.kind, sfreq), stream.offsets
-    stamps = stream.stamps if isinstance(stream.samples, StoredRows) else np.empty(len(stream.stamps))
-    for block in blocks(len(stamps)):
-        stamps[block] = smooth(stream.stamps[block], None if offsets is None else offsets[block])
-    return replace(stream, stamps=stamps)
-
-
-def on_one_timeline(streams: list[Stream], notes: list[str]) -> list[Stream]:
-    """A recording's streams, ready for finding trials in. Marker times are never smoothed."""
-    return [smoothed(s, s.info.sfreq) if s.info.kind in ("eeg", "fnirs") else s for s in unfold(streams, notes)]
 
 
 def run_steps(engine: Engine, streams: Sequence[Stream], steps: Iterable[Step]) -> Iterator[list[Decision]]:

@@ -10,8 +10,9 @@ from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.engine.revisions import REVISIONS
 from bci.errors import InputError
-from bci.offline.player import Step, run_steps, smoothed
+from bci.offline.player import Step, run_steps
 from bci.recordings.log import entries, stored_texts
+from bci.recordings.timeline import smoothed
 from decoders.model import Model
 from drivers.core.errors import SourceError
 from drivers.core.lazy_rows import kept_rows

@@ -11,7 +11,7 @@ import numpy as np
 
 from bci.engine.decision import Decision
 from bci.engine.markers import SAME_CUE_SECONDS
-from bci.engine.stream_selection import listing
+from bci.printable import listing
 from decoders.model import REST
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from bci.engine.markers import distinct_markers
-from bci.engine.stream_selection import TITLES, candidates, check_choices, listing, marker_inputs, one_of, stream_names
+from bci.engine.stream_selection import TITLES, candidates, check_choices, marker_inputs, one_of, stream_names
 from bci.errors import InputError
-from bci.offline.player import smoothed
+from bci.printable import listing
 from bci.recordings.log import exclusions, interruptions, site_of, stopped_early
+from bci.recordings.timeline import smoothed
 from decoders.eeg.electrodes import are_named
 from decoders.model import MODALITIES
 from drivers.channels.labels import channel_key

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from bci.errors import InputError
-from bci.training.layouts import probe_of
+from bci.sensors.probe import probe_of
 from decoders.fnirs.probe import Pair
 from decoders.quality import Grade, grade_eeg, grade_light
 from drivers.core.stream import Channel, StreamInfo

@@ -16,7 +16,7 @@ from bci.errors import InputError
 from bci.live.rates import at_true_rates
 from bci.live.run import LiveRun
 from bci.live.sources import simulation_of
-from bci.offline.scoring import doubts, summarise
+from bci.offline.scoring import summarise
 from bci.outputs import new_file
 from bci.session.controller import Conductor
 from bci.session.decoding import WHERE, Decoding
@@ -29,6 +29,7 @@ from bci.session.stimuli import Stage
 from bci.session.tables import Files
 from bci.session.trial_log import Keeper
 from bci.session.views import show_in_console, show_in_terminal
+from bci.training.model_warnings import doubts
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
 from bci.ui.process import Message

@@ -10,7 +10,6 @@ from typing import Any
 
 from bci.config.study import Study
 from bci.errors import InputError
-from bci.offline.scoring import doubts
 from bci.session.decoding import Decoding
 from bci.session.markers import MarkerSink
 from bci.session.observers import Audience
@@ -19,6 +18,7 @@ from bci.session.signal_check import await_gradable, await_samples, check_signal
 from bci.session.stimuli import Stage
 from bci.session.tables import Files
 from bci.session.trial_log import Keeper
+from bci.training.model_warnings import doubts
 from bci.ui.console.messages import Bedside, Status
 from decoders.model import Model
 from paradigms.plan import components_of, phase_of

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bci.api.train import train
 from bci.common import Progress, Result
 from bci.config.study import Study
 from bci.engine.aux_join import aux_input
@@ -21,6 +20,7 @@ from bci.errors import InputError
 from bci.session.runtime import Listeners, Rig
 from bci.training.layouts import check_cap, check_probe
 from bci.training.method import remarks_on
+from bci.training.train import train
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
 from drivers.core.stream import StreamInfo

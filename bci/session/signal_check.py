@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Collection, Sequence
 
-from bci.engine.stream_selection import TITLES, listing
+from bci.engine.stream_selection import TITLES
 from bci.live.pipeline import Pipeline
+from bci.printable import listing
 from bci.sensors.channel_quality import GRADED_SECONDS, VERDICTS, Sites
 from bci.session.runtime import Rig
 from decoders.quality import Grade

@@ -10,15 +10,10 @@ import numpy as np
 from bci._version import __version__
 from bci.engine.aux_join import AUX, aux_input, joined
 from bci.engine.markers import Cues
-from bci.engine.stream_selection import (
-    TITLES,
-    Inputs,
-    listing,
-    marker_inputs,
-    signals_to_train_on,
-)
+from bci.engine.stream_selection import TITLES, Inputs, marker_inputs, signals_to_train_on
 from bci.errors import InputError
-from bci.offline.player import on_one_timeline
+from bci.printable import listing
+from bci.recordings.timeline import on_one_timeline
 from bci.training.fitting import fit_branches, record_of
 from bci.training.labelling import class_names, fingerprints, parse_classes, resolve_markers
 from bci.training.layouts import make_fitter

@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from bci.engine.stream_selection import listing
 from bci.errors import InputError
+from bci.printable import listing
 from decoders.core.trials import positions
 from decoders.model import REST
 from drivers.channels.labels import marker_key

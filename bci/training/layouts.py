@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci.engine.aux_join import aux_columns
-from bci.engine.stream_selection import RATE_TOLERANCE, TITLES, columns_by_key, electrode_columns, listing
+from bci.engine.stream_selection import RATE_TOLERANCE, TITLES, columns_by_key, electrode_columns
 from bci.errors import InputError
+from bci.printable import listing
+from bci.sensors.probe import OPTICAL_MEASURES, pair_of, probe_of, whole_pairs
 from decoders.core.fitter import Fitter
 from decoders.core.settings import Settings
 from decoders.core.trials import Signal, Trials
@@ -16,13 +18,10 @@ from decoders.eeg.riemann.fit import TangentFitter
 from decoders.eeg.riemann.prior import PriorFitter, check_overlap
 from decoders.eeg.trials import check_rate
 from decoders.fnirs.fit import FnirsFitter, require_sources
-from decoders.fnirs.probe import Pair
 from decoders.model import Branch
 from drivers.channels.labels import channel_key
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, StreamInfo
-
-_MEASURES = (("intensity",), ("od",), ("hbo", "hbr"))  # the rawest that all recordings have is used
 
 
 def _shared(infos: Sequence[StreamInfo], types: tuple[str, ...], notes: list[str]) -> list[Channel]:
@@ -45,39 +44,6 @@ def _signals(streams: Sequence[Stream], channels: Sequence[Channel]) -> list[Sig
             samples[list(stream.breaks)] = np.nan
         signals.append(Signal(samples, stream.stamps, picks))
     return signals
-
-
-def _whole_pairs(channels: list[Channel], notes: list[str]) -> list[list[Channel]]:
-    """Group by pair, whatever the order of the columns, and keep the pairs that have every input."""
-    groups: dict[str, list[Channel]] = {}
-    for channel in sorted(channels, key=lambda channel: (channel.wavelength or 0, channel.type)):
-        groups.setdefault(channel.pair, []).append(channel)
-    size = max(2, *map(len, groups.values()))
-    whole = [group for group in groups.values() if len(group) == size]
-    if not whole:
-        raise InputError("No fNIRS pair has two wavelengths, or both HbO and HbR. Check the file or --montage.")
-    if partial := [name for name, group in groups.items() if len(group) < size]:
-        notes.append(f"Left out for lack of a wavelength: {listing(partial)}.")
-    return whole
-
-
-def pair_of(group: Sequence[Channel]) -> Pair:
-    return Pair(
-        source=group[0].source,
-        detector=group[0].detector,
-        wavelengths=tuple(channel.wavelength for channel in group if channel.wavelength),
-        distance=group[0].distance,
-        position=group[0].position,
-    )
-
-
-def probe_of(info: StreamInfo) -> tuple[list[Pair], list[list[Channel]]]:
-    """One stream's whole pairs, and the channels of each."""
-    measures = ([channel for channel in info.channels if channel.type in types] for types in _MEASURES)
-    if not (channels := next(filter(None, measures), None)):
-        raise InputError(f"Stream '{info.name}' has no optical channel. Describe it with --montage FILE.")
-    groups = _whole_pairs(channels, [])
-    return [*map(pair_of, groups)], groups
 
 
 def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: Branch | None) -> list[Channel]:
@@ -117,7 +83,7 @@ def make_fitter(
                 f"{TITLES[modality]} runs at {sfreq:g} Hz in '{files[0]}' but at {stream.info.sfreq:g} Hz in "
                 f"'{file}'. Use files of one rate."
             )
-    choices = (("eeg",),) if modality == "eeg" else _MEASURES
+    choices = (("eeg",),) if modality == "eeg" else OPTICAL_MEASURES
     channels = next(filter(None, (_shared(infos, types, notes) for types in choices)), None)
     if channels is None:
         raise InputError(
@@ -133,7 +99,7 @@ def make_fitter(
             return PriorFitter(_signals(streams, channels), sfreq, names, cap, trials, settings, prior)
         kind = TangentFitter if settings.eeg.is_tangent else VarianceFitter
         return kind(_signals(streams, channels), sfreq, names, cap, trials, settings)
-    groups = _whole_pairs(channels, notes)
+    groups = whole_pairs(channels, notes)
     pairs, raw_light = [*map(pair_of, groups)], channels[0].type == "intensity"
     if settings.modulation is not None:
         groups = _with_phases(infos, groups)

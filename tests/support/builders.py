@@ -11,7 +11,8 @@ import numpy as np
 
 from bci.engine.core import Engine
 from bci.engine.stream_selection import choose_inputs
-from bci.offline.player import on_one_timeline, play
+from bci.offline.player import play
+from bci.recordings.timeline import on_one_timeline
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from decoders.core.settings import Settings

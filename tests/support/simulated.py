@@ -10,8 +10,9 @@ import numpy as np
 from bci.config.imagery import imagery_script
 from bci.engine.core import Engine
 from bci.engine.stream_selection import choose_inputs
-from bci.offline.player import on_one_timeline, play
+from bci.offline.player import play
 from bci.offline.scoring import is_scored, summarise
+from bci.recordings.timeline import on_one_timeline
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from decoders.model import Model

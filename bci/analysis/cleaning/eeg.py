@@ -10,8 +10,9 @@ from bci.analysis.cleaning.sources import LEAST_CHANNELS, find_eyes, find_muscle
 from bci.analysis.methods.arrays import robust_size
 from bci.analysis.methods.filters import zero_phase
 from bci.analysis.options import Span
-from bci.engine.stream_selection import electrode_columns, listing
+from bci.engine.stream_selection import electrode_columns
 from bci.errors import InputError
+from bci.printable import listing
 from decoders.core.settings import Settings
 from decoders.eeg.electrodes import are_named, places, template_info
 from decoders.eeg.reference import Cap, check_names, derive

@@ -8,9 +8,9 @@ from bci.analysis.cleaning.motion import find_motion, targeted_pca, wavelet
 from bci.analysis.cleaning.series import Grid, Removed, Series, by_second, mend, spans_of, widened
 from bci.analysis.methods.filters import resampled, zero_phase
 from bci.analysis.options import Span
-from bci.engine.stream_selection import listing
 from bci.errors import InputError
-from bci.training.layouts import pair_of, probe_of
+from bci.printable import listing
+from bci.sensors.probe import pair_of, probe_of
 from decoders.fnirs.probe import Pair, pair_unmixing
 from decoders.fnirs.trials import LEAST_SNR, is_loose, is_widespread
 from decoders.quality import pulse_products

@@ -10,8 +10,8 @@ import numpy as np
 
 from bci.analysis.methods.arrays import Found
 from bci.analysis.methods.statistics import ALPHA, neighbours
-from bci.engine.stream_selection import listing
 from bci.errors import InputError
+from bci.printable import listing
 from bci.sensors.channel_quality import Sites
 from bci.sensors.head_layout import places_of
 from drivers.channels.labels import channel_key

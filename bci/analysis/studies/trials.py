@@ -14,8 +14,9 @@ from bci.analysis.options import Span
 from bci.analysis.request import Request
 from bci.analysis.runs import Run
 from bci.engine.markers import SAME_CUE_SECONDS
-from bci.engine.stream_selection import RATE_TOLERANCE, listing
+from bci.engine.stream_selection import RATE_TOLERANCE
 from bci.errors import InputError
+from bci.printable import listing
 from bci.training.labelling import MAX_CLASSES, parse_classes, resolve_markers
 from decoders.fnirs.short_channels import beside
 from drivers.channels.labels import channel_key, marker_key

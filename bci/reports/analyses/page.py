@@ -12,7 +12,8 @@ from bci.analysis.cleaning.series import Removed
 from bci.analysis.request import Request
 from bci.analysis.studies.findings import Findings
 from bci.analysis.work import Outcome
-from bci.engine.stream_selection import TITLES, listing
+from bci.engine.stream_selection import TITLES
+from bci.printable import listing
 from bci.reports.analyses.drawing import Section, cap_layout, reach_of
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.page import write_report

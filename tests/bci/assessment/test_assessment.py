@@ -201,7 +201,8 @@ def test_a_session_is_run_and_assessed_within_its_blocks(skill, trials, verdict,
     (tmp_path / "s.toml").write_text(dumps(settings))
     blocks = []
     monkeypatch.setattr(
-        "bci.api.assess.judge", lambda days, *rest: blocks.extend(d.blocks for d in days) or judge(days, *rest)
+        "bci.assessment.recordings.judge",
+        lambda days, *rest: blocks.extend(d.blocks for d in days) or judge(days, *rest),
     )
     result = cli(
         "assess", tmp_path / "s.toml", "--simulate", "--headless", "--out", tmp_path, "--seed", 0, "--json"

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import butter
 
 import bci
-from bci.training.layouts import probe_of
+from bci.sensors.probe import probe_of
 from decoders.fnirs.frequency_domain import IMAGENT_MHZ, jacobian
 from decoders.fnirs.haemoglobin import HaemoglobinStream
 from decoders.fnirs.probe import pair_unmixing

@@ -17,7 +17,7 @@ from mne.preprocessing.nirs import beer_lambert_law, optical_density, source_det
 from scipy.io import savemat
 
 import bci
-from bci.offline.player import on_one_timeline
+from bci.recordings.timeline import on_one_timeline
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, StreamInfo, optical_name
 from drivers.files import read_recording

@@ -9,7 +9,7 @@ from scipy.signal import butter, hilbert, sosfiltfilt
 
 import bci
 from bci.analysis.methods import pac as coupling
-from bci.training.layouts import probe_of
+from bci.sensors.probe import probe_of
 from decoders.fnirs.probe import pair_unmixing
 from drivers.files import read_recording
 
