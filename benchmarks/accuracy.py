@@ -109,7 +109,7 @@ def shuffled_run(decoder: str, file: Path) -> Results:
     """The rests get markers of their own, so that they can be shuffled with the taps."""
     recording = read_recording(file)
     marks = recording.streams[-1]
-    marks.stamps = np.sort(np.r_[marks.stamps, marks.stamps + 18])
+    marks.timestamps = np.sort(np.r_[marks.timestamps, marks.timestamps + 18])
     marks.samples = np.array([["tap"], ["pause"]] * len(marks.samples), object)
     return _shuffles([recording], "tap,pause", decoder, N_FNIRS_SHUFFLES, tapping().index(file))
 

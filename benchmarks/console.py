@@ -42,10 +42,10 @@ class Timed(Driver):
     def read(self, timeout: float) -> list[Chunk]:
         self._start = self._start or time.perf_counter()
         first = len(self.sent) * CHUNK
-        stamps = self._start + (first + np.arange(CHUNK)) / SFREQ
-        time.sleep(max(stamps[-1] - time.perf_counter(), 0))
-        self.sent.append(stamps[-1])
-        return [Chunk(0, NOISE[first % len(NOISE) :][:CHUNK], stamps)]
+        timestamps = self._start + (first + np.arange(CHUNK)) / SFREQ
+        time.sleep(max(timestamps[-1] - time.perf_counter(), 0))
+        self.sent.append(timestamps[-1])
+        return [Chunk(0, NOISE[first % len(NOISE) :][:CHUNK], timestamps)]
 
 
 def one_round(folder: Path, model: Path, view: View) -> tuple[list[float], float | None]:
@@ -72,11 +72,11 @@ def one_round(folder: Path, model: Path, view: View) -> tuple[list[float], float
     session = Session(
         Study(settings, 0), new_files(folder, view, own_folder=True), mode, threading.Event(), no_progress
     )
-    session.audience.listeners.append(hear)
-    with session.running() as conductor:
+    session.observers.listeners.append(hear)
+    with session.running() as controller:
         time.sleep(5)
         first, before = len(heard), frames()
-        conductor.do("feedback")
+        controller.do("feedback")
         timed, (n_frames, seconds) = heard[first:], frames() - before
     skipped = len(amplifier.sent) - max(seen for seen, _ in heard) // CHUNK  # before the decoder started
     latencies = [at - amplifier.sent[skipped + seen // CHUNK - 1] for seen, at in timed]

@@ -37,10 +37,10 @@ def present(folder: Path, components: list[dict[str, Any]], medium: str) -> tupl
     }
     files, mode = new_files(folder, medium, own_folder=True), Mode(view="console", simulate=True, virtual=False)
     session = Session(Study(settings, 0), files, mode, threading.Event(), no_progress)
-    with session.running() as conductor:
-        conductor.do("check")
-        if not any("in silence" in note for note in conductor.notes):
-            conductor.do("calibrate")
+    with session.running() as controller:
+        controller.do("check")
+        if not any("in silence" in note for note in controller.notes):
+            controller.do("calibrate")
     with files.timing.open(newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["markers"]]
     scheduled, actual = (np.array([float(row[key]) for row in rows]) for key in ("scheduled", "actual"))

@@ -57,9 +57,9 @@ def cuts(folder: Path) -> list[Target]:
     info = StreamInfo(name="eeg", kind="eeg", sfreq=128, channels=tuple(Channel(name=f"E{n}") for n in range(8)))
     with closing(XdfWriter(path, [info, text_stream("cues")])) as writer:
         for rows in blocks(len(eeg), 32):
-            stamps = np.arange(rows.start, rows.stop) / info.sfreq
-            writer.append(0, eeg[rows], stamps, np.zeros(32))
-            writer.append(1, text_samples(["left"]), stamps[:1], np.zeros(1))
+            timestamps = np.arange(rows.start, rows.stop) / info.sfreq
+            writer.append(0, eeg[rows], timestamps, np.zeros(32))
+            writer.append(1, text_samples(["left"]), timestamps[:1], np.zeros(1))
             writer.mark()
             writer.flush()
             sizes.append(writer.n_bytes)

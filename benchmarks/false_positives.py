@@ -120,9 +120,9 @@ def _read(path: Path) -> list[Stream]:
 def real_once(rng: np.random.Generator) -> Chances:
     def recued(path: Path, n_trials: int) -> list[Stream]:
         signal, *_, cues = _read(path)
-        onsets = np.sort(rng.choice(np.arange(2, signal.stamps[-1] / 5 - 3), n_trials, replace=False)) * 5
+        onsets = np.sort(rng.choice(np.arange(2, signal.timestamps[-1] / 5 - 3), n_trials, replace=False)) * 5
         labels = text_samples(rng.permutation(["a", "b"] * (n_trials // 2)).tolist())
-        return [signal, replace(cues, samples=labels, stamps=onsets + rng.uniform(-4, 4))]
+        return [signal, replace(cues, samples=labels, timestamps=onsets + rng.uniform(-4, 4))]
 
     eeg = recued(runs(people()[rng.integers(len(people()))])[rng.integers(3)], 18)
     rhythms = analysed("erd", [eeg], classes="a=go,b=go", permutations=N_PERMUTATIONS, channels="motor", clean="none")

@@ -29,7 +29,7 @@ def _areas(result: dict) -> tuple[float, float, float]:
 
 def _dropping_out(stream: Stream) -> Stream:
     """Dead in every other minute."""
-    return replace(stream, samples=np.where(stream.stamps[:, None] // 60 % 2, 0, stream.samples).astype("f4"))
+    return replace(stream, samples=np.where(stream.timestamps[:, None] // 60 % 2, 0, stream.samples).astype("f4"))
 
 
 def simulated_person(seed: int) -> Figures:
@@ -60,8 +60,10 @@ def real_person(number: int) -> Figures:
     tapping = sorted((DATA / "fnirs-homer3-tapping").glob("*/*.nirs"))
     light, figures = read_recording(tapping[number % len(tapping)]).streams[0], {}
     recordings = [read_recording(path) for path in runs(people()[number])]
-    for recording, part in zip(recordings, np.array_split(np.arange(len(light.stamps)), 3), strict=True):
-        recording.streams.append(Stream(light.info, light.samples[part], light.stamps[part] - light.stamps[part[0]]))
+    for recording, part in zip(recordings, np.array_split(np.arange(len(light.timestamps)), 3), strict=True):
+        recording.streams.append(
+            Stream(light.info, light.samples[part], light.timestamps[part] - light.timestamps[part[0]])
+        )
     for name, fusion in (("Real EEG, unrelated real fNIRS", "stacking"), ("  by concatenation", "concatenation")):
         figures[name] = _areas(
             cross_validate(Dataset(recordings, CLASSES, make_settings(None, None, None, fusion=fusion)))

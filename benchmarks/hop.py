@@ -57,8 +57,8 @@ def fit(recording: Recording, settings: Settings) -> Model:
 
 def our_hop(recording: Recording, model: Model) -> Hop:
     engine = Engine(model, recording.infos, {"eeg": 0, "markers": 1})
-    engine.feed("markers", recording.streams[1].samples, recording.streams[1].stamps)
-    return lambda samples, stamps: engine.feed("eeg", samples, stamps)[0]
+    engine.feed("markers", recording.streams[1].samples, recording.streams[1].timestamps)
+    return lambda samples, timestamps: engine.feed("eeg", samples, timestamps)[0]
 
 
 def usual_hop(recording: Recording) -> Hop:
@@ -76,7 +76,7 @@ def usual_hop(recording: Recording) -> Hop:
     windows = np.ones((len(bank), 1, N_CHANNELS, WINDOW))
     slot = 0
 
-    def step(samples: np.ndarray, stamps: np.ndarray) -> object:
+    def step(samples: np.ndarray, timestamps: np.ndarray) -> object:
         nonlocal slot  # a variance ignores order, so the window is a ring and is never shifted
         for band, sos in enumerate(bank):
             windows[band, 0, :, slot : slot + HOP], states[band] = sosfilt(sos, samples.T, zi=states[band])
@@ -98,7 +98,7 @@ def riemann_hop(recording: Recording, model: Model) -> Hop:
     maps = [TangentSpace().fit(covariances.transform(windows[band, :, view])) for band, view in spaces]
     classifier, slot = LogisticRegression().fit(np.eye(2, front.n_features), [0, 1]), 0
 
-    def step(samples: np.ndarray, stamps: np.ndarray) -> object:
+    def step(samples: np.ndarray, timestamps: np.ndarray) -> object:
         nonlocal slot
         components = front.filters @ samples[:, picks].T
         for band, sos in enumerate(front.sos):
@@ -112,7 +112,7 @@ def riemann_hop(recording: Recording, model: Model) -> Hop:
 
 def race(recording: Recording, hops: dict[str, Hop]) -> float:
     eeg = recording.streams[0]
-    chunks = [(eeg.samples[at : at + HOP], eeg.stamps[at : at + HOP]) for at in range(0, len(eeg.stamps), HOP)]
+    chunks = [(eeg.samples[at : at + HOP], eeg.timestamps[at : at + HOP]) for at in range(0, len(eeg.timestamps), HOP)]
     seconds: dict[str, list[float]] = {name: [] for name in hops}
     size = len(chunks) // N_ROUNDS
     for at in range(0, len(chunks), size):

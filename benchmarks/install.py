@@ -132,7 +132,7 @@ def _read_only(*folders: Path) -> Iterator[None]:
             path.chmod(mode)
 
 
-def _stamps(home: Path) -> dict[Path, int]:
+def _timestamps(home: Path) -> dict[Path, int]:
     return {path: path.stat().st_mtime_ns for path in home.rglob("*.nb[ic]")}
 
 
@@ -152,13 +152,13 @@ def readonly(folder: Path) -> list[Target]:
                 if "PermissionError" not in trial[2]:
                     sys.exit(f"'{place}' could not be made read-only. {trial[2]}")
             targets.append(installed.demo(f"{title}, read-only", prefix=prefix, HOME=str(home)))
-            first = _stamps(home)
+            first = _timestamps(home)
             targets += [
                 Target(f"Files of kernels cached in the home folder, {title}", len(first), least=1),
                 installed.demo(f"{title}, read-only, again", prefix=prefix, HOME=str(home)),
                 Target(
                     f"Those written again by the second start, {title}",
-                    len(_stamps(home).items() - first.items()),
+                    len(_timestamps(home).items() - first.items()),
                     most=0,
                 ),
                 installed.demo(f"{title}, read-only, with a read-only home", prefix=prefix, HOME=str(locked)),

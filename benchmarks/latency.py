@@ -70,8 +70,8 @@ def latency(folder: Path) -> list[Target]:
                 recording.unlink(missing_ok=True)
     sent, usual, shares = np.array(served.sent), {}, {}
     for title, own in turns.items():
-        stamps, *times = np.concatenate([results for results, _ in own]).T
-        ready, read = 1000 * (np.array(times) - sent[np.searchsorted((sent[1:] + sent[:-1]) / 2, stamps)])
+        timestamps, *times = np.concatenate([results for results, _ in own]).T
+        ready, read = 1000 * (np.array(times) - sent[np.searchsorted((sent[1:] + sent[:-1]) / 2, timestamps)])
         usual[title], shares[title] = float(np.median(read)), float(np.mean([share for _, share in own]))
         print(
             f"{title:28}{len(read):5} results: median {usual[title]:.2f} ms, 99th percentile "

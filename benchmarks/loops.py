@@ -40,8 +40,8 @@ def bare(note: Note, name: str) -> None:
     pylsl = load()
     inlet, shift = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0], as_numpy=True), clock_shift(pylsl)
     while True:
-        if len(stamps := inlet.pull_chunk(1.0, HOP)[1]):
-            note(stamps[-1] + shift)
+        if len(timestamps := inlet.pull_chunk(1.0, HOP)[1]):
+            note(timestamps[-1] + shift)
 
 
 def mne_lsl(note: Note, name: str) -> None:
@@ -55,9 +55,9 @@ def mne_lsl(note: Note, name: str) -> None:
         if stream.n_new_samples < HOP:
             time.sleep(0.001)
             continue
-        window, stamps = stream.get_data(1.0)
+        window, timestamps = stream.get_data(1.0)
         lda.predict_proba(csp.transform(window[None]))
-        note(stamps[-1] + shift)
+        note(timestamps[-1] + shift)
 
 
 def ezmsg(note: Note, name: str) -> None:
@@ -107,8 +107,8 @@ def function(note: Note, name: str, model: str, recording: str) -> None:
 
 
 def main() -> None:
-    def note(stamp: float) -> None:
-        os.write(1, b'{"ready": %.6f, "time": %.6f}\n' % (time.perf_counter(), stamp))
+    def note(timestamp: float) -> None:
+        os.write(1, b'{"ready": %.6f, "time": %.6f}\n' % (time.perf_counter(), timestamp))
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that each ends in its own orderly way
     loops: list[Callable[..., None]] = [bare, mne_lsl, ezmsg, function]

@@ -66,7 +66,7 @@ def fnirs_rivals(file: Path) -> Scores:
     long, short = blood[:, :, ~is_short], blood[:, :, is_short][:, :, nearest]
     cleaned, results = long - short * (long * short).sum(axis=0) / (short**2).sum(axis=0), {}
     for name, series in (("scikit-learn: LDA", long), ("  with short pairs, fitted on the whole run", cleaned)):
-        edges = np.searchsorted(stream.stamps, dataset.trials.onsets[:, None] + np.array([-2, 0, 4, 10]))
+        edges = np.searchsorted(stream.timestamps, dataset.trials.onsets[:, None] + np.array([-2, 0, 4, 10]))
         features = [(series[c:d].mean(axis=0) - series[a:b].mean(axis=0)).ravel() for a, b, c, d in edges]
         lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
         margins = cross_val_predict(lda, features, labels, cv=make_splits(dataset), method="decision_function")

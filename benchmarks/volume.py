@@ -56,9 +56,11 @@ def load(folder: Path) -> list[Target]:
     n_lost = 0
     for stream in read_recording(recording, lazy=True).streams:
         if (sent := {"eeg": eeg, "fnirs": light}.get(stream.info.kind)) is not None:
-            n_short = max((LOAD_SECONDS - 0.1) * stream.info.sfreq - len(stream.stamps), 0)  # a chunk may be under way
+            n_short = max(
+                (LOAD_SECONDS - 0.1) * stream.info.sfreq - len(stream.timestamps), 0
+            )  # a chunk may be under way
             n_lost += _n_wrong(stream.samples, sent) + math.ceil(n_short)
-            print(f"{stream.info.n_channels} channels at {stream.info.sfreq:g} Hz: {len(stream.stamps)} samples")
+            print(f"{stream.info.n_channels} channels at {stream.info.sfreq:g} Hz: {len(stream.timestamps)} samples")
     n_other = bci.replay(recording, model, verify=True)["n_mismatches"]
     print(
         f"{result['n_decisions']} decisions, {recording.stat().st_size / _MB:.0f} MB on disk, {most:.0f} MB of memory"

@@ -5,10 +5,10 @@ import numpy as np
 from decoders.core.evidence import Evidence, Span
 from decoders.core.fusion import fit_reliability
 from decoders.core.hops import UNUSABLE, Hops
-from decoders.core.linear import Lda
+from decoders.core.linear import LinearClassifier
 
 
-class HeldOut:
+class HeldOutScores:
     """Scores of trials that the classifier had not seen, gathered as the engine would gather them."""
 
     def __init__(self, span: Span) -> None:
@@ -17,7 +17,7 @@ class HeldOut:
         self._single: list[tuple[int, list[float]]] = []
         self.final: dict[int, tuple[int, list[float]]] = {}
 
-    def add(self, trial: int, onset: float, hops: Hops, classifier: Lda) -> None:
+    def add(self, trial: int, onset: float, hops: Hops, classifier: LinearClassifier) -> None:
         hops = hops._replace(flags=hops.flags.copy())  # the classifier adds its own
         evidence, scores = Evidence(self._span, onset), classifier.score(hops)
         for time, score, flags in zip(hops.times.tolist(), scores.tolist(), hops.flags.tolist(), strict=True):

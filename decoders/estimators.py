@@ -23,7 +23,7 @@ from decoders.eeg.riemann.fit import TangentFitter
 from decoders.errors import DecoderError
 from decoders.fnirs.fit import FnirsFitter
 from decoders.fnirs.probe import Pair
-from decoders.training import Trainee, fit_alone
+from decoders.training import BranchTrainer, fit_alone
 
 _IN_SI = 1e-3  # smaller signals are in volts or moles
 _MOST_APART = 100.0  # times the training's size, either way: such an epoch is in another unit
@@ -61,8 +61,8 @@ class _Decoder(ClassifierMixin, TransformerMixin, BaseEstimator, ABC):
             self.size_ = float(np.median(sizes))
         is_alike = (sizes < self.size_ * _MOST_APART) & (sizes > self.size_ / _MOST_APART)
         epochs = epochs * np.where(is_alike, 1e6 if self.size_ < _IN_SI else 1, np.nan)[:, None, None]
-        stamps, picks = self.tmin + np.arange(epochs.shape[2]) / self.sfreq, np.arange(epochs.shape[1])
-        return [Signal(np.ascontiguousarray(epoch.T), stamps, picks) for epoch in epochs]
+        timestamps, picks = self.tmin + np.arange(epochs.shape[2]) / self.sfreq, np.arange(epochs.shape[1])
+        return [Signal(np.ascontiguousarray(epoch.T), timestamps, picks) for epoch in epochs]
 
     def fit(self, X: Any, y: Any) -> Self:
         """``X`` is (n_epochs, n_channels, n_times), with at least four clean epochs of each class."""
@@ -70,11 +70,13 @@ class _Decoder(ClassifierMixin, TransformerMixin, BaseEstimator, ABC):
         classes, labels = np.unique(y, return_inverse=True)
         if np.shape(y) != (len(signals),) or len(classes) < 2:
             raise DecoderError(f"y must hold one label for each of the {len(signals)} epochs, and two classes or more.")
-        every, stamps = np.arange(len(signals)), signals[0].stamps
-        settings = replace(self._settings(stamps[-1] + 1 / self.sfreq), adapt="none")
+        every, timestamps = np.arange(len(signals)), signals[0].timestamps
+        settings = replace(self._settings(timestamps[-1] + 1 / self.sfreq), adapt="none")
         trials = Trials(every, np.zeros(len(every)), labels, tuple(map(str, classes)))
         fitter, self.notes_ = self._fitter(signals, trials, settings), list[str]()
-        self.branch_ = fit_alone(Trainee(fitter, trials, every, settings, self.notes_), trials, lambda: None).branch
+        self.branch_ = fit_alone(
+            BranchTrainer(fitter, trials, every, settings, self.notes_), trials, lambda: None
+        ).branch
         self.picks_ = np.array([list(fitter.names).index(name) for name in self.branch_.channels])
         self.classes_, self.shape_ = classes, signals[0].samples.shape[::-1]
         return self
@@ -82,7 +84,7 @@ class _Decoder(ClassifierMixin, TransformerMixin, BaseEstimator, ABC):
     def _hops(self, X: Any) -> list[Hops]:
         check_is_fitted(self, "branch_")
         front = self.branch_.front
-        return [front.start(self.picks_).process(own.samples, own.stamps) for own in self._signals(X, self.shape_)]
+        return [front.start(self.picks_).process(own.samples, own.timestamps) for own in self._signals(X, self.shape_)]
 
     def _log_odds(self, X: Any) -> np.ndarray:
         all_hops = self._hops(X)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from decoders.core.evidence import Span
-from decoders.core.linear import Lda
+from decoders.core.linear import LinearClassifier
 from decoders.core.online_update import Learning
 from decoders.eeg.log_variance import EegFrontEnd
 from decoders.eeg.riemann.front import TangentFrontEnd
@@ -34,7 +34,7 @@ class Branch:
     modality: str
     channels: tuple[str, ...]
     front: FrontEnd
-    classifier: Lda
+    classifier: LinearClassifier
     span: Span
     reliability: np.ndarray  # (span.n_steps,) from scores to log-odds, at each step of a trial
     free_reliability: float  # the same for a single window outside trials

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from decoders.core.evidence import Span
-from decoders.core.linear import Lda
+from decoders.core.linear import LinearClassifier
 from decoders.core.online_update import Learning
 from decoders.eeg.log_variance import EegFrontEnd
 from decoders.eeg.riemann.front import TangentFrontEnd
@@ -27,7 +27,7 @@ MAX_BYTES = 64 << 20  # packed or unpacked
 _INDEX = "model.json"
 _MOST_INDEX_BYTES, _MOST_MEMBERS = 8 << 20, 1000
 _FRONT_ENDS: dict[str, Any] = {front.kind: front for front in (EegFrontEnd, TangentFrontEnd, FnirsFrontEnd)}
-_PARTS: dict[str, Any] = {"classifier": Lda, "span": Span, "learning": Learning, "mixing": Mixing}
+_PARTS: dict[str, Any] = {"classifier": LinearClassifier, "span": Span, "learning": Learning, "mixing": Mixing}
 
 
 def _to_json(part: Any, prefix: str, members: dict[str, bytes]) -> dict[str, Any]:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decoders.calibration import HeldOut
+from decoders.calibration import HeldOutScores
 from decoders.core.fitter import Fitter, hops_by_trial, rows_of, with_every_class
 from decoders.core.fusion import fit_reliability, fit_stack, responsiveness
 from decoders.core.hops import Hops
-from decoders.core.linear import Lda, fit_lda
+from decoders.core.linear import LinearClassifier, fit_lda
 from decoders.core.online_update import start_learning
 from decoders.core.settings import Settings
 from decoders.core.trials import Rows, Trials
@@ -47,7 +47,7 @@ def _require_enough(trials: Trials, train: np.ndarray, least: int, what: str) ->
         )
 
 
-class Trainee:
+class BranchTrainer:
     """One modality on its way to a branch: its channels, and those of the trials ``given`` that are clean on them."""
 
     def __init__(self, fitter: Fitter, trials: Trials, given: np.ndarray, settings: Settings, notes: list[str]) -> None:
@@ -65,7 +65,7 @@ class Trainee:
                 self.train = self.train[~outlying]
         _require_enough(trials, self.train, LEAST_PER_CLASS, f"with clean {modality} signal")
         self.whole = self._pass(self.train, notes)
-        self.held_out = HeldOut(fitter.span)
+        self.held_out = HeldOutScores(fitter.span)
 
     def _pass(self, train: np.ndarray, notes: list[str]) -> _Pass:
         front = self.fitter.fit(train, self._channels, notes)
@@ -85,11 +85,11 @@ class Trainee:
         cued = self.train[np.array(self._trials.classes)[self._trials.labels[self.train]] != REST]
         return responsiveness(self.fitter.changes(cued, self._channels))
 
-    def hold_out(self, test: np.ndarray, own: _Pass, classifier: Lda) -> None:
+    def hold_out(self, test: np.ndarray, own: _Pass, classifier: LinearClassifier) -> None:
         for trial in np.intersect1d(test, self.train).tolist():
             self.held_out.add(trial, self._trials.onsets[trial], own.hops[trial], classifier)
 
-    def finish(self, classifier: Lda, factor: float | None = None) -> Fitted:
+    def finish(self, classifier: LinearClassifier, factor: float | None = None) -> Fitted:
         """With a ``factor``, that is the reliability of a whole trial, and no part of a trial has more."""
         fitter, labels = self.fitter, self._trials.labels
         reliability, free = self.held_out.reliability(labels), self.held_out.free_reliability(labels)
@@ -119,20 +119,20 @@ def learning(branch: Branch, features: np.ndarray | None) -> Branch:
     return replace(branch, learning=start, reliability=reliability, free_reliability=free)
 
 
-def fit_alone(trainee: Trainee, trials: Trials, advance: Advance) -> Fitted:
+def fit_alone(trainer: BranchTrainer, trials: Trials, advance: Advance) -> Fitted:
     """``advance`` is called up to once per inner fold."""
-    fitter, front = trainee.fitter, trainee.whole.front
+    fitter, front = trainer.fitter, trainer.whole.front
     # A front end that follows the drift between runs need not be tested across them, which wastes half of two.
     if isinstance(front, TangentFrontEnd) and front.memory and trials.people is None:
-        folds = trials.blocks(trainee.train, 2 * N_INNER_FOLDS)
+        folds = trials.blocks(trainer.train, 2 * N_INNER_FOLDS)
     else:
-        folds = trials.folds(trainee.train, N_INNER_FOLDS, LEAST_PER_CLASS)
+        folds = trials.folds(trainer.train, N_INNER_FOLDS, LEAST_PER_CLASS)
     for number, test in enumerate(folds):
-        own = trainee.without(test, fitter.extent)
-        trainee.hold_out(test, own, fitter.classify(own.front, own.rows))
+        own = trainer.without(test, fitter.extent)
+        trainer.hold_out(test, own, fitter.classify(own.front, own.rows))
         if number < N_INNER_FOLDS:
             advance()
-    return trainee.finish(fitter.classify(trainee.whole.front, trainee.whole.rows))
+    return trainer.finish(fitter.classify(trainer.whole.front, trainer.whole.rows))
 
 
 def _shared(tables: Sequence[dict[int, np.ndarray]]) -> tuple[list[int], list[np.ndarray]]:
@@ -140,16 +140,16 @@ def _shared(tables: Sequence[dict[int, np.ndarray]]) -> tuple[list[int], list[np
     return both, [np.array([table[trial] for trial in both]) for table in tables]
 
 
-def stacked(trainees: Sequence[Trainee], fits: Sequence[Fitted], labels: np.ndarray) -> list[Fitted]:
+def stacked(trainers: Sequence[BranchTrainer], fits: Sequence[Fitted], labels: np.ndarray) -> list[Fitted]:
     """Two modalities, with the weights that their held-out log-odds earn side by side."""
     both, log_odds = _shared([fit.log_odds for fit in fits])
     if len(both) < 2 * LEAST_PER_CLASS:
         return list(fits)
-    weights = fit_stack(log_odds, labels[both], [trainee.response() for trainee in trainees])
+    weights = fit_stack(log_odds, labels[both], [trainer.response() for trainer in trainers])
     return [fit._replace(branch=replace(fit.branch, weight=weight)) for fit, weight in zip(fits, weights, strict=True)]
 
 
-def _joined(passes: Sequence[_Pass], trials: Trials) -> list[Lda]:
+def _joined(passes: Sequence[_Pass], trials: Trials) -> list[LinearClassifier]:
     """One discriminant on both modalities' features, cut into the part that each contributes."""
     means = [own.rows.by_trial() for own in passes]
     both = np.intersect1d(means[0].trials, means[1].trials)
@@ -160,21 +160,21 @@ def _joined(passes: Sequence[_Pass], trials: Trials) -> list[Lda]:
         # Single windows vary more than a trial's mean does, and are what the classifier will be given.
         spread = np.maximum(whole.spread[at], np.nan_to_num(own.rows.features - whole.centre[at]).std(axis=0))
         coef = np.ascontiguousarray(whole.coef[:, at] * spread / whole.spread[at])
-        parts.append(Lda(centre=whole.centre[at], spread=spread, coef=coef, intercept=whole.intercept / 2))
+        parts.append(LinearClassifier(centre=whole.centre[at], spread=spread, coef=coef, intercept=whole.intercept / 2))
     return parts
 
 
-def fit_concatenated(trainees: Sequence[Trainee], trials: Trials, advance: Advance) -> list[Fitted]:
+def fit_concatenated(trainers: Sequence[BranchTrainer], trials: Trials, advance: Advance) -> list[Fitted]:
     """As in Rupawala (2020): the features side by side, one classifier, and one reliability."""
-    extent = max(trainee.fitter.span.last for trainee in trainees) - min(
-        trainee.fitter.span.last - trainee.fitter.extent for trainee in trainees
+    extent = max(trainer.fitter.span.last for trainer in trainers) - min(
+        trainer.fitter.span.last - trainer.fitter.extent for trainer in trainers
     )
-    for test in trials.folds(np.union1d(trainees[0].train, trainees[1].train), N_INNER_FOLDS, LEAST_PER_CLASS):
-        passes = [trainee.without(test, extent) for trainee in trainees]
-        for trainee, own, part in zip(trainees, passes, _joined(passes, trials), strict=True):
-            trainee.hold_out(test, own, part)
+    for test in trials.folds(np.union1d(trainers[0].train, trainers[1].train), N_INNER_FOLDS, LEAST_PER_CLASS):
+        passes = [trainer.without(test, extent) for trainer in trainers]
+        for trainer, own, part in zip(trainers, passes, _joined(passes, trials), strict=True):
+            trainer.hold_out(test, own, part)
             advance()
-    both, scores = _shared([{t: np.array(s) for t, (_, s) in own.held_out.final.items()} for own in trainees])
+    both, scores = _shared([{t: np.array(s) for t, (_, s) in own.held_out.final.items()} for own in trainers])
     factor = fit_reliability(scores[0] + scores[1], trials.labels[both]) if both else 0.0
-    parts = _joined([trainee.whole for trainee in trainees], trials)
-    return [trainee.finish(part, factor) for trainee, part in zip(trainees, parts, strict=True)]
+    parts = _joined([trainer.whole for trainer in trainers], trials)
+    return [trainer.finish(part, factor) for trainer, part in zip(trainers, parts, strict=True)]

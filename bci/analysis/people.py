@@ -18,7 +18,7 @@ def _paired(paths: Sequence[Path], request: Request) -> list[Files]:
     """Files of EEG alone go with those of fNIRS alone, in the order given."""
     if len(request.analysis.modalities) == 1 or len(paths) == 1:
         return [(path,) for path in paths]
-    kinds = [{s.info.kind for s in read_recording(p, request.corrections).streams if len(s.stamps)} for p in paths]
+    kinds = [{s.info.kind for s in read_recording(p, request.corrections).streams if len(s.timestamps)} for p in paths]
     eeg, light = (
         [path for path, own in zip(paths, kinds, strict=True) if own & {"eeg", "fnirs"} == {kind}]
         for kind in ("eeg", "fnirs")

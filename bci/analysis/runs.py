@@ -67,7 +67,7 @@ def read_run(files: Sequence[Path], request: Request, notes: list[str]) -> Recor
 
 
 def _chosen(recording: Recording, request: Request, notes: list[str]) -> dict[str, Stream]:
-    needed, there = request.analysis.modalities, {s.info.kind for s in recording.streams if len(s.stamps)}
+    needed, there = request.analysis.modalities, {s.info.kind for s in recording.streams if len(s.timestamps)}
     if lacking := [TITLES[kind] for kind in needed if kind not in there]:
         both = " Give a file with both, or two files that share triggers." * (len(needed) > 1)
         raise InputError(
@@ -82,7 +82,7 @@ def _aux(streams: Sequence[Stream], names: Sequence[str], span: Span, like: Seri
     found = {
         channel_key(channel.name): (stream, at)
         for stream in reversed(streams)
-        if stream.info.dtype != "object" and len(stream.stamps)
+        if stream.info.dtype != "object" and len(stream.timestamps)
         for at, channel in enumerate(stream.info.channels)
         if channel.type not in (*OPTICAL_TYPES, ELECTRODE_TYPES[0]) or _BREATHING.search(channel.name)
     }
@@ -132,7 +132,7 @@ def _exclude(run: Run, unwanted: Sequence[Span]) -> None:
 def cleaned(recording: Recording, request: Request, seed: int, notes: list[str]) -> Run:
     try:
         streams = _chosen(recording, request, notes)
-        span = max(s.stamps[0] for s in streams.values()), min(s.stamps[-1] for s in streams.values())
+        span = max(s.timestamps[0] for s in streams.values()), min(s.timestamps[-1] for s in streams.values())
         if not _LEAST_SECONDS <= (seconds := float(span[1] - span[0])) <= 3600 * MOST_HOURS:
             raise InputError(
                 f"It has {max(seconds, 0):.0f} s of {' together with '.join(TITLES[kind] for kind in streams)}. An "
@@ -150,7 +150,7 @@ def cleaned(recording: Recording, request: Request, seed: int, notes: list[str])
             )
             run.aux = _aux(recording.streams, request.aux, span, run.blood)
             run.removed.append(removed)
-        first = next(iter(streams.values())).stamps[0]
+        first = next(iter(streams.values())).timestamps[0]
         unwanted = [(first + start, first + end) for start, end in request.options.get("exclude", ())]
         if any(start > span[1] for start, _ in unwanted):
             raise InputError(f"--exclude lies past its end, at {span[1] - first:.0f} s. Count seconds from its start.")

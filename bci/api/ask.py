@@ -66,7 +66,7 @@ def _listed(study: Study, questions: PathLike | None) -> tuple[YesNo, ...]:
 def _pretend(interviewer: Interviewer, study: Study, simulate: str, seed: int | None) -> None:
     """The simulated patient does the first class's task on hearing the true answer, and otherwise the second's."""
     task, other = (next(marker for marker, name in study.cues.items() if name == own) for own in study.classes)
-    interviewer.pretend = lambda word, truth, time: interviewer.whisper(task if word == truth else other, time)
+    interviewer.pretend = lambda word, truth, time: interviewer.cue_simulator(task if word == truth else other, time)
     interviewer.open_truth = simulate if simulate in (YES, NO) else None
     if seed is not None:
         interviewer.coin = random.Random(seed)
@@ -111,7 +111,7 @@ def ask(
     virtual = simulate is not None and (headless or is_demo)
     view: View = "console" if not headless else "none" if virtual else "terminal"
     mode = Mode(
-        view=view, simulate=bool(simulate), virtual=virtual, network=network, conductor=Interviewer, questions=listed
+        view=view, simulate=bool(simulate), virtual=virtual, network=network, controller=Interviewer, questions=listed
     )
     files = new_files(Path(out), study.settings.name, own_folder=True)
     whole = Session(study, files, mode, stop or threading.Event(), progress)
@@ -129,7 +129,7 @@ def ask(
             if headless:
                 _in_order(interviewer, listed, is_demo)
             else:
-                interviewer.rig.pace()
+                interviewer.runtime.pace()
                 interviewer.serve()
         finally:
             interviewer.write_report()

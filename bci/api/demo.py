@@ -51,14 +51,14 @@ def demo(
     study = Study(motor_imagery(N_CALIBRATION, n_trials) | {"simulation": person}, seed)
     mode = Mode(view=_view(headless), simulate=True, virtual=True)
     session = Session(study, new_files(Path(out), "demo", own_folder=False), mode, stop or threading.Event(), progress)
-    with session.running() as conductor:
-        conductor.do("calibrate")
-        conductor.do("train")
+    with session.running() as controller:
+        controller.do("calibrate")
+        controller.do("train")
         if not headless:
-            conductor.rig.pace()
-        conductor.do("feedback")
-        conductor.was_cut_short |= conductor.is_stopping
-        if not (headless or conductor.is_stopping):
-            hits = [decision.label == decision.cue for decision in conductor.keeper.finals()]
-            conductor.conclude(f"Finished: {sum(hits)} of {len(hits)} correct", _FAREWELL_SECONDS)
+            controller.runtime.pace()
+        controller.do("feedback")
+        controller.was_cut_short |= controller.is_stopping
+        if not (headless or controller.is_stopping):
+            hits = [decision.label == decision.cue for decision in controller.trial_log.finals()]
+            controller.conclude(f"Finished: {sum(hits)} of {len(hits)} correct", _FAREWELL_SECONDS)
     return session.result

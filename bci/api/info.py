@@ -15,8 +15,8 @@ def _describe(stream: Stream) -> Result:
         "kind": info.kind,
         "n_channels": info.n_channels,
         "sfreq": info.sfreq,
-        "n_samples": len(stream.stamps),
-        "duration": float(stream.stamps.max() - stream.stamps.min()) if len(stream.stamps) else 0.0,
+        "n_samples": len(stream.timestamps),
+        "duration": float(stream.timestamps.max() - stream.timestamps.min()) if len(stream.timestamps) else 0.0,
         "channels": [channel.name for channel in info.channels],
     }
 

@@ -16,7 +16,7 @@ from bci.engine.stream_selection import check_rates, choose_inputs
 from bci.live.rates import at_true_rates
 from bci.live.run import LiveRun, Sources
 from bci.offline.scoring import summarise
-from bci.training.model_warnings import doubts
+from bci.training.model_warnings import model_warnings
 from decoders.model_file import load_model
 from drivers.core.base import Chunk, text_samples
 from drivers.core.stream import text_stream
@@ -84,7 +84,7 @@ def decode(
         )
         engine = Engine(decoder, acquisition.streams, inputs)
         check_rates(decoder, at_true_rates(run, decoder, inputs), inputs, "the sources")
-        for warning in doubts(decoder):
+        for warning in model_warnings(decoder):
             _log.warning(warning)
         if "markers" not in inputs:
             _log.info("There is no marker stream, so windows are decoded one by one and no trial is scored.")

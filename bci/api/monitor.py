@@ -8,7 +8,7 @@ from bci.common import Paths, Result, job
 from bci.errors import InputError
 from bci.live.run import LiveRun, Sources
 from bci.live.sources import simulation_of
-from bci.session.runtime import LiveRig
+from bci.session.runtime import LiveRuntime
 from bci.session.signal_check import check_signals, grades_of
 from bci.ui import has_display
 from bci.ui.console.feed import Feed
@@ -19,19 +19,19 @@ from drivers.core.base import Driver
 _BUTTONS = {"check": "Check signals", "stop": "Close"}
 
 
-def _show(link: ConsoleLink, rig: LiveRig, closed: threading.Event, is_simulated: bool) -> None:
+def _show(link: ConsoleLink, runtime: LiveRuntime, closed: threading.Event, is_simulated: bool) -> None:
     def obey(word: str, *details: object) -> None:
         if word == "check":
-            sentences, is_good = check_signals(rig.pipeline, ())
+            sentences, is_good = check_signals(runtime.pipeline, ())
             link.say(" ".join(sentences), is_warning=not is_good)
         elif word == "stop":
             closed.set()
-            rig.wake()
+            runtime.wake()
 
-    rig.watchers.append(Feed(link, rig.pipeline, rig.now, is_live=True).push)
+    runtime.watchers.append(Feed(link, runtime.pipeline, runtime.now, is_live=True).push)
     link.on_command = obey
     link.show(Status(activity="Signals only: nothing is recorded", enabled=frozenset(_BUTTONS)))
-    infos = tuple(rig.pipeline.acquisition.streams)
+    infos = tuple(runtime.pipeline.acquisition.streams)
     link.set_up(Setup(title="monitor", infos=infos, buttons=_BUTTONS, is_simulated=is_simulated))
 
 
@@ -58,17 +58,20 @@ def monitor(
         if link := None if headless else stack.enter_context(ConsoleLink()):
             link.await_start()
         stack.enter_context(run.connect(sources, montage, unit, wait=wait, network=network))
-        stack.enter_context((rig := LiveRig(run)).running(None, {}))
+        stack.enter_context((runtime := LiveRuntime(run)).running(None, {}))
         if link:
             _show(
-                link, rig, closed, any(map(simulation_of, [sources] if isinstance(sources, str | Driver) else sources))
+                link,
+                runtime,
+                closed,
+                any(map(simulation_of, [sources] if isinstance(sources, str | Driver) else sources)),
             )
-        while not (closed.is_set() or run.stop.is_set() or rig.has_ended or (link and link.is_closed)):
-            rig.wait(math.inf)
-    sentences, _ = check_signals(rig.pipeline, ())
+        while not (closed.is_set() or run.stop.is_set() or runtime.has_ended or (link and link.is_closed)):
+            runtime.wait(math.inf)
+    sentences, _ = check_signals(runtime.pipeline, ())
     quality = {
-        rig.pipeline.acquisition.streams[index].name: {name: grade._asdict() for name, grade in grades.items()}
-        for index, (_, grades) in grades_of(rig.pipeline).items()
+        runtime.pipeline.acquisition.streams[index].name: {name: grade._asdict() for name, grade in grades.items()}
+        for index, (_, grades) in grades_of(runtime.pipeline).items()
     }
-    kept = {key: rig.result[key] for key in ("duration", "streams", "reports", "notes")}
+    kept = {key: runtime.result[key] for key in ("duration", "streams", "reports", "notes")}
     return kept | {"quality": quality, "verdict": " ".join(sentences)}

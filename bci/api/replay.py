@@ -20,7 +20,7 @@ from bci.printable import listing
 from bci.recordings.log import interruptions, is_within, marker_time
 from bci.recordings.timeline import on_one_timeline
 from bci.training.labelling import fingerprints
-from bci.training.model_warnings import doubts
+from bci.training.model_warnings import model_warnings
 from bci.ui.viewer import require_display, show, stored_decisions
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
@@ -87,7 +87,7 @@ def replay(
         outputs = check = Verification(recording, decoder, notes)
         engine, played = check.engine, check.streams
     else:
-        played = on_one_timeline([s for s in recording.streams if len(s.stamps) or s.info.kind == "markers"], notes)
+        played = on_one_timeline([s for s in recording.streams if len(s.timestamps) or s.info.kind == "markers"], notes)
         infos = [stream.info for stream in played]
         engine = Engine(decoder, infos, choose_inputs(decoder, infos, modality, as_names(streams), f"'{file}'", notes))
         outputs = play_ahead(engine, played)
@@ -108,14 +108,14 @@ def replay(
             for listener in listeners:
                 listener(decision)
             if count % 1000 == 0:
-                progress("Replaying", decision.seen[engine.lead.modality], len(lead.stamps))
+                progress("Replaying", decision.seen[engine.lead.modality], len(lead.timestamps))
     progress("Replaying", 1, 1)
     if view:
         show(recording, recording.streams if verify else played, kept, finals, stop)
     result: Result = summarise(finals, decoder.classes, engine.modalities) | {
         "n_decisions": count,
         "n_mismatches": check.n_mismatches if check else None,
-        "notes": notes + doubts(decoder) + ([] if probed else _remarks(decoder, lead, finals)),
+        "notes": notes + model_warnings(decoder) + ([] if probed else _remarks(decoder, lead, finals)),
     }
     if check and engine.probes:
         from bci.bedside.answers import repeat_answers

@@ -9,25 +9,25 @@ from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.config.study import Study
 from bci.errors import InputError
 from bci.session.builder import Mode, Session, View
-from bci.session.controller import Conductor
+from bci.session.controller import SessionController
 from bci.session.tables import new_files
 
 
-def _in_order(conductor: Conductor, study: Study) -> None:
-    if not conductor.rig.is_virtual:
-        conductor.do("check")
+def _in_order(controller: SessionController, study: Study) -> None:
+    if not controller.runtime.is_virtual:
+        controller.do("check")
     if study.has_calibration:
-        conductor.do("calibrate")
+        controller.do("calibrate")
     try:
         if study.cues and not study.model:
-            conductor.do("train")
+            controller.do("train")
     except InputError as error:
         if study.has_feedback:
             raise InputError(f"{error} The session's files are kept.") from None
-        conductor.notes.append(f"No decoder was trained. {error}")
+        controller.notes.append(f"No decoder was trained. {error}")
     if study.has_feedback:
-        conductor.do("feedback")
-    conductor.was_cut_short |= conductor.is_stopping
+        controller.do("feedback")
+    controller.was_cut_short |= controller.is_stopping
 
 
 @job
@@ -53,9 +53,9 @@ def run(
     mode = Mode(view=view, simulate=simulate, virtual=virtual, network=network)
     files = new_files(Path(out), study.settings.name, own_folder=True)
     whole = Session(study, files, mode, stop or threading.Event(), progress)
-    with whole.running() as conductor:
+    with whole.running() as controller:
         if headless:
-            _in_order(conductor, study)
+            _in_order(controller, study)
         else:
-            conductor.serve()
+            controller.serve()
     return whole.result | {"folder": str(files.recording.parent)}

@@ -44,8 +44,8 @@ def _bridge(run: LiveRun, name: str, network: bool, wait_for_reader: bool, progr
         for index, block in enumerate(blocks):
             if block:
                 edges = (np.flatnonzero(np.diff(block.offsets)) + 1).tolist()
-                for part in map(slice, *zip(*pairwise([0, *edges, len(block.stamps)]), strict=True)):
-                    outlets.push(Chunk(index, block.samples[part], block.stamps[part], block.offsets[part.start]))
+                for part in map(slice, *zip(*pairwise([0, *edges, len(block.timestamps)]), strict=True)):
+                    outlets.push(Chunk(index, block.samples[part], block.timestamps[part], block.offsets[part.start]))
 
     with closing(Outlets(acquisition.streams, name, network=network, reports=True)) as outlets:
         _announce(outlets, name, wait_for_reader, run.stop)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import binom
 
 from bci.assessment.days import Day
-from decoders.stats.permutation_cv import areas, held_out_scores
+from decoders.stats.permutation_cv import aucs, held_out_scores
 from decoders.stats.permutations import count_orders, reorder, share_of_switches
 from decoders.stats.trial_features import Window
 
@@ -65,7 +65,7 @@ def _points(day: Day, n_permutations: int, seed: int) -> Iterator[_Point]:
         own, labels = scores[usable], orders[usable]
         accuracy = float(np.mean(np.sign(own[:, 0]) == 2 * labels[:, 0] - 1))
         counts = np.bincount(labels[:, 0], minlength=2)
-        yield _Point(day.name, modality, window, is_whole, counts, accuracy, *areas(own, labels))
+        yield _Point(day.name, modality, window, is_whole, counts, accuracy, *aucs(own, labels))
 
 
 def _combined(points: Sequence[_Point]) -> Iterator[_Point]:

@@ -11,7 +11,7 @@ from decoders.model import Model
 from drivers.core.recording import Recording
 from drivers.xdf.layout import LOG
 from paradigms.yes_no.questions import WINDOW, WORD, YesNo
-from paradigms.yes_no.sequential_test import Bets, Scorer
+from paradigms.yes_no.sequential_test import Scorer, SequentialTest
 
 NO_DECISION = "no decision"  # the flag of a window on which the engine had none in time
 _STOPPED = (":stale", ":silent")
@@ -26,7 +26,7 @@ def probability_of_task(decision: Decision | None, model: Model) -> float | None
 
 def _again(asking: dict[str, Any], words: Mapping[float, str], scores: Callable[[float | None], float]) -> Round:
     """Every window of the recording in the asking's time is counted, whatever its own list says."""
-    bets = Bets(asking["alpha"], asking["most_windows"])
+    bets = SequentialTest(asking["alpha"], asking["most_windows"])
     lacking = {window["onset"] for window in asking["windows"] if NO_DECISION in window["flags"]}
     spoken = [(onset, word) for onset, word in words.items() if asking["start"] <= onset <= asking["end"]]
     for onset, word in spoken[: asking["n_windows"] if asking["cut_short"] else None]:
@@ -43,7 +43,7 @@ def repeat_answers(
         (label, time)
         for stream in recording.streams
         if stream.info.kind == "markers"
-        for label, time in zip(stream.samples[:, 0].tolist(), stream.stamps.tolist(), strict=True)
+        for label, time in zip(stream.samples[:, 0].tolist(), stream.timestamps.tolist(), strict=True)
     ]
     onsets = {time for label, time in marks if label == WINDOW}
     words = {time: label.removeprefix(WORD) for label, time in marks if label.startswith(WORD) and time in onsets}

@@ -16,7 +16,7 @@ from bci.bedside.tally import Tally
 from bci.errors import InputError
 from bci.reports.answers import AnswerReport
 from bci.reports.assessment import write_assessment
-from bci.session.controller import Conductor
+from bci.session.controller import SessionController
 from bci.session.signal_check import check_signals, silent_signals
 from bci.ui.console.messages import Bedside
 from decoders.model import Model
@@ -24,12 +24,12 @@ from paradigms.plan import Trial
 from paradigms.run.ports import Record
 from paradigms.schema.base import explain
 from paradigms.yes_no.questions import WINDOW, WORD, Asking, Gate, YesNo, is_other_script
-from paradigms.yes_no.sequential_test import NO, OPPOSITE, UNDECIDED, YES, Bets
+from paradigms.yes_no.sequential_test import NO, OPPOSITE, UNDECIDED, YES, SequentialTest
 
 _log = logging.getLogger("bci")
 
 
-class Interviewer(Conductor):
+class Interviewer(SessionController):
     """``coin`` and ``pretend`` are replaced only for a simulated patient."""
 
     def set_up(self) -> None:
@@ -40,7 +40,7 @@ class Interviewer(Conductor):
         self.open_truth: str | None = None  # what a simulated patient answers to open questions
         self.gate, self.exchanges, self.assessments = Gate(), list[Exchange](), list[dict[str, Any]]()
         self.report = AnswerReport(self._files.recording.with_name("answers.html"))
-        self._tally = Tally(self.keeper, self.decoding)
+        self._tally = Tally(self.trial_log, self.decoding)
         self._next: YesNo | None = None
         self._round: Round | None = None
         self._truth: str | None = None
@@ -67,7 +67,7 @@ class Interviewer(Conductor):
         if reason := " ".join(reason.split())[:500]:
             self.gate.override = reason
             self._overrides.append(reason)
-            self.rig.pipeline.log("override", reason=reason, lacking=self.gate.lacking)
+            self.runtime.pipeline.log("override", reason=reason, lacking=self.gate.lacking)
             _log.warning("Open questions are unlocked by an override (%s). %s", reason, UNCHECKED)
 
     @property
@@ -101,7 +101,7 @@ class Interviewer(Conductor):
         if label.startswith(WORD):
             self.pretend(label.removeprefix(WORD), self._truth, time)
 
-    def whisper(self, label: str, time: float) -> None:
+    def cue_simulator(self, label: str, time: float) -> None:
         """To a simulated patient alone."""
         if self._sink.participant:
             self._sink.participant(label, time)
@@ -132,15 +132,15 @@ class Interviewer(Conductor):
 
     def _assess(self) -> None:
         self._publish("Assessing")
-        self.rig.flush()
+        self.runtime.flush()
         page = self._files.recording.with_name("assessment.html")
         result = assess_recordings([self._files.recording], self._study.cues, **self.decoding.choices)
         write_assessment(page, result)
         self.assessments.append({key: result[key] for key in ("verdict", "p_value", "n_trials")})
-        self.rig.pipeline.log("assessment", **self.assessments[-1])
+        self.runtime.pipeline.log("assessment", **self.assessments[-1])
         self.gate.is_assessed = result["verdict"] == "detected"
         chance = "" if result["p_value"] is None else f" (p = {result['p_value']:.3f})"
-        self._audience.say(f"Command following: {result['verdict']}{chance}. {MEANINGS[result['verdict']]}")
+        self._observers.say(f"Command following: {result['verdict']}{chance}. {MEANINGS[result['verdict']]}")
 
     def _exchange(self, asked: YesNo) -> None:
         if not (model := self.decoding.model):
@@ -158,8 +158,8 @@ class Interviewer(Conductor):
         exchange, truth = Exchange(asked, f"{datetime.now():%H:%M:%S}", forced), asked.answer or self.open_truth
         try:
             for text in wordings:
-                self._truth, bets = truth, Bets(self._asking.alpha, self._asking.windows)
-                exchange.rounds.append(own := Round(text, self.gate.count(text), bets, self.rig.now()))
+                self._truth, bets = truth, SequentialTest(self._asking.alpha, self._asking.windows)
+                exchange.rounds.append(own := Round(text, self.gate.count(text), bets, self.runtime.now()))
                 self.exchanges += [exchange] * (len(exchange.rounds) == 1)
                 self._ask(exchange, model)
                 if asked.answer and truth:
@@ -173,7 +173,7 @@ class Interviewer(Conductor):
         finally:
             self._stage.rest()
             self.write_report()
-        self._audience.say(f"{asked.question}  {exchange.answer.upper()}. {exchange.remark}")
+        self._observers.say(f"{asked.question}  {exchange.answer.upper()}. {exchange.remark}")
 
     def _ask(self, exchange: Exchange, model: Model) -> None:
         self._round = own = exchange.rounds[-1]
@@ -188,25 +188,27 @@ class Interviewer(Conductor):
             raise
         finally:
             self._round = None
-            own.quality = " ".join(check_signals(self.rig.pipeline, self.excluded)[0])
+            own.quality = " ".join(check_signals(self.runtime.pipeline, self.excluded)[0])
             facts = {"alpha": self._asking.alpha, "most_windows": self._asking.windows, "model_sha256": model.sha256}
             whole = {"asked": exchange.asked.model_dump(), "round": len(exchange.rounds), "outcome": exchange.answer}
-            self.rig.pipeline.log("asking", start=own.start, end=self.rig.now(), **facts, **whole, **own.as_data())
-            if (recorder := self.rig.pipeline.recorder) and not recorder.flush():  # no answer without its record
+            self.runtime.pipeline.log(
+                "asking", start=own.start, end=self.runtime.now(), **facts, **whole, **own.as_data()
+            )
+            if (recorder := self.runtime.pipeline.recorder) and not recorder.flush():  # no answer without its record
                 own.cut_short = "the recording had stopped"
 
     def _count(self, own: Round, model: Model) -> None:
-        while not (self._tally.is_due(self.rig.now()) or self.is_stopping):
-            self.rig.wait(self.rig.now() + 0.1)
-        self._tally.count(own, model, self.rig.now())
+        while not (self._tally.is_due(self.runtime.now()) or self.is_stopping):
+            self.runtime.wait(self.runtime.now() + 0.1)
+        self._tally.count(own, model, self.runtime.now())
 
     def _trials(self, own: Round, model: Model) -> Iterator[Trial]:
         """Is asked for the next trial when one ends, and after a pause."""
         needs_question, rested = True, 0
         while own.bets.answer is None and not own.cut_short:
-            if names := silent_signals(self.rig, self.decoding.modalities)[0]:
+            if names := silent_signals(self.runtime, self.decoding.modalities)[0]:
                 _log.warning("Stream '%s' is silent, so the question cannot go on.", names[0])
-                if not self._audience.can_resume:
+                if not self._observers.can_resume:
                     own.cut_short = f"stream '{names[0]}' fell silent"
                     return
                 self.command("pause")
@@ -223,7 +225,7 @@ class Interviewer(Conductor):
                 trial = self._prompts.window(self.coin.choice((YES, NO)), model)
             yield trial
             needs_question |= bool(self._tally.record and self._tally.record.interrupted)
-            while not self._tally.is_due(self.rig.now()):
+            while not self._tally.is_due(self.runtime.now()):
                 yield self._prompts.silence()
             self._count(own, model)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from paradigms.yes_no.questions import YesNo
-from paradigms.yes_no.sequential_test import OPPOSITE, UNDECIDED, Bets
+from paradigms.yes_no.sequential_test import OPPOSITE, UNDECIDED, SequentialTest
 
 
 @dataclass
@@ -13,7 +13,7 @@ class Round:
 
     question: str
     times_asked: int
-    bets: Bets
+    bets: SequentialTest
     start: float
     windows: list[dict[str, Any]] = field(default_factory=list)  # each with its onset, word, score and flags
     cut_short: str | None = None  # why

@@ -3,7 +3,7 @@
 from bci.bedside.answers import NO_DECISION, probability_of_task
 from bci.bedside.record import Round
 from bci.session.decoding import Decoding
-from bci.session.trial_log import Keeper
+from bci.session.trial_log import TrialLog
 from decoders.model import Model
 from paradigms.run.ports import Record
 from paradigms.yes_no.questions import WORD
@@ -15,8 +15,8 @@ _PATIENCE = 5.0  # seconds after its windows by which a decision has come, if it
 class Tally:
     """A window that was spoken counts even if it was paused: whoever pauses has heard the word."""
 
-    def __init__(self, keeper: Keeper, decoding: Decoding) -> None:
-        self._keeper, self._decoding = keeper, decoding
+    def __init__(self, trial_log: TrialLog, decoding: Decoding) -> None:
+        self._trial_log, self._decoding = trial_log, decoding
         self._scorers: dict[str, Scorer] = {}  # each model has a bias of its own
         self.record: Record | None = None  # of the newest trial, until its window is counted
 
@@ -27,14 +27,14 @@ class Tally:
 
     def is_due(self, now: float) -> bool:
         """Whether there is nothing left to wait for."""
-        if not (pending := self._pending()) or self._keeper.final(pending[0]):
+        if not (pending := self._pending()) or self._trial_log.final(pending[0]):
             return True
         return now > pending[0] + self._decoding.reach + _PATIENCE
 
     def count(self, own: Round, model: Model, now: float) -> None:
         if (pending := self._pending()) and self.is_due(now):
             (onset, word), self.record = pending, None
-            decision = self._keeper.final(onset)
+            decision = self._trial_log.final(onset)
             probability = probability_of_task(decision, model)
             own.bets.add(word, score := self._scorers.setdefault(model.sha256, Scorer())(probability))
             flags = list(decision.flags) if decision else [NO_DECISION]

@@ -35,7 +35,7 @@ def aux_input(infos: Sequence[StreamInfo], light: int, names: Sequence[str], whe
     )
 
 
-class Joiner:
+class AuxJoiner:
     """fNIRS samples wait for their auxiliary ones, so what comes out does not depend on the order of arrival."""
 
     def __init__(self, columns: Sequence[int]) -> None:
@@ -44,42 +44,44 @@ class Joiner:
         self._aux: deque[tuple[np.ndarray, list[float]]] = deque()
         self._at = 0  # in the oldest auxiliary chunk
 
-    def add_light(self, samples: np.ndarray, stamps: np.ndarray, breaks: Sequence[int]) -> None:
-        self._waiting.extend(zip(samples.copy(), stamps.tolist(), np.isin(range(len(stamps)), breaks), strict=True))
+    def add_light(self, samples: np.ndarray, timestamps: np.ndarray, breaks: Sequence[int]) -> None:
+        self._waiting.extend(
+            zip(samples.copy(), timestamps.tolist(), np.isin(range(len(timestamps)), breaks), strict=True)
+        )
 
-    def add_aux(self, samples: np.ndarray, stamps: np.ndarray) -> None:
-        if len(stamps):
-            self._aux.append((samples[:, self._columns].astype(np.float64), stamps.tolist()))
+    def add_aux(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
+        if len(timestamps):
+            self._aux.append((samples[:, self._columns].astype(np.float64), timestamps.tolist()))
 
     def _values(self, time: float) -> np.ndarray | None:
         while self._aux:
-            values, stamps = self._aux[0]
-            while self._at < len(stamps) and not stamps[self._at] >= time - _EARLY:
+            values, timestamps = self._aux[0]
+            while self._at < len(timestamps) and not timestamps[self._at] >= time - _EARLY:
                 self._at += 1
-            if self._at < len(stamps):
-                return values[self._at] if stamps[self._at] <= time + _LATE else np.full(len(self._columns), np.nan)
+            if self._at < len(timestamps):
+                return values[self._at] if timestamps[self._at] <= time + _LATE else np.full(len(self._columns), np.nan)
             self._aux.popleft()
             self._at = 0
         return None
 
     def take(self) -> tuple[np.ndarray, np.ndarray, list[int]] | None:
         """The samples that are whole now, with the auxiliary columns last; their stamps; and the breaks among them."""
-        rows, stamps, breaks = list[np.ndarray](), [], []
+        rows, timestamps, breaks = list[np.ndarray](), [], []
         while self._waiting and (values := self._values(self._waiting[0][1])) is not None:
-            row, stamp, is_break = self._waiting.popleft()
+            row, timestamp, is_break = self._waiting.popleft()
             breaks += [len(rows)] if is_break else []
             rows.append(np.concatenate((row, values)))
-            stamps.append(stamp)
-        return (np.array(rows), np.array(stamps), breaks) if rows else None
+            timestamps.append(timestamp)
+        return (np.array(rows), np.array(timestamps), breaks) if rows else None
 
 
 def joined(light: Stream, aux: Stream, names: Sequence[str]) -> Stream:
     """A recording's fNIRS stream as the engine sees it. Samples that no auxiliary one follows get NaN."""
-    joiner = Joiner(columns := aux_columns(aux.info, names) or [])
-    joiner.add_light(light.samples, light.stamps, ())
-    joiner.add_aux(aux.samples, aux.stamps)
+    joiner = AuxJoiner(columns := aux_columns(aux.info, names) or [])
+    joiner.add_light(light.samples, light.timestamps, ())
+    joiner.add_aux(aux.samples, aux.timestamps)
     joiner.add_aux(np.zeros((1, aux.info.n_channels)), np.array([np.inf]))
     taken = joiner.take()
     channels = (*light.info.channels, *(replace(aux.info.channels[at], type="misc") for at in columns))
-    samples = taken[0] if taken else np.full((len(light.stamps), len(channels)), np.nan)
+    samples = taken[0] if taken else np.full((len(light.timestamps), len(channels)), np.nan)
     return replace(light, info=replace(light.info, channels=channels, dtype="float64"), samples=samples)

@@ -7,8 +7,8 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from bci.engine.aux_join import Joiner, aux_columns
-from bci.engine.revisions import Rules
+from bci.engine.aux_join import AuxJoiner, aux_columns
+from bci.engine.revisions import TimingRules
 from bci.engine.stream_selection import aux_names, picks_for
 from bci.engine.watchdog import Watchdog
 from bci.errors import InputError
@@ -48,10 +48,10 @@ def _flag_names(modality: str, flags: int) -> tuple[str, ...]:
     return tuple(f"{modality}:{name}" for bit, name in FLAG_NAMES.items() if flags & bit)
 
 
-class Lane:
+class BranchState:
     """Scores a stream hop by hop, and remembers the scores for markers that come late."""
 
-    def __init__(self, branch: Branch, info: StreamInfo, rules: Rules, aux: StreamInfo | None = None) -> None:
+    def __init__(self, branch: Branch, info: StreamInfo, rules: TimingRules, aux: StreamInfo | None = None) -> None:
         """``aux`` is the stream of the auxiliary signals, if they come apart."""
         self.branch = branch
         self.modality = branch.modality
@@ -62,7 +62,7 @@ class Lane:
             raise InputError(
                 f"The model needs the signals {', '.join(aux_names(branch))}. Give the one for this input."
             )
-        self.joiner = Joiner(columns) if aux and columns else None
+        self.joiner = AuxJoiner(columns) if aux and columns else None
         extras = np.array(columns, int) if aux is None else info.n_channels + np.arange(len(columns))
         self.extractor: Extractor = branch.front.start(picks := np.r_[picks_for(branch, info), extras])
         self._learner = branch.learning and Learner(branch.classifier, branch.learning, branch.reliability[-1])
@@ -77,9 +77,9 @@ class Lane:
         self._rate_flag = 0
         _compile(branch, picks, "float64" if self.joiner else info.dtype)  # now, and not at the first cue
 
-    def score(self, samples: np.ndarray, stamps: np.ndarray) -> Iterable[tuple[float, list[float], int]]:
+    def score(self, samples: np.ndarray, timestamps: np.ndarray) -> Iterable[tuple[float, list[float], int]]:
         """Time, scores and flags of each hop that the samples complete."""
-        hops = self.extractor.process(samples, stamps)
+        hops = self.extractor.process(samples, timestamps)
         if not len(hops.times):
             return ()
         if self._learner:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bci.engine.aux_join import AUX
-from bci.engine.branch_state import Lane
+from bci.engine.branch_state import BranchState
 from bci.engine.decision import Decision
-from bci.engine.markers import Cues
-from bci.engine.revisions import CURRENT, Rules
+from bci.engine.markers import CueQueue
+from bci.engine.revisions import CURRENT, TimingRules
 from bci.engine.stream_selection import Inputs
 from decoders.core.evidence import Evidence
 from decoders.core.fusion import softmax
@@ -41,7 +41,7 @@ class Engine:
         model: Model,
         infos: Sequence[StreamInfo],
         inputs: Inputs,
-        rules: Rules = CURRENT,
+        rules: TimingRules = CURRENT,
         probes: Sequence[str] = (),
     ) -> None:
         """``probes`` are markers that start a trial of no class, which is decided like the others and never scored."""
@@ -49,14 +49,16 @@ class Engine:
         self.rules = rules
         self.inputs = inputs
         aux = infos[inputs[AUX]] if AUX in inputs else None
-        self._lanes = [Lane(b, infos[inputs[b.modality]], rules, aux) for b in model.branches if b.modality in inputs]
+        self._lanes = [
+            BranchState(b, infos[inputs[b.modality]], rules, aux) for b in model.branches if b.modality in inputs
+        ]
         self._joiner = self._lanes[-1].joiner
         self._lane_of = {lane.modality: index for index, lane in enumerate(self._lanes)}
         self.lead = self._lanes[0]
         self.modalities = list(self._lane_of)
         # The order to feed in: the leading stream last, so that its decisions have the newest of the others.
         self.roles = sorted(inputs, key=lambda role: (role == self.lead.modality, role != AUX))
-        self._cues = Cues(
+        self._cues = CueQueue(
             model.markers | dict.fromkeys(probes, ""),
             model.rest_after,
             {at: infos[at] for at in inputs.values()},
@@ -75,34 +77,36 @@ class Engine:
         hop = self.lead.branch.front.hop
         return hop - self._seen[self.lead.modality] % hop
 
-    def feed(self, role: str, samples: np.ndarray, stamps: np.ndarray, breaks: Sequence[int] = ()) -> list[Decision]:
+    def feed(
+        self, role: str, samples: np.ndarray, timestamps: np.ndarray, breaks: Sequence[int] = ()
+    ) -> list[Decision]:
         """Take the next ``samples`` (n_samples, n_channels) of the stream in ``role``.
 
         Those at the indices ``breaks`` do not carry on from the ones before.
         """
         if role == AUX or (role == "fnirs" and self._joiner):
-            if not (joined := self._join(role, samples, stamps, breaks)):
+            if not (joined := self._join(role, samples, timestamps, breaks)):
                 return []
-            role, (samples, stamps, breaks) = "fnirs", joined
+            role, (samples, timestamps, breaks) = "fnirs", joined
         if not breaks:
-            return self._take(role, samples, stamps)
+            return self._take(role, samples, timestamps)
         decisions, start = [], 0
         for at in breaks:
-            decisions += self._take(role, samples[start:at], stamps[start:at])
+            decisions += self._take(role, samples[start:at], timestamps[start:at])
             if self._seen[role]:
                 self._lanes[self._lane_of[role]].extractor.interrupt()
             start = at
-        return decisions + self._take(role, samples[start:], stamps[start:])
+        return decisions + self._take(role, samples[start:], timestamps[start:])
 
-    def _take(self, role: str, samples: np.ndarray, stamps: np.ndarray) -> list[Decision]:
+    def _take(self, role: str, samples: np.ndarray, timestamps: np.ndarray) -> list[Decision]:
         decisions: list[Decision] = []
-        total = self._seen[role] + len(stamps)
+        total = self._seen[role] + len(timestamps)
         index = self._lane_of.get(role)
         if index is None:
-            self._cues.add(samples[:, 0], stamps.tolist(), self.inputs[role])
+            self._cues.add(samples[:, 0], timestamps.tolist(), self.inputs[role])
         else:
             lane = self._lanes[index]
-            for hop in lane.score(samples, stamps):
+            for hop in lane.score(samples, timestamps):
                 if not lane.history or hop[0] < lane.history[-1][0] - lane.gap:
                     self._restart(index)
                 hop = lane.add(hop)
@@ -115,16 +119,16 @@ class Engine:
         return decisions
 
     def _join(
-        self, role: str, samples: np.ndarray, stamps: np.ndarray, breaks: Sequence[int]
+        self, role: str, samples: np.ndarray, timestamps: np.ndarray, breaks: Sequence[int]
     ) -> tuple[np.ndarray, np.ndarray, Sequence[int]] | None:
         """An fNIRS sample counts as seen once its auxiliary one has come too."""
-        self._seen[AUX] += len(stamps) if role == AUX else 0
+        self._seen[AUX] += len(timestamps) if role == AUX else 0
         if self._joiner is None:
             return None
         if role == AUX:
-            self._joiner.add_aux(samples, stamps)
+            self._joiner.add_aux(samples, timestamps)
         else:
-            self._joiner.add_light(samples, stamps, breaks)
+            self._joiner.add_light(samples, timestamps, breaks)
         return self._joiner.take()
 
     def silence(self, time: float) -> list[Decision]:

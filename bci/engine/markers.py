@@ -4,7 +4,7 @@ from bisect import insort
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 
-from bci.engine.revisions import CURRENT, Rules
+from bci.engine.revisions import CURRENT, TimingRules
 from decoders.model import REST
 from drivers.channels.labels import marker_key
 from drivers.core.recording import Stream
@@ -13,10 +13,12 @@ from drivers.core.stream import StreamInfo, is_trigger_stream
 SAME_CUE_SECONDS = 0.05  # a cue that is repeated this soon, on any stream, starts one trial
 
 
-class Copies:
+class MarkerCopies:
     """Recognises a marker that another stream has already given. Each one excuses one copy per stream."""
 
-    def __init__(self, streams: Mapping[int, StreamInfo], rules: Rules = CURRENT, repeat_seconds: float = 0.0) -> None:
+    def __init__(
+        self, streams: Mapping[int, StreamInfo], rules: TimingRules = CURRENT, repeat_seconds: float = 0.0
+    ) -> None:
         self._reach = {
             index: rules.trigger_copy_seconds if is_trigger_stream(info) else rules.copy_seconds
             for index, info in streams.items()
@@ -44,13 +46,13 @@ def distinct_markers(streams: Sequence[Stream]) -> list[tuple[float, str]]:
         (time, label, index)
         for index, stream in enumerate(streams)
         if stream.info.kind == "markers"
-        for label, time in zip(stream.samples[:, 0].tolist(), stream.stamps.tolist(), strict=True)
+        for label, time in zip(stream.samples[:, 0].tolist(), stream.timestamps.tolist(), strict=True)
     )
-    copies = Copies({index: stream.info for index, stream in enumerate(streams)})
+    copies = MarkerCopies({index: stream.info for index, stream in enumerate(streams)})
     return [(time, label) for time, label, index in marks if copies.is_new(time, label, index)]
 
 
-class Cues:
+class CueQueue:
     """Holds each cue until its time has come, and lets it out once."""
 
     def __init__(
@@ -58,11 +60,11 @@ class Cues:
         markers: Mapping[str, str],
         rest_after: float | None,
         streams: Mapping[int, StreamInfo],
-        rules: Rules = CURRENT,
+        rules: TimingRules = CURRENT,
     ) -> None:
         self._classes = {marker_key(label): name for label, name in markers.items()}
         self._rest_after = rest_after
-        self._copies = Copies(streams, rules, SAME_CUE_SECONDS)
+        self._copies = MarkerCopies(streams, rules, SAME_CUE_SECONDS)
         self.waiting: list[tuple[float, str, int]] = []  # sorted, so the order of arrival does not matter
 
     def add(self, labels: Iterable[str], times: Iterable[float], stream: int) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rules:
+class TimingRules:
     revision: int
     smooths_stamps: bool
     watches_streams: bool  # a modality that stops arriving, or arrives at another rate, is left out
@@ -13,7 +13,7 @@ class Rules:
 
 
 REVISIONS = {
-    1: Rules(revision=1, smooths_stamps=False, watches_streams=False, copy_seconds=0, trigger_copy_seconds=0),
-    2: Rules(revision=2, smooths_stamps=True, watches_streams=True, copy_seconds=0.25, trigger_copy_seconds=2.5),
+    1: TimingRules(revision=1, smooths_stamps=False, watches_streams=False, copy_seconds=0, trigger_copy_seconds=0),
+    2: TimingRules(revision=2, smooths_stamps=True, watches_streams=True, copy_seconds=0.25, trigger_copy_seconds=2.5),
 }
 CURRENT = REVISIONS[2]

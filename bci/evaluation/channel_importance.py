@@ -66,13 +66,13 @@ def channels_of(dataset: Dataset, fitter: Fitter, folds: Sequence[Fold]) -> dict
         targets = (np.eye(labels.max() + 1) / np.bincount(labels[fold.train]))[labels[fold.train]]
         scores.append(_ridge_scores(z, fold, targets - targets.mean(axis=0)))
     tested = np.concatenate([labels[fold.test] for fold in folds])
-    whole, *areas = (auc(own, tested) or 0.5 for own in np.concatenate(scores, axis=1))
+    whole, *aucs = (auc(own, tested) or 0.5 for own in np.concatenate(scores, axis=1))
     bands = fitter.bands if isinstance(fitter, EegTrials) else ()
     return {
         "names": names,
         "measures": [f"{low:g}-{high:g} Hz" for low, high in bands] or ["HbO", "HbR"],
         "pattern": _pattern(z, folds, fitter.modality, dataset.trials.classes).tolist(),
         "auc_all": whole,
-        "auc_alone": areas[: len(names)],
-        "auc_lost_without": [whole - area for area in areas[len(names) :]],
+        "auc_alone": aucs[: len(names)],
+        "auc_lost_without": [whole - area for area in aucs[len(names) :]],
     }

@@ -22,9 +22,9 @@ _AROUND = {"eeg": (-1.0, 2.0), "fnirs": (-2.0, 6.0)}  # seconds shown before the
 Moments = list[list[Decision | None]]  # by trial, then by time
 
 
-def _at(decisions: Sequence[Decision], stamps: Sequence[float], times: np.ndarray) -> list[Decision | None]:
+def _at(decisions: Sequence[Decision], timestamps: Sequence[float], times: np.ndarray) -> list[Decision | None]:
     """The newest decision at each time."""
-    return [decisions[at - 1] if (at := bisect_right(stamps, time)) else None for time in times.tolist()]
+    return [decisions[at - 1] if (at := bisect_right(timestamps, time)) else None for time in times.tolist()]
 
 
 def _single_windows(dataset: Dataset, fold: Fold, times: np.ndarray) -> Moments:
@@ -36,8 +36,8 @@ def _single_windows(dataset: Dataset, fold: Fold, times: np.ndarray) -> Moments:
             if decision.time > onsets[-1] + times[-1]:
                 break
             decisions.append(decision)
-        stamps = [decision.time for decision in decisions]
-        moments += [_at(decisions, stamps, onset + times) for onset in onsets]
+        timestamps = [decision.time for decision in decisions]
+        moments += [_at(decisions, timestamps, onset + times) for onset in onsets]
     return moments
 
 

@@ -129,16 +129,16 @@ class Pipeline:
                 if block.lost:
                     self.log("skipped", stream=index, start=block.start - block.lost, count=block.lost)
                     _log.warning("Decoding fell behind and skipped %d samples of %s.", block.lost, role)
-                stamps, known = block.stamps, self.acquisition.breaks[index]
+                timestamps, known = block.timestamps, self.acquisition.breaks[index]
                 if smoother := self._smoothers.get(role):
-                    smoother.shift(stamps, block.offsets)
+                    smoother.shift(timestamps, block.offsets)
                 else:
-                    stamps += block.offsets
+                    timestamps += block.offsets
                 breaks = breaks_within(known, block.start, reader.position) if known else ()
-                self._deliver(engine.feed(role, block.samples, stamps, breaks), quietly=quietly)
+                self._deliver(engine.feed(role, block.samples, timestamps, breaks), quietly=quietly)
                 if role == engine.lead.modality:
-                    self._time = float(stamps[-1])
-                elif engine.lead.history and abs(apart := stamps[-1] - self._decided) > HISTORY_SECONDS:
+                    self._time = float(timestamps[-1])
+                elif engine.lead.history and abs(apart := timestamps[-1] - self._decided) > HISTORY_SECONDS:
                     self._report_other_clock(index, float(apart))
 
     def _report_other_clock(self, index: int, apart: float) -> None:

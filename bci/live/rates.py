@@ -27,7 +27,7 @@ def at_true_rates(run: LiveRun, model: Model, inputs: dict[str, int]) -> list[St
         run.start()
         rate, deadline = None, time.monotonic() + seconds + 5
         while rate is None and time.monotonic() < deadline and not run.stop.wait(0.1):
-            rate = measured_rate(run.acquisition.rings[index].since(0).stamps, info.sfreq, seconds)
+            rate = measured_rate(run.acquisition.rings[index].since(0).timestamps, info.sfreq, seconds)
         if rate and abs(rate - wanted) < min(error * wanted, abs(rate - info.sfreq)):
             infos[index] = replace(info, sfreq=wanted)
             run.notes.append(

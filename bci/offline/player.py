@@ -38,15 +38,15 @@ def run_steps(engine: Engine, streams: Sequence[Stream], steps: Iterable[Step]) 
             if seen[role] > given[role]:
                 stream, part = streams[engine.inputs[role]], slice(given[role], seen[role])
                 breaks = breaks_within(stream.breaks, part.start, part.stop) if stream.breaks else ()
-                decisions += engine.feed(role, stream.samples[part], stream.stamps[part], breaks)
+                decisions += engine.feed(role, stream.samples[part], stream.timestamps[part], breaks)
                 given[role] = seen[role]
         if cause != "hop":
             decisions += engine.end(time) if cause == "end" else engine.silence(time)
         yield decisions
 
 
-def _ascending(stamps: np.ndarray) -> np.ndarray:
-    return np.maximum.accumulate(stamps) if len(steps_back(stamps)) else stamps
+def _ascending(timestamps: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(timestamps) if len(steps_back(timestamps)) else timestamps
 
 
 def steps_on_time(engine: Engine, streams: Sequence[Stream]) -> Iterator[Step]:
@@ -54,7 +54,7 @@ def steps_on_time(engine: Engine, streams: Sequence[Stream]) -> Iterator[Step]:
 
     Hops between which no other stream has news are one step, for which the engine gives the same decisions.
     """
-    due = {role: _ascending(streams[index].stamps) for role, index in engine.inputs.items()}
+    due = {role: _ascending(streams[index].timestamps) for role, index in engine.inputs.items()}
     lead, hop = engine.lead.modality, engine.lead.branch.front.hop
 
     def steps(times: np.ndarray, cause: str, lead_counts: Sequence[int] | np.ndarray) -> Iterator[Step]:

@@ -25,10 +25,10 @@ def _blocks(extractor: Extractor, stream: Stream, hop: int, pool: Executor) -> I
     """The samples are read on the caller's thread."""
     size, breaks = max(min(_BLOCK_VALUES // stream.info.n_channels, _MOST_HOPS * hop), hop), set(stream.breaks) - {0}
     waiting: deque[Future[Hops]] = deque()
-    for start, stop in pairwise(sorted({*range(0, len(stream.stamps), size), *breaks, len(stream.stamps)})):
+    for start, stop in pairwise(sorted({*range(0, len(stream.timestamps), size), *breaks, len(stream.timestamps)})):
         if start in breaks:
             pool.submit(extractor.interrupt)
-        waiting.append(pool.submit(extractor.process, stream.samples[start:stop], stream.stamps[start:stop]))
+        waiting.append(pool.submit(extractor.process, stream.samples[start:stop], stream.timestamps[start:stop]))
         if len(waiting) > _N_AHEAD:
             yield waiting.popleft().result()
     yield from map(Future.result, waiting)
@@ -41,8 +41,8 @@ class _Ready:
         self._blocks, self._hop, self._fill = blocks, hop, 0
         self._kept = next(blocks)
 
-    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
-        count, self._fill = divmod(self._fill + len(stamps), self._hop)
+    def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
+        count, self._fill = divmod(self._fill + len(timestamps), self._hop)
         while len(self._kept.times) < count:
             self._kept = Hops(*map(np.concatenate, zip(self._kept, next(self._blocks), strict=True)))
         features, times, flags = self._kept
@@ -58,7 +58,7 @@ def play_ahead(engine: Engine, streams: Sequence[Stream]) -> Iterator[Decision]:
     lane, streams = engine.lead, list(streams)
     stream, hop = streams[at := engine.inputs[lane.modality]], lane.branch.front.hop
     with ThreadPoolExecutor(1, "features") as pool:
-        if lane.modality == "eeg" and len(stream.stamps):
+        if lane.modality == "eeg" and len(stream.timestamps):
             lane.extractor = _Ready(_blocks(lane.extractor, stream, hop, pool), hop)
-            streams[at] = replace(stream, samples=np.empty((len(stream.stamps), 0)))
+            streams[at] = replace(stream, samples=np.empty((len(stream.timestamps), 0)))
         yield from play(engine, streams)

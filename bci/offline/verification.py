@@ -35,7 +35,7 @@ def _as_the_engine_got_them(recording: Recording, log: list[dict[str, Any]]) -> 
     streams = []
     for index, stream in enumerate(recording.streams):
         if skips := [event for event in log if event["event"] == "skipped" and event["stream"] == index]:
-            spans, at, count = [], 0, len(stream.stamps)
+            spans, at, count = [], 0, len(stream.timestamps)
             for start, stop in sorted((skip["start"], skip["start"] + skip["count"]) for skip in skips):
                 spans.append((at, max(at, min(start, count))))
                 at = max(at, min(stop, count))
@@ -47,7 +47,7 @@ def _as_the_engine_got_them(recording: Recording, log: list[dict[str, Any]]) -> 
             )
             offsets = None if stream.offsets is None else kept_rows(stream.offsets, spans)
             stream = Stream(
-                stream.info, kept_rows(stream.samples, spans), kept_rows(stream.stamps, spans), offsets, breaks
+                stream.info, kept_rows(stream.samples, spans), kept_rows(stream.timestamps, spans), offsets, breaks
             )
         streams.append(stream)
     return streams

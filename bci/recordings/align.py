@@ -18,17 +18,17 @@ def _triggers(recording: Recording) -> Triggers:
     marks = distinct_markers(recording.streams)
     times, period = np.array([mark[0] for mark in marks]), 0.0
     for stream in recording.streams:
-        if stream.info.kind in ("eeg", "fnirs") and len(stream.stamps) > 1 and len(times):
-            nearest = stream.stamps[np.searchsorted((stream.stamps[1:] + stream.stamps[:-1]) / 2, times)]
+        if stream.info.kind in ("eeg", "fnirs") and len(stream.timestamps) > 1 and len(times):
+            nearest = stream.timestamps[np.searchsorted((stream.timestamps[1:] + stream.timestamps[:-1]) / 2, times)]
             if np.mean(np.abs(nearest - times) < 0.1 / stream.info.sfreq) > 0.9:
                 period = min(period or np.inf, 1 / stream.info.sfreq)
     return Triggers([mark[1] for mark in marks], times, period)
 
 
 def _moved(stream: Stream, alignment: Alignment, period: float) -> Stream:
-    stamps = stream.stamps + alignment.correction(stream.stamps)
+    timestamps = stream.timestamps + alignment.correction(stream.timestamps)
     # A trigger came, on average, half a sample before the sample that shows it.
-    return replace(stream, stamps=stamps - period / 2 if stream.info.kind == "markers" else stamps)
+    return replace(stream, timestamps=timestamps - period / 2 if stream.info.kind == "markers" else timestamps)
 
 
 def merged(recordings: Sequence[Recording], notes: list[str]) -> tuple[list[Stream], list[dict[str, Any]]]:

@@ -82,8 +82,8 @@ def for_training(recording: Recording) -> Recording:
     early = stopped_early(recording)
     for stream in recording.streams:
         if stream.info.kind == "markers" and (spans or early):
-            kept = ~np.array([is_within(spans, t) or is_within(early, t) for t in stream.stamps.tolist()], bool)
-            stream = Stream(stream.info, stream.samples[kept], stream.stamps[kept])
+            kept = ~np.array([is_within(spans, t) or is_within(early, t) for t in stream.timestamps.tolist()], bool)
+            stream = Stream(stream.info, stream.samples[kept], stream.timestamps[kept])
         elif excluded:
             channels = tuple(replace(c, type="misc") if site_of(c) in excluded else c for c in stream.info.channels)
             stream = replace(stream, info=replace(stream.info, channels=channels))

@@ -16,10 +16,10 @@ def smoothed(stream: Stream, sfreq: float) -> Stream:
     One that is too long to hold, so that its samples stay in their file, gives up its own stamps for them.
     """
     smooth, offsets = Smoother(stream.info.kind, sfreq), stream.offsets
-    stamps = stream.stamps if isinstance(stream.samples, StoredRows) else np.empty(len(stream.stamps))
-    for block in blocks(len(stamps)):
-        stamps[block] = smooth(stream.stamps[block], None if offsets is None else offsets[block])
-    return replace(stream, stamps=stamps)
+    timestamps = stream.timestamps if isinstance(stream.samples, StoredRows) else np.empty(len(stream.timestamps))
+    for block in blocks(len(timestamps)):
+        timestamps[block] = smooth(stream.timestamps[block], None if offsets is None else offsets[block])
+    return replace(stream, timestamps=timestamps)
 
 
 def on_one_timeline(streams: list[Stream], notes: list[str]) -> list[Stream]:

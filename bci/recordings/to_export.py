@@ -32,7 +32,7 @@ _MEANT = re.compile(r"(BAD|EDGE)([_ ]|$)")
 
 
 def _has_numbers(stream: Stream) -> bool:
-    return stream.info.dtype != "object" and len(stream.stamps) > 0
+    return stream.info.dtype != "object" and len(stream.timestamps) > 0
 
 
 def _choose(recording: Recording, to: str, modality: str | None, wanted: Sequence[str], notes: list[str]) -> list[int]:
@@ -134,16 +134,18 @@ def _signal(recording: Recording, parts: Sequence[Stream], grid: Grid, events: l
     )
 
 
-def _stamps(stream: Stream) -> np.ndarray:
-    return smoothed(stream, stream.info.sfreq).stamps if stream.info.sfreq else stream.stamps
+def _timestamps(stream: Stream) -> np.ndarray:
+    return smoothed(stream, stream.info.sfreq).timestamps if stream.info.sfreq else stream.timestamps
 
 
 def _beside(stream: Stream, grid: Grid, name: str, notes: list[str]) -> list[Stream]:
     """An auxiliary stream that keeps its own rate, on a signal's time."""
-    stamps = _stamps(stream)
-    if not (held := grid.holds(stamps)).all():
+    timestamps = _timestamps(stream)
+    if not (held := grid.holds(timestamps)).all():
         notes.append(f"Samples of '{name}' outside those of the fNIRS are left out: {np.sum(~held)} of {len(held)}.")
-    return [replace(stream, samples=stream.samples[held], stamps=grid.seconds(stamps[held]))] if held.any() else []
+    return (
+        [replace(stream, samples=stream.samples[held], timestamps=grid.seconds(timestamps[held]))] if held.any() else []
+    )
 
 
 def _tell_left_out(stream: Stream, name: str, notes: list[str]) -> None:
@@ -151,7 +153,7 @@ def _tell_left_out(stream: Stream, name: str, notes: list[str]) -> None:
     if _has_numbers(stream) and info.sfreq:
         what, form = TITLES.get(info.kind, "auxiliary"), "snirf" if info.kind == "fnirs" else "fif"
         notes.append(f"The {what} stream '{name}' is left out. Export it with --stream '{name}' --to {form}.")
-    elif len(stream.stamps):
+    elif len(stream.timestamps):
         notes.append(f"The {'marker' if info.kind == 'markers' else 'irregular'} stream '{name}' is left out.")
 
 
@@ -161,13 +163,15 @@ def signals_of(
     """For the format ``to``. The notes name every stream that is left out."""
     chosen, names = _choose(recording, to, modality, wanted, notes), stream_names(recording.infos)
     streams = unfold(recording.streams, notes)
-    grids = lay_out([Timed(streams[at], _stamps(streams[at])) for at in chosen], notes)
+    grids = lay_out([Timed(streams[at], _timestamps(streams[at])) for at in chosen], notes)
     markers = list(marker_inputs(recording.infos, wanted).values())
     marks = _marks(recording, [streams[at] for at in markers], notes)
     spare = [at for at, s in enumerate(streams) if s.info.kind == "aux" and _has_numbers(s) and at not in chosen]
     signals, used = [], {*chosen, *markers}
     for at, grid in zip(chosen, grids, strict=True):
-        along = [aux for aux in spare if aux not in used and np.array_equal(streams[aux].stamps, streams[at].stamps)]
+        along = [
+            aux for aux in spare if aux not in used and np.array_equal(streams[aux].timestamps, streams[at].timestamps)
+        ]
         used.update(along)
         events = _events(marks, grid, names[at], notes)
         signals.append(_signal(recording, [streams[part] for part in (at, *along)], grid, events))
@@ -175,7 +179,7 @@ def signals_of(
         for at in (at for at in spare if at not in used):
             signals[-1].others += _beside(streams[at], grids[-1], names[at], notes)
         used.update(spare)
-    own = {at for at, s in enumerate(streams) if s.info.name in (DECISIONS, LOG) and len(s.stamps)}
+    own = {at for at, s in enumerate(streams) if s.info.name in (DECISIONS, LOG) and len(s.timestamps)}
     for at in sorted(set(range(len(streams))) - used - own):
         _tell_left_out(streams[at], names[at], notes)
     if own:

@@ -18,18 +18,18 @@ from bci.live.run import LiveRun
 from bci.live.sources import simulation_of
 from bci.offline.scoring import summarise
 from bci.outputs import new_file
-from bci.session.controller import Conductor
+from bci.session.controller import SessionController
 from bci.session.decoding import WHERE, Decoding
 from bci.session.markers import MarkerSink
-from bci.session.observers import Audience
-from bci.session.runtime import LiveRig, Rig, VirtualRig
+from bci.session.observers import Observers
+from bci.session.runtime import LiveRuntime, Runtime, VirtualRuntime
 from bci.session.signal_check import resolve
 from bci.session.simulated_keys import SimulatedKeys
-from bci.session.stimuli import Stage
+from bci.session.stimuli import Stimuli
 from bci.session.tables import Files
-from bci.session.trial_log import Keeper
+from bci.session.trial_log import TrialLog
 from bci.session.views import show_in_console, show_in_terminal
-from bci.training.model_warnings import doubts
+from bci.training.model_warnings import model_warnings
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
 from bci.ui.process import Message
@@ -51,7 +51,7 @@ class Mode:
     simulate: bool  # whatever sources the session names
     virtual: bool  # on a clock of its own, without the participant's window or marker outputs
     network: bool = False
-    conductor: type[Conductor] = Conductor
+    controller: type[SessionController] = SessionController
     questions: tuple[YesNo, ...] | None = None  # that a carer can pick from, in a session that asks any
 
 
@@ -111,41 +111,41 @@ class Session:
         self._study, self._files, self._mode, self._stop = study, files, mode, stop
         self._simulation = _simulation(study, mode)
         _require_stage(study, mode, self._simulation is not None)
-        self.audience = Audience() if mode.view == "terminal" else Audience(progress=progress)
+        self.observers = Observers() if mode.view == "terminal" else Observers(progress=progress)
         if self._simulation:
-            self.audience.answer = SimulatedKeys(self._simulation)
+            self.observers.answer = SimulatedKeys(self._simulation)
         self.result: Result = {}
 
     @contextmanager
-    def running(self) -> Iterator[Conductor]:
+    def running(self) -> Iterator[SessionController]:
         with ExitStack() as stack:
             stack.enter_context(one_thread())
-            yield (conductor := self._assemble(stack))
-        self.result = self._summarise(conductor)
+            yield (controller := self._assemble(stack))
+        self.result = self._summarise(controller)
 
-    def _assemble(self, stack: ExitStack) -> Conductor:
+    def _assemble(self, stack: ExitStack) -> SessionController:
         study, mode, files, simulation = self._study, self._mode, self._files, self._simulation
         link = stack.enter_context(ConsoleLink(self._stop)) if mode.view == "console" else None
         is_seen = any(map(parts.is_seen, study.components)) or bool(study.settings.screen.photodiode)
         window, sound = link is not None and is_seen and not mode.virtual, not mode.virtual or bool(link)
-        stage = Stage(stack, study, window=window, sound=sound, is_rehearsal=simulation is not None)
+        stage = Stimuli(stack, study, window=window, sound=sound, is_rehearsal=simulation is not None)
         if link:
             link.await_start()
             link.on_command = lambda *_: self._stop.set()  # while it only says "Connecting", it can only be closed
         stage.await_start()
         sink = MarkerSink()
-        rig: Rig
+        runtime: Runtime
         settings = study.as_data() | {"simulation": asdict(simulation) if simulation else None}
         if mode.virtual and simulation:
             clock = VirtualClock()
             acquisition = Acquisition([_participant(simulation, clock, sink), sink.source])
-            virtual = VirtualRig(clock)
-            rig, recording = virtual, virtual.running(acquisition, files.recording, settings)
+            virtual = VirtualRuntime(clock)
+            runtime, recording = virtual, virtual.running(acquisition, files.recording, settings)
         else:
             run = LiveRun(None, None, 1.0, self._stop)
             acquisition = _connect(stack, run, study, mode, simulation, sink)
-            live = LiveRig(run)
-            rig, recording = live, live.running(files.recording, settings)
+            live = LiveRuntime(run)
+            runtime, recording = live, live.running(files.recording, settings)
         decoding = Decoding(study, acquisition.streams, is_simulated=mode.simulate)
         if study.model:
             inputs = decoding.inputs(study.model)
@@ -157,24 +157,28 @@ class Session:
         self._keep_settings()
         for remote, event in ((stage.screen, "screen"), (stage.speaker, "sound")):
             if remote:
-                rig.pipeline.log(event, **{key: fact for key, fact in remote.facts.items() if key != "lengths"})
-        stage.now, stage.is_virtual, stage.is_muted = rig.now, rig.is_virtual, lambda: rig.is_racing
-        keeper = Keeper(stack, study, files, rig.pipeline.log, stage.frame)
-        conductor = mode.conductor(study, files, rig, stage, sink, keeper, decoding, self.audience, self._stop)
-        self._wire(conductor, rig, stage, sink)
+                runtime.pipeline.log(event, **{key: fact for key, fact in remote.facts.items() if key != "lengths"})
+        stage.now, stage.is_virtual, stage.is_muted = runtime.now, runtime.is_virtual, lambda: runtime.is_racing
+        trial_log = TrialLog(stack, study, files, runtime.pipeline.log, stage.frame)
+        controller = mode.controller(
+            study, files, runtime, stage, sink, trial_log, decoding, self.observers, self._stop
+        )
+        self._wire(controller, runtime, stage, sink)
         if link:
-            show_in_console(link, conductor, stage, self.audience, study, files, simulation is not None, mode.questions)
+            show_in_console(
+                link, controller, stage, self.observers, study, files, simulation is not None, mode.questions
+            )
         elif mode.view == "terminal":
-            show_in_terminal(stack, conductor, stage, self.audience, simulation is not None)
-        for note in [*study.notes, *stage.notes, *(doubts(study.model) if study.model else [])]:
-            conductor.notes.append(note)
+            show_in_terminal(stack, controller, stage, self.observers, simulation is not None)
+        for note in [*study.notes, *stage.notes, *(model_warnings(study.model) if study.model else [])]:
+            controller.notes.append(note)
             if mode.view != "none":
                 logging.getLogger("bci").warning("%s", note)
         if excluded:
-            conductor.exclude(excluded)
+            controller.exclude(excluded)
         if study.model:
-            conductor.use(study.model)
-        return conductor
+            controller.use(study.model)
+        return controller
 
     def _keep_settings(self) -> None:
         with new_file(self._files.settings, []) as file:
@@ -183,40 +187,40 @@ class Session:
             with new_file(self._files.model, []) as file:
                 file.write(self._study.model_path.read_bytes())
 
-    def _wire(self, conductor: Conductor, rig: Rig, stage: Stage, sink: MarkerSink) -> None:
+    def _wire(self, controller: SessionController, runtime: Runtime, stage: Stimuli, sink: MarkerSink) -> None:
         def hear(message: Message) -> None:
             if message[0] in ("unseen", "hidden"):
-                conductor.interrupt("The participant's window is hidden.")
+                controller.interrupt("The participant's window is hidden.")
             elif message[0] == "dropped":
-                conductor.keeper.dropped(*message[1:])
+                controller.trial_log.dropped(*message[1:])
             elif message[0] == "underrun":
                 sink.source.report("dropout", "The sound dropped out for a moment. Close other programs.")
             else:
-                conductor.command(*(("pause",) if message[0] == "escape" else message))
+                controller.command(*(("pause",) if message[0] == "escape" else message))
 
-        log = rig.pipeline.log
+        log = runtime.pipeline.log
         sink.on_trigger = lambda label, code, delay: log("trigger", marker=label, code=code, delay=delay)
         for remote in stage.remotes:
-            remote.on_failure, remote.on_message = conductor.interrupt, hear
+            remote.on_failure, remote.on_message = controller.interrupt, hear
 
-    def _summarise(self, conductor: Conductor) -> Result:
-        files, keeper, decoding = self._files, conductor.keeper, conductor.decoding
-        notes, timing = [*conductor.notes, *decoding.notes, *conductor.rig.result["notes"]], keeper.timing()
+    def _summarise(self, controller: SessionController) -> Result:
+        files, trial_log, decoding = self._files, controller.trial_log, controller.decoding
+        notes, timing = [*controller.notes, *decoding.notes, *controller.runtime.result["notes"]], trial_log.timing()
         if timing["n_late"] or timing["n_dropped"]:
             notes.append(
                 f"{timing['n_late']} of {timing['n_onsets']} onsets were over a frame late, and {timing['n_dropped']} "
                 f"frames of video were dropped. '{files.timing.name}' lists them."
             )
-        if conductor.was_cut_short:
+        if controller.was_cut_short:
             notes.append("The session was stopped early; what was recorded until then is kept.")
-        return summarise(keeper.finals(), self._study.classes, decoding.modalities) | {
+        return summarise(trial_log.finals(), self._study.classes, decoding.modalities) | {
             "recording": str(files.recording),
             "model": str(files.model) if decoding.model else None,
             "settings": str(files.settings),
             "trials": str(files.trials),
             "seed": self._study.seed,
-            "n_completed": keeper.n_completed,
-            "n_interrupted": keeper.n_interrupted,
+            "n_completed": trial_log.n_completed,
+            "n_interrupted": trial_log.n_interrupted,
             "held_out": decoding.held_out,
             "timing": timing,
             "simulated": self._simulation is not None,

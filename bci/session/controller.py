@@ -12,13 +12,13 @@ from bci.config.study import Study
 from bci.errors import InputError
 from bci.session.decoding import Decoding
 from bci.session.markers import MarkerSink
-from bci.session.observers import Audience
-from bci.session.runtime import Rig
+from bci.session.observers import Observers
+from bci.session.runtime import Runtime
 from bci.session.signal_check import await_gradable, await_samples, check_signals, silent_signals
-from bci.session.stimuli import Stage
+from bci.session.stimuli import Stimuli
 from bci.session.tables import Files
-from bci.session.trial_log import Keeper
-from bci.training.model_warnings import doubts
+from bci.session.trial_log import TrialLog
+from bci.training.model_warnings import model_warnings
 from bci.ui.console.messages import Bedside, Status
 from decoders.model import Model
 from paradigms.plan import components_of, phase_of
@@ -30,26 +30,26 @@ _log = logging.getLogger("bci")
 _LATEST_SAMPLES = 0.5  # seconds that a trial's last samples are given to arrive
 
 
-class Conductor:
+class SessionController:
     """Runs on one thread. ``command`` and ``interrupt`` are for any other."""
 
     def __init__(
         self,
         study: Study,
         files: Files,
-        rig: Rig,
-        stage: Stage,
+        runtime: Runtime,
+        stage: Stimuli,
         sink: MarkerSink,
-        keeper: Keeper,
+        trial_log: TrialLog,
         decoding: Decoding,
-        audience: Audience,
+        observers: Observers,
         stop: threading.Event,
     ) -> None:
-        self._study, self._files, self.rig, self._stage, self._stop = study, files, rig, stage, stop
-        self.keeper, self.decoding, self._audience = keeper, decoding, audience
-        self._sink, self.onset, self.news = sink, keeper.onset, keeper.news
+        self._study, self._files, self.runtime, self._stage, self._stop = study, files, runtime, stage, stop
+        self.trial_log, self.decoding, self._observers = trial_log, decoding, observers
+        self._sink, self.onset, self.news = sink, trial_log.onset, trial_log.news
         self._runner = CueRunner(
-            rig, stage, stage, self, study.classes, study.trial_markers, study.settings.screen.pause_text
+            runtime, stage, stage, self, study.classes, study.trial_markers, study.settings.screen.pause_text
         )
         self._commands: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._lock = threading.RLock()
@@ -62,7 +62,7 @@ class Conductor:
         self.notes: list[str] = []
         self.was_cut_short = self._minds_silence = self._silence = False
         self.set_up()
-        rig.watchers.append(self._watch)
+        runtime.watchers.append(self._watch)
 
     def set_up(self) -> None:
         """For a kind of session that does more."""
@@ -72,24 +72,24 @@ class Conductor:
 
     @property
     def is_stopping(self) -> bool:
-        return self._runner.stopped or self._stop.is_set() or self.rig.has_ended
+        return self._runner.stopped or self._stop.is_set() or self.runtime.has_ended
 
     def _watch(self) -> None:
         for remote in self._stage.remotes:
             remote.check()
         if self.is_stopping and not self._runner.stopped:
             self.command("stop")
-        elif self._minds_silence and (self._silence or self.rig.pipeline.monitor.silent):
+        elif self._minds_silence and (self._silence or self.runtime.pipeline.monitor.silent):
             self._mind_silence()
 
     def _mind_silence(self) -> None:
         """With one signal left the cues go on. With none they pause; without an operator, until one is back."""
-        was_silent, (names, self._silence) = self._silence, silent_signals(self.rig)
+        was_silent, (names, self._silence) = self._silence, silent_signals(self.runtime)
         self.notes += {f"Stream '{name}' fell silent during the cues." for name in names} - set(self.notes)
         if self._silence and not self._runner.paused:
             _log.warning("No signal is coming in, so the session is paused.")
             self.command("pause")
-        elif was_silent and not (self._silence or self._audience.can_resume):
+        elif was_silent and not (self._silence or self._observers.can_resume):
             self.command("resume")
 
     def command(self, word: str, *details: Any) -> None:
@@ -107,26 +107,26 @@ class Conductor:
             name = str(details[0])
             self.exclude([n for n in self.excluded if n != name] + [name] * (name not in self.excluded))
             again = " Train again for the decoder to follow." if self.decoding.model and self._study.cues else ""
-            self._audience.say(f"{name} is {'excluded' if name in self.excluded else 'included again'}.{again}")
+            self._observers.say(f"{name} is {'excluded' if name in self.excluded else 'included again'}.{again}")
         elif word in self._available():
             self._task = word
             self._commands.put(word)
-        self.rig.wake()
+        self.runtime.wake()
         self._publish()
 
     def interrupt(self, cause: str) -> None:
         """The participant cannot see or hear the cues."""
         if not self._is_cueing:
             _log.warning("%s It is opened again before the next cue.", cause)
-        elif not (self._runner.paused and self._audience.can_resume):
-            can_resume = self._audience.can_resume
+        elif not (self._runner.paused and self._observers.can_resume):
+            can_resume = self._observers.can_resume
             _log.warning("%s %s", cause, "The session is paused." if can_resume else "The session is stopped.")
             self.notes.append(cause)
             self.command("pause" if can_resume else "stop")
 
     def exclude(self, names: Sequence[str]) -> None:
         self.excluded = list(names)
-        self.rig.pipeline.log("excluded", channels=self.excluded)
+        self.runtime.pipeline.log("excluded", channels=self.excluded)
 
     @property
     def _is_cueing(self) -> bool:
@@ -137,7 +137,7 @@ class Conductor:
         steps = {
             "check": True,
             "calibrate": self._study.has_calibration,
-            "train": bool(self._study.cues) and self.keeper.n_completed > 0,
+            "train": bool(self._study.cues) and self.trial_log.n_completed > 0,
             "feedback": self.decoding.model is not None and self._study.has_feedback,
         }
         return [] if self._task or self._runner.stopped else [step for step, can in steps.items() if can]
@@ -157,7 +157,7 @@ class Conductor:
                 hits=self._hits,
                 bedside=self._bedside(),
             )
-            self._audience.show(status)
+            self._observers.show(status)
 
     def mark(self, label: str, time: float) -> None:
         self._sink.send(label, time)
@@ -165,22 +165,22 @@ class Conductor:
             self._stage.rest()
 
     def asked(self, ask: Ask) -> None:
-        self._audience.answer(ask, lambda key, time: self.command("key", key, time))
+        self._observers.answer(ask, lambda key, time: self.command("key", key, time))
 
     def began(self, record: Record) -> None:
         trial, title = record.trial, record.trial.loop.capitalize()
         if trial.number:
             self._publish(f"{title}: trial {trial.number} of {trial.n_trials}", (trial.number - 1) / trial.n_trials)
-            self._audience.progress(title, trial.number, trial.n_trials)
+            self._observers.progress(title, trial.number, trial.n_trials)
         else:
             self._publish(f"{title}: {trial.steps[0].routine}".removesuffix(f": {trial.loop}"), self._activity[1])
 
     def ended(self, record: Record) -> None:
-        self.keeper.ended(record)
+        self.trial_log.ended(record)
         self._score()
 
     def _score(self) -> None:
-        self._hits = tuple(decision.label == decision.cue for decision in self.keeper.finals())
+        self._hits = tuple(decision.label == decision.cue for decision in self.trial_log.finals())
         self._publish()
 
     def _attempt(self, work: Callable[[], None]) -> bool:
@@ -196,7 +196,7 @@ class Conductor:
         self._publish()
         while not self.is_stopping:
             if self._commands.empty():
-                self.rig.wait(math.inf)
+                self.runtime.wait(math.inf)
             else:
                 self._attempt(lambda: self.do(self._commands.get()))
 
@@ -222,25 +222,25 @@ class Conductor:
     def conclude(self, words: str, seconds: float) -> None:
         self._task = "conclude"
         self._publish(words)
-        self._stage.show(Scene(items=((Text(text=words), 0.0),)), self.rig.now(), lambda time: None)
+        self._stage.show(Scene(items=((Text(text=words), 0.0),)), self.runtime.now(), lambda time: None)
         self._linger(seconds)
 
     def _linger(self, seconds: float) -> None:
-        until = self.rig.now() + seconds
-        while self.rig.now() < until - 1e-6 and not self.is_stopping:
-            self.rig.wait(until)
+        until = self.runtime.now() + seconds
+        while self.runtime.now() < until - 1e-6 and not self.is_stopping:
+            self.runtime.wait(until)
 
     def _check(self) -> None:
         self._publish("Checking the signals")
-        await_gradable(self.rig, lambda: self.is_stopping)
-        sentences, is_good = check_signals(self.rig.pipeline, self.excluded)
-        (self._audience.say if is_good else _log.warning)(" ".join(sentences))
+        await_gradable(self.runtime, lambda: self.is_stopping)
+        sentences, is_good = check_signals(self.runtime.pipeline, self.excluded)
+        (self._observers.say if is_good else _log.warning)(" ".join(sentences))
 
     def _cue(self, feedback: bool) -> None:
         study, attempt = self._study, self._attempts[feedback]
         self._publish("Starting")
         patience = study.settings.signals.wait
-        silent = [] if self.rig.is_virtual else await_samples(self.rig, 0, patience, lambda: self.is_stopping)
+        silent = [] if self.runtime.is_virtual else await_samples(self.runtime, 0, patience, lambda: self.is_stopping)
         if self.is_stopping:
             return
         if silent:
@@ -248,35 +248,37 @@ class Conductor:
         trials = phase_of(study.draw(attempt) if attempt else study.trials, feedback)
         self._stage.load(components_of(trials))
         self._stage.open()
-        before = self.keeper.n_completed
+        before = self.trial_log.n_completed
         self._attempts[feedback] += 1
         self._minds_silence = True
         self.was_cut_short = not self._runner.run(trials, FINISHED)
         self._minds_silence = self._silence = False
         self._stage.rest()
         self._runner.paused = False
-        self._linger(self.keeper.last_cue + self.decoding.reach + _LATEST_SAMPLES - self.rig.now())
-        self.keeper.write_rows()
+        self._linger(self.trial_log.last_cue + self.decoding.reach + _LATEST_SAMPLES - self.runtime.now())
+        self.trial_log.write_rows()
         self._score()
         if not self.was_cut_short:
             score = f" So far {sum(self._hits)} of {len(self._hits)} with feedback were correct." * bool(self._hits)
-            count = self.keeper.n_completed - before
-            self._audience.say(f"Finished {count} trial{'s' * (count != 1)}.{score}")
+            count = self.trial_log.n_completed - before
+            self._observers.say(f"Finished {count} trial{'s' * (count != 1)}.{score}")
 
     def _train(self) -> None:
         def progress(task: str, done: float, total: float | None) -> None:
             self._publish(task, done / (total or 1))
-            self._audience.progress(task, done, total)
+            self._observers.progress(task, done, total)
 
-        if not self.rig.is_virtual:
+        if not self.runtime.is_virtual:
             self._linger(0.05)  # the last markers reach their ring
-        self.rig.flush()
+        self.runtime.flush()
         model = self.decoding.train(self._files.recording, self._files.model, progress)
         self.use(model)
         for note in self.decoding.notes:
-            (_log.warning if note in doubts(model) and self._audience.can_resume else self._audience.say)(note)
-        self._audience.say(self.decoding.outcome(model))
+            (_log.warning if note in model_warnings(model) and self._observers.can_resume else self._observers.say)(
+                note
+            )
+        self._observers.say(self.decoding.outcome(model))
 
     def use(self, model: Model) -> None:
-        self.decoding.use(model, self.rig, [self.keeper.hear, *self._audience.listeners])
-        self.keeper.is_decoding = True
+        self.decoding.use(model, self.runtime, [self.trial_log.hear, *self._observers.listeners])
+        self.trial_log.is_decoding = True

@@ -17,7 +17,7 @@ from bci.engine.stream_selection import (
     stream_names,
 )
 from bci.errors import InputError
-from bci.session.runtime import Listeners, Rig
+from bci.session.runtime import Listeners, Runtime
 from bci.training.layouts import check_cap, check_probe
 from bci.training.method import remarks_on
 from bci.training.train import train
@@ -101,8 +101,8 @@ class Decoding:
             f"where chance is {1 / len(model.classes):.0%} (p = {scores['p_value']:.2g})."
         )
 
-    def use(self, model: Model, rig: Rig, listeners: Listeners) -> None:
+    def use(self, model: Model, runtime: Runtime, listeners: Listeners) -> None:
         if self.model is None or model.sha256 != self.model.sha256:
             engine = Engine(model, self._infos, self.inputs(model), probes=self.probes)
-            rig.attach(engine, listeners)
+            runtime.attach(engine, listeners)
             self.model, self.modalities = model, engine.modalities

@@ -10,7 +10,7 @@ from paradigms.run.ports import Ask
 
 
 @dataclass
-class Audience:
+class Observers:
     """Whoever follows the session."""
 
     show: Callable[[Status], None] = lambda status: None

@@ -9,7 +9,7 @@ from typing import Any
 
 from bci.errors import InputError
 from bci.ui.process import Child, Message
-from paradigms.run.ports import News, Scene, Started
+from paradigms.run.ports import FeedbackState, Scene, Started
 from paradigms.schema.components import Audio, Video
 
 _LEAD = 0.1  # seconds, in which a message gets there and a scene is drawn
@@ -115,7 +115,7 @@ class RemoteScreen(Remote):
     def show(self, scene: Scene, at: float, started: Started) -> None:
         self._order("show", at, started, scene, at)
 
-    def update(self, news: News | None) -> None:
+    def update(self, news: FeedbackState | None) -> None:
         self.child.send("update", news)
 
 

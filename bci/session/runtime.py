@@ -25,7 +25,7 @@ _FLUSH_EVERY = 30.0  # virtual time can outrun the recorder's thread, so it is m
 Listeners = Sequence[Callable[[Decision], None]]
 
 
-class Rig(ABC):
+class Runtime(ABC):
     """Is the cue runner's clock."""
 
     pipeline: Pipeline
@@ -67,7 +67,7 @@ class Rig(ABC):
             watcher()
 
 
-class VirtualRig(Rig):
+class VirtualRuntime(Runtime):
     """While the runner waits, simulated samples flow and the engine decides, all on one thread."""
 
     is_virtual = is_racing = True
@@ -107,7 +107,7 @@ class VirtualRig(Rig):
             self.flush()
 
 
-class LiveRig(Rig):
+class LiveRuntime(Runtime):
     def __init__(self, run: LiveRun) -> None:
         super().__init__()
         self._run = run

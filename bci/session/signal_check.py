@@ -6,7 +6,7 @@ from bci.engine.stream_selection import TITLES
 from bci.live.pipeline import Pipeline
 from bci.printable import listing
 from bci.sensors.channel_quality import GRADED_SECONDS, VERDICTS, Sites
-from bci.session.runtime import Rig
+from bci.session.runtime import Runtime
 from decoders.quality import Grade
 from drivers.channels.labels import channel_key
 from drivers.core.stream import StreamInfo
@@ -26,32 +26,32 @@ def resolve(names: Sequence[str], infos: Sequence[StreamInfo], *, strict: bool) 
     return [known.get(channel_key(name)) or choose(name, known.values(), "channel") for name in kept]
 
 
-def await_samples(rig: Rig, seconds: float, patience: float, gives_up: Callable[[], bool]) -> list[str]:
+def await_samples(runtime: Runtime, seconds: float, patience: float, gives_up: Callable[[], bool]) -> list[str]:
     """Wait until each signal has sent ``seconds``. Give the names of those that have sent nothing, or are silent."""
-    acquisition, deadline = rig.pipeline.acquisition, rig.now() + patience
+    acquisition, deadline = runtime.pipeline.acquisition, runtime.now() + patience
     signals = [(at, info) for at, info in enumerate(acquisition.streams) if info.kind in GRADED_SECONDS]
 
     def lacking(least: float) -> list[str]:
-        silent, rings = rig.pipeline.monitor.silent, acquisition.rings
+        silent, rings = runtime.pipeline.monitor.silent, acquisition.rings
         return [info.name for at, info in signals if at in silent or rings[at].n_written <= least * info.sfreq]
 
-    while lacking(seconds) and rig.now() < deadline and not gives_up():
-        rig.wait(rig.now() + 0.1)
+    while lacking(seconds) and runtime.now() < deadline and not gives_up():
+        runtime.wait(runtime.now() + 0.1)
     return lacking(0)
 
 
-def await_gradable(rig: Rig, gives_up: Callable[[], bool]) -> None:
+def await_gradable(runtime: Runtime, gives_up: Callable[[], bool]) -> None:
     """Wait until there is enough of each signal for ``check_signals``, or should have been."""
-    seconds = max(GRADED_SECONDS.get(info.kind, 0) for info in rig.pipeline.acquisition.streams) / 2
-    await_samples(rig, seconds, seconds + 3, gives_up)
+    seconds = max(GRADED_SECONDS.get(info.kind, 0) for info in runtime.pipeline.acquisition.streams) / 2
+    await_samples(runtime, seconds, seconds + 3, gives_up)
 
 
-def silent_signals(rig: Rig, kinds: Collection[str] = GRADED_SECONDS) -> tuple[list[str], bool]:
+def silent_signals(runtime: Runtime, kinds: Collection[str] = GRADED_SECONDS) -> tuple[list[str], bool]:
     """Their names, and whether all are among them and have been for longer than a hiccup."""
-    monitor, infos = rig.pipeline.monitor, rig.pipeline.acquisition.streams
+    monitor, infos = runtime.pipeline.monitor, runtime.pipeline.acquisition.streams
     signals = [at for at, info in enumerate(infos) if info.kind in kinds]
     silent = [at for at in signals if at in monitor.silent]
-    is_lasting = all(rig.now() - monitor.watchdogs[at].heard > _HICCUP_SECONDS for at in silent)
+    is_lasting = all(runtime.now() - monitor.watchdogs[at].heard > _HICCUP_SECONDS for at in silent)
     return [infos[at].name for at in silent], bool(silent) and silent == signals and is_lasting
 
 

@@ -13,7 +13,7 @@ from bci.session.remote import Remote, RemoteScreen, RemoteSpeaker
 from bci.ui.sound.rendering import Voicing
 from paradigms.plan import steps_of
 from paradigms.run.feedback import tones_of
-from paradigms.run.ports import News, Scene, Started
+from paradigms.run.ports import FeedbackState, Scene, Started
 from paradigms.schema import components as parts
 from paradigms.talkers import STAND_IN
 
@@ -36,7 +36,7 @@ def _files_of(components: Sequence[parts.Component]) -> list[str]:
     return [file for file in dict.fromkeys(files) if not file.startswith(STAND_IN)]
 
 
-class Stage:
+class Stimuli:
     """Is the cue runner's screen and its speaker. What has no device is stamped when its time comes.
 
     ``mirrors`` are given each scene as it comes on, for the console or the terminal.
@@ -150,7 +150,7 @@ class Stage:
         else:
             self._at(at, shown)
 
-    def update(self, news: News | None) -> None:
+    def update(self, news: FeedbackState | None) -> None:
         if self.screen:
             self.screen.update(news)
         for mirror in self.mirrors:

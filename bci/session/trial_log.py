@@ -12,12 +12,12 @@ from bci.engine.decision import Decision
 from bci.offline.scoring import is_scored
 from bci.recordings.log import Span, is_within, marker_time
 from bci.session.tables import TIMING_COLUMNS, Files, Table, TrialRows
-from paradigms.run.ports import News, Onset, Record
+from paradigms.run.ports import FeedbackState, Onset, Record
 
 _EARLY, _LATE = 0.02, 0.2  # seconds by which an interrupted trial's markers may lie outside it
 
 
-class Keeper:
+class TrialLog:
     """``hear`` is called on the engine's thread and ``onset`` on any; the rest on the cue runner's."""
 
     def __init__(self, stack: ExitStack, study: Study, files: Files, log: Callable[..., None], frame: float) -> None:
@@ -42,10 +42,10 @@ class Keeper:
             if is_scored(decision):
                 self._finals.append(decision)
 
-    def news(self, onset: float) -> News | None:
+    def news(self, onset: float) -> FeedbackState | None:
         if (decision := self._newest.get(onset)) is None:
             return None
-        return News(decision.probabilities, decision.label, str(decision.cue), decision.final, decision.early)
+        return FeedbackState(decision.probabilities, decision.label, str(decision.cue), decision.final, decision.early)
 
     def _is_late(self, onset: Onset) -> bool:
         return onset.actual - onset.scheduled > self._frame

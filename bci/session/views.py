@@ -4,9 +4,9 @@ import logging
 from contextlib import ExitStack
 
 from bci.config.study import Study
-from bci.session.controller import Conductor
-from bci.session.observers import Audience
-from bci.session.stimuli import Stage
+from bci.session.controller import SessionController
+from bci.session.observers import Observers
+from bci.session.stimuli import Stimuli
 from bci.session.tables import Files
 from bci.ui.console.feed import Feed
 from bci.ui.console.link import ConsoleLink
@@ -33,25 +33,25 @@ def _buttons(study: Study) -> dict[str, str]:
 
 def show_in_console(
     link: ConsoleLink,
-    conductor: Conductor,
-    stage: Stage,
-    audience: Audience,
+    controller: SessionController,
+    stage: Stimuli,
+    observers: Observers,
     study: Study,
     files: Files,
     simulated: bool,
     questions: tuple[YesNo, ...] | None,
 ) -> None:
-    rig = conductor.rig
-    feed = Feed(link, rig.pipeline, rig.now, is_live=not rig.is_virtual)
-    audience.show, audience.say, audience.can_resume = link.show, link.say, True
-    audience.listeners.append(feed.hear)
-    stage.mirrors.append(lambda scene, _: link.send("scene", _RACING if rig.is_racing else scene))
-    rig.watchers.append(lambda: feed.push(slowly=rig.is_racing))
-    link.on_command = conductor.command
+    runtime = controller.runtime
+    feed = Feed(link, runtime.pipeline, runtime.now, is_live=not runtime.is_virtual)
+    observers.show, observers.say, observers.can_resume = link.show, link.say, True
+    observers.listeners.append(feed.hear)
+    stage.mirrors.append(lambda scene, _: link.send("scene", _RACING if runtime.is_racing else scene))
+    runtime.watchers.append(lambda: feed.push(slowly=runtime.is_racing))
+    link.on_command = controller.command
     link.set_up(
         Setup(
             title=study.settings.name,
-            infos=tuple(rig.pipeline.acquisition.streams),
+            infos=tuple(runtime.pipeline.acquisition.streams),
             buttons=_buttons(study) | ({} if questions is None else _BEDSIDE),
             questions=questions,
             classes=study.classes,
@@ -59,14 +59,16 @@ def show_in_console(
             background=study.settings.screen.background,
             recording=str(files.recording),
             is_simulated=simulated,
-            asks_before_closing=not rig.is_virtual,
+            asks_before_closing=not runtime.is_virtual,
         )
     )
     if link.is_closed:
-        conductor.command("stop")
+        controller.command("stop")
 
 
-def show_in_terminal(stack: ExitStack, conductor: Conductor, stage: Stage, audience: Audience, simulated: bool) -> None:
+def show_in_terminal(
+    stack: ExitStack, controller: SessionController, stage: Stimuli, observers: Observers, simulated: bool
+) -> None:
     from bci.ui.terminal import Terminal
 
     terminal = stack.enter_context(Terminal())
@@ -75,12 +77,12 @@ def show_in_terminal(stack: ExitStack, conductor: Conductor, stage: Stage, audie
         terminal.status = status.activity + " (simulated participant)" * simulated
 
     def mirror(scene: Scene, is_update: bool) -> None:
-        if conductor.rig.is_racing:
+        if controller.runtime.is_racing:
             return
         if is_update:
             terminal.update(scene.news)
         else:
             terminal.show(scene)
 
-    audience.show, audience.say = show, lambda text: logging.getLogger("bci").info("%s", text)
+    observers.show, observers.say = show, lambda text: logging.getLogger("bci").info("%s", text)
     stage.mirrors.append(mirror)

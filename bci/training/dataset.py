@@ -9,7 +9,7 @@ import numpy as np
 
 from bci._version import __version__
 from bci.engine.aux_join import AUX, aux_input, joined
-from bci.engine.markers import Cues
+from bci.engine.markers import CueQueue
 from bci.engine.stream_selection import TITLES, Inputs, marker_inputs, signals_to_train_on
 from bci.errors import InputError
 from bci.printable import listing
@@ -36,7 +36,7 @@ class TooFewTrials(InputError):
 
 def inputs_of(recording: Recording, modality: str | None, wanted: Sequence[str], notes: list[str]) -> Inputs:
     infos, where = recording.infos, f"'{recording.path}'"
-    empty = [at for at, stream in enumerate(recording.streams) if not len(stream.stamps)]
+    empty = [at for at, stream in enumerate(recording.streams) if not len(stream.timestamps)]
     inputs = signals_to_train_on(infos, modality, wanted, where, notes, empty)
     if not inputs:
         raise InputError(
@@ -126,14 +126,16 @@ class Dataset:
 
     def _is_recorded(self, run: int, onset: float, kind: str) -> bool:
         stream, (start, end) = self.recordings[run].streams[self.inputs[run][kind]], self._reach([kind])
-        return bool(stream.stamps[0] <= onset + start and onset + end <= stream.stamps[-1] + 1.5 / stream.info.sfreq)
+        return bool(
+            stream.timestamps[0] <= onset + start and onset + end <= stream.timestamps[-1] + 1.5 / stream.info.sfreq
+        )
 
     def _find_trials(self, classes: tuple[str, ...]) -> Trials:
         rows = []
         for run, file in enumerate(self._files):
-            cues = Cues(self.markers, self._rest_after, dict(enumerate(self.recordings[run].infos)))
+            cues = CueQueue(self.markers, self._rest_after, dict(enumerate(self.recordings[run].infos)))
             for index, stream in self._marks(run).items():
-                cues.add(stream.samples[:, 0], stream.stamps.tolist(), index)
+                cues.add(stream.samples[:, 0], stream.timestamps.tolist(), index)
             found = cues.due(math.inf)
             if not found and self.settings.population:
                 self.notes.append(f"{file}: it has none of the markers, and is left out.")

@@ -13,7 +13,7 @@ from decoders.core.settings import Settings
 from decoders.core.trials import Trials
 from decoders.errors import DecoderError
 from decoders.stats.metrics import score
-from decoders.training import Fitted, Trainee, fit_alone, fit_concatenated, stacked
+from decoders.training import BranchTrainer, Fitted, fit_alone, fit_concatenated, stacked
 
 
 @contextmanager
@@ -33,15 +33,15 @@ def fit_branches(
     notes: list[str],
     advance: Callable[[], None],
 ) -> list[Fitted]:
-    is_joint, trainees, fits = settings.fusion == "concatenation" and len(fitters) > 1, [], []
+    is_joint, trainers, fits = settings.fusion == "concatenation" and len(fitters) > 1, [], []
     for fitter in fitters:
         with _offering_the_other(fitter, fitters):
-            trainees.append(Trainee(fitter, trials, train, settings, notes))
+            trainers.append(BranchTrainer(fitter, trials, train, settings, notes))
             advance()
-            fits += [] if is_joint else [fit_alone(trainees[-1], trials, advance)]
+            fits += [] if is_joint else [fit_alone(trainers[-1], trials, advance)]
     if is_joint:
-        return fit_concatenated(trainees, trials, advance)
-    return stacked(trainees, fits, trials.labels) if len(fits) > 1 else fits
+        return fit_concatenated(trainers, trials, advance)
+    return stacked(trainers, fits, trials.labels) if len(fits) > 1 else fits
 
 
 def record_of(fits: Sequence[Fitted], trials: Trials, used: np.ndarray) -> dict[str, Any]:

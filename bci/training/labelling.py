@@ -61,7 +61,7 @@ def class_names(markers: Mapping[str, str], rest_after: float | None) -> tuple[s
 def fingerprints(stream: Stream, onsets: np.ndarray) -> list[str | None]:
     """For each onset, a digest of the samples there. It recognises a trial in any copy of a recording."""
     digests = []
-    for at in positions(stream.stamps, onsets - 1e-3).tolist():
+    for at in positions(stream.timestamps, onsets - 1e-3).tolist():
         rows = stream.samples[at : at + 8]
         varies = len(rows) == 8 and np.isfinite(rows).all() and (rows != rows[0]).any()
         digests.append(hashlib.sha256(rows.astype("<f8").tobytes()).hexdigest()[:12] if varies else None)

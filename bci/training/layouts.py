@@ -42,7 +42,7 @@ def _signals(streams: Sequence[Stream], channels: Sequence[Channel]) -> list[Sig
         if stream.breaks:  # the fitters leave out a trial with a hole in it
             samples = samples.copy()
             samples[list(stream.breaks)] = np.nan
-        signals.append(Signal(samples, stream.stamps, picks))
+        signals.append(Signal(samples, stream.timestamps, picks))
     return signals
 
 

@@ -10,7 +10,7 @@ def is_borrowed(model: Model) -> bool:
     return bool(model.training.get("n_people")) or model.training.get("n_trials") == 0
 
 
-def doubts(model: Model) -> list[str]:
+def model_warnings(model: Model) -> list[str]:
     """Warnings for a model that has not been tested on the person, or did not beat chance while it was trained."""
     notes = [
         "This model has not been trained or tested on this person's trials. For some people the labels of such a model "

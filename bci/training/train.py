@@ -16,7 +16,7 @@ from bci.training.dataset import inputs_of
 from bci.training.labelling import class_names, parse_classes
 from bci.training.loading import load_dataset, read_all, settings_and_prior
 from bci.training.method import Method
-from bci.training.model_warnings import doubts
+from bci.training.model_warnings import model_warnings
 from bci.training.unlabelled import from_signal
 from decoders.model_file import model_bytes
 from drivers.channels.labels import marker_key
@@ -70,7 +70,7 @@ def train(
             )
             notes, advance = dataset.notes, counter(progress, "Training", dataset.n_fit_steps)
             model = dataset.fit(np.arange(len(dataset.trials.labels)), notes, advance)
-    notes += doubts(model)
+    notes += model_warnings(model)
     content = model_bytes(model)
     with new_file(output, notes) as file:
         file.write(content)

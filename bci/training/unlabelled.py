@@ -28,7 +28,7 @@ def stretches_of(streams: Sequence[Stream], settings: Settings, classes: tuple[s
     rows = [
         (run, time - start)
         for run, stream in enumerate(streams)
-        for time in np.arange(stream.stamps[0] + 1, stream.stamps[-1] - (end - start), end - start)
+        for time in np.arange(stream.timestamps[0] + 1, stream.timestamps[-1] - (end - start), end - start)
     ][-_MOST_STRETCHES:]
     if len(rows) * (end - start) < LEAST_SECONDS:
         raise InputError(f"Under {LEAST_SECONDS:g} s of EEG is too little to centre the prior on. Record a minute.")

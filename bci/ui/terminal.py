@@ -11,14 +11,14 @@ from rich.text import Text
 
 from bci.printable import plain
 from paradigms.run.feedback import arranged, position
-from paradigms.run.ports import News, Scene
+from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema import components as parts
 
 _ARROWS = {"left": "<<<<<", "right": ">>>>>", "up": "^^^^^", "down": "vvvvv"}
 _HALF_BAR = 20
 
 
-def bar_text(classes: tuple[str, ...], news: News | None) -> str:
+def bar_text(classes: tuple[str, ...], news: FeedbackState | None) -> str:
     news = news if news and news.label else None
     if len(classes) != 2:
         return "  ".join(f"{name} {f'{news.probabilities[name]:.0%}' if news else '-'}" for name in arranged(classes))
@@ -86,7 +86,7 @@ class Terminal:
             self._line = line
             self._console.print(Text(plain(line)), soft_wrap=True)
 
-    def update(self, news: News | None) -> None:
+    def update(self, news: FeedbackState | None) -> None:
         if self._console.is_terminal:
             self._scene = replace(self._scene, news=news)
         else:

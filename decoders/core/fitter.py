@@ -7,7 +7,7 @@ import numpy as np
 
 from decoders.core.evidence import Evidence, Span
 from decoders.core.hops import UNUSABLE, Hops
-from decoders.core.linear import Lda
+from decoders.core.linear import LinearClassifier
 from decoders.core.trials import Rows, Signal, Trials, positions
 from decoders.errors import DecoderError
 from decoders.model import FrontEnd
@@ -41,7 +41,7 @@ class Fitter(Protocol):
 
     def fit(self, train: np.ndarray, channels: np.ndarray, notes: list[str]) -> FrontEnd: ...
 
-    def classify(self, front: FrontEnd, rows: Rows) -> Lda: ...
+    def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier: ...
 
 
 def hops_by_trial(
@@ -53,12 +53,12 @@ def hops_by_trial(
         signal, members = fitter.signals[run], chosen[trials.runs[chosen] == run]
         limits = trials.onsets[members, None] + [span.first - span.hop, span.last]
         extractor, parts, done = front.start(signal.picks[channels]), [], 0
-        for first, stop in positions(signal.stamps, limits) + np.array([0, front.hop]):
+        for first, stop in positions(signal.timestamps, limits) + np.array([0, front.hop]):
             for at in range(done, first, _BLOCK):
                 passed = slice(at, min(at + _BLOCK, first))
-                extractor.pass_over(signal.samples[passed], signal.stamps[passed])
+                extractor.pass_over(signal.samples[passed], signal.timestamps[passed])
             kept, done = slice(max(first, done), stop), max(stop, done)
-            parts.append(extractor.process(signal.samples[kept], signal.stamps[kept]))
+            parts.append(extractor.process(signal.samples[kept], signal.timestamps[kept]))
         hops = Hops(*map(np.concatenate, zip(*parts, strict=True)))
         for trial, (first, stop) in zip(members.tolist(), positions(hops.times, limits), strict=True):
             result[trial] = Hops(*(column[first : stop + 1] for column in hops))

@@ -41,7 +41,7 @@ class Hops(NamedTuple):
 class Extractor(Protocol):
     """A front end at work on one stream."""
 
-    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops: ...
+    def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops: ...
 
     def interrupt(self) -> None: ...
 
@@ -54,10 +54,12 @@ class HopCounter:
         self._n_columns = int(max(picks)) + 1
         self._hop, self._n_features, self._fill = hop, n_features, 0
 
-    def room_for(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
-        if samples.ndim != 2 or len(samples) != len(stamps) or samples.shape[1] < self._n_columns:
-            raise ValueError(f"samples must have shape ({len(stamps)}, {self._n_columns} or more), got {samples.shape}")
-        n_hops, self._fill = divmod(self._fill + len(stamps), self._hop)
+    def room_for(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
+        if samples.ndim != 2 or len(samples) != len(timestamps) or samples.shape[1] < self._n_columns:
+            raise ValueError(
+                f"samples must have shape ({len(timestamps)}, {self._n_columns} or more), got {samples.shape}"
+            )
+        n_hops, self._fill = divmod(self._fill + len(timestamps), self._hop)
         return Hops(np.empty((n_hops, self._n_features)), np.empty(n_hops), np.empty(n_hops, np.int64))
 
 

@@ -17,7 +17,7 @@ MOST_MISSING = 1 / 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lda:
+class LinearClassifier:
     """Scores are linear in the standardised features, with equal priors, and sum to 0 over the classes."""
 
     centre: np.ndarray  # (n_features,)
@@ -96,14 +96,18 @@ def standardised(features: np.ndarray, centre: np.ndarray, spread: np.ndarray) -
 
 def _of_unit_size(
     centre: np.ndarray, spread: np.ndarray, coef: np.ndarray, intercept: np.ndarray, z: np.ndarray
-) -> Lda:
+) -> LinearClassifier:
     """Scores get unit mean square over the rows ``z``, which makes folds comparable."""
     coef, intercept = coef - coef.mean(axis=0), intercept - intercept.mean()
     size = max(float(np.sqrt(np.mean((z @ coef.T + intercept) ** 2))), 1e-9)
-    return Lda(centre=centre, spread=spread, coef=np.ascontiguousarray(coef / size), intercept=intercept / size)
+    return LinearClassifier(
+        centre=centre, spread=spread, coef=np.ascontiguousarray(coef / size), intercept=intercept / size
+    )
 
 
-def fit_lda(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None, least: float = 1e-3) -> Lda:
+def fit_lda(
+    features: np.ndarray, labels: np.ndarray, n_independent: float | None = None, least: float = 1e-3
+) -> LinearClassifier:
     """A discriminant with Ledoit-Wolf shrinkage, for ``features`` (n_rows, n_features) and ``labels`` from 0.
 
     Features may be NaN. Overlapping windows are not independent, so the shrinkage is raised to what ``n_independent``
@@ -126,7 +130,7 @@ def fit_lda(features: np.ndarray, labels: np.ndarray, n_independent: float | Non
     return _of_unit_size(centre, spread, coef, -0.5 * (coef * means).sum(axis=1), z)
 
 
-def fit_svm(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None) -> Lda:
+def fit_svm(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None) -> LinearClassifier:
     """A linear support vector machine, each class against the rest, at a cost of 1 per independent row."""
     from sklearn.svm import SVC
 
@@ -138,4 +142,8 @@ def fit_svm(features: np.ndarray, labels: np.ndarray, n_independent: float | Non
 
 
 # Ledoit and Wolf's rule is best for the covariance itself. Its inverse, from a few dozen trials, does better with more.
-CLASSIFIERS: dict[str, Callable[..., Lda]] = {"lda": fit_lda, "shrunk": partial(fit_lda, least=0.5), "svm": fit_svm}
+CLASSIFIERS: dict[str, Callable[..., LinearClassifier]] = {
+    "lda": fit_lda,
+    "shrunk": partial(fit_lda, least=0.5),
+    "svm": fit_svm,
+}

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decoders.core.linear import Lda, standardised
+from decoders.core.linear import LinearClassifier, standardised
 from decoders.errors import require, require_array
 from decoders.kernels.jit import kernel
 
@@ -52,7 +52,7 @@ def _step(known: np.ndarray, n_known: int, x: np.ndarray, doubt: float, gain: np
         gain[f] *= damping
 
 
-def start_learning(classifier: Lda, features: np.ndarray | None, *, shares_units: bool) -> Learning:
+def start_learning(classifier: LinearClassifier, features: np.ndarray | None, *, shares_units: bool) -> Learning:
     """From the training trials' ``features`` (n_trials, n_features), if there are any.
 
     Tangent vectors share their units, and are not evened out. A trial's norm is scaled to about 1.
@@ -71,7 +71,7 @@ def start_learning(classifier: Lda, features: np.ndarray | None, *, shares_units
 class Learner:
     """``classifier`` is a copy that changes in place. ``reliability`` turns a whole trial's scores to log-odds."""
 
-    def __init__(self, classifier: Lda, learning: Learning, reliability: float) -> None:
+    def __init__(self, classifier: LinearClassifier, learning: Learning, reliability: float) -> None:
         self.classifier = replace(classifier, coef=classifier.coef.copy())
         self._scale, self._reliability, self._n_known = learning.scale, reliability, len(learning.known)
         self._known = np.zeros((MOST_TRIALS, len(learning.scale)))

@@ -10,7 +10,7 @@ class Signal(NamedTuple):
     """One modality of one run."""
 
     samples: np.ndarray  # (n_samples, n_columns)
-    stamps: np.ndarray  # (n_samples,)
+    timestamps: np.ndarray  # (n_samples,)
     picks: np.ndarray  # (n_channels,) the columns that hold the channels all runs share
 
 
@@ -37,10 +37,10 @@ def mostly_working(bad: np.ndarray) -> np.ndarray:
     return np.asarray((bad.sum(axis=0) <= len(bad) / 4) & (len(bad) > 0))
 
 
-def positions(stamps: np.ndarray, times: np.ndarray) -> np.ndarray:
+def positions(timestamps: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The first index at or after each time, even where stamps step back a little."""
-    ascend = (stamps[1:] >= stamps[:-1]).all()  # then a long recording's need no copy
-    return np.searchsorted(stamps if ascend else np.maximum.accumulate(stamps), times)
+    ascend = (timestamps[1:] >= timestamps[:-1]).all()  # then a long recording's need no copy
+    return np.searchsorted(timestamps if ascend else np.maximum.accumulate(timestamps), times)
 
 
 @dataclass(frozen=True)

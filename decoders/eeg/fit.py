@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoders.core.linear import CLASSIFIERS, Lda
+from decoders.core.linear import CLASSIFIERS, LinearClassifier
 from decoders.core.trials import Rows
 from decoders.eeg.ajd import most_informative
 from decoders.eeg.csp import class_means, data_subspace, fit_csp, shrunk
@@ -44,7 +44,7 @@ class VarianceFitter(EegTrials):
         reference = np.log(np.maximum(variances, 1e-300)).mean(axis=0).ravel()
         return replace(front, reference=reference, trust=0.0 if self._settings.population else TRUST, memory=MEMORY)
 
-    def classify(self, front: FrontEnd, rows: Rows) -> Lda:
+    def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier:
         apart = self.extent / (self._window_hops * self.span.hop)  # windows of a trial that do not overlap
         n_independent = min(len(rows.labels), len(np.unique(rows.trials)) * apart)
         return CLASSIFIERS[self._settings.eeg.classifier](rows.features, rows.labels, n_independent)

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from decoders.core.hops import UNUSABLE, HopCounter, Hops
-from decoders.eeg.preprocess import Intake, next_hop
+from decoders.eeg.preprocess import Preprocessor, next_hop
 from decoders.errors import require, require_array, require_counts
 from decoders.kernels.filters import is_stable, side_by_side
 from decoders.kernels.jit import kernel
@@ -67,17 +67,17 @@ class EegExtractor:
             per_second = front.sfreq / front.hop
             self._centring = (front.reference.copy(), np.array([front.trust * per_second]), front.memory * per_second)
         sos = side_by_side(front.sos, front.filters.shape[1])
-        intake = Intake(
+        intake = Preprocessor(
             picks, front.filters.reshape(front.n_features, -1), sos, front.sfreq, front.hop, front.window_hops
         )
         self.interrupt = intake.interrupt
         components, squares = np.zeros((front.hop, front.n_features)), np.zeros((front.window_hops, front.n_features))
         self._arguments = (components, squares, *intake.arguments)
 
-    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
+    def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
         """Take ``samples`` (n_samples, n_columns) in µV, and give the hops that they complete."""
-        hops = self._counter.room_for(samples, stamps)
-        _advance(samples, stamps, *hops, *self._arguments)
+        hops = self._counter.room_for(samples, timestamps)
+        _advance(samples, timestamps, *hops, *self._arguments)
         if self._centring:
             _recentre(hops.features, hops.flags, *self._centring)
         return hops
@@ -88,7 +88,7 @@ class EegExtractor:
 @kernel
 def _advance(
     samples: np.ndarray,
-    stamps: np.ndarray,
+    timestamps: np.ndarray,
     features: np.ndarray,
     times: np.ndarray,
     flags: np.ndarray,
@@ -98,7 +98,7 @@ def _advance(
 ) -> None:
     (hop, n_components), window_hops, last = components.shape, len(squares), np.int64(-1)
     for out in range(len(times) + 1):
-        last, slot, fresh = next_hop(samples, stamps, last + 1, components, *intake)
+        last, slot, fresh = next_hop(samples, timestamps, last + 1, components, *intake)
         if last < 0:
             return
         for k in range(n_components):
@@ -112,7 +112,7 @@ def _advance(
                 features[out, k] += squares[h, k]
         for k in range(n_components):
             features[out, k] = math.log(max(features[out, k] / (hop * window_hops), 1e-300))
-        times[out], flags[out] = stamps[last], fresh
+        times[out], flags[out] = timestamps[last], fresh
 
 
 @kernel

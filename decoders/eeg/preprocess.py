@@ -19,7 +19,7 @@ def flat_samples(sfreq: float) -> int:
     return max(round(0.1 * sfreq), 12)
 
 
-class Intake:
+class Preprocessor:
     """Spatial ``filters`` (n_projected, n_channels), whose components repeat to fill the series of ``sos``."""
 
     def __init__(
@@ -88,7 +88,7 @@ def _take(
 @kernel
 def next_hop(
     samples: np.ndarray,
-    stamps: np.ndarray,
+    timestamps: np.ndarray,
     start: int,
     components: np.ndarray,
     picks: np.ndarray,
@@ -109,13 +109,13 @@ def next_hop(
     """
     hop, window_hops = len(components), len(hop_flags)
     fill, flags, i = int(counters[_FILL]), int(counters[_HOP_FLAGS]), start
-    while fill < hop and i < len(stamps):
-        if abs(stamps[i] - counters[_STAMP]) > counters[_GAP_SECONDS]:
+    while fill < hop and i < len(timestamps):
+        if abs(timestamps[i] - counters[_STAMP]) > counters[_GAP_SECONDS]:
             channels[:] = np.nan
             pending[:] = 0.0
             state[:] = 0.0
             counters[_UNTRUSTED], counters[_REASON] = window_hops, GAP
-        counters[_STAMP] = stamps[i]
+        counters[_STAMP] = timestamps[i]
         flags |= _take(samples, i, picks, channels, int(counters[_FLAT_SAMPLES]), pending, fill)
         fill, i = fill + 1, i + 1
     if fill < hop:

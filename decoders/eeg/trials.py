@@ -76,13 +76,15 @@ class EegTrials:
         self._covariances = np.zeros((len(trials.labels), len(self._bank), len(names), len(names)))
         for run, signal in enumerate(signals):
             members = np.flatnonzero(trials.runs == run)
-            edges = positions(signal.stamps, trials.onsets[members, None] + [start - _LEAD_IN, start, end])
+            edges = positions(signal.timestamps, trials.onsets[members, None] + [start - _LEAD_IN, start, end])
             for trial, (lead, first, stop) in zip(members.tolist(), edges, strict=True):
                 self._measure(trial, signal, lead, first, stop)
         self.powers = np.diagonal(self._covariances[:, : len(self._sos)], axis1=2, axis2=3)  # (trial, band, channel)
 
     def _measure(self, trial: int, signal: Signal, lead: int, first: int, stop: int) -> None:
-        gaps = lead + 1 + np.flatnonzero(np.abs(np.diff(signal.stamps[lead:stop])) > gap_seconds("eeg", self._sfreq))
+        gaps = (
+            lead + 1 + np.flatnonzero(np.abs(np.diff(signal.timestamps[lead:stop])) > gap_seconds("eeg", self._sfreq))
+        )
         lead = gaps.max(initial=lead)
         if lead > first or stop - first < 0.8 * self.extent * self._sfreq:
             return
@@ -142,7 +144,7 @@ class EegTrials:
         rows = [np.empty((0, len(self._sos) * len(channels)))]
         for run, onset in zip(self._trials.runs[train], self._trials.onsets[train], strict=True):
             signal, start = self.signals[run], self._settings.window[0]
-            cue, first = positions(signal.stamps, onset + np.array([0, start]))
+            cue, first = positions(signal.timestamps, onset + np.array([0, start]))
             if (lead := cue - length - round(self._sfreq / 2)) >= 0:
                 samples = signal.samples[lead : first + length, signal.picks[channels]].astype(np.float64)
                 if (np.abs(samples) < HUGE).all():

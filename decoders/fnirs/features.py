@@ -105,13 +105,13 @@ class FnirsExtractor:
             np.zeros((n_kept, 3, 3 * len(front.shorts))),
         )
 
-    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
+    def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
         """Take ``samples`` (n_samples, n_columns), and give the hops that they complete."""
-        hops = self._counter.room_for(samples, stamps)
-        blood = self._haemoglobin.process(samples, stamps)
+        hops = self._counter.room_for(samples, timestamps)
+        blood = self._haemoglobin.process(samples, timestamps)
         if self._mixer:
             blood = self._mixer.process(blood, samples[:, self._aux])
-        _advance(*blood, stamps, *hops, *self._arguments)
+        _advance(*blood, timestamps, *hops, *self._arguments)
         return hops
 
     pass_over = process
@@ -154,7 +154,7 @@ def _advance(
     values: np.ndarray,
     usable: np.ndarray,
     restarts: np.ndarray,
-    stamps: np.ndarray,
+    timestamps: np.ndarray,
     features: np.ndarray,
     times: np.ndarray,
     flags: np.ndarray,
@@ -168,7 +168,7 @@ def _advance(
     kept: np.ndarray,
 ) -> None:
     n_long, out = len(shorts), 0
-    for i in range(len(stamps)):
+    for i in range(len(timestamps)):
         if restarts[i]:
             counters[_UNTRUSTED], counters[_REASON] = len(kept), GAP
         slot, fill = counters[_N_HOPS] % len(kept), counters[_FILL]
@@ -191,7 +191,7 @@ def _advance(
         counters[_FILL] += 1
         if counters[_FILL] == hop:
             _assemble(kept, slot, hop, window_hops, lag_hops, sfreq, features[out])
-            times[out], flags[out] = stamps[i], counters[_REASON] if counters[_UNTRUSTED] > 0 else 0
+            times[out], flags[out] = timestamps[i], counters[_REASON] if counters[_UNTRUSTED] > 0 else 0
             counters[_UNTRUSTED] = max(counters[_UNTRUSTED] - 1, 0)
             counters[_FILL] = 0
             counters[_N_HOPS] += 1

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from decoders.core.linear import CLASSIFIERS, Lda, standardisation
+from decoders.core.linear import CLASSIFIERS, LinearClassifier, standardisation
 from decoders.core.settings import BASELINE_SECONDS
 from decoders.core.trials import Rows
 from decoders.designs import FEATURES
@@ -41,7 +41,7 @@ class FnirsFitter(FnirsTrials):
         trials, parts = self._trials, []
         for run in np.unique(trials.runs[train]):
             members = train[trials.runs[train] == run]
-            times = self.signals[run].stamps[np.concatenate([self._rows(trial) for trial in members])]
+            times = self.signals[run].timestamps[np.concatenate([self._rows(trial) for trial in members])]
             labels = np.eye(len(trials.classes))[trials.labels[members]]
             parts.append(task_regressors(times, trials.onsets[members], labels, self.span.last + 4))
         return np.concatenate(parts)
@@ -153,7 +153,7 @@ class FnirsFitter(FnirsTrials):
             mixing=mixing,
         )
 
-    def classify(self, front: FrontEnd, rows: Rows) -> Lda:
+    def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier:
         """The mean of the design's classifiers, which is a linear one too."""
         design, kinds = self._settings.fnirs, np.repeat(FEATURES, front.n_features // len(FEATURES))
         coef, intercept = np.zeros((len(self._trials.classes), front.n_features)), np.zeros(len(self._trials.classes))
@@ -162,4 +162,4 @@ class FnirsFitter(FnirsTrials):
             coef[:, np.isin(kinds, member)] += fitted.coef / len(design.members)
             intercept += fitted.intercept / len(design.members)
         centre, spread = standardisation(rows.features, rows.labels)
-        return Lda(centre=centre, spread=spread, coef=coef, intercept=intercept)
+        return LinearClassifier(centre=centre, spread=spread, coef=coef, intercept=intercept)

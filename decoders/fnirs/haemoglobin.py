@@ -61,11 +61,11 @@ class HaemoglobinStream:
         n_series = 2 * len(columns)
         self._unmixing = (np.array(unmix), side_by_side(sos[None], n_series), np.zeros((len(sos), 2, n_series)))
 
-    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Haemoglobin:
-        n, n_pairs = len(stamps), self._shape[0]
+    def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Haemoglobin:
+        n, n_pairs = len(timestamps), self._shape[0]
         levels, rows = np.empty((n, *self._shape)), np.empty((n, 2 * n_pairs))
         usable, restarts = np.empty((n, n_pairs), np.bool_), np.empty(n, np.bool_)
-        _read(samples, stamps, levels, usable, restarts, *self._reading)
+        _read(samples, timestamps, levels, usable, restarts, *self._reading)
         if self._motion:
             self._motion.apply(levels, usable, restarts)
         _unmix(levels, restarts, rows, *self._unmixing)
@@ -78,7 +78,7 @@ class HaemoglobinStream:
 @kernel
 def _read(
     samples: np.ndarray,
-    stamps: np.ndarray,
+    timestamps: np.ndarray,
     levels: np.ndarray,
     usable: np.ndarray,
     restarts: np.ndarray,
@@ -94,9 +94,9 @@ def _read(
 ) -> None:
     """Each input's change since the start: of optical density, or of phase."""
     n_pairs, n_inputs = columns.shape
-    for i in range(len(stamps)):
-        restarts[i] = abs(stamps[i] - previous[0]) > gap
-        previous[0] = stamps[i]
+    for i in range(len(timestamps)):
+        restarts[i] = abs(timestamps[i] - previous[0]) > gap
+        previous[0] = timestamps[i]
         if restarts[i]:
             inputs[:] = 0.0
             down_for[:] = np.inf

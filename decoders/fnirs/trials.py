@@ -75,11 +75,11 @@ class FnirsTrials:
         stream = HaemoglobinStream(
             columns, self._unmix, self._raw_light, self._sos, self._sfreq, n_phases=self._n_phases, motion=motion
         )
-        values, usable, restarts = stream.process(signal.samples, signal.stamps)
+        values, usable, restarts = stream.process(signal.samples, signal.timestamps)
         aux, has_aux = AuxFilter(self._n_aux, self._sos).process(signal.samples[:, others], restarts)
         self._blood.append(values)
         self._aux.append(aux)
-        edges = positions(signal.stamps, self._trials.onsets[members, None] + [-BASELINE_SECONDS, self.span.last])
+        edges = positions(signal.timestamps, self._trials.onsets[members, None] + [-BASELINE_SECONDS, self.span.last])
         for trial, (first, stop) in zip(members, edges, strict=True):
             if stop - first >= 0.8 * self.extent * self._sfreq and not restarts[first:stop].any():
                 self._edges[trial], self._bad[trial] = (first, stop), ~usable[first:stop].all(axis=0)

@@ -20,12 +20,12 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 def auc(probabilities: np.ndarray, labels: np.ndarray) -> float | None:
     """The area under the ROC curve of each class that occurs against the rest, averaged."""
-    present, areas = np.unique(labels), []
+    present, aucs = np.unique(labels), []
     for label in present if len(present) > 1 else ():
         members = labels == label
         n, others = members.sum(), (~members).sum()
-        areas.append((_ranks(probabilities[:, label])[members].sum() - n * (n + 1) / 2) / (n * others))
-    return float(np.mean(areas)) if areas else None
+        aucs.append((_ranks(probabilities[:, label])[members].sum() - n * (n + 1) / 2) / (n * others))
+    return float(np.mean(aucs)) if aucs else None
 
 
 def p_value(probabilities: np.ndarray, labels: np.ndarray, folds: np.ndarray, *, crossed: bool) -> float:

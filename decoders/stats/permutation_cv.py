@@ -47,7 +47,7 @@ def held_out_scores(gram: np.ndarray, usable: np.ndarray, splits: Sequence[Split
     return scores
 
 
-def areas(scores: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def aucs(scores: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's AUC, and its distance from 0.5 in the standard deviations of Mann and Whitney's U."""
     n_ones = orders.sum(axis=0)
     pairs = n_ones * (len(orders) - n_ones)

@@ -25,7 +25,7 @@ def _filtered(
 ) -> np.ndarray:
     """A usable trial's ``span``, band-passed causally: (n_samples, n_channels)."""
     signal = fitter.signals[run]
-    lead, first, stop = positions(signal.stamps, onset + np.array([span[0] - _LEAD_IN, *span]))
+    lead, first, stop = positions(signal.timestamps, onset + np.array([span[0] - _LEAD_IN, *span]))
     samples = signal.samples[lead:stop, signal.picks[channels]].astype(np.float64)
     after_hole = 1 + np.flatnonzero(~(np.abs(samples[: first - lead]) < HUGE).all(axis=1)).max(initial=-1)
     return filter_from_rest(sos, samples[after_hole:])[first - lead - after_hole :]

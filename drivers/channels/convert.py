@@ -46,16 +46,16 @@ class Converter:
         self.info = replace(info, dtype="float64") if self._scaled and info.dtype != "object" else info
         self._dtype = np.dtype(self.info.dtype)
 
-    def __call__(self, samples: np.ndarray, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Convert ``samples`` (n_samples, n_channels) and keep the ``stamps`` that go with them."""
+    def __call__(self, samples: np.ndarray, timestamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Convert ``samples`` (n_samples, n_channels) and keep the ``timestamps`` that go with them."""
         if self.info.dtype != "object":
             if self._scaled or samples.dtype is not self._dtype or not samples.flags.c_contiguous:
                 samples = np.ascontiguousarray(samples * self._factors if self._scaled else samples, self._dtype)
-            return samples, stamps
+            return samples, timestamps
         texts = np.array([marker_text(value) for value in samples.flat], dtype=object).reshape(samples.shape)
-        if self._levels and len(stamps):
+        if self._levels and len(timestamps):
             codes = texts[:, 0]
             events = (codes != np.array([self._last, *codes[:-1]], dtype=object)) & (codes != "0")
             self._last = codes[-1]
-            return texts[events], stamps[events]
-        return texts, stamps
+            return texts[events], timestamps[events]
+        return texts, timestamps

@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.core.base import BufferedDriver, Chunk, Driver, Report, take_reports
 from drivers.core.errors import SourceError
-from drivers.core.read_handoff import Turns
+from drivers.core.read_handoff import ReadHandoff
 from drivers.core.ring import RingBuffer
 from drivers.core.stream import StreamInfo
 from drivers.timing.limits import longest_slip
@@ -47,7 +47,7 @@ class Acquisition:
         self._feeds = [(driver, [next(indices) for _ in driver.streams]) for driver in drivers]
         # By its first stream, each driver that the waiting thread may read itself.
         self._turns = {
-            own[0]: (at, Turns()) for at, (d, own) in enumerate(self._feeds) if isinstance(d, BufferedDriver)
+            own[0]: (at, ReadHandoff()) for at, (d, own) in enumerate(self._feeds) if isinstance(d, BufferedDriver)
         }
         self._retime = retime
         self._offsets = [0.0] * len(self.streams)
@@ -145,7 +145,7 @@ class Acquisition:
             return False
 
     def _run(self, index: int) -> None:
-        turns = self._turns.get(self._feeds[index][1][0], (0, Turns()))[1]
+        turns = self._turns.get(self._feeds[index][1][0], (0, ReadHandoff()))[1]
         while True:
             turns.await_own()
             if index not in self._running or index in self._failed:

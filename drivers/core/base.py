@@ -19,7 +19,7 @@ class Chunk(NamedTuple):
 
     stream: int  # index into the driver's `streams`
     samples: np.ndarray  # (n_samples, n_channels), in the units of the stream's description
-    stamps: np.ndarray  # (n_samples,) seconds on the sender's clock
+    stamps: np.ndarray  # (n_samples,) timestamps in seconds on the sender's clock
     offset: float = 0.0  # added to a stamp, gives this machine's time.perf_counter()
 
 

@@ -12,9 +12,12 @@ def blocks(n_rows: int, size: int = _BLOCK_VALUES) -> Iterator[slice]:
     return (slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size))
 
 
-def steps_back(stamps: np.ndarray, least: float = 0.0) -> np.ndarray:
+def steps_back(timestamps: np.ndarray, least: float = 0.0) -> np.ndarray:
     """The indices of the stamps that lie more than ``least`` before the one before them."""
-    parts = (np.flatnonzero(np.diff(stamps[b.start : b.stop + 1]) < -least) + b.start + 1 for b in blocks(len(stamps)))
+    parts = (
+        np.flatnonzero(np.diff(timestamps[b.start : b.stop + 1]) < -least) + b.start + 1
+        for b in blocks(len(timestamps))
+    )
     return np.concatenate([np.empty(0, int), *parts])
 
 

@@ -15,13 +15,13 @@ class Playback(PacedDriver):
         super().__init__(clock)
         # The decisions and log of the session that made the recording are no input.
         played = [s for s in recording.streams if not (s.info.kind == "aux" and s.info.dtype == "object")]
-        self._streams = [stream for stream in played if len(stream.stamps)]
+        self._streams = [stream for stream in played if len(stream.timestamps)]
         if not self._streams:
             raise SourceError(f"'{recording.path}' holds no samples. Choose another recording.")
         self.streams = [stream.info for stream in self._streams]
         sampled = [stream for stream in self._streams if stream.info.sfreq] or self._streams
-        self._origin = min(stream.stamps[0] for stream in sampled)
-        self._due = [np.fmax.accumulate(stream.stamps) - self._origin for stream in self._streams]
+        self._origin = min(stream.timestamps[0] for stream in sampled)
+        self._due = [np.fmax.accumulate(stream.timestamps) - self._origin for stream in self._streams]
         self._sent = [0] * len(self._streams)
         self.duration = float(max(due[-1] for due in self._due))
         self.elapsed = 0.0
@@ -36,6 +36,6 @@ class Playback(PacedDriver):
             if part.stop > part.start:
                 if any(part.start <= at < part.stop for at in stream.breaks):
                     self.report("break", f"The recording's '{stream.info.name}' has a break here.", breaks=True)
-                chunks.append(Chunk(index, stream.samples[part], stream.stamps[part] - self._origin + start))
+                chunks.append(Chunk(index, stream.samples[part], stream.timestamps[part] - self._origin + start))
                 self._sent[index] = part.stop
         return chunks

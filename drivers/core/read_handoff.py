@@ -7,7 +7,7 @@ from collections.abc import Callable
 _ABSENCE_SECONDS = 0.2
 
 
-class Turns:
+class ReadHandoff:
     """The source's own thread lends it to its consumer, which then needs no other thread to wake it.
 
     It takes it back when no samples come, since reconnecting is slow, and when the consumer stays away, so that the

@@ -20,7 +20,7 @@ MAX_LAZY_BYTES = 256 << 30  # of a file whose samples stay in it
 class Stream:
     info: StreamInfo
     samples: np.ndarray  # (n_samples, n_channels)
-    stamps: np.ndarray  # (n_samples,) seconds, on a clock that all streams of the recording share
+    timestamps: np.ndarray  # (n_samples,) seconds, on a clock that all streams of the recording share
     offsets: np.ndarray | None = None  # (n_samples,) the part of each stamp that is not the sender's
     breaks: tuple[int, ...] = ()  # the samples that do not carry on from those before, whatever their stamps
     read_as: float = 1.0  # the factor for the unit that the file declares, where its library has applied that
@@ -49,7 +49,7 @@ class Recording:
             if isinstance(stream.samples, StoredRows):
                 stream.samples = mapped(stream.samples, partial(_samples_through, convert))
             else:
-                stream.samples, stream.stamps = convert(stream.samples, stream.stamps)
+                stream.samples, stream.timestamps = convert(stream.samples, stream.timestamps)
             stream.info = convert.info
 
 

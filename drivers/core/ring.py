@@ -12,7 +12,7 @@ class Block(NamedTuple):
     start: int  # index of the first sample among all that were ever written
     lost: int  # samples just before `start` that were overwritten unread
     samples: np.ndarray  # (n_samples, n_channels)
-    stamps: np.ndarray  # (n_samples,) on the sender's clock
+    timestamps: np.ndarray  # (n_samples,) on the sender's clock
     offsets: np.ndarray  # (n_samples,) from the sender's clock to ours
 
 
@@ -23,13 +23,13 @@ class RingBuffer:
         self.capacity = capacity
         self.n_written = 0
         self._samples = np.empty((capacity, n_channels), dtype)
-        self._stamps = np.empty(capacity)
+        self._timestamps = np.empty(capacity)
         self._offsets = np.empty(capacity)
         self._lock = threading.Lock()
 
-    def write(self, samples: np.ndarray, stamps: np.ndarray, offset: float = 0.0) -> None:
-        """Append ``samples`` (n_samples, n_channels) with their ``stamps`` (n_samples,)."""
-        n = len(stamps)
+    def write(self, samples: np.ndarray, timestamps: np.ndarray, offset: float = 0.0) -> None:
+        """Append ``samples`` (n_samples, n_channels) with their ``timestamps`` (n_samples,)."""
+        n = len(timestamps)
         if samples.shape != (n, self._samples.shape[1]):
             raise ValueError(f"samples must have shape {(n, self._samples.shape[1])}, got {samples.shape}")
         with self._lock:
@@ -38,8 +38,8 @@ class RingBuffer:
                 rows: slice | np.ndarray = slice(at, at + n)
             else:
                 kept = np.arange(max(n - self.capacity, 0), n)
-                rows, samples, stamps = (at + kept) % self.capacity, samples[kept], stamps[kept]
-            self._samples[rows], self._stamps[rows], self._offsets[rows] = samples, stamps, offset
+                rows, samples, timestamps = (at + kept) % self.capacity, samples[kept], timestamps[kept]
+            self._samples[rows], self._timestamps[rows], self._offsets[rows] = samples, timestamps, offset
             self.n_written += n
 
     def reader(self, position: int | None = None) -> "RingReader":
@@ -52,10 +52,10 @@ class RingBuffer:
             at, n = start % self.capacity, self.n_written - start
             if at + n <= self.capacity:
                 rows = slice(at, at + n)
-                columns = self._samples[rows].copy(), self._stamps[rows].copy(), self._offsets[rows].copy()
+                columns = self._samples[rows].copy(), self._timestamps[rows].copy(), self._offsets[rows].copy()
             else:
                 wrapped = np.arange(at, at + n) % self.capacity
-                columns = self._samples[wrapped], self._stamps[wrapped], self._offsets[wrapped]
+                columns = self._samples[wrapped], self._timestamps[wrapped], self._offsets[wrapped]
         return Block(start, start - position, *columns)
 
 
@@ -76,6 +76,6 @@ class RingReader:
         if self.position == self._ring.n_written:
             return None
         block = self._ring.since(self.position)
-        self.position = block.start + len(block.stamps)
+        self.position = block.start + len(block.timestamps)
         self.n_lost += block.lost
         return block

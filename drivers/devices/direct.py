@@ -127,13 +127,13 @@ class Direct(Driver):
                 seconds=slipped,
             )
         for lost, rows in self._pending:
-            stamps = self._clock.stamps(lost + len(rows))[lost:]
+            timestamps = self._clock.timestamps(lost + len(rows))[lost:]
             if len(rows):
-                chunks.append(Chunk(0, rows[:, : signal.n_channels].astype(signal.dtype), stamps))
+                chunks.append(Chunk(0, rows[:, : signal.n_channels].astype(signal.dtype), timestamps))
                 if len(self.streams) > 1:
-                    chunks.append(Chunk(1, rows[:, signal.n_channels :], stamps))
+                    chunks.append(Chunk(1, rows[:, signal.n_channels :], timestamps))
                 if self._trigger is not None:
                     markers, at = self._line(self._levels(rows))
-                    chunks += [Chunk(2, markers, stamps[at])] if len(at) else []
+                    chunks += [Chunk(2, markers, timestamps[at])] if len(at) else []
         self._pending.clear()
         return chunks

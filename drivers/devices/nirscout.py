@@ -102,8 +102,8 @@ class NirScout(Direct):
         ready, got, size = c_int(), c_int(), self.streams[0].n_channels
         self._call("getFramesAvail", byref(ready), tolerated=(_OVERFLOW,))
         wanted = min(max(ready.value, 1), _BUFFER_FRAMES)
-        stamps, codes, values = np.zeros(wanted), np.zeros(wanted, np.uint8), np.zeros((wanted, size), np.float32)
-        buffers = (array.ctypes.data for array in (stamps, codes, values))
+        timestamps, codes, values = np.zeros(wanted), np.zeros(wanted, np.uint8), np.zeros((wanted, size), np.float32)
+        buffers = (array.ctypes.data for array in (timestamps, codes, values))
         arguments = (wanted, max(round(timeout * 1000), 1), byref(got), *buffers, byref(c_int(values.size)))
         code = self._call("getNFrames", *arguments, tolerated=(_DATA_TIMEOUT, _OVERFLOW))
         flags, rate = self._status()
@@ -115,7 +115,7 @@ class NirScout(Direct):
             self._failure = SourceError("NIRStar closed the connection")
         elif rate > 0 and abs(rate / self.streams[0].sfreq - 1) > 0.01:
             raise SourceError(f"NIRStar now samples at {rate:g} Hz")
-        return np.column_stack((values, codes, stamps))[: max(got.value, 0)]
+        return np.column_stack((values, codes, timestamps))[: max(got.value, 0)]
 
     def _call(self, name: str, *arguments: Any, tolerated: tuple[int, ...] = ()) -> int:
         code = int(self._api[name](*arguments))

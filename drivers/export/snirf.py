@@ -78,11 +78,11 @@ def _stimuli(nirs: Any, events: Sequence[Event]) -> None:
 def _auxiliary(nirs: Any, signal: Signal, picks: Sequence[int], notes: list[str]) -> None:
     times = np.arange(signal.n_rows) / signal.sfreq
     series = [(signal.channels[at], signal.values[at], times) for at in picks]
-    series += [(c, s.samples[:, at], s.stamps) for s in signal.others for at, c in enumerate(s.info.channels)]
+    series += [(c, s.samples[:, at], s.timestamps) for s in signal.others for at, c in enumerate(s.info.channels)]
     names = fit_names([channel.name for channel, _, _ in series], _UNFIT, notes)
-    for number, (name, (channel, values, stamps)) in enumerate(zip(names, series, strict=True), 1):
+    for number, (name, (channel, values, timestamps)) in enumerate(zip(names, series, strict=True), 1):
         group = nirs.create_group(f"aux{number}")
-        _put(group, name=name, dataTimeSeries=values[:, None], time=stamps)
+        _put(group, name=name, dataTimeSeries=values[:, None], time=timestamps)
         if channel.unit:
             _put(group, dataUnit="uV" if channel.unit == "microvolts" else escaped(channel.unit, _UNFIT))
 

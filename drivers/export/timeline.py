@@ -24,22 +24,22 @@ _SETTLING = 4.0  # seconds within which late samples have caught up
 
 class Timed(NamedTuple):
     stream: Stream  # stamped as it was sent, but for clock resets
-    stamps: np.ndarray  # as the engine takes them
+    timestamps: np.ndarray  # as the engine takes them
 
 
 @dataclass
 class Grid:
     sfreq: float
     rows: np.ndarray  # (n_samples,) ascending
-    stamps: np.ndarray  # (n_samples,) never falling
+    timestamps: np.ndarray  # (n_samples,) never falling
     joins: list[int]  # samples that do not carry on from those before
     cuts: np.ndarray  # (n_cuts, 2) stretches of the recording's clock that have no rows
 
     def seconds(self, times: np.ndarray) -> np.ndarray:
         """Times of the recording, as seconds from the first row."""
-        after = np.searchsorted(self.stamps, times).clip(0, len(self.stamps) - 1)
+        after = np.searchsorted(self.timestamps, times).clip(0, len(self.timestamps) - 1)
         before = (after - 1).clip(0)
-        early, late = (_without(self.cuts, self.stamps[at]) for at in (before, after))
+        early, late = (_without(self.cuts, self.timestamps[at]) for at in (before, after))
         ahead = late - _without(self.cuts, times)
         is_between = (ahead > 0) & (late > early)
         pace = np.where(is_between, self.rows[after] - self.rows[before], self.sfreq)
@@ -80,10 +80,10 @@ def _without(cuts: np.ndarray, times: np.ndarray) -> np.ndarray:
     return times
 
 
-def _period(stamps: np.ndarray, starts: Sequence[int], nominal: float) -> float:
+def _period(timestamps: np.ndarray, starts: Sequence[int], nominal: float) -> float:
     """The slope of parallel lines through the stretches that begin at 0 and at ``starts``."""
     products = squares = 0.0
-    for part in np.split(stamps, starts):
+    for part in np.split(timestamps, starts):
         count = np.arange(len(part)) - (len(part) - 1) / 2
         products, squares = products + float(count @ (part - part[0])), squares + float(count @ count)
     return products / squares if products > 0 else nominal
@@ -93,9 +93,9 @@ def _width(period: float) -> int:
     return max(round(_SETTLING / period), 8) | 1
 
 
-def _losses(stamps: np.ndarray, period: float, slip: float) -> dict[int, float]:
+def _losses(timestamps: np.ndarray, period: float, slip: float) -> dict[int, float]:
     """The seconds that are lost before a sample, in a stretch without long holes."""
-    steps = np.diff(stamps)
+    steps = np.diff(timestamps)
     if not len(steps):
         return {}
     usual = float(np.median(steps))
@@ -103,7 +103,7 @@ def _losses(stamps: np.ndarray, period: float, slip: float) -> dict[int, float]:
         return {int(at) + 1: float(steps[at]) - usual for at in np.flatnonzero(steps > 1.5 * usual)}
     # Among uneven ones, a loss is a delay that is never made up for.
     width = _width(period)
-    least = minimum_filter1d(stamps - period * np.arange(len(stamps)), width, mode="nearest")
+    least = minimum_filter1d(timestamps - period * np.arange(len(timestamps)), width, mode="nearest")
     losses, free = {}, width
     for at in (np.flatnonzero(steps[: max(len(steps) - width, 0)] > slip) + 1).tolist():
         if at >= free and (delay := float(least[at + width // 2] - least[at - 1 - width // 2])) > slip:
@@ -114,7 +114,7 @@ def _losses(stamps: np.ndarray, period: float, slip: float) -> dict[int, float]:
 def _measure(signal: Timed, holes: list[int]) -> tuple[dict[int, float], float]:
     """The seconds that are lost before a sample, and those from sample to sample."""
     stream, info = signal.stream, signal.stream.info
-    own = stream.stamps if stream.offsets is None else stream.stamps - stream.offsets
+    own = stream.timestamps if stream.offsets is None else stream.timestamps - stream.offsets
     period, slip = _period(own, holes, 1 / info.sfreq), longest_slip(info.kind, info.sfreq)
     edges = [0, *holes, len(own)]
     for _ in range(2):  # losses that have not been found yet lengthen the period
@@ -123,19 +123,19 @@ def _measure(signal: Timed, holes: list[int]) -> tuple[dict[int, float], float]:
             for start, stop in pairwise(edges)
             for at, seconds in _losses(own[start:stop], period, slip).items()
         }
-        period = _period(stream.stamps, sorted([*holes, *losses]), 1 / info.sfreq)
+        period = _period(stream.timestamps, sorted([*holes, *losses]), 1 / info.sfreq)
     # A stamp is never early, so where they jitter, the earliest on either side tell how long a hole is.
-    width = 1 if np.array_equal(stream.stamps, signal.stamps) else _width(period)
-    delays = stream.stamps - period * np.arange(len(own))
+    width = 1 if np.array_equal(stream.timestamps, signal.timestamps) else _width(period)
+    delays = stream.timestamps - period * np.arange(len(own))
     for start, at, stop in zip(edges, holes, edges[2:], strict=False):
         losses[at] = float(delays[at : min(at + width, stop)].min() - delays[max(at - width, start) : at].min())
     return losses, period
 
 
-def _pauses(stamps: Sequence[np.ndarray], holes: Sequence[list[int]]) -> np.ndarray:
+def _pauses(timestamps: Sequence[np.ndarray], holes: Sequence[list[int]]) -> np.ndarray:
     """(n_pauses, 2): where no signal has a sample for too long."""
     stretches = sorted(
-        (part[0], part[-1]) for own, starts in zip(stamps, holes, strict=True) for part in np.split(own, starts)
+        (part[0], part[-1]) for own, starts in zip(timestamps, holes, strict=True) for part in np.split(own, starts)
     )
     starts, ends = np.array(stretches).T
     between = np.column_stack((np.maximum.accumulate(ends)[:-1], starts[1:]))
@@ -144,14 +144,14 @@ def _pauses(stamps: Sequence[np.ndarray], holes: Sequence[list[int]]) -> np.ndar
 
 def lay_out(signals: Sequence[Timed], notes: list[str]) -> list[Grid]:
     """Grids that begin at one moment, and whose seconds are those of the first signal's clock."""
-    stamps = [np.maximum.accumulate(signal.stamps) for signal in signals]
+    timestamps = [np.maximum.accumulate(signal.timestamps) for signal in signals]
     holes = [
         (np.flatnonzero(np.diff(own) > longest_step(s.info.kind, s.info.sfreq)) + 1).tolist()
-        for (s, _), own in zip(signals, stamps, strict=True)
+        for (s, _), own in zip(signals, timestamps, strict=True)
     ]
-    cuts = _pauses(stamps, holes)
-    origin, second, grids = min(own[0] for own in stamps), 1.0, list[Grid]()
-    for signal, own, starts in zip(signals, stamps, holes, strict=True):
+    cuts = _pauses(timestamps, holes)
+    origin, second, grids = min(own[0] for own in timestamps), 1.0, list[Grid]()
+    for signal, own, starts in zip(signals, timestamps, holes, strict=True):
         info = signal.stream.info
         losses, period = _measure(signal, starts)
         times = _without(cuts, own)
@@ -196,7 +196,7 @@ def _tell(name: str, grid: Grid, notes: list[str]) -> None:
 
 
 def _compare(name: str, grid: Grid, lead: Grid, notes: list[str]) -> None:
-    shared = grid.stamps[(grid.stamps >= lead.stamps[0]) & (grid.stamps <= lead.stamps[-1])]
+    shared = grid.timestamps[(grid.timestamps >= lead.timestamps[0]) & (grid.timestamps <= lead.timestamps[-1])]
     if not len(shared):
         notes.append(f"'{name}' shares no moment with the other signal. Their clocks may differ; see 'bci align'.")
     elif (apart := np.abs(grid.seconds(shared) - lead.seconds(shared)).max()) > 1.5 / min(grid.sfreq, lead.sfreq):

@@ -35,11 +35,11 @@ def read_boxy(path: Path) -> Recording:
             counted = np.diff(rows[:, columns["record"]])
         steps[1:] = np.where((counted > 1) & (counted < 1e6), np.rint(counted), 1)
         notes += [f"{steps.sum() - len(steps):.0f} records are missing."] if (steps > 1).any() else []
-    stamps = (np.cumsum(steps) - 1) / info.sfreq
-    streams = [Stream(info, np.ascontiguousarray(rows[:, : info.n_channels]), stamps)]
+    timestamps = (np.cumsum(steps) - 1) / info.sfreq
+    streams = [Stream(info, np.ascontiguousarray(rows[:, : info.n_channels]), timestamps)]
     if extras:
-        streams.append(Stream(aux_stream(info, extras), np.ascontiguousarray(rows[:, info.n_channels :]), stamps))
+        streams.append(Stream(aux_stream(info, extras), np.ascontiguousarray(rows[:, info.n_channels :]), timestamps))
     if "digaux" in columns:
         markers, at = TriggerLine()(rows[:, columns["digaux"]])
-        streams += [Stream(trigger_stream(info.name), markers, stamps[at])] if len(at) else []
+        streams += [Stream(trigger_stream(info.name), markers, timestamps[at])] if len(at) else []
     return Recording(path, streams, notes)

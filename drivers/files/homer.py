@@ -85,4 +85,4 @@ def read_homer(path: Path) -> Recording:
         info = StreamInfo(name="aux", kind="aux", sfreq=sfreq, channels=extras, dtype="float64")
         streams.append(Stream(info, aux, times))
     markers = _markers(content, times)
-    return Recording(path, [*streams, markers] if len(markers.stamps) else streams, notes, optodes=optodes)
+    return Recording(path, [*streams, markers] if len(markers.timestamps) else streams, notes, optodes=optodes)

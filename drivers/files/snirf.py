@@ -18,7 +18,7 @@ def _text(entry: h5py.Dataset) -> str:
 
 
 def _in_seconds(
-    onsets: np.ndarray, stamps: np.ndarray, per_second: float, notes: list[str]
+    onsets: np.ndarray, timestamps: np.ndarray, per_second: float, notes: list[str]
 ) -> tuple[np.ndarray, float]:
     """The standard has stimuli in seconds on the samples' clock. Some programs do otherwise, which shows.
 
@@ -26,12 +26,12 @@ def _in_seconds(
     """
 
     def share(times: np.ndarray) -> float:
-        return float(np.mean((times >= stamps[0] - 1) & (times <= stamps[-1] + 1)))
+        return float(np.mean((times >= timestamps[0] - 1) & (times <= timestamps[-1] + 1)))
 
     if share(onsets) > 0.5:
         return onsets, 1.0
-    for how, times in (("in ms", onsets / per_second), ("counted from the first sample", onsets + stamps[0])):
-        if share(times) == 1 and times.max() > stamps[0] + np.ptp(stamps) / 20:
+    for how, times in (("in ms", onsets / per_second), ("counted from the first sample", onsets + timestamps[0])):
+        if share(times) == 1 and times.max() > timestamps[0] + np.ptp(timestamps) / 20:
             notes.append(f"Its stimuli lie outside the recording unless they are {how}, so they are taken to be.")
             return times, 1 / per_second if how == "in ms" else 1.0
     return onsets, 1.0
@@ -58,11 +58,11 @@ def _auxiliary(nirs: h5py.Group, per_second: float, notes: list[str]) -> list[St
         notes.append(f"Auxiliary signals that are empty or do not fit their times are left out: {len(keys) - n_read}.")
     streams = []
     for number, (key, signals) in enumerate(sets.items(), 1):
-        stamps, name = np.frombuffer(key).copy(), f"aux{number if number > 1 else ''}"
-        sfreq = round(float((len(stamps) - 1) / (stamps[-1] - stamps[0])), 9)
+        timestamps, name = np.frombuffer(key).copy(), f"aux{number if number > 1 else ''}"
+        sfreq = round(float((len(timestamps) - 1) / (timestamps[-1] - timestamps[0])), 9)
         channels = tuple(channel for channel, _ in signals)
         info = StreamInfo(name=name, kind="aux", sfreq=min(sfreq, MAX_SFREQ), channels=channels, dtype="float64")
-        streams.append(Stream(info, np.column_stack([column for _, column in signals]), stamps))
+        streams.append(Stream(info, np.column_stack([column for _, column in signals]), timestamps))
     return streams
 
 
@@ -90,20 +90,22 @@ def read_snirf(path: Path) -> Recording:
         rows = [(row, _text(s["name"])) for table, s in tables if table.shape[1] > 1 for row in table]
         aux = _auxiliary(nirs, per_second, recording.notes)
     streams = [stream for stream in recording.streams if stream.info.kind != "markers"]
-    stamps = times if len(times) == len(streams[0].stamps) else times[0] + streams[0].stamps  # start and step
-    if not (np.isfinite(stamps).all() and (np.diff(stamps) > 0).all()):
+    timestamps = (
+        times if len(times) == len(streams[0].timestamps) else times[0] + streams[0].timestamps
+    )  # start and step
+    if not (np.isfinite(timestamps).all() and (np.diff(timestamps) > 0).all()):
         raise ValueError("its times do not rise")
     for stream in streams:
-        stream.stamps = stamps
+        stream.timestamps = timestamps
     notes = [note for note in recording.notes if "jitter" not in note]
     for stream in aux:
-        if len(stamps) < len(times) and np.array_equal(stream.stamps, times):  # it has the light's holes
-            stream.samples = stream.samples[np.rint((stamps - times[0]) * streams[0].info.sfreq).astype(int)]
-            stream.stamps = stamps
+        if len(timestamps) < len(times) and np.array_equal(stream.timestamps, times):  # it has the light's holes
+            stream.samples = stream.samples[np.rint((timestamps - times[0]) * streams[0].info.sfreq).astype(int)]
+            stream.timestamps = timestamps
     streams, spans = streams + aux, []
     if events := sorted((r[0], label, r[1]) for r, label in rows if np.isfinite(r[0]) and not is_flaw(label, r[1])):
         given, labels, lengths = zip(*events, strict=True)
-        onsets, factor = _in_seconds(np.array(given, float), stamps, per_second, notes)
+        onsets, factor = _in_seconds(np.array(given, float), timestamps, per_second, notes)
         streams.append(Stream(text_stream("markers"), text_samples(list(labels)), onsets))
         own = zip(labels, onsets.tolist(), (np.array(lengths, float) * factor).tolist(), strict=True)
         spans = [span for span in own if 0 < span[2] < np.inf]

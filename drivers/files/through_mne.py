@@ -90,8 +90,8 @@ def _markers(raw: Any, channels: list[Channel]) -> Stream:
         own = [(i / raw.info["sfreq"], str(code)) for i, code in _line_events(raw.get_data([at])[0])]
         events += [(time, code) for time, code in own if not _is_repeated(time, annotated[code])]
     events.sort()
-    stamps = np.array([time for time, _ in events])
-    return Stream(text_stream("markers"), text_samples([label for _, label in events]), stamps)
+    timestamps = np.array([time for time, _ in events])
+    return Stream(text_stream("markers"), text_samples([label for _, label in events]), timestamps)
 
 
 @contextmanager
@@ -212,5 +212,5 @@ def read_through_mne(path: Path, reader: str) -> Recording:
         raw.annotations.description, raw.annotations.onset - raw.first_time, raw.annotations.duration, strict=True
     )
     spans = [(str(label), float(time), float(seconds)) for label, time, seconds in own if seconds > 0]
-    streams += [markers] if len(markers.stamps) else []
+    streams += [markers] if len(markers.timestamps) else []
     return Recording(path, streams, notes, spans=spans, optodes=_optodes(raw, channels))

@@ -91,19 +91,19 @@ def _read_foreign(path: Path, file: BinaryIO) -> Recording:
 
 
 def _corrected(
-    convert: Converter, listing: Listing, samples: np.ndarray, stamps: np.ndarray, notes: list[str]
+    convert: Converter, listing: Listing, samples: np.ndarray, timestamps: np.ndarray, notes: list[str]
 ) -> Stream:
     """A stream without the faults that its vendor's program is known for."""
     if (sender := sender_of(listing)) and sender.device == "eego" and convert.info.kind == "eeg":
         correct_eego(convert, sender, samples[: int(10 * convert.info.sfreq)], notes)
-    samples, stamps = convert(samples, stamps)
+    samples, timestamps = convert(samples, timestamps)
     if convert.info.kind == "markers" and (sender := marker_sender_of(listing)):
-        samples, stamps = VendorMarkers(sender, keeps_zero=True)(samples, stamps)
+        samples, timestamps = VendorMarkers(sender, keeps_zero=True)(samples, timestamps)
         if sender.spoils_stamps:
             notes.append(
                 f"{sender.program} stamps the markers of '{listing.name}' wrongly; do not rely on their times."
             )
-    return Stream(convert.info, samples, stamps)
+    return Stream(convert.info, samples, timestamps)
 
 
 def add_triggers(recording: Recording) -> None:
@@ -114,16 +114,16 @@ def add_triggers(recording: Recording) -> None:
             continue
         taps = Taps(reporter, info, sender_of(listing))
         step, found, breaks, told = max(int(info.sfreq / 4), 64), [], [], dict[str, str]()
-        for start in range(0, len(stream.stamps) if taps.reads_anything else 0, step):
-            found.append(taps(stream.samples[start : start + step], stream.stamps[start : start + step]))
+        for start in range(0, len(stream.timestamps) if taps.reads_anything else 0, step):
+            found.append(taps(stream.samples[start : start + step], stream.timestamps[start : start + step]))
             reports = take_reports(reporter)
             breaks += [start] if start and any(report.breaks for report in reports) else []
             told = {report.event: report.message for report in reports} | told
         recording.notes += [*told.values(), *(report.message for report in take_reports(reporter))]
         stream.breaks = tuple(breaks)
         if events := [part for part in found if part]:
-            markers, stamps = map(np.concatenate, zip(*events, strict=True))
-            recording.streams.append(Stream(trigger_stream(info.name), markers, stamps))
+            markers, timestamps = map(np.concatenate, zip(*events, strict=True))
+            recording.streams.append(Stream(trigger_stream(info.name), markers, timestamps))
 
 
 def read_xdf(path: Path, *, lazy: bool) -> Recording:
@@ -135,9 +135,9 @@ def read_xdf(path: Path, *, lazy: bool) -> Recording:
         recording = read_own(path, file, lazy=lazy) if is_own else _read_foreign(path, file)
     for stream in recording.streams:
         info = stream.info
-        if not all(np.isfinite(stream.stamps[block]).all() for block in blocks(len(stream.stamps))):
+        if not all(np.isfinite(stream.timestamps[block]).all() for block in blocks(len(stream.timestamps))):
             raise SourceError(f"'{path}': stream '{info.name}' has time stamps that are no numbers.")
-        if info.sfreq and (rate := other_rate(stream.stamps, info.sfreq)):
+        if info.sfreq and (rate := other_rate(stream.timestamps, info.sfreq)):
             recording.notes.append(
                 f"Stream '{info.name}' declares {info.sfreq:.2f} Hz but delivered {rate:.2f} Hz; "
                 "the measured rate is used."

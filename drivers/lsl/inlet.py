@@ -81,10 +81,10 @@ class LslDriver(BufferedDriver):
         """Correct the description from the first samples, where the sender is known to get it wrong."""
         if self.sender and self.sender.device == "eego" and self._as_sent.kind == "eeg":
             self.subscribe()
-            samples, stamps = np.empty((0, self._as_sent.n_channels)), np.empty(0)
+            samples, timestamps = np.empty((0, self._as_sent.n_channels)), np.empty(0)
             with suppress(RuntimeError):
-                samples, stamps = self._inlet.pull_chunk(_PEEK_SECONDS, max(int(self._as_sent.sfreq / 2), 16))
-            self._peeked = (samples.copy(), stamps.copy())
+                samples, timestamps = self._inlet.pull_chunk(_PEEK_SECONDS, max(int(self._as_sent.sfreq / 2), 16))
+            self._peeked = (samples.copy(), timestamps.copy())
             correct_eego(self.converter, self.sender, self._peeked[0], notes)
 
     def tap(self) -> None:
@@ -114,26 +114,26 @@ class LslDriver(BufferedDriver):
         try:
             most = 64 if self._as_sent.dtype == "object" else 1024
             if self._peeked:
-                (samples, stamps), self._peeked = self._peeked, None
+                (samples, timestamps), self._peeked = self._peeked, None
             elif n_samples > 1 and self._inlet.samples_available() <= n_samples:
-                samples, stamps = self._inlet.pull_chunk(timeout, n_samples)
+                samples, timestamps = self._inlet.pull_chunk(timeout, n_samples)
             else:
-                samples, stamps = self._inlet.pull_chunk(timeout, max(most, n_samples), min_samples=1)
+                samples, timestamps = self._inlet.pull_chunk(timeout, max(most, n_samples), min_samples=1)
         except self._pylsl.util.LostError:  # liblsl itself recovers only senders that have a source id
             self._inlet = None
             return []
         if self._reports and self._reports.samples_available():
             self._pass_on_reports()
-        if not len(stamps) or not self._is_unchanged():
+        if not len(timestamps) or not self._is_unchanged():
             return []
-        samples, stamps = self.converter(samples, stamps)
-        if not math.isfinite(sum(stamps.tolist())) or self._on_arrival:
+        samples, timestamps = self.converter(samples, timestamps)
+        if not math.isfinite(sum(timestamps.tolist())) or self._on_arrival:
             now = self._pylsl.local_clock() - (self._offset - self._shift)
-            stamps = np.where(np.isfinite(stamps) & (not self._on_arrival), stamps, now)
+            timestamps = np.where(np.isfinite(timestamps) & (not self._on_arrival), timestamps, now)
         if self._markers:
-            samples, stamps = self._markers(samples, stamps)
-        triggers = self._taps(samples, stamps) if self._taps else None
-        return [Chunk(0, samples, stamps, self._offset), *([Chunk(1, *triggers, self._offset)] if triggers else [])]
+            samples, timestamps = self._markers(samples, timestamps)
+        triggers = self._taps(samples, timestamps) if self._taps else None
+        return [Chunk(0, samples, timestamps, self._offset), *([Chunk(1, *triggers, self._offset)] if triggers else [])]
 
     def _is_unchanged(self) -> bool:
         """Keep the clock offset fresh, and check a sender that liblsl has recovered: it compares no rate or label."""

@@ -44,13 +44,13 @@ class Taps:
         self.reads_anything = self.has_triggers or self._counter is not None
         self._smooth = Smoother(info.kind, info.sfreq) if self.has_triggers else None
 
-    def __call__(self, samples: np.ndarray, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    def __call__(self, samples: np.ndarray, timestamps: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """Any new markers, each stamped with the time that the engine gives its sample."""
         if self._counter is not None:
             self._count(samples[:, self._counter])
         if self._smooth is None:
             return None
-        times = self._smooth(stamps)
+        times = self._smooth(timestamps)
         markers, at = self._line(self._decode(samples[:, self._trigger]))
         return (markers, times[at]) if len(at) else None
 
@@ -62,13 +62,13 @@ class VendorMarkers:
         self._resends, self._keeps_zero = sender.resends, keeps_zero
         self._last = ("", -np.inf)
 
-    def __call__(self, markers: np.ndarray, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, markers: np.ndarray, timestamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         markers, keep = markers.copy(), []
-        for at, time in enumerate(stamps.tolist()):
+        for at, time in enumerate(timestamps.tolist()):
             code = marker_key(markers[at, 0])
             held = self._resends and code == self._last[0] and abs(time - self._last[1]) < _RESEND_SECONDS
             keep.append(not held and (self._keeps_zero or code != "0"))
             self._last = (code, time)
             if code == "250000" and not self._keeps_zero:
                 markers[at, 0] = "1"
-        return markers[keep], stamps[keep]
+        return markers[keep], timestamps[keep]

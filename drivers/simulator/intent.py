@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.simulator.acts import ACTS, PASSING, Act
+from drivers.simulator.acts import ACTS, PASSING, Activity
 
 _N_WAVES = 24
 
@@ -15,7 +15,7 @@ class Effort:
 
     start: float
     stop: float
-    act: Act
+    act: Activity
     electrical: float  # strength of the EEG's response; about 1 at the default skill
     vascular: float  # strength of the blood's, likewise
     waves: np.ndarray | None  # (2, n_waves) frequencies and phases

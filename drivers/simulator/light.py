@@ -120,8 +120,8 @@ class SimulatedLight:
             late = times - self._delay
             course = _step_response(late - effort.start) - _step_response(late - effort.stop)
             act = effort.act
-            areas = np.array([*act.hand_blood, act.foot_blood, *act.front_blood, *act.temporal_blood])
-            hbo += np.outer(_RESPONSE * effort.vascular * course, areas @ self._area_map)
+            aucs = np.array([*act.hand_blood, act.foot_blood, *act.front_blood, *act.temporal_blood])
+            hbo += np.outer(_RESPONSE * effort.vascular * course, aucs @ self._area_map)
             if act.drowses:
                 hbo -= np.outer(_DIP * effort.vascular * effort.drowsiness(times - _DIP_LAG), _LONG)
         return self._detect(density + self._density(hbo, -0.3 * hbo)).astype(np.float32), times

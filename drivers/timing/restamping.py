@@ -19,7 +19,7 @@ _HUGE_SECONDS = 3000.0
 @dataclass
 class _Track:
     shift: float
-    stamp: float  # the sender's newest
+    timestamp: float  # the sender's newest
     lead: float  # of that stamp, once shifted, over the moment it arrived
     strayed: float = math.inf  # since when it has been far from this machine's clock
     adrift: float = 0.0  # how far the lead has grown without a leap
@@ -39,19 +39,19 @@ class Restamper:
         self._lock = threading.Lock()
 
     def __call__(self, driver: Driver, chunk: Chunk, now: float) -> list[Chunk]:
-        info, stamps = driver.streams[chunk.stream], chunk.stamps
+        info, timestamps = driver.streams[chunk.stream], chunk.stamps
         gap = longest_step(info.kind, info.sfreq) if info.sfreq else 0.0
-        times = stamps.tolist()  # plain floats are several times faster for a short chunk
+        times = timestamps.tolist()  # plain floats are several times faster for a short chunk
         if max(times) - min(times) <= gap:
             with self._lock:
                 shift = self._shift(driver, chunk, times[0], times[-1], now, gap)
             return [chunk._replace(offset=chunk.offset + shift) if shift else chunk]
-        leaps = (np.flatnonzero(np.abs(stamps[1:] - stamps[:-1]) > gap) + 1).tolist()
+        leaps = (np.flatnonzero(np.abs(timestamps[1:] - timestamps[:-1]) > gap) + 1).tolist()
         parts = []
-        for start, stop in pairwise([0, *leaps, len(stamps)]):
+        for start, stop in pairwise([0, *leaps, len(timestamps)]):
             # The samples that follow in this chunk show that this part is that much older.
-            arrived = now - ((len(stamps) - stop) / info.sfreq if info.sfreq else 0.0)
-            part = Chunk(chunk.stream, chunk.samples[start:stop], stamps[start:stop], chunk.offset)
+            arrived = now - ((len(timestamps) - stop) / info.sfreq if info.sfreq else 0.0)
+            part = Chunk(chunk.stream, chunk.samples[start:stop], timestamps[start:stop], chunk.offset)
             with self._lock:
                 shift = self._shift(driver, part, times[start], times[stop - 1], arrived, gap)
             parts.append(part._replace(offset=chunk.offset + shift))
@@ -64,7 +64,7 @@ class Restamper:
             track = self._tracks[key] = _Track(self._choose(lead, _FOREIGN_SECONDS), 0.0, 0.0)
             if track.shift:
                 self._tell(driver, info.name, lead, "is stamped by another clock")
-        elif info.sfreq and abs(first - track.stamp) <= gap:
+        elif info.sfreq and abs(first - track.timestamp) <= gap:
             track.adrift += lead + track.shift - track.lead
             track.strayed = math.inf if abs(track.adrift) < _ADRIFT_SECONDS else min(track.strayed, arrived)
             if arrived - track.strayed > _ADRIFT_SECONDS and not track.warned:  # not just a backlog
@@ -78,7 +78,7 @@ class Restamper:
         elif self._has_leapt(track, lead + track.shift, first, sampled=info.sfreq > 0):
             track.shift, track.adrift = self._choose(lead, _LEAP_SECONDS), 0.0
             self._tell(driver, info.name, lead, "has leapt to another time")
-        track.stamp, track.lead = last, lead + track.shift
+        track.timestamp, track.lead = last, lead + track.shift
         return track.shift
 
     def _has_leapt(self, track: _Track, lead: float, first: float, *, sampled: bool) -> bool:
@@ -88,7 +88,7 @@ class Restamper:
             return False  # arrival says nothing about a replay's time
         if sampled:
             return min(abs(lead), abs(lead - track.lead)) > _LEAP_SECONDS
-        restarted = track.shift != 0 and first < track.stamp and lead < -_LEAP_SECONDS
+        restarted = track.shift != 0 and first < track.timestamp and lead < -_LEAP_SECONDS
         return restarted or lead < -_FOREIGN_SECONDS
 
     def _choose(self, lead: float, reach: float) -> float:

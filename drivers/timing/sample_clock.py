@@ -17,7 +17,7 @@ _AHEAD_SECONDS = 0.5
 class SampleClock:
     """Follows the device's crystal by a line under the arrivals, since a sample can come late but not early.
 
-    Tell it of each arrival with ``arrive``, and ask ``stamps`` once that says so. It says no at the start and
+    Tell it of each arrival with ``arrive``, and ask ``timestamps`` once that says so. It says no at the start and
     after a stall, until it knows whether the backlog is coming or samples have gone for good.
     """
 
@@ -62,11 +62,11 @@ class SampleClock:
             self._restart(self._waiting[1], now)
             self._waiting = None
 
-    def stamps(self, n_samples: int) -> np.ndarray:
-        stamps = self._next + self._period * np.arange(n_samples)
+    def timestamps(self, n_samples: int) -> np.ndarray:
+        timestamps = self._next + self._period * np.arange(n_samples)
         self._next += self._period * n_samples
         self._n_stamped += n_samples
-        return stamps
+        return timestamps
 
     def _restart(self, start: float, now: float) -> None:
         if not math.isnan(self._next):

@@ -16,7 +16,7 @@ def _resets(stream: Stream) -> np.ndarray:
     """The first sample after each step back. Markers may be a little out of order without a reset."""
     info = stream.info
     back = longest_step(info.kind, info.sfreq) if info.sfreq else 3.0
-    return steps_back(stream.stamps, back)
+    return steps_back(stream.timestamps, back)
 
 
 def unfold(streams: list[Stream], notes: list[str]) -> list[Stream]:
@@ -29,20 +29,20 @@ def unfold(streams: list[Stream], notes: list[str]) -> list[Stream]:
     if not signals:
         return streams
     lead = signals[0]
-    parts = np.split(lead.stamps, _resets(lead))
-    everything = np.concatenate([s.stamps for s in streams if s.info.kind != "aux"])
+    parts = np.split(lead.timestamps, _resets(lead))
+    everything = np.concatenate([s.timestamps for s in streams if s.info.kind != "aux"])
     shifts = np.arange(len(parts)) * (np.ptp(everything) + _APART)
     unfolded, n_dropped = [], 0
     for stream in streams:
         resets = _resets(stream)
-        starts = stream.stamps[resets]
+        starts = stream.timestamps[resets]
         if len(resets) == len(parts) - 1 and all(t > p[0] - _SLACK for t, p in zip(starts, parts[1:], strict=True)):
-            moved = shifts[np.searchsorted(resets, np.arange(len(stream.stamps)), "right")]
-            stream = replace(stream, stamps=stream.stamps + moved)
+            moved = shifts[np.searchsorted(resets, np.arange(len(stream.timestamps)), "right")]
+            stream = replace(stream, timestamps=stream.timestamps + moved)
         elif stream.info.kind == "markers":
-            keep = sum((stream.stamps >= part[0]) & (stream.stamps <= part[-1]) for part in parts[1:]) == 0
+            keep = sum((stream.timestamps >= part[0]) & (stream.timestamps <= part[-1]) for part in parts[1:]) == 0
             n_dropped += int(np.sum(~keep))
-            stream = Stream(stream.info, stream.samples[keep], stream.stamps[keep])
+            stream = Stream(stream.info, stream.samples[keep], stream.timestamps[keep])
         unfolded.append(stream)
     notes.append(
         f"The clock of '{lead.info.name}' was set back {len(parts) - 1} time{'s' * (len(parts) > 2)}; "

@@ -28,15 +28,15 @@ class Smoother:
         self._arguments = (state, 1 / sfreq, block, longest_step(kind, sfreq))
         self(np.empty(0))  # compiles now, and not at the first sample
 
-    def __call__(self, stamps: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
-        """The next ``stamps`` (n_samples,), smoothed. Their share ``offsets``, a clock's correction, is not."""
-        times = np.array(stamps, np.float64)
+    def __call__(self, timestamps: np.ndarray, offsets: np.ndarray | None = None) -> np.ndarray:
+        """The next ``timestamps`` (n_samples,), smoothed. Their share ``offsets``, a clock's correction, is not."""
+        times = np.array(timestamps, np.float64)
         _smooth(times, np.zeros(len(times)) if offsets is None else offsets, False, *self._arguments)
         return times
 
-    def shift(self, stamps: np.ndarray, offsets: np.ndarray) -> None:
-        """The same in place, for a sender's ``stamps`` to which the ``offsets`` are still to be added."""
-        _smooth(stamps, offsets, True, *self._arguments)
+    def shift(self, timestamps: np.ndarray, offsets: np.ndarray) -> None:
+        """The same in place, for a sender's ``timestamps`` to which the ``offsets`` are still to be added."""
+        _smooth(timestamps, offsets, True, *self._arguments)
 
 
 def _kernel(function: Callable[..., Any]) -> Any:
@@ -66,18 +66,18 @@ def _refit(state: np.ndarray, nominal: float, tolerance: float) -> None:
 
 @_kernel
 def _smooth(
-    stamps: np.ndarray, offsets: np.ndarray, adds: bool, state: np.ndarray, nominal: float, block: int, gap: float
+    timestamps: np.ndarray, offsets: np.ndarray, adds: bool, state: np.ndarray, nominal: float, block: int, gap: float
 ) -> None:
     tolerance = max(0.02, nominal / 2)
-    for i in range(len(stamps)):
+    for i in range(len(timestamps)):
         if adds:  # and taken off again, so that it is rounded as in a recording
-            stamps[i] += offsets[i]
-        stamp, period = stamps[i] - offsets[i], state[_PERIOD]
-        step = stamp - state[_STAMP]
-        state[_STAMP] = stamp
+            timestamps[i] += offsets[i]
+        timestamp, period = timestamps[i] - offsets[i], state[_PERIOD]
+        step = timestamp - state[_STAMP]
+        state[_STAMP] = timestamp
         # Stamps that were squeezed together in a burst have earned the hole that follows it.
         if not -gap <= step <= gap + state[_SQUEEZE]:
-            state[_OUT] = state[_LINE] = stamp
+            state[_OUT] = state[_LINE] = timestamp
             state[_STEP] = math.nan
             state[_SQUEEZE] = state[_FILL] = state[_N_BLOCKS] = state[_MISSED] = 0
             continue
@@ -90,16 +90,16 @@ def _smooth(
             state[_LINE] += period
             state[_STEP] = step
         if state[_N_BLOCKS] == 0:
-            state[_LINE] = min(state[_LINE], stamp)
+            state[_LINE] = min(state[_LINE], timestamp)
         state[_AGE] += 1
         state[_SPAN] += 1
-        if state[_FILL] == 0 or stamp - state[_LINE] <= state[_LEAST]:
-            state[_LEAST], state[_AGE] = stamp - state[_LINE], 0
+        if state[_FILL] == 0 or timestamp - state[_LINE] <= state[_LEAST]:
+            state[_LEAST], state[_AGE] = timestamp - state[_LINE], 0
         state[_FILL] += 1
         if state[_UNEVEN] > 0:
-            state[_OUT] = min(max(min(state[_LINE], stamp + tolerance), state[_OUT]), state[_OUT] + 0.9 * gap)
-            stamps[i] += state[_OUT] - stamp
+            state[_OUT] = min(max(min(state[_LINE], timestamp + tolerance), state[_OUT]), state[_OUT] + 0.9 * gap)
+            timestamps[i] += state[_OUT] - timestamp
         else:
-            state[_OUT] = stamp
+            state[_OUT] = timestamp
         if state[_FILL] == block:
             _refit(state, nominal, tolerance)

@@ -19,9 +19,9 @@ _MOST_TEXT_BYTES = 256 << 20  # in a chunk
 
 
 def _texts(body: bytes, count: int, n_channels: int) -> tuple[np.ndarray, np.ndarray]:
-    texts, stamps, at = [], [], 0
+    texts, timestamps, at = [], [], 0
     for _ in range(count):
-        stamps.append(struct.unpack_from("<xd", body, at)[0])
+        timestamps.append(struct.unpack_from("<xd", body, at)[0])
         at += 9
         for _ in range(n_channels):
             size, at = unpack_length(body, at)
@@ -29,7 +29,7 @@ def _texts(body: bytes, count: int, n_channels: int) -> tuple[np.ndarray, np.nda
             at += size
     if at != len(body):
         raise ValueError("text runs past its chunk")
-    return np.array(texts, dtype=object).reshape(count, n_channels), np.array(stamps)
+    return np.array(texts, dtype=object).reshape(count, n_channels), np.array(timestamps)
 
 
 class StreamIndex:
@@ -37,7 +37,7 @@ class StreamIndex:
 
     def __init__(self, path: Path, info: StreamInfo) -> None:
         self.offset = 0.0
-        self.stamps = array("d")
+        self.timestamps = array("d")
         self._path, self._info = path, info
         self._row = None if info.dtype == "object" else row_dtype(info)
         # Of each piece: where it starts and ends in the file, the samples up to its end, and its offset.
@@ -91,8 +91,8 @@ class StreamIndex:
         return rows["values"], rows["stamp"]
 
     def _add_piece(self, file: BinaryIO, start: int, end: int, count: int) -> None:
-        self.stamps.frombytes((self._decode(read_span(file, start, end), count)[1] + self.offset).tobytes())
+        self.timestamps.frombytes((self._decode(read_span(file, start, end), count)[1] + self.offset).tobytes())
         self._starts.append(start)
         self._ends.append(end)
-        self._counts.append(len(self.stamps))
+        self._counts.append(len(self.timestamps))
         self._offsets.append(self.offset)

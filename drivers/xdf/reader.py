@@ -37,15 +37,17 @@ def own_version(path: Path, file: BinaryIO) -> int | None:
 
 
 def _stream(convert: Converter, index: StreamIndex, lazy: bool) -> Stream:
-    info, stamps = convert.info, np.frombuffer(index.stamps)
-    count, has_offsets = len(stamps), bool(info.sfreq) and index.has_offsets
+    info, timestamps = convert.info, np.frombuffer(index.timestamps)
+    count, has_offsets = len(timestamps), bool(info.sfreq) and index.has_offsets
     if not (lazy and (info.dtype != "object" or (info.name, info.kind) == (DECISIONS, "aux"))):
-        return Stream(info, *convert(index.samples(0, count), stamps), index.offsets(0, count) if has_offsets else None)
+        return Stream(
+            info, *convert(index.samples(0, count), timestamps), index.offsets(0, count) if has_offsets else None
+        )
     n_ahead = min(PIECE_BYTES // (8 * info.n_channels), 2048)
     samples = stored_rows(
-        count, lambda start, stop: convert(index.samples(start, stop), stamps[start:stop])[0], n_ahead
+        count, lambda start, stop: convert(index.samples(start, stop), timestamps[start:stop])[0], n_ahead
     )
-    return Stream(info, samples, stamps, stored_rows(count, index.offsets) if has_offsets else None)
+    return Stream(info, samples, timestamps, stored_rows(count, index.offsets) if has_offsets else None)
 
 
 def read_own(path: Path, file: BinaryIO, *, lazy: bool) -> Recording:
@@ -87,7 +89,7 @@ def _take_from_log(streams: dict[int, Stream], log: Stream, notes: list[str]) ->
     for text in log.samples[:, 0]:
         with suppress(ValueError, LookupError, TypeError):  # `replay --verify` is what complains of a damaged log
             entry = json.loads(text)
-            if entry["event"] == "break" and 0 < entry["start"] < len(streams[entry["stream"]].stamps):
+            if entry["event"] == "break" and 0 < entry["start"] < len(streams[entry["stream"]].timestamps):
                 breaks[entry["stream"]].append(int(entry["start"]))
             elif entry["event"] == "report":
                 reports.setdefault((entry["stream"], entry["what"]), []).append(str(entry["message"]))

@@ -121,21 +121,21 @@ class Recorder:
         n_batches = len(self._decisions)
         for index, reader in enumerate(self._readers):
             if block := reader.read():
-                time = float(block.stamps[0] + block.offsets[0])
+                time = float(block.timestamps[0] + block.offsets[0])
                 if block.lost:
                     self.log(time, "lost", stream=index, start=block.start - block.lost, count=block.lost)
                 for start in self._breaks[index][self._n_breaks[index] :]:
                     if start < reader.position:
                         self._n_breaks[index] += 1
                         self.log(time, "break", stream=index, start=start)
-                self._writer.append(index, block.samples, block.stamps, block.offsets)
+                self._writer.append(index, block.samples, block.timestamps, block.offsets)
         self._write_texts(len(self._readers) + 1, self._log, len(self._log))
         self._write_texts(len(self._readers), self._decisions, n_batches)
 
     def _write_texts(self, index: int, queue: deque[Sequence[Entry]], n_batches: int) -> None:
         if entries := [entry for _ in range(n_batches) for entry in queue.popleft()]:
-            texts, stamps = [entry.to_json() for entry in entries], np.array([entry.time for entry in entries])
-            self._writer.append(index, text_samples(texts), stamps, np.zeros_like(stamps))
+            texts, timestamps = [entry.to_json() for entry in entries], np.array([entry.time for entry in entries])
+            self._writer.append(index, text_samples(texts), timestamps, np.zeros_like(timestamps))
 
     def _keep_writing(self) -> None:
         flushes = 0

@@ -48,14 +48,14 @@ def _fields(**values: object) -> bytes:
     return _xml(root)
 
 
-def _encode(info: StreamInfo, samples: np.ndarray, stamps: np.ndarray) -> bytes:
+def _encode(info: StreamInfo, samples: np.ndarray, timestamps: np.ndarray) -> bytes:
     if info.dtype != "object":
-        rows = np.empty(len(stamps), row_dtype(info))
-        rows["stamp_bytes"], rows["stamp"], rows["values"] = 8, stamps, samples
+        rows = np.empty(len(timestamps), row_dtype(info))
+        rows["stamp_bytes"], rows["stamp"], rows["values"] = 8, timestamps, samples
         return rows.tobytes()
     parts = []
-    for stamp, row in zip(stamps.tolist(), samples, strict=True):
-        parts.append(struct.pack("<Bd", 8, stamp))
+    for timestamp, row in zip(timestamps.tolist(), samples, strict=True):
+        parts.append(struct.pack("<Bd", 8, timestamp))
         for value in row:
             text = str(value).encode("utf-8", "replace")
             parts += (pack_length(len(text)), text)
@@ -98,14 +98,14 @@ class XdfWriter:
         self._chunk(Tag.STREAM_HEADER, struct.pack("<I", len(self._streams)), _xml(header))
         return len(self._streams) - 1
 
-    def append(self, index: int, samples: np.ndarray, stamps: np.ndarray, offsets: np.ndarray) -> None:
+    def append(self, index: int, samples: np.ndarray, timestamps: np.ndarray, offsets: np.ndarray) -> None:
         """Write ``samples`` (n_samples, n_channels), each with its stamp and clock offset."""
-        if not len(stamps):
+        if not len(timestamps):
             return
         stream, ident = self._streams[index], struct.pack("<I", index + 1)
-        edges = [0, *(np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist(), len(stamps)]
+        edges = [0, *(np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist(), len(timestamps)]
         for start, stop in pairwise(edges):
-            time, offset = float(stamps[start]), float(offsets[start])
+            time, offset = float(timestamps[start]), float(offsets[start])
             # Other readers fit a line to the offsets. Sparse markers get a point each, so that the
             # line is never extrapolated.
             due = time - stream.offset_time >= (0.001 if stream.info.kind == "markers" else _OFFSET_EVERY)
@@ -114,12 +114,12 @@ class XdfWriter:
                     time = max(time, stream.offset_time + 0.001)
                 self._chunk(Tag.CLOCK_OFFSET, ident, struct.pack("<dd", time, offset))
                 stream.offset, stream.offset_time = offset, time
-            body = _encode(stream.info, samples[start:stop], stamps[start:stop])
+            body = _encode(stream.info, samples[start:stop], timestamps[start:stop])
             self._chunk(Tag.SAMPLES, ident, pack_length(stop - start), body)
         if not stream.count:
-            stream.first = float(stamps[0])
-        stream.count += len(stamps)
-        stream.last = float(stamps[-1])
+            stream.first = float(timestamps[0])
+        stream.count += len(timestamps)
+        stream.last = float(timestamps[-1])
 
     def flush(self) -> None:
         """Hand everything to the operating system, where it survives the death of this process.
@@ -165,7 +165,7 @@ class XdfWriter:
 def write_recording(path: Path, streams: Sequence[Stream], events: Sequence[dict[str, Any]]) -> None:
     """Write whole streams, with their breaks and the other ``events`` in a log. It appears whole or not at all."""
     log = [*events, *({"event": "break", "stream": at, "start": i} for at, s in enumerate(streams) for i in s.breaks)]
-    start = min((stream.stamps[0] for stream in streams if len(stream.stamps)), default=0.0)
+    start = min((stream.timestamps[0] for stream in streams if len(stream.timestamps)), default=0.0)
     own = [
         Stream(text_stream(name, "aux"), text_samples([*map(json.dumps, entries)]), np.full(len(entries), start))
         for name, entries in ((DECISIONS, []), (LOG, log))
@@ -175,9 +175,9 @@ def write_recording(path: Path, streams: Sequence[Stream], events: Sequence[dict
             with closing(XdfWriter(draft)) as writer:
                 for stream in (*streams, *own):
                     index = writer.add_stream(stream.info)
-                    for part in blocks(len(stream.stamps), _CHUNK):
-                        stamps = stream.stamps[part]
-                        writer.append(index, stream.samples[part], stamps, np.zeros(len(stamps)))
+                    for part in blocks(len(stream.timestamps), _CHUNK):
+                        timestamps = stream.timestamps[part]
+                        writer.append(index, stream.samples[part], timestamps, np.zeros(len(timestamps)))
                         writer.mark()
             name_anew(draft, path)
     except OSError as error:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from paradigms.run.ports import News
+from paradigms.run.ports import FeedbackState
 from paradigms.schema.components import Component, Feedback, Outcome, Tone
 
 PIP_SECONDS = 0.25  # between two tones of sound feedback
@@ -31,14 +31,14 @@ def targets(classes: Sequence[str]) -> dict[str, tuple[float, float]]:
     }
 
 
-def position(news: News) -> tuple[float, float]:
+def position(news: FeedbackState) -> tuple[float, float]:
     """The targets' mean, weighted by their probabilities."""
     places = targets(list(news.probabilities))
     x, y = (sum(p * places[name][axis] for name, p in news.probabilities.items()) for axis in (0, 1))
     return x, y
 
 
-def tone_for(part: Component, news: News | None) -> Tone | None:
+def tone_for(part: Component, news: FeedbackState | None) -> Tone | None:
     """A pip that climbs an octave as the cued class becomes certain, or the outcome. An abstention is silent."""
     if news is None:
         return None

@@ -10,7 +10,7 @@ from paradigms.schema.components import Audio, Choice, Component, Keys, Video
 Started = Callable[[float], None]  # is given the moment of a swap or of a sound's first sample, on any thread
 
 
-class News(NamedTuple):
+class FeedbackState(NamedTuple):
     """The decoder's newest word on a trial."""
 
     probabilities: dict[str, float]
@@ -32,7 +32,7 @@ class Scene:
 
     items: tuple[tuple[Component, float], ...] = ()  # each with the seconds for which it has been on
     classes: tuple[str, ...] = ()
-    news: News | None = None
+    news: FeedbackState | None = None
     flash: bool = False  # whether it carries a marker, and so lights the photodiode's patch
 
 
@@ -51,7 +51,7 @@ class Screen(Protocol):
     def show(self, scene: Scene, at: float, started: Started) -> None:
         """Swap ``scene`` in at ``at``. Like all calls to a screen or a speaker, it returns at once."""
 
-    def update(self, news: News | None) -> None:
+    def update(self, news: FeedbackState | None) -> None:
         """Redraw the feedback in the current scene."""
 
 
@@ -117,5 +117,5 @@ class Listener(Protocol):
 
     def ended(self, record: Record) -> None: ...
 
-    def news(self, onset: float) -> News | None:
+    def news(self, onset: float) -> FeedbackState | None:
         """On the trial whose marker has this time."""

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from paradigms.plan import Step, Trial
 from paradigms.run.ports import Ask, Clock, Listener, Record, Scene, Screen, Speaker
-from paradigms.run.routine_run import EPSILON, Performance, Venue
+from paradigms.run.routine_run import EPSILON, Ports, RoutineRun
 from paradigms.schema.components import Component, Text, keys_of
 
 PAUSE, RESUME, ABORT, FINISHED, KEY = "pause", "resume", "abort", "finished", "key:"
@@ -34,7 +34,7 @@ class CueRunner:
         pause_text: str = "Pause",
     ) -> None:
         self.paused = self.stopped = self.is_leaving = False  # the last ends one run, and not the session
-        self._venue = Venue(screen, speaker, listener, tuple(classes), cues)
+        self._ports = Ports(screen, speaker, listener, tuple(classes), cues)
         self._clock, self._listener = clock, listener
         self._pause_text = Text.model_validate({"text": pause_text}, context="filled")
         self._pressed: queue.SimpleQueue[tuple[float, str]] = queue.SimpleQueue()
@@ -69,7 +69,7 @@ class CueRunner:
         return self.stopped or self.is_leaving
 
     def _soonest(self) -> float:
-        return max(self._clock.now() + self._venue.lead, self._venue.last_swap)
+        return max(self._clock.now() + self._ports.lead, self._ports.last_swap)
 
     def _attempt(self, trial: Trial) -> bool:
         record = Record(trial, self._next)
@@ -79,15 +79,15 @@ class CueRunner:
             for step in trial.steps:
                 self._perform(step, record)
         except _Interrupted:
-            self._venue.speaker.hush()
+            self._ports.speaker.hush()
             record.interrupted, self._next = True, self._soonest()
         record.end = self._next
         return not record.interrupted
 
     def _perform(self, step: Step, record: Record) -> None:
-        lead, planned = self._venue.lead, self._next
+        lead, planned = self._ports.lead, self._next
         start = self._soonest() if self._clock.now() - planned > _LONGEST_SLIP else planned
-        performance = Performance(step, record, start, planned, self._venue)
+        performance = RoutineRun(step, record, start, planned, self._ports)
         try:
             while True:
                 now = self._tend()
@@ -110,8 +110,8 @@ class CueRunner:
             if marker:
                 self._listener.mark(marker, time)
 
-        self._venue.last_swap = self._next
-        self._venue.screen.show(
+        self._ports.last_swap = self._next
+        self._ports.screen.show(
             Scene(items=tuple((item, 0.0) for item in items), flash=bool(marker)), self._next, shown
         )
 

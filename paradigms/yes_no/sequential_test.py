@@ -39,7 +39,7 @@ class Scorer:
         return min(max(math.tanh((odds - bias) / 2), -MOST_STAKE), MOST_STAKE)
 
 
-class Bets:
+class SequentialTest:
     """One asking of one question."""
 
     def __init__(self, alpha: float, most_windows: int) -> None:

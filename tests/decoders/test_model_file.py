@@ -75,7 +75,7 @@ def leaves(node, skip=("training", "channels")):
 def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name):
     rng, n_refused = np.random.default_rng(0), 0
     streams = read_recording(FIXTURES / "format-1-model-2.xdf").streams[:4]
-    streams = [rows(stream, stream.stamps < streams[0].stamps[0] + 12) for stream in streams]
+    streams = [rows(stream, stream.timestamps < streams[0].timestamps[0] + 12) for stream in streams]
 
     def change(index):
         places = list(leaves(index))

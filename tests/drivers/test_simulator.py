@@ -11,9 +11,11 @@ from tests.support.builders import collect, finals, simulate, trained
 
 
 def epochs(stream, cues, label, start, stop):
-    onsets = cues.stamps[cues.samples[:, 0] == label]
+    onsets = cues.timestamps[cues.samples[:, 0] == label]
     size = int((stop - start) * stream.info.sfreq)
-    return np.array([stream.samples[at : at + size] for at in np.searchsorted(stream.stamps, onsets + start)], float)
+    return np.array(
+        [stream.samples[at : at + size] for at in np.searchsorted(stream.timestamps, onsets + start)], float
+    )
 
 
 @pytest.fixture(scope="module")

@@ -55,7 +55,7 @@ def test_retraining_keeps_the_earlier_model(tmp_path):
 def test_markers_with_commas_and_escapes_stay_text(tmp_path, cli):
     eeg, cues = planted()
     labels = [{"a": "go,1", "b": "\x1b[2Jstop"}[label] for label in cues.samples[:, 0]]
-    file = write_xdf(tmp_path / "a.xdf", [eeg, marker_stream(labels, cues.stamps)])
+    file = write_xdf(tmp_path / "a.xdf", [eeg, marker_stream(labels, cues.timestamps)])
     assert r"12 x \x1b[2Jstop" in cli("info", file).out
     assert cli("evaluate", file, "--classes", '"go,1=x",\x1b[2Jstop=y', "--json").json["accuracy"] == 1
 

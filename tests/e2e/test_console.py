@@ -48,8 +48,8 @@ def wait_for(condition):
 def assert_whole(result):
     """No sample is missing, from before the first marker until after the last."""
     eeg, markers = read_recording(result["recording"]).streams[0], recorded_markers(result["recording"])
-    np.testing.assert_allclose(np.diff(eeg.stamps), 1 / 256, atol=1e-6)
-    assert eeg.stamps[0] < markers[0][1] and markers[-1][1] < eeg.stamps[-1] + 1 / 256
+    np.testing.assert_allclose(np.diff(eeg.timestamps), 1 / 256, atol=1e-6)
+    assert eeg.timestamps[0] < markers[0][1] and markers[-1][1] < eeg.timestamps[-1] + 1 / 256
     onsets = {float(row["cue_onset"]) for row in table(result["trials"]) if row["status"] == "complete"}
     assert onsets <= {time for _, time in markers}
 

@@ -64,7 +64,7 @@ def test_values_distances_and_events_agree_with_mne(data, name, factor):
         found = mne.find_events(raw, shortest_event=1, verbose="error")
         events += [(sample / raw.info["sfreq"], str(code)) for sample, _, code in found]
     times, labels = zip(*sorted(events), strict=True)
-    assert tuple(markers.samples[:, 0]) == labels and markers.stamps == pytest.approx(times, abs=1e-6)
+    assert tuple(markers.samples[:, 0]) == labels and markers.timestamps == pytest.approx(times, abs=1e-6)
     if signal.info.kind == "fnirs":
         distances = mne.preprocessing.nirs.source_detector_distances(raw.info) * 1000
         np.testing.assert_allclose([channel.distance for channel in signal.info.channels], distances)
@@ -75,7 +75,7 @@ def test_homer_files_give_their_light_probe_and_stimuli(data):
     light, aux, markers = read_recording(path).streams
     content = loadmat(path)
     assert np.array_equal(light.samples, content["d"]) and np.array_equal(aux.samples, content["aux"])
-    assert np.array_equal(markers.stamps, content["t"][content["s"] == 1])
+    assert np.array_equal(markers.timestamps, content["t"][content["s"] == 1])
     assert sorted(round(c.distance) for c in light.info.channels) == [8] * 30 + [30] * 72
 
 
@@ -85,7 +85,7 @@ def test_other_programs_xdf_files_agree_with_pyxdf(data):
     for path in paths:
         theirs, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
         for ours, expected in zip(read_recording(path).streams, theirs, strict=True):
-            assert np.array_equal(ours.stamps, expected["time_stamps"])
+            assert np.array_equal(ours.timestamps, expected["time_stamps"])
             assert ours.samples.tolist() == np.array(expected["time_series"]).tolist()
 
 
@@ -118,7 +118,7 @@ def test_eego_recordings_agree_with_mne_and_break_where_they_were_joined(data, e
     np.testing.assert_allclose(eeg.samples, raw.get_data("eeg").T * 1e6)
     assert np.array_equal(bipolar.samples, raw.get_data("misc").T)
     events = sorted(zip(raw.annotations.onset, raw.annotations.description, strict=True))
-    assert list(zip(markers.stamps, markers.samples[:, 0], strict=True)) == events
+    assert list(zip(markers.timestamps, markers.samples[:, 0], strict=True)) == events
     assert set(eeg.breaks) == {round(time * 1000) for time, _ in events} - {0}
 
 
@@ -150,8 +150,8 @@ def test_an_upper_case_name_with_spaces_reads_the_same(s007, tmp_path):
 def test_electrodes_that_come_off_or_are_bridged_are_not_taken_for_imagery(s007):
     """Both take power from the rhythms, as imagery does."""
     training, (eeg, cues) = (read_recording(run).streams for run in s007.runs[:2])
-    eeg, cues = rows(eeg, eeg.stamps < 60), rows(cues, cues.stamps < 55)
+    eeg, cues = rows(eeg, eeg.timestamps < 60), rows(cues, cues.timestamps < 55)
     model, noise = trained(training, "T2=hand,T0=relax"), np.random.default_rng(0).standard_normal(eeg.samples.shape)
     for dead in (4 * noise, 12 * noise, eeg.samples[:, :1] + 0.1 * noise):
-        spoilt = replace(eeg, samples=np.where(eeg.stamps[:, None] > 30, dead, eeg.samples))
+        spoilt = replace(eeg, samples=np.where(eeg.timestamps[:, None] > 30, dead, eeg.samples))
         assert all((d.label is None) == (d.onset > 29) for d in finals(model, [spoilt, cues]))

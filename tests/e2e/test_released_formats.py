@@ -16,7 +16,9 @@ from tests.support.builders import FIXTURES
 
 def test_a_format_1_recording_opens_whole():
     recording = read_recording(FIXTURES / "format-1.xdf")
-    digests = [hashlib.sha256(s.samples.tobytes() + s.stamps.tobytes()).hexdigest()[:16] for s in recording.streams[:2]]
+    digests = [
+        hashlib.sha256(s.samples.tobytes() + s.timestamps.tobytes()).hexdigest()[:16] for s in recording.streams[:2]
+    ]
     assert digests == ["8d743ac616339f65", "b236ce6405e058df"]
     assert recording.streams[2].samples[:, 0].tolist() == ["calibration", "fixation", "left", "rest"]
     assert [channel.distance for channel in recording.streams[1].info.channels] == [30, 30, 8, 8] * 2

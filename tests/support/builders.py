@@ -54,22 +54,24 @@ def planted(n_trials=24, n_channels=6, classes="ab", seed=0, gain=0.4, sfreq=128
 
 
 def copied(streams):
-    return [Stream(stream.info, stream.samples.copy(), stream.stamps.copy()) for stream in streams]
+    return [Stream(stream.info, stream.samples.copy(), stream.timestamps.copy()) for stream in streams]
 
 
 def rows(stream, keep):
-    return Stream(stream.info, stream.samples[keep], stream.stamps[keep])
+    return Stream(stream.info, stream.samples[keep], stream.timestamps[keep])
 
 
 def columns(stream, keep):
     info = replace(stream.info, channels=tuple(stream.info.channels[at] for at in keep))
-    return Stream(info, np.ascontiguousarray(stream.samples[:, keep]), stream.stamps)
+    return Stream(info, np.ascontiguousarray(stream.samples[:, keep]), stream.timestamps)
 
 
 def write_xdf(path, streams):
     writer = XdfWriter(path)
     for stream in streams:
-        writer.append(writer.add_stream(stream.info), stream.samples, stream.stamps, np.zeros(len(stream.stamps)))
+        writer.append(
+            writer.add_stream(stream.info), stream.samples, stream.timestamps, np.zeros(len(stream.timestamps))
+        )
     writer.close()
     return path
 
@@ -93,8 +95,8 @@ def random_cuts(rng, n_samples, n_cuts=40):
     return [slice(*edges) for edges in pairwise(np.sort(np.r_[0, cuts, cuts[:3], n_samples]))]
 
 
-def in_chunks(extractor, samples, stamps, cuts):
-    parts = [extractor.process(samples[cut], stamps[cut]) for cut in cuts]
+def in_chunks(extractor, samples, timestamps, cuts):
+    parts = [extractor.process(samples[cut], timestamps[cut]) for cut in cuts]
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 

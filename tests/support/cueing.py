@@ -107,7 +107,7 @@ class Steady(Driver):
 
 def recorded_markers(path):
     cues = next(stream for stream in read_recording(path).streams if stream.info.name == "cues")
-    return list(zip(cues.samples[:, 0].tolist(), cues.stamps.tolist(), strict=True))
+    return list(zip(cues.samples[:, 0].tolist(), cues.timestamps.tolist(), strict=True))
 
 
 def table(path):

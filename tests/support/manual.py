@@ -106,7 +106,7 @@ class Files:
 
     def _write(self, seconds, path, *, day=4, labels=None, kinds=(0, 1), n_channels=4):
         *signals, cues = self._simulated(seconds, day)
-        sides, onsets = cues.samples[::2, 0], cues.stamps[::2]
+        sides, onsets = cues.samples[::2, 0], cues.timestamps[::2]
         picks = (range(16 - n_channels // 2, 16 + n_channels // 2), range(8))  # around Cz, and four pairs
         signals = [columns(signals[at], picks[at]) for at in kinds]
         streams = [*signals, marker_stream([(labels or {}).get(side, side) for side in sides], onsets)]

@@ -161,8 +161,8 @@ class Reading:
 
 def on_samples(signal, markers):
     """Each marker with the index of the sample whose stamp it has."""
-    at = np.abs(signal.stamps[:, None] - markers.stamps).argmin(axis=0)
-    np.testing.assert_allclose(signal.stamps[at], markers.stamps, rtol=0, atol=1e-6)
+    at = np.abs(signal.timestamps[:, None] - markers.timestamps).argmin(axis=0)
+    np.testing.assert_allclose(signal.timestamps[at], markers.timestamps, rtol=0, atol=1e-6)
     return list(zip(at.tolist(), markers.samples[:, 0].tolist(), strict=True))
 
 

@@ -70,8 +70,8 @@ def _free_port() -> int:
 
 
 def _oldest(decisions: Sequence[bci.Decision], path: Path) -> float:
-    stamps = {str(stream.info.kind): stream.stamps for stream in read_recording(path).streams}
-    return float(max(d.time - stamps[used][d.seen[used] - 1] for d in decisions for used in d.modalities))
+    timestamps = {str(stream.info.kind): stream.timestamps for stream in read_recording(path).streams}
+    return float(max(d.time - timestamps[used][d.seen[used] - 1] for d in decisions for used in d.modalities))
 
 
 def outage(folder: Path, case: str, path: Path) -> Outage:

@@ -88,13 +88,17 @@ def foreign_xdf(path, *streams):
         return np.asarray(row, FORMATS[form]).tobytes()
 
     parts = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
-    for number, (info, samples, stamps) in enumerate(streams, 1):
+    for number, (info, samples, timestamps) in enumerate(streams, 1):
         form = info.as_xml().partition("<channel_format>")[2].partition("<")[0]
         rows = b"".join(
-            struct.pack("<Bd", 8, stamp) + values(row, form) for row, stamp in zip(samples, stamps, strict=True)
+            struct.pack("<Bd", 8, timestamp) + values(row, form)
+            for row, timestamp in zip(samples, timestamps, strict=True)
         )
         ident = struct.pack("<I", number)
-        parts += [chunk(2, ident + info.as_xml().encode()), chunk(3, ident + struct.pack("<BI", 4, len(stamps)) + rows)]
-        parts += [chunk(4, ident + struct.pack("<dd", stamp, 0)) for stamp in (0, 1)]
+        parts += [
+            chunk(2, ident + info.as_xml().encode()),
+            chunk(3, ident + struct.pack("<BI", 4, len(timestamps)) + rows),
+        ]
+        parts += [chunk(4, ident + struct.pack("<dd", timestamp, 0)) for timestamp in (0, 1)]
     path.write_bytes(b"".join(parts))
     return path

@@ -64,11 +64,13 @@ class Grid:
 
     def __init__(self, stream: Stream, start: float, end: float, sfreq: float) -> None:
         self._samples, self.sfreq = stream.samples, sfreq
-        stamps = np.maximum.accumulate(stream.stamps)
+        timestamps = np.maximum.accumulate(stream.timestamps)
         times = start + np.arange(int((end - start) * sfreq + 1e-6) + 1) / sfreq
-        self._places = np.interp(times, stamps, np.arange(len(stamps)))
+        self._places = np.interp(times, timestamps, np.arange(len(timestamps)))
         self._nearest = np.rint(self._places).astype(int)
-        self.holes = np.abs(stamps[self._nearest] - times) > max(gap_seconds(stream.info.kind, sfreq) / 10, 2 / sfreq)
+        self.holes = np.abs(timestamps[self._nearest] - times) > max(
+            gap_seconds(stream.info.kind, sfreq) / 10, 2 / sfreq
+        )
         self.holes |= np.isnan(stream.samples).all(axis=1)[self._nearest]
         self.holes[np.searchsorted(self._nearest, stream.breaks).clip(1, len(times)) - 1] = True
 

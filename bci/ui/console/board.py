@@ -92,11 +92,11 @@ class Board(QWidget):
                 traces.strip.clear()
             if self.probabilities:
                 self.probabilities.clear()
-        for index, (samples, stamps) in batch.blocks.items():
+        for index, (samples, timestamps) in batch.blocks.items():
             if index in self.traces:
-                self.traces[index].strip.add(*self.traces[index].signal.take(samples, stamps))
+                self.traces[index].strip.add(*self.traces[index].signal.take(samples, timestamps))
             elif self._setup.infos[index].kind == "markers":
-                cues, marks = self._setup.cues, zip(stamps.tolist(), map(str, samples[:, 0]), strict=True)
+                cues, marks = self._setup.cues, zip(timestamps.tolist(), map(str, samples[:, 0]), strict=True)
                 self._marks += (Mark(time, label, label in cues or not cues) for time, label in marks)
         for decision in batch.decisions if self.probabilities else ():
             self.probabilities.add(decision)  # type: ignore[union-attr]

@@ -50,10 +50,10 @@ class Streams(theme.Panel):
             if batch.is_fresh:
                 arrivals.clear()
             if index in batch.blocks:
-                stamps = batch.blocks[index][1]
-                arrivals += [(stamps[0], 1, batch.now - stamps[-1])] * (not arrivals)
-                arrivals.append((stamps[-1], len(stamps) - (len(arrivals) == 1), batch.now - stamps[-1]))
-                while len(arrivals) > 2 and arrivals[1][0] < stamps[-1] - _RATE_SECONDS:
+                timestamps = batch.blocks[index][1]
+                arrivals += [(timestamps[0], 1, batch.now - timestamps[-1])] * (not arrivals)
+                arrivals.append((timestamps[-1], len(timestamps) - (len(arrivals) == 1), batch.now - timestamps[-1]))
+                while len(arrivals) > 2 and arrivals[1][0] < timestamps[-1] - _RATE_SECONDS:
                     arrivals.popleft()
 
     def refresh(self) -> None:

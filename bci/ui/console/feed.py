@@ -50,7 +50,7 @@ class Feed:
                 reader.position = max(ring.n_written - (int(HISTORY_SECONDS * info.sfreq) or _MOST_MARKERS), 0)
             if block := reader.read():
                 samples = block.samples[:, :0] if info.kind == "aux" else block.samples
-                blocks[index] = (samples, block.stamps + block.offsets)
+                blocks[index] = (samples, block.timestamps + block.offsets)
         health = {index: Health(index in monitor.silent, monitor.n_lost(index)) for index in monitor.watchdogs}
         batch = Batch(
             now=now,

@@ -22,7 +22,7 @@ class Playhead:
     def __init__(self, streams: Sequence[Stream], decisions: Sequence[Decision], scored: Sequence[Decision]) -> None:
         """``scored`` are those of the ``decisions`` that are a trial's outcome."""
         self._streams, self._decisions, self._scored = streams, decisions, scored
-        self._due = [np.fmax.accumulate(stream.stamps) for stream in streams]
+        self._due = [np.fmax.accumulate(stream.timestamps) for stream in streams]
         self._decided = np.fmax.accumulate([decision.time for decision in decisions]).tolist() if decisions else []
         spans = [due for due, s in zip(self._due, streams, strict=True) if len(due) and s.info.sfreq]
         spans = spans or [due for due in self._due if len(due)] or [np.zeros(1)]
@@ -34,7 +34,10 @@ class Playhead:
         for index, (stream, due) in enumerate(zip(self._streams, self._due, strict=True)):
             part = slice(*np.searchsorted(due, (since, self._now), "right"))
             if part.stop > part.start:
-                blocks[index] = (stream.samples[part, : 0 if stream.info.kind == "aux" else None], stream.stamps[part])
+                blocks[index] = (
+                    stream.samples[part, : 0 if stream.info.kind == "aux" else None],
+                    stream.timestamps[part],
+                )
         return Batch(
             now=self._now,
             elapsed=self._now - self._start,
@@ -63,7 +66,7 @@ class Playhead:
         classes = tuple(self._decisions[0].probabilities) if self._decisions else ()
         infos, duration = tuple(stream.info for stream in self._streams), self._end - self._start
         onsets, marked = {d.onset for d in self._scored}, [s for s in self._streams if s.info.kind == "markers"]
-        cues = {label for s in marked for label, at in zip(s.samples[:, 0], s.stamps, strict=True) if at in onsets}
+        cues = {label for s in marked for label, at in zip(s.samples[:, 0], s.timestamps, strict=True) if at in onsets}
         link.set_up(
             Setup(title=title, infos=infos, buttons=_BUTTONS, classes=classes, cues=(*cues,), duration=duration)
         )

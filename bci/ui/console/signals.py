@@ -46,13 +46,13 @@ class Signal:
         )
         self._state = np.zeros((len(self._sos), 2, len(sites.names)))
 
-    def take(self, samples: np.ndarray, stamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def take(self, samples: np.ndarray, timestamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Times (n,) and values (n, n_layers, n_sites) to draw. NaN is a hole."""
         self.recent = np.concatenate((self.recent, samples[-self.sites.n_samples :]))[-self.sites.n_samples :]
-        stamps = self._smooth(np.ascontiguousarray(stamps), None)
+        timestamps = self._smooth(np.ascontiguousarray(timestamps), None)
         if self._unmix is not None:
-            values, usable, _ = self._blood.process(np.ascontiguousarray(samples), stamps)
-            return stamps, np.where(usable[:, None], values, np.nan)
+            values, usable, _ = self._blood.process(np.ascontiguousarray(samples), timestamps)
+            return timestamps, np.where(usable[:, None], values, np.nan)
         raw = samples[:, self.sites.columns.reshape(len(self.sites.names), -1)[:, 0]].astype(np.float64)
         usable = np.abs(raw) < HUGE
         if self._first is None:
@@ -60,5 +60,5 @@ class Signal:
         values, self._state = sosfilt(self._sos, np.where(usable, raw - self._first, 0), axis=0, zi=self._state)
         if self.unit == "%":  # light whose pairs are not known
             values *= 100 / np.maximum(np.abs(self._first), 1e-12)
-        kept, self._count = slice(-self._count % self._step, None, self._step), self._count + len(stamps)
-        return stamps[kept], np.where(usable, values, np.nan)[kept, None]
+        kept, self._count = slice(-self._count % self._step, None, self._step), self._count + len(timestamps)
+        return timestamps[kept], np.where(usable, values, np.nan)[kept, None]

@@ -7,7 +7,7 @@ from PySide6.QtGui import QColor, QFontMetricsF, QImage, QPainter, QPen, QPolygo
 
 from bci.ui.screen.faces import draw_face
 from paradigms.run import feedback
-from paradigms.run.ports import News, Scene
+from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema import components as parts
 from paradigms.schema.components import COLOURS, Component
 from paradigms.talkers import STAND_IN
@@ -124,7 +124,7 @@ class _Easel:
                 self._write(str(at + 1), -room / 2 - 10, y, 90, 50, BLUE)
                 self._write(option, 45, y, room - 20, 44, self._ink, 0.84 * pitch)
 
-    def _feedback(self, part: parts.Feedback, news: News | None) -> None:
+    def _feedback(self, part: parts.Feedback, news: FeedbackState | None) -> None:
         painter, classes = self._painter, self._scene.classes
         places, is_pair = feedback.targets(classes), len(classes) == 2
         x, y = feedback.position(news) if news else (0.0, 0.0)

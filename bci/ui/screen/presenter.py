@@ -13,7 +13,7 @@ from PySide6.QtGui import QImage, QPainter
 from bci.ui.screen.painting import draw_patch, draw_scene
 from bci.ui.screen.pictures import Playing, Stills
 from bci.ui.screen.surfaces import Surface
-from paradigms.run.ports import News, Scene
+from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema.components import Component, Video
 from paradigms.talkers import STAND_IN
 
@@ -60,7 +60,7 @@ class Presenter:
         self._queue.append(_Due(ticket, scene, at, videos))  # type: ignore[arg-type]
         self._timer.start(0)
 
-    def update(self, news: News | None) -> None:
+    def update(self, news: FeedbackState | None) -> None:
         if self._queue:
             self._queue[-1] = self._queue[-1]._replace(scene=replace(self._queue[-1].scene, news=news))
         else:

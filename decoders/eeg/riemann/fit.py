@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from decoders.core.linear import Lda, standardisation
+from decoders.core.linear import LinearClassifier, standardisation
 from decoders.core.trials import Rows
 from decoders.eeg.csp import data_subspace
 from decoders.eeg.riemann.front import TangentFrontEnd
@@ -70,11 +70,11 @@ class TangentFitter(EegTrials):
     def _weights(self, front: TangentFrontEnd, x: np.ndarray, labels: np.ndarray) -> np.ndarray:
         return fit_ridges(front, x, labels, _POPULATIONS_RIDGE if self._settings.population else _RIDGE)
 
-    def classify(self, front: FrontEnd, rows: Rows) -> Lda:
+    def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier:
         assert isinstance(front, TangentFrontEnd)
         (centre, spread), (x, labels, trials) = standardisation(rows.features, rows.labels), rows.by_trial()
         people = np.zeros(len(x)) if self._trials.people is None else self._trials.people[trials]
         for person in np.unique(people):
             x[people == person] -= x[people == person].mean(axis=0)
         coef = self._weights(front, x, labels) * spread
-        return Lda(centre=centre, spread=spread, coef=coef, intercept=np.zeros(len(coef)))
+        return LinearClassifier(centre=centre, spread=spread, coef=coef, intercept=np.zeros(len(coef)))

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from decoders.core.hops import HopCounter, Hops
-from decoders.eeg.preprocess import Intake
+from decoders.eeg.preprocess import Preprocessor
 from decoders.eeg.riemann.kernels import ACQUAINTED, SETTLED, advance
 from decoders.errors import require, require_array, require_counts
 from decoders.kernels.filters import is_stable, side_by_side
@@ -81,7 +81,7 @@ class TangentExtractor:
         means = np.zeros((len(spaces), size, size))
         means[:, : max(front.sizes), : max(front.sizes)] = front.reference.reshape(-1, *front.reference.shape[2:])
         sos = side_by_side(front.sos, n_components)
-        intake = Intake(picks, front.filters, sos, front.sfreq, front.hop, front.window_hops)
+        intake = Preprocessor(picks, front.filters, sos, front.sfreq, front.hop, front.window_hops)
         self.interrupt = intake.interrupt
         self._arguments = (
             np.array(spaces, np.int64).T.copy(),
@@ -100,16 +100,16 @@ class TangentExtractor:
             *intake.arguments,
         )
 
-    def process(self, samples: np.ndarray, stamps: np.ndarray) -> Hops:
+    def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
         """Take ``samples`` (n_samples, n_columns) in µV, and give the hops that they complete."""
-        return self._advance(samples, stamps, True)
+        return self._advance(samples, timestamps, True)
 
-    def pass_over(self, samples: np.ndarray, stamps: np.ndarray) -> None:
+    def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
         """Take samples whose hops nobody needs. What follows is as after ``process``, for a third of the work."""
-        self._advance(samples, stamps, False)
+        self._advance(samples, timestamps, False)
 
-    def _advance(self, samples: np.ndarray, stamps: np.ndarray, is_wanted: bool) -> Hops:
-        hops = self._counter.room_for(samples, stamps)
+    def _advance(self, samples: np.ndarray, timestamps: np.ndarray, is_wanted: bool) -> Hops:
+        hops = self._counter.room_for(samples, timestamps)
         # Compiling for a second type of sample would take seconds.
-        advance(np.ascontiguousarray(samples, np.float64), stamps, *hops, is_wanted, *self._arguments)
+        advance(np.ascontiguousarray(samples, np.float64), timestamps, *hops, is_wanted, *self._arguments)
         return hops

@@ -95,7 +95,7 @@ def _logarithms(
 @kernel
 def advance(
     samples: np.ndarray,
-    stamps: np.ndarray,
+    timestamps: np.ndarray,
     features: np.ndarray,
     times: np.ndarray,
     flags: np.ndarray,
@@ -118,7 +118,7 @@ def advance(
     """``spaces`` holds their first columns and sizes; ``ages`` the seconds in each mean, and its typical trace."""
     hop, (n_spaces, window_hops, size, _), last = len(components), products.shape, np.int64(-1)
     for out in range(len(times) + 1):
-        last, slot, fresh = next_hop(samples, stamps, last + 1, components, *intake)
+        last, slot, fresh = next_hop(samples, timestamps, last + 1, components, *intake)
         if last < 0:
             return
         is_clean, at = not fresh & UNUSABLE, np.int64(0)
@@ -163,4 +163,4 @@ def advance(
                         fours[0, 0, i, j, which] = scratch[_WHITE, i, j]
             if which == 3 or s == n_spaces - 1:
                 at = _logarithms(spaces[1, s - which : s + 1], fours[0], work, scratch, features[out], at)
-        times[out], flags[out] = stamps[last], fresh
+        times[out], flags[out] = timestamps[last], fresh

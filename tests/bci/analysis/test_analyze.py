@@ -155,9 +155,10 @@ def test_lag_takes_two_files_on_different_clocks(tmp_path, cli):
     times = np.cumsum(np.random.default_rng(0).uniform(20, 60, 15))
     files = [
         write_xdf(
-            tmp_path / "light.xdf", [replace(light, stamps=light.stamps + 500), marker_stream("1" * 15, times + 500)]
+            tmp_path / "light.xdf",
+            [replace(light, timestamps=light.timestamps + 500), marker_stream("1" * 15, times + 500)],
         ),
-        write_xdf(tmp_path / "eeg.xdf", [rows(eeg, eeg.stamps > 12), marker_stream("1" * 15, times)]),
+        write_xdf(tmp_path / "eeg.xdf", [rows(eeg, eeg.timestamps > 12), marker_stream("1" * 15, times)]),
     ]
     result = cli("analyze", "lag", *files, "--exclude", "100:130", "--report", tmp_path / "r.html", "--json").json
     assert result["peak_band"] == "alpha" and abs(result["peak_lag_s"] - 8) < 1 and result["p_value"] < 0.05
@@ -219,7 +220,7 @@ def lacking(tmp_path_factory):
         write_xdf(folder / f"{name}.xdf", streams)
     write_xdf(folder / "sub-1_eeg.xdf", [eeg, cues])
     write_xdf(folder / "sub-2_light.xdf", [light, cues])
-    write_xdf(folder / "moment.xdf", [rows(eeg, eeg.stamps < 3)])
+    write_xdf(folder / "moment.xdf", [rows(eeg, eeg.timestamps < 3)])
     return folder
 
 

@@ -30,7 +30,7 @@ def brain():
 
 def cleaned(values, *steps, stream=None):
     stream = stream or eeg_stream(values.T.copy(), SFREQ, NAMES)
-    return clean_eeg(stream, (stream.stamps[0], stream.stamps[-1]), steps, Settings(), 0)
+    return clean_eeg(stream, (stream.timestamps[0], stream.timestamps[-1]), steps, Settings(), 0)
 
 
 def left_over(brain, artefact, *steps):
@@ -71,10 +71,10 @@ def test_dead_and_noisy_channels_are_interpolated_and_mains_is_notched(brain):
 
 def test_holes_frozen_stretches_and_large_artefacts_are_excluded(brain):
     stream = eeg_stream(brain.T.copy(), SFREQ, NAMES)
-    stream.samples[abs(stream.stamps - 10) < 0.1, 2] = np.nan
-    stream.samples[abs(stream.stamps - 30) < 1] = 5.0
-    stream.samples[abs(stream.stamps - 50) < 0.05, 4] += 900
-    eeg, _ = cleaned(None, "segments", stream=rows(stream, abs(stream.stamps - 70) > 2))
+    stream.samples[abs(stream.timestamps - 10) < 0.1, 2] = np.nan
+    stream.samples[abs(stream.timestamps - 30) < 1] = 5.0
+    stream.samples[abs(stream.timestamps - 50) < 0.05, 4] += 900
+    eeg, _ = cleaned(None, "segments", stream=rows(stream, abs(stream.timestamps - 70) > 2))
     assert [eeg.holds(at - 0.2, at + 0.2) for at in range(10, 90, 10)] == [False, True] * 4
     assert (
         np.isfinite(eeg.values).all()
@@ -111,7 +111,7 @@ def test_wavelets_take_out_spikes_and_keep_a_response(blood):
 
 def test_a_dead_pair_is_left_out_and_a_jolt_of_the_head_excluded():
     light = streams_of(background(np.random.default_rng(0), 200))[1]
-    samples = light.samples + 30 * (abs(light.stamps - 80) < 0.3)[:, None]
+    samples = light.samples + 30 * (abs(light.timestamps - 80) < 0.3)[:, None]
     samples[:, 2] = np.nan
     series, pairs, removed = clean_light(replace(light, samples=samples), (0, 199), ["segments"], {})
     assert [pair.name for pair in pairs] == ["S1_D1", "S3_D3", "S4_D4"] and "S2_D2" in removed.steps[0]

@@ -16,7 +16,7 @@ from bci.assessment.command_following import judge
 from bci.assessment.days import Day, View, day_of
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings
-from decoders.stats.permutation_cv import RIDGE, areas, gram_of, held_out_scores
+from decoders.stats.permutation_cv import RIDGE, aucs, gram_of, held_out_scores
 from decoders.stats.permutations import count_orders, reorder
 from decoders.stats.trial_features import tangent_vectors
 from drivers.core.recording import Recording
@@ -63,7 +63,7 @@ def test_scores_are_those_of_a_ridge_fitted_to_each_order_and_areas_those_of_sci
             Ridge(RIDGE, fit_intercept=False).fit(features[train], own - own.mean(axis=0)).predict(features[test])
         )
         np.testing.assert_allclose(scores[test], expected, atol=1e-9)
-    for column, labels, auc, z in zip(scores.T, orders.T, *areas(scores, orders), strict=True):
+    for column, labels, auc, z in zip(scores.T, orders.T, *aucs(scores, orders), strict=True):
         test = mannwhitneyu(column[labels == 1], column[labels == 0], False, "greater", method="asymptotic")
         assert (auc, norm.sf(z)) == pytest.approx((roc_auc_score(labels, column), test.pvalue))
 
@@ -126,9 +126,9 @@ def test_s007_is_detected_and_random_cues_over_the_same_eeg_are_not(s007):
 def relabelled(labels):
     """EEG in which the class is plain to see, with the trials' classes in this order."""
     eeg, cues = planted(len(labels), gain=1)
-    for onset, label in zip(cues.stamps, labels, strict=True):
+    for onset, label in zip(cues.timestamps, labels, strict=True):
         eeg.samples[int(onset * 128) : int((onset + 4) * 128), "ab".index(label)] *= 0.3
-    return [eeg, marker_stream(labels, cues.stamps)]
+    return [eeg, marker_stream(labels, cues.timestamps)]
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,9 @@ def test_with_nobody_there_nothing_is_asked_unless_it_is_overridden_and_then_not
 def test_a_passive_response_to_the_word_yes_is_caught_by_the_checks_and_by_the_opposite(trained, tmp_path, monkeypatch):
     def pretend(interviewer, *_):
         interviewer.coin = random.Random(0)
-        interviewer.pretend = lambda word, truth, time: interviewer.whisper("hand" if word == "yes" else "relax", time)
+        interviewer.pretend = lambda word, truth, time: interviewer.cue_simulator(
+            "hand" if word == "yes" else "relax", time
+        )
 
     monkeypatch.setattr(job, "_pretend", pretend)
     checked = ask(bedside(), tmp_path)
@@ -114,7 +116,9 @@ def test_the_same_answer_to_a_question_and_its_opposite_locks_open_questions(
 ):
     def pretend(interviewer, *_):
         interviewer.coin = random.Random(0)
-        interviewer.pretend = lambda word, truth, time: interviewer.whisper("hand" if word == "yes" else "relax", time)
+        interviewer.pretend = lambda word, truth, time: interviewer.cue_simulator(
+            "hand" if word == "yes" else "relax", time
+        )
 
     def ask_in_order(interviewer, listed, is_demo):
         if unlocked_by == "checks":

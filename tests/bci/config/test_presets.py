@@ -80,7 +80,7 @@ def test_the_whole_timeline_is_the_studys(name, tmp_path):
 def power(recording, label, start, stop, channel, low, high):
     eeg, _, cues = recording.streams[:3]
     column = [c.name for c in eeg.info.channels].index(channel)
-    firsts = np.searchsorted(eeg.stamps, cues.stamps[cues.samples[:, 0] == label] + start)
+    firsts = np.searchsorted(eeg.timestamps, cues.timestamps[cues.samples[:, 0] == label] + start)
     epochs = np.array([eeg.samples[at : at + round(256 * (stop - start)), column] for at in firsts], float)
     freqs, density = welch(epochs.mean(axis=0, keepdims=True) if low == high else epochs, 256, nperseg=128, axis=1)
     return density[:, (freqs >= low) & (freqs <= high)].mean()

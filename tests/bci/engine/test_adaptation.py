@@ -7,7 +7,7 @@ import pytest
 
 import bci
 from decoders.core.fusion import softmax
-from decoders.core.linear import Lda
+from decoders.core.linear import LinearClassifier
 from decoders.core.online_update import Learner, Learning
 from tests.support.builders import copied, decisions, engine_for, finals, marker_stream, planted, random_cuts, trained
 from tests.support.cueing import brisk, table
@@ -29,7 +29,7 @@ def test_centring_wins_back_what_a_change_of_gain_costs(decoder):
 
 def test_a_step_of_learning_is_newtons_step_of_bayesian_logistic_regression():
     rng, unit = np.random.default_rng(0), np.ones(4)
-    start = Lda(centre=0 * unit, spread=unit, coef=np.zeros((2, 4)), intercept=np.zeros(2))
+    start = LinearClassifier(centre=0 * unit, spread=unit, coef=np.zeros((2, 4)), intercept=np.zeros(2))
     learner, precision = Learner(start, Learning(scale=unit, known=np.zeros((1, 4))), 1.0), np.eye(4)
     for x, label in zip(rng.uniform(-1, 1, (12, 4)), rng.integers(0, 2, 12), strict=True):
         before, believed = learner.classifier.coef[1].copy(), softmax(learner.classifier.on(x[None])[0].tolist())
@@ -57,7 +57,7 @@ def test_a_trials_cue_has_no_part_in_its_own_decision(learner):
     eeg, cues = planted(6, seed=1)
     labels = cues.samples[:, 0].tolist()
     labels[3] = "a" if labels[3] == "b" else "b"
-    true, false = (finals(learner, [eeg, own]) for own in (cues, marker_stream(labels, cues.stamps)))
+    true, false = (finals(learner, [eeg, own]) for own in (cues, marker_stream(labels, cues.timestamps)))
     assert [a.probabilities == b.probabilities for a, b in zip(true, false, strict=True)] == [True] * 4 + [False] * 2
 
 
@@ -75,16 +75,16 @@ def test_learning_and_early_stops_do_not_depend_on_the_chunks(learner, seed):
 
     def fed(cuts):
         engine = engine_for(model, [eeg, cues])
-        engine.feed("markers", cues.samples, cues.stamps)
-        return [decision for cut in cuts for decision in engine.feed("eeg", eeg.samples[cut], eeg.stamps[cut])]
+        engine.feed("markers", cues.samples, cues.timestamps)
+        return [decision for cut in cuts for decision in engine.feed("eeg", eeg.samples[cut], eeg.timestamps[cut])]
 
     whole = fed([slice(None)])
-    assert fed(random_cuts(np.random.default_rng(seed), len(eeg.stamps))) == whole and any(d.early for d in whole)
+    assert fed(random_cuts(np.random.default_rng(seed), len(eeg.timestamps))) == whole and any(d.early for d in whole)
 
 
 def test_a_trial_stops_at_its_first_decision_that_is_sure_enough():
     model, test = trained(planted(), "a,b", stop_at=0.85), planted(8, seed=1)
-    test[0].samples[test[0].stamps > 22] = planted(8, seed=2, gain=1)[0].samples[test[0].stamps > 22]
+    test[0].samples[test[0].timestamps > 22] = planted(8, seed=2, gain=1)[0].samples[test[0].timestamps > 22]
     patient = decisions(replace(model, stop_at=None), test)
     for final in finals(model, test):
         own = [decision for decision in patient if decision.trial == final.trial]

@@ -25,7 +25,7 @@ def outcomes(clean):
 
 
 def during(stream, start, stop):
-    return (stream.stamps >= start) & (stream.stamps < stop)
+    return (stream.timestamps >= start) & (stream.timestamps < stop)
 
 
 def gist(results):
@@ -33,7 +33,7 @@ def gist(results):
 
 
 def test_a_skilled_person_is_decoded_on_another_day(clean, outcomes, hybrid):
-    assert len(clean) == len(hybrid.streams[0].stamps) // 16
+    assert len(clean) == len(hybrid.streams[0].timestamps) // 16
     assert [d.label for d in outcomes] == [d.cue for d in outcomes] and len(outcomes) == 6
     assert all(set(d.modalities) == {"eeg", "fnirs"} for d in outcomes)
 
@@ -65,9 +65,9 @@ def test_changing_the_future_changes_no_past_decision(hybrid, streams, clean, se
     rng = np.random.default_rng(seed)
     moment = rng.uniform(20, 100)
     for stream in streams[:2]:
-        future = stream.stamps > moment
+        future = stream.timestamps > moment
         stream.samples[future] *= rng.uniform(0.9, 1.1, stream.samples[future].shape).astype(np.float32)
-    streams[2].samples[streams[2].stamps > moment] = "left"
+    streams[2].samples[streams[2].timestamps > moment] = "left"
     changed = decisions(hybrid.model, streams)
     n_past = sum(decision.time <= moment for decision in clean)
     assert changed[:n_past] == clean[:n_past]
@@ -81,12 +81,12 @@ def test_decisions_do_not_depend_on_chunking(hybrid, modality, seed):
 
     def run(cuts):
         engine = engine_for(hybrid.model, hybrid.streams, modality)
-        engine.feed("markers", hybrid.streams[2].samples, hybrid.streams[2].stamps)
-        return [d for cut in cuts for d in engine.feed(modality, stream.samples[cut], stream.stamps[cut])]
+        engine.feed("markers", hybrid.streams[2].samples, hybrid.streams[2].timestamps)
+        return [d for cut in cuts for d in engine.feed(modality, stream.samples[cut], stream.timestamps[cut])]
 
     whole = run([slice(None)])
     assert sum(decision.final for decision in whole) == 6
-    assert run(random_cuts(np.random.default_rng(seed), len(stream.stamps), 900)) == whole
+    assert run(random_cuts(np.random.default_rng(seed), len(stream.timestamps), 900)) == whole
 
 
 def test_the_cue_has_no_part_in_the_decision(hybrid, streams, outcomes):
@@ -98,23 +98,23 @@ def test_late_markers_and_late_blood_give_the_same_outcomes(hybrid, outcomes):
     eeg, fnirs, cues = hybrid.streams
 
     def seen(count, time):
-        late = {"fnirs": fnirs.stamps <= (time - 0.8) // 1.5 * 1.5, "markers": cues.stamps <= time - 6}
+        late = {"fnirs": fnirs.timestamps <= (time - 0.8) // 1.5 * 1.5, "markers": cues.timestamps <= time - 6}
         return {"eeg": count} | {role: int(arrived.sum()) for role, arrived in late.items()}
 
-    steps = [Step(t, "hop", seen(n, t)) for n, t in zip(range(16, 10**9, 16), eeg.stamps[15::16], strict=False)]
+    steps = [Step(t, "hop", seen(n, t)) for n, t in zip(range(16, 10**9, 16), eeg.timestamps[15::16], strict=False)]
     results = [d for step in run_steps(engine_for(hybrid.model, hybrid.streams), hybrid.streams, steps) for d in step]
     assert gist(d for d in results if d.final) == gist(outcomes)
     assert any("fnirs:late" in decision.flags for decision in results)
 
 
 def test_blood_that_is_stamped_in_bursts_is_no_dropout(hybrid, streams, outcomes):
-    streams[1].stamps[:] = np.ceil(streams[1].stamps)
+    streams[1].timestamps[:] = np.ceil(streams[1].timestamps)
     for bursty, even in zip(finals(hybrid.model, streams), outcomes, strict=True):
         assert bursty.flags == () and bursty.modalities["fnirs"] == pytest.approx(even.modalities["fnirs"], abs=0.15)
 
 
 def test_markers_on_two_streams_start_one_trial(hybrid, streams, outcomes):
-    twin = marker_stream(streams[2].samples[:, 0], streams[2].stamps + 0.004, "twin")
+    twin = marker_stream(streams[2].samples[:, 0], streams[2].timestamps + 0.004, "twin")
     assert gist(finals(hybrid.model, [*streams, twin, marker_stream([], [], "empty")])) == gist(outcomes)
 
 
@@ -153,7 +153,7 @@ def test_with_no_usable_signal_there_is_never_a_label(hybrid, streams, value):
 
 
 def test_one_railed_electrode_silences_the_eeg_at_once(hybrid, streams):
-    streams[0].samples[streams[0].stamps > 25, 3] = 262143
+    streams[0].samples[streams[0].timestamps > 25, 3] = 262143
     results = [d for d in decisions(hybrid.model, streams, "eeg") if d.time > 25.15]
     assert results and all(d.label is None for d in results)
 
@@ -187,27 +187,27 @@ def test_a_clock_that_jumps_back_voids_the_open_trial(hybrid, streams, outcomes)
     eeg, _, cues = streams
     jump = outcomes[1].onset + 2
     engine = engine_for(hybrid.model, streams, "eeg")
-    engine.feed("markers", cues.samples[cues.stamps < jump], cues.stamps[cues.stamps < jump])
-    results = engine.feed("eeg", eeg.samples, np.where(eeg.stamps < jump, eeg.stamps, eeg.stamps - 8))
+    engine.feed("markers", cues.samples[cues.timestamps < jump], cues.timestamps[cues.timestamps < jump])
+    results = engine.feed("eeg", eeg.samples, np.where(eeg.timestamps < jump, eeg.timestamps, eeg.timestamps - 8))
     assert [(d.label, d.flags) for d in results if d.final] == [(outcomes[0].cue, ()), (None, ("eeg:gap",))]
 
 
 def test_samples_that_arrive_after_a_silence_give_no_present_decision(hybrid):
     eeg, engine = hybrid.streams[0], engine_for(hybrid.model, hybrid.streams, "eeg")
-    assert engine.feed("eeg", eeg.samples[:1280], eeg.stamps[:1280])[-1].label is not None
+    assert engine.feed("eeg", eeg.samples[:1280], eeg.timestamps[:1280])[-1].label is not None
     assert [(d.label, d.flags) for d in engine.silence(9.0)] == [(None, ("eeg:stale",))]
-    backlog = engine.feed("eeg", eeg.samples[1280:2560], eeg.stamps[1280:2560])
+    backlog = engine.feed("eeg", eeg.samples[1280:2560], eeg.timestamps[1280:2560])
     assert all((d.label is None) == (d.time < 8.25) for d in backlog)
 
 
 def test_a_trial_cut_off_by_the_end_has_no_label(hybrid, streams, outcomes):
-    cut = [rows(stream, stream.stamps < outcomes[0].onset + 2.5) for stream in streams]
+    cut = [rows(stream, stream.timestamps < outcomes[0].onset + 2.5) for stream in streams]
     (last,) = finals(hybrid.model, cut)
     assert (last.label, last.cause, last.flags) == (None, "end", ("eeg:incomplete", "fnirs:incomplete"))
 
 
 def test_markers_on_another_clock_never_get_a_label(hybrid, streams):
-    streams[2] = Stream(streams[2].info, streams[2].samples, streams[2].stamps - 1e6)
+    streams[2] = Stream(streams[2].info, streams[2].samples, streams[2].timestamps - 1e6)
     assert [decision.label for decision in finals(hybrid.model, streams)] == [None] * 6
 
 
@@ -215,9 +215,9 @@ def test_markers_on_another_clock_never_get_a_label(hybrid, streams):
 def test_working_ahead_on_a_second_thread_changes_no_decision(hybrid, streams, seed, monkeypatch):
     rng = np.random.default_rng(seed)
     monkeypatch.setattr("bci.offline.prefetch._BLOCK_VALUES", int(rng.integers(100, 30_000)))
-    streams = [rows(s, s.stamps < 45) for s in streams if seed or s.info.kind != "fnirs"]
+    streams = [rows(s, s.timestamps < 45) for s in streams if seed or s.info.kind != "fnirs"]
     eeg = rows(streams[0], ~during(streams[0], 20, 23))
-    streams[0] = replace(eeg, breaks=(0, *np.sort(rng.choice(len(eeg.stamps), 3, replace=False)).tolist()))
+    streams[0] = replace(eeg, breaks=(0, *np.sort(rng.choice(len(eeg.timestamps), 3, replace=False)).tolist()))
     alone, ahead = (
         [*how(engine_for(hybrid.model, streams, None if seed else "eeg"), streams)] for how in (play, play_ahead)
     )

@@ -33,9 +33,9 @@ def test_the_page_needs_no_other_file_and_keeps_names_as_text(report):
 
 def test_accuracy_is_at_chance_before_the_cue_and_ends_at_the_score(report):
     seconds, curve = np.array(report.details["over_time"]["seconds"]), report.details["over_time"]["series"]["eeg"]
-    areas = np.array(curve["auc"], float)
-    assert abs(areas[(seconds > -0.4) & (seconds < 0.2)].mean() - 0.5) < 0.2  # its standard error is 0.08
-    assert areas[(seconds > 1) & (seconds < 4)].min() > 0.85
+    aucs = np.array(curve["auc"], float)
+    assert abs(aucs[(seconds > -0.4) & (seconds < 0.2)].mean() - 0.5) < 0.2  # its standard error is 0.08
+    assert aucs[(seconds > 1) & (seconds < 4)].min() > 0.85
     assert report.details["by_length"]["series"]["eeg"]["accuracy"][-1] == report.result["accuracy"] == 1
     assert report.details["confusion"] == [[12, 0, 0, 0], [0, 12, 0, 0], [0, 0, 12, 0]]
     assert report.details["bits_per_minute"] == pytest.approx(12 * np.log2(3))

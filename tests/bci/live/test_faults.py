@@ -48,12 +48,12 @@ class Sender(Driver):
 
     def __init__(self, stream, clock, clock_of):
         self.streams, self._stream, self._clock, self._sent = (stream.info,), stream, clock, 0
-        self.stamps = clock_of(stream.stamps)
+        self.timestamps = clock_of(stream.timestamps)
 
     def read(self, timeout):
-        part = slice(self._sent, np.searchsorted(self._stream.stamps, self._clock.now(), "right"))
+        part = slice(self._sent, np.searchsorted(self._stream.timestamps, self._clock.now(), "right"))
         self._sent = part.stop
-        return [Chunk(0, self._stream.samples[part], self.stamps[part])] if part.stop > part.start else []
+        return [Chunk(0, self._stream.samples[part], self.timestamps[part])] if part.stop > part.start else []
 
 
 def live(hybrid, path, *clocks):
@@ -63,14 +63,16 @@ def live(hybrid, path, *clocks):
     acquisition = Acquisition(senders, Timekeeper([[sender] for sender in senders], clock.now))
     pipeline = Pipeline(acquisition, clock, path, {})
     pipeline.attach(engine_for(hybrid.model, hybrid.streams), [])
-    while clock.now() < hybrid.streams[0].stamps[-1] + 0.1:
+    while clock.now() < hybrid.streams[0].timestamps[-1] + 0.1:
         clock.sleep(0.05)
         acquisition.poll()
         pipeline.step()
     pipeline.close()
     assert bci.replay(path, hybrid.path, verify=True)["n_mismatches"] == 0
     stored, _ = pyxdf.load_xdf(path, synchronize_clocks=False, dejitter_timestamps=False)
-    assert all(np.array_equal(own["time_stamps"], sender.stamps) for own, sender in zip(stored, senders, strict=False))
+    assert all(
+        np.array_equal(own["time_stamps"], sender.timestamps) for own, sender in zip(stored, senders, strict=False)
+    )
     reports = [(entry["stream"], entry["what"]) for entry in entries(read_recording(path), LOG) if "what" in entry]
     return pipeline.finals, reports
 
@@ -96,7 +98,7 @@ def test_after_a_reset_in_a_file_no_cue_lands_on_the_other_stretch(tmp_path, mar
     eeg, cues = planted()
     bci.train(write_xdf(tmp_path / "clean.xdf", [eeg, cues]), "a,b", tmp_path / "m")
     for stream in (eeg, cues)[: 1 + markers_reset]:
-        stream.stamps = stream.stamps - 60 * (stream.stamps > 64)
+        stream.timestamps = stream.timestamps - 60 * (stream.timestamps > 64)
     heard = []
     result = bci.replay(write_xdf(tmp_path / "a.xdf", [eeg, cues]), tmp_path / "m", on_decision=heard.append)
     answered = [d for d in heard if d.final and d.label]
@@ -106,7 +108,7 @@ def test_after_a_reset_in_a_file_no_cue_lands_on_the_other_stretch(tmp_path, mar
 
 def test_a_stream_that_runs_at_another_rate_than_it_declares_is_flagged_and_left_out(hybrid):
     streams = copied(hybrid.streams)
-    streams[1].stamps /= 9.13 / 7.88
+    streams[1].timestamps /= 9.13 / 7.88
     late = [d for d in decisions(hybrid.model, streams) if 30 < d.time < 100]
     assert all("fnirs:wrong-rate" in d.flags for d in late if d.trial is None)
     assert not any("fnirs" in d.modalities for d in late if d.trial is None or d.onset > 30)
@@ -119,8 +121,8 @@ def test_a_live_streams_rate_is_measured_before_a_model_is_refused(name, tmp_pat
     sender, stop = outlet(name, rate=declared, channels=labelled(c.name for c in eeg.info.channels)), threading.Event()
 
     def send(done):
-        stamps = load().local_clock() + np.arange(len(eeg.stamps)) / delivered
-        pace(done, delivered, lambda a, b: sender.push_chunk(eeg.samples[a:b], stamps[a:b].tolist()))
+        timestamps = load().local_clock() + np.arange(len(eeg.timestamps)) / delivered
+        pace(done, delivered, lambda a, b: sender.push_chunk(eeg.samples[a:b], timestamps[a:b].tolist()))
 
     def decode():
         options = {"record": tmp_path / "b.xdf", "stop": stop, "on_decision": lambda d: d.label and stop.set()}
@@ -137,7 +139,7 @@ def test_a_live_streams_rate_is_measured_before_a_model_is_refused(name, tmp_pat
 
 def test_eeg_stamped_in_bursts_is_no_dropout(hybrid, outcomes):
     streams = copied(hybrid.streams)
-    streams[0].stamps = np.ceil(streams[0].stamps / 0.7) * 0.7 + np.arange(len(streams[0].stamps)) * 1e-9
+    streams[0].timestamps = np.ceil(streams[0].timestamps / 0.7) * 0.7 + np.arange(len(streams[0].timestamps)) * 1e-9
     heard = finals(hybrid.model, streams)
     assert labels(heard, "eeg") == labels(outcomes, "eeg") and not any(d.flags for d in heard)
 
@@ -161,36 +163,38 @@ def test_a_live_twin_is_chosen_by_the_source_that_the_refusal_lists(name, tmp_pa
 @pytest.mark.parametrize("form", ["text", "integer", "float", "sampled", "channel"])
 def test_markers_of_every_form_start_the_same_trials_at_unsmoothed_times(tmp_path, form):
     eeg, cues = planted()
-    codes, at = 1 + (cues.samples[:, :1] == "b"), np.searchsorted(eeg.stamps, cues.stamps) + np.arange(24) % 5
-    line = np.zeros((len(eeg.stamps), 1))
+    codes, at = 1 + (cues.samples[:, :1] == "b"), np.searchsorted(eeg.timestamps, cues.timestamps) + np.arange(24) % 5
+    line = np.zeros((len(eeg.timestamps), 1))
     line[at[:, None] + np.arange(20), 0] = codes
     channels, samples = labelled(c.name for c in eeg.info.channels), eeg.samples
     markers = {
-        "text": [(header("cues", "Markers", 1, 0, "string"), codes.astype(str), eeg.stamps[at])],
-        "integer": [(header("cues", "Markers", 1, 0, "int32"), codes, eeg.stamps[at])],
-        "float": [(header("cues", "Markers", 1, 0, "double64"), codes, eeg.stamps[at])],
-        "sampled": [(header("cues", "Markers", 1, 128), line, eeg.stamps)],
+        "text": [(header("cues", "Markers", 1, 0, "string"), codes.astype(str), eeg.timestamps[at])],
+        "integer": [(header("cues", "Markers", 1, 0, "int32"), codes, eeg.timestamps[at])],
+        "float": [(header("cues", "Markers", 1, 0, "double64"), codes, eeg.timestamps[at])],
+        "sampled": [(header("cues", "Markers", 1, 128), line, eeg.timestamps)],
         "channel": [],
     }[form]
     if form == "channel":
         channels, samples = channels + labelled(["STI"], "stim"), np.hstack((samples, line))
-    path = foreign_xdf(tmp_path / "a.xdf", (header("eeg", rate=128, channels=channels), samples, eeg.stamps), *markers)
+    path = foreign_xdf(
+        tmp_path / "a.xdf", (header("eeg", rate=128, channels=channels), samples, eeg.timestamps), *markers
+    )
     heard = []
     bci.replay(path, bci.train(path, "1,2", tmp_path / "m")["model"], on_decision=heard.append)
     trials = [(d.onset, d.label) for d in heard if d.final]
-    assert trials == list(zip(eeg.stamps[at], codes[:, 0].astype(str), strict=True))
+    assert trials == list(zip(eeg.timestamps[at], codes[:, 0].astype(str), strict=True))
 
 
 def test_a_cue_that_also_reaches_a_late_devices_trigger_input_is_one_trial(hybrid, outcomes, tmp_path):
     cues = hybrid.streams[2]
-    streams = [*hybrid.streams, Stream(trigger_stream("sim-fnirs"), cues.samples, cues.stamps + 2.0)]
+    streams = [*hybrid.streams, Stream(trigger_stream("sim-fnirs"), cues.samples, cues.timestamps + 2.0)]
     assert [(d.onset, d.label) for d in finals(hybrid.model, streams)] == [(d.onset, d.label) for d in outcomes]
     assert bci.info(write_xdf(tmp_path / "a.xdf", streams))["markers"] == bci.info(hybrid.test)["markers"]
 
 
 def test_the_same_cue_twice_on_one_stream_is_two_whatever_another_stream_repeats(tmp_path):
     twice = marker_stream(["go", "go"], [1.0, 2.0])
-    copy = Stream(trigger_stream("amp"), twice.samples, twice.stamps + 0.8)
+    copy = Stream(trigger_stream("amp"), twice.samples, twice.timestamps + 0.8)
     assert bci.info(write_xdf(tmp_path / "a.xdf", [twice, copy]))["markers"] == {"go": 2}
 
 

@@ -57,7 +57,7 @@ def virtual_session(hybrid, path, streams, seconds, *, busy=lambda time: False):
 
 
 def test_a_silent_source_is_flagged_within_a_second_and_resumes(hybrid, tmp_path):
-    streams = [rows(s, (s.stamps < 26) | (s.stamps > 30) | (s.info.kind != "eeg")) for s in hybrid.streams]
+    streams = [rows(s, (s.timestamps < 26) | (s.timestamps > 30) | (s.info.kind != "eeg")) for s in hybrid.streams]
     heard = virtual_session(hybrid, tmp_path / "a.xdf", streams, 50)
     silent = [decision for decision in heard if decision.cause == "silence"]
     assert silent[0].time < 27 and silent[-1].time > 29.5
@@ -108,7 +108,7 @@ def test_verification_notices_a_changed_sample_decision_or_model(hybrid, tmp_pat
         streams[0].samples[1000, 14] += 0.01
 
     def drop_decision(streams):
-        streams[3] = rows(streams[3], np.arange(len(streams[3].stamps)) != 100)
+        streams[3] = rows(streams[3], np.arange(len(streams[3].timestamps)) != 100)
 
     assert mismatches("same.xdf", lambda streams: None) == 0
     assert mismatches("decision.xdf", nudge_decision) == 1
@@ -145,7 +145,7 @@ class Amplifier(Driver):
             raise RuntimeError("cable pulled")
         part = slice(self.sent, self.sent + 256)
         self.sent += 256
-        return [Chunk(0, self.stream.samples[part], self.stream.stamps[part])]
+        return [Chunk(0, self.stream.samples[part], self.stream.timestamps[part])]
 
     def close(self):
         self.closed = True

@@ -95,7 +95,7 @@ def test_a_bridged_device_gives_its_samples_triggers_and_reports_once(name):
             stop.set()
     assert np.array_equal(got[0].samples, planted_eeg(450, range(8))) and len(aux.streams) == 1
     assert [code for _, code in planted_triggers(450)] == marks[0].samples[:, 0].tolist()
-    np.testing.assert_allclose(got[0].stamps[20::100], marks[0].stamps, atol=1e-3)
+    np.testing.assert_allclose(got[0].timestamps[20::100], marks[0].timestamps, atol=1e-3)
     assert [stream["name"] for stream in job.result()["streams"]] == [name, f"{name}-aux", f"{name}-markers"]
     assert got.events.count("battery") == 1
 

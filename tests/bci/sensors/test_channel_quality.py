@@ -19,7 +19,7 @@ def test_planted_faults_are_found_and_nothing_else_is(seed):
     rng, volts, light = np.random.default_rng(seed), eeg.samples, fnirs.samples
     volts[:, 3] = 12
     volts[:, 4] = np.minimum(volts[:, 4], np.median(volts[:, 4]) + 5)
-    volts[:, 5] += 60 * np.sin(2 * np.pi * 60 * eeg.stamps)
+    volts[:, 5] += 60 * np.sin(2 * np.pi * 60 * eeg.timestamps)
     volts[:, 6] += rng.normal(0, 200, len(volts))
     volts[-9, 7] = np.nan
     found = Sites(eeg.info).grade(volts)

@@ -33,8 +33,8 @@ def simulated(settings, folder, **options):
 def conducting(settings, folder, *, virtual=True, simulate=True):
     mode, files = Mode(view="none", simulate=simulate, virtual=virtual), new_files(folder, "test", own_folder=True)
     session = Session(Study(settings, 0), files, mode, threading.Event(), no_progress)
-    with session.running() as conductor:
-        yield conductor, session
+    with session.running() as controller:
+        yield controller, session
 
 
 def test_one_folder_holds_everything_and_its_parts_agree(tmp_path):
@@ -61,16 +61,16 @@ def test_a_window_that_reaches_past_its_trial_is_still_in_the_table(tmp_path):
     assert all(row["label"] for row in table(result["trials"])[20:]) and result["n_trials"] == 3
 
 
-def pause(conductor, start, end):
+def pause(controller, start, end):
     """From and to so many seconds from now."""
-    due = [conductor.rig.now() + start, conductor.rig.now() + end]
+    due = [controller.runtime.now() + start, controller.runtime.now() + end]
 
     def watch():
-        if due and conductor.rig.now() > due[0]:
-            conductor.command("resume" if len(due) % 2 else "pause")
+        if due and controller.runtime.now() > due[0]:
+            controller.command("resume" if len(due) % 2 else "pause")
             due.pop(0)
 
-    conductor.rig.watchers.append(watch)
+    controller.runtime.watchers.append(watch)
 
 
 def test_an_interrupted_trial_counts_neither_as_task_nor_as_rest(tmp_path):
@@ -82,12 +82,12 @@ def test_an_interrupted_trial_counts_neither_as_task_nor_as_rest(tmp_path):
     settings["routines"]["imagery"]["seconds"] = 3
     settings["routines"]["practice"] = {"seconds": 5, "marker": "left"}
     settings["loops"][0]["before"] = "practice"
-    with conducting(settings, tmp_path) as (conductor, session):
-        pause(conductor, 1, 9)
-        conductor.do("calibrate")
-        conductor.do("train")
-        pause(conductor, 3.5, 9)
-        conductor.do("feedback")
+    with conducting(settings, tmp_path) as (controller, session):
+        pause(controller, 1, 9)
+        controller.do("calibrate")
+        controller.do("train")
+        pause(controller, 3.5, 9)
+        controller.do("feedback")
     recording, model = session.result["recording"], session.result["model"]
     assert load_model(Path(model)).training["classes"] == {"go": 11, "rest": 11}
     replayed, (_, viewed) = bci.replay(recording, model, verify=True), stored_decisions(read_recording(recording))
@@ -115,28 +115,28 @@ def test_without_any_signal_the_cues_wait_until_it_is_back(tmp_path):
         "routines": {"cue": {"seconds": 1.5, "marker": "go"}},
         "loops": [loop],
     }
-    with conducting(settings, tmp_path, virtual=False, simulate=False) as (conductor, session):
+    with conducting(settings, tmp_path, virtual=False, simulate=False) as (controller, session):
         heard = []
 
-        def mark(label, time, send=conductor.mark):
+        def mark(label, time, send=controller.mark):
             heard.append(label)
             amplifier.is_on = "pause" in heard
             send(label, time)
 
-        conductor.mark = mark
-        conductor.do("calibrate")
+        controller.mark = mark
+        controller.do("calibrate")
     assert heard.count("pause") == 1 and heard[heard.index("pause") :][:3] == ["pause", "resume", "go"]
     assert session.result["n_completed"] == 2 and "'amp' fell silent" in session.result["notes"][0]
 
 
 def test_paused_trials_and_excluded_channels_stay_out_of_every_model_and_score(tmp_path):
-    with conducting(brisk(12, 4, signals={"exclude": ["p3"]}), tmp_path) as (conductor, session):
-        pause(conductor, 3.5, 5)
-        conductor.command("exclude", "C3")
-        conductor.do("calibrate")
-        conductor.do("train")
-        pause(conductor, 1.5, 3)
-        conductor.do("feedback")
+    with conducting(brisk(12, 4, signals={"exclude": ["p3"]}), tmp_path) as (controller, session):
+        pause(controller, 3.5, 5)
+        controller.command("exclude", "C3")
+        controller.do("calibrate")
+        controller.do("train")
+        pause(controller, 1.5, 3)
+        controller.do("feedback")
     result = session.result
     assert (result["n_completed"], result["n_interrupted"], result["n_trials"]) == (16, 2, 4)
     model = load_model(Path(result["model"]))
@@ -149,13 +149,13 @@ def test_paused_trials_and_excluded_channels_stay_out_of_every_model_and_score(t
 
 
 def test_each_model_of_a_session_is_kept_and_verifies_its_own_decisions(tmp_path):
-    with conducting(brisk(12, 4), tmp_path) as (conductor, session):
+    with conducting(brisk(12, 4), tmp_path) as (controller, session):
         for step in ("calibrate", "train", "train", "feedback", "train", "feedback"):
-            conductor.do(step)
+            controller.do(step)
     recording, models = session.result["recording"], sorted(tmp_path.glob("*/*.model"))
     replays = [bci.replay(recording, model, verify=True) for model in models]
     assert [(r["n_mismatches"], r["n_trials"]) for r in replays] == [(0, 4), (0, 4)] and session.result["n_trials"] == 8
-    assert sum(r["n_decisions"] for r in replays) == len(read_recording(recording).streams[-2].stamps)
+    assert sum(r["n_decisions"] for r in replays) == len(read_recording(recording).streams[-2].timestamps)
 
 
 def test_an_earlier_model_gives_feedback_without_calibration(hybrid, tmp_path):
@@ -181,17 +181,17 @@ def test_markers_reach_the_recording_lsl_and_the_trigger_box_which_may_be_unplug
     loop = {"name": "a", "routines": "cue", "conditions": {"n": ["b", "é", "a"]}, "order": "listed"}
     settings = {"markers": outputs, "routines": {"cue": {"seconds": 0.1, "marker": "{n}"}}, "loops": [loop]}
     pylsl = library.load()
-    with conducting(settings, tmp_path, virtual=False) as (conductor, session):
+    with conducting(settings, tmp_path, virtual=False) as (controller, session):
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=20)[0])
         inlet.open_stream(20)
-        conductor.do("calibrate")
+        controller.do("calibrate")
         received, codes = [inlet.pull_sample(20) for _ in range(3)], b""
         while len(codes) < 4 and select.select([box], [], [], 20)[0]:
             codes += os.read(box, 9)
         inlet.close_stream()
         os.close(box)
         os.close(port)
-        conductor.do("calibrate")
+        controller.do("calibrate")
     markers, shift = recorded_markers(session.result["recording"]), library.clock_shift(pylsl)
     assert [label for label, _ in markers] == ["b", "é", "a", "finished"] * 2 and list(codes) == [2, 3, 1, 7]
     assert [(sample[0], pytest.approx(time + shift, abs=0.001, rel=0)) for sample, time in received] == markers[:3]
@@ -229,7 +229,7 @@ def test_what_a_session_lacks_is_said_before_there_is_a_folder(tables, message, 
 
 
 def test_no_cue_is_given_while_a_stream_sends_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("bci.session.controller.Conductor._check", lambda self: None)
+    monkeypatch.setattr("bci.session.controller.SessionController._check", lambda self: None)
     with pytest.raises(bci.InputError, match="'amp' sends no samples, so no cue was given"):
         bci.run(brisk(signals={"sources": Steady(is_on=False), "wait": 0.2}), headless=True, out=tmp_path)
     assert recorded_markers(next(tmp_path.glob("*/*.xdf"))) == []

@@ -83,10 +83,10 @@ def test_the_laplacian_keeps_a_source_under_an_electrode_and_loses_what_is_every
 def with_eyes(streams, strength):
     """A seventh electrode, of the type EOG, whose signal reaches the scalp."""
     eeg, rng = streams[0], np.random.default_rng(3)
-    eyes = strength * (rng.standard_normal(len(eeg.stamps)) + np.sin(2 * np.pi * 3 * eeg.stamps))
+    eyes = strength * (rng.standard_normal(len(eeg.timestamps)) + np.sin(2 * np.pi * 3 * eeg.timestamps))
     mixed = eeg_stream(np.column_stack((eeg.samples + np.outer(eyes, np.linspace(0.9, 0.2, 6)), eyes)))
     channels = (*mixed.info.channels[:6], replace(mixed.info.channels[6], name="VEOG", type="eog"))
-    return [Stream(replace(mixed.info, channels=channels), mixed.samples, mixed.stamps), streams[1]]
+    return [Stream(replace(mixed.info, channels=channels), mixed.samples, mixed.timestamps), streams[1]]
 
 
 @pytest.mark.parametrize("eog", ["auto", "veog"])
@@ -110,7 +110,7 @@ def test_a_subset_is_all_that_the_model_needs():
 def test_a_noisy_channel_and_a_trial_with_an_artefact_are_left_out_by_name(reject, n_channels, n_trials):
     streams, notes = planted(), []
     streams[0].samples[:, 4] *= 30
-    streams[0].samples[abs(streams[0].stamps - 14) < 1] *= 2.5
+    streams[0].samples[abs(streams[0].timestamps - 14) < 1] *= 2.5
     model = fit(dataset(streams, settings=method(reject=reject)), notes=notes)
     assert (len(model.branches[0].channels), model.training["n_trials"]) == (n_channels, n_trials)
     assert ("noisy: E4" in str(notes), "1 of 24" in str(notes)) == (n_channels == 5, n_trials == 23)

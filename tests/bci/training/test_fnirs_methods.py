@@ -94,7 +94,7 @@ def test_the_linear_model_picks_the_short_pair_that_explains_most_and_finds_its_
 def test_the_scalps_regression_sees_no_sample_of_a_test_trial(options):
     streams, train = blood(scalp=2), np.arange(14)
     changed = copied(streams)
-    changed[0].samples[changed[0].stamps > 8 + 14 * 20 - 2, 10:] **= 3
+    changed[0].samples[changed[0].timestamps > 8 + 14 * 20 - 2, 10:] **= 3
     models = [fit(dataset(own, settings=method(**options)), train) for own in (streams, changed)]
     assert finals(models[0], streams) == finals(models[1], streams)
 
@@ -120,7 +120,9 @@ def test_tcca_takes_out_breathing_that_arrives_late(belted):
 
     def slow_waves(front):
         light = np.column_stack((test[0].samples, test[2].samples[::2]))
-        return front.start(np.arange(12 + (front.mixing is not None))).process(light, test[0].stamps).features[99:, 2]
+        return (
+            front.start(np.arange(12 + (front.mixing is not None))).process(light, test[0].timestamps).features[99:, 2]
+        )
 
     plain = trained(training, "a,b", decoder="hbt-area")
     assert all_right(model, test) and not all_right(plain, test)
@@ -131,21 +133,21 @@ def test_tcca_takes_out_breathing_that_arrives_late(belted):
 def test_it_does_not_matter_whether_the_light_or_the_belt_comes_first(belted, seed):
     (model, _, test), rng = belted, np.random.default_rng(seed)
     engine, got = engine_for(model, test), []
-    engine.feed("markers", test[1].samples, test[1].stamps)
-    for cuts in zip(*(random_cuts(rng, len(test[at].stamps)) for at in (0, 2)), strict=True):
+    engine.feed("markers", test[1].samples, test[1].timestamps)
+    for cuts in zip(*(random_cuts(rng, len(test[at].timestamps)) for at in (0, 2)), strict=True):
         for role, stream, cut in zip(("fnirs", "aux"), test[::2], cuts, strict=True):
-            got += engine.feed(role, stream.samples[cut], stream.stamps[cut])
+            got += engine.feed(role, stream.samples[cut], stream.timestamps[cut])
     assert [(d.time, d.probabilities) for d in got] == [(d.time, d.probabilities) for d in decisions(model, test)]
 
 
 def test_a_belt_is_followed_live_and_in_the_replay_and_missed_when_it_fails(belted, tmp_path):
     (model, _, test), path = belted, tmp_path / "saved.model"
     reloaded(model, tmp_path)
-    source = write_xdf(tmp_path / "in.xdf", [rows(stream, stream.stamps < 45) for stream in test])
+    source = write_xdf(tmp_path / "in.xdf", [rows(stream, stream.timestamps < 45) for stream in test])
     live = bci.decode(path, f"file:{source}", speed=60, record=tmp_path / "live.xdf")
     again = bci.replay(tmp_path / "live.xdf", path, verify=True)
     assert (live["n_trials"], live["accuracy"], again["n_mismatches"]) == (2, 1, 0)
-    first, second, *_ = finals(model, [*test[:2], rows(test[2], abs(test[2].stamps - 33) > 4)])
+    first, second, *_ = finals(model, [*test[:2], rows(test[2], abs(test[2].timestamps - 33) > 4)])
     assert first.label and second.label is None and second.flags
     with pytest.raises(bci.InputError, match="signals Belt"):
         finals(model, test[:2])
@@ -153,8 +155,8 @@ def test_a_belt_is_followed_live_and_in_the_replay_and_missed_when_it_fails(belt
 
 def test_pairs_without_a_pulse_or_with_little_light_are_left_out_by_name():
     streams, rng, notes = blood(), np.random.default_rng(0), []
-    streams[0].samples[:, 4:6] = rng.normal(1, 0.002, (len(streams[0].stamps), 2))
-    streams[0].samples[:, 6:8] = rng.exponential(1, (len(streams[0].stamps), 2))
+    streams[0].samples[:, 4:6] = rng.normal(1, 0.002, (len(streams[0].timestamps), 2))
+    streams[0].samples[:, 6:8] = rng.exponential(1, (len(streams[0].timestamps), 2))
     model = fit(dataset(streams), notes=notes)
     assert "coupling under 0.5: S2_D2" in str(notes) and "under 1.5: S3_D3" in str(notes)
     assert (
@@ -185,6 +187,6 @@ def test_motion_correction_cuts_out_jolts_and_steps_and_leaves_the_rest_alone(se
 
 def test_a_trial_with_a_jolt_is_decided_with_motion_correction_and_declined_without():
     training, test = blood(), blood(4, seed=1)
-    test[0].samples[test[0].stamps > 49] *= np.linspace(0.5, 0.8, 12)
+    test[0].samples[test[0].timestamps > 49] *= np.linspace(0.5, 0.8, 12)
     jolted = [finals(trained(training, "a,b", motion=motion), test)[2] for motion in (True, False)]
     assert jolted[0].label == jolted[0].cue and jolted[1].label is None

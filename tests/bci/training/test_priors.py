@@ -47,18 +47,18 @@ def test_a_population_is_tested_on_people_it_has_not_seen_and_says_whose_it_is_n
 def test_a_minute_without_markers_gives_a_model_even_on_another_cap(others, tmp_path, cli, sfreq, kept):
     eeg, cues = person(11, 20, sfreq)
     eeg = columns(eeg, list(kept))
-    minute = write_xdf(tmp_path / "minute.xdf", [rows(eeg, eeg.stamps < 60)])
+    minute = write_xdf(tmp_path / "minute.xdf", [rows(eeg, eeg.timestamps < 60)])
     result = cli("train", minute, "--prior", others.model, "-o", tmp_path / "m", "--json").json
     assert result["n_trials"] == 0 and ("estimated from the others" in str(result["notes"])) == (len(kept) < 8)
-    assert all_right(load_model(tmp_path / "m"), [rows(stream, stream.stamps > 60) for stream in (eeg, cues)])
+    assert all_right(load_model(tmp_path / "m"), [rows(stream, stream.timestamps > 60) for stream in (eeg, cues)])
 
 
 def test_without_labels_the_persons_markers_change_nothing(others, tmp_path):
     eeg, cues = person(12, 14)
-    swapped = marker_stream(["left" if label == "right" else "right" for label in cues.samples[:, 0]], cues.stamps)
+    swapped = marker_stream(["left" if label == "right" else "right" for label in cues.samples[:, 0]], cues.timestamps)
     files = [write_xdf(tmp_path / f"{at}.xdf", [eeg, own]) for at, own in enumerate((cues, swapped))]
-    areas = [bci.evaluate(file, "right,left", prior=others.model, unlabelled=True)["auc"] for file in files]
-    assert areas[0] > 0.9 and areas[1] == pytest.approx(1 - areas[0])
+    aucs = [bci.evaluate(file, "right,left", prior=others.model, unlabelled=True)["auc"] for file in files]
+    assert aucs[0] > 0.9 and aucs[1] == pytest.approx(1 - aucs[0])
 
 
 def test_a_prior_helps_where_trials_are_few_and_weak(others, tmp_path):
@@ -81,8 +81,8 @@ def test_a_prior_that_was_trained_on_the_trials_flatters_and_says_so(others):
 @pytest.mark.parametrize(
     ("change", "classes", "options", "message"),
     [
-        (lambda eeg: rows(eeg, eeg.stamps < 15), None, {}, "Record a minute"),
-        (lambda eeg: replace(eeg, samples=eeg.samples * (eeg.stamps < 12)[:, None]), None, {}, "Too little"),
+        (lambda eeg: rows(eeg, eeg.timestamps < 15), None, {}, "Record a minute"),
+        (lambda eeg: replace(eeg, samples=eeg.samples * (eeg.timestamps < 12)[:, None]), None, {}, "Too little"),
         (lambda eeg: replace(eeg, samples=eeg.samples[:, [0] * 8]), None, {}, "bridged"),
         (lambda eeg: eeg, None, {"motion": True}, "are the prior's"),
         (lambda eeg: columns(eeg, [0, 1, 2]), None, {}, "at most half"),

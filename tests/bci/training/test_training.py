@@ -73,7 +73,7 @@ def test_nothing_is_fitted_on_test_trials():
     train, test = make_splits(data)[-1]
     changed = copied(streams)
     for stream in changed[:2]:
-        held_out = stream.stamps >= data.trials.onsets[test[0]] - 2
+        held_out = stream.timestamps >= data.trials.onsets[test[0]] - 2
         stream.samples[held_out] *= np.random.default_rng(0).uniform(0.5, 2, stream.info.n_channels).astype("f4")
     other = dataset(changed, classes="left,right")
     other.trials.labels[test] = 1 - other.trials.labels[test]
@@ -94,7 +94,7 @@ def test_splits_are_whole_trials_in_time_order_without_overlapping_neighbours():
 def test_short_channel_regression_finds_a_planted_scalp_signal():
     streams = simulate(12, skill=0)
     light = streams[1].samples
-    scalp = np.outer(np.sin(0.3 * streams[1].stamps), [1.0, 1.5]) * 4  # far above the simulator's own motion
+    scalp = np.outer(np.sin(0.3 * streams[1].timestamps), [1.0, 1.5]) * 4  # far above the simulator's own motion
     light[:, 8:10] *= np.exp(-scalp * 8 / 30).astype("f4")  # the short pair of the first source
     light[:, 0:2] *= np.exp(-scalp * 0.6).astype("f4")
     front = trained(streams[1:], scalp="nearest", reject="none").branches[0].front

@@ -17,7 +17,7 @@ from bci.ui import window_obstacle
 from bci.ui.terminal import Terminal, bar_text, render
 from drivers.core.clock import VirtualClock
 from paradigms import Arrow, Feedback, Fixation, Image, Square, Text
-from paradigms.run.ports import News, Scene
+from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema.components import COLOURS
 from paradigms.yes_no.questions import YesNo
 from tests.support.builders import eeg_stream, simulate
@@ -58,7 +58,7 @@ def where(picture, colour):
 
 
 def leaning(right, label="right"):
-    return News({"right": right, "left": 1 - right}, label, "left", False)
+    return FeedbackState({"right": right, "left": 1 - right}, label, "left", False)
 
 
 @pytest.mark.parametrize("style", ["bar", "cursor"])
@@ -72,7 +72,7 @@ def test_feedback_goes_to_the_decoded_side_and_an_abstention_nowhere(qt, style):
 
 def test_with_three_classes_the_likeliest_has_the_highest_bar_and_the_cursor(qt):
     classes = ("centre", "right", "left")
-    news = News({"centre": 0.1, "right": 0.1, "left": 0.8}, "left", "left", False)
+    news = FeedbackState({"centre": 0.1, "right": 0.1, "left": 0.8}, "left", "left", False)
     for style in ("bar", "cursor"):
         assert where(drawn(Feedback(style=style), news=news, classes=classes), "blue")[0].mean() < 420
 
@@ -129,7 +129,7 @@ def test_a_spike_is_drawn_in_its_row_at_its_time_however_it_arrived(qt):
         traces.show()
         qt.processEvents()
         for at in range(0, 1280, size):
-            traces.strip.add(*traces.signal.take(stream.samples[at : at + size], stream.stamps[at : at + size]))
+            traces.strip.add(*traces.signal.take(stream.samples[at : at + size], stream.timestamps[at : at + size]))
             traces.strip.advance((at + size) / 128 + 2)
         lit = pixels(traces.strip._picture.toImage())[:, :, 0] > 70
         row = lit.shape[0] * (1 - traces.strip.margin) / 4

@@ -25,8 +25,8 @@ def noise():
     return 10 * rng.standard_normal((2000, 7)), front_end(rng.standard_normal((2, 3, 7)))
 
 
-def run(front, samples, stamps=STAMPS):
-    return front.start(np.arange(front.n_channels)).process(samples, stamps)
+def run(front, samples, timestamps=STAMPS):
+    return front.start(np.arange(front.n_channels)).process(samples, timestamps)
 
 
 def test_the_filter_matches_scipy(noise):
@@ -98,10 +98,10 @@ def test_output_is_identical_under_any_chunking(seed):
     samples = rng.standard_normal((2000, 12)).astype(rng.choice(["float32", "float64"]))
     samples[rng.integers(0, 2000, 5), rng.integers(0, 12, 5)] = np.nan
     samples[700:760] = 3.0
-    stamps, picks = STAMPS + 9 * (np.arange(2000) > rng.integers(2000)), rng.permutation(12)[:n_channels]
-    whole = front.start(picks).process(samples, stamps)
+    timestamps, picks = STAMPS + 9 * (np.arange(2000) > rng.integers(2000)), rng.permutation(12)[:n_channels]
+    whole = front.start(picks).process(samples, timestamps)
     for cuts in (random_cuts(rng, 2000), [slice(at, at + 1) for at in range(2000)]):
-        for expected, got in zip(whole, in_chunks(front.start(picks), samples, stamps, cuts), strict=True):
+        for expected, got in zip(whole, in_chunks(front.start(picks), samples, timestamps, cuts), strict=True):
             assert np.array_equal(expected, got)
 
 

@@ -43,8 +43,8 @@ def front_end(**changes):
     return replace(front, **changes)
 
 
-def run(front, samples, stamps):
-    return front.start(np.arange(N_CHANNELS)).process(samples, stamps)
+def run(front, samples, timestamps):
+    return front.start(np.arange(N_CHANNELS)).process(samples, timestamps)
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8, 21, 32])
@@ -86,44 +86,48 @@ def test_the_eigen_kernel_agrees_with_lapack_on_awkward_matrices(n):
 
 
 def test_features_are_pyriemanns_tangent_vectors_of_scipys_windows():
-    (samples, stamps), front, length, wanted = noise(4), front_end(), HOP * WINDOW_HOPS, []
+    (samples, timestamps), front, length, wanted = noise(4), front_end(), HOP * WINDOW_HOPS, []
     for view, references, size in zip(VIEWS, front.reference, SIZES, strict=True):
         for band, reference in zip(components(samples), references[:, :size, :size], strict=True):
             reference = reference + SHRINKAGE * np.trace(reference) / size * np.eye(size)
             windows = [band[end - length : end, view] for end in range(length, len(band) + 1, HOP)]
             covariances = np.array([window.T @ window / length + FLOOR * reference for window in windows])
             wanted.append(TangentSpace().fit(reference[None]).transform(covariances))
-    got = run(front, samples, stamps)
+    got = run(front, samples, timestamps)
     np.testing.assert_allclose(got.features[WINDOW_HOPS - 1 :], np.hstack(wanted), atol=1e-8)
     assert got.flags.tolist() == [hops.WARMUP] * (WINDOW_HOPS - 1) + [0] * len(wanted[0])
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_neither_chunks_nor_hops_passed_over_change_a_bit_while_it_adapts(seed):
-    rng, (samples, stamps), front = np.random.default_rng(seed), noise(20, seed), front_end(memory=60.0)
-    samples[rng.integers(len(samples)), 2], stamps[rng.integers(len(samples)) :] = np.nan, stamps[-1] + 5
-    whole, extractor = run(front, samples, stamps), front.start(np.arange(N_CHANNELS))
-    for ours, cut in zip(whole, in_chunks(extractor, samples, stamps, random_cuts(rng, len(samples))), strict=True):
+    rng, (samples, timestamps), front = np.random.default_rng(seed), noise(20, seed), front_end(memory=60.0)
+    samples[rng.integers(len(samples)), 2], timestamps[rng.integers(len(samples)) :] = np.nan, timestamps[-1] + 5
+    whole, extractor = run(front, samples, timestamps), front.start(np.arange(N_CHANNELS))
+    for ours, cut in zip(whole, in_chunks(extractor, samples, timestamps, random_cuts(rng, len(samples))), strict=True):
         np.testing.assert_array_equal(ours, cut)
     extractor, at = front.start(np.arange(N_CHANNELS)), int(rng.integers(len(samples) - 100))
-    extractor.pass_over(samples[:at], stamps[:at])
-    np.testing.assert_array_equal(extractor.process(samples[at:], stamps[at:]).features, whole.features[at // HOP :])
+    extractor.pass_over(samples[:at], timestamps[:at])
+    np.testing.assert_array_equal(
+        extractor.process(samples[at:], timestamps[at:]).features, whole.features[at // HOP :]
+    )
 
 
 def test_the_centre_follows_a_change_of_gains():
-    (samples, stamps), gains = noise(240), np.geomspace(0.5, 2, N_CHANNELS)
+    (samples, timestamps), gains = noise(240), np.geomspace(0.5, 2, N_CHANNELS)
 
     def shift(front):
-        last = [run(front, own, stamps).features[-500:].mean(axis=0) for own in (samples, samples * gains)]
+        last = [run(front, own, timestamps).features[-500:].mean(axis=0) for own in (samples, samples * gains)]
         return np.linalg.norm(last[1] - last[0])
 
     assert shift(front_end(memory=60.0)) < 0.25 * shift(front_end())
 
 
 def test_an_artefact_is_flagged_and_does_not_move_the_centre():
-    (samples, stamps), front = noise(40), front_end(memory=60.0)
-    spoilt = samples + 1000 * np.random.default_rng(5).standard_normal(samples.shape) * (abs(stamps - 15) < 1)[:, None]
-    clean, got = run(front, samples, stamps), run(front, spoilt, stamps)
+    (samples, timestamps), front = noise(40), front_end(memory=60.0)
+    spoilt = (
+        samples + 1000 * np.random.default_rng(5).standard_normal(samples.shape) * (abs(timestamps - 15) < 1)[:, None]
+    )
+    clean, got = run(front, samples, timestamps), run(front, spoilt, timestamps)
     assert (got.flags[abs(got.times - 15.3) < 0.7] == hops.OUT_OF_RANGE).all() and not got.flags[got.times > 18].any()
     assert np.abs((got.features - clean.features)[got.times > 20].mean(axis=0)).max() < 0.15
 
@@ -131,11 +135,11 @@ def test_an_artefact_is_flagged_and_does_not_move_the_centre():
 @pytest.mark.parametrize("trust", [0.0, 10.0])
 @pytest.mark.parametrize("factor", [1e-3, 1e3])
 def test_wrong_units_are_never_adapted_to(trust, factor):
-    samples, stamps = noise(70)
-    assert run(front_end(memory=60.0, trust=trust), factor * samples, stamps).flags.all()
+    samples, timestamps = noise(70)
+    assert run(front_end(memory=60.0, trust=trust), factor * samples, timestamps).flags.all()
 
 
 def test_a_populations_centre_gives_way_to_a_stranger_before_any_decision():
-    samples, stamps = noise(20)
-    got = run(front_end(memory=60.0, trust=0.0), 10 * samples, stamps)
+    samples, timestamps = noise(20)
+    got = run(front_end(memory=60.0, trust=0.0), 10 * samples, timestamps)
     assert got.flags[got.times < 3].all() and not got.flags[got.times > 5].any()

@@ -93,10 +93,10 @@ def test_output_is_identical_under_any_chunking(seed):
     rng = np.random.default_rng(seed)
     front, samples = front_end(int(rng.integers(1, 5))), light(seed).astype(rng.choice(["float32", "float64"]))
     samples[rng.integers(0, N, 3), rng.integers(0, 6, 3)] = (np.nan, 0, -1)
-    stamps, picks = STAMPS + 9 * (np.arange(N) > rng.integers(N)), rng.permutation(6)
-    whole = front.start(picks).process(samples, stamps)
+    timestamps, picks = STAMPS + 9 * (np.arange(N) > rng.integers(N)), rng.permutation(6)
+    whole = front.start(picks).process(samples, timestamps)
     for cuts in (random_cuts(rng, N), [slice(at, at + 1) for at in range(N)]):
-        for expected, got in zip(whole, in_chunks(front.start(picks), samples, stamps, cuts), strict=True):
+        for expected, got in zip(whole, in_chunks(front.start(picks), samples, timestamps, cuts), strict=True):
             assert np.array_equal(expected, got, equal_nan=True)
 
 

@@ -70,7 +70,7 @@ def through_the_front_end(path, lasers, folder, mhz):
     picks = np.array([[[channel.name for channel in light.info.channels].index(name) for name in names]])
     sos, unmix = butter(2, 2, fs=light.info.sfreq, output="sos"), pair_unmixing(pair, {}, mhz)[None]
     stream = HaemoglobinStream(picks, unmix, True, sos, light.info.sfreq, n_phases=len(names) - 2)
-    return stream.process(light.samples, light.stamps)
+    return stream.process(light.samples, light.timestamps)
 
 
 def test_a_real_boxy_file_runs_through_and_moves_with_its_amplitude_alone(data, tmp_path):

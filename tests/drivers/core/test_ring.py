@@ -28,9 +28,9 @@ def test_each_reader_gets_every_sample_or_is_told_how_many_it_lost(seed):
             if start == len(offsets):
                 assert block is None
                 continue
-            samples, stamps = numbered(start, len(offsets) - start)
+            samples, timestamps = numbered(start, len(offsets) - start)
             assert (block.start, block.lost) == (start, start - tally[0])
-            assert np.array_equal(block.samples, samples) and np.array_equal(block.stamps, stamps)
+            assert np.array_equal(block.samples, samples) and np.array_equal(block.timestamps, timestamps)
             assert block.offsets.tolist() == offsets[start:]
             tally[:] = len(offsets), tally[1] + block.lost
             assert reader.n_lost == tally[1]
@@ -55,8 +55,8 @@ def test_a_reader_never_sees_a_half_written_chunk():
     n_read = 0
     while reader.position < total:
         if block := reader.read():
-            assert np.array_equal(block.samples, numbered(block.start, len(block.stamps))[0])
-            n_read += len(block.stamps)
+            assert np.array_equal(block.samples, numbered(block.start, len(block.timestamps))[0])
+            n_read += len(block.timestamps)
     writer.join()
     assert n_read + reader.n_lost == total
 

@@ -222,7 +222,7 @@ def test_a_stall_that_loses_samples_leaves_a_hole_and_loses_no_more():
         heard.set()
         got.samples(200)
     assert np.array_equal(got[0].samples, sent[:, :8] / 32) and got.event("fell-behind").breaks
-    assert np.diff(got[0].stamps).argmax() == 99
+    assert np.diff(got[0].timestamps).argmax() == 99
 
 
 def test_after_a_disconnection_within_a_sample_the_next_connection_starts_clean(tmp_path):

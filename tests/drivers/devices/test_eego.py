@@ -55,7 +55,7 @@ def test_lost_samples_are_counted_and_leave_a_hole_in_time(sdk):
         got = Reading(driver).samples(160)
     report = got.event("lost-samples")
     assert report.details == {"count": 40} and report.breaks
-    np.testing.assert_allclose(np.diff(got[0].stamps) * 500, [1] * 49 + [41] + [1] * 109, rtol=1e-4)
+    np.testing.assert_allclose(np.diff(got[0].timestamps) * 500, [1] * 49 + [41] + [1] * 109, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("level", "charging", "events"), [(12, 0, ["battery"]), (12, 1, []), (80, 0, [])])

@@ -35,9 +35,9 @@ def test_real_records_agree_with_mne(data):
         raw = mne.io.read_raw_boxy(path, verbose="error")
         radians = [np.pi / 180 if channel.unit == "degrees" else 1 for channel in light.info.channels]
         np.testing.assert_allclose(light.samples * radians, raw.get_data().T, rtol=1e-7)
-        np.testing.assert_allclose(light.stamps, raw.times, rtol=1e-6)
+        np.testing.assert_allclose(light.timestamps, raw.times, rtol=1e-6)
         if len(raw.annotations):
-            np.testing.assert_allclose(last.stamps, raw.annotations.onset, atol=1e-5)
+            np.testing.assert_allclose(last.timestamps, raw.annotations.onset, atol=1e-5)
             assert list(map(float, last.samples[:, 0])) == list(map(float, raw.annotations.description))
         assert (last.info.kind == "markers") == (len(raw.annotations) > 0)
 
@@ -61,7 +61,7 @@ def test_both_layouts_read_alike_however_they_were_saved(tmp_path, parsed, resav
     light, _, markers = recording.streams
     assert np.array_equal(light.samples, LIGHT.reshape(60, -1)) and light.info.sfreq == 12.5 and not recording.notes
     assert [channel.name for channel in light.info.channels[11:14]] == ["A-Ph4", "B-DC1", "B-AC1"]
-    assert list(zip(markers.stamps * 12.5, markers.samples[:, 0], strict=True)) == MARKERS
+    assert list(zip(markers.timestamps * 12.5, markers.samples[:, 0], strict=True)) == MARKERS
 
 
 @layouts
@@ -96,7 +96,7 @@ def test_a_damaged_line_is_nan_and_moves_no_later_cycle_or_marker(tmp_path, pars
         and "1 lines are damaged" in recording.notes[0]
     )
     assert np.array_equal(light.samples[15:], LIGHT.reshape(60, -1)[15:])
-    assert list(zip(markers.stamps * 12.5, markers.samples[:, 0], strict=True)) == MARKERS
+    assert list(zip(markers.timestamps * 12.5, markers.samples[:, 0], strict=True)) == MARKERS
 
 
 def test_a_montage_says_which_laser_went_where_and_dc_and_phase_go_along(tmp_path):

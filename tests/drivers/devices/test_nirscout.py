@@ -45,8 +45,8 @@ def test_the_known_delay_of_a_small_probe_is_taken_off_the_stamps(sdk, sources, 
     sdk.set(sources=sources, scans=1)
     with closing(open_device(sdk.source + setting)) as driver:
         before = time.perf_counter()
-        (stamp,) = driver.read(0)[0].stamps
-        assert before <= stamp + lag <= time.perf_counter()
+        (timestamp,) = driver.read(0)[0].stamps
+        assert before <= timestamp + lag <= time.perf_counter()
 
 
 def test_the_order_of_a_frame_and_the_wavelengths_can_be_stated(sdk):

@@ -171,7 +171,7 @@ def test_measured_optodes_are_kept_and_no_distance_is_invented(tmp_path):
     sources, detectors = [[1.0, 2, 3]], [[4.0, 2, 3], [1, 4, 5]]
     probe = {"SrcPos": sources, "DetPos": detectors, "Lambda": [690, 830], "SpatialUnit": "cm"}
     probe["MeasList"] = [[1, d, 1, w] for w in (1, 2) for d in (1, 2)]
-    savemat(tmp_path / "a.nirs", {"d": light().samples[:, :4], "t": light().stamps, "SD": probe}, appendmat=False)
+    savemat(tmp_path / "a.nirs", {"d": light().samples[:, :4], "t": light().timestamps, "SD": probe}, appendmat=False)
     _, notes, path = exported(tmp_path / "a.nirs", "snirf")
     with h5py.File(bci.export(path, tmp_path / "again.snirf")["output"]) as file:
         np.testing.assert_allclose(file["nirs/probe/detectorPos3D"], 10 * np.array(detectors))
@@ -187,12 +187,12 @@ def faulty(fault):
     """EEG whose first channel counts its samples, and cues at known samples."""
     stream, cued = eeg(60), np.array([500, 2500, 4000, 5500])
     stream.samples[:, 0] = np.arange(6000)
-    stream.stamps = 1000 + stream.stamps * {"slow": 1.013, "drift": 1.0005}.get(fault, 1)
+    stream.timestamps = 1000 + stream.timestamps * {"slow": 1.013, "drift": 1.0005}.get(fault, 1)
     if fault == "reset":
-        stream.stamps[3000:] -= 500
-    times = stream.stamps[cued]
+        stream.timestamps[3000:] -= 500
+    times = stream.timestamps[cued]
     if "jitter" in fault:
-        stream.stamps = np.repeat(stream.stamps[9::10] + np.random.default_rng(0).exponential(0.004, 600), 10)
+        stream.timestamps = np.repeat(stream.timestamps[9::10] + np.random.default_rng(0).exponential(0.004, 600), 10)
     if "loss" in fault:
         stream = rows(stream, np.r_[:1000, 1030:3000, 3200:6000])
     return [stream, marker_stream("cccc", times)]
@@ -202,7 +202,7 @@ def faulty(fault):
 def test_events_stay_on_their_samples(tmp_path, fault):
     source = write_xdf(tmp_path / "a.xdf", faulty(fault))
     own, cues = on_one_timeline(read_recording(source).streams[:2], [])
-    expected = np.interp(cues.stamps, own.stamps, own.samples[:, 0])
+    expected = np.interp(cues.timestamps, own.timestamps, own.samples[:, 0])
     raw, _, path = exported(source, "edf")
     counts = raw.get_data()[0] * 1e6
     np.testing.assert_allclose(np.interp(marks(raw, "c"), raw.times, counts)[:, 0], expected, atol=0.06)
@@ -211,14 +211,14 @@ def test_events_stay_on_their_samples(tmp_path, fault):
     assert len(marks(raw, "BAD_discontinuity")) == (fault == "reset")
     np.testing.assert_allclose(marks(raw, "BAD_dropout"), [(10, 0.3), (30, 2)] * ("loss" in fault), atol=0.011)
     back = read_recording(path).streams
-    assert len(back[0].stamps) == len(own.stamps) and list(back[1].samples[:, 0]) == list("cccc")
+    assert len(back[0].timestamps) == len(own.timestamps) and list(back[1].samples[:, 0]) == list("cccc")
     assert back[0].breaks == (3000,) * (fault == "reset")
 
 
 def test_bids_has_both_signals_on_one_time_base(tmp_path, is_valid):
     nirs = light(start=1.0)
-    nirs.stamps = 1 + (nirs.stamps - 1) * 1.01
-    streams = [rows(eeg(), np.r_[:500, 700:2000]), nirs, marker_stream(["go", "late"], [nirs.stamps[150], 99])]
+    nirs.timestamps = 1 + (nirs.timestamps - 1) * 1.01
+    streams = [rows(eeg(), np.r_[:500, 700:2000]), nirs, marker_stream(["go", "late"], [nirs.timestamps[150], 99])]
     result = bci.export(write_xdf(tmp_path / "a.xdf", streams), tmp_path / "set", to="bids")
     first, second = map(read, result["files"])
     assert is_valid(result["files"][1]) and "left out: late" in " ".join(result["notes"])

@@ -28,7 +28,7 @@ def test_eeg_comes_in_microvolts_with_its_markers(raw, tmp_path, name):
     eeg, markers = recording.streams
     np.testing.assert_allclose(eeg.samples, raw.get_data().T * 1e6, atol=0.01)
     assert [channel.type for channel in eeg.info.channels] == ["eeg", "eeg", "eog"]
-    assert markers.stamps.tolist() == [1.0, 4.5] and markers.samples[1, 0] == "Stimulus/S  2"
+    assert markers.timestamps.tolist() == [1.0, 4.5] and markers.samples[1, 0] == "Stimulus/S  2"
     assert recording.notes == []
 
 
@@ -56,7 +56,7 @@ def test_a_cropped_fif_with_both_modalities_bad_channels_and_a_trigger_line(tmp_
     eeg, fnirs, aux, markers = read_recording(tmp_path / "both.fif").streams
     assert [[c.name for c in s.info.channels] for s in (eeg, fnirs, aux)] == [["C3"], names[2:4], ["C4", "STI 014"]]
     np.testing.assert_allclose(fnirs.samples, 2.0, rtol=1e-6)
-    assert list(zip(markers.stamps, markers.samples[:, 0], strict=True)) == [(1.0, "5"), (1.4, "3"), (4.0, "go")]
+    assert list(zip(markers.timestamps, markers.samples[:, 0], strict=True)) == [(1.0, "5"), (1.4, "3"), (4.0, "go")]
 
 
 def test_gdf(tmp_path):
@@ -69,7 +69,7 @@ def test_gdf(tmp_path):
     (tmp_path / "a.gdf").write_bytes(header + values.tobytes() + events)
     eeg, markers = read_recording(tmp_path / "a.gdf").streams
     np.testing.assert_allclose(eeg.samples, values.transpose(0, 2, 1).reshape(200, 2) / 2, atol=1e-9)
-    assert list(zip(markers.stamps, markers.samples[:, 0], strict=True)) == [(0.5, "769"), (1.5, "770")]
+    assert list(zip(markers.timestamps, markers.samples[:, 0], strict=True)) == [(0.5, "769"), (1.5, "770")]
 
 
 def homer(path, length=30.0, **changes):
@@ -92,7 +92,7 @@ def homer(path, length=30.0, **changes):
 def test_homer_lengths_and_stimuli(tmp_path, length, probe):
     light, markers = read_recording(homer(tmp_path / "a.nirs", length, SD=probe)).streams
     assert [(c.name, c.distance) for c in light.info.channels] == [("S1_D1 690", 30.0), ("S1_D1 830", 30.0)]
-    assert list(zip(markers.stamps, markers.samples[:, 0], strict=True)) == [(2.0, "1"), (4.0, "2")]
+    assert list(zip(markers.timestamps, markers.samples[:, 0], strict=True)) == [(2.0, "1"), (4.0, "2")]
 
 
 def test_homer_condition_names_and_a_run_without_stimuli(tmp_path):

@@ -68,7 +68,8 @@ def boxy(data, tmp_path):
         raise
     for stream in recording.streams:
         assert (
-            stream.samples.shape == (len(stream.stamps), stream.info.n_channels) and (np.diff(stream.stamps) > 0).all()
+            stream.samples.shape == (len(stream.timestamps), stream.info.n_channels)
+            and (np.diff(stream.timestamps) > 0).all()
         )
 
 

@@ -45,10 +45,10 @@ def light(n_wavelengths=2):
 def test_unit_tags_are_honoured(tmp_path, time, length, dimensions):
     path = snirf(tmp_path / "a.snirf", light(), None, time=time, length=length, dimensions=dimensions)
     signal, markers = read_recording(path).streams
-    np.testing.assert_allclose(signal.stamps, SECONDS)
+    np.testing.assert_allclose(signal.timestamps, SECONDS)
     assert signal.info.sfreq == pytest.approx(10) and np.array_equal(signal.samples, light())
     np.testing.assert_allclose([channel.distance for channel in signal.info.channels], 30)
-    np.testing.assert_allclose(markers.stamps, ONSETS)
+    np.testing.assert_allclose(markers.timestamps, ONSETS)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_stimuli_fall_on_their_samples_whatever_the_times(tmp_path, unit, times,
         file["nirs/data1/time"], file["nirs/stim1/data"][:, 0] = times, onsets
     recording = read_recording(path)
     signal, markers = recording.streams
-    np.testing.assert_allclose(markers.stamps, signal.stamps[(ONSETS * 10).astype(int)], rtol=0, atol=1e-6)
+    np.testing.assert_allclose(markers.timestamps, signal.timestamps[(ONSETS * 10).astype(int)], rtol=0, atol=1e-6)
     assert [note in told for told in recording.notes] == ([True] if note else [])
 
 

@@ -53,12 +53,12 @@ def test_real_eeg_served_by_one_process_is_decoded_in_another_and_verifies(s007,
     with caplog.at_level("WARNING"):
         eeg, markers = pyxdf.load_xdf(tmp_path / "live.xdf")[0][:2]
     assert not caplog.records
-    np.testing.assert_allclose(markers["time_stamps"] - eeg["time_stamps"][0], original[1].stamps, atol=0.02)
+    np.testing.assert_allclose(markers["time_stamps"] - eeg["time_stamps"][0], original[1].timestamps, atol=0.02)
 
 
 def test_a_hybrid_recording_crosses_lsl_with_its_metadata(hybrid, name, tmp_path):
     with serving(hybrid.test, name, 25):
-        live = decode_until_silent(hybrid.path, name, tmp_path / "live.xdf", len(hybrid.streams[0].stamps))
+        live = decode_until_silent(hybrid.path, name, tmp_path / "live.xdf", len(hybrid.streams[0].timestamps))
     assert live["n_trials"] == 6
     assert bci.replay(tmp_path / "live.xdf", hybrid.path, verify=True)["n_mismatches"] == 0
     for recorded, original in zip(read_recording(tmp_path / "live.xdf").streams, hybrid.streams, strict=False):
@@ -79,7 +79,7 @@ def test_a_bare_sender_is_recorded_through_a_montage_with_its_integer_markers(na
     signal, markers, *_ = read_recording(tmp_path / "a.xdf").streams
     assert [channel.name for channel in signal.info.channels] == ["C3", "C4"]
     assert signal.samples.ravel().tolist() == list(range(0, 20_000, 1000))
-    assert markers.samples.tolist() == [["7"]] and markers.stamps[0] > sent_at - 0.05  # on our clock
+    assert markers.samples.tolist() == [["7"]] and markers.timestamps[0] > sent_at - 0.05  # on our clock
 
 
 @pytest.mark.parametrize("source_id", ["", "amplifier", "Anna's amplifier"])

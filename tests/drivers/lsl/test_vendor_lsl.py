@@ -113,7 +113,7 @@ def test_the_eegosports_apps_volts_are_converted_and_its_markers_stamped_on_arri
     with in_background(partial(send_when_read, sender, EEG * 1e-6)), connected("eego") as (signal, markers):
         before = time.perf_counter()
         triggers.push_sample(["5"], load().local_clock() + 2**32 / 500)
-        assert before - 0.01 < Reading(markers).samples(1)[0].stamps[0] < time.perf_counter() + 0.01
+        assert before - 0.01 < Reading(markers).samples(1)[0].timestamps[0] < time.perf_counter() + 0.01
         np.testing.assert_allclose(Reading(signal).samples(N)[0].samples, EEG, rtol=1e-6)
     assert not signal.streams[0].described
 
@@ -164,7 +164,7 @@ def test_labrecorders_files_get_the_same_corrections(tmp_path):
     )
     signal, volts, markers = read_recording(path).streams
     assert list(
-        zip(np.searchsorted(signal.stamps, markers.stamps), markers.samples[:, 0], strict=True)
+        zip(np.searchsorted(signal.timestamps, markers.timestamps), markers.samples[:, 0], strict=True)
     ) == planted_triggers(N)
     np.testing.assert_allclose(volts.samples, EEG, rtol=1e-6)
     assert bci.info(path)["notes"] == [

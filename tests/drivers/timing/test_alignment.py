@@ -67,11 +67,11 @@ def test_two_files_are_merged_and_decode_like_one(hybrid, tmp_path, cli):
 
     files = [
         write_xdf(tmp_path / "eeg.xdf", [eeg, cues]),
-        write_xdf(tmp_path / "nirs.xdf", [replace(s, stamps=own_clock(s.stamps)) for s in (light, cues)]),
+        write_xdf(tmp_path / "nirs.xdf", [replace(s, timestamps=own_clock(s.timestamps)) for s in (light, cues)]),
     ]
     result = cli("align", *files, "-o", tmp_path / "both.xdf")
     assert result.code == 0 and "drift -399.8 ppm; residual 0.0 ms rms" in result.out
-    np.testing.assert_allclose(read_recording(tmp_path / "both.xdf").streams[2].stamps, light.stamps, atol=1e-6)
+    np.testing.assert_allclose(read_recording(tmp_path / "both.xdf").streams[2].timestamps, light.timestamps, atol=1e-6)
     assert len(pyxdf.load_xdf(tmp_path / "both.xdf")[0]) == 6
     assert bci.info(tmp_path / "both.xdf")["markers"] == bci.info(hybrid.test)["markers"]
     merged, whole = (bci.replay(path, hybrid.path) for path in (tmp_path / "both.xdf", hybrid.test))
@@ -86,12 +86,12 @@ class Device(Driver):
 
     def __init__(self, stream: Stream, cues: Stream, late: float):
         self.streams, self.now = (stream.info, trigger_stream(stream.info.name)), 0
-        seen = stream.stamps[np.searchsorted(stream.stamps, cues.stamps)]
-        self._parts = [(stream.samples, stream.stamps + late), (text_samples(cues.samples[:, 0]), seen + late)]
+        seen = stream.timestamps[np.searchsorted(stream.timestamps, cues.timestamps)]
+        self._parts = [(stream.samples, stream.timestamps + late), (text_samples(cues.samples[:, 0]), seen + late)]
 
     def read(self, timeout):
         self.now += 1
-        due = [(self.now - 1 <= stamps) & (stamps < self.now) for _, stamps in self._parts]
+        due = [(self.now - 1 <= timestamps) & (timestamps < self.now) for _, timestamps in self._parts]
         return [Chunk(at, s[d], t[d]) for at, ((s, t), d) in enumerate(zip(self._parts, due, strict=True)) if d.any()]
 
 
@@ -99,12 +99,12 @@ class Device(Driver):
 def test_a_live_devices_delay_is_taken_off_and_stamps_that_agree_are_left_alone(hybrid, late):
     eeg, light, cues = hybrid.streams
     devices = [Device(light, cues, late), Device(eeg, cues, 0.0)]
-    keeper = Timekeeper([[device] for device in devices], lambda: devices[0].now)
-    acquisition = Acquisition(devices, keeper)
+    trial_log = Timekeeper([[device] for device in devices], lambda: devices[0].now)
+    acquisition = Acquisition(devices, trial_log)
     for _ in range(130):
         acquisition.poll()
-    (fit,) = keeper.alignments()
+    (fit,) = trial_log.alignments()
     assert (fit["name"], fit["reference"], fit["applied"]) == ("sim-fnirs", "sim-eeg", late > 0)
     assert acquisition.rings[0].since(0).offsets[-1] == pytest.approx(-late, abs=0.02 * late)
-    assert fit["n_triggers"] == len(cues.stamps) and fit["max_residual"] < 0.06
+    assert fit["n_triggers"] == len(cues.timestamps) and fit["max_residual"] < 0.06
     assert len(acquisition.breaks[0]) == (late > 0) and not acquisition.rings[2].since(0).offsets.any()

@@ -35,20 +35,20 @@ def test_drivers_and_kernels_agree_on_what_a_gap_is(kind):
 
 
 def test_even_stamps_pass_unchanged_with_their_losses_and_jumps():
-    stamps = 1.7e9 + np.arange(5000) / 256.03
-    stamps[1000:] += 0.3
-    stamps[2000:] += 7200
-    stamps[3000:] -= 50
-    assert np.array_equal(Smoother("eeg", 256)(stamps), stamps)
+    timestamps = 1.7e9 + np.arange(5000) / 256.03
+    timestamps[1000:] += 0.3
+    timestamps[2000:] += 7200
+    timestamps[3000:] -= 50
+    assert np.array_equal(Smoother("eeg", 256)(timestamps), timestamps)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_smoothing_is_causal_ignores_chunking_and_neither_makes_nor_hides_a_gap(seed):
     rng = np.random.default_rng(seed)
-    stamps = np.arange(9600) / 128 + np.repeat(rng.exponential(0.02, 1200), 8) + 4.0 * (np.arange(9600) >= 5000)
-    whole, smoother = Smoother("eeg", 128)(stamps), Smoother("eeg", 128)
-    assert np.array_equal(np.concatenate([smoother(stamps[cut]) for cut in random_cuts(rng, 9600)]), whole)
-    assert np.array_equal(Smoother("eeg", 128)(stamps[:3333]), whole[:3333])
+    timestamps = np.arange(9600) / 128 + np.repeat(rng.exponential(0.02, 1200), 8) + 4.0 * (np.arange(9600) >= 5000)
+    whole, smoother = Smoother("eeg", 128)(timestamps), Smoother("eeg", 128)
+    assert np.array_equal(np.concatenate([smoother(timestamps[cut]) for cut in random_cuts(rng, 9600)]), whole)
+    assert np.array_equal(Smoother("eeg", 128)(timestamps[:3333]), whole[:3333])
     assert np.flatnonzero(np.diff(whole) > 0.5).tolist() == [4999] and np.diff(whole).min() > -1e-9
 
 
@@ -69,7 +69,7 @@ def stamped(arrivals, sfreq=100):
     for now, count in arrivals:
         waiting += count
         if clock.arrive(count, now):
-            parts.append(clock.stamps(waiting))
+            parts.append(clock.timestamps(waiting))
             waiting = 0
     return np.concatenate(parts), clock.slipped
 
@@ -80,20 +80,20 @@ def on_time(start, stop):
 
 def test_a_stall_whose_backlog_comes_is_no_loss():
     backlog = [(8.1 + 0.1 * part, 70) for part in range(5)]
-    stamps, slipped = stamped([*on_time(0, 5), *backlog, *on_time(8, 20)[5:]])
-    np.testing.assert_allclose(stamps, np.arange(1, 2001) / 100, atol=1e-6)
+    timestamps, slipped = stamped([*on_time(0, 5), *backlog, *on_time(8, 20)[5:]])
+    np.testing.assert_allclose(timestamps, np.arange(1, 2001) / 100, atol=1e-6)
     assert slipped == 0
 
 
 def test_after_a_stall_without_its_backlog_no_sample_gets_an_old_time():
-    stamps, slipped = stamped([*on_time(0, 5), *on_time(8, 20)])
-    np.testing.assert_allclose(stamps, np.r_[1:501, 801:2001] / 100, atol=1e-6)
+    timestamps, slipped = stamped([*on_time(0, 5), *on_time(8, 20)])
+    np.testing.assert_allclose(timestamps, np.r_[1:501, 801:2001] / 100, atol=1e-6)
     assert slipped == pytest.approx(3)
 
 
 def test_a_short_unreported_loss_is_found_and_a_replay_keeps_its_rate():
-    stamps, slipped = stamped([*on_time(0, 5), *on_time(5, 20)[2:]])
-    assert slipped == pytest.approx(0.2) and stamps[-1] == pytest.approx(20)
+    timestamps, slipped = stamped([*on_time(0, 5), *on_time(5, 20)[2:]])
+    assert slipped == pytest.approx(0.2) and timestamps[-1] == pytest.approx(20)
     np.testing.assert_allclose(np.diff(stamped([(now / 10, count) for now, count in on_time(0, 100)])[0]), 0.01)
 
 
@@ -107,10 +107,10 @@ class Sender(Driver):
 def restamped(events):
     """The corrected times of (stream, stamps, arrival) events, and what was reported."""
     sender, restamp, times = Sender(), Restamper(), []
-    for stream, stamps, now in events:
-        parts = restamp(sender, Chunk(stream, np.zeros((len(stamps), 1)), np.array(stamps, float)), now)
-        assert np.concatenate([part.stamps for part in parts]).tolist() == stamps
-        times += [stamp + part.offset for part in parts for stamp in part.stamps]
+    for stream, timestamps, now in events:
+        parts = restamp(sender, Chunk(stream, np.zeros((len(timestamps), 1)), np.array(timestamps, float)), now)
+        assert np.concatenate([part.timestamps for part in parts]).tolist() == timestamps
+        times += [timestamp + part.offset for part in parts for timestamp in part.timestamps]
     return times, [report.event for report in take_reports(sender)]
 
 
@@ -132,4 +132,4 @@ def test_a_dropout_a_backlog_and_a_late_marker_are_no_leap():
 
 def test_a_fast_replay_is_reported_and_left_alone_with_its_gaps_and_markers():
     events = [(0, [tick / 2 + 30 * (tick > 400)], tick / 50) for tick in range(600)] + [(1, [325.0], 12)]
-    assert restamped(events) == ([stamps[0] for _, stamps, _ in events], ["adrift"])
+    assert restamped(events) == ([timestamps[0] for _, timestamps, _ in events], ["adrift"])

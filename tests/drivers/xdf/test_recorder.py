@@ -54,7 +54,7 @@ def test_a_stalled_disk_holds_up_nobody_and_its_loss_is_counted(tmp_path, monkey
     recorder.close()
     signal, decisions, log = read_recording(tmp_path / "a.xdf").streams
     assert recorder.n_lost == 750 and signal.samples[:, 0].tolist() == list(range(750, 1000))
-    assert len(decisions.stamps) == 10 and '"count": 750' in log.samples[1, 0]
+    assert len(decisions.timestamps) == 10 and '"count": 750' in log.samples[1, 0]
 
 
 def test_a_full_disk_is_reported_and_what_was_written_is_kept(tmp_path, monkeypatch):
@@ -72,7 +72,7 @@ def test_a_full_disk_is_reported_and_what_was_written_is_kept(tmp_path, monkeypa
     for action in (recorder.check, recorder.close):
         with pytest.raises(SourceError, match="No space left"):
             action()
-    assert len(read_recording(tmp_path / "a.xdf").streams[0].stamps) == 100
+    assert len(read_recording(tmp_path / "a.xdf").streams[0].timestamps) == 100
 
 
 def test_half_a_chunk_on_a_full_disk_is_taken_back(tmp_path):

@@ -20,8 +20,8 @@ def eeg():
 def in_pieces(path, stream, offsets):
     writer = XdfWriter(path)
     writer.add_stream(stream.info)
-    for at in range(0, len(stream.stamps), 100):
-        writer.append(0, stream.samples[at : at + 100], stream.stamps[at : at + 100], offsets[at : at + 100])
+    for at in range(0, len(stream.timestamps), 100):
+        writer.append(0, stream.samples[at : at + 100], stream.timestamps[at : at + 100], offsets[at : at + 100])
         writer.mark()
     writer.close(footers=False)
     return path
@@ -36,21 +36,21 @@ def test_pyxdf_and_our_reader_get_back_what_was_written(eeg, tmp_path, caplog):
         theirs, _ = pyxdf.load_xdf(path)
     assert not caplog.records
     for written, ours, other in zip(streams, read_recording(path).streams, theirs, strict=True):
-        assert ours.info == written.info and np.array_equal(ours.stamps, written.stamps)
+        assert ours.info == written.info and np.array_equal(ours.timestamps, written.timestamps)
         np.testing.assert_array_equal(ours.samples, written.samples)
         np.testing.assert_array_equal(
             np.array(other["time_series"], written.info.dtype).ravel(), written.samples.ravel()
         )
-        np.testing.assert_allclose(other["time_stamps"], written.stamps, atol=1e-9)
+        np.testing.assert_allclose(other["time_stamps"], written.timestamps, atol=1e-9)
 
 
 def test_stamps_stay_the_senders_and_offsets_align_them(eeg, tmp_path):
     offsets = 500 + 1e-5 * (np.arange(2000) // 530)
     path = in_pieces(tmp_path / "a.xdf", eeg, offsets)
-    assert np.array_equal(read_recording(path).streams[0].stamps, eeg.stamps + offsets)
+    assert np.array_equal(read_recording(path).streams[0].timestamps, eeg.timestamps + offsets)
     raw = pyxdf.load_xdf(path, synchronize_clocks=False, dejitter_timestamps=False)[0][0]["time_stamps"]
-    assert np.array_equal(raw, eeg.stamps)
-    np.testing.assert_allclose(pyxdf.load_xdf(path)[0][0]["time_stamps"], eeg.stamps + offsets, atol=1e-4)
+    assert np.array_equal(raw, eeg.timestamps)
+    np.testing.assert_allclose(pyxdf.load_xdf(path)[0][0]["time_stamps"], eeg.timestamps + offsets, atol=1e-4)
 
 
 def test_a_file_cut_anywhere_keeps_every_whole_chunk(eeg, tmp_path):
@@ -95,7 +95,7 @@ def test_a_mangled_file_is_read_or_clearly_refused(tmp_path, own):
 )
 def test_only_a_rate_that_is_really_wrong_is_corrected(tmp_path, restamp, rate):
     stream = eeg_stream(np.ones((480, 1)), 10.0)
-    stream.stamps = restamp(stream.stamps)
+    stream.timestamps = restamp(stream.timestamps)
     recording = read_recording(write_xdf(tmp_path / "a.xdf", [stream]))
     assert recording.infos[0].sfreq == pytest.approx(rate) and len(recording.notes) == (rate != 10)
 
@@ -116,7 +116,7 @@ def test_rows_that_stay_in_the_file_are_those_in_memory(eeg, tmp_path, seed):
     assert not isinstance(stored.samples, np.ndarray) and len(stored.samples) == len(held.samples)
     for start, stop in rng.integers(-2100, 2100, (100, 2)).tolist():
         assert np.array_equal(stored.samples[start:stop], held.samples[start:stop])
-        assert np.array_equal(stored.stamps[start:stop], held.stamps[start:stop])
+        assert np.array_equal(stored.timestamps[start:stop], held.timestamps[start:stop])
 
 
 def test_markup_in_names_stays_text_in_the_headers(tmp_path):

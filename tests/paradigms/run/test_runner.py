@@ -7,7 +7,7 @@ import pytest
 from paradigms import Arrow, Choice, Feedback, Fixation, Keys, Loop, Outcome, Routine, Text, Tone
 from paradigms.order import draw_blocks
 from paradigms.plan import timetable
-from paradigms.run.ports import News
+from paradigms.run.ports import FeedbackState
 from paradigms.schema.base import DesignError
 from tests.support.cueing import Theatre
 
@@ -175,7 +175,7 @@ def test_an_error_still_hands_over_every_trial():
 
 def test_a_second_cue_in_a_trial_never_shows_the_first_ones_answer():
     theatre = Theatre(lead=0.1, classes=("left", "right"))
-    theatre.news = lambda onset: News({"left": 1, "right": 0}, "left", "left", True) if onset < 101 else None
+    theatre.news = lambda onset: FeedbackState({"left": 1, "right": 0}, "left", "left", True) if onset < 101 else None
     routines = {hand: Routine(seconds=2, marker=hand, components=Feedback()) for hand in ("left", "right")}
     theatre.run(routines, once("left", "right", feedback=True))
     assert all(scene.news is None for _, scene in theatre.scenes) and [time < 102 for time, _ in theatre.updates] == [
@@ -187,7 +187,9 @@ def with_feedback(answer, style, feedback=True):
     """Two trials, of which the decoder has word on the first alone."""
     theatre = Theatre(classes=("left", "right"))
     probabilities = {"left": 0.75, "right": 0.25} if answer == "left" else {"left": 0.25, "right": 0.75}
-    theatre.news = lambda onset: News(probabilities, answer, "left", theatre.time > 102.5) if onset == 100 else None
+    theatre.news = lambda onset: (
+        FeedbackState(probabilities, answer, "left", theatre.time > 102.5) if onset == 100 else None
+    )
     routines = {
         "cue": Routine(seconds=2, marker="{hand}", components=[Fixation(), Feedback(style=style)]),
         "rest": Routine(seconds=1, marker="rest", components=Outcome(style="sound" if style == "sound" else "text")),

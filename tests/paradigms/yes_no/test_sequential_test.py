@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import binom
 
 from paradigms.yes_no.questions import Gate
-from paradigms.yes_no.sequential_test import Bets, Scorer
+from paradigms.yes_no.sequential_test import Scorer, SequentialTest
 from tests.support.references.answers import biased, deaf, ideal, median, obedient, question, real
 
 
@@ -20,7 +20,7 @@ def test_over_every_toss_of_the_coin_no_decoder_is_answered_more_often_than_alph
     """This decoder knows the earlier words and the evidence, and stakes just what it takes to reach the line."""
     nerve, n_answered = np.random.default_rng(seed).uniform(0.3, 0.99), 0
     for words in product(("yes", "no"), repeat=12):
-        bets = Bets(0.1, 12)
+        bets = SequentialTest(0.1, 12)
         while bets.answer is None:
             yes, no = bets.curve[-1]
             stake = min(1.0001 * bets.needed / max(yes, no) - 1, nerve if seed else 0.999)
@@ -30,7 +30,7 @@ def test_over_every_toss_of_the_coin_no_decoder_is_answered_more_often_than_alph
 
 
 def test_the_evidence_is_the_product_of_the_bets():
-    bets = Bets(0.05, 30)
+    bets = SequentialTest(0.05, 30)
     for word, score in (("yes", 0.5), ("no", -0.8), ("no", 0.1), ("yes", 0.0)):
         bets.add(word, score)
     assert bets.curve[-1] == pytest.approx((1.5 * 1.8 * 0.9, 0.5 * 0.2 * 1.1)) and bets.answer is None

@@ -55,7 +55,7 @@ def against_mne_nirs(path: Path) -> tuple[np.ndarray, np.ndarray]:
     names = [f"{pair.name} {kind}" for pair, _ in long for kind in ("hbo", "hbr")]
     with mne.use_log_level("error"):
         raw = mne.io.RawArray(1e-6 * blood, mne.create_info(names, light.info.sfreq, ["hbo", "hbr"] * len(long)))
-        raw.set_annotations(mne.Annotations(cues.stamps - light.stamps[0], 5, "tap"))
+        raw.set_annotations(mne.Annotations(cues.timestamps - light.timestamps[0], 5, "tap"))
         design = make_first_level_design_matrix(raw, stim_dur=5, hrf_model="spm", drift_model="cosine", high_pass=0.01)
         theirs = 1e6 * np.array(run_glm(raw, design, noise_model="ols").theta())[::2, 0, 0]
     rows = bci.analyze("glm", path, fit="ols", noise="white", scalp="none", clean="none")["pairs"]

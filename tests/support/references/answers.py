@@ -13,7 +13,7 @@ import bci
 from bci.bedside.answers import probability_of_task
 from bci.engine.decision import Decision
 from decoders.model_file import load_model
-from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES, Bets, Scorer
+from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES, Scorer, SequentialTest
 
 ALPHA, MOST_WINDOWS, N_QUESTIONS, N_SIMULATED = 0.05, 30, 2400, 8
 
@@ -29,7 +29,7 @@ Outcome = tuple[str, int]
 
 def question(decoder: Decoder, rng: np.random.Generator, most: int = MOST_WINDOWS) -> Outcome:
     """The true answer is yes. The coin is fair, so no would give the same."""
-    bets, scorer = Bets(ALPHA, most), Scorer()
+    bets, scorer = SequentialTest(ALPHA, most), Scorer()
     while bets.answer is None:
         word = YES if rng.random() < 0.5 else NO
         bets.add(word, scorer(decoder(word == YES)))

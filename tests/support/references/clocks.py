@@ -32,21 +32,21 @@ class Device:
         self.truth = (rng.random() + np.arange(n_chunks * self.chunk)) / (self.sfreq * (1 + self.ppm * 1e-6))
         delays = 0.001 + rng.exponential(0.005, n_chunks) + 0.1 * (rng.random(n_chunks) < 0.002)
         self.arrivals = np.maximum.accumulate(self.truth[self.chunk - 1 :: self.chunk] + delays)
-        self.stamps = (self.arrivals[:, None] - np.arange(self.chunk)[::-1] / self.sfreq).ravel()
+        self.timestamps = (self.arrivals[:, None] - np.arange(self.chunk)[::-1] / self.sfreq).ravel()
 
     def errors(self, times: np.ndarray) -> np.ndarray:
         at = np.searchsorted(self.truth, INSTANTS)
         return np.asarray(times[at] - self.truth[at])
 
     def smoothed(self) -> np.ndarray:
-        return Smoother(self.kind, self.sfreq)(self.stamps)
+        return Smoother(self.kind, self.sfreq)(self.timestamps)
 
     def counted(self) -> np.ndarray:
         clock, parts, waiting = SampleClock(self.kind, self.sfreq), [], 0
         for arrival in self.arrivals.tolist():
             waiting += self.chunk
             if clock.arrive(self.chunk, arrival):
-                parts.append(clock.stamps(waiting))
+                parts.append(clock.timestamps(waiting))
                 waiting = 0
         return np.concatenate(parts)
 
@@ -71,7 +71,7 @@ class Pair(NamedTuple):
 
 
 def as_stamped(pair: Pair) -> np.ndarray:
-    return pair.second.errors(pair.second.stamps) - pair.first.errors(pair.first.stamps)
+    return pair.second.errors(pair.second.timestamps) - pair.first.errors(pair.first.timestamps)
 
 
 def smoothed(pair: Pair) -> np.ndarray:
@@ -94,7 +94,7 @@ def live_triggers(pair: Pair) -> np.ndarray:
     devices, now = pair[:2], [0.0]
     times = [pair.first.smoothed(), pair.second.smoothed() * (1 + pair.second.ppm * 1e-6) + 0.8]
     sources = [_Source(device, name) for device, name in zip(devices, "ab", strict=True)]
-    keeper = Timekeeper([[source] for source in sources], lambda: now[0])
+    trial_log = Timekeeper([[source] for source in sources], lambda: now[0])
     marks = [np.searchsorted(device.truth, pair.pulses) for device in devices]
     edges = [np.searchsorted(device.truth, np.arange(SECONDS + 1)) for device in devices]
     for second in range(SECONDS):
@@ -103,7 +103,7 @@ def live_triggers(pair: Pair) -> np.ndarray:
             part = slice(edge[second], edge[second + 1])
             seen = own[at[(at >= part.start) & (at < part.stop)]]
             chunks = [Chunk(0, own[part, None], own[part]), Chunk(1, text_samples(["15"] * len(seen)), seen)]
-            own[part] += keeper(source, chunks)[0].offset
+            own[part] += trial_log(source, chunks)[0].offset
     return pair.second.errors(times[1]) - pair.first.errors(times[0])
 
 
