@@ -14,7 +14,6 @@ from bci.analysis.methods.filters import resampled
 from bci.analysis.options import Span
 from bci.analysis.request import Request
 from bci.engine.markers import distinct_markers
-from bci.engine.stream_selection import TITLES
 from bci.errors import InputError
 from bci.printable import listing
 from bci.recordings.align import merged
@@ -27,6 +26,7 @@ from decoders.fnirs.probe import Pair
 from drivers.channels.labels import channel_key
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, StreamInfo
+from drivers.core.stream_kinds import TITLES
 from drivers.files import read_recording
 
 MOST_HOURS = 4

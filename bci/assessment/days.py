@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci.engine.stream_selection import TITLES
 from bci.recordings.log import entries
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings
@@ -17,6 +16,7 @@ from decoders.errors import DecoderError
 from decoders.stats.permutation_cv import Split, gram_of
 from decoders.stats.trial_features import Window, eeg_features, fnirs_features
 from drivers.core.recording import Recording
+from drivers.core.stream_kinds import TITLES
 from drivers.xdf.layout import LOG
 
 _SLIDING = {"eeg": (1.0, 0.25), "fnirs": (3.0, 1.0)}  # the length of a window, and its step

@@ -18,16 +18,16 @@ from decoders.core.hops import FLAG_NAMES, UNUSABLE, WARMUP, WRONG_RATE, Extract
 from decoders.core.online_update import Learner
 from decoders.model import Branch, Model
 from drivers.core.stream import StreamInfo
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.smoothing import Smoother
 
 HISTORY_SECONDS = 60  # how late a marker may arrive
-_RATE_SECONDS = {"eeg": 10.0, "fnirs": 20.0}  # over which the rate is measured
 _RATE_TOLERANCE = 0.08  # real fNIRS systems wander by 3 %
 
 
 def stale_after(kind: str, sfreq: float) -> float:
     """Seconds without news after which a stream no longer counts. fNIRS systems deliver up to 2 s late."""
-    return max(0.75 if kind == "eeg" else 3.0, 5 / sfreq)
+    return max(SIGNAL_KINDS[kind].stale_seconds, 5 / sfreq)
 
 
 def _compile(branch: Branch, picks: np.ndarray, dtype: str) -> None:
@@ -73,7 +73,7 @@ class BranchState:
         self.watchdog = Watchdog(branch.modality, branch.front.sfreq)
         self._watched = rules.watches_streams
         self._n_heard = 0
-        self._rate_hops = int(_RATE_SECONDS[branch.modality] / branch.span.hop)
+        self._rate_hops = int(SIGNAL_KINDS[branch.modality].rate_check_seconds / branch.span.hop)
         self._rate_flag = 0
         _compile(branch, picks, "float64" if self.joiner else info.dtype)  # now, and not at the first cue
 

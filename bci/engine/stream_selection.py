@@ -12,9 +12,9 @@ from decoders.fnirs.features import FnirsFrontEnd
 from decoders.model import MODALITIES, Branch, Model
 from drivers.channels.labels import channel_key
 from drivers.core.stream import ELECTRODE_TYPES, Channel, StreamInfo
+from drivers.core.stream_kinds import TITLES
 
 RATE_TOLERANCE = 0.01
-TITLES = {"eeg": "EEG", "fnirs": "fNIRS"}
 
 Inputs = dict[str, int]  # the stream in each role: "eeg", "fnirs", "aux", "markers", "markers2", ...
 

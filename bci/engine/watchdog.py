@@ -3,8 +3,9 @@
 import math
 from collections import deque
 
+from drivers.core.stream_kinds import SIGNAL_KINDS
+
 _SOONEST = 0.75  # seconds, so that a decision carries the flag within one
-_LATEST = 3.0
 
 
 class Watchdog:
@@ -13,7 +14,10 @@ class Watchdog:
     def __init__(self, kind: str, sfreq: float, heard: float = math.inf) -> None:
         self.heard = heard
         self.limit = self._least = max(_SOONEST, 5 / sfreq)
-        self._most = max(_SOONEST if kind == "eeg" else _LATEST, self._least)
+        longest_pause = SIGNAL_KINDS.get(
+            kind, SIGNAL_KINDS["fnirs"]
+        ).longest_pause_seconds  # auxiliary streams burst too
+        self._most = max(longest_pause, self._least)
         self._pauses: deque[float] = deque([0.0, 0.0], maxlen=8)
 
     def hear(self, now: float) -> None:

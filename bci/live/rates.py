@@ -8,10 +8,10 @@ from bci.engine.stream_selection import RATE_TOLERANCE
 from bci.live.run import LiveRun
 from decoders.model import Model
 from drivers.core.stream import StreamInfo
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.rate import measured_rate
 
 _log = logging.getLogger("bci")
-_MEASURING = {"eeg": (3.0, 0.01), "fnirs": (10.0, 0.05)}  # for how many seconds, and how exact that is
 
 
 def at_true_rates(run: LiveRun, model: Model, inputs: dict[str, int]) -> list[StreamInfo]:
@@ -20,7 +20,10 @@ def at_true_rates(run: LiveRun, model: Model, inputs: dict[str, int]) -> list[St
     for branch in model.branches:
         if (index := inputs.get(branch.modality)) is None or not run.claims[index]:
             continue
-        info, wanted, (seconds, error) = infos[index], branch.front.sfreq, _MEASURING[branch.modality]
+        info = infos[index]
+        wanted = branch.front.sfreq
+        seconds = SIGNAL_KINDS[branch.modality].rate_measuring_seconds
+        error = SIGNAL_KINDS[branch.modality].rate_measuring_error
         if not RATE_TOLERANCE < abs(info.sfreq / wanted - 1) < 0.4:
             continue
         _log.info("Stream '%s' declares %g Hz and the model needs %g Hz; measuring it.", info.name, info.sfreq, wanted)

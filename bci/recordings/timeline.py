@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.core.lazy_rows import StoredRows, blocks
 from drivers.core.recording import Stream
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.segments import unfold
 from drivers.timing.smoothing import Smoother
 
@@ -24,4 +25,4 @@ def smoothed(stream: Stream, sfreq: float) -> Stream:
 
 def on_one_timeline(streams: list[Stream], notes: list[str]) -> list[Stream]:
     """A recording's streams, ready for finding trials in. Marker times are never smoothed."""
-    return [smoothed(s, s.info.sfreq) if s.info.kind in ("eeg", "fnirs") else s for s in unfold(streams, notes)]
+    return [smoothed(s, s.info.sfreq) if s.info.kind in SIGNAL_KINDS else s for s in unfold(streams, notes)]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bci.engine.markers import distinct_markers
-from bci.engine.stream_selection import TITLES, candidates, check_choices, marker_inputs, one_of, stream_names
+from bci.engine.stream_selection import candidates, check_choices, marker_inputs, one_of, stream_names
 from bci.errors import InputError
 from bci.printable import listing
 from bci.recordings.log import exclusions, interruptions, site_of, stopped_early
@@ -20,6 +20,7 @@ from drivers.channels.lsl_xml import optodes_of, parse_xml
 from drivers.core.errors import SourceError
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import OPTICAL_TYPES, StreamInfo
+from drivers.core.stream_kinds import TITLES
 from drivers.export.signal import Event, Position, Signal, some
 from drivers.export.timeline import Grid, Timed, lay_out
 from drivers.timing.segments import unfold

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from bci.assessment.command_following import ALL_DAYS
-from bci.engine.stream_selection import TITLES
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.page import write_report
+from drivers.core.stream_kinds import TITLES
 
 _TITLES = TITLES | {"both": "Both"}
 

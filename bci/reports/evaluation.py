@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bci.engine.stream_selection import TITLES
 from bci.evaluation.details import FUSED
 from bci.recordings.log import is_simulated
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.maps import Layout
 from bci.reports.page import write_report
 from bci.training.dataset import Dataset
+from drivers.core.stream_kinds import TITLES
 
 _TITLES = TITLES | {FUSED: "Fused"}
 _COLOURS = {"eeg": BLUE, "fnirs": ORANGE, FUSED: "black"}

@@ -9,8 +9,8 @@ from bci.sensors.probe import probe_of
 from decoders.fnirs.probe import Pair
 from decoders.quality import Grade, grade_eeg, grade_light
 from drivers.core.stream import Channel, StreamInfo
+from drivers.core.stream_kinds import SIGNAL_KINDS
 
-GRADED_SECONDS = {"eeg": 4.0, "fnirs": 10.0}
 VERDICTS = {
     "good": "good",
     "flat": "flat",
@@ -36,7 +36,7 @@ class Sites:
                 self.pairs, groups = probe_of(info)
                 self.columns = np.array([[info.channels.index(channel) for channel in group] for group in groups])
                 self.channels, self.names = [group[0] for group in groups], [pair.name for pair in self.pairs]
-        self.n_samples = max(round(GRADED_SECONDS[info.kind] * info.sfreq), 16)
+        self.n_samples = max(round(SIGNAL_KINDS[info.kind].quality_seconds * info.sfreq), 16)
 
     def grade(self, samples: np.ndarray) -> dict[str, Grade]:
         """From the end of ``samples`` (n_samples, n_channels); nothing if they are too few."""

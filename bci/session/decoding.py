@@ -8,14 +8,7 @@ from bci.common import Progress, Result
 from bci.config.study import Study
 from bci.engine.aux_join import aux_input
 from bci.engine.core import Engine
-from bci.engine.stream_selection import (
-    TITLES,
-    Inputs,
-    candidates,
-    choose_inputs,
-    signals_to_train_on,
-    stream_names,
-)
+from bci.engine.stream_selection import Inputs, candidates, choose_inputs, signals_to_train_on, stream_names
 from bci.errors import InputError
 from bci.session.runtime import Listeners, Runtime
 from bci.training.layouts import check_cap, check_probe
@@ -24,6 +17,7 @@ from bci.training.train import train
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
 from drivers.core.stream import StreamInfo
+from drivers.core.stream_kinds import TITLES
 
 WHERE = "the session's sources"
 

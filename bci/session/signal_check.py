@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Collection, Sequence
 
-from bci.engine.stream_selection import TITLES
 from bci.live.pipeline import Pipeline
 from bci.printable import listing
-from bci.sensors.channel_quality import GRADED_SECONDS, VERDICTS, Sites
+from bci.sensors.channel_quality import VERDICTS, Sites
 from bci.session.runtime import Runtime
 from decoders.quality import Grade
 from drivers.channels.labels import channel_key
 from drivers.core.stream import StreamInfo
+from drivers.core.stream_kinds import SIGNAL_KINDS, TITLES
 from paradigms.schema.base import choose
 
 _HICCUP_SECONDS = 2.0
 
 
 def sites_of(infos: Sequence[StreamInfo]) -> dict[int, Sites]:
-    return {index: Sites(info) for index, info in enumerate(infos) if info.kind in GRADED_SECONDS}
+    return {index: Sites(info) for index, info in enumerate(infos) if info.kind in SIGNAL_KINDS}
 
 
 def resolve(names: Sequence[str], infos: Sequence[StreamInfo], *, strict: bool) -> list[str]:
@@ -29,7 +29,7 @@ def resolve(names: Sequence[str], infos: Sequence[StreamInfo], *, strict: bool) 
 def await_samples(runtime: Runtime, seconds: float, patience: float, gives_up: Callable[[], bool]) -> list[str]:
     """Wait until each signal has sent ``seconds``. Give the names of those that have sent nothing, or are silent."""
     acquisition, deadline = runtime.pipeline.acquisition, runtime.now() + patience
-    signals = [(at, info) for at, info in enumerate(acquisition.streams) if info.kind in GRADED_SECONDS]
+    signals = [(at, info) for at, info in enumerate(acquisition.streams) if info.kind in SIGNAL_KINDS]
 
     def lacking(least: float) -> list[str]:
         silent, rings = runtime.pipeline.monitor.silent, acquisition.rings
@@ -42,11 +42,21 @@ def await_samples(runtime: Runtime, seconds: float, patience: float, gives_up: C
 
 def await_gradable(runtime: Runtime, gives_up: Callable[[], bool]) -> None:
     """Wait until there is enough of each signal for ``check_signals``, or should have been."""
-    seconds = max(GRADED_SECONDS.get(info.kind, 0) for info in runtime.pipeline.acquisition.streams) / 2
+    seconds = (
+        max(
+            (
+                SIGNAL_KINDS[info.kind].quality_seconds
+                for info in runtime.pipeline.acquisition.streams
+                if info.kind in SIGNAL_KINDS
+            ),
+            default=0,
+        )
+        / 2
+    )
     await_samples(runtime, seconds, seconds + 3, gives_up)
 
 
-def silent_signals(runtime: Runtime, kinds: Collection[str] = GRADED_SECONDS) -> tuple[list[str], bool]:
+def silent_signals(runtime: Runtime, kinds: Collection[str] = SIGNAL_KINDS) -> tuple[list[str], bool]:
     """Their names, and whether all are among them and have been for longer than a hiccup."""
     monitor, infos = runtime.pipeline.monitor, runtime.pipeline.acquisition.streams
     signals = [at for at, info in enumerate(infos) if info.kind in kinds]

@@ -10,7 +10,7 @@ import numpy as np
 from bci._version import __version__
 from bci.engine.aux_join import AUX, aux_input, joined
 from bci.engine.markers import CueQueue
-from bci.engine.stream_selection import TITLES, Inputs, marker_inputs, signals_to_train_on
+from bci.engine.stream_selection import Inputs, marker_inputs, signals_to_train_on
 from bci.errors import InputError
 from bci.printable import listing
 from bci.recordings.timeline import on_one_timeline
@@ -26,6 +26,7 @@ from decoders.core.trials import Trials
 from decoders.model import MODALITIES, Model, has_rest
 from decoders.training import N_INNER_FOLDS
 from drivers.core.recording import Recording, Stream
+from drivers.core.stream_kinds import TITLES
 
 LEAST_TRIALS = 5  # per class
 

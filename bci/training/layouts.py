@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci.engine.aux_join import aux_columns
-from bci.engine.stream_selection import RATE_TOLERANCE, TITLES, columns_by_key, electrode_columns
+from bci.engine.stream_selection import RATE_TOLERANCE, columns_by_key, electrode_columns
 from bci.errors import InputError
 from bci.printable import listing
 from bci.sensors.probe import OPTICAL_MEASURES, pair_of, probe_of, whole_pairs
@@ -22,6 +22,7 @@ from decoders.model import Branch
 from drivers.channels.labels import channel_key
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, StreamInfo
+from drivers.core.stream_kinds import TITLES
 
 
 def _shared(infos: Sequence[StreamInfo], types: tuple[str, ...], notes: list[str]) -> list[Channel]:

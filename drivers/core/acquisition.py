@@ -11,6 +11,7 @@ from drivers.core.errors import SourceError
 from drivers.core.read_handoff import ReadHandoff
 from drivers.core.ring import RingBuffer
 from drivers.core.stream import StreamInfo
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.limits import longest_slip
 
 RING_SECONDS = 120
@@ -132,7 +133,7 @@ class Acquisition:
 
     def _break(self, stream: int) -> None:
         at = self.rings[stream].n_written
-        if at and self.streams[stream].kind in ("eeg", "fnirs") and self.breaks[stream][-1:] != [at]:
+        if at and self.streams[stream].kind in SIGNAL_KINDS and self.breaks[stream][-1:] != [at]:
             self.breaks[stream].append(at)
 
     def _guarded(self, index: int, timeout: float, *n_samples: int) -> bool:

@@ -1,9 +1,11 @@
 """How long a hole in a stream may be."""
 
+from drivers.core.stream_kinds import timing_of
+
 
 def longest_step(kind: str, sfreq: float) -> float:
     """The step between stamps beyond which samples are missing. The decoders' kernels draw the same line."""
-    return max(3.0 if kind == "fnirs" else 0.5, 5 / sfreq)
+    return max(timing_of(kind).gap_seconds, 5 / sfreq)
 
 
 def longest_slip(kind: str, sfreq: float) -> float:

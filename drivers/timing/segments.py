@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.core.lazy_rows import steps_back
 from drivers.core.recording import Stream
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.limits import longest_step
 
 _APART = 120.0  # seconds put between segments, which no trial reaches across
@@ -25,7 +26,7 @@ def unfold(streams: list[Stream], notes: list[str]) -> list[Stream]:
     A stream that resets as often as the signal moves with it. One that does not reset is on the first stretch's
     clock at best: it stays, and its markers at times that two stretches share are left out.
     """
-    signals = [s for s in streams if s.info.kind in ("eeg", "fnirs") and len(_resets(s))]
+    signals = [s for s in streams if s.info.kind in SIGNAL_KINDS and len(_resets(s))]
     if not signals:
         return streams
     lead = signals[0]

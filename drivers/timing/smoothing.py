@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from drivers.core.stream_kinds import timing_of
 from drivers.timing.limits import longest_step
 
 _EVEN = 2e-4  # seconds by which the steps of an even stream may differ
@@ -24,7 +25,7 @@ class Smoother:
     def __init__(self, kind: str, sfreq: float) -> None:
         state = np.zeros(13)
         state[[_STAMP, _PERIOD]] = np.nan, 1 / sfreq
-        block = max(round((4.0 if kind == "fnirs" else 2.0) * sfreq), 8)
+        block = max(round(timing_of(kind).smoothing_seconds * sfreq), 8)
         self._arguments = (state, 1 / sfreq, block, longest_step(kind, sfreq))
         self(np.empty(0))  # compiles now, and not at the first sample
 

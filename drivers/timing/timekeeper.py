@@ -11,6 +11,7 @@ import numpy as np
 from drivers.core.base import Chunk, Driver
 from drivers.core.errors import SourceError
 from drivers.core.stream import StreamInfo, is_trigger_stream
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.alignment import Alignment, Triggers, align
 from drivers.timing.restamping import Restamper
 
@@ -46,7 +47,7 @@ class Timekeeper:
         self._device_of: dict[int, _Device | None] = {}
         for group in groups:
             infos = [info for driver in group for info in driver.streams]
-            signals = [info for info in infos if info.kind in ("eeg", "fnirs")]
+            signals = [info for info in infos if info.kind in SIGNAL_KINDS]
             device = _Device(group, signals[0]) if signals and any(map(is_trigger_stream, infos)) else None
             self._devices += [device] if device else []
             self._device_of |= {id(driver): device for driver in group}

@@ -12,11 +12,11 @@ from bci.analysis.cleaning.series import Removed
 from bci.analysis.request import Request
 from bci.analysis.studies.findings import Findings
 from bci.analysis.work import Outcome
-from bci.engine.stream_selection import TITLES
 from bci.printable import listing
 from bci.reports.analyses.drawing import Section, cap_layout, reach_of
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.page import write_report
+from drivers.core.stream_kinds import TITLES
 
 _MOST_DRAWN, _MOST_PATTERNS = 12, 3
 _HEADINGS = {"t": "t", "r": "r", "z": "z", "p_value": "p", "q_value": "q", "nrmse": "NRMSE", "cohens_d": "Cohen's d"}

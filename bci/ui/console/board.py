@@ -7,8 +7,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from bci.engine.stream_selection import TITLES
-from bci.sensors.channel_quality import GRADED_SECONDS, Sites
+from bci.sensors.channel_quality import Sites
 from bci.ui.console import theme
 from bci.ui.console.boxes import Preview, Streams
 from bci.ui.console.head_map import Quality
@@ -17,6 +16,7 @@ from bci.ui.console.plots import Accuracy, Probabilities, Spectrum
 from bci.ui.console.questions import Questions
 from bci.ui.console.signals import Signal
 from bci.ui.console.traces import Mark, Marks, Traces
+from drivers.core.stream_kinds import SIGNAL_KINDS, TITLES
 
 _COASTING = 1.0  # seconds for which the traces move on without news of the time
 
@@ -32,7 +32,7 @@ class Board(QWidget):
         kinds = [info.kind for info in setup.infos]
         self.traces: dict[int, Traces] = {}
         for index, info in sorted(enumerate(setup.infos), key=lambda entry: entry[1].kind):
-            if info.kind in GRADED_SECONDS and (sites := Sites(info)).names:
+            if info.kind in SIGNAL_KINDS and (sites := Sites(info)).names:
                 title = TITLES[info.kind] + f" {info.name[:20]}" * (kinds.count(info.kind) > 1)
                 self.traces[index] = Traces(Signal(sites), self._marks, title)
         signals = [traces.signal for traces in self.traces.values()]

@@ -8,12 +8,12 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QSizePolicy, QToolTip, QWidget
 
-from bci.engine.stream_selection import TITLES
 from bci.printable import listing
 from bci.sensors.channel_quality import VERDICTS, Sites
 from bci.sensors.head_layout import places_of
 from bci.ui.console import theme
 from decoders.quality import Grade
+from drivers.core.stream_kinds import TITLES
 
 _COLOURS = {
     "good": theme.BLUE, "flat": theme.INK, "saturated": theme.RED,

@@ -10,10 +10,10 @@ from scipy.signal import welch
 from scipy.stats import binom
 
 from bci.engine.decision import Decision
-from bci.engine.stream_selection import TITLES
 from bci.ui.console import theme
 from bci.ui.console.signals import Signal
 from decoders.core.hops import HUGE
+from drivers.core.stream_kinds import TITLES, title_of
 from paradigms.run.feedback import arranged
 
 _SPAN = 30.0  # seconds of probabilities
@@ -103,7 +103,7 @@ class Probabilities(theme.Panel):
             curve.setData(*((rows[:, 0] - now, column) if np.isfinite(column).any() else ([], [])))
         if newest := self._newest:
             label = newest.label
-            sides = [f"{TITLES[kind]} {own[label]:.0%}" for kind, own in newest.modalities.items() if label]
+            sides = [f"{title_of(kind)} {own[label]:.0%}" for kind, own in newest.modalities.items() if label]
             words = "Abstains:" if newest.flags else "No decision yet"
             words = f"{label} {newest.probabilities[label]:.0%}  ({', '.join(sides)})" if label else words
             self.verdict.setText("  ".join(["No trial:"] * (newest.trial is None) + [words, *newest.flags]))
