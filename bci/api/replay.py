@@ -43,7 +43,12 @@ def _view_alone(recording: Recording, stop: threading.Event | None) -> Result:
     show(recording, on_one_timeline(recording.streams, recording.notes), stored, finals, stop)
     classes = list(stored[0].probabilities) if stored else []
     scores = summarise(finals, classes, [kind for kind in MODALITIES if any(kind in d.modalities for d in finals)])
-    return scores | {"n_decisions": len(stored), "n_mismatches": None, "notes": recording.notes}
+    return scores | {
+        "n_decisions": len(stored),
+        "n_mismatches": None,
+        "largest_difference": None,
+        "notes": recording.notes,
+    }
 
 
 @job
@@ -53,6 +58,7 @@ def replay(
     *,
     decisions: PathLike | None = None,
     verify: bool = False,
+    exact: bool = False,
     view: bool = False,
     modality: str | None = None,
     streams: str | Sequence[str] = (),
@@ -65,9 +71,12 @@ def replay(
     """Run the engine over a recording and score its trials.
 
     With ``verify`` the engine gets each sample when the recorded session's did, and ``n_mismatches`` counts
-    the decisions that differ from the stored ones. ``decisions`` names a CSV file to write.
+    the decisions that differ from the stored ones: in a probability by over 1e-6, or at all if ``exact``, or in
+    anything else. ``decisions`` names a CSV file to write.
     ``view`` then opens the console until it is closed or ``stop`` is set; without a ``model``, on the stored decisions.
     """
+    if exact and not verify:
+        raise InputError("--exact is for --verify. Add that, or leave it out.")
     if view:
         require_display()
     if model is None:
@@ -84,7 +93,7 @@ def replay(
     notes, check = recording.notes, None
     outputs: Iterable[Decision]
     if verify:
-        outputs = check = Verification(recording, decoder, notes)
+        outputs = check = Verification(recording, decoder, notes, exact=exact)
         engine, played = check.engine, check.streams
     else:
         played = on_one_timeline([s for s in recording.streams if len(s.timestamps) or s.info.kind == "markers"], notes)
@@ -114,12 +123,15 @@ def replay(
         show(recording, recording.streams if verify else played, kept, finals, stop)
     result: Result = summarise(finals, decoder.classes, engine.modalities) | {
         "n_decisions": count,
-        "n_mismatches": check.n_mismatches if check else None,
+        "n_mismatches": check.comparison.n_mismatches if check else None,
+        "largest_difference": check.comparison.largest_difference if check else None,
         "notes": notes + model_warnings(decoder) + ([] if probed else _remarks(decoder, lead, finals)),
     }
     if check and engine.probes:
         from bci.bedside.answers import repeat_answers
 
-        result["answers"], n_other = repeat_answers(recording, decoder, probed)
+        result["answers"], n_other = repeat_answers(recording, decoder, probed, exact=exact)
         result["n_mismatches"] += n_other
+    if check and exact and result["n_mismatches"]:
+        result["notes"] += check.origin_notes
     return result

@@ -1,7 +1,9 @@
 """From the engine's decisions to answers, the same live and in a replay."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from bci.bedside.record import Exchange, Round
 from bci.engine.decision import Decision
@@ -14,6 +16,7 @@ from paradigms.yes_no.questions import WINDOW, WORD, YesNo
 from paradigms.yes_no.sequential_test import Scorer, SequentialTest
 
 NO_DECISION = "no decision"  # the flag of a window on which the engine had none in time
+_CURVE_TOLERANCE = 1e-4  # the evidence gathers the differences of many probabilities, each of up to 1e-6
 _STOPPED = (":stale", ":silent")
 
 
@@ -35,8 +38,16 @@ def _again(asking: dict[str, Any], words: Mapping[float, str], scores: Callable[
     return Round(asking["question"], asking["times_asked"], bets, asking["start"], cut_short=asking["cut_short"])
 
 
+def _is_same_curve(repeated: Sequence[Sequence[float]], stored: Sequence[Sequence[float]], *, exact: bool) -> bool:
+    """Whether the evidence took the same course, window by window."""
+    if np.shape(repeated) != np.shape(stored):
+        return False
+    tolerance = 0.0 if exact else _CURVE_TOLERANCE
+    return np.allclose(repeated, stored, rtol=tolerance, atol=tolerance)
+
+
 def repeat_answers(
-    recording: Recording, model: Model, finals: Mapping[Any, Decision]
+    recording: Recording, model: Model, finals: Mapping[Any, Decision], *, exact: bool = False
 ) -> tuple[list[dict[str, Any]], int]:
     """The answers that this model gave, from the recorded words and ``finals`` by onset; and how many differ."""
     marks = [
@@ -54,8 +65,9 @@ def repeat_answers(
                 own = _again(asking, words, lambda onset: scorer(probability_of_task(finals.get(onset), model)))
                 exchanges += [Exchange(YesNo(**asking["asked"]), "", None)] * (asking["round"] == 1)
                 exchanges[-1].rounds.append(own)
-                again = (own.answer, exchanges[-1].answer, [*map(list, own.bets.curve)])
-                n_different += again != (asking["answer"], asking["outcome"], asking["curve"])
+                has_same_answers = (own.answer, exchanges[-1].answer) == (asking["answer"], asking["outcome"])
+                if not (has_same_answers and _is_same_curve(own.bets.curve, asking["curve"], exact=exact)):
+                    n_different += 1
     except (ValueError, LookupError, TypeError, ZeroDivisionError) as error:
         raise InputError(
             f"The answers in '{recording.path}' are damaged ({error}). Replay it without --verify."

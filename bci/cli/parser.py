@@ -200,6 +200,7 @@ def make_parser() -> argparse.ArgumentParser:
     replay.add_argument("--view", action="store_true", help="open the recording in the console")
     replay.add_argument("--decisions", metavar="F.csv", help="write every decision to this table")
     replay.add_argument("--verify", action="store_true", help="compare with the decisions stored in the recording")
+    replay.add_argument("--exact", action="store_true", help="with --verify, count a difference in any bit")
     _choice(replay)
 
     stream = command("stream", "publish a device or a recording as LSL streams")

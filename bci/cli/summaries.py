@@ -183,6 +183,7 @@ def _lines(command: str, result: dict[str, Any]) -> list[str]:
     if result.get("n_mismatches") is not None:
         count = result["n_mismatches"]
         lines.append(f"NOT verified: {count} mismatches" if count else "Verified: 0 mismatches")
+        lines.append(f"Largest difference in a probability: {result['largest_difference']:.2g}")
     for stream in result.get("streams", ()):
         missed = f", {stream['n_missed']} lost on the way" if stream.get("n_missed") else ""
         lines.append(f"{stream['name']}: {stream['n_samples']} samples{missed}")

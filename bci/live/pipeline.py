@@ -8,6 +8,7 @@ from typing import Any
 
 from bci._version import __version__
 from bci.engine.branch_state import HISTORY_SECONDS
+from bci.engine.build import this_build, this_platform
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.live.health import Monitor
@@ -65,6 +66,8 @@ class Pipeline:
             probes=engine.probes,
             rest_after=model.rest_after,
             first_decision=self.n_decisions,
+            build=this_build(),
+            platform=this_platform(),
         )
         for role, reader in self._readers:
             if reader.position:

@@ -6,10 +6,12 @@ from contextlib import contextmanager
 from itertools import groupby, tee, zip_longest
 from typing import Any
 
+from bci.engine.build import this_build, this_platform
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.engine.revisions import REVISIONS
 from bci.errors import InputError
+from bci.offline.comparison import Comparison
 from bci.offline.player import Step, run_steps
 from bci.recordings.log import entries, stored_texts
 from bci.recordings.timeline import smoothed
@@ -53,11 +55,27 @@ def _as_the_engine_got_them(recording: Recording, log: list[dict[str, Any]]) -> 
     return streams
 
 
-class Verification:
-    """Iterate for the repeated decisions; afterwards ``n_mismatches`` tells how many differ in any bit."""
+def _remark_on_origin(decoder_event: dict[str, Any]) -> list[str]:
+    """A note if the recording was not made by this build on this platform, where alone every bit has to repeat."""
+    advice = "so its last bits may differ. Verify it without --exact."
+    build, platform = decoder_event.get("build"), decoder_event.get("platform")
+    if not isinstance(build, dict) or not isinstance(platform, dict):
+        return [f"This recording does not name the build and platform that made it, {advice}"]
+    there, here = build | platform, this_build() | this_platform()
+    changes = [
+        f"{key} {there.get(key)!s:.40} there, {value} here" for key, value in here.items() if there.get(key) != value
+    ]
+    if not changes:
+        return []
+    return [f"This recording was made by another build or platform ({'; '.join(changes)}), {advice}"]
 
-    def __init__(self, recording: Recording, model: Model, notes: list[str]) -> None:
-        self.n_mismatches, self._path = 0, recording.path
+
+class Verification:
+    """A recorded session, played again. Iterate for the repeated decisions; ``comparison`` then has the outcome."""
+
+    def __init__(self, recording: Recording, model: Model, notes: list[str], *, exact: bool = False) -> None:
+        self.comparison = Comparison(exact=exact)
+        self._path = recording.path
         with self._blaming_damage():
             whole_log, all_stored = entries(recording, LOG), stored_texts(recording, DECISIONS)
             log, own = _spell_of(model, whole_log)
@@ -89,6 +107,7 @@ class Verification:
             notes.append("The disk fell behind during this session and samples were lost, so later decisions differ.")
         if n_others := len(all_stored) - len(self._stored):
             notes.append(f"{n_others} more decisions were made by the session's other models. Verify with those too.")
+        self.origin_notes = _remark_on_origin(started[0])
         self.engine = Engine(model, recording.infos, inputs, rules, probes)
         for branch in model.branches:
             if rules.smooths_stamps and (index := inputs.get(branch.modality)) is not None:
@@ -99,11 +118,8 @@ class Verification:
         repeated = run_steps(self.engine, self.streams, (step for step, _ in ahead))
         for decisions, (_, stored) in zip(repeated, behind, strict=True):
             again = [json.loads(decision.to_json()) for decision in decisions]
-            # Only stored keys are compared, so a recording still verifies when decisions gain a field.
-            self.n_mismatches += sum(
-                new is None or old is None or (new != old and any(new.get(key) != old[key] for key in old))
-                for new, old in zip_longest(again, stored)
-            )
+            for old, new in zip_longest(stored, again):
+                self.comparison.add(old, new)
             yield from decisions
 
     def _steps(self) -> Iterator[tuple[Step, list[dict[str, Any]]]]:
