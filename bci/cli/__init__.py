@@ -21,12 +21,19 @@ def _runs_session(command: str, options: dict[str, Any]) -> bool:
     return command == "assess" and options["files"][0].lower().endswith(".toml")
 
 
+def _as_flag(name: str, value: object) -> str:
+    flag = "--" + {"streams": "stream", "sources": "source"}.get(name, name).replace("_", "-")
+    return flag if value is None or value is True else f"{flag} {value}"
+
+
 def _run(command: str, options: dict[str, Any], as_json: bool) -> dict[str, Any]:
     from bci.cli.console import messages, progress_bars, stop_on_signals
     from bci.cli.printer import DecisionPrinter
+    from bci.spelling import spelt
 
     with ExitStack() as stack:
         out = sys.stdout
+        stack.enter_context(spelt(_as_flag))
         stack.enter_context(redirect_stdout(sys.stderr))  # whatever a library prints is no result
         stack.enter_context(messages())
         function = getattr(bci, command)
