@@ -93,5 +93,5 @@ def decode(
             outlets = stack.enter_context(closing(Outlets([text_stream(publish, "aux")], publish, network=network)))
             listeners.insert(0, lambda d: outlets.push(Chunk(0, text_samples([d.to_json()]), np.array([d.time]))))
         pipeline, result = run.go("Decoding", progress, lambda p: p.attach(engine, listeners, past=run.has_started))
-    scores = summarise(pipeline.finals, decoder.classes, engine.modalities)
+    scores = summarise(pipeline.finals, decoder.classes, engine.branch_names)
     return scores | {"n_decisions": pipeline.n_decisions} | result

@@ -108,7 +108,7 @@ def replay(
         listeners += [kept.append] * view
         if decisions is not None:
             table = stack.enter_context(new_file(Path(decisions), notes))
-            listeners.append(DecisionTable(table, decoder.classes, engine.modalities).add)
+            listeners.append(DecisionTable(table, decoder.classes, engine.branch_names).add)
         for count, decision in enumerate(outputs, 1):
             if is_scored(decision) and not is_within(cut_short, marker_time(decision, decoder.rest_after)):
                 finals.append(decision)
@@ -121,7 +121,7 @@ def replay(
     progress("Replaying", 1, 1)
     if view:
         show(recording, recording.streams if verify else played, kept, finals, stop)
-    result: Result = summarise(finals, decoder.classes, engine.modalities) | {
+    result: Result = summarise(finals, decoder.classes, engine.branch_names) | {
         "n_decisions": count,
         "n_mismatches": check.comparison.n_mismatches if check else None,
         "largest_difference": check.comparison.largest_difference if check else None,

@@ -55,7 +55,8 @@ class Engine:
         self._joiner = self._lanes[-1].joiner
         self._lane_of = {lane.modality: index for index, lane in enumerate(self._lanes)}
         self.lead = self._lanes[0]
-        self.modalities = list(self._lane_of)
+        self.modalities = list(self._lane_of)  # the kinds of signal that are decoded
+        self.branch_names = list(self._lane_of)  # the keys of a decision's `modalities`
         # The order to feed in: the leading stream last, so that its decisions have the newest of the others.
         self.roles = sorted(inputs, key=lambda role: (role == self.lead.modality, role != AUX))
         self._cues = CueQueue(

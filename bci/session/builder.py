@@ -213,7 +213,7 @@ class Session:
             )
         if controller.was_cut_short:
             notes.append("The session was stopped early; what was recorded until then is kept.")
-        return summarise(trial_log.finals(), self._study.classes, decoding.modalities) | {
+        return summarise(trial_log.finals(), self._study.classes, decoding.branch_names) | {
             "recording": str(files.recording),
             "model": str(files.model) if decoding.model else None,
             "settings": str(files.settings),

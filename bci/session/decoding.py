@@ -30,6 +30,7 @@ class Decoding:
         self._streams = [*(() if is_simulated else study.settings.decoder.streams), stream_names(infos)[-1]]
         self.model: Model | None = None
         self.modalities: list[str] = []
+        self.branch_names: list[str] = []
         self.probes: tuple[str, ...] = ()
         self._trained: Result = {"held_out": None, "notes": []}
         if study.cues and not study.model:
@@ -100,3 +101,4 @@ class Decoding:
             engine = Engine(model, self._infos, self.inputs(model), probes=self.probes)
             runtime.attach(engine, listeners)
             self.model, self.modalities = model, engine.modalities
+            self.branch_names = engine.branch_names

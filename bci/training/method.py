@@ -1,14 +1,12 @@
 """The options that choose a decoder's method, as people write them."""
 
-import difflib
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 from bci.errors import InputError
+from decoders.core.decoder_names import choose_decoders
 from decoders.core.settings import Settings
 from decoders.core.words import Names, bands_of, items_of, word_of
-from decoders.designs import AUTO, EEG_DESIGNS, FNIRS_DESIGNS
-from decoders.errors import DecoderError
 from decoders.fnirs.frequency_domain import IMAGENT_MHZ
 from drivers.channels.labels import channel_key
 
@@ -37,18 +35,6 @@ def keys_of(names: Names | None) -> tuple[str, ...]:
     return tuple(key for key in dict.fromkeys(map(channel_key, items_of(names))) if key != "NONE")
 
 
-def _decoders(names: Names | None) -> dict[str, str]:
-    chosen: dict[str, str] = {}
-    for name in map(word_of, items_of(names)):
-        if name not in (known := [*EEG_DESIGNS, *list(FNIRS_DESIGNS)[1:]]):
-            close = "".join(f" Did you mean '{word}'?" for word in difflib.get_close_matches(name, known, 1))
-            raise DecoderError(f"There is no decoder '{name[:40]}'.{close} Choose from: {', '.join(known)}.")
-        key = "eeg_decoder" if name in EEG_DESIGNS else "fnirs_decoder"
-        if name != AUTO and chosen.setdefault(key, name) != name:
-            raise DecoderError(f"'{chosen[key]}' and '{name}' decode the same signal. Name one for each modality.")
-    return chosen
-
-
 def make_settings(
     window: tuple[float, float] | None,
     fnirs_window: tuple[float, float] | None,
@@ -62,7 +48,7 @@ def make_settings(
     given: dict[str, Any] = {key: value for key, value in method.items() if value is not None}
     if "modulation" in given and not given.get("frequency_domain"):
         raise InputError("--modulation is the light's, for --frequency-domain. Add that, or leave it out.")
-    chosen: dict[str, Any] = _decoders(given.get("decoder"))
+    chosen: dict[str, Any] = choose_decoders([word_of(name) for name in items_of(given.get("decoder"))])
     chosen |= {key: word_of(given[key]) for key in ("fusion", "reject", "scalp", "adapt") if key in given}
     chosen |= {key: keys_of(given.get(key)) for key in ("reference", "channels", "eog", "aux")}
     return Settings(

@@ -28,6 +28,7 @@ class Settings:
 
     eeg_decoder: str = AUTO
     fnirs_decoder: str = AUTO
+    extra_decoders: tuple[str, ...] = ()  # each adds a branch of its own name
     fusion: str = "stacking"
     reject: str = "channels"
     adapt: str | None = None

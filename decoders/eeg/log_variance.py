@@ -24,6 +24,8 @@ class EegFrontEnd:
     """Features are ordered by band, then by spatial filter."""
 
     kind: ClassVar[str] = "csp"
+    stream_kind: ClassVar[str] = "eeg"
+    channel_types: ClassVar[tuple[str, ...]] = ("eeg",)
 
     sfreq: float
     hop: int  # samples

@@ -31,6 +31,7 @@ class FnirsFrontEnd:
     """
 
     kind: ClassVar[str] = "haemoglobin"
+    stream_kind: ClassVar[str] = "fnirs"
 
     sfreq: float
     hop: int  # samples
@@ -61,6 +62,13 @@ class FnirsFrontEnd:
         require(self.mixing is None or self.mixing.weights.shape[1:] == (len(self.shorts), len(self.unmix)), "mixing")
         require(isinstance(self.n_phases, int) and 2 * self.n_phases in (0, self.unmix.shape[2]), "phases")
         require(isinstance(self.motion, bool), "motion")
+
+    @property
+    def channel_types(self) -> tuple[str, ...]:
+        """The types of the channels that it takes from a stream."""
+        if not self.raw_light:
+            return ("od", "hbo", "hbr")
+        return ("intensity", "ac", "phase") if self.n_phases else ("intensity",)
 
     @property
     def n_aux(self) -> int:

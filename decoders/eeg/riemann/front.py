@@ -22,6 +22,8 @@ class TangentFrontEnd:
     """Features are ordered by view, then by band, then along the rows of each matrix's upper triangle."""
 
     kind: ClassVar[str] = "tangent"
+    stream_kind: ClassVar[str] = "eeg"
+    channel_types: ClassVar[tuple[str, ...]] = ("eeg",)
 
     sfreq: float
     hop: int  # samples
