@@ -105,7 +105,9 @@ def test_every_kind_of_recording_opens(data, cli):
     paths = [*{top if (top := path.relative_to(data).parts[0]) in alike else path: path for path in paths}.values()]
     paths += data.rglob("boxy_*.txt")
     paths += [path.parent for path in data.rglob("*.wl1")]
-    assert {path.relative_to(data).parts[0] for path in paths} == {p.name for p in data.iterdir() if p.is_dir()}
+    plain_arrays = ("erp-", "mi-")  # MATLAB arrays and CSV tables, which are in no format of recordings
+    folders = {folder.name for folder in data.iterdir() if folder.is_dir() and not folder.name.startswith(plain_arrays)}
+    assert {path.relative_to(data).parts[0] for path in paths} == folders
     for path in paths:
         result = cli("info", path, "--json")
         assert result.code == 0 and any(stream["n_samples"] for stream in result.json["streams"]), path

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from standins import dmc
 from test_biosemi import words
 from test_imagent import Imagent
 from test_trigger_output import Port
@@ -19,6 +18,7 @@ from tests.support.builders import ROOT, boxy_record, columns, marker_stream, wr
 from tests.support.peers import Server, StandIn, actiview_bytes, until_closed
 from tests.support.senders import in_background
 from tests.support.simulated import perform
+from tests.support.standins import dmc
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.S | re.M)

@@ -94,10 +94,10 @@ def test_an_engine_that_falls_behind_costs_the_recording_nothing(hybrid, tmp_pat
 def test_verification_notices_a_changed_sample_decision_or_model(hybrid, tmp_path, cli):
     virtual_session(hybrid, tmp_path / "a.xdf", hybrid.streams, 12)
 
-    def mismatches(name, change):
+    def mismatches(name, change, exact=False):
         streams = read_recording(tmp_path / "a.xdf").streams
         change(streams)
-        return bci.replay(write_xdf(tmp_path / name, streams), hybrid.path, verify=True)["n_mismatches"]
+        return bci.replay(write_xdf(tmp_path / name, streams), hybrid.path, verify=True, exact=exact)["n_mismatches"]
 
     def nudge_decision(streams):
         decision = json.loads(streams[3].samples[100, 0])
@@ -110,8 +110,9 @@ def test_verification_notices_a_changed_sample_decision_or_model(hybrid, tmp_pat
     def drop_decision(streams):
         streams[3] = rows(streams[3], np.arange(len(streams[3].timestamps)) != 100)
 
-    assert mismatches("same.xdf", lambda streams: None) == 0
-    assert mismatches("decision.xdf", nudge_decision) == 1
+    assert mismatches("same.xdf", lambda streams: None, exact=True) == 0
+    assert mismatches("last-bit.xdf", nudge_decision, exact=True) == 1
+    assert mismatches("tolerated.xdf", nudge_decision) == 0
     assert mismatches("sample.xdf", nudge_sample) >= 16
     assert mismatches("dropped.xdf", drop_decision) > 0
     bci.train(hybrid.calibration, "left,right", tmp_path / "other", window=(1, 4))

@@ -6,7 +6,6 @@ from contextlib import closing
 import mne
 import numpy as np
 import pytest
-from standins import dmc
 
 import bci
 from drivers import SourceError
@@ -15,6 +14,7 @@ from drivers.devices.imagent.boxy import BoxyParser
 from drivers.files import read_recording
 from tests.support.builders import boxy_record
 from tests.support.peers import Reading, Server, open_device, send_in_pieces, until_closed
+from tests.support.standins import dmc
 
 LIGHT = np.random.default_rng(0).uniform(1, 400, (60, 2, 4, 3)).round(3)  # cycle, detector, laser, (DC, AC, phase)
 CODES = np.repeat([0, 3, 0, 5, 7, 0], 10)

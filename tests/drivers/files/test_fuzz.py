@@ -5,8 +5,6 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from standins import dmc
-from test_metadata import NIRSTAR
 
 from drivers import SourceError
 from drivers.address import Address
@@ -20,8 +18,10 @@ from drivers.devices.imagent.boxy import BoxyParser
 from drivers.devices.imagent.dmc_blocks import DmcParser
 from drivers.files import read_recording
 from drivers.trigger_line import TriggerLine
+from tests.drivers.channels.test_lsl_xml import NIRSTAR
 from tests.support.builders import boxy_record
 from tests.support.peers import actiview_bytes
+from tests.support.standins import dmc
 
 LIGHT = np.random.default_rng(0).uniform(1, 400, (6, 2, 2, 3)).round(2)
 WORDS = [

@@ -109,8 +109,8 @@ def restamped(events):
     sender, restamp, times = Sender(), Restamper(), []
     for stream, timestamps, now in events:
         parts = restamp(sender, Chunk(stream, np.zeros((len(timestamps), 1)), np.array(timestamps, float)), now)
-        assert np.concatenate([part.timestamps for part in parts]).tolist() == timestamps
-        times += [timestamp + part.offset for part in parts for timestamp in part.timestamps]
+        assert np.concatenate([part.stamps for part in parts]).tolist() == timestamps
+        times += [timestamp + part.offset for part in parts for timestamp in part.stamps]
     return times, [report.event for report in take_reports(sender)]
 
 
