@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from test_biosemi import words
-from test_imagent import Imagent
-from test_trigger_output import Port
 
 import bci
 from drivers.devices import catalogue
 from drivers.simulator.settings import Simulation
+from tests.drivers.devices.test_biosemi import words
+from tests.drivers.devices.test_imagent import Imagent
+from tests.drivers.triggers.test_output import Port
 from tests.support.builders import ROOT, boxy_record, columns, marker_stream, write_xdf
 from tests.support.peers import Server, StandIn, actiview_bytes, until_closed
 from tests.support.senders import in_background

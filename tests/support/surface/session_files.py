@@ -1,0 +1,39 @@
+"""The surface of session files: their keys, and what the presets mean."""
+
+import inspect
+import tomllib
+import typing
+
+from pydantic import BaseModel
+
+import bci
+from bci.config.schema import Settings
+from bci.config.study import Study
+from bci.presets import PARADIGMS
+from tests.support.surface.python_api import describe_fields
+
+
+def describe_keys(table=Settings):
+    """Every key with its default and choices. The keys of a table within a table are under ``table``."""
+    description = describe_fields(table)
+    for name, field in table.model_fields.items():
+        for inner in _tables_in(field.annotation):
+            description["parameters"][name]["table"] = describe_keys(inner)
+    return description
+
+
+def preset_texts():
+    """The lines that ``bci init`` prints for each preset."""
+    return {name: bci.init(name)["text"].splitlines() for name in PARADIGMS}
+
+
+def describe_session(lines):
+    """What a session file plans: its classes, its markers, and how many trials."""
+    study = Study(tomllib.loads("\n".join(lines)), 0)
+    return {"classes": list(study.classes), "markers": sorted(study.markers), "n_trials": len(study.trials)}
+
+
+def _tables_in(annotation):
+    if inspect.isclass(annotation) and typing.get_origin(annotation) is None and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [table for argument in typing.get_args(annotation) for table in _tables_in(argument)]
