@@ -16,13 +16,24 @@ from decoders.fnirs.mixing import Mixer, Mixing
 from decoders.kernels.filters import is_stable
 from decoders.kernels.jit import kernel
 
-_FILL, _N_HOPS, _UNTRUSTED, _REASON = range(4)
-_SUM, _MOMENT, _PEAK = range(3)
+# The items of `counters`.
+_N_COLLECTED = 0  # samples of the current hop
+_N_HOPS = 1
+_N_UNTRUSTED = 2  # hops until the window and its baseline are full, after the start or a gap
+_UNTRUSTED_FLAG = 3  # WARMUP or GAP
+
+# What `summaries` (n_hops, 3, n_series) holds of each hop. The series are all HbO, then all HbR, then all HbT.
+_SUM = 0
+_MOMENT = 1  # the sum of each value times its index in the hop, for the slope
+_PEAK = 2  # the maximum; HbR is negated first
+_HBR = 1  # its place among the three chromophores
 
 
 @dataclass(frozen=True, kw_only=True)
 class FnirsFrontEnd:
-    """Channels are ordered by pair, long ones first, then by input (wavelengths and then their phases, or HbO and HbR).
+    """The fitted parameters of an fNIRS front end.
+
+    Channels are ordered by pair, long ones first, then by input (wavelengths and then their phases, or HbO and HbR).
     Auxiliary signals follow. With ``mixing``, its outputs take the place of the long pairs.
 
     Features are (mean, slope, peak) × (HbO, HbR, HbT) × long pairs, in µM and µM/s. The peak is the
@@ -33,18 +44,18 @@ class FnirsFrontEnd:
     kind: ClassVar[str] = "haemoglobin"
     stream_kind: ClassVar[str] = "fnirs"
 
-    sfreq: float
+    sfreq: float  # Hz
     hop: int  # samples
-    window_hops: int
+    window_hops: int  # hops in the sliding window
     lag_hops: int  # from the end of the baseline to the end of the window
     baseline_hops: int
-    raw_light: bool
-    unmix: np.ndarray  # (n_pairs, 2, n_inputs)
+    raw_light: bool  # the inputs are intensities, and not optical density or haemoglobin
+    unmix: np.ndarray  # (n_pairs, 2, n_inputs) from optical density, and any phase, to µM of HbO and HbR
     sos: np.ndarray  # (n_sections, 6)
     shorts: tuple[int, ...]  # per long pair, the index of its short pair, or -1
     scalp_share: np.ndarray  # (2, n_long) how much of the short pair's HbO and HbR is subtracted
-    n_phases: int = 0  # of a pair's inputs
-    motion: bool = False  # whether it is corrected
+    n_phases: int = 0  # how many of a pair's inputs are phases
+    motion: bool = False  # whether motion is corrected
     mixing: Mixing | None = None
 
     def __post_init__(self) -> None:
@@ -72,27 +83,32 @@ class FnirsFrontEnd:
 
     @property
     def n_aux(self) -> int:
+        """The number of auxiliary signals, which are its last channels."""
         return self.mixing.n_aux if self.mixing else 0
 
     @property
     def n_channels(self) -> int:
+        """The number of channels that it takes."""
         return self.unmix.shape[0] * self.unmix.shape[2] + self.n_aux
 
     @property
     def n_features(self) -> int:
+        """The number of features in each hop."""
         return 9 * len(self.shorts)
 
     def start(self, picks: np.ndarray) -> "FnirsExtractor":
-        """``picks`` (n_channels,) are the columns of the stream that hold this front end's channels."""
+        """Start on a stream, whose columns ``picks`` (n_channels,) hold this front end's channels."""
         return FnirsExtractor(self, picks)
 
 
 class FnirsExtractor:
+    """An fNIRS front end at work on one stream."""
+
     def __init__(self, front: FnirsFrontEnd, picks: np.ndarray) -> None:
         self._counter = HopCounter(picks, front.n_channels, front.hop, front.n_features)
-        light, self._aux = np.split(picks, [len(picks) - front.n_aux])
+        optical_columns, self._aux_columns = np.split(picks, [len(picks) - front.n_aux])
         self._haemoglobin = HaemoglobinStream(
-            light.reshape(len(front.unmix), -1),
+            optical_columns.reshape(len(front.unmix), -1),
             front.unmix,
             front.raw_light,
             front.sos,
@@ -100,8 +116,8 @@ class FnirsExtractor:
             n_phases=front.n_phases,
             motion=front.motion,
         )
-        self._mixer = front.mixing and Mixer(front.mixing, front.sos)
-        n_kept = front.lag_hops + front.baseline_hops
+        self._mixer = Mixer(front.mixing, front.sos) if front.mixing else None
+        n_summaries = front.lag_hops + front.baseline_hops
         self._arguments = (
             np.array(front.shorts, np.int64),
             np.ascontiguousarray(front.scalp_share),
@@ -109,17 +125,17 @@ class FnirsExtractor:
             front.hop,
             front.window_hops,
             front.lag_hops,
-            np.array([0, 0, n_kept - 1, WARMUP], np.int64),
-            np.zeros((n_kept, 3, 3 * len(front.shorts))),
+            np.array([0, 0, n_summaries - 1, WARMUP], np.int64),  # counters
+            np.zeros((n_summaries, 3, 3 * len(front.shorts))),  # summaries
         )
 
     def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
-        """Take ``samples`` (n_samples, n_columns), and give the hops that they complete."""
+        """Take ``samples`` (n_samples, n_columns), and return the hops that they complete."""
         hops = self._counter.room_for(samples, timestamps)
-        blood = self._haemoglobin.process(samples, timestamps)
+        hb = self._haemoglobin.process(samples, timestamps)
         if self._mixer:
-            blood = self._mixer.process(blood, samples[:, self._aux])
-        _advance(*blood, timestamps, *hops, *self._arguments)
+            hb = self._mixer.process(hb, samples[:, self._aux_columns])
+        _advance(*hb, timestamps, *hops, *self._arguments)
         return hops
 
     pass_over = process
@@ -130,24 +146,24 @@ class FnirsExtractor:
 
 
 @kernel
-def _assemble(
-    kept: np.ndarray, newest: int, hop: int, window_hops: int, lag_hops: int, sfreq: float, out: np.ndarray
+def _window_features(
+    summaries: np.ndarray, newest: int, hop: int, window_hops: int, lag_hops: int, sfreq: float, out: np.ndarray
 ) -> None:
-    """Build one window's features from the per-hop sums in ``kept`` (n_hops, 3, n_series)."""
-    n_kept, _, n_series = kept.shape
+    """Write one window's means, least-squares slopes and peaks into ``out``, from the ring of hop ``summaries``."""
+    n_summaries, _, n_series = summaries.shape
     n = hop * window_hops
     for k in range(n_series):
-        sign = -1.0 if 3 * k // n_series == 1 else 1.0
+        sign = -1.0 if 3 * k // n_series == _HBR else 1.0
         total = moment = baseline = 0.0
         peak = -np.inf
         for age in range(window_hops):
-            slot = (newest - age) % n_kept
-            total += kept[slot, _SUM, k]
-            moment += kept[slot, _MOMENT, k] + (window_hops - 1 - age) * hop * kept[slot, _SUM, k]
-            peak = max(peak, kept[slot, _PEAK, k])
-        for age in range(lag_hops, n_kept):
-            baseline += kept[(newest - age) % n_kept, _SUM, k]
-        baseline /= hop * (n_kept - lag_hops)
+            slot = (newest - age) % n_summaries
+            total += summaries[slot, _SUM, k]
+            moment += summaries[slot, _MOMENT, k] + (window_hops - 1 - age) * hop * summaries[slot, _SUM, k]
+            peak = max(peak, summaries[slot, _PEAK, k])
+        for age in range(lag_hops, n_summaries):
+            baseline += summaries[(newest - age) % n_summaries, _SUM, k]
+        baseline /= hop * (n_summaries - lag_hops)
         mean = total / n - baseline
         if np.isnan(mean):
             out[k] = out[n_series + k] = out[2 * n_series + k] = np.nan
@@ -173,34 +189,41 @@ def _advance(
     window_hops: int,
     lag_hops: int,
     counters: np.ndarray,
-    kept: np.ndarray,
+    summaries: np.ndarray,
 ) -> None:
-    n_long, out = len(shorts), 0
+    """Add the samples to the hop summaries, and fill in a row of the outputs for each hop that they complete."""
+    n_long = len(shorts)
+    row = 0
     for i in range(len(timestamps)):
         if restarts[i]:
-            counters[_UNTRUSTED], counters[_REASON] = len(kept), GAP
-        slot, fill = counters[_N_HOPS] % len(kept), counters[_FILL]
-        sums = kept[slot]
-        if fill == 0:
+            counters[_N_UNTRUSTED] = len(summaries)
+            counters[_UNTRUSTED_FLAG] = GAP
+        slot = counters[_N_HOPS] % len(summaries)
+        n_collected = counters[_N_COLLECTED]
+        sums = summaries[slot]
+        if n_collected == 0:
             sums[:] = 0.0
             sums[_PEAK] = -np.inf
         for p in range(n_long):
-            hbo, hbr, short = values[i, 0, p], values[i, 1, p], shorts[p]
+            hbo = values[i, 0, p]
+            hbr = values[i, 1, p]
+            short = shorts[p]
             if not usable[i, p] or (short >= 0 and not usable[i, short]):
-                hbo = hbr = np.nan  # marks this hop's sums, and goes when they go
+                hbo = hbr = np.nan  # spoils this hop's sums, and so every window that holds them
             elif short >= 0:
                 hbo -= scalp_share[0, p] * values[i, 0, short]
                 hbr -= scalp_share[1, p] * values[i, 1, short]
             for c, value in enumerate((hbo, hbr, hbo + hbr)):
                 k = c * n_long + p
                 sums[_SUM, k] += value
-                sums[_MOMENT, k] += fill * value
-                sums[_PEAK, k] = max(sums[_PEAK, k], -value if c == 1 else value)
-        counters[_FILL] += 1
-        if counters[_FILL] == hop:
-            _assemble(kept, slot, hop, window_hops, lag_hops, sfreq, features[out])
-            times[out], flags[out] = timestamps[i], counters[_REASON] if counters[_UNTRUSTED] > 0 else 0
-            counters[_UNTRUSTED] = max(counters[_UNTRUSTED] - 1, 0)
-            counters[_FILL] = 0
+                sums[_MOMENT, k] += n_collected * value
+                sums[_PEAK, k] = max(sums[_PEAK, k], -value if c == _HBR else value)
+        counters[_N_COLLECTED] += 1
+        if counters[_N_COLLECTED] == hop:
+            _window_features(summaries, slot, hop, window_hops, lag_hops, sfreq, features[row])
+            times[row] = timestamps[i]
+            flags[row] = counters[_UNTRUSTED_FLAG] if counters[_N_UNTRUSTED] > 0 else 0
+            counters[_N_UNTRUSTED] = max(counters[_N_UNTRUSTED] - 1, 0)
+            counters[_N_COLLECTED] = 0
             counters[_N_HOPS] += 1
-            out += 1
+            row += 1

@@ -10,23 +10,31 @@ from decoders.fnirs.motion import MotionCorrection
 from decoders.kernels.filters import filter_rows, side_by_side
 from decoders.kernels.jit import kernel
 
-_FLAT_SECONDS = 2.0
-_OUTAGE_SECONDS = 1.0
-_MOST_TURN = 60.0  # degrees a sample. In the dark, phase is random, and unwrapping it would make slow waves of that
-_OFFSET, _HELD, _LAST, _RUN = range(4)
+_FLAT_SECONDS = 2.0  # without any change, after which an input is frozen
+_OUTAGE_SECONDS = 1.0  # a pair that was unusable for so long may come back at any level
+# In degrees a sample. In the dark, phase is random, and unwrapping it would make slow waves of that.
+_MAX_PHASE_STEP = 60.0
+
+# The planes of `inputs` (4, n_pairs, n_inputs).
+_OFFSET = 0  # is subtracted from the optical density or the phase
+_HELD = 1  # the latest good level, less the offset
+_LATEST = 2  # raw value
+_N_REPEATS = 3  # of that value, in a row
 
 
 class Haemoglobin(NamedTuple):
+    """A chunk of band-passed changes in haemoglobin concentration."""
+
     values: np.ndarray  # (n_samples, 2, n_pairs) HbO and HbR in µM
     usable: np.ndarray  # (n_samples, n_pairs)
-    restarts: np.ndarray  # (n_samples,) where the stamps jumped and the filters were started again
+    restarts: np.ndarray  # (n_samples,) where the timestamps jumped and the filters were started again
 
 
 class HaemoglobinStream:
-    """Raw light to optical density to haemoglobin to band-pass, sample by sample.
+    """Converts raw intensity to optical density, then to haemoglobin, and band-passes that, sample by sample.
 
     A pair is unusable, at every wavelength, while any of its values is non-finite, frozen or (for raw
-    light) not above zero, or its phase leaps. Its last good value is held meanwhile, so the filters stay clean.
+    intensity) not above zero, or its phase jumps. Its last good value is held meanwhile, so the filters stay clean.
     """
 
     def __init__(
@@ -42,41 +50,49 @@ class HaemoglobinStream:
     ) -> None:
         """``columns`` (n_pairs, n_inputs) index the stream; ``unmix`` is (n_pairs, 2, n_inputs).
 
-        A pair's last ``n_phases`` inputs are phases in degrees, and are unwrapped.
+        A pair's last ``n_phases`` inputs are phases in degrees, and are unwrapped. Without ``raw_light``, the inputs
+        are optical density or haemoglobin already.
         """
         self._shape = columns.shape
-        self._previous = np.array([np.nan])
-        self._motion = MotionCorrection(columns.shape, columns.shape[1] - n_phases, sfreq) if motion else None
-        self._reading = (
+        self._latest_timestamp = np.array([np.nan])
+        n_amplitudes = columns.shape[1] - n_phases
+        self._motion = MotionCorrection(columns.shape, n_amplitudes, sfreq) if motion else None
+        self._density_arguments = (
             np.ascontiguousarray(columns, np.int64),
             raw_light,
-            columns.shape[1] - n_phases,
+            n_amplitudes,
             gap_seconds("fnirs", sfreq),
-            max(round(_FLAT_SECONDS * sfreq), 5),
-            max(_OUTAGE_SECONDS * sfreq, 2.0),
-            self._previous,
-            np.zeros((4, *columns.shape)),
-            np.full(len(columns), np.inf),
+            max(round(_FLAT_SECONDS * sfreq), 5),  # flat_samples
+            max(_OUTAGE_SECONDS * sfreq, 2.0),  # outage_samples
+            self._latest_timestamp,
+            np.zeros((4, *columns.shape)),  # inputs
+            np.full(len(columns), np.inf),  # n_unusable
         )
         n_series = 2 * len(columns)
-        self._unmixing = (np.array(unmix), side_by_side(sos[None], n_series), np.zeros((len(sos), 2, n_series)))
+        filter_state = np.zeros((len(sos), 2, n_series))
+        self._unmix_arguments = (np.array(unmix), side_by_side(sos[None], n_series), filter_state)
 
     def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Haemoglobin:
-        n, n_pairs = len(timestamps), self._shape[0]
-        levels, rows = np.empty((n, *self._shape)), np.empty((n, 2 * n_pairs))
-        usable, restarts = np.empty((n, n_pairs), np.bool_), np.empty(n, np.bool_)
-        _read(samples, timestamps, levels, usable, restarts, *self._reading)
+        """Convert the next ``samples`` (n_samples, n_columns) of the stream."""
+        n_samples = len(timestamps)
+        n_pairs = self._shape[0]
+        levels = np.empty((n_samples, *self._shape))
+        usable = np.empty((n_samples, n_pairs), np.bool_)
+        restarts = np.empty(n_samples, np.bool_)
+        _optical_density(samples, timestamps, levels, usable, restarts, *self._density_arguments)
         if self._motion:
             self._motion.apply(levels, usable, restarts)
-        _unmix(levels, restarts, rows, *self._unmixing)
-        return Haemoglobin(rows.reshape(n, 2, n_pairs), usable, restarts)
+        hb = np.empty((n_samples, 2 * n_pairs))
+        _unmix_and_filter(levels, restarts, hb, *self._unmix_arguments)
+        return Haemoglobin(hb.reshape(n_samples, 2, n_pairs), usable, restarts)
 
     def interrupt(self) -> None:
-        self._previous[0] = -np.inf
+        """Treat the next sample as coming after a gap."""
+        self._latest_timestamp[0] = -np.inf
 
 
 @kernel
-def _read(
+def _optical_density(
     samples: np.ndarray,
     timestamps: np.ndarray,
     levels: np.ndarray,
@@ -85,51 +101,57 @@ def _read(
     columns: np.ndarray,
     raw_light: bool,
     n_amplitudes: int,
-    gap: float,
-    flat: int,
-    outage: float,
-    previous: np.ndarray,
+    longest_step: float,
+    flat_samples: int,
+    outage_samples: float,
+    latest_timestamp: np.ndarray,
     inputs: np.ndarray,
-    down_for: np.ndarray,
+    n_unusable: np.ndarray,
 ) -> None:
-    """Each input's change since the start: of optical density, or of phase."""
+    """Write each input's change since the start, of optical density or of phase, into ``levels``.
+
+    ``levels`` is (n_samples, n_pairs, n_inputs). ``n_unusable`` (n_pairs,) counts each pair's bad samples in a row.
+    """
     n_pairs, n_inputs = columns.shape
     for i in range(len(timestamps)):
-        restarts[i] = abs(timestamps[i] - previous[0]) > gap
-        previous[0] = timestamps[i]
+        restarts[i] = abs(timestamps[i] - latest_timestamp[0]) > longest_step
+        latest_timestamp[0] = timestamps[i]
         if restarts[i]:
             inputs[:] = 0.0
-            down_for[:] = np.inf
+            n_unusable[:] = np.inf
         for p in range(n_pairs):
-            good = True
+            is_good = True
             for w in range(n_inputs):
                 value = np.float64(samples[i, columns[p, w]])
-                inputs[_RUN, p, w] = inputs[_RUN, p, w] + 1 if value == inputs[_LAST, p, w] else 1
-                inputs[_LAST, p, w] = value
+                inputs[_N_REPEATS, p, w] = inputs[_N_REPEATS, p, w] + 1 if value == inputs[_LATEST, p, w] else 1
+                inputs[_LATEST, p, w] = value
                 is_dark = raw_light and w < n_amplitudes and value <= 0
-                if not abs(value) < HUGE or is_dark or inputs[_RUN, p, w] >= flat:
-                    good = False
-                elif w >= n_amplitudes and down_for[p] < outage:
-                    turned = value - inputs[_OFFSET, p, w] - inputs[_HELD, p, w]
-                    good &= abs(turned - 360 * np.rint(turned / 360)) <= _MOST_TURN
+                if not abs(value) < HUGE or is_dark or inputs[_N_REPEATS, p, w] >= flat_samples:
+                    is_good = False
+                elif w >= n_amplitudes and n_unusable[p] < outage_samples:
+                    phase_step = value - inputs[_OFFSET, p, w] - inputs[_HELD, p, w]
+                    is_good &= abs(phase_step - 360 * np.rint(phase_step / 360)) <= _MAX_PHASE_STEP
             for w in range(n_inputs):
-                if good:
-                    level = -math.log(inputs[_LAST, p, w]) if raw_light and w < n_amplitudes else inputs[_LAST, p, w]
-                    if down_for[p] >= outage:  # the first value, or a refitted optode: join without a step
+                if is_good:
+                    level = inputs[_LATEST, p, w]
+                    if raw_light and w < n_amplitudes:
+                        level = -math.log(level)
+                    if n_unusable[p] >= outage_samples:  # the first value, or a refitted optode: join without a step
                         inputs[_OFFSET, p, w] = level - inputs[_HELD, p, w]
                     elif w >= n_amplitudes:
                         turns = np.rint((level - inputs[_OFFSET, p, w] - inputs[_HELD, p, w]) / 360)
                         inputs[_OFFSET, p, w] += 360 * turns
                     inputs[_HELD, p, w] = level - inputs[_OFFSET, p, w]
                 levels[i, p, w] = inputs[_HELD, p, w]
-            down_for[p] = 0.0 if good else down_for[p] + 1
-            usable[i, p] = good
+            n_unusable[p] = 0.0 if is_good else n_unusable[p] + 1
+            usable[i, p] = is_good
 
 
 @kernel
-def _unmix(
-    levels: np.ndarray, restarts: np.ndarray, rows: np.ndarray, unmix: np.ndarray, sos: np.ndarray, state: np.ndarray
+def _unmix_and_filter(
+    levels: np.ndarray, restarts: np.ndarray, hb: np.ndarray, unmix: np.ndarray, sos: np.ndarray, state: np.ndarray
 ) -> None:
+    """Write the band-passed HbO of all pairs, and then their HbR, into ``hb`` (n_samples, 2 × n_pairs)."""
     n_samples, n_pairs, n_inputs = levels.shape
     for i in range(n_samples):
         if restarts[i]:
@@ -139,5 +161,6 @@ def _unmix(
             for w in range(n_inputs):
                 hbo += unmix[p, 0, w] * levels[i, p, w]
                 hbr += unmix[p, 1, w] * levels[i, p, w]
-            rows[i, p], rows[i, n_pairs + p] = hbo, hbr
-        filter_rows(sos, state, rows[i : i + 1])
+            hb[i, p] = hbo
+            hb[i, n_pairs + p] = hbr
+        filter_rows(sos, state, hb[i : i + 1])
