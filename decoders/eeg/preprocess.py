@@ -1,17 +1,35 @@
-"""How EEG samples enter a front end: checked one by one, then projected and filtered a hop at a time."""
+"""The first stage of the EEG front ends: samples are checked one by one, then projected and band-passed hop by hop.
+
+A hop takes three steps: ``collect_hop``, a matrix product, and ``filter_hop``. ``Preprocessor.hops`` does so with
+NumPy's product. The front ends' SIMD kernels do the same with their own, on ``Preprocessor.kernel_arguments``.
+"""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from decoders.core.hops import FLAT, GAP, HUGE, NON_FINITE, SATURATED, WARMUP, gap_seconds
 from decoders.kernels.filters import filter_rows
 from decoders.kernels.jit import kernel
-from decoders.kernels.linalg import multiply
-from decoders.kernels.simd import aligned_zeros, in_fours
+from decoders.kernels.padding import aligned_zeros, padded_size
 
-_FIRST, _LAST, _RUN, _LOW, _HIGH = 0, 1, 2, 3, 5  # per channel; each extreme is followed by its count
-_FILL, _HOP_FLAGS, _N_HOPS, _UNTRUSTED, _REASON, _STAMP, _GAP_SECONDS, _FLAT_SAMPLES = range(8)
+# The columns of `channel_state`, which has a row for each channel. Values are NaN until the first good sample.
+_FIRST = 0  # value
+_LATEST = 1  # good value
+_N_REPEATS = 2  # of the latest value, in a row
+_LOWEST = 3  # value so far; the next column counts how often it was met
+_HIGHEST = 5  # likewise
+
+# The items of `counters`.
+_N_COLLECTED = 0  # samples of the hop that is being collected
+_COLLECTED_FLAGS = 1  # of those samples
+_N_HOPS = 2
+_N_UNTRUSTED = 3  # hops until the window is full, after the start or a gap
+_UNTRUSTED_FLAG = 4  # WARMUP or GAP
+_LATEST_TIMESTAMP = 5
+_GAP_SECONDS = 6
+_FLAT_SAMPLES = 7
 
 
 def flat_samples(sfreq: float) -> int:
@@ -20,119 +38,194 @@ def flat_samples(sfreq: float) -> int:
 
 
 class Preprocessor:
-    """Spatial ``filters`` (n_projected, n_channels), whose components repeat to fill the series of ``sos``."""
+    """Turns a stream's samples into hops of spatially filtered, band-passed components.
+
+    ``picks`` (n_channels,) are the stream's columns, ``filters`` is (n_projected, n_channels), and ``sos`` is
+    (n_sections, 6, n_series). The projected signals are repeated, once for each band, to fill the ``n_series``.
+    """
 
     def __init__(
         self, picks: np.ndarray, filters: np.ndarray, sos: np.ndarray, sfreq: float, hop: int, window_hops: int
     ) -> None:
-        (n_projected, n_channels), n_series = filters.shape, sos.shape[2]
-        weights = aligned_zeros(in_fours(n_channels), in_fours(n_projected))
-        weights[:n_channels, :n_projected] = filters.T
-        limits = gap_seconds("eeg", sfreq), flat_samples(sfreq)
-        self._counters = np.array([0, 0, 0, window_hops - 1, WARMUP, np.nan, *limits])
-        # In the order of `next_hop`.
-        self.arguments = (
-            np.array(picks, np.int64),
+        n_projected, n_channels = filters.shape
+        n_series = sos.shape[2]
+        counters = np.zeros(8)
+        counters[_N_UNTRUSTED] = window_hops - 1
+        counters[_UNTRUSTED_FLAG] = WARMUP
+        counters[_LATEST_TIMESTAMP] = np.nan
+        counters[_GAP_SECONDS] = gap_seconds("eeg", sfreq)
+        counters[_FLAT_SAMPLES] = flat_samples(sfreq)
+        self._counters = counters
+        self._picks = np.array(picks, np.int64)
+        self._channel_state = np.full((n_channels, 7), np.nan)
+        self._collected = np.zeros((padded_size(n_channels), padded_size(hop)))
+        self._weights = aligned_zeros(padded_size(n_channels), padded_size(n_projected))
+        self._weights[:n_channels, :n_projected] = filters.T
+        self._projected = aligned_zeros(padded_size(hop), padded_size(n_projected))
+        self._n_projected = n_projected
+        self._sos = sos
+        self._filter_state = np.zeros((len(sos), 2, n_series))
+        self._hop_flags = np.zeros(window_hops, np.int64)
+        self._components = np.zeros((hop, n_series))
+
+    @property
+    def kernel_arguments(self) -> tuple[np.ndarray | int, ...]:
+        """The state that a front end's SIMD kernel takes as its last arguments."""
+        return (
+            self._picks,
             self._counters,
-            np.full((n_channels, 7), np.nan),
-            np.zeros((len(weights), in_fours(hop))),
-            weights,
-            aligned_zeros(in_fours(hop), weights.shape[1]),
-            n_projected,
-            sos,
-            np.zeros((len(sos), 2, n_series)),
-            np.zeros(window_hops, np.int64),
+            self._channel_state,
+            self._collected,
+            self._weights,
+            self._projected,
+            self._n_projected,
+            self._sos,
+            self._filter_state,
+            self._hop_flags,
+            self._components,
         )
+
+    def hops(self, samples: np.ndarray, timestamps: np.ndarray) -> Iterator[tuple[np.ndarray, float, int, int]]:
+        """Yield each hop that ``samples`` (n_samples, n_columns) complete.
+
+        It comes as its components (hop, n_series), which the next hop overwrites, the timestamp of its last sample,
+        its slot in the window's ring of hops, and the window's flags.
+        """
+        last = -1
+        while True:
+            last = collect_hop(
+                samples,
+                timestamps,
+                last + 1,
+                len(self._components),
+                len(self._hop_flags),
+                self._picks,
+                self._counters,
+                self._channel_state,
+                self._collected,
+                self._filter_state,
+            )
+            if last < 0:
+                return
+            np.matmul(self._collected.T, self._weights, out=self._projected)
+            slot, flags = filter_hop(
+                self._projected,
+                self._n_projected,
+                self._sos,
+                self._filter_state,
+                self._counters,
+                self._hop_flags,
+                self._components,
+            )
+            yield self._components, timestamps[last], slot, flags
 
     def interrupt(self) -> None:
         """Treat the next sample as coming after a gap."""
-        self._counters[_STAMP] = -np.inf
+        self._counters[_LATEST_TIMESTAMP] = -np.inf
 
 
 @kernel
-def _take(
-    samples: np.ndarray, i: int, picks: np.ndarray, channels: np.ndarray, flat: int, pending: np.ndarray, at: int
+def _check_sample(
+    samples: np.ndarray, i: int, picks: np.ndarray, state: np.ndarray, n_flat: int, collected: np.ndarray, column: int
 ) -> int:
-    """Put sample ``i`` into column ``at`` of ``pending``, and give its flags.
+    """Put sample ``i`` into a ``column`` of ``collected``, and return its flags. ``state`` is the channels' state.
 
     A channel's first value is subtracted, so an electrode offset causes no swing. A non-finite value is
     replaced by the last good one, so it never reaches a filter. A channel is flat once it has repeated a
-    value ``flat`` times in a row, and saturated at an extreme that it has met that often in all.
+    value ``n_flat`` times in a row, and saturated at an extreme that it has met that often in all.
     """
     flags = 0
     for c in range(len(picks)):
         value = np.float64(samples[i, np.uint64(picks[c])])
         if not abs(value) < HUGE:
             flags |= NON_FINITE
-            pending[c, at] = 0.0 if math.isnan(channels[c, _FIRST]) else channels[c, _LAST] - channels[c, _FIRST]
+            collected[c, column] = 0.0 if math.isnan(state[c, _FIRST]) else state[c, _LATEST] - state[c, _FIRST]
             continue
-        if not channels[c, _LOW] < value < channels[c, _HIGH]:  # rare after the first second
-            if math.isnan(channels[c, _FIRST]):
-                channels[c, _FIRST] = channels[c, _LOW] = channels[c, _HIGH] = value
-                channels[c, _LOW + 1] = channels[c, _HIGH + 1] = 0
-            side = _LOW if value <= channels[c, _LOW] else _HIGH
-            channels[c, side + 1] = channels[c, side + 1] + 1 if value == channels[c, side] else 1
-            channels[c, side] = value
-            if channels[c, side + 1] >= flat and channels[c, _LOW] < channels[c, _HIGH]:
+        if not state[c, _LOWEST] < value < state[c, _HIGHEST]:  # rare after the first second
+            if math.isnan(state[c, _FIRST]):
+                state[c, _FIRST] = state[c, _LOWEST] = state[c, _HIGHEST] = value
+                state[c, _LOWEST + 1] = state[c, _HIGHEST + 1] = 0
+            extreme = _LOWEST if value <= state[c, _LOWEST] else _HIGHEST
+            state[c, extreme + 1] = state[c, extreme + 1] + 1 if value == state[c, extreme] else 1
+            state[c, extreme] = value
+            if state[c, extreme + 1] >= n_flat and state[c, _LOWEST] < state[c, _HIGHEST]:
                 flags |= SATURATED
-        if value == channels[c, _LAST]:
-            channels[c, _RUN] += 1
-            if channels[c, _RUN] >= flat:
+        if value == state[c, _LATEST]:
+            state[c, _N_REPEATS] += 1
+            if state[c, _N_REPEATS] >= n_flat:
                 flags |= FLAT
         else:
-            channels[c, _LAST], channels[c, _RUN] = value, 1
-        pending[c, at] = value - channels[c, _FIRST]
+            state[c, _LATEST] = value
+            state[c, _N_REPEATS] = 1
+        collected[c, column] = value - state[c, _FIRST]
     return flags
 
 
 @kernel
-def next_hop(
+def collect_hop(
     samples: np.ndarray,
     timestamps: np.ndarray,
     start: int,
-    components: np.ndarray,
+    hop: int,
+    window_hops: int,
     picks: np.ndarray,
     counters: np.ndarray,
-    channels: np.ndarray,
-    pending: np.ndarray,
-    weights: np.ndarray,
+    channel_state: np.ndarray,
+    collected: np.ndarray,
+    filter_state: np.ndarray,
+) -> int:
+    """Move samples from ``start`` on into ``collected`` (n_channels, hop) until a hop is whole.
+
+    Returns the index of the hop's last sample, or -1 if the samples ran out first. A gap restarts the filters.
+    """
+    n_collected = int(counters[_N_COLLECTED])
+    flags = int(counters[_COLLECTED_FLAGS])
+    i = start
+    while n_collected < hop and i < len(timestamps):
+        if abs(timestamps[i] - counters[_LATEST_TIMESTAMP]) > counters[_GAP_SECONDS]:
+            channel_state[:] = np.nan
+            collected[:] = 0.0
+            filter_state[:] = 0.0
+            counters[_N_UNTRUSTED] = window_hops
+            counters[_UNTRUSTED_FLAG] = GAP
+        counters[_LATEST_TIMESTAMP] = timestamps[i]
+        flags |= _check_sample(samples, i, picks, channel_state, int(counters[_FLAT_SAMPLES]), collected, n_collected)
+        n_collected += 1
+        i += 1
+    counters[_N_COLLECTED] = n_collected
+    counters[_COLLECTED_FLAGS] = flags
+    return i - 1 if n_collected == hop else -1
+
+
+@kernel
+def filter_hop(
     projected: np.ndarray,
     n_projected: int,
     sos: np.ndarray,
-    state: np.ndarray,
+    filter_state: np.ndarray,
+    counters: np.ndarray,
     hop_flags: np.ndarray,
-) -> tuple[int, int, int]:
-    """Take samples from ``start`` on until a hop is whole, and leave it band-passed in ``components`` (hop, n_series).
+    components: np.ndarray,
+) -> tuple[int, int]:
+    """Band-pass a whole hop of ``projected`` signals into ``components`` (hop, n_series), and begin the next hop.
 
-    Gives the index of its last sample, its slot in the window, and the window's flags. The index is -1 if the samples
-    ran out first.
+    Returns the hop's slot in the window's ring of hops, and the flags of the whole window.
     """
-    hop, window_hops = len(components), len(hop_flags)
-    fill, flags, i = int(counters[_FILL]), int(counters[_HOP_FLAGS]), start
-    while fill < hop and i < len(timestamps):
-        if abs(timestamps[i] - counters[_STAMP]) > counters[_GAP_SECONDS]:
-            channels[:] = np.nan
-            pending[:] = 0.0
-            state[:] = 0.0
-            counters[_UNTRUSTED], counters[_REASON] = window_hops, GAP
-        counters[_STAMP] = timestamps[i]
-        flags |= _take(samples, i, picks, channels, int(counters[_FLAT_SAMPLES]), pending, fill)
-        fill, i = fill + 1, i + 1
-    if fill < hop:
-        counters[_FILL], counters[_HOP_FLAGS] = fill, flags
-        return -1, 0, 0
-    multiply(pending, weights, projected, np.bool_(False))
-    for t in range(hop):
+    for t in range(len(components)):
         for first in range(0, components.shape[1], n_projected):
             for k in range(n_projected):
                 components[t, np.uint64(first + k)] = projected[t, k]
-    filter_rows(sos, state, components)
-    slot = int(counters[_N_HOPS]) % window_hops
-    hop_flags[slot] = flags
-    for h in range(window_hops):
+    filter_rows(sos, filter_state, components)
+
+    slot = int(counters[_N_HOPS]) % len(hop_flags)
+    hop_flags[slot] = int(counters[_COLLECTED_FLAGS])
+    flags = 0
+    for h in range(len(hop_flags)):
         flags |= hop_flags[h]
-    if counters[_UNTRUSTED] > 0:
-        counters[_UNTRUSTED] -= 1
-        flags |= int(counters[_REASON])
-    counters[_FILL], counters[_HOP_FLAGS], counters[_N_HOPS] = 0, 0, counters[_N_HOPS] + 1
-    return i - 1, slot, flags
+    if counters[_N_UNTRUSTED] > 0:
+        counters[_N_UNTRUSTED] -= 1
+        flags |= int(counters[_UNTRUSTED_FLAG])
+    counters[_N_COLLECTED] = 0
+    counters[_COLLECTED_FLAGS] = 0
+    counters[_N_HOPS] += 1
+    return slot, flags

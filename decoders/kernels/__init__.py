@@ -1,1 +1,1 @@
-"""The compiled building blocks of the front ends: filters and small-matrix algebra."""
+"""The compiled building blocks of the front ends: filters, small-matrix algebra, and the fallback to NumPy."""

@@ -6,7 +6,7 @@ from decoders.kernels.jit import kernel
 
 
 def design_bandpass(band: tuple[float, float], sfreq: float, order: int) -> np.ndarray:
-    """A Butterworth band-pass as (n_sections, 6), in SciPy's layout."""
+    """A Butterworth band-pass for ``band`` in Hz, as second-order sections (n_sections, 6) in SciPy's layout."""
     from scipy.signal import butter
 
     return np.asarray(butter(order, band, "bandpass", fs=sfreq, output="sos"))
@@ -14,12 +14,17 @@ def design_bandpass(band: tuple[float, float], sfreq: float, order: int) -> np.n
 
 def is_stable(sos: np.ndarray) -> bool:
     """Whether sections (..., 6) are normalised and have both poles inside the unit circle."""
-    a0, a1, a2 = sos[..., 3], sos[..., 4], sos[..., 5]
+    a0 = sos[..., 3]
+    a1 = sos[..., 4]
+    a2 = sos[..., 5]
     return bool(((a0 == 1) & (np.abs(a2) < 1) & (np.abs(a1) < 1 + a2)).all())
 
 
 def side_by_side(sos: np.ndarray, n_series: int) -> np.ndarray:
-    """Lay out filters (n_filters, n_sections, 6), each for ``n_series``: (n_sections, 6, n_total)."""
+    """Repeat each of the filters ``sos`` (n_filters, n_sections, 6) for ``n_series``, as ``filter_rows`` takes them.
+
+    The result is (n_sections, 6, n_filters × n_series).
+    """
     return np.ascontiguousarray(np.repeat(sos, n_series, axis=0).transpose(1, 2, 0))
 
 
@@ -31,8 +36,13 @@ def filter_rows(sos: np.ndarray, state: np.ndarray, rows: np.ndarray) -> None:
     over series, which do not depend on each other, so it vectorises without reordering any sum.
     """
     for s in range(sos.shape[0]):
-        b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
-        z0, z1 = state[s, 0], state[s, 1]
+        b0 = sos[s, 0]
+        b1 = sos[s, 1]
+        b2 = sos[s, 2]
+        a1 = sos[s, 4]
+        a2 = sos[s, 5]
+        z0 = state[s, 0]
+        z1 = state[s, 1]
         for t in range(rows.shape[0]):
             for k in range(rows.shape[1]):
                 x = rows[t, k]
@@ -45,5 +55,6 @@ def filter_rows(sos: np.ndarray, state: np.ndarray, rows: np.ndarray) -> None:
 def filter_from_rest(sos: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """Band-pass ``samples`` (n_samples, n_series) as if each had always had its first value."""
     rows = np.ascontiguousarray(samples - samples[0], np.float64)
-    filter_rows(side_by_side(sos[None], rows.shape[1]), np.zeros((len(sos), 2, rows.shape[1])), rows)
+    n_series = rows.shape[1]
+    filter_rows(side_by_side(sos[None], n_series), np.zeros((len(sos), 2, n_series)), rows)
     return rows

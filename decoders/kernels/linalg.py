@@ -1,6 +1,10 @@
-"""Kernels for small matrices. LAPACK would do, but its sums differ between processors, and so would replays.
+"""SIMD kernels for small matrices: a product, and the eigendecomposition of four symmetric matrices at a time.
 
-Arrays are padded with zeros to a multiple of four. Symmetric matrices are decomposed four at a time: (size, size, 4).
+They compute what ``@`` and ``np.linalg.eigh`` do, faster at these sizes, and with sums that do not differ between
+processors as LAPACK's do. The decomposition is Householder tridiagonalisation followed by the implicit QL algorithm.
+
+Arrays are padded with zeros to ``size``, a multiple of four. Four matrices are interleaved as (size, size, 4), so that
+each has one lane of a quad.
 """
 
 from typing import Any
@@ -8,88 +12,103 @@ from typing import Any
 import numpy as np
 
 from decoders.kernels.jit import kernel
-from decoders.kernels.simd import any_of, load, quad, repeat, root, store, where, with_sign
+from decoders.kernels.simd import any_of, broadcast, copysign, load, quad, sqrt, store, where
 
-_MOST_SWEEPS = 60
-_DIAGONAL, _BESIDE, _PUSH, _SIZES = range(4)  # the rows of `work`
+_MAX_QL_STEPS = 60  # for one eigenvalue
+
+# The rows of `work` (4, size, 4).
+_DIAGONAL = 0  # of the tridiagonal matrix; in the end, the eigenvalues
+_OFF_DIAGONAL = 1
+_PRODUCT = 2  # of a Householder vector and a matrix
+_BETA = 3  # of each reflection I - beta v v', where beta = 2 / v'v
 
 
 @kernel
 def _four_terms(left: np.ndarray, t: int, i: int, rows: Any) -> Any:
-    first = repeat(left, (t, i)) * rows[0] + repeat(left, (t + 1, i)) * rows[1]
-    return first + (repeat(left, (t + 2, i)) * rows[2] + repeat(left, (t + 3, i)) * rows[3])
+    """The sum of ``left[t + k, i] * rows[k]`` over the four quads ``rows``."""
+    first_two = broadcast(left, (t, i)) * rows[0] + broadcast(left, (t + 1, i)) * rows[1]
+    return first_two + (broadcast(left, (t + 2, i)) * rows[2] + broadcast(left, (t + 3, i)) * rows[3])
 
 
 @kernel
-def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray, is_upper: bool) -> None:
-    """out = left.T @ right, with each sum taken four terms at a time. ``is_upper``: only that triangle is needed."""
+def multiply(left: np.ndarray, right: np.ndarray, out: np.ndarray, upper_only: bool) -> None:
+    """Write ``left.T @ right`` into ``out``, in blocks of four by four, with each sum taken four terms at a time.
+
+    With ``upper_only``, the blocks below the diagonal are left as they were.
+    """
     for i in range(0, out.shape[0], 4):
-        for j in range(i if is_upper else 0, out.shape[1], 4):
-            a = b = c = d = quad(0.0)
+        for j in range(i if upper_only else 0, out.shape[1], 4):
+            sum0 = sum1 = sum2 = sum3 = quad(0.0)
             for t in range(0, len(left), 4):
                 rows = load(right, (t, j)), load(right, (t + 1, j)), load(right, (t + 2, j)), load(right, (t + 3, j))
-                a, b = a + _four_terms(left, t, i, rows), b + _four_terms(left, t, i + 1, rows)
-                c, d = c + _four_terms(left, t, i + 2, rows), d + _four_terms(left, t, i + 3, rows)
-            store(out, (i, j), a)
-            store(out, (i + 1, j), b)
-            store(out, (i + 2, j), c)
-            store(out, (i + 3, j), d)
+                sum0 = sum0 + _four_terms(left, t, i, rows)
+                sum1 = sum1 + _four_terms(left, t, i + 1, rows)
+                sum2 = sum2 + _four_terms(left, t, i + 2, rows)
+                sum3 = sum3 + _four_terms(left, t, i + 3, rows)
+            store(out, (i, j), sum0)
+            store(out, (i + 1, j), sum1)
+            store(out, (i + 2, j), sum2)
+            store(out, (i + 3, j), sum3)
 
 
 @kernel
-def _pushed(matrix: np.ndarray, i: int, other: np.ndarray, work: np.ndarray) -> None:
-    """The scaled normal of reflection ``i``, times the leading block of ``other``."""
-    size = load(work, (_SIZES, i))
+def _householder_product(reflections: np.ndarray, i: int, matrix: np.ndarray, work: np.ndarray) -> None:
+    """Set ``work[_PRODUCT]`` to beta v' times the leading block (i, i) of ``matrix``, where v is ``reflections[i]``."""
+    beta = load(work, (_BETA, i))
     for j in range(i):
-        store(work, (_PUSH, j), 0.0)
+        store(work, (_PRODUCT, j), 0.0)
     for k in range(i):
-        share = load(matrix, (i, k)) * size
+        factor = load(reflections, (i, k)) * beta
         for j in range(i):
-            store(work, (_PUSH, j), load(work, (_PUSH, j)) + share * load(other, (k, j)))
+            store(work, (_PRODUCT, j), load(work, (_PRODUCT, j)) + factor * load(matrix, (k, j)))
 
 
 @kernel
 def _tridiagonalise(matrix: np.ndarray, n: int, work: np.ndarray) -> None:
-    """Householder's reflections. Each row is left holding its reflection's normal."""
+    """Reduce ``matrix`` to the two diagonals in ``work``. Each row is left holding its Householder vector v."""
     for i in range(n - 1, 0, -1):
-        norm, near = quad(0.0), load(matrix, (i, i - 1))
+        squared_norm = quad(0.0)
+        subdiagonal = load(matrix, (i, i - 1))
         for j in range(i):
-            norm = norm + load(matrix, (i, j)) * load(matrix, (i, j))
-        is_done = norm < (1e-290 if i > 1 else np.inf)
-        length = -1.0 * with_sign(root(norm), near)
-        size = where(is_done, 0.0, 1 / (norm - near * length))
+            squared_norm = squared_norm + load(matrix, (i, j)) * load(matrix, (i, j))
+        is_reduced = squared_norm < (1e-290 if i > 1 else np.inf)  # then the row needs no reflection
+        alpha = -1.0 * copysign(sqrt(squared_norm), subdiagonal)
+        beta = where(is_reduced, 0.0, 1 / (squared_norm - subdiagonal * alpha))
         store(work, (_DIAGONAL, i), load(matrix, (i, i)))
-        store(work, (_BESIDE, i - 1), where(is_done, near, length))
-        store(work, (_SIZES, i), size)
-        store(matrix, (i, i - 1), where(is_done, near, near - length))
-        _pushed(matrix, i, matrix, work)
-        along = quad(0.0)
+        store(work, (_OFF_DIAGONAL, i - 1), where(is_reduced, subdiagonal, alpha))
+        store(work, (_BETA, i), beta)
+        store(matrix, (i, i - 1), where(is_reduced, subdiagonal, subdiagonal - alpha))
+
+        # With p = beta A v and w = p - (beta p'v / 2) v, the reflected block is A - v w' - w v'.
+        _householder_product(matrix, i, matrix, work)
+        along_v = quad(0.0)
         for j in range(i):
-            along = along + load(work, (_PUSH, j)) * load(matrix, (i, j))
-        along = along * (size / 2)
+            along_v = along_v + load(work, (_PRODUCT, j)) * load(matrix, (i, j))
+        along_v = along_v * (beta / 2)
         for j in range(i):
-            store(work, (_PUSH, j), load(work, (_PUSH, j)) - along * load(matrix, (i, j)))
+            store(work, (_PRODUCT, j), load(work, (_PRODUCT, j)) - along_v * load(matrix, (i, j)))
         for k in range(i):
-            normal, own = load(matrix, (i, k)), load(work, (_PUSH, k))
+            v_k = load(matrix, (i, k))
+            w_k = load(work, (_PRODUCT, k))
             for j in range(i):
-                change = normal * load(work, (_PUSH, j)) + own * load(matrix, (i, j))
+                change = v_k * load(work, (_PRODUCT, j)) + w_k * load(matrix, (i, j))
                 store(matrix, (k, j), load(matrix, (k, j)) - change)
     store(work, (_DIAGONAL, 0), load(matrix, (0, 0)))
-    store(work, (_BESIDE, n - 1), 0.0)
+    store(work, (_OFF_DIAGONAL, n - 1), 0.0)
 
 
 @kernel
-def _basis(matrix: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) -> None:
-    """The reflections' product, from the smallest outwards, and then transposed."""
+def _accumulate_reflections(reflections: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) -> None:
+    """Set ``vectors`` to the transposed product of the reflections, which is built from the smallest outwards."""
     for i in range(len(vectors)):
         for j in range(len(vectors)):
             store(vectors, (i, j), 1.0 if i == j and i < n else 0.0)
     for i in range(2, n):
-        _pushed(matrix, i, vectors, work)
+        _householder_product(reflections, i, vectors, work)
         for k in range(i):
-            normal = load(matrix, (i, k))
+            v_k = load(reflections, (i, k))
             for j in range(i):
-                store(vectors, (k, j), load(vectors, (k, j)) - normal * load(work, (_PUSH, j)))
+                store(vectors, (k, j), load(vectors, (k, j)) - v_k * load(work, (_PRODUCT, j)))
     for i in range(n):
         for j in range(i):
             below = load(vectors, (i, j))
@@ -99,85 +118,106 @@ def _basis(matrix: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) ->
 
 @kernel
 def _rotate(vectors: np.ndarray, i: int, width: int, sine: Any, cosine: Any) -> None:
+    """Apply a Givens rotation to the first ``width`` quads of rows ``i`` and ``i + 1``."""
     for j in range(width):
-        upper, lower = load(vectors, (i, j)), load(vectors, (i + 1, j))
+        upper = load(vectors, (i, j))
+        lower = load(vectors, (i + 1, j))
         store(vectors, (i, j), cosine * upper - sine * lower)
         store(vectors, (i + 1, j), sine * upper + cosine * lower)
 
 
 @kernel
-def _sweep(first: int, n: int, vectors: np.ndarray, width: int, work: np.ndarray) -> bool:
-    """One step of the QL iteration with Wilkinson's shift, unless eigenvalue ``first`` is found in all four.
+def _ql_step(first: int, n: int, vectors: np.ndarray, width: int, work: np.ndarray) -> bool:
+    """Take one implicit QL step with Wilkinson's shift. Returns False, instead, if eigenvalue ``first`` is found.
 
-    In each it reaches up from ``last``, the end of the block that ``first`` belongs to.
+    It has to be found in all four lanes. In each lane, the step chases a bulge up from row ``last``, the end of the
+    unreduced block that starts at row ``first``.
     """
-    last, bottom = quad(n - 1), load(work, (_DIAGONAL, n - 1))
+    last = quad(n - 1)
+    bottom = load(work, (_DIAGONAL, n - 1))
     for i in range(n - 2, first - 1, -1):
-        value, below = load(work, (_DIAGONAL, i)), load(work, (_DIAGONAL, i + 1))
-        is_tied = abs(load(work, (_BESIDE, i))) > 1e-13 * (abs(value) + abs(below))
-        last, bottom = where(is_tied, last, i), where(is_tied, bottom, value)
+        diagonal = load(work, (_DIAGONAL, i))
+        below = load(work, (_DIAGONAL, i + 1))
+        is_coupled = abs(load(work, (_OFF_DIAGONAL, i))) > 1e-13 * (abs(diagonal) + abs(below))
+        last = where(is_coupled, last, i)
+        bottom = where(is_coupled, bottom, diagonal)
     if not any_of(last > first):
         return False
-    top, edge = load(work, (_DIAGONAL, first)), load(work, (_BESIDE, first))
-    lean = (load(work, (_DIAGONAL, first + 1)) - top) / (2 * edge)
-    bulge = bottom - top + edge / (lean + with_sign(root(lean * lean + 1), lean))
-    sine, cosine, moved = quad(1.0), quad(1.0), quad(0.0)
-    is_behind, due_sine, due_cosine = False, sine, cosine
+
+    top = load(work, (_DIAGONAL, first))
+    top_coupling = load(work, (_OFF_DIAGONAL, first))
+    delta = (load(work, (_DIAGONAL, first + 1)) - top) / (2 * top_coupling)
+    pivot = bottom - top + top_coupling / (delta + copysign(sqrt(delta * delta + 1), delta))  # bottom less the shift
+    sine = cosine = quad(1.0)
+    correction = quad(0.0)  # that the latest rotation made to the diagonal
+    has_pending = False
+    pending_sine = sine
+    pending_cosine = cosine
     for i in range(n - 2, first - 1, -1):
-        is_in = last > i
-        if not any_of(is_in):
+        in_block = last > i
+        if not any_of(in_block):
             continue
-        across, along = sine * load(work, (_BESIDE, i)), cosine * load(work, (_BESIDE, i))
-        radius, below = root(across * across + bulge * bulge), load(work, (_DIAGONAL, i + 1))
-        turns = where(is_in, radius, 0.0) > 0
-        s, c = where(turns, across / radius, 0.0), where(turns, bulge / radius, 1.0)
-        value = below - moved
-        turned = (load(work, (_DIAGONAL, i)) - value) * s + 2 * c * along
-        sine, cosine = where(is_in, s, sine), where(is_in, c, cosine)
-        moved, bulge = s * turned, where(is_in, c * turned - along, bulge)
-        store(work, (_DIAGONAL, i + 1), value + moved)
-        store(work, (_BESIDE, i + 1), where(is_in, where(last > i + 1, radius, 0.0), load(work, (_BESIDE, i + 1))))
-        # The vectors follow one rotation behind, so the processor has work while it waits for the root above.
-        if is_behind:
-            _rotate(vectors, i + 1, width, due_sine, due_cosine)
-        is_behind, due_sine, due_cosine = True, s, c
-    _rotate(vectors, first, width, due_sine, due_cosine)
-    store(work, (_DIAGONAL, first), top - moved)
-    store(work, (_BESIDE, first), where(last > first, bulge, edge))
+        bulge = sine * load(work, (_OFF_DIAGONAL, i))
+        coupling = cosine * load(work, (_OFF_DIAGONAL, i))
+        radius = sqrt(bulge * bulge + pivot * pivot)
+        below = load(work, (_DIAGONAL, i + 1))
+        rotates = where(in_block, radius, 0.0) > 0
+        s = where(rotates, bulge / radius, 0.0)
+        c = where(rotates, pivot / radius, 1.0)
+        diagonal = below - correction
+        rotated = (load(work, (_DIAGONAL, i)) - diagonal) * s + 2 * c * coupling
+        sine = where(in_block, s, sine)
+        cosine = where(in_block, c, cosine)
+        correction = s * rotated
+        pivot = where(in_block, c * rotated - coupling, pivot)
+        store(work, (_DIAGONAL, i + 1), diagonal + correction)
+        off_diagonal = where(last > i + 1, radius, 0.0)
+        store(work, (_OFF_DIAGONAL, i + 1), where(in_block, off_diagonal, load(work, (_OFF_DIAGONAL, i + 1))))
+        # The vectors follow one rotation behind, so the processor has work while it waits for the square root above.
+        if has_pending:
+            _rotate(vectors, i + 1, width, pending_sine, pending_cosine)
+        has_pending = True
+        pending_sine = s
+        pending_cosine = c
+    _rotate(vectors, first, width, pending_sine, pending_cosine)
+    store(work, (_DIAGONAL, first), top - correction)
+    store(work, (_OFF_DIAGONAL, first), where(last > first, pivot, top_coupling))
     return True
 
 
 @kernel
-def _iterate(n: int, vectors: np.ndarray, width: int, work: np.ndarray) -> None:
+def _diagonalise(n: int, vectors: np.ndarray, width: int, work: np.ndarray) -> None:
+    """Find the eigenvalues of the tridiagonal matrices in ``work``, from the top down, and rotate ``vectors`` along."""
     for first in range(n):
-        for _ in range(_MOST_SWEEPS):
-            if not _sweep(first, n, vectors, width, work):
+        for _ in range(_MAX_QL_STEPS):
+            if not _ql_step(first, n, vectors, width, work):
                 break
 
 
 @kernel
 def decompose(matrices: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) -> None:
-    """Of four ``matrices`` with at most ``n`` rows: eigenvalues into work[0], and eigenvectors as rows.
+    """Find the eigenvalues and eigenvectors of four symmetric ``matrices`` (size, size, 4) with at most ``n`` rows.
 
-    ``work`` is (4, size, 4). The matrices are spoilt. None has any effect on the result of another.
+    ``work`` is (4, size, 4). The eigenvalues go into ``work[0]``, unsorted, and the eigenvectors into the rows of
+    ``vectors`` (size, size, 4). The matrices are overwritten. None has any effect on the result of another.
     """
     _tridiagonalise(matrices, n, work)
-    _basis(matrices, n, vectors, work)
-    _iterate(n, vectors, n, work)
+    _accumulate_reflections(matrices, n, vectors, work)
+    _diagonalise(n, vectors, n, work)
 
 
 @kernel
 def decompose_one(copies: np.ndarray, n: int, vectors: np.ndarray, work: np.ndarray) -> None:
-    """The same for four ``copies`` of one matrix, with the result in the first place only.
+    """Do as ``decompose`` does, but faster, for four ``copies`` of one matrix. The result is in lane 0 only.
 
-    All four turn alike, so each takes a quarter of the columns.
+    All lanes make the same rotations, so each takes a quarter of the eigenvectors' columns.
     """
     _tridiagonalise(copies, n, work)
-    _basis(copies, n, vectors, work)
+    _accumulate_reflections(copies, n, vectors, work)
     for i in range(n):
         for j in range(len(vectors)):
             vectors[i, j >> 2, j & 3] = vectors[i, j, 0]
-    _iterate(n, vectors, len(vectors) // 4, work)
+    _diagonalise(n, vectors, len(vectors) // 4, work)
     for i in range(n):
         for j in range(len(vectors) - 1, -1, -1):
             vectors[i, j, 0] = vectors[i, j >> 2, j & 3]
@@ -185,13 +225,17 @@ def decompose_one(copies: np.ndarray, n: int, vectors: np.ndarray, work: np.ndar
 
 @kernel
 def compose(
-    values: np.ndarray, vectors: np.ndarray, which: int, n: int, spare: np.ndarray, out: np.ndarray, is_upper: bool
+    values: np.ndarray, vectors: np.ndarray, lane: int, n: int, spare: np.ndarray, out: np.ndarray, upper_only: bool
 ) -> None:
-    """The matrix with the first ``n`` of these eigenvalues (size, 4) and eigenvectors, for one of the four."""
+    """Write V' diag(values) V into ``out`` (size, size), from the first ``n`` eigenvalues and vectors of one ``lane``.
+
+    ``values`` is (size, 4), ``vectors`` (size, size, 4) and ``spare`` (2, size, size). See ``multiply`` for
+    ``upper_only``.
+    """
     for i in range(len(out)):
-        value = values[i, which] if i < n else 0.0
+        value = values[i, lane] if i < n else 0.0
         for j in range(len(out)):
-            spare[1, i, j] = vectors[i, j, np.uint64(which)]
+            spare[1, i, j] = vectors[i, j, np.uint64(lane)]
         for j in range(0, len(out), 4):
             store(spare, (0, i, j), value * load(spare, (1, i, j)))
-    multiply(spare[0], spare[1], out, is_upper)
+    multiply(spare[0], spare[1], out, upper_only)

@@ -1,1 +1,5 @@
-"""Decoding EEG in the tangent space of its covariances (Barachant et al. 2012)."""
+"""The Riemannian EEG decoders, which include the default one.
+
+They classify covariance matrices in the tangent space at a reference covariance (Barachant et al. 2012).
+``numpy_step.py`` is the place to start reading.
+"""

@@ -9,8 +9,8 @@ from pyriemann.tangentspace import TangentSpace
 from scipy.signal import butter, sosfilt, sosfilt_zi
 
 from decoders.core import hops
+from decoders.eeg.riemann.constants import FLOOR, SHRINKAGE
 from decoders.eeg.riemann.front import TangentFrontEnd
-from decoders.eeg.riemann.kernels import FLOOR, SHRINKAGE
 from decoders.kernels.linalg import compose, decompose, decompose_one
 from tests.support.builders import in_chunks, random_cuts
 
