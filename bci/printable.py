@@ -4,9 +4,13 @@ from collections.abc import Sequence
 
 
 def plain(text: str) -> str:
-    """On one line, and unable to steer the terminal."""
+    """The text with its unprintable characters escaped, so that it stays on one line and cannot steer a terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    """The first ``most`` names with commas between them, and how many more there are."""
+    shown = ", ".join(names[:most])
+    if len(names) > most:
+        return f"{shown} and {len(names) - most} more"
+    return shown

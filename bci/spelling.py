@@ -7,7 +7,12 @@ from decoders.core import spelling as in_decoders
 from decoders.core.spelling import Spelling, option
 from drivers.core import spelling as in_drivers
 
-__all__ = ["option", "spelt"]
+__all__ = ["current_spelling", "option", "spelt"]
+
+
+def current_spelling() -> Spelling:
+    """The spelling that ``option`` follows at this point."""
+    return in_decoders.SPELLING.get()
 
 
 @contextmanager

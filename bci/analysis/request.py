@@ -1,19 +1,24 @@
-"""What an analysis has been asked for, checked before any file is read. It travels to the workers."""
+"""What an analysis has been asked for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from bci.analysis.methods import arrays
-from bci.analysis.options import ANALYSES, STEPS, Analysis, Options
+from bci.analysis.options import ANALYSES, OPTIONS, Analysis, Options
 from bci.errors import InputError
-from bci.training.method import keys_of
-from decoders.core.settings import CHOICES, Settings
+from bci.spelling import option
+from decoders.core.method import channel_keys, settings_from
+from decoders.core.settings import Settings
 from decoders.core.words import items_of, word_of
+from drivers.channels.labels import channel_key
 from drivers.channels.montage import Correction
 
 
 @dataclass(frozen=True)
 class Request:
+    """An analysis with its options, checked before any file is read. It is sent to the worker processes."""
+
     name: str
     options: Options
     corrections: Sequence[Correction] = ()
@@ -23,60 +28,72 @@ class Request:
     def __post_init__(self) -> None:
         if self.name not in ANALYSES:
             raise InputError(f"There is no analysis '{self.name[:40]}'. Choose from: {', '.join(ANALYSES)}.")
-        if foreign := [key for key in self.options if key not in self.analysis.options]:
-            raise InputError(f"'{self.name}' takes no '{foreign[0]}'. It takes: {', '.join(self.analysis.options)}.")
+        for keyword in self.options:
+            if keyword not in self.analysis.options:
+                raise InputError(f"'{self.name}' takes no '{keyword}'. It takes: {', '.join(self.analysis.options)}.")
         for step in self.steps:
-            arrays.require_word(
-                step, dict.fromkeys(s for kind in self.analysis.modalities for s in STEPS[kind]), "clean"
-            )
+            arrays.require_word(step, self.analysis.known_steps, "clean")
         for span in self.options.get("exclude", ()):
             arrays.require_span(span, (0, 1e6), "exclude", 0.001)
-        arrays.require_word(self.scalp, CHOICES["scalp"], "scalp")
+        arrays.require_word(self.scalp, OPTIONS["scalp"].choices, "scalp")
         arrays.require_permutations(self.permutations)
         arrays.require_permutations(self.surrogates, "surrogates")
         if not 0 <= self.seed < 2**32:
-            raise InputError(f"--seed must be from 0 to {2**32 - 1}, got {self.seed}.")
+            raise InputError(f"{option('seed')} must be from 0 to {2**32 - 1}, got {self.seed}.")
         if self.aux and self.scalp != "tcca":
-            raise InputError("--aux names signals for --scalp tcca. Add that, or leave them out.")
+            raise InputError(
+                f"{option('aux')} names signals for {option('scalp', 'tcca')}. Add that, or leave them out."
+            )
+
+    def value(self, keyword: str) -> Any:
+        """An option's value in the form that the code uses, or its default if it is not given."""
+        return OPTIONS[keyword].read(self.options.get(keyword))
 
     @property
     def analysis(self) -> Analysis:
+        """The analysis that is named."""
         return ANALYSES[self.name]
 
     @property
     def steps(self) -> list[str]:
-        return [
-            step for step in map(word_of, items_of(self.options.get("clean", self.analysis.clean))) if step != "none"
-        ]
+        """The cleaning steps."""
+        steps = map(word_of, items_of(self.options.get("clean", self.analysis.clean)))
+        return [step for step in steps if step != "none"]
 
     @property
     def scalp(self) -> str:
-        return word_of(self.options.get("scalp", "tcca" if self.name == "pac" else "glm"))
+        """How the short fNIRS pairs are regressed out."""
+        return word_of(self.options.get("scalp", self.analysis.scalp))
 
     @property
     def aux(self) -> tuple[str, ...]:
-        return keys_of(self.options.get("aux"))
+        """The auxiliary signals for tCCA, named as channels are compared."""
+        return channel_keys(self.value("aux"), channel_key)
 
     @property
     def permutations(self) -> int:
-        return self.options.get("permutations", 1000)
+        """How many permutations the tests over trials or people use."""
+        return self.value("permutations")
 
     @property
     def surrogates(self) -> int:
-        return self.options.get("surrogates", 200)
+        """How many time shifts a person's coupling is compared with."""
+        return self.value("surrogates")
 
     @property
     def contrasts(self) -> list[list[str]] | None:
+        """The pairs of classes to compare, or None if that is left to the analysis."""
         given = self.options.get("contrasts")
-        pairs = [given] if isinstance(given, str) else given
-        return None if pairs is None else [[*map(str.strip, p.split(",") if isinstance(p, str) else p)] for p in pairs]
+        if given is None:
+            return None
+        contrasts = []
+        for pair in [given] if isinstance(given, str) else given:
+            names = pair.split(",") if isinstance(pair, str) else pair
+            contrasts.append([name.strip() for name in names])
+        return contrasts
 
     @property
     def settings(self) -> Settings:
-        """The part that the decoders have too."""
-        own = self.options
-        return Settings(
-            reference=keys_of(own.get("reference")),
-            channels=keys_of(own.get("channels")),
-            path_length_factors={float(nm): float(factor) for nm, factor in own.get("dpf", {}).items()},
-        )
+        """The reference, the channels and the path-length factors, as a decoder's settings hold them."""
+        shared = {keyword: self.options.get(keyword) for keyword in ("reference", "channels", "dpf")}
+        return settings_from(shared, channel_key)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Unpack, cast
+from typing import Any
 
 from bci import common
 from bci.analysis.cohort import each
@@ -35,13 +35,13 @@ def analyze(
     jobs: int = 1,
     dask: str | None = None,
     progress: Progress = no_progress,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Result:
     """Run the ``analysis`` erd, glm, assr, pac, lag or hrf on one person's ``files``, or on several people's.
 
     The other arguments are the command's options (docs/analyses.md).
     """
-    given = cast(Options, {key: value for key, value in options.items() if value is not None})
+    given = Options({key: value for key, value in options.items() if value is not None})
     request = Request(analysis.lower(), given, common.read_corrections(montage, unit), common.as_names(streams), seed)
     if report is not None:
         check_output(Path(report), REPORT_START)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 from bci.common import PathLike, Paths, Progress, Result, counter, job, no_progress, one_thread
 from bci.evaluation.cross_validation import make_splits, run_folds, scores_of
@@ -10,7 +10,6 @@ from bci.outputs import check_output
 from bci.reports.page import REPORT_START
 from bci.training.dataset import Dataset
 from bci.training.loading import load_dataset, settings_and_prior
-from bci.training.method import Method
 from bci.training.model_warnings import LEARNS
 from bci.training.prior import Prior
 
@@ -49,7 +48,7 @@ def evaluate(
     prior: PathLike | None = None,
     unlabelled: bool = False,
     progress: Progress = no_progress,
-    **method: Unpack[Method],
+    **method: Any,
 ) -> Result:
     """Cross-validate by person, by file, or by blocks of trials in a single file. The arguments are those of ``train``.
 
@@ -57,7 +56,8 @@ def evaluate(
     """
     if report is not None:
         check_output(Path(report), REPORT_START)
-    settings, start = settings_and_prior(window, fnirs_window, dpf, population, prior, unlabelled, method)
+    options = dict(method, window=window, fnirs_window=fnirs_window, dpf=dpf, population=population)
+    settings, start = settings_and_prior(options, prior, unlabelled=unlabelled)
     with one_thread():
         dataset = load_dataset(
             files, classes, settings, rest_after, modality, streams, montage, unit, progress, start, unlabelled

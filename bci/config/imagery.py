@@ -10,7 +10,7 @@ from paradigms.plan import plan, steps_of, timetable
 
 
 def motor_imagery(n_calibration: int, n_feedback: int) -> dict[str, Any]:
-    """That paradigm's tables, with so many trials."""
+    """The tables of the motor-imagery session file, with so many trials. A loop with none is left out."""
     data = loads(paradigm_text("motor-imagery"))
     counts = (n_calibration, n_feedback)
     data["loops"] = [loop | {"trials": count} for loop, count in zip(data["loops"], counts, strict=True) if count]
@@ -18,8 +18,9 @@ def motor_imagery(n_calibration: int, n_feedback: int) -> dict[str, Any]:
 
 
 def imagery_script(n_trials: int, seed: Sequence[int]) -> Iterator[tuple[float, str]]:
-    """Seconds and marker of each cue in one calibration block of ``n_trials`` after another, without end."""
-    settings, start = read_settings(motor_imagery(n_trials, 0), []), 0.0
+    """The time in seconds and the marker of each cue, in endless calibration blocks of ``n_trials``."""
+    settings = read_settings(motor_imagery(n_trials, 0), [])
+    start = 0.0
     for block in itertools.count():
         trials = plan(settings.routines, settings.loops, Folder("", []), (*seed, block))
         yield from ((start + onset, marker) for onset, marker in timetable(trials))

@@ -1,12 +1,19 @@
-"""The keys of a session file, version 1. docs/session-files.md describes each."""
+"""The keys of a session file, version 1. docs/session-files.md describes each.
+
+The keys that are also options of a command are made from those options' definitions.
+"""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, create_model
 
+from bci.options.shared import METHOD, SESSION_OPTIONS, TRIALS
 from bci.training.labelling import parse_classes
-from bci.training.method import Method
+from decoders.core import option as value_types
+from decoders.core.option import Option, as_text
+from decoders.core.settings import OPTIONS as DECODER_OPTIONS
+from decoders.core.words import UnreadableValue, factors_of
 from drivers.core.base import Driver
 from paradigms.schema.base import DesignError, Table, choose, number
 from paradigms.schema.components import Colour, Marker
@@ -23,53 +30,140 @@ def _source(source: Any) -> str | Driver:
 
 
 def _monitor(value: Any) -> int | str | None:
-    if value is None or (isinstance(value, int) and not isinstance(value, bool) and value > 0):
-        return value
+    if isinstance(value, str) and not (value.isascii() and value.isdigit()):
+        return choose(value, ["all"], "monitor")
     if isinstance(value, str):
-        return _monitor(int(value)) if value.isascii() and value.isdigit() else choose(value, ["all"], "monitor")
+        value = int(value)
+    is_number = isinstance(value, int) and not isinstance(value, bool)
+    if value is None or (is_number and value > 0):
+        return value
     raise DesignError(f'a number from 1 or "all" is needed, got {value!r}.')
 
 
-def _window(value: Any) -> tuple[float, float] | None:
+def _span(value: Any) -> tuple[float, float] | None:
+    """``[start, end]`` or ``"start:end"``."""
     if value is None:
         return None
-    return read_range(value.split(":") if isinstance(value, str) else value, "[start, end] in seconds")
+    if isinstance(value, str):
+        value = value.split(":")
+    return read_range(value, "[start, end] in seconds")
+
+
+def _joined(value: Any) -> Any:
+    """A list of names, or of ``[low, high]`` bands, as the one text that the command line takes."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(as_text, value))
+    return value
+
+
+def _factors(value: Any) -> dict[str, float] | None:
+    """``"690=6.2,830=5.5"`` or ``{ 690 = 6.2, 830 = 5.5 }``. The wavelengths stay text, as TOML's keys must be."""
+    if value is None:
+        return None
+    try:
+        if isinstance(value, Mapping):
+            value = {wavelength: number(factor) for wavelength, factor in value.items()}
+        factors = factors_of(value)
+    except UnreadableValue as error:
+        raise DesignError(f"{error}.") from None
+    except (AttributeError, TypeError, ValueError, OverflowError):
+        raise DesignError(
+            "factors by wavelength are needed, such as { 690 = 6.2, 830 = 5.5 }, with quotes round a wavelength that "
+            f"has decimals; got {str(value)[:60]!r}."
+        ) from None
+    return {str(wavelength).removesuffix(".0"): factor for wavelength, factor in factors.items()}
 
 
 def _classes(value: Any) -> Any:
+    """A table from marker to class, from the command line's text or from a list of markers."""
     if isinstance(value, str):
         return dict(parse_classes(value))
-    return {str(marker): marker for marker in value} if isinstance(value, list | tuple) else value
-
-
-def _one_table(value: Any) -> Any:
-    """``[loops]`` for ``[[loops]]``, or ``[loops.NAME]``."""
-    if isinstance(value, list) and len(value) == 1 and isinstance(named := value[0], Mapping) and named:
-        is_named = all(isinstance(table, Mapping) for table in named.values())
-        return [{"name": name, **table} for name, table in named.items()] if is_named else value
+    if isinstance(value, list | tuple):
+        return {str(marker): marker for marker in value}
     return value
+
+
+def _named_loops(value: Any) -> Any:
+    """Read tables ``[loops.NAME]`` as a list of loops. A single ``[loops]`` is in a list of one already."""
+    if not (isinstance(value, list) and len(value) == 1 and isinstance(value[0], Mapping) and value[0]):
+        return value
+    by_name = value[0]
+    if not all(isinstance(table, Mapping) for table in by_name.values()):
+        return value
+    return [{"name": name, **table} for name, table in by_name.items()]
 
 
 def _unit(word: str) -> str:
     return choose(word.replace("µ", "u").replace("μ", "u"), ("V", "mV", "uV", "nV"), "unit")
 
 
-Window = Annotated[tuple[float, float] | None, PlainValidator(_window)]
-Words = Annotated[str | None, BeforeValidator(lambda v: ",".join(map(str, v)) if isinstance(v, list | tuple) else v)]
+_Joined = Annotated[str | None, BeforeValidator(_joined)]
+# How a session file holds each type of value.
+_ANNOTATIONS: dict[value_types.ValueType, Any] = {
+    value_types.SWITCH: bool | None,
+    value_types.TEXT: str | None,
+    value_types.PATH: str | None,
+    value_types.WORD: str | None,
+    value_types.INTEGER: int | None,
+    value_types.NUMBER: float | None,
+    value_types.SPAN: Annotated[tuple[float, float] | None, PlainValidator(_span)],
+    value_types.NAMES: _Joined,
+    value_types.CHANNELS: _Joined,
+    value_types.BANDS: _Joined,
+    value_types.FACTORS: Annotated[dict[str, float] | None, PlainValidator(_factors)],
+}
+# The options that a file may write in more ways than their type says, by keyword.
+_SPECIAL_FIELDS: dict[str, tuple[Any, Any]] = {
+    "classes": (Annotated[dict[Marker, Marker], BeforeValidator(_classes)], Field(default_factory=dict)),
+    "sources": (tuple[Annotated[Any, PlainValidator(_source)], ...], ()),
+    "unit": (Annotated[str, AfterValidator(_unit)] | None, None),
+}
+# Limits that are checked when the file is read, long before the value is used.
+_LIMITS: dict[str, dict[str, Any]] = {"wait": {"ge": 0, "le": 3600}, "rest_after": {"gt": 0, "le": 3600}}
 
 
-class Signals(Table):
-    sources: tuple[Annotated[Any, PlainValidator(_source)], ...] = ()
-    montage: tuple[str, ...] = ()
-    unit: Annotated[str, AfterValidator(_unit)] | None = None
+def _field_of(definition: Option) -> tuple[Any, Any]:
+    """The annotation and the default of an option's key."""
+    if definition.keyword in _SPECIAL_FIELDS:
+        return _SPECIAL_FIELDS[definition.keyword]
+    if definition.repeated:
+        return tuple[str, ...], ()
+    # A decoder's option stays None unless it is given, so that a prior can supply the window.
+    default = None if definition.keyword in DECODER_OPTIONS else definition.default
+    annotation: Any
+    if default is not None:
+        annotation = definition.type.annotation
+    elif definition.type is value_types.CHOICE:
+        annotation = Literal[definition.choices] | None
+    else:
+        annotation = _ANNOTATIONS[definition.type]
+    return annotation, Field(default=default, description=definition.help, **_LIMITS.get(definition.keyword, {}))
+
+
+def _options_in(table: str) -> Any:
+    """A base class with a field for each option whose key is in ``table``."""
+    fields: dict[str, Any] = {}
+    for definition in SESSION_OPTIONS:
+        home, _, key = definition.session_key.partition(".")
+        if home == table:
+            fields[key] = _field_of(definition)
+    return create_model(f"{table.title()}Options", __base__=Table, **fields)
+
+
+_SignalOptions: Any = _options_in("signals")
+_DecoderOptions: Any = _options_in("decoder")
+
+
+class Signals(_SignalOptions):
+    """The table ``[signals]``: the options of ``bci record``, and two more keys."""
+
     exclude: tuple[str, ...] = ()
-    sync: str | None = None
-    wait: float = Field(default=15.0, ge=0, le=3600)
-    network: bool = False
     peers: tuple[str, ...] = ()
 
 
 class Display(Table):
+    """The table ``[screen]``: the participant's window."""
+
     monitor: Annotated[int | str | None, PlainValidator(_monitor)] = None
     fullscreen: bool | None = None
     vsync: bool = True
@@ -79,6 +173,8 @@ class Display(Table):
 
 
 class Loudspeaker(Table):
+    """The table ``[sound]``: the sound device and the voice."""
+
     device: str | None = None
     volume: float = Field(default=0.5, gt=0, le=1)
     angle: float = Field(default=90.0, gt=0, le=90)
@@ -86,42 +182,37 @@ class Loudspeaker(Table):
 
 
 class Markers(Table):
+    """The table ``[markers]``: where the markers are sent, beside the recording."""
+
     triggers: str | None = None
     lsl: str | None = None
     codes: dict[Marker, Annotated[int, BeforeValidator(number), Field(ge=1, le=255)]] = Field(default_factory=dict)
 
 
-class Decoder(Table):
-    classes: Annotated[dict[Marker, Marker], BeforeValidator(_classes)] = Field(default_factory=dict)
-    window: Window = None
-    fnirs_window: Window = None
-    rest_after: float | None = Field(default=None, gt=0, le=3600)
-    modality: Literal["eeg", "fnirs"] | None = None
-    streams: tuple[str, ...] = ()
-    model: str | None = None
-    prior: str | None = None
-    name: Words = None
-    fusion: str | None = None
-    reject: str | None = None
-    reference: Words = None
-    channels: Words = None
-    eog: Words = None
-    bands: Words = None
-    scalp: str | None = None
-    aux: Words = None
-    motion: bool | None = None
-    frequency_domain: bool | None = None
-    modulation: float | None = None
-    adapt: str | None = None
-    stop_at: float | None = None
+class Decoder(_DecoderOptions):
+    """The table ``[decoder]``: the options of ``bci train``, or the model to start with."""
+
+    def _by_keyword(self, options: tuple[Option, ...]) -> dict[str, Any]:
+        values = {}
+        for definition in options:
+            if definition.session_key:
+                values[definition.keyword] = getattr(self, definition.session_key.removeprefix("decoder."))
+        return values
 
     @property
-    def method(self) -> Method:
-        keys = Method.__annotations__
-        return cast(Method, {key: getattr(self, "name" if key == "decoder" else key) for key in keys})
+    def trials(self) -> dict[str, Any]:
+        """The windows and ``dpf``, which training and an assessment share, by keyword."""
+        return self._by_keyword(TRIALS)
+
+    @property
+    def method(self) -> dict[str, Any]:
+        """The options that choose the decoder's method, by keyword. Those that are not given are None."""
+        return self._by_keyword(METHOD)
 
 
 class Simulated(Table):
+    """The table ``[simulation]``: the simulated participant."""
+
     seed: int = Field(default=0, ge=0, lt=2**63)
     session: int = Field(default=0, ge=0, lt=2**63)
     skill: float = Field(default=1.0, ge=0, le=10)
@@ -129,6 +220,8 @@ class Simulated(Table):
 
 
 class Settings(Table):
+    """A whole session file."""
+
     format: int = Field(default=VERSION, ge=1, le=VERSION)
     name: str = Field(default="session", max_length=200)
     seed: int | None = Field(default=None, ge=0, lt=2**63)
@@ -141,4 +234,4 @@ class Settings(Table):
     simulation: Simulated = Field(default_factory=Simulated)
     ask: Asking | None = None
     routines: dict[str, Routine] = Field(min_length=1)
-    loops: Annotated[tuple[Loop, ...], BeforeValidator(_one_table)] = Field(min_length=1, max_length=100)
+    loops: Annotated[tuple[Loop, ...], BeforeValidator(_named_loops)] = Field(min_length=1, max_length=100)

@@ -1,15 +1,17 @@
-"""A session's decoder: trained on its own recording so far, and put to work on its streams."""
+"""Training and using a decoder within a session."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bci.common import Progress, Result
+from bci.common import Progress
+from bci.config.spelling import session_spelling
 from bci.config.study import Study
 from bci.engine.aux_join import aux_input
 from bci.engine.core import Engine
 from bci.engine.stream_selection import Inputs, candidates, choose_inputs, signals_to_train_on, stream_names
 from bci.errors import InputError
+from bci.results import HeldOut, TrainResult
 from bci.session.runtime import Listeners, Runtime
 from bci.training.layouts import check_cap, check_probe
 from bci.training.method import remarks_on
@@ -23,82 +25,106 @@ WHERE = "the session's sources"
 
 
 class Decoding:
+    """A session's decoder: it is trained on the session's recording, and put to work on its streams.
+
+    ``infos`` describes those streams, with the cues last. What training would refuse after the whole calibration is
+    refused at once.
+    """
+
     def __init__(self, study: Study, infos: Sequence[StreamInfo], *, is_simulated: bool) -> None:
-        """Raises now what training would raise after the whole calibration. The cues are the last stream."""
-        self._study, self._infos = study, infos
-        self._modality = study.settings.decoder.modality
-        self._streams = [*(() if is_simulated else study.settings.decoder.streams), stream_names(infos)[-1]]
+        self._study = study
+        self._infos = infos
+        self._modality: str | None = study.settings.decoder.modality
+        # The simulated participant has none of the streams that the file names.
+        self._streams: list[str] = [] if is_simulated else list(study.settings.decoder.streams)
+        self._streams.append(stream_names(infos)[-1])
         self.model: Model | None = None
         self.modalities: list[str] = []
         self.branch_names: list[str] = []
         self.probes: tuple[str, ...] = ()
-        self._trained: Result = {"held_out": None, "notes": []}
+        self._training: TrainResult | None = None  # the last one
         if study.cues and not study.model:
-            self._check()
+            self._check_signals()
 
-    def _check(self) -> None:
-        infos, kinds = self._infos, [self._modality] if self._modality else MODALITIES
-        settings, chosen = self._study.decoding, signals_to_train_on(infos, self._modality, self._streams, WHERE, [])
+    @session_spelling()
+    def _check_signals(self) -> None:
+        infos = self._infos
+        settings = self._study.decoding
+        prior = self._study.prior
+        chosen = signals_to_train_on(infos, self._modality, self._streams, WHERE, [])
         if not chosen:
+            kinds = [self._modality] if self._modality else MODALITIES
             wanted = " or ".join(TITLES[kind] for kind in kinds)
             raise InputError(f"The decoder needs {wanted}, and there is none in {WHERE}. Check signals.sources.")
-        remarks_on(settings, list(chosen), has_rest=False, has_prior=bool(self._study.prior))
+        remarks_on(settings, list(chosen), has_rest=False, has_prior=bool(prior))
         if "eeg" in chosen:
-            check_cap(infos[chosen["eeg"]], settings, prior.model.branches[0] if (prior := self._study.prior) else None)
+            check_cap(infos[chosen["eeg"]], settings, prior.model.branches[0] if prior else None)
         if "fnirs" in chosen:
             aux_input(infos, chosen["fnirs"], settings.aux, WHERE)
             check_probe(infos[chosen["fnirs"]], settings)
 
+    @session_spelling()
     def inputs(self, model: Model) -> Inputs:
+        """Which of the session's streams feed ``model``."""
         return choose_inputs(model, self._infos, self._modality, self._streams, WHERE, [], rates_known=False)
 
     @property
     def reach(self) -> float:
-        """Seconds after its marker by which a trial's windows are over."""
-        study = self._study
+        """The seconds after its marker by which a trial's windows are over."""
         if self.model:
             return max(branch.span.last for branch in self.model.branches) + (self.model.rest_after or 0)
-        ends = {"eeg": study.decoding.window[1], "fnirs": study.decoding.fnirs_window[1]}
-        used = [
-            end for kind, end in ends.items() if self._modality in (None, kind) and candidates(self._infos, kind, ())
-        ]
-        return max(used, default=0.0) + (study.settings.decoder.rest_after or 0)
+        settings = self._study.decoding
+        latest_end = 0.0
+        for kind, (_, end) in (("eeg", settings.window), ("fnirs", settings.fnirs_window)):
+            if self._modality in (None, kind) and candidates(self._infos, kind, ()):
+                latest_end = max(latest_end, end)
+        return latest_end + (self._study.settings.decoder.rest_after or 0)
 
     @property
     def choices(self) -> dict[str, Any]:
-        """The session's settings, as the options of ``train``."""
-        own = self._study.settings.decoder
-        chosen = {key: getattr(own, key) for key in ("fnirs_window", "rest_after", "modality")}
-        return chosen | {"streams": self._streams, "window": self._study.decoding.window}
+        """How the session's trials are read from its recording, as keywords of ``train`` and of an assessment."""
+        table = self._study.settings.decoder
+        return table.trials | {
+            "window": self._study.decoding.window,  # which may be a prior's
+            "rest_after": table.rest_after,
+            "modality": self._modality,
+            "streams": self._streams,
+        }
 
+    @session_spelling()
     def train(self, recording: Path, output: Path, progress: Progress) -> Model:
+        """Train a model on ``recording``, write it to ``output`` and return it."""
         study = self._study
-        options: dict[str, Any] = {**self.choices, **study.settings.decoder.method}
+        options = self.choices | study.settings.decoder.method
         prior = study.prior.path if study.prior else None
-        self._trained = train(recording, study.cues, output, prior=prior, progress=progress, **options)
+        self._training = train(recording, study.cues, output, prior=prior, progress=progress, **options)
         return load_model(output)
 
     @property
     def notes(self) -> list[str]:
-        """Of the last training."""
-        return list(self._trained["notes"])
+        """The notes of the last training."""
+        return list(self._training["notes"]) if self._training else []
 
     @property
-    def held_out(self) -> Result | None:
-        scores: Result | None = self._trained["held_out"]
-        return scores
+    def held_out(self) -> HeldOut | None:
+        """The held-out scores of the last training, if there was one."""
+        return self._training["held_out"] if self._training else None
 
     def outcome(self, model: Model) -> str:
         """The last training in a sentence."""
-        count, scores = self._trained["n_trials"], self._trained["held_out"]
+        scores = self.held_out
+        assert self._training and scores
         return (
-            f"Trained on {count} trials: {scores['accuracy']:.0%} correct when held out, "
+            f"Trained on {self._training['n_trials']} trials: {scores['accuracy']:.0%} correct when held out, "
             f"where chance is {1 / len(model.classes):.0%} (p = {scores['p_value']:.2g})."
         )
 
     def use(self, model: Model, runtime: Runtime, listeners: Listeners) -> None:
-        if self.model is None or model.sha256 != self.model.sha256:
-            engine = Engine(model, self._infos, self.inputs(model), probes=self.probes)
-            runtime.attach(engine, listeners)
-            self.model, self.modalities = model, engine.modalities
-            self.branch_names = engine.branch_names
+        """Decode with ``model`` from now on, unless it is in use already."""
+        if self.model is not None and model.sha256 == self.model.sha256:
+            return
+        engine = Engine(model, self._infos, self.inputs(model), probes=self.probes)
+        runtime.attach(engine, listeners)
+        self.model = model
+        self.modalities = engine.modalities
+        self.branch_names = engine.branch_names

@@ -3,58 +3,65 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from bci.common import PathLike, Paths, Progress, as_names, as_paths, counter, read_corrections
 from bci.errors import InputError
 from bci.recordings.log import for_training
+from bci.spelling import option
 from bci.training.dataset import Dataset
-from bci.training.method import Method, make_settings
+from bci.training.method import make_settings
 from bci.training.prior import Prior
+from decoders.core.option import as_text
 from decoders.core.settings import Settings
 from drivers.core.recording import Recording
 from drivers.files import read_recording, recordings_in
 
 
 def settings_and_prior(
-    window: tuple[float, float] | None,
-    fnirs_window: tuple[float, float] | None,
-    dpf: Mapping[float, float] | None,
-    population: bool,
-    prior: PathLike | None,
-    unlabelled: bool,
-    method: Method,
+    options: Mapping[str, Any], prior: PathLike | None, *, unlabelled: bool = False
 ) -> tuple[Settings, Prior | None]:
-    settings = make_settings(window, fnirs_window, dpf, population=population, **method)
+    """The settings that a decoder's ``options`` choose, and the model at ``prior`` if there is one.
+
+    A prior supplies the EEG window unless one is given, and with ``unlabelled`` both windows.
+    """
+    settings = make_settings(**options)
     if prior is None:
         if unlabelled:
-            raise InputError("--unlabelled takes all it knows from a prior. Add --prior MODEL.")
+            raise InputError(f"{option('unlabelled')} takes all it knows from a prior. Add {option('prior', 'MODEL')}.")
         return settings, None
     start = Prior(Path(prior))
     start.check(settings, unlabelled)
-    if unlabelled and window and window != start.window:
-        raise InputError(
-            f"Without labels the window is the prior's, {start.window[0]:g}:{start.window[1]:g}. Leave it out."
-        )
-    settings = replace(settings, fnirs_window=start.fnirs_window) if unlabelled else settings
-    return replace(settings, window=window or start.window), start
+    if not options.get("window"):
+        settings = replace(settings, window=start.window)
+    if unlabelled:
+        if tuple(settings.window) != start.window:
+            raise InputError(f"Without labels the window is the prior's, {as_text(start.window)}. Leave it out.")
+        settings = replace(settings, fnirs_window=start.fnirs_window)
+    return settings, start
 
 
 def recordings_under(path: Path) -> list[Path]:
-    """Those in a folder, or else in its folders. A recording stands for itself."""
-    inner = sorted(child for child in path.iterdir() if child.is_dir()) if path.is_dir() else []
-    return recordings_in(path) or [found for child in inner for found in recordings_in(child)] or [path]
+    """The recordings in a folder, or else those in its subfolders. A recording stands for itself."""
+    found = recordings_in(path)
+    if not found and path.is_dir():
+        subfolders = sorted(child for child in path.iterdir() if child.is_dir())
+        found = [recording for subfolder in subfolders for recording in recordings_in(subfolder)]
+    return found or [path]
 
 
 def read_all(files: Paths, montage: Paths, unit: str | None, progress: Progress, *, people: bool) -> list[Recording]:
-    """Among ``people``, a folder stands for the recordings in it."""
-    paths, montages = as_paths(files), read_corrections(montage, unit)
+    """Read the recordings to train on. With ``people``, a folder stands for the recordings in it."""
+    paths = as_paths(files)
+    corrections = read_corrections(montage, unit)
     if not paths:
         raise InputError("No recording is given. Name at least one file.")
     if people:
         paths = [found for path in paths for found in recordings_under(path)]
-    advance, recordings = counter(progress, "Reading", len(paths)), []
+    advance = counter(progress, "Reading", len(paths))
+    recordings = []
     for path in paths:
-        recordings.append(for_training(read_recording(path, montages)))
+        recordings.append(for_training(read_recording(path, corrections)))
         advance()
     return recordings
 
@@ -72,6 +79,7 @@ def load_dataset(
     prior: Prior | None = None,
     unlabelled: bool = False,
 ) -> Dataset:
+    """Read ``files`` and find their trials. The arguments are those of ``train``."""
     return Dataset(
         read_all(files, montage, unit, progress, people=settings.population),
         classes,

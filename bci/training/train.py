@@ -4,22 +4,50 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any, cast
 
 import numpy as np
 
-from bci.common import PathLike, Paths, Progress, Result, as_names, counter, job, no_progress, one_thread
+from bci.common import PathLike, Paths, Progress, as_names, counter, job, no_progress, one_thread
 from bci.errors import InputError
 from bci.outputs import MODEL_START, check_output, new_file
 from bci.recordings.timeline import on_one_timeline
+from bci.results import TrainResult
+from bci.spelling import option
 from bci.training.dataset import inputs_of
 from bci.training.labelling import class_names, parse_classes
 from bci.training.loading import load_dataset, read_all, settings_and_prior
-from bci.training.method import Method
 from bci.training.model_warnings import model_warnings
+from bci.training.prior import Prior
 from bci.training.unlabelled import from_signal
+from decoders.core.settings import Settings
+from decoders.model import Model
 from decoders.model_file import model_bytes
 from drivers.channels.labels import marker_key
+from drivers.core.recording import Recording
+
+
+def _centred_prior(
+    prior: Prior,
+    recordings: Sequence[Recording],
+    classes: str | Mapping[str, str] | None,
+    settings: Settings,
+    rest_after: float | None,
+    modality: str | None,
+    streams: Sequence[str],
+) -> tuple[Model, list[str]]:
+    """The prior, centred on the recordings' signal without any of their labels, and the notes on that."""
+    aligned = []
+    notes = []
+    for recording in recordings:
+        aligned.append(replace(recording, streams=on_one_timeline(recording.streams, recording.notes)))
+        notes += [f"{recording.path.name}: {note}" for note in recording.notes]
+    inputs = [inputs_of(recording, modality, streams, notes) for recording in aligned]
+    markers = {marker_key(marker): name for marker, name in parse_classes(classes or prior.model.markers)}
+    if classes is None and rest_after is None:
+        rest_after = prior.model.rest_after
+    names = class_names(markers, rest_after)
+    return from_signal(prior, aligned, inputs, settings, markers, names, rest_after, notes), notes
 
 
 @job
@@ -40,39 +68,38 @@ def train(
     prior: PathLike | None = None,
     unlabelled: bool = False,
     progress: Progress = no_progress,
-    **method: Unpack[Method],
-) -> Result:
+    **method: Any,
+) -> TrainResult:
     """Fit a decoder to the trials of ``files`` and write it to ``output``.
 
     ``classes`` maps markers to classes: ``{"T1": "left", "T2": "right"}`` or ``"T1=left,T2=right"``. With a ``prior``
-    it may be None, which takes the prior's and means ``unlabelled``. The other arguments, ``decoder`` and the rest of
-    the method among them, are the command's options (docs/commands.md).
+    it may be None, which takes the prior's classes and implies ``unlabelled``.
     """
     output = Path(output)
     check_output(output, MODEL_START)
     if classes is None and prior is None:
-        raise InputError("Name the trials' markers with --classes, as in T1=left,T2=right; or start from a --prior.")
+        raise InputError(
+            f"Name the trials' markers with {option('classes')}, as in T1=left,T2=right; "
+            f"or start from a {option('prior')}."
+        )
     unlabelled = unlabelled or classes is None
-    settings, start = settings_and_prior(window, fnirs_window, dpf, population, prior, unlabelled, method)
+    options = dict(method, window=window, fnirs_window=fnirs_window, dpf=dpf, population=population)
+    settings, start = settings_and_prior(options, prior, unlabelled=unlabelled)
     with one_thread():
         if start and unlabelled:
-            read = read_all(files, montage, unit, progress, people=False)
-            recordings = [replace(own, streams=on_one_timeline(own.streams, own.notes)) for own in read]
-            notes = [f"{own.path.name}: {note}" for own in recordings for note in own.notes]
-            inputs = [inputs_of(own, modality, as_names(streams), notes) for own in recordings]
-            markers = {marker_key(key): name for key, name in parse_classes(classes or start.model.markers)}
-            rest_after = start.model.rest_after if rest_after is None and classes is None else rest_after
-            names = class_names(markers, rest_after)
-            model = from_signal(start, recordings, inputs, settings, markers, names, rest_after, notes)
+            recordings = read_all(files, montage, unit, progress, people=False)
+            model, notes = _centred_prior(start, recordings, classes, settings, rest_after, modality, as_names(streams))
         else:
             dataset = load_dataset(
                 files, classes or "", settings, rest_after, modality, streams, montage, unit, progress, start
             )
-            notes, advance = dataset.notes, counter(progress, "Training", dataset.n_fit_steps)
+            notes = dataset.notes
+            advance = counter(progress, "Training", dataset.n_fit_steps)
             model = dataset.fit(np.arange(len(dataset.trials.labels)), notes, advance)
     notes += model_warnings(model)
     content = model_bytes(model)
     with new_file(output, notes) as file:
         file.write(content)
     facts = {key: model.training.get(key) for key in ("n_trials", "n_people", "classes", "held_out")}
-    return facts | {"model": str(output), "sha256": hashlib.sha256(content).hexdigest(), "notes": notes}
+    written = {"model": str(output), "sha256": hashlib.sha256(content).hexdigest(), "notes": notes}
+    return cast(TrainResult, facts | written)

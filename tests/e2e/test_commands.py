@@ -12,7 +12,6 @@ import pytest
 
 import bci
 from bci.cli.parser import make_parser
-from bci.training.method import Method
 from tests.support.builders import BCI, ROOT, columns, eeg_stream, marker_stream, planted, write_xdf
 
 
@@ -209,7 +208,8 @@ def test_however_decode_is_ended_its_recording_verifies(hybrid, tmp_path, ending
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, bci.cli; bci.cli.make_parser(); print({'numpy', 'numba', 'rich', 'PySide6'} & set(sys.modules))"
+    heavy = {"numpy", "numba", "pydantic", "rich", "PySide6"}
+    code = f"import sys, bci.cli; bci.cli.make_parser(); print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -220,7 +220,5 @@ def test_every_option_is_an_argument_of_its_function_and_is_in_the_manual():
     for name, parser in commands.items():
         actions = [action for action in parser._actions if action.dest not in ("help", "json")]
         arguments = set(inspect.signature(getattr(bci, name)).parameters)
-        assert {action.dest for action in actions} <= arguments | set(
-            Method.__annotations__ if "method" in arguments else ()
-        )
+        assert {action.dest for action in actions} <= arguments
         assert all(action.option_strings[-1] in manual for action in actions if action.option_strings)

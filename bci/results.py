@@ -1,0 +1,221 @@
+"""The types of what the commands' functions return, which is also what their JSON holds.
+
+At run time each is a plain dictionary. docs/commands.md describes every key.
+"""
+
+from typing import Any, NotRequired, TypedDict
+
+
+class Noted(TypedDict):
+    """What every result has: ``notes`` on what was assumed, left out or doubted."""
+
+    notes: list[str]
+
+
+class BranchScores(TypedDict):
+    """How well one branch of a decoder did alone. ``auc`` is None if only one class occurs."""
+
+    accuracy: float
+    auc: float | None
+    p_value: float
+
+
+class HeldOut(BranchScores):
+    """How well a decoder did on the trials that were held out while it was trained, and each branch by its name."""
+
+    modalities: dict[str, BranchScores]
+
+
+class Scores(TypedDict):
+    """How well the final decisions of trials match their cues. The figures are None if there is no trial."""
+
+    n_trials: int
+    n_abstained: int
+    accuracy: float | None
+    auc: float | None
+    p_value: float | None
+    modalities: dict[str, BranchScores]  # by branch name
+
+
+class TrainResult(Noted):
+    """The result of ``train``."""
+
+    model: str
+    sha256: str
+    n_trials: int
+    n_people: int | None
+    classes: dict[str, int]
+    held_out: HeldOut | None
+
+
+class EvaluateResult(Scores, Noted):
+    """The result of ``evaluate``. It has ``details`` only with a report."""
+
+    n_folds: int
+    chance: float
+    decision_seconds: float
+    n_early: int
+    report: str | None
+    details: NotRequired[dict[str, Any]]
+
+
+class AssessedWindow(TypedDict):
+    """One window of one day in an assessment. The last three are None if it could not be tested."""
+
+    day: str
+    modality: str
+    start: float
+    end: float
+    whole: bool
+    n_trials: int
+    auc: float
+    accuracy: float
+    chance_level: float
+    p_value: float | None
+    auc_by_chance: float | None
+    auc_needed: float | None
+
+
+class AssessResult(Noted):
+    """The result of ``assess``. The last three keys are there only if it ran a session."""
+
+    verdict: str
+    p_value: float | None
+    meaning: str
+    reasons: list[str]
+    disclaimer: str
+    windows: list[AssessedWindow]
+    best: AssessedWindow | None
+    alpha: float
+    n_permutations: int
+    n_trials: int
+    classes: list[str]
+    files: list[str]
+    simulated: bool
+    report: str | None
+    folder: NotRequired[str]
+    recording: NotRequired[str]
+    model: NotRequired[str | None]
+
+
+class InitResult(Noted):
+    """The result of ``init``."""
+
+    text: str
+    settings: str | None
+
+
+class StreamDescription(TypedDict):
+    """One stream of a recording."""
+
+    name: str
+    kind: str
+    n_channels: int
+    sfreq: float
+    n_samples: int
+    duration: float
+    channels: list[str]
+
+
+class InfoResult(Noted):
+    """The result of ``info``."""
+
+    streams: list[StreamDescription]
+    markers: dict[str, int]
+
+
+class ClockFit(TypedDict):
+    """The fit of one device's clock to another's. Times are in seconds. Only a live fit has ``applied``."""
+
+    name: str
+    reference: str
+    n_triggers: int
+    offset: float
+    drift_ppm: float
+    residual: float
+    max_residual: float
+    applied: NotRequired[bool]
+
+
+class AlignResult(Noted):
+    """The result of ``align``."""
+
+    alignment: list[ClockFit]
+    recording: str | None
+
+
+class ExportResult(Noted):
+    """The result of ``export``."""
+
+    format: str
+    output: str
+    files: list[str]
+
+
+class StreamCount(TypedDict):
+    """How many samples one stream has delivered. A recording that is served has only the first two keys."""
+
+    name: str
+    n_samples: int
+    kind: NotRequired[str]
+    n_missed: NotRequired[int]
+
+
+class FaultReport(TypedDict):
+    """One kind of fault of one source, and how often it came."""
+
+    name: str
+    event: str
+    message: str
+    count: int
+
+
+class StreamResult(Noted):
+    """The result of ``stream``."""
+
+    streams: list[StreamCount]
+    duration: float
+    reports: list[FaultReport]
+
+
+class RecordResult(StreamResult):
+    """The result of ``record``."""
+
+    recording: str | None
+    n_lost: int
+    alignment: list[ClockFit]
+
+
+class DecodeResult(RecordResult, Scores):
+    """The result of ``decode``."""
+
+    n_decisions: int
+
+
+class DevicesResult(Noted, total=False):
+    """The result of ``devices``: ``impedances`` if they were asked for, and otherwise all the other keys."""
+
+    devices: list[dict[str, Any]]
+    trigger_outputs: list[dict[str, str]]
+    streams: list[dict[str, Any]]
+    amplifiers: list[dict[str, Any]]
+    ports: list[dict[str, Any]]
+    impedances: dict[str, float]
+
+
+class Check(TypedDict):
+    """One check of ``doctor``. ``fix`` is None if it passed."""
+
+    group: str
+    name: str
+    ok: bool
+    required: bool
+    detail: str
+    fix: str | None
+
+
+class DoctorResult(Noted):
+    """The result of ``doctor``."""
+
+    ok: bool
+    checks: list[Check]
