@@ -1,4 +1,4 @@
-"""How good each channel's last few seconds are, for the operator."""
+"""Grading the last few seconds of each EEG channel and fNIRS pair, for the operator."""
 
 from typing import NamedTuple
 
@@ -8,109 +8,134 @@ from scipy.signal import butter, sosfiltfilt
 from decoders.core.hops import HUGE
 from decoders.eeg.preprocess import flat_samples
 
-MOST_MAINS = 20.0  # µV rms
-MOST_NOISE = 60.0  # µV from 1 to 40 Hz, as a robust standard deviation, which blinks hardly move
-LEAST_COUPLING = 0.7
-MOST_VARIATION = 0.15  # of raw light: its standard deviation over its mean
-_LEAST_SWING = 0.1  # µV
-_TIMES_TYPICAL = 4.0
+_MAX_MAINS = 20.0  # µV rms
+_MAX_NOISE = 60.0  # µV from 1 to 40 Hz, as a robust standard deviation, which blinks hardly move
+_MAX_TIMES_TYPICAL = 4.0  # a channel's noise over the median channel's
+_MIN_PEAK_TO_PEAK = 0.1  # µV in the last second
+_MIN_COUPLING = 0.7  # the scalp coupling index
+_MAX_VARIATION = 0.15  # the raw intensity's standard deviation over its mean
 
 
 class Grade(NamedTuple):
+    """A channel's quality, as one word and a few more to explain it."""
+
     verdict: str  # good, flat, saturated, mains, noisy or coupling
     detail: str
 
 
-def at_rail(samples: np.ndarray, least: int) -> np.ndarray:
-    """Which channels of (n_samples, n_channels) have their lowest or their highest value ``least`` times."""
-    return np.maximum(*((samples == end).sum(axis=0) for end in (samples.min(axis=0), samples.max(axis=0)))) >= least
+def at_rail(samples: np.ndarray, min_count: int) -> np.ndarray:
+    """Which channels of (n_samples, n_channels) have their lowest or their highest value ``min_count`` times."""
+    n_lowest = (samples == samples.min(axis=0)).sum(axis=0)
+    n_highest = (samples == samples.max(axis=0)).sum(axis=0)
+    return np.asarray(np.maximum(n_lowest, n_highest) >= min_count)
 
 
-def _mains(samples: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Per channel, the rms by which 50 or 60 Hz stands above its neighbours, whichever is more, and which that is."""
+def _mains_noise(samples: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each channel's mains interference in µV rms above the spectrum around it, and whether it is at 50 or 60 Hz."""
     window = np.hanning(len(samples))[:, None]
     power = 2 * np.abs(np.fft.rfft(samples * window, axis=0)) ** 2 / (len(samples) * (window**2).sum())
     freqs = np.fft.rfftfreq(len(samples), 1 / sfreq)
-    sizes = np.zeros((2, samples.shape[1]))
-    for size, line in zip(sizes, (50, 60), strict=True):
-        if (own := np.abs(freqs - line) <= 1).any():
-            floor = power[(np.abs(freqs - line) <= 6) & ~own].mean(axis=0)
-            size[:] = np.sqrt(np.maximum((power[own] - floor).sum(axis=0), 0))
-    return sizes.max(axis=0), np.where(sizes[1] > sizes[0], 60, 50)
+    rms = np.zeros((2, samples.shape[1]))
+    for row, mains_hz in enumerate((50, 60)):
+        in_peak = np.abs(freqs - mains_hz) <= 1
+        around_peak = (np.abs(freqs - mains_hz) <= 6) & ~in_peak
+        if in_peak.any():
+            floor = power[around_peak].mean(axis=0)
+            rms[row] = np.sqrt(np.maximum((power[in_peak] - floor).sum(axis=0), 0))
+    return rms.max(axis=0), np.where(rms[1] > rms[0], 60, 50)
+
+
+def _robust_amplitude(samples: np.ndarray, sfreq: float) -> np.ndarray:
+    """Each channel's standard deviation from 1 to 40 Hz, estimated from the median absolute value."""
+    high = min(40.0, 0.45 * sfreq)
+    sos = butter(4, (min(1.0, high / 2), high), "bandpass", fs=sfreq, output="sos")
+    return np.asarray(1.4826 * np.median(np.abs(sosfiltfilt(sos, samples, axis=0, padlen=0)), axis=0))
 
 
 def grade_eeg(samples: np.ndarray, sfreq: float) -> list[Grade]:
-    """``samples`` (n_samples, n_channels) in µV; 2 s or more."""
-    usable = np.abs(samples) < HUGE
-    clean = np.where(usable, samples, 0).astype(np.float64)
-    flat = np.ptp(clean[-max(round(sfreq), 2) :], axis=0) < _LEAST_SWING
-    railed = at_rail(clean, max(flat_samples(sfreq), len(clean) // 50))
+    """Grade each EEG channel, from 2 s or more of ``samples`` (n_samples, n_channels) in µV."""
+    is_finite = np.abs(samples) < HUGE
+    clean = np.where(is_finite, samples, 0).astype(np.float64)
+    last_second = clean[-max(round(sfreq), 2) :]
+    is_flat = np.ptp(last_second, axis=0) < _MIN_PEAK_TO_PEAK
+    is_railed = at_rail(clean, max(flat_samples(sfreq), len(clean) // 50))
     clean -= clean.mean(axis=0)
-    mains, line = _mains(clean, sfreq)
-    top = min(40.0, 0.45 * sfreq)
-    band = sosfiltfilt(butter(4, (min(1.0, top / 2), top), "bandpass", fs=sfreq, output="sos"), clean, axis=0, padlen=0)
-    size = 1.4826 * np.median(np.abs(band), axis=0)
-    typical = np.median(size[~flat]) if (~flat).any() else np.inf
+    mains, mains_hz = _mains_noise(clean, sfreq)
+    amplitude = _robust_amplitude(clean, sfreq)
+    typical = np.inf if is_flat.all() else np.median(amplitude[~is_flat])
     grades = []
-    for at in range(samples.shape[1]):
-        if not usable[:, at].all():
+    for channel in range(samples.shape[1]):
+        if not is_finite[:, channel].all():
             grades.append(Grade("saturated", "some values are not numbers"))
-        elif flat[at]:
+        elif is_flat[channel]:
             grades.append(Grade("flat", "no signal"))
-        elif railed[at]:
+        elif is_railed[channel]:
             grades.append(Grade("saturated", "at the end of its range"))
-        elif size[at] > min(MOST_NOISE, _TIMES_TYPICAL * typical):
-            grades.append(Grade("noisy", f"{size[at]:.0f} µV"))
-        elif mains[at] > MOST_MAINS:
-            grades.append(Grade("mains", f"{mains[at]:.0f} µV at {line[at]} Hz"))
+        elif amplitude[channel] > min(_MAX_NOISE, _MAX_TIMES_TYPICAL * typical):
+            grades.append(Grade("noisy", f"{amplitude[channel]:.0f} µV"))
+        elif mains[channel] > _MAX_MAINS:
+            grades.append(Grade("mains", f"{mains[channel]:.0f} µV at {mains_hz[channel]} Hz"))
         else:
-            grades.append(Grade("good", f"{size[at]:.0f} µV"))
+            grades.append(Grade("good", f"{amplitude[channel]:.0f} µV"))
     return grades
 
 
-def pulse_products(light: np.ndarray, sfreq: float) -> np.ndarray:
-    """Per pair, the pulse at its first wavelength times that at its last, and each one's square: (3, n_pairs).
+def pulse_products(intensity: np.ndarray, sfreq: float) -> np.ndarray:
+    """The sums (3, n_pairs) from which the scalp coupling index follows. Those of several stretches can be added.
 
-    ``light`` is (n_samples, n_pairs, n_wavelengths). NaN where the rate is too low to hold a pulse.
+    They are the cardiac pulse at a pair's first wavelength times that at its last, and the square of each.
+    ``intensity``, or optical density, is (n_samples, n_pairs, n_wavelengths). The sums are NaN if the rate is too low
+    to hold a pulse.
     """
     if sfreq < 3.5:
-        return np.full((3, light.shape[1]), np.nan)
+        return np.full((3, intensity.shape[1]), np.nan)
     sos = butter(3, (0.5, min(2.5, 0.45 * sfreq)), "bandpass", fs=sfreq, output="sos")
-    pulse = sosfiltfilt(sos, light - light.mean(axis=0), axis=0, padlen=min(len(light) - 1, round(2 * sfreq)))
-    first, last = pulse[:, :, 0], pulse[:, :, -1]
+    padding = min(len(intensity) - 1, round(2 * sfreq))
+    pulse = sosfiltfilt(sos, intensity - intensity.mean(axis=0), axis=0, padlen=padding)
+    first = pulse[:, :, 0]
+    last = pulse[:, :, -1]
     return np.array([first * last, first**2, last**2]).sum(axis=1)
 
 
 def coupling_of(products: np.ndarray) -> np.ndarray:
+    """Each pair's scalp coupling index (n_pairs,), from its ``pulse_products``."""
     return np.asarray(products[0] / np.maximum(np.sqrt(products[1] * products[2]), 1e-300))
 
 
-def scalp_coupling(light: np.ndarray, sfreq: float) -> np.ndarray:
-    """Per pair, how alike the pulse is at its first and last wavelength: the scalp coupling index."""
-    return coupling_of(pulse_products(light, sfreq))
+def scalp_coupling(intensity: np.ndarray, sfreq: float) -> np.ndarray:
+    """Each pair's scalp coupling index: the correlation of the pulse at its first and last wavelength."""
+    return coupling_of(pulse_products(intensity, sfreq))
 
 
 def grade_light(samples: np.ndarray, sfreq: float, measure: str) -> list[Grade]:
-    """``samples`` (n_samples, n_pairs, n_inputs) of ``measure``: intensity, od, or hbo and hbr; 5 s or more."""
-    usable = np.abs(samples) < HUGE
-    clean = np.where(usable, samples, 0).astype(np.float64)
+    """Grade each fNIRS pair, from 5 s or more of ``samples`` (n_samples, n_pairs, n_inputs).
+
+    ``measure`` is the channels' type: intensity, od, or hbo and hbr.
+    """
+    is_finite = np.abs(samples) < HUGE
+    clean = np.where(is_finite, samples, 0).astype(np.float64)
     is_raw = measure == "intensity"
-    frozen = (np.ptp(clean[-max(round(2 * sfreq), 5) :], axis=0) == 0).any(axis=1)
-    railed = ((clean == clean.max(axis=0)).sum(axis=0) >= max(len(clean) // 5, 5)).any(axis=1)
+    last_two_seconds = clean[-max(round(2 * sfreq), 5) :]
+    is_frozen = (np.ptp(last_two_seconds, axis=0) == 0).any(axis=1)
+    n_highest = (clean == clean.max(axis=0)).sum(axis=0)
+    is_railed = (n_highest >= max(len(clean) // 5, 5)).any(axis=1)
     variation = (clean.std(axis=0) / np.maximum(np.abs(clean.mean(axis=0)), 1e-300)).max(axis=1)
     coupling = scalp_coupling(clean, sfreq) if is_raw or measure == "od" else np.full(samples.shape[1], np.nan)
     grades = []
-    for at in range(samples.shape[1]):
-        if not usable[:, at].all():
+    for pair in range(samples.shape[1]):
+        if not is_finite[:, pair].all():
             grades.append(Grade("saturated", "too much light"))
-        elif frozen[at] or (is_raw and (clean[:, at] <= 0).any()):
-            grades.append(Grade("flat", "no signal" if frozen[at] else "no light"))
-        elif railed[at]:
+        elif is_frozen[pair]:
+            grades.append(Grade("flat", "no signal"))
+        elif is_raw and (clean[:, pair] <= 0).any():
+            grades.append(Grade("flat", "no light"))
+        elif is_railed[pair]:
             grades.append(Grade("saturated", "at the end of its range"))
-        elif is_raw and variation[at] > MOST_VARIATION:
-            grades.append(Grade("noisy", f"light varies by {variation[at]:.0%}"))
-        elif np.isnan(coupling[at]):
+        elif is_raw and variation[pair] > _MAX_VARIATION:
+            grades.append(Grade("noisy", f"light varies by {variation[pair]:.0%}"))
+        elif np.isnan(coupling[pair]):
             grades.append(Grade("good", "scalp coupling cannot be measured"))
         else:
-            grades.append(Grade("coupling" if coupling[at] < LEAST_COUPLING else "good", f"index {coupling[at]:.2f}"))
+            verdict = "coupling" if coupling[pair] < _MIN_COUPLING else "good"
+            grades.append(Grade(verdict, f"index {coupling[pair]:.2f}"))
     return grades

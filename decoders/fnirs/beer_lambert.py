@@ -6,31 +6,37 @@ from importlib.resources import files
 
 import numpy as np
 
+from decoders.core.spelling import option
 from decoders.errors import DecoderError
 
-_ADULT_AGE = 25.0
-_MOST_NOISE_GAIN = 100.0
+_ADULT_AGE = 25.0  # years
+_MAX_CONDITION_NUMBER = 100.0  # beyond it, unmixing would amplify noise too much
 
 
 @cache
-def _table() -> np.ndarray:
-    return np.loadtxt(files("decoders.fnirs").joinpath("extinction.csv").read_text("ascii").splitlines(), delimiter=",")
+def _extinction_table() -> np.ndarray:
+    """Rows of a wavelength in nm, and the molar extinction of HbO and of HbR in 1/(cm M), to base 10."""
+    text = files("decoders.fnirs").joinpath("extinction.csv").read_text("ascii")
+    return np.loadtxt(text.splitlines(), delimiter=",")
 
 
 def absorption(wavelengths: np.ndarray) -> np.ndarray:
-    """Natural-log absorption (n_wavelengths, 2) of HbO and HbR, in 1/(mm µM), from Prahl's table."""
-    table = _table()
-    if (outside := wavelengths[(wavelengths < table[0, 0]) | (wavelengths > table[-1, 0])]).size:
+    """The natural-log absorption (n_wavelengths, 2) of HbO and HbR, in 1/(mm µM), from Prahl's table."""
+    table = _extinction_table()
+    shortest = table[0, 0]
+    longest = table[-1, 0]
+    outside = wavelengths[(wavelengths < shortest) | (wavelengths > longest)]
+    if outside.size:
         raise DecoderError(
-            f"The wavelength {outside[0]:g} nm is outside the extinction table ({table[0, 0]:g} to "
-            f"{table[-1, 0]:g} nm). Correct it with --montage."
+            f"The wavelength {outside[0]:g} nm is outside the extinction table ({shortest:g} to "
+            f"{longest:g} nm). Correct it with {option('montage')}."
         )
     decadic = np.column_stack([np.interp(wavelengths, table[:, 0], table[:, column]) for column in (1, 2)])
     return decadic * math.log(10) * 1e-7
 
 
 def path_length_factor(wavelength: float) -> float:
-    """The differential path-length factor of an adult (Scholkmann and Wolf 2013).
+    """The differential path-length factor (DPF) of an adult at a ``wavelength`` in nm (Scholkmann and Wolf 2013).
 
     Their cubic was fitted up to 832 nm and falls below zero by 950 nm, so it is held outside 690 to 850.
     """
@@ -39,17 +45,18 @@ def path_length_factor(wavelength: float) -> float:
 
 
 def unmixing(wavelengths: np.ndarray, distance: float, factors: np.ndarray) -> np.ndarray:
-    """The matrix (2, n_wavelengths) from a pair's densities to HbO and HbR: least squares past two.
+    """The matrix (2, n_wavelengths) from a pair's optical densities to µM of HbO and HbR.
 
-    ``distance`` is in mm, and ``factors`` (n_wavelengths,) are the path-length factors.
+    ``distance`` is in mm, and ``factors`` (n_wavelengths,) are the path-length factors. With more than two wavelengths
+    it is the least-squares solution.
     """
-    return separation(wavelengths, factors * distance)
+    return unmixing_for_paths(wavelengths, factors * distance)
 
 
-def separation(wavelengths: np.ndarray, paths: np.ndarray) -> np.ndarray:
-    """The same, given the light's ``paths`` (n_wavelengths,) in mm."""
+def unmixing_for_paths(wavelengths: np.ndarray, paths: np.ndarray) -> np.ndarray:
+    """The matrix that ``unmixing`` gives, from the light's mean ``paths`` (n_wavelengths,) in mm."""
     forward = absorption(wavelengths) * paths[:, None]
-    if len(wavelengths) < 2 or np.linalg.cond(forward) > _MOST_NOISE_GAIN:
+    if len(wavelengths) < 2 or np.linalg.cond(forward) > _MAX_CONDITION_NUMBER:
         listed = " and ".join(f"{wavelength:g}" for wavelength in wavelengths)
         raise DecoderError(
             f"HbO and HbR cannot be told apart at {listed} nm. Each pair needs a wavelength on either side "

@@ -1,4 +1,4 @@
-"""Fitting the fNIRS decoders: the scalp's regression, spatial filters and the classifier."""
+"""Fitting the fNIRS decoders: short-channel regression or tCCA, spatial filters, and the classifier."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from decoders.core.linear import CLASSIFIERS, LinearClassifier, standardisation
 from decoders.core.settings import BASELINE_SECONDS
+from decoders.core.spelling import option
 from decoders.core.trials import Rows
 from decoders.designs import FEATURES
 from decoders.eeg.csp import class_means, data_subspace, fit_csp
@@ -19,64 +20,100 @@ from decoders.model import FrontEnd
 
 
 def require_sources(count: int) -> None:
+    """Refuse tCCA if the ``count`` of short pairs and auxiliary signals is 0."""
     if not count:
-        raise DecoderError("--scalp tcca needs short pairs or auxiliary signals, and has none. Name some with --aux.")
+        raise DecoderError(
+            f"{option('scalp', 'tcca')} needs short pairs or auxiliary signals, and has none. "
+            f"Name some with {option('aux')}."
+        )
+
+
+def _as_mixing(shorts: tuple[int, ...], shares: np.ndarray, n_pairs: int) -> Mixing:
+    """Short-channel regression as a mixing: each long pair, less ``shares`` (2, n_long) of its short pair."""
+    weights = np.array([np.eye(len(shorts), n_pairs)] * 2)
+    weights[:, range(len(shorts)), shorts] -= shares
+    return Mixing(weights=weights)
 
 
 class FnirsFitter(FnirsTrials):
+    """Fits an fNIRS front end, and an LDA or SVM on its features.
+
+    In the methods, ``chosen`` holds the indices of the pairs that are decoded, long ones first. Regressions are fitted
+    to one sample of each hop of the training trials, and those samples are called rows.
+    """
+
     is_supervised = True
 
     @property
-    def _scalp(self) -> str:
+    def _scalp_method(self) -> str:
         return self._settings.scalp or self._settings.fnirs.scalp
 
-    def _rows(self, trial: int) -> np.ndarray:
+    def _row_indices(self, trial: int) -> np.ndarray:
+        """Where a trial's rows are in its run."""
         return np.arange(self._edges[trial, 0], self._edges[trial, 1], self._hop)
 
-    def _samples(self, train: np.ndarray, order: np.ndarray) -> np.ndarray:
-        """The trials' haemoglobin, a row each hop: (n_rows, 2, n_pairs)."""
-        return np.concatenate([self.blood_of(trial)[:: self._hop, :, order] for trial in train])
+    def _hb_rows(self, train: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """The trials' HbO and HbR: (n_rows, 2, n_chosen)."""
+        return np.concatenate([self._trial_hb(trial)[:: self._hop, :, chosen] for trial in train])
 
-    def _task(self, train: np.ndarray) -> np.ndarray:
-        trials, parts = self._trials, []
+    def _task_design(self, train: np.ndarray) -> np.ndarray:
+        """The design matrix (n_rows, n_regressors) of the responses to the task."""
+        trials = self._trials
+        parts = []
         for run in np.unique(trials.runs[train]):
-            members = train[trials.runs[train] == run]
-            times = self.signals[run].timestamps[np.concatenate([self._rows(trial) for trial in members])]
-            labels = np.eye(len(trials.classes))[trials.labels[members]]
-            parts.append(task_regressors(times, trials.onsets[members], labels, self.span.last + 4))
+            in_run = train[trials.runs[train] == run]
+            rows = np.concatenate([self._row_indices(trial) for trial in in_run])
+            times = self.signals[run].timestamps[rows]
+            one_hot = np.eye(len(trials.classes))[trials.labels[in_run]]
+            parts.append(task_regressors(times, trials.onsets[in_run], one_hot, self.span.last + 4))
         return np.concatenate(parts)
 
-    def _regress(self, train: np.ndarray, order: np.ndarray) -> tuple[tuple[int, ...], np.ndarray]:
-        """Each long pair's short one, as a place in ``order`` or -1, and the shares (2, n_long) of it."""
-        blood, shorts = self._samples(train, order), np.flatnonzero(self._short[order])
-        works = np.repeat(~self._bad[train][:, order], [len(self._rows(trial)) for trial in train], axis=0)
-        if self._scalp == "glm":
-            blood = beside(self._task(train), blood)
-        short_pairs, fits = [self.pairs[at] for at in order[shorts]], []
-        for long in range(len(order) - len(shorts)):
-            near = shorts if self._scalp == "glm" else shorts[nearest_shorts(self.pairs[order[long]], short_pairs)]
-            best, share = best_short(blood[:, :, long], blood[:, :, near], works[:, near] & works[:, long, None])
-            fits.append((-1 if best < 0 else int(near[best]), share))
-        return tuple(short for short, _ in fits), np.column_stack([share for _, share in fits])
+    def _fit_short_channels(self, train: np.ndarray, chosen: np.ndarray) -> tuple[tuple[int, ...], np.ndarray]:
+        """Each long pair's short pair, as an index into ``chosen`` or -1, and its coefficients (2, n_long)."""
+        hb = self._hb_rows(train, chosen)
+        rows_per_trial = [len(self._row_indices(trial)) for trial in train]
+        works = np.repeat(~self._bad[train][:, chosen], rows_per_trial, axis=0)
+        if self._scalp_method == "glm":
+            hb = beside(self._task_design(train), hb)
+        shorts = np.flatnonzero(self._is_short[chosen])
+        short_pairs = [self.pairs[index] for index in chosen[shorts]]
+        partners = []
+        shares = []
+        for long in range(len(chosen) - len(shorts)):
+            candidates = shorts
+            if self._scalp_method != "glm":
+                candidates = shorts[nearest_shorts(self.pairs[chosen[long]], short_pairs)]
+            both_work = works[:, candidates] & works[:, long, None]
+            best, share = best_short(hb[:, :, long], hb[:, :, candidates], both_work)
+            partners.append(-1 if best < 0 else int(candidates[best]))
+            shares.append(share)
+        return tuple(partners), np.column_stack(shares)
 
-    def _sources(self, run: int, shorts: np.ndarray) -> np.ndarray:
-        return np.hstack((self._blood[run][:, 0, shorts], self._blood[run][:, 1, shorts], self._aux[run]))
+    def _nuisance_sources(self, run: int, shorts: np.ndarray) -> np.ndarray:
+        """A run's short pairs' HbO, their HbR, and its auxiliary signals: (n_samples, n_sources)."""
+        return np.hstack((self._hb[run][:, 0, shorts], self._hb[run][:, 1, shorts], self._aux[run]))
 
-    def _tcca(self, train: np.ndarray, order: np.ndarray, notes: list[str]) -> Mixing:
-        shorts, n_long = order[self._short[order]], int((~self._short[order]).sum())
+    def _fit_tcca(self, train: np.ndarray, chosen: np.ndarray, notes: list[str]) -> Mixing:
+        """The mixing that takes the tCCA regressors out of the long pairs."""
+        shorts = chosen[self._is_short[chosen]]
+        n_long = len(chosen) - len(shorts)
         require_sources(len(shorts) + self._n_aux)
         lag = max(round(LAG_STEP * self._sfreq), 1)
-        n_lags, runs = int(MOST_LAG * self._sfreq / lag + 0.5) + 1, self._trials.runs
-        sources = {run: self._sources(run, shorts) for run in np.unique(runs[train])}
-        past = np.concatenate([embedded(sources[runs[trial]], self._rows(trial), lag, n_lags) for trial in train])
-        task, long = self._task(train), self._samples(train, order[:n_long])
-        long, past = (beside(task, own).reshape(len(task), -1) for own in (long, past))
-        filters, shares = fit_tcca(long, past)
+        n_lags = int(MOST_LAG * self._sfreq / lag + 0.5) + 1
+        runs = self._trials.runs
+        sources = {run: self._nuisance_sources(run, shorts) for run in np.unique(runs[train])}
+        delayed = np.concatenate([embedded(sources[runs[t]], self._row_indices(t), lag, n_lags) for t in train])
+
+        task = self._task_design(train)
+        long_hb = beside(task, self._hb_rows(train, chosen[:n_long])).reshape(len(task), -1)
+        delayed = beside(task, delayed).reshape(len(task), -1)
+        filters, shares = fit_tcca(long_hb, delayed)
         if not len(filters):
             notes.append("No tCCA regressor correlates with the long pairs, so nothing is taken out of them.")
-            filters, shares = np.zeros((1, past[0].size)), np.zeros((2 * n_long, 1))
+            filters = np.zeros((1, delayed.shape[1]))
+            shares = np.zeros((2 * n_long, 1))
         return Mixing(
-            weights=np.array([np.eye(n_long, len(order))] * 2),
+            weights=np.array([np.eye(n_long, len(chosen))] * 2),
             n_short=len(shorts),
             n_aux=self._n_aux,
             lag=lag,
@@ -84,58 +121,67 @@ class FnirsFitter(FnirsTrials):
             shares=shares.reshape(2, n_long, -1),
         )
 
-    def _cleaned(self, trial: int, order: np.ndarray, mixing: Mixing) -> np.ndarray:
-        """A trial's window less its baseline, after ``mixing``: (n_rows, 2, n_outputs)."""
-        values = np.einsum("ckp,tcp->tck", mixing.weights, self._samples(np.array([trial]), order))
+    def _mixed_window(self, trial: int, chosen: np.ndarray, mixing: Mixing) -> np.ndarray:
+        """A trial's window after ``mixing``, less its baseline: (n_rows, 2, n_outputs)."""
+        values = np.einsum("ckp,tcp->tck", mixing.weights, self._hb_rows(np.array([trial]), chosen))
         if mixing.regressors is not None and mixing.shares is not None:
-            sources = self._sources(self._trials.runs[trial], order[self._short[order]])
-            past = embedded(sources, self._rows(trial), mixing.lag, mixing.regressors.shape[1])
-            values -= np.einsum("ckr,tr->tck", mixing.shares, np.einsum("rls,tls->tr", mixing.regressors, past))
-        return self.response(values)
-
-    @staticmethod
-    def _subtracting(shorts: tuple[int, ...], shares: np.ndarray, n_pairs: int) -> Mixing:
-        weights = np.array([np.eye(len(shorts), n_pairs)] * 2)
-        weights[:, range(len(shorts)), shorts] -= shares
-        return Mixing(weights=weights)
+            sources = self._nuisance_sources(self._trials.runs[trial], chosen[self._is_short[chosen]])
+            delayed = embedded(sources, self._row_indices(trial), mixing.lag, mixing.regressors.shape[1])
+            nuisance = np.einsum("rls,tls->tr", mixing.regressors, delayed)
+            values -= np.einsum("ckr,tr->tck", mixing.shares, nuisance)
+        return self._baseline_corrected(values)
 
     def by_pair(self, train: np.ndarray, channels: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """The long pairs, and their mean HbO and HbR (n_trials, n_long, 2) less the scalp's as fitted on ``train``."""
-        order, usable = self.pairs_of(channels), self.usable(channels)
-        mixing = self._subtracting(*self._regress(train[usable[train]], order), len(order))
-        features = np.full((len(usable), mixing.weights.shape[1], 2), np.nan)
+        """The long pairs' names, and their mean HbO and HbR (n_trials, n_long, 2) in µM; NaN where they fail.
+
+        The short-channel regression is fitted to the trials ``train``.
+        """
+        chosen = self.pairs_of(channels)
+        usable = self.usable(channels)
+        shorts, shares = self._fit_short_channels(train[usable[train]], chosen)
+        mixing = _as_mixing(shorts, shares, len(chosen))
+        long = chosen[: len(shorts)]
+        features = np.full((len(usable), len(long), 2), np.nan)
         for trial in np.flatnonzero(usable).tolist():
-            features[trial] = self._cleaned(trial, order, mixing).mean(axis=0).T
-        long = order[: features.shape[1]]
-        return [self.pairs[at].name for at in long], np.where(self._bad[:, long, None], np.nan, features)
+            features[trial] = self._mixed_window(trial, chosen, mixing).mean(axis=0).T
+        return [self.pairs[index].name for index in long], np.where(self._bad[:, long, None], np.nan, features)
 
     def changes(self, train: np.ndarray, channels: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(self.by_pair(train, channels)[1][train]).reshape(len(train), -1)
+        """Each trial's response to its cue, as mean HbO and HbR less the baseline: (n_train, n_long × 2)."""
+        _, features = self.by_pair(train, channels)
+        return np.nan_to_num(features[train]).reshape(len(train), -1)
 
-    def _with_patterns(self, train: np.ndarray, order: np.ndarray, mixing: Mixing) -> Mixing:
-        """Common spatial patterns of HbO and of HbR, after the scalp has been taken out."""
-        windows = [self._cleaned(trial, order, mixing) for trial in train]
+    def _with_csp(self, train: np.ndarray, chosen: np.ndarray, mixing: Mixing) -> Mixing:
+        """``mixing``, which takes out the scalp, followed by common spatial patterns of HbO and of HbR."""
+        windows = [self._mixed_window(trial, chosen, mixing) for trial in train]
         covariances = np.array([np.einsum("tci,tcj->cij", window, window) for window in windows])
-        means = [class_means(own, self._trials.labels[train]) for own in covariances.swapaxes(0, 1)]
-        bases = [data_subspace(own.mean(axis=0)) for own in means]
-        count = min(max(self._settings.fnirs.n_filters, len(means[0])), *(basis.shape[1] for basis in bases))
-        filters = np.array(
-            [fit_csp(*own, count, self._settings.csp_shrinkage) for own in zip(means, bases, strict=True)]
-        )
+        means = [class_means(covariances[:, chromophore], self._trials.labels[train]) for chromophore in range(2)]
+        bases = [data_subspace(by_class.mean(axis=0)) for by_class in means]
+        n_classes = len(means[0])
+        rank = min(basis.shape[1] for basis in bases)
+        n_filters = min(max(self._settings.fnirs.n_filters, n_classes), rank)
+        filters = np.array([fit_csp(means[c], bases[c], n_filters, self._settings.csp_shrinkage) for c in range(2)])
+
         # A filter's sign is arbitrary, but a peak is a maximum of HbO and a minimum of HbR.
-        pulls = np.einsum("ckp,cp->ck", filters, np.mean([window.mean(axis=0) for window in windows], axis=0))
-        filters *= np.where(pulls * [[1], [-1]] < 0, -1, 1)[:, :, None]
+        mean_response = np.mean([window.mean(axis=0) for window in windows], axis=0)
+        filtered_response = np.einsum("ckp,cp->ck", filters, mean_response)
+        is_inverted = filtered_response * [[1], [-1]] < 0
+        filters[is_inverted] *= -1
         shares = None if mixing.shares is None else filters @ mixing.shares
         return replace(mixing, weights=filters @ mixing.weights, shares=shares)
 
     def fit(self, train: np.ndarray, channels: np.ndarray, notes: list[str]) -> FnirsFrontEnd:
-        order, span = self.pairs_of(channels), self.span
-        mixing = self._tcca(train, order, notes) if self._scalp == "tcca" else None
-        shorts, shares = self._regress(train, order)
+        """Fit the front end to the trials ``train``, on ``channels``."""
+        chosen = self.pairs_of(channels)
+        mixing = self._fit_tcca(train, chosen, notes) if self._scalp_method == "tcca" else None
+        shorts, shares = self._fit_short_channels(train, chosen)
         if self._settings.fnirs.n_filters:
-            mixing = self._with_patterns(train, order, mixing or self._subtracting(shorts, shares, len(order)))
-        if mixing:
-            shorts, shares = (-1,) * mixing.weights.shape[1], np.zeros(mixing.weights.shape[:2])
+            mixing = self._with_csp(train, chosen, mixing or _as_mixing(shorts, shares, len(chosen)))
+        if mixing:  # it takes out the scalp itself
+            n_outputs = mixing.weights.shape[1]
+            shorts = (-1,) * n_outputs
+            shares = np.zeros((2, n_outputs))
+        span = self.span
         window_hops = max(round((span.last - span.first) / span.hop), 2)
         return FnirsFrontEnd(
             sfreq=self._sfreq,
@@ -144,7 +190,7 @@ class FnirsFitter(FnirsTrials):
             lag_hops=max(round(span.last / span.hop), window_hops),
             baseline_hops=max(round(BASELINE_SECONDS / span.hop), 1),
             raw_light=self._raw_light,
-            unmix=self._unmix[order],
+            unmix=self._unmix[chosen],
             sos=self._sos,
             shorts=shorts,
             scalp_share=shares,
@@ -154,12 +200,16 @@ class FnirsFitter(FnirsTrials):
         )
 
     def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier:
-        """The mean of the design's classifiers, which is a linear one too."""
-        design, kinds = self._settings.fnirs, np.repeat(FEATURES, front.n_features // len(FEATURES))
-        coef, intercept = np.zeros((len(self._trials.classes), front.n_features)), np.zeros(len(self._trials.classes))
+        """Fit each of the design's classifiers to its features, and return their mean, which is linear too."""
+        design = self._settings.fnirs
+        n_classes = len(self._trials.classes)
+        feature_names = np.repeat(FEATURES, front.n_features // len(FEATURES))
+        coef = np.zeros((n_classes, front.n_features))
+        intercept = np.zeros(n_classes)
         for member in design.members:
-            fitted = CLASSIFIERS[design.classifier](rows.features[:, np.isin(kinds, member)], rows.labels)
-            coef[:, np.isin(kinds, member)] += fitted.coef / len(design.members)
+            columns = np.isin(feature_names, member)
+            fitted = CLASSIFIERS[design.classifier](rows.features[:, columns], rows.labels)
+            coef[:, columns] += fitted.coef / len(design.members)
             intercept += fitted.intercept / len(design.members)
         centre, spread = standardisation(rows.features, rows.labels)
         return LinearClassifier(centre=centre, spread=spread, coef=coef, intercept=intercept)

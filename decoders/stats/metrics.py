@@ -1,4 +1,4 @@
-"""How well probabilities agree with the truth."""
+"""Accuracy, AUC and significance of class probabilities, given the true labels."""
 
 import math
 from typing import NamedTuple
@@ -7,6 +7,8 @@ import numpy as np
 
 
 class Score(NamedTuple):
+    """How well a set of trials was classified."""
+
     accuracy: float
     auc: float | None  # None unless two classes occur
     p_value: float
@@ -19,13 +21,18 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 
 def auc(probabilities: np.ndarray, labels: np.ndarray) -> float | None:
-    """The area under the ROC curve of each class that occurs against the rest, averaged."""
-    present, aucs = np.unique(labels), []
-    for label in present if len(present) > 1 else ():
-        members = labels == label
-        n, others = members.sum(), (~members).sum()
-        aucs.append((_ranks(probabilities[:, label])[members].sum() - n * (n + 1) / 2) / (n * others))
-    return float(np.mean(aucs)) if aucs else None
+    """The area under the ROC curve of each class that occurs against the rest, averaged. None for a single class."""
+    present = np.unique(labels)
+    if len(present) < 2:
+        return None
+    aucs = []
+    for label in present:
+        in_class = labels == label
+        n_in = in_class.sum()
+        n_out = (~in_class).sum()
+        mann_whitney_u = _ranks(probabilities[:, label])[in_class].sum() - n_in * (n_in + 1) / 2
+        aucs.append(mann_whitney_u / (n_in * n_out))
+    return float(np.mean(aucs))
 
 
 def p_value(probabilities: np.ndarray, labels: np.ndarray, folds: np.ndarray, *, crossed: bool) -> float:
@@ -43,24 +50,34 @@ def p_value(probabilities: np.ndarray, labels: np.ndarray, folds: np.ndarray, *,
         variance += (table**2).sum() / max(len(table) - 1, 1)
     if variance < 1e-12:
         return 1.0
-    return 0.5 * math.erfc(excess / math.sqrt(2 * variance * (2 if crossed else 1)))
+    if crossed:
+        variance *= 2
+    return 0.5 * math.erfc(excess / math.sqrt(2 * variance))
 
 
 def score(probabilities: np.ndarray, labels: np.ndarray, folds: np.ndarray | None = None) -> Score:
-    """Score (n_trials, n_classes); ``folds`` marks cross-validation. A tie, as in an abstention, is wrong."""
-    own = probabilities[np.arange(len(labels)), labels]
-    right = (probabilities >= own[:, None]).sum(axis=1) == 1
-    chance = p_value(
-        probabilities, labels, np.zeros(len(labels)) if folds is None else folds, crossed=folds is not None
-    )
-    return Score(float(right.mean()), auc(probabilities, labels), chance)
+    """Score ``probabilities`` (n_trials, n_classes). A tie, as in an abstention, counts as wrong.
+
+    ``folds`` (n_trials,) is given if they come from cross-validation.
+    """
+    of_true_class = probabilities[np.arange(len(labels)), labels]
+    is_right = (probabilities >= of_true_class[:, None]).sum(axis=1) == 1
+    if folds is None:
+        p = p_value(probabilities, labels, np.zeros(len(labels)), crossed=False)
+    else:
+        p = p_value(probabilities, labels, folds, crossed=True)
+    return Score(float(is_right.mean()), auc(probabilities, labels), p)
 
 
 def wilson_interval(n_right: int, n_trials: int) -> tuple[float, float]:
-    """The 95 % interval of a proportion."""
-    share, pull = n_right / n_trials, 1.96**2 / n_trials
-    half = math.sqrt(pull * (share * (1 - share) + pull / 4))
-    return max((share + pull / 2 - half) / (1 + pull), 0.0), min((share + pull / 2 + half) / (1 + pull), 1.0)
+    """Wilson's 95 % confidence interval of an accuracy."""
+    accuracy = n_right / n_trials
+    correction = 1.96**2 / n_trials  # z² / n
+    centre = accuracy + correction / 2
+    half_width = math.sqrt(correction * (accuracy * (1 - accuracy) + correction / 4))
+    low = (centre - half_width) / (1 + correction)
+    high = (centre + half_width) / (1 + correction)
+    return max(low, 0.0), min(high, 1.0)
 
 
 def chance_interval(n_trials: int, chance: float) -> tuple[float, float]:
@@ -72,8 +89,8 @@ def chance_interval(n_trials: int, chance: float) -> tuple[float, float]:
 
 
 def bits_per_trial(accuracy: float, n_classes: int) -> float:
-    """Wolpaw's information transfer. At chance or below it is 0."""
+    """Wolpaw's information transfer rate, in bits a trial. At chance or below it is 0."""
     if accuracy <= 1 / n_classes:
         return 0.0
-    wrong = (1 - accuracy) * math.log2((1 - accuracy) / (n_classes - 1)) if accuracy < 1 else 0.0
-    return math.log2(n_classes) + accuracy * math.log2(accuracy) + wrong
+    error_term = (1 - accuracy) * math.log2((1 - accuracy) / (n_classes - 1)) if accuracy < 1 else 0.0
+    return math.log2(n_classes) + accuracy * math.log2(accuracy) + error_term

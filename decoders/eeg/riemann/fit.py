@@ -1,4 +1,4 @@
-"""Fitting the tangent-space decoders. Their front end needs no labels, so one serves every inner fold."""
+"""Fitting the Riemannian decoders. Their front end needs no labels, so one serves every inner fold."""
 
 from collections.abc import Sequence
 
@@ -9,49 +9,64 @@ from decoders.core.trials import Rows
 from decoders.eeg.csp import data_subspace
 from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.eeg.riemann.ridge import fit_ridges
-from decoders.eeg.riemann.views import MOST_COMPONENTS, components_of, views_of
+from decoders.eeg.riemann.views import MAX_COMPONENTS, components_of, views_of
 from decoders.eeg.trials import MEMORY, TRUST, EegTrials
 from decoders.model import FrontEnd
 
-_RIDGE, _POPULATIONS_RIDGE = 1.0, 10.0  # people differ far more than one person's trials do
+_RIDGE = 1.0
+_POPULATION_RIDGE = 10.0  # people differ far more than one person's trials do
 
 
-def typical(covariances: np.ndarray) -> np.ndarray:
-    """The mean of (n_trials, n_bands, n, n) with each trial at the median power, so that no artefact outweighs it."""
+def robust_mean(covariances: np.ndarray) -> np.ndarray:
+    """The mean (n_bands, n, n) of the trials' ``covariances`` (n_trials, n_bands, n, n).
+
+    Each trial is scaled to the median power first, so that no artefact outweighs the rest.
+    """
     powers = np.maximum(np.trace(covariances, axis1=2, axis2=3), 1e-300)
     return np.einsum("tb,tbij->bij", np.median(powers, axis=0) / powers / len(powers), covariances)
 
 
+def pooled_over_bands(means: np.ndarray) -> np.ndarray:
+    """The mean (n, n) of the bands' covariances ``means`` (n_bands, n, n), each at unit trace."""
+    return np.asarray((means / np.trace(means, axis1=1, axis2=2)[:, None, None]).mean(axis=0))
+
+
 class TangentFitter(EegTrials):
+    """Fits a Riemannian front end, and ridge regressions on its tangent vectors."""
+
     is_supervised = False
 
-    def _decoded(self, names: Sequence[str]) -> np.ndarray:
+    def _is_decoded(self, names: Sequence[str]) -> np.ndarray:
         if self._settings.channels:  # whoever names a channel at the rim wants it
             return np.ones(len(names), bool)
         return np.isin(np.arange(len(names)), views_of(names, self._settings.eeg.spatial)[0])
 
     def fit(self, train: np.ndarray, channels: np.ndarray, notes: list[str]) -> TangentFrontEnd:
-        derivation, spatial = self._derive(train, channels), self._settings.eeg.spatial
-        means, (matrix, names) = typical(self._of(train, channels)), derivation
-        derived = matrix @ self._pooled(means) @ matrix.T
-        self._remark_on_rank(data_subspace(derived).shape[1], derivation, notes)
-        filters, parities = [], []
-        for view in [np.flatnonzero(self._decoded(names)), *views_of(names, spatial)[1:]]:
-            own = components_of(derived[np.ix_(view, view)], [names[at] for at in view], MOST_COMPONENTS[spatial])
-            filters.append(own[0] @ matrix[view])
-            parities.append(own[1])
-        return self._front(filters, np.concatenate(parities), means)
+        """Fit the views' spatial filters and reference covariances to the trials ``train``, on ``channels``."""
+        spatial = self._settings.eeg.spatial
+        derivation = self._derive(train, channels)
+        matrix, names = derivation
+        means = robust_mean(self._band_covariances(train, channels))
+        covariance = matrix @ pooled_over_bands(means) @ matrix.T  # of the derived channels
+        self._note_rank(data_subspace(covariance).shape[1], derivation, notes)
 
-    @staticmethod
-    def _pooled(means: np.ndarray) -> np.ndarray:
-        return np.asarray((means / np.trace(means, axis1=1, axis2=2)[:, None, None]).mean(axis=0))
+        views = views_of(names, spatial)
+        views[0] = np.flatnonzero(self._is_decoded(names))
+        filters = []
+        parities = []
+        for view in views:
+            view_names = [names[index] for index in view]
+            components, parity = components_of(covariance[np.ix_(view, view)], view_names, MAX_COMPONENTS[spatial])
+            filters.append(components @ matrix[view])
+            parities.append(parity)
+        return self._front_end(filters, np.concatenate(parities), means)
 
-    def _front(self, filters: Sequence[np.ndarray], parity: np.ndarray, means: np.ndarray) -> TangentFrontEnd:
-        """From each view's ``filters``, and the channels' ``means`` (n_bands, n_channels, n_channels)."""
+    def _front_end(self, filters: Sequence[np.ndarray], parity: np.ndarray, means: np.ndarray) -> TangentFrontEnd:
+        """Build the front end from each view's ``filters``, and the ``means`` (n_bands, n_channels, n_channels)."""
         sizes = tuple(map(len, filters))
         reference = np.zeros((len(sizes), len(means), max(sizes), max(sizes)))
-        for room, own in zip(reference, filters, strict=True):
-            room[:, : len(own), : len(own)] = own @ means @ own.T
+        for view, size in enumerate(sizes):
+            reference[view, :, :size, :size] = filters[view] @ means @ filters[view].T
         return TangentFrontEnd(
             sfreq=self._sfreq,
             hop=self._hop,
@@ -64,17 +79,20 @@ class TangentFitter(EegTrials):
             memory=MEMORY if self._recentres else 0.0,
             bands=np.array(self.bands, float),
             parity=parity,
-            covariance=self._pooled(means),
+            covariance=pooled_over_bands(means),
         )
 
-    def _weights(self, front: TangentFrontEnd, x: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        return fit_ridges(front, x, labels, _POPULATIONS_RIDGE if self._settings.population else _RIDGE)
+    def _fit_weights(self, front: TangentFrontEnd, x: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """Weights (n_classes, n_features) for the centred tangent vectors ``x`` (n_trials, n_features)."""
+        return fit_ridges(front, x, labels, _POPULATION_RIDGE if self._settings.population else _RIDGE)
 
     def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier:
+        """Fit the classifier to each trial's mean tangent vector, centred person by person."""
         assert isinstance(front, TangentFrontEnd)
-        (centre, spread), (x, labels, trials) = standardisation(rows.features, rows.labels), rows.by_trial()
+        centre, spread = standardisation(rows.features, rows.labels)
+        x, labels, trials = rows.by_trial()
         people = np.zeros(len(x)) if self._trials.people is None else self._trials.people[trials]
         for person in np.unique(people):
             x[people == person] -= x[people == person].mean(axis=0)
-        coef = self._weights(front, x, labels) * spread
+        coef = self._fit_weights(front, x, labels) * spread
         return LinearClassifier(centre=centre, spread=spread, coef=coef, intercept=np.zeros(len(coef)))

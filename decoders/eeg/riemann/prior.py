@@ -1,4 +1,7 @@
-"""Starting from another model: its views and weights, moved to this person's cap, rate and signal."""
+"""Transfer learning from a prior: another Riemannian model, whose views and weights are moved to this person.
+
+The person's cap, sampling rate and signal may all differ from the prior's.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,32 +9,38 @@ from dataclasses import replace
 import numpy as np
 
 from decoders.core.settings import Settings
+from decoders.core.spelling import option
 from decoders.core.trials import Signal, Trials
 from decoders.eeg.csp import data_subspace
 from decoders.eeg.reference import Cap
-from decoders.eeg.riemann.fit import TangentFitter, typical
+from decoders.eeg.riemann.fit import TangentFitter, pooled_over_bands, robust_mean
 from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.errors import DecoderError
 from decoders.model import Branch
 
 LEAST_SECONDS = 20.0  # of signal without labels
-_PRIORS_WORTH = 15  # of the person's own trials
+_PRIOR_TRIALS = 15  # the prior counts for as much as so many of the person's trials
 
 
 def check_overlap(known: Sequence[str], present: Sequence[str]) -> str:
-    """The prior's channels that are lacking, as text. Too many are refused."""
+    """List, as text, the prior's channels ``known`` that are not ``present``. More than half are refused."""
     lacking = [name for name in known if name not in present]
-    listed = ", ".join(lacking[:8]) + f" and {len(lacking) - 8} more" * (len(lacking) > 8)
+    listed = ", ".join(lacking[:8])
+    if len(lacking) > 8:
+        listed += f" and {len(lacking) - 8} more"
     if len(lacking) > len(known) / 2:
         raise DecoderError(
-            f"{len(lacking)} of the prior's {len(known)} EEG channels are absent or do not work ({listed}), and "
-            "at most half may be. Use a prior made with this cap, or name the channels with --montage FILE."
+            f"{len(lacking)} of the prior's {len(known)} EEG channels are absent or do not work ({listed}), and at "
+            f"most half may be. Use a prior made with this cap, or name the channels with {option('montage', 'FILE')}."
         )
     return listed
 
 
 class PriorFitter(TangentFitter):
-    """``prior`` names its channels as ``cap`` does, and has its classes in the order of the trials'."""
+    """Fits a Riemannian decoder that starts from a ``prior``.
+
+    The prior names its channels as ``cap`` does, and has its classes in the order of the trials'.
+    """
 
     def __init__(
         self,
@@ -44,49 +53,63 @@ class PriorFitter(TangentFitter):
         prior: Branch,
     ) -> None:
         assert isinstance(prior.front, TangentFrontEnd)
-        self._prior, self._start = prior, prior.front
+        self._prior = prior
+        self._prior_front = prior.front
         bands = tuple((low, high) for low, high in prior.front.bands.tolist())
         super().__init__(signals, sfreq, names, cap, trials, replace(settings, bands=bands))
 
     def choose_channels(self, train: np.ndarray, notes: list[str]) -> np.ndarray:
+        """Those of the prior's channels that this cap has, and that work."""
         wanted = np.isin(self.cap.names, self._prior.channels)
-        channels = np.flatnonzero(wanted & self._working(train, wanted, notes)) if wanted.any() else np.empty(0, int)
-        if lacking := check_overlap(self._prior.channels, self.cap.only(channels).names):
+        channels = np.empty(0, int)
+        if wanted.any():
+            channels = np.flatnonzero(wanted & self._working_channels(train, wanted, notes))
+        lacking = check_overlap(self._prior.channels, self.cap.only(channels).names)
+        if lacking:
             notes.append(f"These of the prior's channels are estimated from the others: {lacking}.")
         return channels
 
     def fit(self, train: np.ndarray, channels: np.ndarray, notes: list[str]) -> TangentFrontEnd:
-        start = self._start
-        present = [self._prior.channels.index(name) for name in self.cap.only(channels).names]
-        filling = start.covariance[:, present] @ np.linalg.pinv(start.covariance[np.ix_(present, present)], 1e-6)
-        filling[present] = np.eye(len(present))
-        filters = np.split(start.filters @ filling, np.cumsum(start.sizes)[:-1])
-        return self._front(filters, start.parity, typical(self._of(train, channels)))
+        """Keep the prior's spatial filters, and fit the reference covariances to the trials ``train``.
 
-    def _weights(self, front: TangentFrontEnd, x: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        theirs, own_share = (
-            self._prior.classifier.coef / self._prior.classifier.spread,
-            len(x) / (len(x) + _PRIORS_WORTH),
-        )
-        theirs = theirs / max(np.sqrt(np.mean((x @ theirs.T) ** 2)), 1e-9)
-        return np.asarray(own_share * super()._weights(front, x, labels) + (1 - own_share) * theirs)
+        A channel that is lacking is estimated from the others, by regression under the prior's covariance.
+        """
+        prior = self._prior_front
+        present = [self._prior.channels.index(name) for name in self.cap.only(channels).names]
+        inverse = np.linalg.pinv(prior.covariance[np.ix_(present, present)], 1e-6)
+        to_prior_channels = prior.covariance[:, present] @ inverse
+        to_prior_channels[present] = np.eye(len(present))
+        filters = np.split(prior.filters @ to_prior_channels, np.cumsum(prior.sizes)[:-1])
+        return self._front_end(filters, prior.parity, robust_mean(self._band_covariances(train, channels)))
+
+    def _fit_weights(self, front: TangentFrontEnd, x: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """A weighted mean of the person's weights and the prior's, both scaled to give scores with an rms of 1."""
+        prior_weights = self._prior.classifier.coef / self._prior.classifier.spread
+        prior_weights = prior_weights / max(np.sqrt(np.mean((x @ prior_weights.T) ** 2)), 1e-9)
+        personal_weights = super()._fit_weights(front, x, labels)
+        personal_share = len(x) / (len(x) + _PRIOR_TRIALS)
+        return np.asarray(personal_share * personal_weights + (1 - personal_share) * prior_weights)
 
     def without_labels(self, train: np.ndarray, notes: list[str]) -> Branch:
-        """The prior's classifier and confidence, behind a front end that is centred on the trials ``train``."""
-        channels, prior, span = self.choose_channels(train, notes), self._prior, self.span
-        n_given, train = len(train), train[self.usable(channels)[train]]
+        """A branch with the prior's classifier and reliability, whose front end is centred on the trials ``train``."""
+        prior = self._prior
+        channels = self.choose_channels(train, notes)
+        n_given = len(train)
+        train = train[self.usable(channels)[train]]
         if len(train) * self.extent < min(LEAST_SECONDS, n_given * self.extent / 2):
             raise DecoderError("Too little of the EEG is clean. Check the signals, and record another minute.")
-        if data_subspace(self._pooled(typical(self._of(train, channels)))).shape[1] < len(channels) / 2:
+        covariance = pooled_over_bands(robust_mean(self._band_covariances(train, channels)))
+        if data_subspace(covariance).shape[1] < len(channels) / 2:
             raise DecoderError("Most EEG channels are copies of others. Look for bridged electrodes, and record again.")
-        lasted = [np.arange(own.n_steps) * own.hop for own in (span, prior.span)]
+        step_times = np.arange(self.span.n_steps) * self.span.hop
+        prior_step_times = np.arange(prior.span.n_steps) * prior.span.hop
         return Branch(
             modality=self.modality,
-            channels=tuple(self.names[at] for at in channels),
+            channels=tuple(self.names[index] for index in channels),
             n_extras=self.n_extras(channels),
             front=self.fit(train, channels, notes),
             classifier=prior.classifier,
-            span=span,
-            reliability=np.interp(lasted[0], lasted[1], prior.reliability),
+            span=self.span,
+            reliability=np.interp(step_times, prior_step_times, prior.reliability),
             free_reliability=prior.free_reliability,
         )

@@ -1,8 +1,8 @@
-"""The classifier of tangent vectors: a sum of ridge regressions, with one row for each trial.
+"""The classifier of tangent vectors: a sum of ridge regressions, one for each view, with one row for each trial.
 
-Each view has its own. A contrast between the hands changes sign when the hemispheres are swapped, and one between task
-and rest hardly does. Either way half of the features are noise, so each view averages three regressions, which favour
-the odd features, neither, or the even ones. Their weights are how likely each makes the labels.
+A contrast between the hands changes sign when the hemispheres are swapped (it is odd), and one between task and rest
+hardly does (it is even). Either way half of the features are noise, so each view averages three regressions, which
+favour the odd features, neither, or the even ones. Each is weighted by its marginal likelihood.
 """
 
 from collections.abc import Iterator
@@ -11,38 +11,57 @@ import numpy as np
 
 from decoders.eeg.riemann.front import TangentFrontEnd
 
-_SHARES = (0.1, 0.5, 0.9)  # of the odd features in the prior on the weights
+_ODD_SHARES = (0.1, 0.5, 0.9)  # of the odd features in the prior variance of the weights
 
 
-def _views(front: TangentFrontEnd) -> Iterator[tuple[slice, np.ndarray]]:
-    """Each view's features, and which of them are odd."""
+def _features_by_view(front: TangentFrontEnd) -> Iterator[tuple[slice, np.ndarray]]:
+    """Each view's columns among the features, and which of those are odd."""
     start = 0
     for parity in np.split(front.parity, np.cumsum(front.sizes)[:-1]):
-        odd = np.tile(np.outer(parity, parity)[np.triu_indices(len(parity))] < 0, len(front.sos))
-        yield slice(start, start := start + len(odd)), odd
+        is_odd_in_band = np.outer(parity, parity)[np.triu_indices(len(parity))] < 0
+        is_odd = np.tile(is_odd_in_band, len(front.sos))
+        yield slice(start, start + len(is_odd)), is_odd
+        start += len(is_odd)
 
 
-def _fit_view(x: np.ndarray, odd: np.ndarray, targets: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
-    grams, weights, left_out, evidence = (x[:, odd] @ x[:, odd].T, x[:, ~odd] @ x[:, ~odd].T), [], [], []
-    for share in _SHARES if odd.any() else (0.5,):
-        gram = share * grams[0] + (1 - share) * grams[1]
-        size = max(gram.diagonal().mean(), 1e-12)
-        inverse = np.linalg.inv(gram / size + ridge * np.eye(len(x)))
+def _fit_view(x: np.ndarray, is_odd: np.ndarray, targets: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
+    """One view's weights (n_classes, n_features), and its leave-one-out scores (n_trials, n_classes).
+
+    The regressions are solved in the dual, on the trials' Gram matrix, because trials are fewer than features.
+    """
+    n_trials, n_classes = targets.shape
+    odd_gram = x[:, is_odd] @ x[:, is_odd].T
+    even_gram = x[:, ~is_odd] @ x[:, ~is_odd].T
+    weights = []
+    held_out_scores = []
+    log_likelihoods = []
+    for odd_share in _ODD_SHARES if is_odd.any() else (0.5,):
+        gram = odd_share * odd_gram + (1 - odd_share) * even_gram
+        scale = max(gram.diagonal().mean(), 1e-12)
+        inverse = np.linalg.inv(gram / scale + ridge * np.eye(n_trials))
         duals = inverse @ targets
-        weights.append(duals.T @ x * np.where(odd, share, 1 - share) / size)
-        left_out.append(targets - duals / inverse.diagonal()[:, None])
-        fit = np.linalg.slogdet(inverse)[1] - len(x) * np.log((targets * duals).sum())
-        evidence.append((targets.shape[1] - 1) / 2 * fit)
-    odds = np.exp(np.array(evidence) - max(evidence))
-    return np.average(weights, axis=0, weights=odds), np.average(left_out, axis=0, weights=odds)
+        weights.append(duals.T @ x * np.where(is_odd, odd_share, 1 - odd_share) / scale)
+        held_out_scores.append(targets - duals / inverse.diagonal()[:, None])
+        per_contrast = np.linalg.slogdet(inverse)[1] - n_trials * np.log((targets * duals).sum())
+        log_likelihoods.append((n_classes - 1) / 2 * per_contrast)
+    likelihoods = np.exp(np.array(log_likelihoods) - max(log_likelihoods))
+    return np.average(weights, axis=0, weights=likelihoods), np.average(held_out_scores, axis=0, weights=likelihoods)
 
 
 def fit_ridges(front: TangentFrontEnd, x: np.ndarray, labels: np.ndarray, ridge: float) -> np.ndarray:
-    """Weights (n_classes, n_features) for centred trials ``x``, scaled so that a trial left out scores 1 in the rms.
+    """Weights (n_classes, n_features) for the centred tangent vectors ``x`` (n_trials, n_features).
 
-    ``ridge`` is in units of a trial's mean squared norm.
+    They are scaled so that the leave-one-out scores have an rms of 1. ``ridge`` is in units of a trial's mean squared
+    norm.
     """
     targets = np.eye(labels.max() + 1)[labels] / np.bincount(labels)
-    fits = [_fit_view(x[:, part], odd, targets - targets.mean(axis=0), ridge) for part, odd in _views(front)]
-    weights, scores = np.hstack([weights for weights, _ in fits]), sum(scores for _, scores in fits)
-    return np.asarray((weights - weights.mean(axis=0)) / max(np.sqrt(np.var(scores, axis=0).mean()), 1e-9))
+    targets -= targets.mean(axis=0)
+    weights_by_view = []
+    scores = np.zeros(targets.shape)
+    for columns, is_odd in _features_by_view(front):
+        view_weights, view_scores = _fit_view(x[:, columns], is_odd, targets, ridge)
+        weights_by_view.append(view_weights)
+        scores += view_scores
+    weights = np.hstack(weights_by_view)
+    rms = np.sqrt(np.var(scores, axis=0).mean())
+    return np.asarray((weights - weights.mean(axis=0)) / max(rms, 1e-9))
