@@ -35,7 +35,8 @@ CAP = Cap([name.upper() for name in NAMES], ["eeg"] * len(NAMES))
 @pytest.mark.parametrize("classes", ["ab", "abc"])
 @pytest.mark.parametrize("name", EEG_DESIGNS)
 def test_each_decoder_finds_planted_classes_and_survives_its_file(name, classes, tmp_path):
-    model, test = trained(planted(classes=classes), ",".join(classes), decoder=name), planted(6, 6, classes, seed=1)
+    model = trained(planted(classes=classes), ",".join(classes), decoder=name)
+    test = planted(6, 6, classes, seed=1)
     assert all_right(model, test) and finals(reloaded(model, tmp_path), test) == finals(model, test)
 
 
@@ -100,7 +101,8 @@ def test_eog_regression_finds_the_planted_shares_and_then_needs_its_channel(eog,
 
 
 def test_a_subset_is_all_that_the_model_needs():
-    model, (eeg, cues) = trained(planted(), "a,b", channels="e1; E0"), planted(8, seed=1)
+    model = trained(planted(), "a,b", channels="e1; E0")
+    eeg, cues = planted(8, seed=1)
     assert model.branches[0].channels == ("E0", "E1") and all_right(model, [columns(eeg, [1, 0]), cues])
 
 
@@ -120,7 +122,7 @@ def test_joint_diagonalisation_finds_planted_sources_and_agrees_with_pyriemann()
     rng = np.random.default_rng(0)
     mixing, powers = rng.standard_normal((6, 6)), np.ones((3, 6)) + rng.uniform(-0.1, 0.1, (3, 6))
     powers[[0, 1, 2], [0, 1, 2]] = 0.3, 0.45, 0.6
-    covariances = np.array([mixing * own @ mixing.T for own in powers])
+    covariances = np.array([mixing * class_powers @ mixing.T for class_powers in powers])
     found = np.abs(diagonalise_jointly(covariances) @ mixing)
     assert sorted(found.argmax(axis=1)) == list(range(6)) and (np.sort(found)[:, -2] < 1e-3 * found.max(axis=1)).all()
     ours, theirs = most_informative(covariances, 3), CSP(3).fit(covariances, np.arange(3)).filters_
@@ -145,7 +147,7 @@ def test_joint_diagonalisation_finds_planted_sources_and_agrees_with_pyriemann()
         ({"bands": "8:70"}, "cannot hold rhythms"),
         ({"reject": "all"}, "none, channels, trials"),
         ({"stop_at": 90}, "such as 0.9"),
-        ({"modulation": 110}, "--frequency-domain"),
+        ({"modulation": 110}, "frequency.domain"),
     ],
 )
 def test_a_method_that_cannot_work_is_refused_with_its_cause(options, message):

@@ -34,10 +34,10 @@ PROBE = StreamInfo(
     name="light", kind="fnirs", sfreq=SFREQ, dtype="float64",
     channels=tuple(
         Channel(
-            name=optical_name(f"S{at}", f"D{at}", "intensity", nm), type="intensity", source=f"S{at}",
-            detector=f"D{at}", wavelength=nm, distance=distance,
+            name=optical_name(f"S{index}", f"D{index}", "intensity", nm), type="intensity", source=f"S{index}",
+            detector=f"D{index}", wavelength=nm, distance=distance,
         )
-        for at, distance in enumerate(DISTANCES) for nm in (760.0, 850.0)
+        for index, distance in enumerate(DISTANCES) for nm in (760.0, 850.0)
     ),
 )  # fmt: skip
 
@@ -47,11 +47,17 @@ def slow(rng, n, n_series=1):
     return (series / series.std()).T
 
 
-def blood(n_trials=20, classes="ab", seed=0, scalp=0.0, breath=0.0, response=1.0):
-    """Light, cues and a belt. A class's own pair responds; the last pair's scalp and the late breath reach the long."""
-    rng, onsets = np.random.default_rng(seed), 8 + 20.0 * np.arange(n_trials)
-    labels, times = rng.permutation(n_trials) % len(classes), np.arange(0, onsets[-1] + 16, 1 / SFREQ)
-    hbo, belt = 0.1 * slow(rng, len(times), 6) + 0.3 * np.sin(7 * times)[:, None], slow(rng, len(times))
+def planted_fnirs(n_trials=20, classes="ab", seed=0, scalp=0.0, breath=0.0, response=1.0):
+    """Streams of intensity, cues and a respiration belt, in which one long pair responds to each class.
+
+    The long pairs also hold the scalp's signal, which the last short pair sees, and the belt's, with a delay.
+    """
+    rng = np.random.default_rng(seed)
+    onsets = 8 + 20.0 * np.arange(n_trials)
+    labels = rng.permutation(n_trials) % len(classes)
+    times = np.arange(0, onsets[-1] + 16, 1 / SFREQ)
+    hbo = 0.1 * slow(rng, len(times), 6) + 0.3 * np.sin(7 * times)[:, None]
+    belt = slow(rng, len(times))
     for onset, label in zip(onsets, labels, strict=True):
         hbo[:, label] += response * np.exp(-(((times - onset - 6) / 3) ** 2))
     hbo += scalp * slow(rng, len(times)) * [0.9, -0.6, 0.3, 0.7, 0, 1]
@@ -68,34 +74,32 @@ def blood(n_trials=20, classes="ab", seed=0, scalp=0.0, breath=0.0, response=1.0
 @pytest.mark.parametrize("classes", ["ab", "abc"])
 @pytest.mark.parametrize("name", FNIRS_DESIGNS)
 def test_each_decoder_finds_planted_classes_and_survives_its_file(name, classes, tmp_path):
-    model, test = (
-        trained(blood(24, classes, response=2), ",".join(classes), decoder=name),
-        blood(9, classes, 1, response=2),
-    )
+    model = trained(planted_fnirs(24, classes, response=2), ",".join(classes), decoder=name)
+    test = planted_fnirs(9, classes, 1, response=2)
     assert all_right(model, test) and finals(reloaded(model, tmp_path), test) == finals(model, test)
 
 
 @pytest.mark.parametrize("options", [*({"decoder": name} for name in FNIRS_DESIGNS), {"scalp": "tcca"}])
 def test_shuffled_labels_give_chance(options):
-    runs = [blood(seed=seed, scalp=1) for seed in range(6)]
+    runs = [planted_fnirs(seed=seed, scalp=1) for seed in range(6)]
     for seed, streams in enumerate(runs):
         np.random.default_rng(seed + 10).shuffle(streams[1].samples)
-    results = [cross_validate(dataset(*runs[at : at + 2], settings=method(**options))) for at in (0, 2, 4)]
+    results = [cross_validate(dataset(*runs[index : index + 2], settings=method(**options))) for index in (0, 2, 4)]
     assert abs(np.mean([result["auc"] for result in results]) - 0.5) < 0.16
 
 
 def test_the_linear_model_picks_the_short_pair_that_explains_most_and_finds_its_shares():
-    front = trained(blood(scalp=2), "a,b", scalp="glm").branches[0].front
+    front = trained(planted_fnirs(scalp=2), "a,b", scalp="glm").branches[0].front
     assert front.shorts == (5, 5, 5, 5)
     np.testing.assert_allclose(front.scalp_share[0], [0.9, -0.6, 0.3, 0.7], atol=0.03)
 
 
 @pytest.mark.parametrize("options", [{}, {"scalp": "tcca"}])
 def test_the_scalps_regression_sees_no_sample_of_a_test_trial(options):
-    streams, train = blood(scalp=2), np.arange(14)
+    streams, train = planted_fnirs(scalp=2), np.arange(14)
     changed = copied(streams)
     changed[0].samples[changed[0].timestamps > 8 + 14 * 20 - 2, 10:] **= 3
-    models = [fit(dataset(own, settings=method(**options)), train) for own in (streams, changed)]
+    models = [fit(dataset(run, settings=method(**options)), train) for run in (streams, changed)]
     assert finals(models[0], streams) == finals(models[1], streams)
 
 
@@ -111,7 +115,7 @@ def test_tcca_finds_the_variate_that_scikit_learn_finds():
 
 @pytest.fixture(scope="module")
 def belted():
-    training, test = blood(24, breath=1), blood(16, seed=1, breath=1)
+    training, test = planted_fnirs(24, breath=1), planted_fnirs(16, seed=1, breath=1)
     return trained(training, "a,b", decoder="hbt-area", scalp="tcca", aux="belt"), training, test
 
 
@@ -119,10 +123,9 @@ def test_tcca_takes_out_breathing_that_arrives_late(belted):
     model, training, test = belted
 
     def slow_waves(front):
-        light = np.column_stack((test[0].samples, test[2].samples[::2]))
-        return (
-            front.start(np.arange(12 + (front.mixing is not None))).process(light, test[0].timestamps).features[99:, 2]
-        )
+        samples = np.column_stack((test[0].samples, test[2].samples[::2]))
+        extractor = front.start(np.arange(front.n_channels))
+        return extractor.process(samples, test[0].timestamps).features[99:, 2]
 
     plain = trained(training, "a,b", decoder="hbt-area")
     assert all_right(model, test) and not all_right(plain, test)
@@ -130,18 +133,20 @@ def test_tcca_takes_out_breathing_that_arrives_late(belted):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_it_does_not_matter_whether_the_light_or_the_belt_comes_first(belted, seed):
-    (model, _, test), rng = belted, np.random.default_rng(seed)
+def test_it_does_not_matter_whether_the_fnirs_or_the_belt_comes_first(belted, seed):
+    model, _, test = belted
+    rng = np.random.default_rng(seed)
     engine, got = engine_for(model, test), []
     engine.feed("markers", test[1].samples, test[1].timestamps)
-    for cuts in zip(*(random_cuts(rng, len(test[at].timestamps)) for at in (0, 2)), strict=True):
+    for cuts in zip(*(random_cuts(rng, len(test[index].timestamps)) for index in (0, 2)), strict=True):
         for role, stream, cut in zip(("fnirs", "aux"), test[::2], cuts, strict=True):
             got += engine.feed(role, stream.samples[cut], stream.timestamps[cut])
     assert [(d.time, d.probabilities) for d in got] == [(d.time, d.probabilities) for d in decisions(model, test)]
 
 
 def test_a_belt_is_followed_live_and_in_the_replay_and_missed_when_it_fails(belted, tmp_path):
-    (model, _, test), path = belted, tmp_path / "saved.model"
+    model, _, test = belted
+    path = tmp_path / "saved.model"
     reloaded(model, tmp_path)
     source = write_xdf(tmp_path / "in.xdf", [rows(stream, stream.timestamps < 45) for stream in test])
     live = bci.decode(path, f"file:{source}", speed=60, record=tmp_path / "live.xdf")
@@ -154,14 +159,13 @@ def test_a_belt_is_followed_live_and_in_the_replay_and_missed_when_it_fails(belt
 
 
 def test_pairs_without_a_pulse_or_with_little_light_are_left_out_by_name():
-    streams, rng, notes = blood(), np.random.default_rng(0), []
+    streams, rng, notes = planted_fnirs(), np.random.default_rng(0), []
     streams[0].samples[:, 4:6] = rng.normal(1, 0.002, (len(streams[0].timestamps), 2))
     streams[0].samples[:, 6:8] = rng.exponential(1, (len(streams[0].timestamps), 2))
     model = fit(dataset(streams), notes=notes)
     assert "coupling under 0.5: S2_D2" in str(notes) and "under 1.5: S3_D3" in str(notes)
-    assert (
-        len(model.branches[0].channels) == 8 and len(trained(streams, "a,b", reject="none").branches[0].channels) == 12
-    )
+    assert len(model.branches[0].channels) == 8
+    assert len(trained(streams, "a,b", reject="none").branches[0].channels) == 12
 
 
 def corrected(levels, cuts=(slice(None),)):
@@ -186,7 +190,7 @@ def test_motion_correction_cuts_out_jolts_and_steps_and_leaves_the_rest_alone(se
 
 
 def test_a_trial_with_a_jolt_is_decided_with_motion_correction_and_declined_without():
-    training, test = blood(), blood(4, seed=1)
+    training, test = planted_fnirs(), planted_fnirs(4, seed=1)
     test[0].samples[test[0].timestamps > 49] *= np.linspace(0.5, 0.8, 12)
     jolted = [finals(trained(training, "a,b", motion=motion), test)[2] for motion in (True, False)]
     assert jolted[0].label == jolted[0].cue and jolted[1].label is None

@@ -12,7 +12,7 @@ from tests.support.builders import in_chunks, random_cuts
 
 SFREQ, HOP, WINDOW = 128.0, 8, 128
 BANK = np.array([butter(3, band, "bandpass", fs=SFREQ, output="sos") for band in ((8, 14), (14, 30))])
-STAMPS = np.arange(2000) / SFREQ
+TIMESTAMPS = np.arange(2000) / SFREQ
 
 
 def front_end(filters, hop=HOP):
@@ -25,7 +25,7 @@ def noise():
     return 10 * rng.standard_normal((2000, 7)), front_end(rng.standard_normal((2, 3, 7)))
 
 
-def run(front, samples, timestamps=STAMPS):
+def run(front, samples, timestamps=TIMESTAMPS):
     return front.start(np.arange(front.n_channels)).process(samples, timestamps)
 
 
@@ -45,12 +45,12 @@ def test_features_match_scipy_filtering_then_mne_csp(noise):
         windows.append(np.array([filtered[:, end - WINDOW : end] for end in range(WINDOW, 2001, HOP)]))
         with mne.use_log_level("error"):
             csps.append(mne.decoding.CSP(4, log=True).fit(windows[-1][::8], np.arange(30) % 2))
-    expected = np.hstack([csp.transform(own) for csp, own in zip(csps, windows, strict=True)])
+    expected = np.hstack([csp.transform(band_windows) for csp, band_windows in zip(csps, windows, strict=True)])
     result = run(front_end(np.array([csp.filters_[:4] for csp in csps])), samples)
     full = result.flags == 0
     assert full.tolist() == [False] * 15 + [True] * 235
     np.testing.assert_allclose(result.features[full], expected, atol=1e-9)
-    assert np.array_equal(result.times, STAMPS[HOP - 1 :: HOP])
+    assert np.array_equal(result.times, TIMESTAMPS[HOP - 1 :: HOP])
 
 
 def two_classes(rng, n_channels=8, n_trials=40):
@@ -98,9 +98,9 @@ def test_output_is_identical_under_any_chunking(seed):
     samples = rng.standard_normal((2000, 12)).astype(rng.choice(["float32", "float64"]))
     samples[rng.integers(0, 2000, 5), rng.integers(0, 12, 5)] = np.nan
     samples[700:760] = 3.0
-    timestamps, picks = STAMPS + 9 * (np.arange(2000) > rng.integers(2000)), rng.permutation(12)[:n_channels]
+    timestamps, picks = TIMESTAMPS + 9 * (np.arange(2000) > rng.integers(2000)), rng.permutation(12)[:n_channels]
     whole = front.start(picks).process(samples, timestamps)
-    for cuts in (random_cuts(rng, 2000), [slice(at, at + 1) for at in range(2000)]):
+    for cuts in (random_cuts(rng, 2000), [slice(index, index + 1) for index in range(2000)]):
         for expected, got in zip(whole, in_chunks(front.start(picks), samples, timestamps, cuts), strict=True):
             assert np.array_equal(expected, got)
 
@@ -124,14 +124,14 @@ def test_a_non_finite_sample_flags_only_the_windows_that_hold_it(noise, value):
 def test_a_railed_channel_and_a_gap_are_flagged(noise):
     samples, front = noise
     samples[400:480, 0] = 32767
-    result = run(front, samples, STAMPS + 2 * (np.arange(2000) >= 1200))
+    result = run(front, samples, TIMESTAMPS + 2 * (np.arange(2000) >= 1200))
     assert np.flatnonzero(result.flags & hops.FLAT).tolist() == list(range(51, 75))
     assert np.flatnonzero(result.flags & hops.GAP).tolist() == list(range(150, 166))
 
 
 def test_a_channel_that_clips_is_flagged_while_it_does(noise):
     samples, front = noise
-    samples[400:800, 0] = np.clip(samples[400:800, 0] + 400 * np.sin(2 * np.pi * 50 * STAMPS[400:800]), -300, 300)
+    samples[400:800, 0] = np.clip(samples[400:800, 0] + 400 * np.sin(2 * np.pi * 50 * TIMESTAMPS[400:800]), -300, 300)
     flagged = np.flatnonzero(run(front, samples).flags[15:]) + 15
     assert 50 <= flagged[0] < 60 and flagged.tolist() == list(range(flagged[0], 115))
     assert set(run(front, samples).flags[flagged]) == {hops.SATURATED}

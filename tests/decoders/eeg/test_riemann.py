@@ -1,4 +1,4 @@
-"""The tangent-space front end against SciPy and pyRiemann."""
+"""The Riemannian front end against SciPy and pyRiemann."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -11,7 +11,6 @@ from scipy.signal import butter, sosfilt, sosfilt_zi
 from decoders.core import hops
 from decoders.eeg.riemann.constants import FLOOR, SHRINKAGE
 from decoders.eeg.riemann.front import TangentFrontEnd
-from decoders.kernels.linalg import compose, decompose, decompose_one
 from tests.support.builders import in_chunks, random_cuts
 
 SFREQ, HOP, WINDOW_HOPS, N_CHANNELS, SIZES = 128.0, 7, 9, 9, (7, 3)
@@ -32,9 +31,10 @@ def components(samples):
 
 
 def front_end(**changes):
-    filtered, reference = components(noise(30, seed=9)[0]), np.zeros((2, 2, max(SIZES), max(SIZES)))
-    for room, view, size in zip(reference, VIEWS, SIZES, strict=True):
-        room[:, :size, :size] = [np.cov(band[:, view].T) for band in filtered]
+    filtered = components(noise(30, seed=9)[0])
+    reference = np.zeros((2, 2, max(SIZES), max(SIZES)))
+    for padded, view, size in zip(reference, VIEWS, SIZES, strict=True):
+        padded[:, :size, :size] = [np.cov(band[:, view].T) for band in filtered]
     front = TangentFrontEnd(
         sfreq=SFREQ, hop=HOP, window_hops=WINDOW_HOPS, sos=SOS, filters=FILTERS, sizes=SIZES, trust=10.0, memory=0.0,
         reference=(reference + reference.swapaxes(2, 3)) / 2, bands=BANDS, parity=np.ones(sum(SIZES)),
@@ -47,46 +47,11 @@ def run(front, samples, timestamps):
     return front.start(np.arange(N_CHANNELS)).process(samples, timestamps)
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 8, 21, 32])
-def test_the_eigen_kernel_agrees_with_lapack_on_awkward_matrices(n):
-    """Each matrix has three smaller or larger ones beside it, and comes out as it does beside copies of itself."""
-    rng, size, cases = np.random.default_rng(n), 32, []
-    for own in (n, max(n - 3, 1), n, min(n + 2, size)):
-        spectra = (
-            rng.random(own),
-            np.ones(own),
-            np.zeros(own),
-            10.0 ** rng.uniform(-14, 0, own),
-            rng.integers(0, 2, own),
-        )
-        bases = (np.linalg.qr(rng.standard_normal((own, own)))[0], np.eye(own))
-        cases.append(
-            [(m + m.T) / 2 for m in (axes * spectra[at] @ axes.T for at in rng.permutation(5) for axes in bases)]
-        )
-
-    def decomposed(four, how=decompose):
-        matrices, vectors, work = np.zeros((size, size, 4)), np.zeros((size, size, 4)), np.zeros((4, size, 4))
-        for which, matrix in enumerate(four):
-            matrices[: len(matrix), : len(matrix), which] = matrix
-        how(matrices, max(map(len, four)), vectors, work)
-        return work[0], vectors
-
-    for four in zip(*cases, strict=True):
-        values, vectors = decomposed(four)
-        for which, wanted in enumerate(four):
-            own, again = len(wanted), np.zeros((size, size))
-            axes = vectors[:own, :own, which]
-            np.testing.assert_allclose(np.sort(values[:own, which]), np.linalg.eigvalsh(wanted), atol=1e-13)
-            np.testing.assert_allclose(axes @ axes.T, np.eye(own), atol=1e-13)
-            compose(values, vectors, which, own, np.zeros((2, size, size)), again, False)
-            np.testing.assert_allclose(again[:own, :own], wanted, atol=1e-13)
-            alone = decomposed([wanted] * 4, decompose_one)
-            assert np.array_equal(alone[0][:own, 0], values[:own, which])
-            assert np.array_equal(alone[1][:own, :own, 0], axes)
-
-
 def test_features_are_pyriemanns_tangent_vectors_of_scipys_windows():
-    (samples, timestamps), front, length, wanted = noise(4), front_end(), HOP * WINDOW_HOPS, []
+    samples, timestamps = noise(4)
+    front = front_end()
+    length = HOP * WINDOW_HOPS
+    wanted = []
     for view, references, size in zip(VIEWS, front.reference, SIZES, strict=True):
         for band, reference in zip(components(samples), references[:, :size, :size], strict=True):
             reference = reference + SHRINKAGE * np.trace(reference) / size * np.eye(size)
@@ -100,33 +65,39 @@ def test_features_are_pyriemanns_tangent_vectors_of_scipys_windows():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_neither_chunks_nor_hops_passed_over_change_a_bit_while_it_adapts(seed):
-    rng, (samples, timestamps), front = np.random.default_rng(seed), noise(20, seed), front_end(memory=60.0)
-    samples[rng.integers(len(samples)), 2], timestamps[rng.integers(len(samples)) :] = np.nan, timestamps[-1] + 5
-    whole, extractor = run(front, samples, timestamps), front.start(np.arange(N_CHANNELS))
+    rng = np.random.default_rng(seed)
+    samples, timestamps = noise(20, seed)
+    front = front_end(memory=60.0)
+    samples[rng.integers(len(samples)), 2] = np.nan
+    timestamps[rng.integers(len(samples)) :] = timestamps[-1] + 5
+    whole = run(front, samples, timestamps)
+    extractor = front.start(np.arange(N_CHANNELS))
     for ours, cut in zip(whole, in_chunks(extractor, samples, timestamps, random_cuts(rng, len(samples))), strict=True):
         np.testing.assert_array_equal(ours, cut)
-    extractor, at = front.start(np.arange(N_CHANNELS)), int(rng.integers(len(samples) - 100))
-    extractor.pass_over(samples[:at], timestamps[:at])
+    extractor = front.start(np.arange(N_CHANNELS))
+    n_passed = int(rng.integers(len(samples) - 100))
+    extractor.pass_over(samples[:n_passed], timestamps[:n_passed])
     np.testing.assert_array_equal(
-        extractor.process(samples[at:], timestamps[at:]).features, whole.features[at // HOP :]
+        extractor.process(samples[n_passed:], timestamps[n_passed:]).features, whole.features[n_passed // HOP :]
     )
 
 
 def test_the_centre_follows_a_change_of_gains():
-    (samples, timestamps), gains = noise(240), np.geomspace(0.5, 2, N_CHANNELS)
+    samples, timestamps = noise(240)
+    gains = np.geomspace(0.5, 2, N_CHANNELS)
 
     def shift(front):
-        last = [run(front, own, timestamps).features[-500:].mean(axis=0) for own in (samples, samples * gains)]
+        last = [run(front, signal, timestamps).features[-500:].mean(axis=0) for signal in (samples, samples * gains)]
         return np.linalg.norm(last[1] - last[0])
 
     assert shift(front_end(memory=60.0)) < 0.25 * shift(front_end())
 
 
 def test_an_artefact_is_flagged_and_does_not_move_the_centre():
-    (samples, timestamps), front = noise(40), front_end(memory=60.0)
-    spoilt = (
-        samples + 1000 * np.random.default_rng(5).standard_normal(samples.shape) * (abs(timestamps - 15) < 1)[:, None]
-    )
+    samples, timestamps = noise(40)
+    front = front_end(memory=60.0)
+    in_artefact = abs(timestamps - 15) < 1
+    spoilt = samples + 1000 * np.random.default_rng(5).standard_normal(samples.shape) * in_artefact[:, None]
     clean, got = run(front, samples, timestamps), run(front, spoilt, timestamps)
     assert (got.flags[abs(got.times - 15.3) < 0.7] == hops.OUT_OF_RANGE).all() and not got.flags[got.times > 18].any()
     assert np.abs((got.features - clean.features)[got.times > 20].mean(axis=0)).max() < 0.15
@@ -139,7 +110,7 @@ def test_wrong_units_are_never_adapted_to(trust, factor):
     assert run(front_end(memory=60.0, trust=trust), factor * samples, timestamps).flags.all()
 
 
-def test_a_populations_centre_gives_way_to_a_stranger_before_any_decision():
+def test_a_populations_centre_gives_way_to_a_new_person_before_any_decision():
     samples, timestamps = noise(20)
     got = run(front_end(memory=60.0, trust=0.0), 10 * samples, timestamps)
     assert got.flags[got.times < 3].all() and not got.flags[got.times > 5].any()

@@ -41,18 +41,22 @@ def test_phase_that_wraps_causes_no_jump(lowest):
 
 
 def test_a_boxy_record_is_decoded_live_and_again_from_the_recording(tmp_path):
-    rng, codes = np.random.default_rng(0), np.zeros(int(250 * SFREQ), int)
-    onsets, labels = (np.arange(12) * 20 + 8) * SFREQ, rng.permutation(12) % 2
-    codes[onsets.astype(int)], state = labels + 1, np.zeros(len(codes), int)
-    for onset, label in zip(onsets.astype(int), labels, strict=True):
+    rng = np.random.default_rng(0)
+    onsets = ((np.arange(12) * 20 + 8) * SFREQ).astype(int)
+    labels = rng.permutation(12) % 2
+    codes = np.zeros(int(250 * SFREQ), int)
+    codes[onsets] = labels + 1
+    state = np.zeros(len(codes), int)
+    for onset, label in zip(onsets, labels, strict=True):
         state[onset + 25 : onset + 140] = label + 1
-    light = measured(np.array([[0, 0], [1, -0.3], [-1, 0.3]]), 30)[state] * [1e9, 1e9, 1, 1]
-    light *= rng.normal(1, 1e-3, light.shape)
-    amplitude, phase = light[:, :2], (light[:, 2:] - light[0, 2:]) % 360
-    (record := tmp_path / "run.txt").write_text(
-        boxy_record(np.stack((3 * amplitude, amplitude, phase), 2)[:, None], codes)
-    )
-    (montage := tmp_path / "probe.csv").write_text(PROBE)
+    samples = measured(np.array([[0, 0], [1, -0.3], [-1, 0.3]]), 30)[state] * [1e9, 1e9, 1, 1]
+    samples *= rng.normal(1, 1e-3, samples.shape)
+    amplitude = samples[:, :2]
+    phase = (samples[:, 2:] - samples[0, 2:]) % 360
+    record = tmp_path / "run.txt"
+    record.write_text(boxy_record(np.stack((3 * amplitude, amplitude, phase), 2)[:, None], codes))
+    montage = tmp_path / "probe.csv"
+    montage.write_text(PROBE)
     model = bci.train(record, "1,2", tmp_path / "m", montage=montage, frequency_domain=True)["model"]
     assert load_model(tmp_path / "m").branches[0].channels[1:3] == ("S1_D1 830", "S1_D1 690 phase")
     live = bci.decode(model, f"boxy:{record}", montage=montage, speed=100, record=tmp_path / "live.xdf")
@@ -61,16 +65,19 @@ def test_a_boxy_record_is_decoded_live_and_again_from_the_recording(tmp_path):
 
 
 def through_the_front_end(path, lasers, folder, mhz):
-    (montage := folder / "probe.csv").write_text(
-        PROBE.replace("A-1", f"A-{lasers[0]}").replace("A-2", f"A-{lasers[1]}")
-    )
-    light = read_recording(path, [Montage(montage)]).streams[0]
-    (pair,), (group,) = probe_of(light.info)
-    names = [channel.name + suffix for suffix in ("", " phase")[: 1 + bool(mhz)] for channel in group]
-    picks = np.array([[[channel.name for channel in light.info.channels].index(name) for name in names]])
-    sos, unmix = butter(2, 2, fs=light.info.sfreq, output="sos"), pair_unmixing(pair, {}, mhz)[None]
-    stream = HaemoglobinStream(picks, unmix, True, sos, light.info.sfreq, n_phases=len(names) - 2)
-    return stream.process(light.samples, light.timestamps)
+    montage = folder / "probe.csv"
+    montage.write_text(PROBE.replace("A-1", f"A-{lasers[0]}").replace("A-2", f"A-{lasers[1]}"))
+    recorded = read_recording(path, [Montage(montage)]).streams[0]
+    (pair,), (group,) = probe_of(recorded.info)
+    names = [channel.name for channel in group]
+    if mhz:
+        names += [f"{name} phase" for name in names]
+    all_names = [channel.name for channel in recorded.info.channels]
+    picks = np.array([[all_names.index(name) for name in names]])
+    sos = butter(2, 2, fs=recorded.info.sfreq, output="sos")
+    unmix = pair_unmixing(pair, {}, mhz)[None]
+    stream = HaemoglobinStream(picks, unmix, True, sos, recorded.info.sfreq, n_phases=len(names) - 2)
+    return stream.process(recorded.samples, recorded.timestamps)
 
 
 def test_a_real_boxy_file_runs_through_and_moves_with_its_amplitude_alone(data, tmp_path):
@@ -82,7 +89,7 @@ def test_a_real_boxy_file_runs_through_and_moves_with_its_amplitude_alone(data, 
     )
 
 
-def test_the_random_phase_of_real_channels_in_the_dark_is_not_taken_for_blood(data, tmp_path):
+def test_the_random_phase_of_real_channels_in_the_dark_is_not_taken_for_haemoglobin(data, tmp_path):
     (path,) = data.glob("formats-mne-testing/BOXY/*/*_triggers_parsed.txt")
     assert through_the_front_end(path, (1, 2), tmp_path, IMAGENT_MHZ).usable.mean() < 0.25
 
