@@ -125,6 +125,26 @@ def test_they_flag_and_adapt_alike_through_faults_in_any_chunks(seed, adaptation
     assert {0, WARMUP, GAP, NON_FINITE, FLAT, OUT_OF_RANGE} <= set(twin.flags.tolist())
 
 
+@pytest.mark.parametrize("size", [3, 4])
+def test_both_flag_bridged_electrodes_at_the_usual_power_unless_the_view_is_small(size, run):
+    rng = np.random.default_rng(0)
+    front = riemannian(rng, np.eye(size), (size,))
+    samples = np.repeat(eeg(rng, np.eye(1), 3), size, axis=1)
+    twin = run(front, samples, simd=False)
+    assert_agree(run(front, samples, simd=True), twin)
+    assert twin.flags[-1] == (OUT_OF_RANGE if size == 4 else 0)
+
+
+@pytest.mark.parametrize("gain", [0.1, 10])
+def test_both_replace_a_populations_reference_with_a_very_different_person(gain, run):
+    rng = np.random.default_rng(0)
+    front = riemannian(rng, np.eye(6), (6, 3), "new person")
+    samples = gain * eeg(rng, np.eye(6), 6)
+    twin = run(front, samples, simd=False)
+    assert_agree(run(front, samples, simd=True), twin)
+    assert twin.flags[-1] == 0
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_neither_chunks_nor_hops_passed_over_change_a_bit_of_the_twin(seed, run):
     rng = np.random.default_rng(seed)
