@@ -9,16 +9,31 @@ from typing import Protocol
 import numpy as np
 
 from paradigms.order import draw_blocks
-from paradigms.schema import components as parts
 from paradigms.schema.base import DesignError, Value, choose
-from paradigms.schema.components import Choice, Component, Keys
+from paradigms.schema.components import (
+    Audio,
+    Choice,
+    Component,
+    Feedback,
+    Keys,
+    Outcome,
+    Picture,
+    Question,
+    Response,
+    Sound,
+    Talkers,
+    keys_of,
+)
 from paradigms.schema.routines import MAX_TRIALS, Condition, Loop, Routine, read_rows
-from paradigms.talkers import Cast, read_clips, stand_ins
+from paradigms.talkers import Clip, ClipDealer, read_clips, stand_in_clips
 
 MAX_COMPONENTS = 200_000  # in a whole session, each routine counting as one more
+_ROUTINE_KEYS = ("before", "routines", "between", "after")  # the keys of a loop that list routines
 
 
 class Files(Protocol):
+    """Access to the files that a session names: tables, pictures, sounds and videos."""
+
     def table(self, name: str) -> list[Condition]:
         """The rows of a CSV file."""
 
@@ -28,153 +43,228 @@ class Files(Protocol):
 
 @dataclass(frozen=True)
 class Step:
-    """A routine as it will run. ``seconds`` is infinite if it waits for an answer."""
+    """A routine as it will run, with its conditions filled in and its jitter drawn."""
 
-    routine: str
-    seconds: float
+    routine: str  # its name
+    seconds: float  # infinite if it waits for an answer
     marker: str | None
     components: tuple[Component, ...]
 
     @property
     def markers(self) -> list[str]:
-        return [marker for marker in (self.marker, *(part.marker for part in self.components)) if marker]
+        """The routine's marker, and then those of its components."""
+        markers = [self.marker, *(component.marker for component in self.components)]
+        return [marker for marker in markers if marker]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trial:
-    """A trial, or with ``number`` 0 what comes before, between or after a loop's blocks."""
+    """A planned trial. With ``number`` 0, it is what comes before, between or after a loop's blocks."""
 
-    loop: str
-    block: int
-    number: int
+    loop: str  # its name
+    block: int  # counted from 1
+    number: int  # counted from 1 through the whole loop
     n_trials: int  # in the whole loop
-    feedback: bool
+    feedback: bool  # whether the loop gives feedback
     values: Condition
     steps: tuple[Step, ...]
-    is_once: bool = False  # whether it is left, and not started again, after a pause
+    is_once: bool = False  # whether a pause abandons it; other trials start again
 
 
 @contextmanager
-def _under(key: str) -> Iterator[None]:
+def _errors_under(key: str) -> Iterator[None]:
+    """Put ``key`` in front of a ``DesignError`` from the block, which builds a path such as ``loops[1].trials``."""
     try:
         yield
     except DesignError as error:
-        text = str(error)
-        is_key = " " not in text.partition(": ")[0]
-        raise DesignError(f"{key}{'.' if is_key else ': '}{text}") from None
+        message = str(error)
+        starts_with_key = " " not in message.partition(": ")[0]
+        separator = "." if starts_with_key else ": "
+        raise DesignError(f"{key}{separator}{message}") from None
 
 
-def _check(part: Component, shortest: float) -> None:
-    if part.start >= shortest:
-        raise DesignError(f"start: the routine may be over after {shortest:g} s, so {part.start:g} s is too late.")
-    if isinstance(part, Keys | Choice) and part.correct not in (None, *parts.keys_of(part).values()):
-        choose(part.correct, parts.keys_of(part).values(), "possible answer")
-        raise DesignError(f"correct: write '{part.correct}' exactly as it is among the options.")
-    if isinstance(part, parts.Audio) and part.times and not part.every:
-        raise DesignError("times: add 'every', the seconds from one start to the next.")
-    if isinstance(part, parts.Audio) and part.every and not part.times and math.isinf(shortest):
-        raise DesignError("every: add 'times', or give the routine its 'seconds'.")
+def _check_component(component: Component, shortest: float) -> None:
+    """Refuse a component whose keys do not fit each other, or a routine that may last only ``shortest`` seconds."""
+    if component.start >= shortest:
+        raise DesignError(f"start: the routine may be over after {shortest:g} s, so {component.start:g} s is too late.")
+    if isinstance(component, Keys | Choice) and component.correct is not None:
+        answers = keys_of(component).values()
+        if component.correct not in answers:
+            choose(component.correct, answers, "possible answer")  # raises, unless only the spelling differs
+            raise DesignError(f"correct: write '{component.correct}' exactly as it is among the options.")
+    if isinstance(component, Audio):
+        if component.times and not component.every:
+            raise DesignError("times: add 'every', the seconds from one start to the next.")
+        if component.every and not component.times and math.isinf(shortest):
+            raise DesignError("every: add 'times', or give the routine its 'seconds'.")
 
 
-class _Planner:
+def _duration_range(routine: Routine) -> tuple[float, float]:
+    """The shortest and longest that a routine lasts, in seconds. Both are infinite if it waits for an answer."""
+    if routine.seconds is None:
+        return math.inf, math.inf
+    if isinstance(routine.seconds, tuple):
+        return routine.seconds
+    return routine.seconds, routine.seconds
+
+
+def _responses_among(components: Iterable[Component]) -> list[Response]:
+    return [component for component in components if isinstance(component, Response)]
+
+
+class _LoopPlanner:
+    """Plans the trials of one loop.
+
+    The order, the jitter and the clips all come from one generator, so a change in the sequence of draws would change
+    what every seed gives.
+    """
+
     def __init__(self, routines: Mapping[str, Routine], loop: Loop, files: Files, rng: np.random.Generator) -> None:
-        self._routines, self._loop, self._files, self._rng = routines, loop, files, rng
-        self._names = {}
-        for key in ("before", "routines", "between", "after"):
-            with _under(key):
-                self._names[key] = [choose(name, routines, "routine") for name in getattr(loop, key)]
-        with _under("conditions"):
-            given = loop.conditions
-            self._rows: Sequence[Condition] = read_rows(files.table(given)) if isinstance(given, str) else given
-        with _under("clips"):
-            clips = read_clips(files.table(loop.clips)) if loop.clips else stand_ins()
-            found = [c._replace(file=files.find(c.file, loop.clips)) if loop.clips else c for c in clips]
-            self._cast = Cast(found, rng)
-        self.spare: list[Trial] = []
-        self._per_block = loop.trials or len(self._rows)
-        self._total = self._per_block * loop.blocks
-        if self._total > MAX_TRIALS:
-            raise DesignError(f"trials: a loop has at most {MAX_TRIALS} in all, got {self._total}.")
-        sizes = {key: sum(len(routines[n].components) + 1 for n in names) for key, names in self._names.items()}
-        self.size = (
-            sizes["routines"] * max(self._total, len(self._rows))
-            + sizes["between"] * loop.blocks
-            + sizes["before"]
-            + sizes["after"]
-        )
+        self._routines = routines
+        self._loop = loop
+        self._files = files
+        self._rng = rng
+        self._routine_names: dict[str, list[str]] = {}  # by the loop's key
+        for key in _ROUTINE_KEYS:
+            with _errors_under(key):
+                self._routine_names[key] = [choose(name, routines, "routine") for name in getattr(loop, key)]
+        with _errors_under("conditions"):
+            self._conditions = self._read_conditions()
+        with _errors_under("clips"):
+            self._dealer = ClipDealer(self._read_clips(), rng)
+        self._trials_per_block = loop.trials or len(self._conditions)
+        self._n_trials = self._trials_per_block * loop.blocks
+        if self._n_trials > MAX_TRIALS:
+            raise DesignError(f"trials: a loop has at most {MAX_TRIALS} in all, got {self._n_trials}.")
+        self.size = self._count_components()
 
-    def _order(self, earlier: Sequence[Trial]) -> list[list[int]]:
+    def _read_conditions(self) -> Sequence[Condition]:
+        conditions = self._loop.conditions
+        if isinstance(conditions, str):
+            return read_rows(self._files.table(conditions))
+        return conditions
+
+    def _read_clips(self) -> list[Clip]:
+        table = self._loop.clips
+        if not table:
+            return stand_in_clips()
+        clips = read_clips(self._files.table(table))
+        return [clip._replace(file=self._files.find(clip.file, table)) for clip in clips]
+
+    def _count_components(self) -> int:
+        """How many routines and components the loop's plan will hold, known before any is made."""
+        times_planned = {
+            "before": 1,
+            "routines": max(self._n_trials, len(self._conditions)),
+            "between": self._loop.blocks,
+            "after": 1,
+        }
+        count = 0
+        for key, names in self._routine_names.items():
+            for name in names:
+                count += times_planned[key] * (len(self._routines[name].components) + 1)
+        return count
+
+    def draw_order(self, earlier: Sequence[Trial]) -> list[list[int]]:
+        """The index of each trial's condition, block by block. The limit on repeats counts on from ``earlier``."""
         loop = self._loop
         if loop.order == "listed":
             if loop.max_repeats:
                 raise DesignError("max_repeats: this is for the order 'random'. Leave one of them out.")
-            return (np.arange(self._total) % len(self._rows)).reshape(loop.blocks, -1).tolist()
-        first_at: dict[frozenset[tuple[str, Value]], int] = {}
-        kinds = [first_at.setdefault(frozenset(row.items()), at) for at, row in enumerate(self._rows)]
-        before = [first_at.get(frozenset(trial.values.items()), -1) for trial in earlier if trial.number]
-        return draw_blocks(kinds, self._per_block, loop.blocks, loop.max_repeats, self._rng, before)
+            return (np.arange(self._n_trials) % len(self._conditions)).reshape(loop.blocks, -1).tolist()
+        # Equal rows are one condition to the limit on repeats, so each goes by the index of the first of them.
+        first_index: dict[frozenset[tuple[str, Value]], int] = {}
+        indices = []
+        for index, condition in enumerate(self._conditions):
+            indices.append(first_index.setdefault(frozenset(condition.items()), index))
+        before = [first_index.get(frozenset(trial.values.items()), -1) for trial in earlier if trial.number]
+        return draw_blocks(indices, self._trials_per_block, loop.blocks, loop.max_repeats, self._rng, before)
 
-    def _resolve(self, part: Component, routine: str) -> Sequence[Component]:
-        find = self._files.find
-        if isinstance(part, parts.Talkers):
-            return self._cast.talk(part)
-        if isinstance(part, parts.Question):
-            return [self._cast.ask(part)]
-        if isinstance(part, parts.Feedback | parts.Outcome) and not self._loop.feedback:
-            return []
-        if isinstance(part, parts.Picture | parts.Sound):
-            return [part.model_copy(update={"file": find(part.file)})]
-        if isinstance(part, Choice) and part.pictures:
-            found = {"options": tuple(map(find, part.options)), "correct": part.correct and find(part.correct)}
-            part = part.model_copy(update=found)
-        return [part.model_copy(update={"name": part.name or routine}) if isinstance(part, Keys | Choice) else part]
+    def trials(self, order: list[list[int]]) -> list[Trial]:
+        """The loop's trials in that ``order``, with what comes before, between and after its blocks."""
+        trials = [self._trial("before", 1, 0, {})]
+        number = 0
+        for block, indices in enumerate(order, 1):
+            for index in indices:
+                number += 1
+                trials.append(self._trial("routines", block, number, self._conditions[index]))
+            key = "between" if block < len(order) else "after"
+            trials.append(self._trial(key, block, 0, {}))
+        return [trial for trial in trials if trial.steps]
 
-    def _step(self, name: str, values: Mapping[str, Value]) -> Step:
-        routine = self._routines[name].filled(values)
-        length = math.inf if routine.seconds is None else routine.seconds
-        shortest, longest = length if isinstance(length, tuple) else (length, length)
-        own: list[Component] = []
-        for at, template in enumerate(routine.components, 1):
-            with _under(f"components[{at}]"):
-                _check(part := template.filled(values), shortest)
-                own += self._resolve(part, name)
-        responses = [part for part in own if isinstance(part, parts.Response)]
-        if math.isinf(longest) and not (responses and responses[-1].ends):
-            raise DesignError("seconds: this key is missing, and no response ends the routine. Add one or the other.")
-        seconds = float(self._rng.uniform(shortest, longest)) if shortest < longest else shortest
-        return Step(name, seconds, routine.marker, tuple(own))
+    def spare_trials(self, order: list[list[int]]) -> list[Trial]:
+        """A trial of each condition that ``order`` leaves out. Making them checks those conditions too."""
+        drawn = set().union(*order)
+        left_out = [condition for index, condition in enumerate(self._conditions) if index not in drawn]
+        return [self._trial("routines", 1, 1, condition) for condition in left_out]
 
-    def _trial(self, key: str, block: int, number: int, row: Condition) -> Trial:
-        values = row | {"trial": number, "trials": self._total, "block": block, "blocks": self._loop.blocks}
-        self._cast.target, steps = None, []
-        for name in self._names[key]:
-            with _under(f"routines.{name}"):
-                steps.append(self._step(name, values))
-        names = [part.name for step in steps for part in step.components if isinstance(part, parts.Response)]
-        if number and (twice := [name for name in names if names.count(name) > 1]):
-            raise DesignError(f"loop '{self._loop.name}' has two responses named '{twice[0]}'. Give each a 'name'.")
-        target = self._cast.target
+    def _trial(self, key: str, block: int, number: int, condition: Condition) -> Trial:
+        """One pass through the routines that the loop lists under ``key``."""
+        counters = {"trial": number, "trials": self._n_trials, "block": block, "blocks": self._loop.blocks}
+        self._dealer.target = None
+        steps = []
+        for name in self._routine_names[key]:
+            with _errors_under(f"routines.{name}"):
+                steps.append(self._step(name, condition | counters))
+        if number:
+            self._check_response_names(steps)
+        values = dict(condition)
+        if target := self._dealer.target:
+            values["clip"] = target.file
+            values["speaker"] = target.speaker
         return Trial(
             loop=self._loop.name,
             block=block,
             number=number,
-            n_trials=self._total,
+            n_trials=self._n_trials,
             feedback=self._loop.feedback,
-            values=row | ({"clip": target.file, "speaker": target.speaker} if target else {}),
+            values=values,
             steps=tuple(steps),
         )
 
-    def trials(self, key: str, earlier: Sequence[Trial]) -> list[Trial]:
-        with _under(key):
-            blocks = self._order(earlier)
-        trials = [self._trial("before", 1, 0, {})]
-        for block, kinds in enumerate(blocks, 1):
-            first = (block - 1) * self._per_block + 1
-            trials += [self._trial("routines", block, n, self._rows[kind]) for n, kind in enumerate(kinds, first)]
-            trials.append(self._trial("between" if block < len(blocks) else "after", block, 0, {}))
-        drawn = {kind for kinds in blocks for kind in kinds}
-        self.spare = [self._trial("routines", 1, 1, row) for at, row in enumerate(self._rows) if at not in drawn]
-        return [trial for trial in trials if trial.steps]
+    def _check_response_names(self, steps: Sequence[Step]) -> None:
+        """Refuse a trial in which two responses share a name."""
+        names: list[str | None] = []
+        for step in steps:
+            names += [response.name for response in _responses_among(step.components)]
+        for name in names:
+            if names.count(name) > 1:
+                raise DesignError(f"loop '{self._loop.name}' has two responses named '{name}'. Give each a 'name'.")
+
+    def _step(self, name: str, values: Mapping[str, Value]) -> Step:
+        """The routine ``name`` with ``values`` in place of its placeholders."""
+        routine = self._routines[name].filled(values)
+        shortest, longest = _duration_range(routine)
+        components: list[Component] = []
+        for number, template in enumerate(routine.components, 1):
+            with _errors_under(f"components[{number}]"):
+                component = template.filled(values)
+                _check_component(component, shortest)
+                components += self._resolve(component, name)
+        responses = _responses_among(components)
+        if math.isinf(longest) and not (responses and responses[-1].ends):
+            raise DesignError("seconds: this key is missing, and no response ends the routine. Add one or the other.")
+        seconds = float(self._rng.uniform(shortest, longest)) if shortest < longest else shortest
+        return Step(name, seconds, routine.marker, tuple(components))
+
+    def _resolve(self, component: Component, routine_name: str) -> Sequence[Component]:
+        """What is presented for a component: with clips dealt, files found and a response named. It may be nothing."""
+        find = self._files.find
+        if isinstance(component, Talkers):
+            return self._dealer.deal(component)
+        if isinstance(component, Question):
+            return [self._dealer.choice_for(component)]
+        if isinstance(component, Feedback | Outcome) and not self._loop.feedback:
+            return []
+        if isinstance(component, Picture | Sound):
+            return [component.model_copy(update={"file": find(component.file)})]
+        if isinstance(component, Choice) and component.pictures:
+            options = tuple(find(file) for file in component.options)
+            correct = find(component.correct) if component.correct else component.correct
+            component = component.model_copy(update={"options": options, "correct": correct})
+        if isinstance(component, Keys | Choice):
+            return [component.model_copy(update={"name": component.name or routine_name})]
+        return [component]
 
 
 def plan(
@@ -184,39 +274,50 @@ def plan(
     seed: Sequence[int],
     spare: list[Trial] | None = None,
 ) -> list[Trial]:
-    """Every trial of ``loops``, in order. The same ``seed`` gives the same order, jitter and clips.
+    """Plan every trial of ``loops``, in order. The same ``seed`` gives the same order, jitter and clips.
 
-    ``spare`` gets a trial of each condition that this seed happens to leave out.
+    ``spare``, if given, receives a trial of each condition that this seed happens to leave out.
     """
     planners = []
-    for at, loop in enumerate(loops):
-        with _under(f"loops[{at + 1}]"):
-            planners.append(_Planner(routines, loop, files, np.random.default_rng([*seed, at])))
-        if (size := sum(planner.size for planner in planners)) > MAX_COMPONENTS:
+    size = 0
+    for index, loop in enumerate(loops):
+        with _errors_under(f"loops[{index + 1}]"):
+            planner = _LoopPlanner(routines, loop, files, np.random.default_rng([*seed, index]))
+        planners.append(planner)
+        size += planner.size
+        if size > MAX_COMPONENTS:
             raise DesignError(
                 f"loops: they hold {size} routines and components or more; the limit is {MAX_COMPONENTS}."
             )
     trials: list[Trial] = []
-    for at, planner in enumerate(planners, 1):
-        trials += planner.trials(f"loops[{at}]", trials)
+    for number, planner in enumerate(planners, 1):
+        with _errors_under(f"loops[{number}]"):
+            order = planner.draw_order(trials)
+        trials += planner.trials(order)
+        spare_trials = planner.spare_trials(order)
         if spare is not None:
-            spare += planner.spare
+            spare += spare_trials
     return trials
 
 
 def phase_of(trials: Sequence[Trial], feedback: bool) -> list[Trial]:
-    """What comes before the first loop with feedback, or else the rest."""
-    split = next((at for at, trial in enumerate(trials) if trial.feedback), len(trials))
-    return list(trials[split:] if feedback else trials[:split])
+    """The trials of the feedback phase, or else of calibration. The first loop with feedback ends calibration."""
+    first_feedback = next((index for index, trial in enumerate(trials) if trial.feedback), len(trials))
+    return list(trials[first_feedback:] if feedback else trials[:first_feedback])
 
 
 def steps_of(trials: Iterable[Trial]) -> Iterator[Step]:
-    return (step for trial in trials for step in trial.steps)
+    """The steps of all ``trials``, in order."""
+    for trial in trials:
+        yield from trial.steps
 
 
 def components_of(trials: Iterable[Trial]) -> list[Component]:
-    """Each distinct component once."""
-    return list(dict.fromkeys(part for step in steps_of(trials) for part in step.components))
+    """Each distinct component of ``trials`` once, in order of first use."""
+    components: list[Component] = []
+    for step in steps_of(trials):
+        components += step.components
+    return list(dict.fromkeys(components))
 
 
 def timetable(trials: Iterable[Trial]) -> Iterator[tuple[float, str]]:

@@ -1,9 +1,9 @@
-"""The base of everything that a session file holds: lenient about spelling, strict about meaning."""
+"""The base class of a session file's tables, which is lenient about spelling and strict about meaning."""
 
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import UnionType
 from typing import Any, ClassVar, Literal, Self, Union, get_args, get_origin
 
@@ -11,16 +11,36 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 
 Value = str | bool | int | float | tuple[str, ...]  # of a condition
 
-_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d][\w -]*)\}")
-_SPELLINGS = {"center": "centre", "color": "colour"}
+_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d][\w -]*)\}")  # a doubled brace, or {name} with the name as group 1
+_DECIMAL_COMMA = re.compile(r"\s*-?(0,\d+|\d+,(\d{1,2}|\d{4,}))\s*")  # not 1,000, where it could mark thousands
+_MOST_CHOICES_LISTED = 24
+_BRITISH_SPELLINGS = {"center": "centre", "color": "colour"}
 # What other programs call our keys and values. They are suggested, never assumed.
-_OTHER_WORDS = {
+_SYNONYMS = {
     **dict.fromkeys(("duration", "length", "time", "dur"), "seconds"),
     **dict.fromkeys(("position", "pos", "side", "location"), "place"),
     **dict.fromkeys(("n_reps", "nreps", "repeats", "repetitions"), "trials"),
     **dict.fromkeys(("path", "filename"), "file"),
-    **{"cross": "fixation", "picture": "image", "movie": "video", "beep": "tone", "keyboard": "keys", "wav": "sound"},
-    **{"middle": "centre", "trigger": "marker", "onset": "start", "devices": "sources", "display": "monitor"},
+    "cross": "fixation",
+    "picture": "image",
+    "movie": "video",
+    "beep": "tone",
+    "keyboard": "keys",
+    "wav": "sound",
+    "middle": "centre",
+    "trigger": "marker",
+    "onset": "start",
+    "devices": "sources",
+    "display": "monitor",
+}
+# What a value has to be, by the type of pydantic's error.
+_NEEDED = {
+    **dict.fromkeys(("float_type", "float_parsing", "finite_number"), "a number"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float", "int_parsing_size"), "a whole number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "true or false"),
+    **dict.fromkeys(("model_type", "dict_type"), "a table"),
+    "string_type": "text in quotes",
+    "tuple_type": "a list in [ ]",
 }
 
 
@@ -29,71 +49,113 @@ class DesignError(ValueError):
 
 
 def fold(word: str) -> str:
-    """Letter case, and a hyphen or space for an underscore, make no difference to a key."""
-    word = re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", word).strip().casefold())
-    return _SPELLINGS.get(word, word)
+    """The form in which words are compared: lower case, British, and with an underscore for hyphens and spaces."""
+    word = unicodedata.normalize("NFKC", word).strip().casefold()
+    word = re.sub(r"[\s_-]+", "_", word)
+    return _BRITISH_SPELLINGS.get(word, word)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest of ``choices``, or else all."""
-    known = {fold(choice): choice for choice in choices}
+    """A sentence that offers the one of ``choices`` that is nearest to ``word``, or else lists them."""
+    by_folded = {fold(choice): choice for choice in choices}
     word = fold(word)[:100]
-    near = [_OTHER_WORDS[word]] if _OTHER_WORDS.get(word) in known else difflib.get_close_matches(word, known, 1)
-    if near:
-        return f"Did you mean '{known[near[0]]}'?"
-    names = list(known.values())
-    return f"Choose from: {', '.join(names[:24])}{', ...' * (len(names) > 24)}." if names else "There is none."
+    if _SYNONYMS.get(word) in by_folded:
+        return f"Did you mean '{by_folded[_SYNONYMS[word]]}'?"
+    nearest = difflib.get_close_matches(word, by_folded, 1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    names = list(by_folded.values())
+    if not names:
+        return "There is none."
+    if len(names) > _MOST_CHOICES_LISTED:
+        names = [*names[:_MOST_CHOICES_LISTED], "..."]
+    return f"Choose from: {', '.join(names)}."
 
 
 def choose(word: object, choices: Iterable[str], what: str) -> str:
-    """The one of ``choices`` that ``word`` spells."""
+    """The one of ``choices`` that ``word`` spells. Without one, the error says that there is no such ``what``."""
     choices = list(choices)
     if word in choices:
         return str(word)
-    if len(alike := [choice for choice in choices if fold(choice) == fold(str(word))]) != 1:
+    matches = [choice for choice in choices if fold(choice) == fold(str(word))]
+    if len(matches) != 1:
         raise DesignError(f"there is no {what} '{str(word)[:80]}'. {suggest(str(word), choices)}")
-    return alike[0]
+    return matches[0]
 
 
 def has_placeholder(value: object) -> bool:
+    """Whether a text, or any item of a list, holds a ``{name}``."""
     if isinstance(value, list | tuple):
-        return any(map(has_placeholder, value))
+        return any(has_placeholder(item) for item in value)
     return isinstance(value, str) and any(match[1] for match in _PLACEHOLDER.finditer(value))
 
 
 def as_text(value: Value) -> str:
+    """A condition's value as text: a list joined by commas, and true or false in lower case."""
     if isinstance(value, tuple):
         return ", ".join(value)
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value)
 
 
 def fill(value: Any, values: Mapping[str, Value]) -> Any:
-    """Put ``values`` in place of each ``{name}``, once: what is put in stays text. ``{{`` is a brace."""
+    """Put ``values`` in place of each ``{name}`` in a text, or in each item of a list.
+
+    A text that is one placeholder and nothing else takes the value's type. What is put in is not searched for
+    placeholders again. ``{{`` and ``}}`` stand for single braces.
+    """
 
     def look_up(name: str) -> Value:
         return values[choose(name, values, "condition")]
+
+    def replacement(match: re.Match[str]) -> str:
+        if match[1]:
+            return as_text(look_up(match[1]))
+        return match[0][0]  # one brace of the two
 
     if isinstance(value, list | tuple):
         return tuple(fill(item, values) for item in value)
     if not isinstance(value, str):
         return value
-    if (whole := _PLACEHOLDER.fullmatch(value)) and whole[1]:
+    whole = _PLACEHOLDER.fullmatch(value)
+    if whole and whole[1]:
         return look_up(whole[1])
-    return _PLACEHOLDER.sub(lambda match: as_text(look_up(match[1])) if match[1] else match[0][0], value)
+    return _PLACEHOLDER.sub(replacement, value)
 
 
 def number(value: Any) -> Any:
-    """Refuse ``true`` as a number, and read a decimal comma unless it could mark thousands."""
+    """Prepare a value to be read as a number: refuse true and false, and turn a decimal comma into a point."""
     if isinstance(value, bool):
         raise DesignError(f"a number is needed, got {as_text(value)}.")
-    value = unicodedata.normalize("NFKC", value) if isinstance(value, str) else value
-    if isinstance(value, str) and re.fullmatch(r"\s*-?(0,\d+|\d+,(\d{1,2}|\d{4,}))\s*", value):
-        return value.replace(",", ".")
+    if isinstance(value, str):
+        value = unicodedata.normalize("NFKC", value)
+        if _DECIMAL_COMMA.fullmatch(value):
+            return value.replace(",", ".")
     return value
 
 
-def _kinds(annotation: Any) -> list[Any]:
-    return list(get_args(annotation)) if get_origin(annotation) in (Union, UnionType) else [annotation]
+def _main_type(annotation: Any) -> Any:
+    """A field's type, or the first member if it is a union, such as ``float`` for ``float | None``."""
+    if get_origin(annotation) in (Union, UnionType):
+        return get_args(annotation)[0]
+    return annotation
+
+
+def _read_leniently(value: Any, field_type: Any) -> Any:
+    """``value`` in the form that pydantic accepts for ``field_type``, where the user's meaning is clear."""
+    if value is None:
+        return None
+    if get_origin(field_type) is Literal:
+        return choose(value, get_args(field_type), "value")
+    if field_type in (int, float):
+        return number(value)
+    if field_type is str and isinstance(value, bool):
+        return as_text(value)
+    is_list_field = get_args(field_type)[-1:] == (...,)  # tuple[X, ...]
+    if is_list_field and not isinstance(value, list | tuple):
+        return [value]
+    return value
 
 
 class Table(BaseModel):
@@ -107,33 +169,28 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _spell_keys(cls, data: Any) -> Any:
+        """Give each key its field's spelling, and refuse one that is unknown or given twice."""
         if not isinstance(data, Mapping):
             return data
-        spelt = {}
+        by_field = {}
         for key, value in data.items():
-            if (name := choose(key, cls.model_fields, "key")) in spelt:
+            name = choose(key, cls.model_fields, "key")
+            if name in by_field:
                 raise DesignError(f"'{name}' is given twice.")
-            spelt[name] = value
-        return spelt
+            by_field[name] = value
+        return by_field
 
     @field_validator("*", mode="wrap")
     @classmethod
-    def _read_value(cls, value: Any, check: Callable[[Any], Any], info: ValidationInfo) -> Any:
+    def _read_value(cls, value: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        """Validate a value. One that holds a placeholder is kept as it is, until ``filled`` validates it."""
         if cls._template and info.context != "filled" and has_placeholder(value):
             return tuple(value) if isinstance(value, list) else value
-        kinds = _kinds(cls.model_fields[str(info.field_name)].annotation)
-        if value is not None and get_origin(kinds[0]) is Literal:
-            value = choose(value, get_args(kinds[0]), "value")
-        elif kinds[0] in (int, float):
-            value = number(value)
-        elif kinds[0] is str and isinstance(value, bool):
-            value = as_text(value)
-        elif get_args(kinds[0])[-1:] == (...,) and value is not None and not isinstance(value, list | tuple):
-            value = [value]
-        return check(value)
+        field_type = _main_type(cls.model_fields[str(info.field_name)].annotation)
+        return validate(_read_leniently(value, field_type))
 
     def filled(self, values: Mapping[str, Value]) -> Self:
-        """A copy for one trial."""
+        """A validated copy for one trial, with that trial's ``values`` in place of the placeholders."""
         data = {}
         for name in sorted(self.model_fields_set):
             try:
@@ -146,35 +203,37 @@ class Table(BaseModel):
             raise DesignError(explain(error)) from None
 
 
-_NEEDED = {
-    **dict.fromkeys(("float_type", "float_parsing", "finite_number"), "a number"),
-    **dict.fromkeys(("int_type", "int_parsing", "int_from_float", "int_parsing_size"), "a whole number"),
-    **dict.fromkeys(("bool_type", "bool_parsing"), "true or false"),
-    **dict.fromkeys(("model_type", "dict_type"), "a table"),
-    "string_type": "text in quotes",
-    "tuple_type": "a list in [ ]",
-}
+def _key_path(location: Sequence[int | str]) -> str:
+    """pydantic's location of a value as a user would write it, such as ``loops[1].trials``. Lists count from 1."""
+    path = ""
+    for part in location:
+        path += f"[{part + 1}]" if isinstance(part, int) else f".{part}"
+    return path.lstrip(".")
 
 
 def explain(error: ValidationError) -> str:
-    """The first fault, led by its key, as in ``loops[1].trials: ...``. Lists count from 1."""
+    """A message for the first fault in ``error``, led by its key, as in ``loops[1].trials: ...``."""
     fault = error.errors()[0]
-    where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
     elif fault["type"] == "missing":
         cause = "this key is missing. Add it."
     else:
-        needed = _NEEDED.get(fault["type"])
-        rule = f"{needed} is needed" if needed else re.sub(r"^\w+ should", "it should", fault["msg"])
-        cause = f"{rule.replace(' after validation', '')}, got {str(fault['input'])[:60]!r}."
-    return f"{where}: {cause}" if where else cause
+        if fault["type"] in _NEEDED:
+            rule = f"{_NEEDED[fault['type']]} is needed"
+        else:
+            rule = re.sub(r"^\w+ should", "it should", fault["msg"]).replace(" after validation", "")
+        cause = f"{rule}, got {str(fault['input'])[:60]!r}."
+    path = _key_path(fault["loc"])
+    return f"{path}: {cause}" if path else cause
 
 
 def as_data(value: Any) -> Any:
-    """Tables as plain dictionaries and lists, with every default filled in."""
+    """Tables as plain dictionaries and lists, with every default filled in and every None left out."""
     if isinstance(value, Table):
         value = {name: getattr(value, name) for name in type(value).model_fields}
     if isinstance(value, Mapping):
         return {key: as_data(item) for key, item in value.items() if item is not None}
-    return [as_data(item) for item in value] if isinstance(value, list | tuple) else value
+    if isinstance(value, list | tuple):
+        return [as_data(item) for item in value]
+    return value

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,61 +14,85 @@ from bci.engine.decision import Decision
 from decoders.model_file import load_model
 from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES, Scorer, SequentialTest
 
-ALPHA, MOST_WINDOWS, N_QUESTIONS, N_SIMULATED = 0.05, 30, 2400, 8
-
+ALPHA = 0.05
+MOST_WINDOWS = 30
+N_QUESTIONS = 2400
+N_SIMULATED = 8
 
 Decoder = Callable[[bool], float | None]  # from whether the word is the true answer, to the task's probability
-
-
 Windows = list[tuple[bool, float | None]]  # whether the person did the task, and its decoded probability
-
-
-Outcome = tuple[str, int]
+Outcome = tuple[str, int]  # the answer, and how many windows it took
 
 
 def question(decoder: Decoder, rng: np.random.Generator, most: int = MOST_WINDOWS) -> Outcome:
-    """The true answer is yes. The coin is fair, so no would give the same."""
-    bets, scorer = SequentialTest(ALPHA, most), Scorer()
-    while bets.answer is None:
+    """Ask one question whose true answer is yes, in at ``most`` so many windows.
+
+    The coin is fair, so a true answer of no would give the same.
+    """
+    test = SequentialTest(ALPHA, most)
+    scorer = Scorer()
+    while test.answer is None:
         word = YES if rng.random() < 0.5 else NO
-        bets.add(word, scorer(decoder(word == YES)))
-    return bets.answer, bets.n_windows
+        test.add(word, scorer(decoder(word == YES)))
+    return test.answer, test.n_windows
 
 
 def ideal(accuracy: float, rng: np.random.Generator, confidence: float = 1.0) -> Decoder:
-    """Gaussian evidence. At a ``confidence`` of 1 its probabilities are calibrated."""
-    half = norm.ppf(accuracy)
-    return lambda task: float(expit(confidence * 2 * half * rng.normal(half if task else -half)))
+    """A decoder with Gaussian evidence and this ``accuracy``. At a ``confidence`` of 1 it is calibrated."""
+    class_mean = norm.ppf(accuracy)
+
+    def decode(is_task: bool) -> float:
+        evidence = rng.normal(class_mean if is_task else -class_mean)
+        return float(expit(confidence * 2 * class_mean * evidence))
+
+    return decode
 
 
 def biased(rng: np.random.Generator) -> Decoder:
-    """Sure of itself, leaning one way, wandering, and knowing nothing."""
-    odds = iter(rng.choice((-3, 3)) + np.cumsum(rng.normal(0, 1, MOST_WINDOWS)) + rng.normal(0, 2, MOST_WINDOWS))
-    return lambda task: float(expit(next(odds)))
+    """A decoder that knows nothing, but is confident, leans one way and drifts."""
+    bias = rng.choice((-3, 3))
+    drift = np.cumsum(rng.normal(0, 1, MOST_WINDOWS))
+    noise = rng.normal(0, 2, MOST_WINDOWS)
+    log_odds = iter(bias + drift + noise)
+    return lambda is_task: float(expit(next(log_odds)))
 
 
 def deaf(windows: Windows, rng: np.random.Generator) -> Decoder:
-    """Consecutive windows, whatever the words are."""
-    following = islice(windows, int(rng.integers(len(windows) - MOST_WINDOWS + 1)), None)
-    return lambda task: next(following)[1]
+    """A patient who ignores the words: consecutive real windows from a random start."""
+    start = int(rng.integers(len(windows) - MOST_WINDOWS + 1))
+    probabilities = (probability for _, probability in windows[start:])
+    return lambda is_task: next(probabilities)
 
 
 def obedient(windows: Windows, rng: np.random.Generator) -> Decoder:
-    """For each word a window in which the person did what it calls for. None is used twice."""
-    order = [windows[at] for at in rng.permutation(len(windows))]
-    decks = {task: [probability for did, probability in order if did == task] for task in (True, False)}
-    return lambda task: decks[task].pop()
+    """A patient who responds: for each word, a real window in which the person did what it calls for.
+
+    No window is used twice.
+    """
+    decks: dict[bool, list[float | None]] = {True: [], False: []}
+    for index in rng.permutation(len(windows)):
+        did_task, probability = windows[index]
+        decks[did_task].append(probability)
+    return lambda is_task: decks[is_task].pop()
 
 
 def decoded(recording: Path | str, model: Path | str, modality: str | None = None) -> Windows:
-    finals, own = list[Decision](), load_model(Path(model))
-    bci.replay(recording, model, modality=modality, on_decision=lambda d: finals.append(d) if d.final else None)
-    return [(decision.cue == own.classes[0], probability_of_task(decision, own)) for decision in finals]
+    """The windows of a recording's trials, as ``model`` decodes them. Its first class is the task."""
+    decoder = load_model(Path(model))
+    windows: Windows = []
+
+    def keep_final(decision: Decision) -> None:
+        if decision.final:
+            windows.append((decision.cue == decoder.classes[0], probability_of_task(decision, decoder)))
+
+    bci.replay(recording, model, modality=modality, on_decision=keep_final)
+    return windows
 
 
 def real(person: Path) -> Windows:
-    """Imagery of either hand against rest; each run is decoded by a model of the other two."""
-    runs, windows = [person / f"{person.name}R{run:02}.edf" for run in (4, 8, 12)], []
+    """A person's real windows of imagery of either hand against rest. A model of two runs decodes the third."""
+    runs = [person / f"{person.name}R{run:02}.edf" for run in (4, 8, 12)]
+    windows = []
     with tempfile.TemporaryDirectory() as folder:
         for run in runs:
             model = Path(folder) / f"{run.stem}.model"
@@ -79,5 +102,5 @@ def real(person: Path) -> Windows:
 
 
 def median(outcomes: Sequence[Outcome]) -> float:
-    """Of the windows until an answer, where undecided counts as never."""
+    """The median number of windows until an answer, where undecided counts as never."""
     return float(np.median([np.inf if answer == UNDECIDED else count for answer, count in outcomes]))
