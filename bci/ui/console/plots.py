@@ -1,11 +1,15 @@
-"""The console's small plots: the spectrum, the decoder's probabilities and its score."""
+"""The console's small plots: the spectrum, the decoder's probabilities and its accuracy."""
 
+import math
 from collections import deque
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QPen
+from PySide6.QtWidgets import QGridLayout
 from scipy.signal import welch
 from scipy.stats import binom
 
@@ -16,108 +20,224 @@ from decoders.core.hops import HUGE
 from drivers.core.stream_kinds import TITLES, title_of
 from paradigms.run.feedback import arranged
 
-_SPAN = 30.0  # seconds of probabilities
+_PROBABILITY_SECONDS = 30.0  # that the plot looks back
+_MOST_DECISIONS = int(_PROBABILITY_SECONDS * 20)  # that it keeps
+_CUE_MARGIN = 0.08  # the cue's bar lies this far below 0 or above 1
 _DASHED = Qt.PenStyle.DashLine
 
 
+class _SpectrumScale(NamedTuple):
+    """How the spectrum of one kind of signal is estimated and drawn."""
+
+    segment_seconds: float  # of Welch's method
+    highest_hz: float
+    tick_hz: int
+    tick_db: int
+
+
+_EEG_SCALE = _SpectrumScale(segment_seconds=1, highest_hz=70.0, tick_hz=10, tick_db=10)
+_FNIRS_SCALE = _SpectrumScale(segment_seconds=5, highest_hz=3.0, tick_hz=1, tick_db=20)
+
+
+class _LineStyle(NamedTuple):
+    """How a branch's probability is drawn."""
+
+    colour: str
+    dashes: Qt.PenStyle
+    symbol: str  # characters that look like the line, for the legend
+
+
+_USUAL_BRANCH_STYLES = {
+    "eeg": _LineStyle(theme.BLUE, Qt.PenStyle.SolidLine, "\u2500"),
+    "fnirs": _LineStyle(theme.ORANGE, _DASHED, "\u2504"),
+}
+# Other branches take these in turn. With three colours and four patterns, twelve branches all look different.
+_OTHER_COLOURS = (theme.YELLOW, theme.PURPLE, theme.RED)
+_OTHER_DASHES = (
+    (Qt.PenStyle.DotLine, "\u00b7\u00b7\u00b7"),
+    (Qt.PenStyle.DashDotLine, "-\u00b7-"),
+    (Qt.PenStyle.DashDotDotLine, "-\u00b7\u00b7"),
+    (_DASHED, "\u2504"),
+)
+_LEGEND_COLUMNS = 3  # of the other branches' entries
+
+
+def _decibels(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.maximum(power, 1e-18))
+
+
 class Spectrum(theme.Panel):
+    """The power spectrum of a signal's latest samples: the median and the highest over its channels."""
+
     def __init__(self, signal: Signal) -> None:
-        self._plot, self._signal = theme.plot(), signal
-        self._is_eeg = signal.sites.info.kind == "eeg"
+        self._plot = theme.plot()
         super().__init__("Spectrum", self._plot)
-        self.note(f"{TITLES[signal.sites.info.kind]}, dB:")
+        self._signal = signal
+        info = signal.sites.info
+        scale = _EEG_SCALE if info.kind == "eeg" else _FNIRS_SCALE
+        self._segment_samples = max(round(info.sfreq * scale.segment_seconds), 8)
+        self._highest_hz = min(scale.highest_hz, info.sfreq / 2)
+        self.note(f"{TITLES[info.kind]}, dB:")
         self.note("\u2501 median", theme.BLUE)
         self.note("\u2504 highest", theme.ORANGE)
-        self._curves = [self._plot.plot(pen=pg.mkPen(theme.BLUE, width=2), antialias=True)]
-        self._curves.append(self._plot.plot(pen=pg.mkPen(theme.ORANGE, style=_DASHED), antialias=True))
-        self._top, step = min(70.0 if self._is_eeg else 3.0, signal.sites.info.sfreq / 2), 10 if self._is_eeg else 1
-        self._plot.setXRange(0, self._top, padding=0)
-        self._plot.getAxis("bottom").setTicks([[(hz, f"{hz or '0 Hz'}") for hz in range(0, int(self._top) + 1, step)]])
-        self._plot.getAxis("left").setTicks(
-            [[(level, str(level)) for level in range(-200, 201, 10 if self._is_eeg else 20)]]
-        )
+        self._median_curve = self._plot.plot(pen=pg.mkPen(theme.BLUE, width=2), antialias=True)
+        self._highest_curve = self._plot.plot(pen=pg.mkPen(theme.ORANGE, style=_DASHED), antialias=True)
+        self._plot.setXRange(0, self._highest_hz, padding=0)
+        frequency_ticks = [(hz, str(hz) if hz else "0 Hz") for hz in range(0, int(self._highest_hz) + 1, scale.tick_hz)]
+        level_ticks = [(level, str(level)) for level in range(-200, 201, scale.tick_db)]
+        self._plot.getAxis("bottom").setTicks([frequency_ticks])
+        self._plot.getAxis("left").setTicks([level_ticks])
         self._plot.getAxis("left").setWidth(32)
 
     def refresh(self, excluded: Collection[str]) -> None:
+        """Estimate and draw the spectrum, without the ``excluded`` sites and channels that have unusable samples."""
         sites = self._signal.sites
-        kept = [name not in excluded for name in sites.names]
-        samples = self._signal.recent[:, sites.columns[kept].ravel()].astype(np.float64)
+        is_included = [name not in excluded for name in sites.names]
+        samples = self._signal.recent[:, sites.columns[is_included].ravel()].astype(np.float64)
         samples = samples[:, (np.abs(samples) < HUGE).all(axis=0)]
-        size = max(round(sites.info.sfreq * (1 if self._is_eeg else 5)), 8)
-        if len(samples) < size or not samples.shape[1]:
-            for curve in self._curves:
-                curve.setData([], [])
+        if len(samples) < self._segment_samples or not samples.shape[1]:
+            self._median_curve.setData([], [])
+            self._highest_curve.setData([], [])
             return
-        freqs, power = welch(samples, sites.info.sfreq, nperseg=size, axis=0)
-        shown = (freqs > 0) & (freqs <= self._top)
-        levels = [10 * np.log10(np.maximum(take(power[shown], axis=1), 1e-18)) for take in (np.median, np.max)]
-        for curve, level in zip(self._curves, levels, strict=True):
-            curve.setData(freqs[shown], level)
+        freqs, power = welch(samples, sites.info.sfreq, nperseg=self._segment_samples, axis=0)
+        shown = (freqs > 0) & (freqs <= self._highest_hz)
+        median = _decibels(np.median(power[shown], axis=1))
+        highest = _decibels(np.max(power[shown], axis=1))
+        self._median_curve.setData(freqs[shown], median)
+        self._highest_curve.setData(freqs[shown], highest)
         if shown.any():
-            self._plot.setYRange(10 * np.floor(levels[0].min() / 10), 10 * np.ceil(levels[1].max() / 10), padding=0.02)
+            self._plot.setYRange(10 * np.floor(median.min() / 10), 10 * np.ceil(highest.max() / 10), padding=0.02)
+
+
+class _Point(NamedTuple):
+    """The heights at which one decision is plotted. NaN leaves a gap."""
+
+    time: float
+    cue: float
+    fused: float
+    branches: dict[str, float]  # by name, of those that contributed
+
+
+def _describe(decision: Decision) -> str:
+    """One line on a decision: its label with the fused and each branch's probability, and its flags."""
+    parts = []
+    if decision.trial is None:
+        parts.append("No trial:")
+    if label := decision.label:
+        branches = [f"{title_of(name)} {by_class[label]:.0%}" for name, by_class in decision.modalities.items()]
+        parts.append(f"{label} {decision.probabilities[label]:.0%}  ({', '.join(branches)})")
+    elif decision.flags:
+        parts.append("Abstains:")
+    else:
+        parts.append("No decision yet")
+    return "  ".join([*parts, *decision.flags])
+
+
+def _set_curve(curve: pg.PlotDataItem, times: np.ndarray, heights: Sequence[float]) -> None:
+    values = np.array(heights, float)
+    if np.isfinite(values).any():
+        curve.setData(times, values)
+    else:
+        curve.setData([], [])
 
 
 class Probabilities(theme.Panel):
-    """Of one class against the other; with more classes, of the cued one. An abstention is a gap."""
+    """The decoder's probabilities over the last 30 s: a line for each branch, and one for their fusion.
+
+    With two classes it plots one against the other, and a bar on the cued side. With more, it plots the probability
+    of the cued class. An abstention is a gap. The EEG and the fNIRS are always in the legend, and any other branch
+    joins it with the first decision that names it.
+    """
 
     def __init__(self, classes: Sequence[str]) -> None:
         self._plot = theme.plot()
-        self._ends = arranged(classes) if len(classes) == 2 else None
-        super().__init__("Probability" if self._ends else "Probability of the cue", self._plot)
-        pens = {
-            "cue": pg.mkPen(theme.GREEN, width=6),
-            "eeg": pg.mkPen(theme.BLUE),
-            "fnirs": pg.mkPen(theme.ORANGE, style=_DASHED),
-            "fused": pg.mkPen(theme.INK, width=2),
-        }
-        self._curves = {name: self._plot.plot(pen=pen, connect="finite", antialias=True) for name, pen in pens.items()}
-        keys = (("\u2500 EEG", theme.BLUE), ("\u2504 fNIRS", theme.ORANGE), ("\u2501 fused", theme.INK))
-        for text, colour in keys + (("\u25ac cue", theme.GREEN),) * bool(self._ends):
-            self.note(text, colour)
+        self._two_classes = arranged(classes) if len(classes) == 2 else None  # at the bottom, and at the top
+        super().__init__("Probability" if self._two_classes else "Probability of the cue", self._plot)
         self.verdict = theme.label("No decoder yet", theme.SMALL, shrinks=True)
         self.column.insertWidget(1, self.verdict)
-        low, high = (name[:10] for name in self._ends or ("0", "1"))
-        self._plot.getAxis("left").setTicks([[(0, low), (1 / len(classes), "chance"), (1, high)]])
-        self._plot.getAxis("left").setWidth(10 + 7 * max(len(low), len(high), 6))
-        self._plot.addLine(y=1 / len(classes), pen=pg.mkPen(theme.LINE))
-        self._plot.setYRange(-0.13, 1.13, padding=0)
-        theme.mark_seconds(self._plot, _SPAN, 10)
-        self._rows: deque[tuple[float, ...]] = deque(maxlen=int(_SPAN * 20))
+        self._other_legend: QGridLayout | None = None
+        self._cue_curve = self._add_curve(pg.mkPen(theme.GREEN, width=6))
+        self.branch_curves: dict[str, pg.PlotDataItem] = {}
+        for name, style in _USUAL_BRANCH_STYLES.items():
+            self.branch_curves[name] = self._add_curve(pg.mkPen(style.colour, style=style.dashes))
+            self.note(f"{style.symbol} {title_of(name)}", style.colour)
+        self.fused_curve = self._add_curve(pg.mkPen(theme.INK, width=2))
+        self.note("\u2501 fused", theme.INK)
+        if self._two_classes:
+            self.note("\u25ac cue", theme.GREEN)
+        self._set_axes(chance=1 / len(classes))
+        self._points: deque[_Point] = deque(maxlen=_MOST_DECISIONS)
         self._newest: Decision | None = None
 
+    def _set_axes(self, chance: float) -> None:
+        bottom, top = (name[:10] for name in self._two_classes or ("0", "1"))
+        axis = self._plot.getAxis("left")
+        axis.setTicks([[(0, bottom), (chance, "chance"), (1, top)]])
+        axis.setWidth(10 + 7 * max(len(bottom), len(top), len("chance")))
+        self._plot.addLine(y=chance, pen=pg.mkPen(theme.LINE))
+        self._plot.setYRange(-0.13, 1.13, padding=0)
+        theme.mark_seconds(self._plot, _PROBABILITY_SECONDS, 10)
+
+    def _add_curve(self, pen: QPen) -> pg.PlotDataItem:
+        return self._plot.plot(pen=pen, connect="finite", antialias=True)
+
+    def _add_other_branch(self, name: str) -> None:
+        """Give a branch beyond the usual two its line, and an entry in rows below the header, which is full."""
+        index = len(self.branch_curves) - len(_USUAL_BRANCH_STYLES)
+        colour = _OTHER_COLOURS[index % len(_OTHER_COLOURS)]
+        dashes, symbol = _OTHER_DASHES[index % len(_OTHER_DASHES)]
+        curve = self._add_curve(pg.mkPen(colour, style=dashes, width=1.5))
+        curve.stackBefore(self.fused_curve)
+        self.branch_curves[name] = curve
+        if self._other_legend is None:
+            self._other_legend = theme.tight(QGridLayout(), 2)
+            self.column.insertLayout(1, self._other_legend)
+        entry = theme.label(f"{symbol} {title_of(name)}", f"color: {colour}; font-size: 12px", shrinks=True)
+        row, column = divmod(index, _LEGEND_COLUMNS)
+        self._other_legend.addWidget(entry, row, column)
+        self._other_legend.setColumnStretch(column, 1)
+
     def clear(self) -> None:
-        self._rows.clear()
+        """Forget every decision. The branches keep their styles and their entries in the legend."""
+        self._points.clear()
         self._newest = None
 
     def add(self, decision: Decision) -> None:
-        name = self._ends[1] if self._ends else decision.cue
-        fused = decision.probabilities if decision.modalities else {}
-        groups = (decision.modalities.get("eeg", {}), decision.modalities.get("fnirs", {}), fused)
-        cue = 1.16 * (decision.cue == name) - 0.08 if self._ends and decision.cue else np.nan
-        self._rows.append((decision.time, cue, *(group.get(name or "", np.nan) for group in groups)))
+        """Take in a decision. It is drawn at the next ``refresh``."""
+        plotted_class = self._two_classes[1] if self._two_classes else decision.cue or ""
+        cue = math.nan
+        if self._two_classes and decision.cue:
+            cue = 1 + _CUE_MARGIN if decision.cue == plotted_class else -_CUE_MARGIN
+        fused = decision.probabilities.get(plotted_class, math.nan) if decision.modalities else math.nan
+        branches = {}
+        for name, by_class in decision.modalities.items():
+            if name not in self.branch_curves:
+                self._add_other_branch(name)
+            branches[name] = by_class.get(plotted_class, math.nan)
+        self._points.append(_Point(decision.time, cue, fused, branches))
         self._newest = decision
 
     def refresh(self, now: float) -> None:
-        rows = np.array(self._rows).reshape(-1, 5)
-        for curve, column in zip(self._curves.values(), rows.T[1:], strict=True):
-            curve.setData(*((rows[:, 0] - now, column) if np.isfinite(column).any() else ([], [])))
-        if newest := self._newest:
-            label = newest.label
-            sides = [f"{title_of(kind)} {own[label]:.0%}" for kind, own in newest.modalities.items() if label]
-            words = "Abstains:" if newest.flags else "No decision yet"
-            words = f"{label} {newest.probabilities[label]:.0%}  ({', '.join(sides)})" if label else words
-            self.verdict.setText("  ".join(["No trial:"] * (newest.trial is None) + [words, *newest.flags]))
-        else:
-            self.verdict.setText("No decoder yet")
+        """Draw the lines with the time ``now`` at the right edge, and describe the newest decision."""
+        points = self._points
+        times = np.array([point.time for point in points]) - now
+        _set_curve(self._cue_curve, times, [point.cue for point in points])
+        _set_curve(self.fused_curve, times, [point.fused for point in points])
+        for name, curve in self.branch_curves.items():
+            _set_curve(curve, times, [point.branches.get(name, math.nan) for point in points])
+        self.verdict.setText(_describe(self._newest) if self._newest else "No decoder yet")
 
 
 class Accuracy(theme.Panel):
+    """The running accuracy after each scored trial, over a shaded region that guessing stays within (p > 0.05)."""
+
     def __init__(self, n_classes: int) -> None:
-        self._plot, self._chance = theme.plot(), 1 / n_classes
+        self._plot = theme.plot()
         super().__init__("Accuracy", self._plot)
+        self._chance = 1 / n_classes
         self.score = self.note("", theme.INK)
         self.column.insertWidget(1, theme.label("shaded: luck (p > 0.05)", theme.SMALL))
-        self._luck = self._plot.plot(pen=None, fillLevel=0, brush="#303644")
+        self._chance_region = self._plot.plot(pen=None, fillLevel=0, brush="#303644")
         self._plot.addLine(y=self._chance, pen=pg.mkPen(theme.FAINT, style=_DASHED))
         self._curve = self._plot.plot(
             pen=pg.mkPen(theme.BLUE, width=2), symbolBrush=theme.BLUE, symbolPen=None, symbolSize=5
@@ -129,12 +249,17 @@ class Accuracy(theme.Panel):
         self.show_hits(())
 
     def show_hits(self, hits: Sequence[bool]) -> None:
+        """Draw the accuracy for ``hits``, which says of each trial so far whether it was decoded rightly."""
         if hits == self._hits:
             return
-        self._hits, counts = hits, np.arange(1, max(10, 10 * -(-len(hits) // 10)) + 1)
-        self._luck.setData(counts, binom.ppf(0.95, counts, self._chance) / counts)
-        self._curve.setData(counts[: len(hits)], np.cumsum(hits) / counts[: len(hits)])
-        self._plot.setXRange(1, counts[-1], padding=0.02)
-        ticks = [(1, "trial 1"), (counts[-1] // 2, str(counts[-1] // 2)), (counts[-1], str(counts[-1]))]
+        self._hits = hits
+        last_trial = 10 * max(math.ceil(len(hits) / 10), 1)  # the axis grows ten trials at a time
+        trials = np.arange(1, last_trial + 1)
+        scored = trials[: len(hits)]
+        self._chance_region.setData(trials, binom.ppf(0.95, trials, self._chance) / trials)
+        self._curve.setData(scored, np.cumsum(hits) / scored)
+        self._plot.setXRange(1, last_trial, padding=0.02)
+        middle_trial = last_trial // 2
+        ticks = [(1, "trial 1"), (middle_trial, str(middle_trial)), (last_trial, str(last_trial))]
         self._plot.getAxis("bottom").setTicks([ticks])
         self.score.setText(f"{sum(hits)} of {len(hits)}, {np.mean(hits):.0%}" if hits else "no trial yet")

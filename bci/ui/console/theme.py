@@ -1,4 +1,7 @@
-"""The console's look. Its hues are Okabe and Ito's, and none is the only sign of what it means."""
+"""The console's colours, style sheet and basic widgets.
+
+The hues are from Okabe and Ito's palette for colour-blind viewers, and no meaning is shown by its hue alone.
+"""
 
 from typing import TypeVar
 
@@ -11,11 +14,20 @@ from paradigms.schema.components import COLOURS
 _Layout = TypeVar("_Layout", bound=QLayout)
 _Widget = TypeVar("_Widget", bound=QWidget)
 
-BACK, PANEL, LINE, FAINT, INK = "#121419", "#1c1f26", "#394050", "#a5abb5", "#eceef1"
-BLUE, ORANGE, YELLOW, RED, PURPLE = (COLOURS[name] for name in ("blue", "orange", "yellow", "red", "purple"))
-GREEN = "#008561"  # darker than theirs, which a tritanope hardly tells from the blue
+BACK = "#121419"  # the window's background
+PANEL = "#1c1f26"  # a panel's background
+LINE = "#394050"  # axes and rules
+FAINT = "#a5abb5"  # secondary text
+INK = "#eceef1"  # text
+BLUE = COLOURS["blue"]
+ORANGE = COLOURS["orange"]
+YELLOW = COLOURS["yellow"]
+RED = COLOURS["red"]
+PURPLE = COLOURS["purple"]
+GREEN = "#008561"  # darker than the palette's, which a tritanope hardly tells from the blue
 
 SMALL = f"color: {FAINT}; font-size: 12px"
+TINY = f"color: {FAINT}; font-size: 11px"
 STYLE = f"""
 QWidget {{ background: {BACK}; color: {INK}; font-size: 13px; }}
 Panel {{ background: {PANEL}; border-radius: 6px; }}
@@ -40,32 +52,38 @@ QToolTip {{ background: {INK}; color: black; border: 0; padding: 3px; }}
 
 
 def label(text: str = "", style: str = "", *, shrinks: bool = False) -> QLabel:
-    """Plain text, whatever it holds. One that ``shrinks`` never widens the window."""
-    made = QLabel(text, textFormat=Qt.TextFormat.PlainText)
-    made.setStyleSheet(style)
+    """A label that shows its text as it is, never as markup. One that ``shrinks`` never widens the window."""
+    widget = QLabel(text, textFormat=Qt.TextFormat.PlainText)
+    widget.setStyleSheet(style)
     if shrinks:
-        made.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-    return made
+        widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    return widget
 
 
 def tight(layout: _Layout, spacing: int) -> _Layout:
+    """Give ``layout`` no margins and ``spacing`` pixels between its items, and return it."""
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(spacing)
     return layout
 
 
 def keyless(widget: _Widget) -> _Widget:
-    """It never takes the keyboard, so a participant's space bar cannot work it."""
+    """Keep the keyboard focus from ``widget``, so that a participant's space bar cannot work it, and return it."""
     widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     return widget
 
 
 def clock_text(seconds: float) -> str:
-    minutes, rest = divmod(int(max(seconds, 0)), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    """A duration as m:ss, or from an hour on as h:mm:ss."""
+    minutes, whole_seconds = divmod(int(max(seconds, 0)), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours}:{minutes:02}:{whole_seconds:02}"
+    return f"{minutes}:{whole_seconds:02}"
 
 
 def plot() -> pg.PlotWidget:
+    """An empty plot in the console's style, which the mouse cannot pan or zoom."""
     widget = keyless(pg.PlotWidget(background=PANEL, enableMenu=False))
     widget.setMouseEnabled(False, False)
     widget.hideButtons()
@@ -83,13 +101,14 @@ def plot() -> pg.PlotWidget:
 
 
 def mark_seconds(widget: pg.PlotWidget, span: float, step: int) -> None:
+    """Make a plot's x axis show the last ``span`` seconds, with a tick every ``step`` seconds."""
     widget.setXRange(-span, 0, padding=0)
     ticks = [(-ago, f"-{ago} s" if ago else "now") for ago in range(0, int(span), step)]
     widget.getAxis("bottom").setTicks([ticks])
 
 
 class Panel(QFrame):
-    """A title, a few things beside it, and one below."""
+    """A box of the console: a ``header`` row with its title, above a ``body`` widget, both in its ``column``."""
 
     def __init__(self, title: str, body: QWidget) -> None:
         super().__init__()
@@ -104,5 +123,7 @@ class Panel(QFrame):
         self.column.addWidget(body, 1)
 
     def note(self, text: str = "", colour: str = FAINT) -> QLabel:
-        self.header.addWidget(made := label(text, f"color: {colour}; font-size: 12px"))
-        return made
+        """Add a small text at the right end of the header, such as a legend's entry, and return its label."""
+        widget = label(text, f"color: {colour}; font-size: 12px")
+        self.header.addWidget(widget)
+        return widget
