@@ -10,7 +10,10 @@ from bci.errors import InputError
 
 @contextmanager
 def open_media(file: str, what: str) -> Iterator[Any]:
-    """A PyAV container. A playlist that names another machine is refused, not followed."""
+    """Open a sound or video file as a PyAV container. An error says that it cannot be read as ``what``.
+
+    A playlist that names another machine is refused, not followed.
+    """
     import av
 
     try:

@@ -1,4 +1,7 @@
-"""Scrolling traces. Only the newest samples are drawn, onto a picture that moves, so a frame costs what is new."""
+"""The console's scrolling traces.
+
+Only the newest samples are drawn, onto a picture that scrolls, so the cost of a frame depends on what is new.
+"""
 
 import math
 from collections import deque
@@ -15,88 +18,121 @@ from bci.ui.console import theme
 from bci.ui.console.signals import Signal
 from decoders.core.hops import gap_seconds
 
-_SPANS = {"eeg": (10.0, 2), "fnirs": (60.0, 15)}  # seconds shown, and between ticks
+_TIME_AXES = {"eeg": (10.0, 2), "fnirs": (60.0, 15)}  # seconds shown, and between ticks
+# By unit, the choices for the distance from one row to the next.
 _SCALES = {"µV": (20, 50, 100, 200, 500, 2000), "µM": (0.5, 1, 2, 5, 10, 50), "%": (0.5, 1, 2, 5, 10, 50)}
-_PAGE = 16
-_LABEL_PIXELS, _TAG_PIXELS = 10, 14
-_MARKS = (QColor(theme.FAINT), QColor(theme.YELLOW))
+_ROWS_PER_PAGE = 16
+_MOST_ROWS_WITHOUT_PAGES = 20
+_MOST_NAME_CHARACTERS = 12
+_MOST_TAG_CHARACTERS = 24
+_NAME_PIXELS = 10  # the height of a channel's name
+_TAG_PIXELS = 14  # the height of a marker's name
+_TRACE_COLOUR = "#c5d3e2"
+_DIMMED_COLOUR = "#596070"
+_CUE_COLOUR = QColor(theme.YELLOW)
+_MARKER_COLOUR = QColor(theme.FAINT)
+
+_Block = tuple[np.ndarray, np.ndarray]  # times (n,) and values (n, n_layers, n_sites)
 
 
 class Mark(NamedTuple):
+    """A marker, as the traces show it."""
+
     time: float
     label: str
-    is_cue: bool
+    is_cue: bool  # whether it starts a trial
 
 
 Marks = deque[Mark]
 
 
 class _Strip(pg.GraphicsObject):
+    """The scrolling picture of one stream's last ``span`` seconds, with the markers drawn over it.
+
+    Samples that are ``gap`` seconds or more apart are not joined. Each layer has one of ``colours``.
+    """
+
     def __init__(self, span: float, gap: float, colours: Sequence[str], marks: Marks) -> None:
         super().__init__()
-        self._span, self._gap, self._colours, self._marks = span, gap, colours, marks
-        self.rows, self.scale, self.dimmed = range(1), 1.0, np.zeros(1, bool)
+        self._span = span
+        self._gap = gap
+        self._colours = colours
+        self._marks = marks
+        self.rows = range(1)  # the sites that are shown, from the top
+        self.scale = 1.0  # from one row to the next, in the signal's unit
+        self.dimmed = np.zeros(1, bool)  # by site
         self.margin = 0.0  # the share of the height that is kept for the markers' names
         self.n_paints = 0
-        self._blocks: deque[tuple[np.ndarray, np.ndarray]] = deque()
-        self._fresh: list[tuple[np.ndarray, np.ndarray]] = []  # not drawn yet, after the last sample that was
+        self._blocks: deque[_Block] = deque()  # enough to draw the whole picture again
+        self._undrawn: list[_Block] = []  # begins with the last sample that was drawn, so that the lines join
         self._picture: QPixmap | None = None
-        self._edge = 0  # the time at the right edge, in pixels
+        self._right_edge = 0  # the time at the picture's right edge, in pixels
 
     def boundingRect(self) -> QRectF:
         return QRectF(-self._span, 0, self._span, 1)
 
     def add(self, times: np.ndarray, values: np.ndarray) -> None:
+        """Take in a block from ``Signal.take``. It is drawn when ``advance`` reaches its times."""
         if len(times):
             self._blocks.append((times, values))
-            self._fresh.append((times, values))
-            while self._blocks[0][0][-1] < times[-1] - self._span - 5:
+            self._undrawn.append((times, values))
+            oldest_needed = times[-1] - self._span - 5
+            while self._blocks[0][0][-1] < oldest_needed:
                 self._blocks.popleft()
 
     def clear(self) -> None:
+        """Forget every sample."""
         self._blocks.clear()
         self.redraw()
 
     def redraw(self) -> None:
+        """Have the next ``advance`` draw the whole picture again."""
         self._picture = None
 
     def advance(self, now: float) -> None:
+        """Scroll the picture until its right edge is at the time ``now``, and draw what has come into view."""
         size = (self.getViewBox().size() * self.getViewWidget().devicePixelRatioF()).toSize()
         if size.isEmpty():
             return
-        edge = math.floor(now * size.width() / self._span)
-        if self._picture is None or self._picture.size() != size or not 0 <= edge - self._edge < size.width():
-            self._picture, self._fresh, self._edge = QPixmap(size), list(self._blocks), edge - size.width()
-        if edge == self._edge:
+        width = size.width()
+        right_edge = math.floor(now * width / self._span)
+        shift = right_edge - self._right_edge
+        if self._picture is None or self._picture.size() != size or not 0 <= shift < width:
+            self._picture = QPixmap(size)
+            self._undrawn = list(self._blocks)
+            shift = width
+        if not shift:
             return
-        picture, shift, self._edge = self._picture, edge - self._edge, edge
-        picture.scroll(-shift, 0, picture.rect())
-        with QPainter(picture) as painter:
-            painter.fillRect(size.width() - shift, 0, shift, size.height(), QColor(theme.PANEL))
+        self._right_edge = right_edge
+        self._picture.scroll(-shift, 0, self._picture.rect())
+        with QPainter(self._picture) as painter:
+            painter.fillRect(width - shift, 0, shift, size.height(), QColor(theme.PANEL))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            self._draw_fresh(painter, size.width(), size.height())
+            self._draw_new_samples(painter, width, size.height())
         self.update()
 
-    def _draw_fresh(self, painter: QPainter, width: int, height: int) -> None:
-        if not self._fresh:
+    def _draw_new_samples(self, painter: QPainter, width: int, height: int) -> None:
+        if not self._undrawn:
             return
-        times, values = (np.concatenate(column) for column in zip(*self._fresh, strict=True))
-        x = times * (width / self._span) - self._edge + width
-        count = int(np.searchsorted(np.maximum.accumulate(x), width - 1, "right"))
-        self._fresh = [(times[max(count - 1, 0) :], values[max(count - 1, 0) :])]
-        first = max(int(np.searchsorted(x[:count], 0)) - 1, 0)
-        if count - first < 2:
+        times = np.concatenate([block_times for block_times, _ in self._undrawn])
+        values = np.concatenate([block_values for _, block_values in self._undrawn])
+        x = times * (width / self._span) - self._right_edge + width
+        stop = int(np.searchsorted(np.maximum.accumulate(x), width - 1, "right"))  # later ones are not in view yet
+        last_drawn = max(stop - 1, 0)
+        self._undrawn = [(times[last_drawn:], values[last_drawn:])]
+        start = max(int(np.searchsorted(x[:stop], 0)) - 1, 0)
+        if stop - start < 2:
             return
-        joined, rows = np.r_[np.abs(np.diff(times[first:count])) < self._gap, False], np.array(self.rows)
+        joins_next = np.r_[np.abs(np.diff(times[start:stop])) < self._gap, False]
+        rows = np.array(self.rows)
+        row_middles = np.arange(len(rows))[:, None] + 0.5
+        dimmed = self.dimmed[rows]
         for layer, colour in enumerate(self._colours):
-            swing = np.clip(values[first:count, layer, rows].T / self.scale, -2, 2)
-            y = height * (self.margin + (np.arange(len(rows))[:, None] + 0.5 - swing) * (1 - self.margin) / len(rows))
-            for is_dim in np.unique(self.dimmed[rows]):
-                own = y[self.dimmed[rows] == is_dim]
-                connect = joined & np.isfinite(own) & np.isfinite(np.roll(own, -1, axis=1))
-                xs, ys = np.tile(x[first:count], len(own)), np.nan_to_num(own).ravel()
-                painter.setPen(QPen(QColor("#596070" if is_dim else colour), 0))
-                painter.drawPath(pg.arrayToQPath(xs, ys, connect.ravel(), finiteCheck=False))
+            deflection = np.clip(values[start:stop, layer, rows].T / self.scale, -2, 2)  # in rows
+            y = height * (self.margin + (row_middles - deflection) * (1 - self.margin) / len(rows))
+            for is_dimmed in np.unique(dimmed):
+                painter.setPen(QPen(QColor(_DIMMED_COLOUR if is_dimmed else colour), 0))
+                _draw_lines(painter, x[start:stop], y[dimmed == is_dimmed], joins_next)
 
     def paint(self, painter: QPainter, *_: Any) -> None:
         if self._picture is None:
@@ -105,73 +141,106 @@ class _Strip(pg.GraphicsObject):
         box = painter.transform().mapRect(self.boundingRect())
         painter.resetTransform()
         painter.drawPixmap(box.toRect(), self._picture)
+        self._draw_marks(painter, box, self._right_edge * self._span / self._picture.width())
+
+    def _draw_marks(self, painter: QPainter, box: QRectF, now: float) -> None:
+        """Draw a line for each marker in view, and its name where there is room. Cues get their room first."""
         font = painter.font()
         font.setPixelSize(11)
         painter.setFont(font)
-        now, tags = self._edge * self._span / self._picture.width(), list[QRectF]()
-        shown = [mark for mark in self._marks if 0 <= now - mark.time < self._span]
-        for mark in sorted(shown, key=lambda mark: not mark.is_cue):  # where names collide, a trial's cue wins
-            x, colour = round(box.right() - (now - mark.time) / self._span * box.width()), _MARKS[mark.is_cue]
+        tags: list[QRectF] = []
+        in_view = [mark for mark in self._marks if 0 <= now - mark.time < self._span]
+        for mark in sorted(in_view, key=lambda mark: not mark.is_cue):
+            x = round(box.right() - (now - mark.time) / self._span * box.width())
+            colour = _CUE_COLOUR if mark.is_cue else _MARKER_COLOUR
             painter.setPen(QPen(colour, 1, Qt.PenStyle.SolidLine if mark.is_cue else Qt.PenStyle.DotLine))
             painter.drawLine(QPointF(x, box.top() + _TAG_PIXELS), QPointF(x, box.bottom()))
-            tag = QRectF(x, box.top(), painter.fontMetrics().horizontalAdvance(mark.label[:24]) + 6, _TAG_PIXELS)
+            text = mark.label[:_MOST_TAG_CHARACTERS]
+            tag = QRectF(x, box.top(), painter.fontMetrics().horizontalAdvance(text) + 6, _TAG_PIXELS)
             if not any(map(tag.intersects, tags)):
                 tags.append(tag)
                 painter.fillRect(tag, colour)
                 painter.setPen(QColor("black"))
-                painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, mark.label[:24])
+                painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, text)
+
+
+def _draw_lines(painter: QPainter, x: np.ndarray, y: np.ndarray, joins_next: np.ndarray) -> None:
+    """Draw the lines ``y`` (n_lines, n) over ``x`` (n,) as one path, broken at NaN and where not ``joins_next``."""
+    connect = joins_next & np.isfinite(y) & np.isfinite(np.roll(y, -1, axis=1))
+    path = pg.arrayToQPath(np.tile(x, len(y)), np.nan_to_num(y).ravel(), connect.ravel(), finiteCheck=False)
+    painter.drawPath(path)
+
+
+def _pages(n_sites: int) -> list[range]:
+    """The sites of each page that the operator can choose. The first page has them all."""
+    pages = [range(n_sites)]
+    if n_sites > _MOST_ROWS_WITHOUT_PAGES:
+        for start in range(0, n_sites, _ROWS_PER_PAGE):
+            pages.append(range(start, min(start + _ROWS_PER_PAGE, n_sites)))
+    return pages
 
 
 class Traces(theme.Panel):
+    """The panel with one stream's traces, a row for each site, and the choice of page and scale."""
+
     def __init__(self, signal: Signal, marks: Marks, title: str) -> None:
-        self._plot, self.signal, info = theme.plot(), signal, signal.sites.info
+        self._plot = theme.plot()
         super().__init__(title, self._plot)
-        self._names, (span, step) = signal.sites.names, _SPANS[info.kind]
-        colours = (theme.ORANGE, theme.BLUE) if signal.unit == "µM" else ("#c5d3e2",)
-        self.strip = _Strip(span, gap_seconds(info.kind, info.sfreq), colours, marks)
-        self.strip.dimmed = np.zeros(len(self._names), bool)
-        self._plot.addItem(self.strip)
-        self._plot.setYRange(0, 1, padding=0)
-        theme.mark_seconds(self._plot, span, step)
+        self.signal = signal
+        self._names = signal.sites.names
+        info = signal.sites.info
+        n_sites = len(self._names)
+        colours = [_TRACE_COLOUR]
         if signal.unit == "µM":
+            colours = [theme.ORANGE, theme.BLUE]
             self.note("HbO", theme.ORANGE)
             self.note("HbR", theme.BLUE)
-        count = len(self._names)
-        self._pages = [
-            range(count),
-            *(range(at, min(at + _PAGE, count)) for at in range(0, count * (count > 20), _PAGE)),
-        ]
-        self.page = self._choice([f"All {count}", *(f"{p.start + 1} to {p.stop}" for p in self._pages[1:])], 0)
-        self.page.setHidden(len(self._pages) == 1)
-        self.size_choice = self._choice(
-            [f"{size:g} {signal.unit}" for size in _SCALES[signal.unit]], 2 + (count > 40 and info.kind == "eeg")
-        )
-        self.size_choice.setToolTip("From one row to the next")
+
+        span, tick_seconds = _TIME_AXES[info.kind]
+        self.strip = _Strip(span, gap_seconds(info.kind, info.sfreq), colours, marks)
+        self.strip.dimmed = np.zeros(n_sites, bool)
+        self._plot.addItem(self.strip)
+        self._plot.setYRange(0, 1, padding=0)
+        theme.mark_seconds(self._plot, span, tick_seconds)
+
+        self._pages = _pages(n_sites)
+        page_titles = [f"{page.start + 1} to {page.stop}" for page in self._pages[1:]]
+        self._page_choice = self._add_choice([f"All {n_sites}", *page_titles], 0)
+        self._page_choice.setHidden(len(self._pages) == 1)
+        scale_titles = [f"{scale:g} {signal.unit}" for scale in _SCALES[signal.unit]]
+        is_dense_cap = info.kind == "eeg" and n_sites > 40
+        self._scale_choice = self._add_choice(scale_titles, 3 if is_dense_cap else 2)
+        self._scale_choice.setToolTip("From one row to the next")
         self._plot.getViewBox().sigResized.connect(self._arrange)
         self._arrange()
 
-    def _choice(self, items: list[str], first: int) -> QComboBox:
+    def _add_choice(self, items: list[str], default_index: int) -> QComboBox:
         box = theme.keyless(QComboBox())
         box.addItems(items)
-        box.setCurrentIndex(first)
+        box.setCurrentIndex(default_index)
         box.currentIndexChanged.connect(self._arrange)
         self.header.addWidget(box)
         return box
 
     def _arrange(self, *_: object) -> None:
-        rows = self.strip.rows = self._pages[self.page.currentIndex()]
-        self.strip.scale = _SCALES[self.signal.unit][self.size_choice.currentIndex()]
+        """Lay out the rows for the chosen page and scale and the plot's height, with as many names as fit."""
+        rows = self._pages[self._page_choice.currentIndex()]
         height = max(self._plot.getViewBox().height(), 2 * _TAG_PIXELS)
+        self.strip.rows = rows
+        self.strip.scale = _SCALES[self.signal.unit][self._scale_choice.currentIndex()]
         self.strip.margin = (_TAG_PIXELS + 2) / height
-        pitch = (1 - self.strip.margin) / len(rows)
-        every = math.ceil(_LABEL_PIXELS / (pitch * height))
-        ticks = [((len(rows) - at - 0.5) * pitch, self._names[row][:12]) for at, row in enumerate(rows)]
+        row_height = (1 - self.strip.margin) / len(rows)  # as a share of the plot's
+        rows_per_name = math.ceil(_NAME_PIXELS / (row_height * height))
+        names = [name[:_MOST_NAME_CHARACTERS] for name in self._names]
+        ticks = [((len(rows) - row - 0.5) * row_height, names[site]) for row, site in enumerate(rows)]
         axis = self._plot.getAxis("left")
-        axis.setTicks([ticks[::every]])
-        axis.setWidth(14 + 7 * max(len(name[:12]) for name in self._names))
+        axis.setTicks([ticks[::rows_per_name]])
+        axis.setWidth(14 + 7 * max(map(len, names)))
         self.strip.redraw()
 
     def exclude(self, names: Collection[str]) -> None:
-        if (dimmed := np.array([name in names for name in self._names])).tolist() != self.strip.dimmed.tolist():
+        """Dim the traces of the sites with these ``names``, and no others."""
+        dimmed = np.array([name in names for name in self._names])
+        if not np.array_equal(dimmed, self.strip.dimmed):
             self.strip.dimmed = dimmed
             self.strip.redraw()

@@ -1,4 +1,7 @@
-"""Drawing a scene, on the participant's screen or in the console's preview of it."""
+"""Drawing a scene, on the participant's screen or in the console's preview of it.
+
+Lengths are in thousandths of the screen's height, with the origin in its middle and y downwards.
+"""
 
 from collections.abc import Callable
 
@@ -8,98 +11,122 @@ from PySide6.QtGui import QColor, QFontMetricsF, QImage, QPainter, QPen, QPolygo
 from bci.ui.screen.faces import draw_face
 from paradigms.run import feedback
 from paradigms.run.ports import FeedbackState, Scene
-from paradigms.schema import components as parts
-from paradigms.schema.components import COLOURS, Component
+from paradigms.schema.components import (
+    COLOURS,
+    Arrow,
+    Choice,
+    Component,
+    Feedback,
+    Outcome,
+    Picture,
+    Shape,
+    Square,
+    Text,
+    Visual,
+)
 from paradigms.talkers import STAND_IN
 
-_UNITS = 1000  # to the screen's height; the origin is its middle
-_THIRDS = {"left": -1 / 3, "centre": 0.0, "right": 1 / 3}  # of the width: the middles of three monitors
-_ARROW = ((-0.8, -0.17), (0.2, -0.17), (0.2, -0.5), (0.8, 0), (0.2, 0.5), (0.2, 0.17), (-0.8, 0.17))
-_TURNS = {"right": 0, "down": 90, "left": 180, "up": 270}
-_WRAPPED = Qt.AlignmentFlag.AlignCenter.value | Qt.TextFlag.TextWordWrap.value
-_BAR, _ORBIT = 480, 130
-BLUE, ORANGE, TRACK, FAINT = QColor(COLOURS["blue"]), QColor(COLOURS["orange"]), QColor("#4a505c"), QColor("#9aa1ad")
+_HEIGHT = 1000  # of the screen
+_PLACE_OFFSETS = {"left": -1 / 3, "centre": 0.0, "right": 1 / 3}  # of the width: the middles of three monitors
+_RIGHT_ARROW = ((-0.8, -0.17), (0.2, -0.17), (0.2, -0.5), (0.8, 0), (0.2, 0.5), (0.2, 0.17), (-0.8, 0.17))
+_ARROW_DEGREES = {"right": 0, "down": 90, "left": 180, "up": 270}
+_CENTRED_AND_WRAPPED = Qt.AlignmentFlag.AlignCenter.value | Qt.TextFlag.TextWordWrap.value
+_LONGEST_BAR = 480  # from the middle to either end, with two classes
+_RING_RADIUS = 130  # of the cursor's targets, with more classes
+_COLUMN_HEIGHT = 170  # of each class's bar, with more classes
+_BLUE = QColor(COLOURS["blue"])
+_ORANGE = QColor(COLOURS["orange"])
+_TRACK = QColor("#4a505c")
+_FAINT = QColor("#9aa1ad")
+_OUTCOME_COLOURS = {"hit": _BLUE, "miss": _ORANGE, "undecided": _FAINT}
 
-Images = Callable[[Component, str], QImage]  # what to draw for a component's file
+Images = Callable[[Component, str], QImage]  # gives the image to draw for a component's file
 
 
 def draw_patch(painter: QPainter, width: float, height: float, corner: str, is_lit: bool) -> None:
+    """Draw the photodiode's white or black square in a ``corner`` of a screen of ``width`` by ``height`` pixels."""
     side = round(0.08 * height)
-    x, y = 0 if "left" in corner else width - side, 0 if "top" in corner else height - side
+    x = 0 if "left" in corner else width - side
+    y = 0 if "top" in corner else height - side
     painter.fillRect(QRectF(x, y, side, side), QColor("white" if is_lit else "black"))
 
 
 def draw_scene(
     painter: QPainter, width: float, height: float, scene: Scene, background: str, images: Images, seconds: float = 0
 ) -> None:
-    """``seconds`` have passed since the scene came on."""
+    """Draw ``scene`` on a screen of ``width`` by ``height`` pixels, as it is ``seconds`` after it came on."""
     painter.save()
     painter.fillRect(QRectF(0, 0, width, height), QColor(background))
     painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
     painter.translate(width / 2, height / 2)
-    scale = min(height, 0.8 * width) / _UNITS
+    scale = min(height, 0.8 * width) / _HEIGHT  # on a narrow screen, everything shrinks
     painter.scale(scale, scale)
-    ink = QColor(COLOURS["white" if QColor(background).lightnessF() < 0.6 else "black"])
-    easel = _Easel(painter, width / scale, scene, images, ink)
-    for part, age in scene.items:
+    is_dark = QColor(background).lightnessF() < 0.6
+    foreground = QColor(COLOURS["white" if is_dark else "black"])
+    scene_painter = _ScenePainter(painter, width / scale, scene, images, foreground)
+    for component, age in scene.items:
         painter.save()
-        if isinstance(part, parts.Visual):
-            painter.translate(_THIRDS[part.place] * width / scale, -part.y * _UNITS)
-        easel.draw(part, age + seconds)
+        if isinstance(component, Visual):
+            painter.translate(_PLACE_OFFSETS[component.place] * width / scale, -component.y * _HEIGHT)
+        scene_painter.draw(component, age + seconds)
         painter.restore()
     painter.restore()
 
 
-class _Easel:
-    def __init__(self, painter: QPainter, width: float, scene: Scene, images: Images, ink: QColor) -> None:
-        self._painter, self._scene, self._images, self._ink = painter, scene, images, ink
+def _slot_centre(index: int, count: int, spacing: float) -> float:
+    """The position of one of ``count`` evenly spaced things that are centred on 0."""
+    return (index - (count - 1) / 2) * spacing
+
+
+class _ScenePainter:
+    """Draws the components of one scene, each around the painter's origin."""
+
+    def __init__(self, painter: QPainter, width: float, scene: Scene, images: Images, foreground: QColor) -> None:
+        self._painter = painter
+        self._scene = scene
+        self._images = images
+        self._foreground = foreground
         self._third = width / 3
-        self._width = self._third if width > 3.5 * _UNITS else width  # of one monitor among three
+        spans_three_monitors = width > 3.5 * _HEIGHT
+        self._monitor_width = self._third if spans_three_monitors else width
 
-    def draw(self, part: Component, age: float) -> None:
-        painter = self._painter
-        if isinstance(part, parts.Text):
-            room = self._width if part.place == "centre" else self._third
-            self._write(part.text, 0, 0, 0.92 * room, part.size * _UNITS, QColor(part.colour), _UNITS)
-        elif isinstance(part, parts.Shape):
-            size = part.size * _UNITS
-            painter.setPen(Qt.PenStyle.NoPen)
-            painter.setBrush(QColor(part.colour))
-            if isinstance(part, parts.Arrow):
-                painter.rotate(_TURNS[part.direction])
-                painter.drawPolygon(QPolygonF([QPointF(x * size, y * size) for x, y in _ARROW]))
-            else:
-                for x, y in ((1, 1),) if isinstance(part, parts.Square) else ((1, 0.1), (0.1, 1)):
-                    painter.drawRect(QRectF(-x * size / 2, -y * size / 2, x * size, y * size))
-        elif isinstance(part, parts.Picture):
-            is_flanked = any(isinstance(p, parts.Picture) and p.place != "centre" for p, _ in self._scene.items)
-            room = 0.96 * self._third if is_flanked else self._width
-            self._picture(part, part.file, 0, 0, room, part.size * _UNITS, age)
-        elif isinstance(part, parts.Choice):
-            self._choice(part)
-        elif isinstance(part, parts.Outcome):
-            if outcome := self._scene.news and self._scene.news.outcome:
-                colour = {"hit": BLUE, "miss": ORANGE}.get(outcome, FAINT)
-                self._write(getattr(part, outcome), 0, 0, 0.9 * self._width, 65, colour)
-        elif isinstance(part, parts.Feedback):
-            self._feedback(part, self._scene.news if self._scene.news and self._scene.news.label else None)
+    def draw(self, component: Component, age: float) -> None:
+        """Draw a component that has been on for ``age`` seconds. One that is not seen draws nothing."""
+        if isinstance(component, Text):
+            self._draw_text(component)
+        elif isinstance(component, Shape):
+            self._draw_shape(component)
+        elif isinstance(component, Picture):
+            self._draw_picture(component, age)
+        elif isinstance(component, Choice):
+            self._draw_choice(component)
+        elif isinstance(component, Outcome):
+            self._draw_outcome(component)
+        elif isinstance(component, Feedback):
+            self._draw_feedback(component)
 
-    def _write(self, text: str, x: float, y: float, width: float, size: float, ink: QColor, height: float = 0) -> None:
-        """Centred, wrapped, and made smaller until it fits."""
-        box = QRectF(x - width / 2, y - (height or 1.6 * size) / 2, width, height or 1.6 * size)
+    def _write(
+        self, text: str, x: float, y: float, width: float, size: float, colour: QColor, height: float = 0
+    ) -> None:
+        """Write ``text`` centred on (x, y), wrapped, and made smaller until it fits. The default height is one line."""
+        height = height or 1.6 * size
+        box = QRectF(x - width / 2, y - height / 2, width, height)
         font = self._painter.font()
         while True:
             font.setPixelSize(max(round(size), 1))
-            needed = QFontMetricsF(font).boundingRect(box, _WRAPPED, text)
-            if size < 12 or (needed.height() <= box.height() and needed.width() <= width):
+            needed = QFontMetricsF(font).boundingRect(box, _CENTRED_AND_WRAPPED, text)
+            if size < 12 or (needed.height() <= height and needed.width() <= width):
                 break
             size *= 0.9
         self._painter.setFont(font)
-        self._painter.setPen(ink)
-        self._painter.drawText(box, _WRAPPED, text)
+        self._painter.setPen(colour)
+        self._painter.drawText(box, _CENTRED_AND_WRAPPED, text)
 
-    def _picture(self, part: Component, file: str, x: float, y: float, width: float, height: float, age: float) -> None:
-        image = None if file.startswith(STAND_IN) else self._images(part, file)
+    def _draw_file(
+        self, component: Component, file: str, x: float, y: float, width: float, height: float, age: float
+    ) -> None:
+        """Draw an image, a video's frame or a stand-in's face, centred on (x, y) and as large as fits."""
+        image = None if file.startswith(STAND_IN) else self._images(component, file)
         aspect = 1 if image is None else image.width() / max(image.height(), 1)
         height = min(height, width / max(aspect, 1e-3))
         box = QRectF(x - height * aspect / 2, y - height / 2, height * aspect, height)
@@ -108,48 +135,120 @@ class _Easel:
         else:
             self._painter.drawImage(box, image)
 
-    def _choice(self, part: parts.Choice) -> None:
-        count, width = len(part.options), 0.92 * self._width
-        self._write(part.text, 0, -360, width, 55, self._ink, 200)
-        for at, option in enumerate(part.options):
-            if part.pictures:
-                pitch = min(width / count, 440)
-                x = (at - (count - 1) / 2) * pitch
-                self._picture(part, option, x, -20, 0.92 * pitch, 0.92 * pitch, 0)
-                self._write(str(at + 1), x, pitch / 2 + 40, pitch, 60, BLUE)
-            else:
-                pitch, room = min(680 / count, 110), min(width - 110, 1150)
-                y = 70 + (at - (count - 1) / 2) * pitch
-                self._painter.fillRect(QRectF(45 - room / 2, y - 0.42 * pitch, room, 0.84 * pitch), QColor("#40808080"))
-                self._write(str(at + 1), -room / 2 - 10, y, 90, 50, BLUE)
-                self._write(option, 45, y, room - 20, 44, self._ink, 0.84 * pitch)
+    def _draw_text(self, text: Text) -> None:
+        width = self._monitor_width if text.place == "centre" else self._third
+        self._write(text.text, 0, 0, 0.92 * width, text.size * _HEIGHT, QColor(text.colour), _HEIGHT)
 
-    def _feedback(self, part: parts.Feedback, news: FeedbackState | None) -> None:
-        painter, classes = self._painter, self._scene.classes
-        places, is_pair = feedback.targets(classes), len(classes) == 2
-        x, y = feedback.position(news) if news else (0.0, 0.0)
-        reach = min(_BAR, 0.3 * self._width) if is_pair else _ORBIT
-        if part.style == "bar" and not is_pair:
-            pitch = min(0.9 * self._width / len(classes), 220)
-            for at, name in enumerate(places):
-                middle, height = (at - (len(classes) - 1) / 2) * pitch, 170 * (news.probabilities[name] if news else 0)
-                painter.fillRect(QRectF(middle - 0.25 * pitch, -85, 0.5 * pitch, 170), TRACK)
-                painter.fillRect(QRectF(middle - 0.25 * pitch, 85 - height, 0.5 * pitch, height), BLUE)
-                self._write(name, middle, 120, pitch, 34, FAINT)
+    def _draw_shape(self, shape: Shape) -> None:
+        painter = self._painter
+        size = shape.size * _HEIGHT
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(QColor(shape.colour))
+        if isinstance(shape, Arrow):
+            painter.rotate(_ARROW_DEGREES[shape.direction])
+            painter.drawPolygon(QPolygonF([QPointF(x * size, y * size) for x, y in _RIGHT_ARROW]))
+        elif isinstance(shape, Square):
+            painter.drawRect(QRectF(-size / 2, -size / 2, size, size))
+        else:  # a fixation cross
+            thickness = 0.1 * size
+            painter.drawRect(QRectF(-size / 2, -thickness / 2, size, thickness))
+            painter.drawRect(QRectF(-thickness / 2, -size / 2, thickness, size))
+
+    def _draw_picture(self, picture: Picture, age: float) -> None:
+        has_side_pictures = any(
+            isinstance(other, Picture) and other.place != "centre" for other, _ in self._scene.items
+        )
+        width = 0.96 * self._third if has_side_pictures else self._monitor_width
+        self._draw_file(picture, picture.file, 0, 0, width, picture.size * _HEIGHT, age)
+
+    def _draw_choice(self, choice: Choice) -> None:
+        width = 0.92 * self._monitor_width
+        self._write(choice.text, 0, -360, width, 55, self._foreground, 200)
+        if choice.pictures:
+            self._draw_picture_options(choice, width)
         else:
-            painter.translate(0, 0 if is_pair else 55)  # a ring of targets stays clear of the fixation
-            for name, (across, up) in places.items():
-                self._write(name, across * (reach + 140), -up * (reach + 65), 200, 38, FAINT)
-        if part.style == "bar" and is_pair:
-            painter.fillRect(QRectF(-reach, -32, 2 * reach, 64), TRACK)
-            painter.fillRect(QRectF(0, -32, x * reach, 64).normalized(), BLUE)
-            painter.fillRect(QRectF(-2, -46, 4, 92), self._ink)
-        elif part.style == "cursor":
-            painter.setPen(QPen(FAINT, 5))
-            for across, up in places.values():
-                painter.drawEllipse(QPointF(across * reach, -up * reach), 36, 36)
-            painter.setPen(QPen(BLUE if news else FAINT, 3))
-            painter.setBrush(BLUE if news else TRACK)
-            painter.drawEllipse(QPointF(x * reach, -y * reach), 26, 26)
-        if news is None:
-            self._write("no decision yet", 0, 85 if is_pair else 165, 600, 30, FAINT)
+            self._draw_text_options(choice, width)
+
+    def _draw_picture_options(self, choice: Choice, width: float) -> None:
+        """Draw the options side by side, each above the number of its key."""
+        count = len(choice.options)
+        spacing = min(width / count, 440)
+        for index, file in enumerate(choice.options):
+            x = _slot_centre(index, count, spacing)
+            self._draw_file(choice, file, x, -20, 0.92 * spacing, 0.92 * spacing, 0)
+            self._write(str(index + 1), x, spacing / 2 + 40, spacing, 60, _BLUE)
+
+    def _draw_text_options(self, choice: Choice, width: float) -> None:
+        """Draw the options one below the other, each beside the number of its key."""
+        count = len(choice.options)
+        spacing = min(680 / count, 110)
+        box_width = min(width - 110, 1150)
+        box_height = 0.84 * spacing
+        for index, text in enumerate(choice.options):
+            y = 70 + _slot_centre(index, count, spacing)
+            box = QRectF(45 - box_width / 2, y - box_height / 2, box_width, box_height)
+            self._painter.fillRect(box, QColor("#40808080"))
+            self._write(str(index + 1), -box_width / 2 - 10, y, 90, 50, _BLUE)
+            self._write(text, 45, y, box_width - 20, 44, self._foreground, box_height)
+
+    def _draw_outcome(self, component: Outcome) -> None:
+        state = self._scene.news
+        if state and state.outcome:
+            text = getattr(component, state.outcome)
+            self._write(text, 0, 0, 0.9 * self._monitor_width, 65, _OUTCOME_COLOURS[state.outcome])
+
+    def _draw_feedback(self, component: Feedback) -> None:
+        state = self._scene.news
+        if state and not state.label:
+            state = None  # an abstention looks like no decision
+        has_two_classes = len(self._scene.classes) == 2
+        if component.style == "bar" and not has_two_classes:
+            self._draw_columns(state)
+        else:
+            if has_two_classes:
+                radius = min(_LONGEST_BAR, 0.3 * self._monitor_width)
+            else:
+                radius = _RING_RADIUS
+                self._painter.translate(0, 55)  # so that the ring of targets stays clear of the fixation
+            self._label_targets(radius)
+            if component.style == "bar":
+                self._draw_bar(state, radius)
+            elif component.style == "cursor":
+                self._draw_cursor(state, radius)
+        if state is None:
+            self._write("no decision yet", 0, 85 if has_two_classes else 165, 600, 30, _FAINT)
+
+    def _draw_columns(self, state: FeedbackState | None) -> None:
+        """Draw an upright bar for each class, filled to its probability."""
+        classes = feedback.arranged(self._scene.classes)
+        spacing = min(0.9 * self._monitor_width / len(classes), 220)
+        width = 0.5 * spacing
+        bottom = _COLUMN_HEIGHT / 2
+        for index, name in enumerate(classes):
+            x = _slot_centre(index, len(classes), spacing)
+            height = _COLUMN_HEIGHT * state.probabilities[name] if state else 0
+            self._painter.fillRect(QRectF(x - width / 2, -bottom, width, _COLUMN_HEIGHT), _TRACK)
+            self._painter.fillRect(QRectF(x - width / 2, bottom - height, width, height), _BLUE)
+            self._write(name, x, 120, spacing, 34, _FAINT)
+
+    def _label_targets(self, radius: float) -> None:
+        for name, (x, y) in feedback.targets(self._scene.classes).items():
+            self._write(name, x * (radius + 140), -y * (radius + 65), 200, 38, _FAINT)
+
+    def _draw_bar(self, state: FeedbackState | None, radius: float) -> None:
+        """Draw one bar that grows from the middle towards the likelier of two classes."""
+        x = feedback.position(state)[0] if state else 0.0
+        self._painter.fillRect(QRectF(-radius, -32, 2 * radius, 64), _TRACK)
+        self._painter.fillRect(QRectF(0, -32, x * radius, 64).normalized(), _BLUE)
+        self._painter.fillRect(QRectF(-2, -46, 4, 92), self._foreground)
+
+    def _draw_cursor(self, state: FeedbackState | None, radius: float) -> None:
+        """Draw a ring for each class's target, and the cursor among them."""
+        painter = self._painter
+        painter.setPen(QPen(_FAINT, 5))
+        for x, y in feedback.targets(self._scene.classes).values():
+            painter.drawEllipse(QPointF(x * radius, -y * radius), 36, 36)
+        x, y = feedback.position(state) if state else (0.0, 0.0)
+        painter.setPen(QPen(_BLUE if state else _FAINT, 3))
+        painter.setBrush(_BLUE if state else _TRACK)
+        painter.drawEllipse(QPointF(x * radius, -y * radius), 26, 26)

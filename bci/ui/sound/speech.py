@@ -1,4 +1,4 @@
-"""The system's speech engine, speaking into a WAV file. The words reach it as a file, never as a command."""
+"""The system's speech engine, which speaks into a WAV file. The words reach it as a file, never as a command."""
 
 import os
 import re
@@ -9,7 +9,8 @@ from pathlib import Path
 
 from bci.errors import InputError
 
-_WINDOWS = (
+_SYSTEM_ENGINES = {"win32": "powershell", "darwin": "say"}
+_POWERSHELL_SCRIPT = (
     "$ErrorActionPreference = 'Stop'; Add-Type -AssemblyName System.Speech; "
     "$s = New-Object System.Speech.Synthesis.SpeechSynthesizer; "
     "if ($env:BCI_VOICE) { $s.SelectVoice($env:BCI_VOICE) }; $s.SetOutputToWaveFile($env:BCI_WAV); "
@@ -19,37 +20,49 @@ ADVICE = "Install espeak-ng (on Debian and Ubuntu: sudo apt install espeak-ng), 
 
 
 def engine() -> str | None:
-    """The program that speaks here."""
-    own = {"win32": ["powershell"], "darwin": ["say"]}.get(sys.platform, [])
-    return next(filter(None, map(shutil.which, [*own, "espeak-ng", "espeak"])), None)
+    """The path of this machine's speech program, or None. The operating system's comes before eSpeak."""
+    names = ["espeak-ng", "espeak"]
+    if sys.platform in _SYSTEM_ENGINES:
+        names.insert(0, _SYSTEM_ENGINES[sys.platform])
+    for name in names:
+        if path := shutil.which(name):
+            return path
+    return None
 
 
-def _only_words(text: str) -> str:
-    """Doubled brackets and control characters would be commands to the engine."""
-    return re.sub(r"\[(?=\[)", "[ ", re.sub(r"[\x00-\x08\x0e-\x1f]", " ", text))
+def _without_commands(text: str) -> str:
+    """``text`` without control characters and doubled brackets, which an engine would take for commands."""
+    text = re.sub(r"[\x00-\x08\x0e-\x1f]", " ", text)
+    return re.sub(r"\[(?=\[)", "[ ", text)
+
+
+def _arguments(engine_name: str, voice: str | None, text_file: Path, wav: Path) -> list[str]:
+    """The engine's command-line arguments. PowerShell's script reads its own from the environment."""
+    if engine_name == "powershell":
+        return ["-NoProfile", "-NonInteractive", "-Command", _POWERSHELL_SCRIPT]
+    voice_arguments = ["-v", voice] if voice else []
+    if engine_name == "say":
+        return [*voice_arguments, "-f", str(text_file), "-o", str(wav), "--data-format=LEI16@22050"]
+    return [*voice_arguments, "-b", "1", "-f", str(text_file), "-w", str(wav)]
 
 
 def speak(text: str, voice: str | None, folder: Path) -> Path:
-    if (program := engine()) is None:
+    """Have the engine say ``text`` into a WAV file in ``folder``, and return that file's path."""
+    program = engine()
+    if program is None:
         raise InputError(f"The session has spoken prompts, and there is no speech engine. {ADVICE}")
-    words, wav = folder / "words.txt", folder / "speech.wav"
-    words.write_text(_only_words(text), "utf-8")
+    text_file = folder / "words.txt"
+    text_file.write_text(_without_commands(text), "utf-8")
+    wav = folder / "speech.wav"
     wav.unlink(missing_ok=True)
-    name, chosen = Path(program).stem.lower(), ["-v", voice] if voice else []
-    if name == "powershell":
-        arguments = ["-NoProfile", "-NonInteractive", "-Command", _WINDOWS]
-    elif name == "say":
-        arguments = [*chosen, "-f", str(words), "-o", str(wav), "--data-format=LEI16@22050"]
-    else:
-        arguments = [*chosen, "-b", "1", "-f", str(words), "-w", str(wav)]
-    environment = os.environ | {"BCI_VOICE": voice or "", "BCI_WORDS": str(words), "BCI_WAV": str(wav)}
+    name = Path(program).stem.lower()
+    command = [program, *_arguments(name, voice, text_file, wav)]
+    environment = os.environ | {"BCI_VOICE": voice or "", "BCI_WORDS": str(text_file), "BCI_WAV": str(wav)}
     try:
-        done = subprocess.run(
-            [program, *arguments], stdin=subprocess.DEVNULL, capture_output=True, env=environment, timeout=60
-        )
+        process = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, env=environment, timeout=60)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise InputError(f"The speech engine '{program}' failed: {error}. {ADVICE}") from None
-    if done.returncode or not wav.exists():
-        cause = " ".join(done.stderr.decode(errors="replace").split())[:200].rstrip(".")
+    if process.returncode or not wav.exists():
+        cause = " ".join(process.stderr.decode(errors="replace").split())[:200].rstrip(".")
         raise InputError(f"The speech engine '{name}' did not say '{text[:40]}': {cause}. Check sound.voice.")
     return wav
