@@ -1,4 +1,8 @@
-"""Whether signals follow the commands: Rupawala's sliding-window AUC, under one permutation test for everything."""
+"""The test of whether signals follow the commands: Rupawala's sliding-window AUC, under one permutation test.
+
+The test's statistic is the highest standardised AUC over all windows, modalities and days, which corrects for having
+tried them all. docs/assessment.md describes the method.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -11,118 +15,187 @@ from decoders.stats.permutation_cv import aucs, held_out_scores
 from decoders.stats.permutations import count_orders, reorder, share_of_switches
 from decoders.stats.trial_features import Window
 
-DETECTED, NOT_DETECTED, INSUFFICIENT = "detected", "not detected", "insufficient data"
-LEAST_TO_TEST, LEAST_TO_MISS = 5, 10  # clean trials of each class: for any verdict, and for "not detected"
-LEAST_ORDERS = 1000
-MOST_SWITCHES = 0.9
+DETECTED = "detected"
+NOT_DETECTED = "not detected"
+INSUFFICIENT = "insufficient data"
+LEAST_TO_TEST = 5  # clean trials of each class, for any verdict
+LEAST_TO_MISS = 10  # clean trials of each class, for "not detected"
+LEAST_ORDERS = 1000  # that a day's trials could have come in
+MOST_SWITCHES = 0.9  # the share of trials whose class differs from the one before
 ALL_DAYS = "all days"
 
 
-class _Point(NamedTuple):
-    """One AUC, under the true order and then under each of the others."""
+class _Scores(NamedTuple):
+    """A classifier's held-out scores in one window of one day."""
+
+    modality: str  # or "both"
+    window: Window
+    is_whole: bool  # the whole window, and not a sliding one
+    values: np.ndarray  # (n_trials, 1 + n_permutations): under the true order, and then under each of the others
+    usable: np.ndarray  # (n_trials,)
+
+
+class _WindowResult(NamedTuple):
+    """How well the commands are told apart in one window, on one day or on all together."""
 
     day: str
     modality: str  # or "both"
     window: Window
     is_whole: bool
-    counts: np.ndarray  # (2,) of the clean trials
+    counts: np.ndarray  # (2,): the clean trials of each class
     accuracy: float
-    auc: np.ndarray  # (1 + n_permutations,)
-    z: np.ndarray  # likewise
+    auc: np.ndarray  # (1 + n_permutations,): under the true order, and then under each of the others
+    z: np.ndarray  # the same AUCs, standardised
 
 
 def order_fault(day: Day) -> str | None:
-    """Why the day's order leaves nothing to compare it with, if so."""
+    """The reason why the order of a day's commands cannot be tested by permutation, or None if it can."""
     if share_of_switches(day.labels, day.blocks) > MOST_SWITCHES:
         return "the two commands take turns, so a response cannot be told from any other rhythm of that pace"
-    if (count := count_orders(day.labels, day.blocks)) < LEAST_ORDERS:
+    n_orders = count_orders(day.labels, day.blocks)
+    if n_orders < LEAST_ORDERS:
+        orders = "orders" if n_orders > 1 else "order"
         return (
-            f"its trials could have come in only {count} order{'s' * (count > 1)} like this one, and {LEAST_ORDERS} "
+            f"its trials could have come in only {n_orders} {orders} like this one, and {LEAST_ORDERS} "
             "are needed to tell a response from drift (runs with the same order count once)"
         )
     return None
 
 
-def _scored(day: Day, orders: np.ndarray) -> Iterator[tuple[str, Window, bool, np.ndarray, np.ndarray]]:
-    """Held-out scores of each view, and of each fNIRS window added to the whole EEG window at equal size."""
-    eeg = None
+def _window_scores(day: Day, orders: np.ndarray) -> Iterator[_Scores]:
+    """The scores in each window with enough clean trials, scaled to a standard deviation of 1.
+
+    After each fNIRS window comes the sum of its scores and those of the whole EEG window, as the modality "both".
+    """
+    whole_eeg = None
     for modality, views in day.views.items():
-        for at, (window, (gram, usable)) in enumerate(views.items()):
-            if usable.sum() < 2 * LEAST_TO_TEST:
+        for index, (window, view) in enumerate(views.items()):
+            if view.usable.sum() < 2 * LEAST_TO_TEST:
                 continue
-            scores = held_out_scores(gram, usable, day.splits, orders)
-            scores /= np.maximum(scores[usable].std(axis=0), 1e-12)
-            yield modality, window, not at, scores, usable
-            if modality == "eeg" and not at:
-                eeg = (scores, usable)
-            elif modality == "fnirs" and eeg:
-                yield "both", window, not at, scores + eeg[0], usable | eeg[1]
+            is_whole = index == 0
+            values = held_out_scores(view.gram, view.usable, day.splits, orders)
+            values /= np.maximum(values[view.usable].std(axis=0), 1e-12)
+            scores = _Scores(modality, window, is_whole, values, view.usable)
+            yield scores
+            if modality == "eeg" and is_whole:
+                whole_eeg = scores
+            elif modality == "fnirs" and whole_eeg:
+                yield _Scores("both", window, is_whole, values + whole_eeg.values, view.usable | whole_eeg.usable)
 
 
-def _points(day: Day, n_permutations: int, seed: int) -> Iterator[_Point]:
+def _day_results(day: Day, n_permutations: int, seed: int) -> list[_WindowResult]:
     orders = reorder(day.labels, day.blocks, n_permutations, seed)
-    for modality, window, is_whole, scores, usable in _scored(day, orders):
-        own, labels = scores[usable], orders[usable]
-        accuracy = float(np.mean(np.sign(own[:, 0]) == 2 * labels[:, 0] - 1))
-        counts = np.bincount(labels[:, 0], minlength=2)
-        yield _Point(day.name, modality, window, is_whole, counts, accuracy, *aucs(own, labels))
+    results = []
+    for scores in _window_scores(day, orders):
+        values = scores.values[scores.usable]
+        labels = orders[scores.usable]
+        true_labels = labels[:, 0]
+        accuracy = float(np.mean(np.sign(values[:, 0]) == 2 * true_labels - 1))
+        counts = np.bincount(true_labels, minlength=2)
+        auc, z = aucs(values, labels)
+        results.append(
+            _WindowResult(day.name, scores.modality, scores.window, scores.is_whole, counts, accuracy, auc, z)
+        )
+    return results
 
 
-def _combined(points: Sequence[_Point]) -> Iterator[_Point]:
-    """Stouffer's sum over the days, each weighted by the root of its number of trials."""
-    for key in dict.fromkeys((point.modality, point.window) for point in points):
-        if len(own := [point for point in points if (point.modality, point.window) == key]) > 1:
-            shares = np.array([point.counts.sum() for point in own]) / sum(point.counts.sum() for point in own)
-            accuracy, auc = shares @ [point.accuracy for point in own], shares @ [point.auc for point in own]
-            z, counts = np.sqrt(shares) @ [point.z for point in own], np.sum([point.counts for point in own], axis=0)
-            yield _Point(ALL_DAYS, *key, own[0].is_whole, counts, float(accuracy), auc, z)
+def _combine(results: Sequence[_WindowResult]) -> _WindowResult:
+    """One window's result over several days, by Stouffer's method with the root of each day's trials as its weight."""
+    n_trials = np.array([result.counts.sum() for result in results])
+    shares = n_trials / n_trials.sum()
+    return results[0]._replace(
+        day=ALL_DAYS,
+        counts=np.sum([result.counts for result in results], axis=0),
+        accuracy=float(shares @ [result.accuracy for result in results]),
+        auc=shares @ [result.auc for result in results],
+        z=np.sqrt(shares) @ [result.z for result in results],
+    )
 
 
-def _p_value(z: float, highest: np.ndarray) -> float:
-    """The true order counts among the orders, so it is never 0."""
-    return float(np.mean(highest >= z - 1e-9))
+def _across_days(results: Sequence[_WindowResult]) -> list[_WindowResult]:
+    """The combined result of each window that more than one day has."""
+    by_window: dict[tuple[str, Window], list[_WindowResult]] = {}
+    for result in results:
+        by_window.setdefault((result.modality, result.window), []).append(result)
+    return [_combine(days) for days in by_window.values() if len(days) > 1]
 
 
-def _row(point: _Point, highest: np.ndarray | None, alpha: float) -> dict[str, Any]:
-    count = int(point.counts.sum())
-    row = {"day": point.day, "modality": point.modality, "start": point.window[0], "end": point.window[1]}
-    row |= {"whole": point.is_whole, "n_trials": count, "auc": float(point.auc[0]), "accuracy": point.accuracy}
-    row["chance_level"] = float(binom.ppf(1 - alpha, count, point.counts.max() / count) / count)
-    if highest is None:
+def _row(result: _WindowResult, highest_z: np.ndarray | None, alpha: float) -> dict[str, Any]:
+    """A window's entry in the assessment. ``highest_z`` is each order's statistic, or None for an untested day."""
+    n_trials = int(result.counts.sum())
+    larger_share = result.counts.max() / n_trials
+    row = {
+        "day": result.day,
+        "modality": result.modality,
+        "start": result.window[0],
+        "end": result.window[1],
+        "whole": result.is_whole,
+        "n_trials": n_trials,
+        "auc": float(result.auc[0]),
+        "accuracy": result.accuracy,
+        "chance_level": float(binom.ppf(1 - alpha, n_trials, larger_share) / n_trials),
+    }
+    if highest_z is None:
         return row | {"p_value": None, "auc_by_chance": None, "auc_needed": None}
-    spread = np.sqrt((count + 1) / (12 * max(point.counts.prod(), 1)))
-    needed = 0.5 + spread * np.quantile(highest, 1 - alpha, method="higher")
-    row["auc_by_chance"] = float(point.auc[1:].mean())
-    return row | {"p_value": _p_value(point.z[0], highest), "auc_needed": float(min(needed, 1))}
+    auc_deviation = np.sqrt((n_trials + 1) / (12 * max(result.counts.prod(), 1)))  # that of Mann and Whitney's U
+    auc_needed = 0.5 + auc_deviation * np.quantile(highest_z, 1 - alpha, method="higher")
+    return row | {
+        "auc_by_chance": float(result.auc[1:].mean()),
+        "p_value": float(np.mean(highest_z >= result.z[0] - 1e-9)),  # never 0, since the true order is among them
+        "auc_needed": float(min(auc_needed, 1)),
+    }
+
+
+def _verdict(p_value: float | None, alpha: float, n_clean: int) -> str:
+    if p_value is not None and p_value <= alpha and n_clean >= LEAST_TO_TEST:
+        return DETECTED
+    if n_clean >= LEAST_TO_MISS:
+        return NOT_DETECTED
+    return INSUFFICIENT
 
 
 def judge(days: Sequence[Day], n_permutations: int, alpha: float, seed: int = 0) -> dict[str, Any]:
-    """Each order's best result over all windows, modalities and days is what the true order's has to beat."""
-    tested, untested, reasons = list[_Point](), list[_Point](), []
+    """Test ``days`` for command following, and return the verdict, its p-value and a row for each window.
+
+    The true order's best result over all windows, modalities and days has to beat the best results of the permuted
+    orders. A day that cannot be tested keeps its rows, without p-values, and "reasons" says why.
+    """
+    tested: list[_WindowResult] = []
+    untested: list[_WindowResult] = []
+    reasons = []
     for day in days:
-        own, fault = list(_points(day, n_permutations, seed)), order_fault(day)
-        fault = fault or (None if own else "too few of its trials have clean signal")
-        (untested if fault else tested).extend(own)
-        reasons += [f"{day.name} is not tested: {fault}."] if fault else []
-    tested += _combined(tested)
-    highest = np.max([point.z for point in tested], axis=0) if tested else None
-    rows = [_row(point, highest, alpha) for point in tested] + [_row(point, None, alpha) for point in untested]
-    best = max(range(len(tested)), key=lambda at: tested[at].z[0], default=None)
-    p_value = None if best is None else rows[best]["p_value"]
-    fewest = max((int(point.counts.min()) for point in tested), default=0)
-    if p_value is not None and p_value <= alpha and fewest >= LEAST_TO_TEST:
-        verdict = DETECTED
-    else:
-        verdict = NOT_DETECTED if fewest >= LEAST_TO_MISS else INSUFFICIENT
-        if tested and verdict == INSUFFICIENT:
-            reasons.append(f"One command has only {fewest} trials with clean signal, and {LEAST_TO_MISS} are needed.")
+        results = _day_results(day, n_permutations, seed)
+        fault = order_fault(day)
+        if not fault and not results:
+            fault = "too few of its trials have clean signal"
+        if fault:
+            untested += results
+            reasons.append(f"{day.name} is not tested: {fault}.")
+        else:
+            tested += results
+    tested += _across_days(tested)
+
+    rows = []
+    best = None
+    if tested:
+        highest_z = np.max([result.z for result in tested], axis=0)
+        rows = [_row(result, highest_z, alpha) for result in tested]
+        best_index = max(range(len(tested)), key=lambda index: tested[index].z[0])
+        best = rows[best_index]
+    rows += [_row(result, None, alpha) for result in untested]
+    p_value = best["p_value"] if best else None
+    # The clean trials of the rarer command, in the window where they are most.
+    n_clean = max((int(result.counts.min()) for result in tested), default=0)
+    verdict = _verdict(p_value, alpha, n_clean)
+    if tested and verdict == INSUFFICIENT:
+        reasons.append(f"One command has only {n_clean} trials with clean signal, and {LEAST_TO_MISS} are needed.")
     return {
         "verdict": verdict,
         "p_value": p_value,
         "alpha": alpha,
         "n_permutations": n_permutations,
         "n_trials": sum(len(day.labels) for day in days),
-        "best": None if best is None else rows[best],
+        "best": best,
         "windows": rows,
         "reasons": reasons,
     }

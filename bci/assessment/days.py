@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci.recordings.log import entries
+from bci.recordings.log import DAMAGED_LOG, log_events
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings
 from decoders.errors import DecoderError
@@ -17,76 +18,117 @@ from decoders.stats.permutation_cv import Split, gram_of
 from decoders.stats.trial_features import Window, eeg_features, fnirs_features
 from drivers.core.recording import Recording
 from drivers.core.stream_kinds import TITLES
-from drivers.xdf.layout import LOG
 
-_SLIDING = {"eeg": (1.0, 0.25), "fnirs": (3.0, 1.0)}  # the length of a window, and its step
-_MOST_WINDOWS = 20
-_TRIALS_PER_FOLD, _MOST_FOLDS = 5, 10
+_SLIDING_WINDOWS = {"eeg": (1.0, 0.25), "fnirs": (3.0, 1.0)}  # seconds: the length of a window, and its step
+_MOST_STEPS = 20  # across the whole window; a longer one gets a multiple of the step
+_TRIALS_PER_FOLD = 5
+_MOST_FOLDS = 10
+_ONSET_TOLERANCE = 0.05  # seconds by which a block is taken to start before its first trial
+
+_Features = tuple[np.ndarray, np.ndarray]  # (n_trials, n_features), and which trials are usable
 
 
 class View(NamedTuple):
-    """The trials as one modality sees them in one window."""
+    """A day's trials in one window of one modality, as the classifier takes them."""
 
-    gram: np.ndarray  # (n_trials, n_trials)
-    usable: np.ndarray  # (n_trials,)
+    gram: np.ndarray  # (n_trials, n_trials): the inner products of the trials' features, without drift
+    usable: np.ndarray  # (n_trials,): whether each has clean signal
 
 
 @dataclass(frozen=True, kw_only=True)
 class Day:
+    """The trials of one day: their classes, blocks, folds and features."""
+
     name: str
     labels: np.ndarray  # (n_trials,) of 0 and 1, in time order
-    blocks: np.ndarray  # (n_trials,)
-    splits: list[Split]
-    views: dict[str, dict[Window, View]]  # by modality; the whole window comes first
+    blocks: np.ndarray  # (n_trials,): the number of each trial's block
+    splits: list[Split]  # the training and test trials of each fold
+    views: dict[str, dict[Window, View]]  # by modality and window; the whole window comes first
 
 
 def windows_of(modality: str, whole: Window) -> list[Window]:
-    """The whole, then those that slide across it."""
-    (length, step), (start, end) = _SLIDING[modality], whole
-    room = end - start - length
-    step *= max(math.ceil(room / step / _MOST_WINDOWS), 1)
-    starts = start + step * np.arange(math.floor(room / step + 1e-9) + 1)
-    return list(dict.fromkeys([whole, *((round(at, 6), round(at + length, 6)) for at in starts.tolist())]))
+    """The windows in which a modality is tested: the ``whole`` one, and then those that slide across it."""
+    length, step = _SLIDING_WINDOWS[modality]
+    start, end = whole
+    travel = end - start - length
+    step *= max(math.ceil(travel / step / _MOST_STEPS), 1)
+    starts = start + step * np.arange(math.floor(travel / step + 1e-9) + 1)
+    sliding = [(round(first, 6), round(first + length, 6)) for first in starts.tolist()]
+    return list(dict.fromkeys([whole, *sliding]))
 
 
 def _block_starts(recording: Recording) -> list[float]:
-    """When a session's blocks began, after its first. Any other recording is one block."""
-    with suppress(ValueError, LookupError, TypeError):
-        rows = [event["row"] for event in entries(recording, LOG) if event["event"] == "trial"]
-        return [
-            float(row["onset"]) - 0.05
-            for before, row in pairwise(rows)
-            if (before["loop"], before["block"]) != (row["loop"], row["block"]) or row["trial"] < before["trial"]
-        ]
+    """The times at which a session's blocks began, after its first. Any other recording is one block."""
+    with suppress(*DAMAGED_LOG):
+        rows = [entry["row"] for entry in log_events(recording, "trial")]
+        starts = []
+        for previous, row in pairwise(rows):
+            is_other_block = (previous["loop"], previous["block"]) != (row["loop"], row["block"])
+            if is_other_block or row["trial"] < previous["trial"]:  # a lower number means that the loop began again
+                starts.append(float(row["onset"]) - _ONSET_TOLERANCE)
+        return starts
     return []
 
 
-def _blocks(dataset: Dataset) -> np.ndarray:
-    trials, starts = dataset.trials, [_block_starts(recording) for recording in dataset.recordings]
-    within = [bisect_right(starts[run], onset) for run, onset in zip(trials.runs, trials.onsets, strict=True)]
-    return np.unique(np.column_stack((trials.runs, within)), axis=0, return_inverse=True)[1].ravel()
+def _block_numbers(dataset: Dataset) -> np.ndarray:
+    """Each trial's block (n_trials,), numbered through all recordings."""
+    trials = dataset.trials
+    starts = [_block_starts(recording) for recording in dataset.recordings]
+    within_run = [bisect_right(starts[run], onset) for run, onset in zip(trials.runs, trials.onsets, strict=True)]
+    _, numbers = np.unique(np.column_stack((trials.runs, within_run)), axis=0, return_inverse=True)
+    return numbers.ravel()
+
+
+def _eeg_windows(dataset: Dataset, settings: Settings, windows: list[Window], notes: list[str]) -> Iterable[_Features]:
+    sfreq = dataset.streams["eeg"][0].info.sfreq
+    fitter = dataset.fitter("eeg", replace(settings, eeg_decoder="tangent"), [])  # this decoder takes every channel
+    return eeg_features(fitter, sfreq, dataset.trials, windows, notes)
+
+
+def _fnirs_windows(
+    dataset: Dataset, settings: Settings, windows: list[Window], notes: list[str]
+) -> Iterator[_Features]:
+    for index, window in enumerate(windows):
+        fitter = dataset.fitter("fnirs", replace(settings, fnirs_window=window), [])
+        yield fnirs_features(fitter, dataset.trials, notes if index == 0 else [])  # only the whole window's notes
+
+
+def _views(
+    modality: str, dataset: Dataset, settings: Settings, blocks: np.ndarray, notes: list[str]
+) -> dict[Window, View]:
+    """One modality's view of the trials in each of its windows."""
+    if modality == "eeg":
+        windows = windows_of(modality, settings.window)
+        by_window = _eeg_windows(dataset, settings, windows, notes)
+    else:
+        windows = windows_of(modality, settings.fnirs_window)
+        by_window = _fnirs_windows(dataset, settings, windows, notes)
+    return {
+        window: View(gram_of(features, usable, blocks), usable)
+        for window, (features, usable) in zip(windows, by_window, strict=True)
+    }
+
+
+def _splits(dataset: Dataset) -> list[Split]:
+    """Folds of consecutive trials. No training trial's window overlaps that of a test trial."""
+    all_trials = np.arange(len(dataset.trials.labels))
+    n_folds = min(len(all_trials) // _TRIALS_PER_FOLD, _MOST_FOLDS)
+    splits = []
+    for test in np.array_split(all_trials, n_folds):
+        splits.append((dataset.trials.apart_from(test, all_trials, dataset.extent), test))
+    return splits
 
 
 def day_of(name: str, dataset: Dataset, settings: Settings, notes: list[str]) -> Day:
-    """Nothing here but ``labels`` depends on which trial had which class, so it stands under every permutation."""
-    trials, blocks = dataset.trials, _blocks(dataset)
-    everything, views = np.arange(len(trials.labels)), {}
+    """Compute a day's features, blocks and folds. A modality that cannot be used is left out, with a note.
+
+    Nothing but ``labels`` depends on which trial had which class, so the rest holds under every permutation.
+    """
+    blocks = _block_numbers(dataset)
+    views = {}
     for modality in dataset.modalities:
-        windows = windows_of(modality, settings.window if modality == "eeg" else settings.fnirs_window)
         try:
-            if modality == "eeg":
-                sfreq = dataset.streams["eeg"][0].info.sfreq
-                every_channel = dataset.fitter("eeg", replace(settings, eeg_decoder="tangent"), [])
-                found = eeg_features(every_channel, sfreq, trials, windows, notes)
-            else:
-                fitters = (dataset.fitter("fnirs", replace(settings, fnirs_window=w), []) for w in windows)
-                found = (fnirs_features(fitter, trials, [] if at else notes) for at, fitter in enumerate(fitters))
-            views[modality] = {
-                window: View(gram_of(features, usable, blocks), usable)
-                for window, (features, usable) in zip(windows, found, strict=True)
-            }
+            views[modality] = _views(modality, dataset, settings, blocks, notes)
         except DecoderError as error:
             notes.append(f"The {TITLES[modality]} is left out. {error}")
-    tests = np.array_split(everything, min(len(everything) // _TRIALS_PER_FOLD, _MOST_FOLDS))
-    splits = [(trials.apart_from(test, everything, dataset.extent), test) for test in tests]
-    return Day(name=name, labels=trials.labels, blocks=blocks, splits=splits, views=views)
+    return Day(name=name, labels=dataset.trials.labels, blocks=blocks, splits=_splits(dataset), views=views)

@@ -1,9 +1,10 @@
-"""What has to be said wherever a bedside result is shown."""
+"""The disclaimer and the explanations that go with every bedside result."""
 
 DISCLAIMER = (
     "This is research software, not a medical device. Its result must not be the sole basis for any decision on care."
 )
 UNCHECKED = "Without the checks, a misunderstood instruction or swapped classes can turn every yes into a no."
+# What each verdict of an assessment does and does not show.
 MEANINGS = {
     "detected": "The signals differed with the command more than the order of the trials can explain. "
     "That does not show that the person can communicate, or consent.",

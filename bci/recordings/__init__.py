@@ -1,1 +1,1 @@
-"""What is done with a whole recording: reading its log, one timeline, aligning and exporting."""
+"""Work on whole recordings: reading the log, smoothing timestamps, aligning several, and preparing an export."""

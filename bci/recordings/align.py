@@ -10,36 +10,58 @@ from bci.engine.markers import distinct_markers
 from bci.errors import InputError
 from drivers.core.errors import SourceError
 from drivers.core.recording import Recording, Stream
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.alignment import Alignment, Triggers, align
 
 
-def _triggers(recording: Recording) -> Triggers:
-    """A recording's markers. Those that all fall on samples were seen up to a sample late."""
-    marks = distinct_markers(recording.streams)
-    times, period = np.array([mark[0] for mark in marks]), 0.0
-    for stream in recording.streams:
-        if stream.info.kind in ("eeg", "fnirs") and len(stream.timestamps) > 1 and len(times):
-            nearest = stream.timestamps[np.searchsorted((stream.timestamps[1:] + stream.timestamps[:-1]) / 2, times)]
-            if np.mean(np.abs(nearest - times) < 0.1 / stream.info.sfreq) > 0.9:
-                period = min(period or np.inf, 1 / stream.info.sfreq)
-    return Triggers([mark[1] for mark in marks], times, period)
+def _fall_on_samples(times: np.ndarray, stream: Stream) -> bool:
+    """Whether over 90 % of ``times`` lie within a tenth of a sample period of one of the stream's samples."""
+    timestamps = stream.timestamps
+    if len(timestamps) < 2 or not len(times):
+        return False
+    midpoints = (timestamps[1:] + timestamps[:-1]) / 2
+    nearest = timestamps[np.searchsorted(midpoints, times)]
+    return bool(np.mean(np.abs(nearest - times) < 0.1 / stream.info.sfreq) > 0.9)
 
 
-def _moved(stream: Stream, alignment: Alignment, period: float) -> Stream:
+def _triggers_of(recording: Recording) -> Triggers:
+    """A recording's markers as triggers.
+
+    Markers that fall on a signal's samples were read from that signal, and so were seen up to a sample late. The
+    triggers' period is that of the fastest such signal, or 0 without one.
+    """
+    markers = distinct_markers(recording.streams)
+    times = np.array([time for time, _ in markers])
+    labels = [label for _, label in markers]
+    signals = [stream for stream in recording.streams if stream.info.kind in SIGNAL_KINDS]
+    periods = [1 / stream.info.sfreq for stream in signals if _fall_on_samples(times, stream)]
+    return Triggers(labels, times, min(periods, default=0.0))
+
+
+def _on_reference_clock(stream: Stream, alignment: Alignment, trigger_period: float) -> Stream:
     timestamps = stream.timestamps + alignment.correction(stream.timestamps)
-    # A trigger came, on average, half a sample before the sample that shows it.
-    return replace(stream, timestamps=timestamps - period / 2 if stream.info.kind == "markers" else timestamps)
+    if stream.info.kind == "markers":
+        # A trigger came, on average, half a sample before the sample that shows it.
+        timestamps = timestamps - trigger_period / 2
+    return replace(stream, timestamps=timestamps)
 
 
 def merged(recordings: Sequence[Recording], notes: list[str]) -> tuple[list[Stream], list[dict[str, Any]]]:
-    """All streams on the first recording's clock, and the fit of each other one. Each is on one timeline already."""
-    reference, streams, fits = _triggers(recordings[0]), list(recordings[0].streams), []
+    """All recordings' streams on the first one's clock, and a summary of the fit for each of the others.
+
+    Each recording has to be on one timeline already.
+    """
+    reference = recordings[0]
+    reference_triggers = _triggers_of(reference)
+    streams = list(reference.streams)
+    fits = []
     for recording in recordings[1:]:
+        triggers = _triggers_of(recording)
         try:
-            alignment = align(reference, own := _triggers(recording))
+            alignment = align(reference_triggers, triggers)
         except SourceError as error:
             raise InputError(
-                f"'{recording.path}' cannot be aligned to '{recordings[0].path}': {error}. Compare their markers with "
+                f"'{recording.path}' cannot be aligned to '{reference.path}': {error}. Compare their markers with "
                 "'bci info'."
             ) from None
         if alignment.periodic:
@@ -47,6 +69,6 @@ def merged(recordings: Sequence[Recording], notes: list[str]) -> tuple[list[Stre
                 f"The triggers of '{recording.path}' are regular, so the fit holds only if neither file missed the "
                 "first or the last."
             )
-        fits.append({"name": str(recording.path), "reference": str(recordings[0].path)} | alignment.summary())
-        streams += [_moved(stream, alignment, own.period) for stream in recording.streams]
+        fits.append({"name": str(recording.path), "reference": str(reference.path)} | alignment.summary())
+        streams += [_on_reference_clock(stream, alignment, triggers.period) for stream in recording.streams]
     return streams, fits

@@ -1,4 +1,4 @@
-"""What a recording's own log says of the session: the channels that were excluded, and the trials cut short."""
+"""Reading a recording's log and decisions: the channels that were excluded, and the trials that were cut short."""
 
 import json
 import math
@@ -17,78 +17,117 @@ from drivers.core.recording import Recording, Stream
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel
 from drivers.xdf.layout import DECISIONS, LOG
 
-Span = tuple[float, float]
+Span = tuple[float, float]  # a start and an end, in seconds on the recording's clock
+# What reading a damaged log raises. Readers here take such a log for empty; `replay --verify` complains of it.
+DAMAGED_LOG = (ValueError, LookupError, TypeError)
 
 
 def stored_texts(recording: Recording, name: str) -> np.ndarray:
-    """The samples of one of the two streams that the recorder adds."""
-    own = recording.streams[-2:] if recording.version else []
-    return next((stream.samples for stream in own if stream.info.name == name), np.empty((0, 1), object))
+    """The texts (n_entries, 1) of the stream ``DECISIONS`` or ``LOG``. Another program's recording has none."""
+    if recording.version:
+        for stream in recording.streams[-2:]:  # the recorder adds these two last
+            if stream.info.name == name:
+                return stream.samples
+    return np.empty((0, 1), object)
 
 
 def entries(recording: Recording, name: str, holding: str = "") -> list[dict[str, Any]]:
-    """Its JSON objects; only those ``holding`` a text, if given."""
+    """The JSON objects of the stream ``DECISIONS`` or ``LOG``. Only those whose text contains ``holding`` are read."""
     return [json.loads(row[0]) for row in stored_texts(recording, name) if holding in row[0]]
 
 
+def log_events(recording: Recording, event: str) -> list[dict[str, Any]]:
+    """The log's entries of one kind of ``event``, in order."""
+    return [entry for entry in entries(recording, LOG) if entry["event"] == event]
+
+
 def site_of(channel: Channel) -> str | None:
-    """What the operator excludes it by: an electrode's name, or an optical channel's pair."""
+    """The name by which the operator excludes a channel: an electrode's name, an optical channel's pair, or None."""
     if channel.type in OPTICAL_TYPES:
         return channel.pair
-    return channel.name if channel.type in ELECTRODE_TYPES else None
+    if channel.type in ELECTRODE_TYPES:
+        return channel.name
+    return None
 
 
 def interruptions(recording: Recording) -> list[Span]:
-    with suppress(ValueError, LookupError, TypeError):  # `replay --verify` is what complains of a damaged log
-        return [(float(e["start"]), float(e["end"])) for e in entries(recording, LOG) if e["event"] == "interrupted"]
+    """The spans of the trials that were interrupted."""
+    with suppress(*DAMAGED_LOG):
+        return [(float(entry["start"]), float(entry["end"])) for entry in log_events(recording, "interrupted")]
     return []
 
 
 def stopped_early(recording: Recording) -> list[Span]:
-    """Around the cues of a session's trials whose task was cut short once the decoder was sure."""
-    with suppress(ValueError, LookupError, TypeError):
-        if any(event["event"] == "trial" for event in entries(recording, LOG)):
-            onsets = [float(own["onset"]) for own in entries(recording, DECISIONS, '"early":true')]
+    """A short span around the cue of each trial whose task a session cut short once the decoder was sure."""
+    with suppress(*DAMAGED_LOG):
+        if log_events(recording, "trial"):  # without a session's trials, there was no task to cut short
+            onsets = [float(decision["onset"]) for decision in entries(recording, DECISIONS, '"early":true')]
             return [(onset - SAME_CUE_SECONDS, onset + SAME_CUE_SECONDS) for onset in sorted(onsets)]
     return []
 
 
 def exclusions(recording: Recording) -> list[str]:
-    """As they stood at the end."""
-    with suppress(ValueError, LookupError, TypeError):
-        lists = [event["channels"] for event in entries(recording, LOG) if event["event"] == "excluded"]
-        return [str(name) for name in lists[-1]] if lists else []
+    """The names of the sites that the operator had excluded at the end of the session."""
+    with suppress(*DAMAGED_LOG):
+        changes = [entry["channels"] for entry in log_events(recording, "excluded")]
+        if changes:
+            return [str(name) for name in changes[-1]]
     return []
 
 
 def is_simulated(recording: Recording) -> bool:
+    """Whether a recording holds a stream of the simulator."""
     return any(info.name in ("sim-eeg", "sim-fnirs") for info in recording.infos)
 
 
 def is_within(spans: list[Span], time: float) -> bool:
-    """``spans`` ascend."""
-    at = bisect_right(spans, (time, math.inf))
-    return at > 0 and time <= spans[at - 1][1]
+    """Whether ``time`` lies in one of ``spans``, which have to be in ascending order."""
+    n_begun = bisect_right(spans, (time, math.inf))
+    return n_begun > 0 and time <= spans[n_begun - 1][1]
 
 
 def marker_time(decision: Decision, rest_after: float | None) -> float:
-    """Of the marker that a trial's decision goes back to."""
-    return (decision.onset or 0.0) - (rest_after if rest_after and decision.cue == REST else 0.0)
+    """The time of the marker that started a decision's trial. A rest trial begins ``rest_after`` its marker."""
+    onset = decision.onset or 0.0
+    if rest_after and decision.cue == REST:
+        return onset - rest_after
+    return onset
+
+
+def _without_markers_in(stream: Stream, spans: list[Span]) -> Stream:
+    kept = np.array([not is_within(spans, time) for time in stream.timestamps.tolist()], bool)
+    return Stream(stream.info, stream.samples[kept], stream.timestamps[kept])
+
+
+def _with_sites_as_misc(stream: Stream, sites: list[str]) -> Stream:
+    channels = [
+        replace(channel, type="misc") if site_of(channel) in sites else channel for channel in stream.info.channels
+    ]
+    return replace(stream, info=replace(stream.info, channels=tuple(channels)))
 
 
 def for_training(recording: Recording) -> Recording:
-    """Without the markers of trials that were cut short, and with the excluded channels as auxiliary ones."""
-    spans, excluded, streams = interruptions(recording), exclusions(recording), []
+    """A copy of a recording to train on, with notes on what its session ruled out.
+
+    It lacks the markers of trials that were interrupted or stopped early, and excluded channels are auxiliary ones.
+    """
+    interrupted = interruptions(recording)
     early = stopped_early(recording)
+    excluded = exclusions(recording)
+    streams = []
     for stream in recording.streams:
-        if stream.info.kind == "markers" and (spans or early):
-            kept = ~np.array([is_within(spans, t) or is_within(early, t) for t in stream.timestamps.tolist()], bool)
-            stream = Stream(stream.info, stream.samples[kept], stream.timestamps[kept])
+        if stream.info.kind == "markers" and (interrupted or early):
+            stream = _without_markers_in(stream, interrupted)
+            stream = _without_markers_in(stream, early)
         elif excluded:
-            channels = tuple(replace(c, type="misc") if site_of(c) in excluded else c for c in stream.info.channels)
-            stream = replace(stream, info=replace(stream.info, channels=channels))
+            stream = _with_sites_as_misc(stream, excluded)
         streams.append(stream)
-    notes = [f"Left out as excluded during the session: {listing(excluded)}."] * bool(excluded)
-    notes += [f"{len(spans)} interrupted trial{'s are' if len(spans) > 1 else ' is'} left out."] * bool(spans)
-    notes += [f"Trials that stopped early are left out: {len(early)}."] * bool(early)
-    return replace(recording, streams=streams, notes=recording.notes + notes)
+    notes = list(recording.notes)
+    if excluded:
+        notes.append(f"Left out as excluded during the session: {listing(excluded)}.")
+    if interrupted:
+        trials_are = "trials are" if len(interrupted) > 1 else "trial is"
+        notes.append(f"{len(interrupted)} interrupted {trials_are} left out.")
+    if early:
+        notes.append(f"Trials that stopped early are left out: {len(early)}.")
+    return replace(recording, streams=streams, notes=notes)

@@ -12,17 +12,24 @@ from drivers.timing.smoothing import Smoother
 
 
 def smoothed(stream: Stream, sfreq: float) -> Stream:
-    """The stream with the stamps that a live session gives the engine.
+    """The stream with its timestamps smoothed, as a live session gives them to the engine.
 
-    One that is too long to hold, so that its samples stay in their file, gives up its own stamps for them.
+    A stream whose samples stay in their file, because it is too long for memory, has its timestamps overwritten.
     """
-    smooth, offsets = Smoother(stream.info.kind, sfreq), stream.offsets
+    smooth = Smoother(stream.info.kind, sfreq)
     timestamps = stream.timestamps if isinstance(stream.samples, StoredRows) else np.empty(len(stream.timestamps))
     for block in blocks(len(timestamps)):
-        timestamps[block] = smooth(stream.timestamps[block], None if offsets is None else offsets[block])
+        offsets = None if stream.offsets is None else stream.offsets[block]
+        timestamps[block] = smooth(stream.timestamps[block], offsets)
     return replace(stream, timestamps=timestamps)
 
 
 def on_one_timeline(streams: list[Stream], notes: list[str]) -> list[Stream]:
-    """A recording's streams, ready for finding trials in. Marker times are never smoothed."""
-    return [smoothed(s, s.info.sfreq) if s.info.kind in SIGNAL_KINDS else s for s in unfold(streams, notes)]
+    """A recording's streams, ready for finding trials in: clock resets undone, and the signals' timestamps smoothed.
+
+    The times of markers are never smoothed.
+    """
+    return [
+        smoothed(stream, stream.info.sfreq) if stream.info.kind in SIGNAL_KINDS else stream
+        for stream in unfold(streams, notes)
+    ]

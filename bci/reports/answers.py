@@ -1,4 +1,4 @@
-"""The record of a bedside session's questions."""
+"""The report of ``bci ask``: the record of a bedside session's questions."""
 
 import logging
 from pathlib import Path
@@ -9,16 +9,18 @@ from bci.errors import InputError
 from bci.reports.figures import BLUE, ORANGE, embedded, panels
 from bci.reports.page import write_report
 
+_Curve = list[tuple[float, float]]  # the evidence for yes and for no, window by window
 
-def _figure(curve: list[tuple[float, float]], alpha: float) -> str:
+
+def _evidence_figure(curve: _Curve, alpha: float) -> str:
     from matplotlib.ticker import MaxNLocator
 
-    (figure, (panel,)), needed = panels(1, 2.1), 2 / alpha
+    figure, (panel,) = panels(1, 2.1)
+    needed = 2 / alpha
+    for_yes, for_no = zip(*curve, strict=True)
     panel.axhline(needed, color="black", linewidth=1, label="Needed for an answer")
-    for values, style, colour, word in zip(
-        zip(*curve, strict=True), ("o-", "s--"), (BLUE, ORANGE), ("yes", "no"), strict=True
-    ):
-        panel.semilogy(values, style, color=colour, markersize=4, label=f"For {word}")
+    panel.semilogy(for_yes, "o-", color=BLUE, markersize=4, label="For yes")
+    panel.semilogy(for_no, "s--", color=ORANGE, markersize=4, label="For no")
     panel.set(xlabel="Window", ylabel="Evidence", xlim=(0, max(len(curve), 10)), ylim=(1 / needed, 3 * needed))
     panel.set_yticks([1, needed], ["1", f"{needed:g}"])
     panel.minorticks_off()
@@ -28,16 +30,19 @@ def _figure(curve: list[tuple[float, float]], alpha: float) -> str:
 
 
 class AnswerReport:
-    """Is written anew after each question."""
+    """The HTML file with a session's questions and answers, which is written again after each question."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._figures: dict[tuple[tuple[float, float], ...], str] = {}
+        self._figures: dict[tuple[tuple[float, float], ...], str] = {}  # by curve, so that each is drawn only once
 
     def write(self, result: dict[str, Any]) -> None:
-        def figure(curve: list[tuple[float, float]]) -> str:
-            if (key := tuple(curve)) not in self._figures:
-                self._figures[key] = _figure(curve, result["alpha"])
+        """Write the report of the session's ``result`` so far. A failure is only a warning, so the session goes on."""
+
+        def figure(curve: _Curve) -> str:
+            key = tuple(curve)
+            if key not in self._figures:
+                self._figures[key] = _evidence_figure(curve, result["alpha"])
             return self._figures[key]
 
         try:

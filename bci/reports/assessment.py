@@ -10,35 +10,59 @@ from drivers.core.stream_kinds import TITLES
 
 _TITLES = TITLES | {"both": "Both"}
 
-Rows = list[dict[str, Any]]
+Rows = list[dict[str, Any]]  # of the result's "windows"
 
 
-def _figure(by_modality: dict[str, Rows]) -> str:
-    figure, own = panels(len(by_modality), 2.9, sharey=True)
-    for panel, (modality, rows) in zip(own, by_modality.items(), strict=True):
-        whole, parts = rows[0], [row for row in rows if not row["whole"]]
-        middles, span = [(row["start"] + row["end"]) / 2 for row in parts], (whole["start"], whole["end"])
-        panel.plot(middles, [row["auc"] for row in parts], "o-", color=BLUE, label="Sliding window, at its middle")
-        panel.plot(span, [whole["auc"]] * 2, color="black", linewidth=2, label="Whole window")
-        if whole["auc_needed"] is not None:
-            panel.axhline(whole["auc_needed"], color=ORANGE, linestyle="--", label="Needed for detection")
-            panel.axhline(whole["auc_by_chance"], color=GREY, linewidth=0.8, label="By chance")
-        panel.set(title=_TITLES[modality], xlabel="Seconds after the command", xlim=span, ylim=(0, 1.03))
-    own[0].set_ylabel("AUC")
-    figure.legend(*own[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+def _draw_aucs(panel: Any, rows: Rows) -> None:
+    """Draw one modality's AUC in the whole window, which is the first of ``rows``, and in the sliding windows."""
+    whole = rows[0]
+    sliding = [row for row in rows if not row["whole"]]
+    middles = [(row["start"] + row["end"]) / 2 for row in sliding]
+    span = (whole["start"], whole["end"])
+    panel.plot(middles, [row["auc"] for row in sliding], "o-", color=BLUE, label="Sliding window, at its middle")
+    panel.plot(span, [whole["auc"]] * 2, color="black", linewidth=2, label="Whole window")
+    if whole["auc_needed"] is not None:
+        panel.axhline(whole["auc_needed"], color=ORANGE, linestyle="--", label="Needed for detection")
+        panel.axhline(whole["auc_by_chance"], color=GREY, linewidth=0.8, label="By chance")
+    panel.set(title=_TITLES[whole["modality"]], xlabel="Seconds after the command", xlim=span, ylim=(0, 1.03))
+
+
+def _day_figure(rows_by_modality: list[Rows]) -> str:
+    figure, axes = panels(len(rows_by_modality), 2.9, sharey=True)
+    for panel, rows in zip(axes, rows_by_modality, strict=True):
+        _draw_aucs(panel, rows)
+    axes[0].set_ylabel("AUC")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return embedded(figure)
 
 
-def _section(name: str, rows: Rows) -> dict[str, Any]:
-    by_modality = {kind: own for kind in _TITLES if (own := [row for row in rows if row["modality"] == kind])}
-    shown = []
-    for own in by_modality.values():
-        parts = sorted((row for row in own if not row["whole"]), key=lambda row: -row["auc"])
-        shown += [row for row in own if row["whole"]] + parts[:1]
-    return {"title": "All days together" if name == ALL_DAYS else name, "figure": _figure(by_modality), "rows": shown}
+def _table_rows(rows: Rows) -> Rows:
+    """Those of one modality's rows that the table shows: the whole window, and the best sliding one."""
+    shown = [row for row in rows if row["whole"]]
+    sliding = [row for row in rows if not row["whole"]]
+    if sliding:
+        shown.append(max(sliding, key=lambda row: row["auc"]))
+    return shown
+
+
+def _day_section(day: str, rows: Rows) -> dict[str, Any]:
+    """The title, figure and table of one day, for the template."""
+    rows_by_modality = []
+    table = []
+    for modality in _TITLES:
+        modality_rows = [row for row in rows if row["modality"] == modality]
+        if modality_rows:
+            rows_by_modality.append(modality_rows)
+            table += _table_rows(modality_rows)
+    title = "All days together" if day == ALL_DAYS else day
+    return {"title": title, "figure": _day_figure(rows_by_modality), "rows": table}
 
 
 def write_assessment(path: Path, result: dict[str, Any]) -> None:
-    names = sorted(dict.fromkeys(row["day"] for row in result["windows"]), key=lambda name: name != ALL_DAYS)
-    days = [_section(name, [row for row in result["windows"] if row["day"] == name]) for name in names]
-    write_report(path, "assessment.html", result["notes"], result=result, days=days, titles=_TITLES)
+    """Write the HTML report of an assessment's ``result``, with all days together before the single days."""
+    rows_by_day: dict[str, Rows] = {}
+    for row in result["windows"]:
+        rows_by_day.setdefault(row["day"], []).append(row)
+    days = sorted(rows_by_day, key=lambda day: day != ALL_DAYS)
+    sections = [_day_section(day, rows_by_day[day]) for day in days]
+    write_report(path, "assessment.html", result["notes"], result=result, days=sections, titles=_TITLES)

@@ -1,4 +1,4 @@
-"""What the figures of every report share. matplotlib is loaded with the first of them."""
+"""The colours, layout and embedding of every report's figures. matplotlib is imported only when one is drawn."""
 
 import base64
 import io
@@ -7,22 +7,28 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#888888"  # the hues are Okabe and Ito's, for white paper
+# The hues are from Okabe and Ito's palette, chosen for white paper.
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+GREY = "#888888"
 
 
 def panels(count: int, height: float = 2.7, **shared: Any) -> tuple["Figure", Any]:
-    """A figure as wide as the page, and its row of panels."""
+    """A figure as wide as the page and ``height`` inches high, and its row of ``count`` axes.
+
+    ``shared`` goes to ``Figure.subplots``, such as ``sharey=True``.
+    """
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, height), layout="constrained")
-    own = figure.subplots(1, count, squeeze=False, **shared)[0]
-    for panel in own:
+    axes = figure.subplots(1, count, squeeze=False, **shared)[0]
+    for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
-    return figure, own
+    return figure, axes
 
 
 def embedded(figure: "Figure") -> str:
-    """As the ``src`` of an image."""
+    """A figure as an SVG data URL, for the ``src`` of an image."""
     data = io.BytesIO()
     figure.savefig(data, format="svg", metadata={"Creator": None, "Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(data.getvalue()).decode()

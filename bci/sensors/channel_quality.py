@@ -11,6 +11,7 @@ from decoders.quality import Grade, grade_eeg, grade_light
 from drivers.core.stream import Channel, StreamInfo
 from drivers.core.stream_kinds import SIGNAL_KINDS
 
+# What the operator is told for each verdict of a grade.
 VERDICTS = {
     "good": "good",
     "flat": "flat",
@@ -22,26 +23,56 @@ VERDICTS = {
 
 
 class Sites:
-    """``columns`` is (n_sites,) for EEG and (n_sites, n_inputs) for fNIRS. An undescribed probe has no ``pairs``."""
+    """The places on the head where a stream measures: its EEG electrodes, or its fNIRS source-detector pairs.
+
+    An fNIRS stream that does not describe its probe has no ``pairs``, and each of its channels is a site.
+    """
+
+    names: list[str]
+    columns: np.ndarray  # of the samples: (n_sites, n_inputs) for pairs, and otherwise (n_sites,)
+    channels: list[Channel]  # one for each site: of a pair, its first
+    pairs: list[Pair]
+    n_samples: int  # from which a grade is made
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
-        self.pairs: list[Pair] = []
-        picked = [at for at, channel in enumerate(info.channels) if channel.type == "eeg" or info.kind != "eeg"]
-        self.columns = np.array(picked, int)
-        self.channels: list[Channel] = [info.channels[at] for at in picked]
-        self.names = [channel.name for channel in self.channels]
-        with suppress(InputError):
-            if info.kind == "fnirs" and info.described:
-                self.pairs, groups = probe_of(info)
-                self.columns = np.array([[info.channels.index(channel) for channel in group] for group in groups])
-                self.channels, self.names = [group[0] for group in groups], [pair.name for pair in self.pairs]
         self.n_samples = max(round(SIGNAL_KINDS[info.kind].quality_seconds * info.sfreq), 16)
+        self._use_channels()
+        if info.kind == "fnirs" and info.described:
+            with suppress(InputError):
+                self._use_pairs()
+
+    def _use_channels(self) -> None:
+        channels = self.info.channels
+        columns = list(range(len(channels)))
+        if self.info.kind == "eeg":
+            columns = [column for column in columns if channels[column].type == "eeg"]
+        self.pairs = []
+        self.columns = np.array(columns, int)
+        self.channels = [channels[column] for column in columns]
+        self.names = [channel.name for channel in self.channels]
+
+    def _use_pairs(self) -> None:
+        self.pairs, groups = probe_of(self.info)
+        columns = []
+        for group in groups:
+            columns.append([self.info.channels.index(channel) for channel in group])
+        self.columns = np.array(columns)
+        self.channels = [group[0] for group in groups]
+        self.names = [pair.name for pair in self.pairs]
 
     def grade(self, samples: np.ndarray) -> dict[str, Grade]:
-        """From the end of ``samples`` (n_samples, n_channels); nothing if they are too few."""
-        if len(samples) < self.n_samples // 2 or not self.names or not (self.pairs or self.info.kind == "eeg"):
+        """Grade each site, by name, from the end of ``samples`` (n_samples, n_channels).
+
+        There are no grades if the samples are too few, or for fNIRS without pairs.
+        """
+        if len(samples) < self.n_samples // 2 or not self.names:
             return {}
-        recent, sfreq = samples[-self.n_samples :, self.columns], self.info.sfreq
-        grades = grade_light(recent, sfreq, self.channels[0].type) if self.pairs else grade_eeg(recent, sfreq)
+        recent = samples[-self.n_samples :, self.columns]
+        if self.pairs:
+            grades = grade_light(recent, self.info.sfreq, self.channels[0].type)
+        elif self.info.kind == "eeg":
+            grades = grade_eeg(recent, self.info.sfreq)
+        else:
+            return {}
         return dict(zip(self.names, grades, strict=True))

@@ -4,27 +4,36 @@ from collections.abc import Sequence
 
 from bci.errors import InputError
 from bci.printable import listing
+from bci.spelling import option
 from decoders.fnirs.probe import Pair
 from drivers.core.stream import Channel, StreamInfo
 
-OPTICAL_MEASURES = (("intensity",), ("od",), ("hbo", "hbr"))  # the rawest that all recordings have is used
+# The channel types of each optical measure, from the rawest. The rawest that all recordings have is used.
+OPTICAL_MEASURES = (("intensity",), ("od",), ("hbo", "hbr"))
 
 
 def whole_pairs(channels: list[Channel], notes: list[str]) -> list[list[Channel]]:
-    """Group by pair, whatever the order of the columns, and keep the pairs that have every input."""
-    groups: dict[str, list[Channel]] = {}
+    """Group optical channels by their pair, and keep the pairs that lack no wavelength.
+
+    Within a group, the channels are sorted by wavelength, or HbO before HbR, whatever the order of the columns.
+    """
+    by_pair: dict[str, list[Channel]] = {}
     for channel in sorted(channels, key=lambda channel: (channel.wavelength or 0, channel.type)):
-        groups.setdefault(channel.pair, []).append(channel)
-    size = max(2, *map(len, groups.values()))
-    whole = [group for group in groups.values() if len(group) == size]
-    if not whole:
-        raise InputError("No fNIRS pair has two wavelengths, or both HbO and HbR. Check the file or --montage.")
-    if partial := [name for name, group in groups.items() if len(group) < size]:
-        notes.append(f"Left out for lack of a wavelength: {listing(partial)}.")
-    return whole
+        by_pair.setdefault(channel.pair, []).append(channel)
+    n_inputs = max(2, *map(len, by_pair.values()))
+    complete = [group for group in by_pair.values() if len(group) == n_inputs]
+    if not complete:
+        raise InputError(
+            f"No fNIRS pair has two wavelengths, or both HbO and HbR. Check the file or {option('montage')}."
+        )
+    incomplete = [name for name, group in by_pair.items() if len(group) < n_inputs]
+    if incomplete:
+        notes.append(f"Left out for lack of a wavelength: {listing(incomplete)}.")
+    return complete
 
 
 def pair_of(group: Sequence[Channel]) -> Pair:
+    """The decoders' description of a pair, from its channels."""
     return Pair(
         source=group[0].source,
         detector=group[0].detector,
@@ -35,9 +44,10 @@ def pair_of(group: Sequence[Channel]) -> Pair:
 
 
 def probe_of(info: StreamInfo) -> tuple[list[Pair], list[list[Channel]]]:
-    """One stream's whole pairs, and the channels of each."""
-    measures = ([channel for channel in info.channels if channel.type in types] for types in OPTICAL_MEASURES)
-    if not (channels := next(filter(None, measures), None)):
-        raise InputError(f"Stream '{info.name}' has no optical channel. Describe it with --montage FILE.")
-    groups = whole_pairs(channels, [])
-    return [*map(pair_of, groups)], groups
+    """A stream's complete pairs, and the channels of each, in the rawest measure that it has."""
+    for types in OPTICAL_MEASURES:
+        channels = [channel for channel in info.channels if channel.type in types]
+        if channels:
+            groups = whole_pairs(channels, [])
+            return [pair_of(group) for group in groups], groups
+    raise InputError(f"Stream '{info.name}' has no optical channel. Describe it with {option('montage', 'FILE')}.")

@@ -20,7 +20,8 @@ def contents(folder):
     [(OSError(errno.ENOSPC, "No space left"), bci.InputError), (KeyboardInterrupt(), KeyboardInterrupt)],
 )
 def test_a_write_that_fails_leaves_the_earlier_file_and_nothing_else(tmp_path, error, raised):
-    (path := tmp_path / "a.model").write_bytes(b"old")
+    path = tmp_path / "a.model"
+    path.write_bytes(b"old")
     with pytest.raises(raised), new_file(path, []) as file:
         file.write(b"new")
         file.flush()
@@ -36,7 +37,8 @@ def test_the_earlier_file_is_kept_and_stays_in_place_if_it_is_held_open(tmp_path
 
     if not has_links:
         monkeypatch.setattr(Path, "hardlink_to", refuse)
-    (path := tmp_path / "a.csv").write_bytes(b"first")
+    path = tmp_path / "a.csv"
+    path.write_bytes(b"first")
     with new_file(path, []) as file:
         file.write(b"second")
     monkeypatch.setattr(Path, "replace", refuse)
@@ -50,7 +52,8 @@ def test_no_cell_is_a_formula_whichever_separator_a_spreadsheet_takes(tmp_path, 
     texts = ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "a;=1", "a\t=1", "a\n=1", '",=1', 'a;"=1']
     path = write_table(tmp_path / "a.csv", [{"n": 1, "=name": text} for text in texts], [])
     rows = csv.reader(io.StringIO(path.read_text("utf-8-sig")), delimiter=separator)
-    assert not [cell for row in rows for cell in row if cell.lstrip()[:1] in tuple("=+-@")]
+    for row in rows:
+        assert not [cell for cell in row if cell.lstrip().startswith(("=", "+", "-", "@"))]
 
 
 def test_ordinary_cells_are_left_as_they_are(tmp_path):

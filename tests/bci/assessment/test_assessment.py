@@ -1,3 +1,5 @@
+"""The test of command following: its permutations, its error rate, its verdicts and its report."""
+
 from collections import Counter
 from dataclasses import replace
 from itertools import groupby
@@ -26,43 +28,52 @@ from tests.support.cueing import brisk
 
 
 def stretches(labels):
+    """The label and length of each run of equal labels."""
     return [(label, len(list(run))) for label, run in groupby(labels.tolist())]
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_reordering_keeps_each_blocks_stretches(seed):
     rng = np.random.default_rng(seed)
-    labels, blocks = rng.integers(0, 2, 40), np.sort(rng.integers(0, 4, 40))
+    labels = rng.integers(0, 2, 40)
+    blocks = np.sort(rng.integers(0, 4, 40))
     orders = reorder(labels, blocks, 20, seed)
-    assert (orders[:, 0] == labels).all() and len(np.unique(orders, axis=1).T) > 10
+    assert (orders[:, 0] == labels).all()
+    assert len(np.unique(orders, axis=1).T) > 10
     for block in set(blocks.tolist()):
         assert len({(*sorted(stretches(order)), order[0]) for order in orders[blocks == block].T}) == 1
 
 
 def test_every_like_order_is_equally_likely_and_they_are_counted():
-    labels, blocks = np.array([0, 1, 1, 0, 0, 1, 0, 0, 0, 1]), np.zeros(10, int)
+    labels = np.array([0, 1, 1, 0, 0, 1, 0, 0, 0, 1])
+    blocks = np.zeros(10, int)
     drawn = Counter(map(bytes, reorder(labels, blocks, 3600, 0).T))
-    assert len(drawn) == count_orders(labels, blocks) == 18 and chisquare(list(drawn.values())).pvalue > 0.01
+    assert len(drawn) == count_orders(labels, blocks) == 18
+    assert chisquare(list(drawn.values())).pvalue > 0.01
 
 
 def test_runs_that_repeat_an_order_are_permuted_together_and_counted_once():
     one = np.array([0, 1, 1, 0, 0, 1, 0, 0, 0, 1])
-    labels, blocks = np.r_[one, one, 1 - one], np.arange(30) // 10
+    labels = np.r_[one, one, 1 - one]
+    blocks = np.arange(30) // 10
     first, second, mirrored = np.split(reorder(labels, blocks, 50, 0), 3)
-    assert (first == second).all() and (first != mirrored).all() and count_orders(labels, blocks) == 18
+    assert (first == second).all()
+    assert (first != mirrored).all()
+    assert count_orders(labels, blocks) == 18
 
 
 def test_scores_are_those_of_a_ridge_fitted_to_each_order_and_areas_those_of_scikit_learn():
-    rng, usable = np.random.default_rng(0), np.arange(30) != 3
-    features, orders = rng.normal(size=(30, 50)), rng.integers(0, 2, (30, 4))
+    rng = np.random.default_rng(0)
+    usable = np.arange(30) != 3
+    features = rng.normal(size=(30, 50))
+    orders = rng.integers(0, 2, (30, 4))
     splits = [(np.setdiff1d(np.arange(30), test), test) for test in np.array_split(np.arange(30), 3)]
     scores = held_out_scores(features @ features.T, usable, splits, orders)
     for train, test in splits:
-        own = orders[train := train[usable[train]]]
-        expected = (
-            Ridge(RIDGE, fit_intercept=False).fit(features[train], own - own.mean(axis=0)).predict(features[test])
-        )
-        np.testing.assert_allclose(scores[test], expected, atol=1e-9)
+        train = train[usable[train]]
+        centred_labels = orders[train] - orders[train].mean(axis=0)
+        ridge = Ridge(RIDGE, fit_intercept=False).fit(features[train], centred_labels)
+        np.testing.assert_allclose(scores[test], ridge.predict(features[test]), atol=1e-9)
     for column, labels, auc, z in zip(scores.T, orders.T, *aucs(scores, orders), strict=True):
         test = mannwhitneyu(column[labels == 1], column[labels == 0], False, "greater", method="asymptotic")
         assert (auc, norm.sf(z)) == pytest.approx((roc_auc_score(labels, column), test.pvalue))
@@ -77,15 +88,17 @@ def test_tangent_vectors_are_matrix_logarithms():
 
 def drifting_day(rng, labels, effect=0.0, name="day"):
     """Ten windows whose features wander from trial to trial far more than they scatter."""
-    blocks, usable, everything = np.arange(48) // 24, np.ones(48, bool), np.arange(48)
+    everything = np.arange(48)
+    blocks = everything // 24
+    usable = np.ones(48, bool)
     features = np.cumsum(rng.normal(size=(10, 48, 8)), axis=1) + effect * labels[:, None]
-    views = {(0, at + 1): View(gram_of(own, usable, blocks), usable) for at, own in enumerate(features)}
+    views = {(0, end): View(gram_of(in_window, usable, blocks), usable) for end, in_window in enumerate(features, 1)}
     splits = [(np.setdiff1d(everything, test), test) for test in np.array_split(everything, 6)]
     return Day(name=name, labels=labels, blocks=blocks, splits=splits, views={"eeg": views})
 
 
 def test_drift_and_long_stretches_are_detected_no_more_often_than_alpha(monkeypatch):
-    def rate(n_runs):
+    def count_detections(n_runs):
         rng = np.random.default_rng(0)
         days = [drifting_day(rng, np.cumsum(rng.random(48) < 0.3) % 2) for _ in range(n_runs)]
         verdicts = Counter(judge([day], 100, 0.05, seed)["verdict"] for seed, day in enumerate(days))
@@ -96,9 +109,9 @@ def test_drift_and_long_stretches_are_detected_no_more_often_than_alpha(monkeypa
         rng = np.random.default_rng(seed)
         return np.column_stack([labels, *(rng.permutation(labels) for _ in range(n_orders))])
 
-    assert 2 <= rate(200) <= binom.ppf(0.99, 200, 0.05)
+    assert 2 <= count_detections(200) <= binom.ppf(0.99, 200, 0.05)
     monkeypatch.setattr("bci.assessment.command_following.reorder", shuffled_freely)
-    assert rate(100) > binom.ppf(0.99, 100, 0.05)  # which is the mistake that this test is able to see
+    assert count_detections(100) > binom.ppf(0.99, 100, 0.05)  # so this test is able to see that mistake
 
 
 def test_weak_days_add_up_and_one_good_day_is_enough():
@@ -116,11 +129,13 @@ def test_s007_is_detected_and_random_cues_over_the_same_eeg_are_not(s007):
     result = bci.assess(s007.runs, "T1=left,T2=right")
     assert (result["verdict"], result["p_value"], result["n_trials"]) == ("detected", 1 / 1001, 45)
     assert result["windows"][0]["chance_level"] == binom.ppf(0.95, 45, 23 / 45) / 45
-    rng, cues = np.random.default_rng(0), marker_stream("ab" * 8, 3 + 7 * np.arange(16))
+    rng = np.random.default_rng(0)
+    cues = marker_stream("ab" * 8, 3 + 7 * np.arange(16))
     recordings = [Recording(path, [read_recording(path).streams[0], cues]) for path in s007.runs]
     day = day_of("", Dataset(recordings, "a,b", Settings()), Settings(), [])
     verdicts = [judge([replace(day, labels=rng.integers(0, 2, 48))], 100, 0.05, n)["verdict"] for n in range(100)]
-    assert verdicts.count("detected") <= binom.ppf(0.99, 100, 0.05) and verdicts.count("not detected") > 80
+    assert verdicts.count("detected") <= binom.ppf(0.99, 100, 0.05)
+    assert verdicts.count("not detected") > 80
 
 
 def relabelled(labels):
@@ -149,37 +164,38 @@ def test_an_order_that_drift_could_mimic_gets_no_verdict_however_plain_the_effec
 def test_a_dead_signal_is_insufficient_and_a_silent_one_not_detected(tmp_path, cli):
     eeg, cues = planted(40, gain=1)
     shown = cli("assess", write_xdf(tmp_path / "a.xdf", [eeg, cues]), "--classes", "a,b").out
-    assert all(
-        words in shown for words in ("following: not detected", "no evidence of unawareness", "not a medical device")
-    )
+    for words in ("following: not detected", "no evidence of unawareness", "not a medical device"):
+        assert words in shown
     for dead_from in (len(eeg.samples) // 3, 0):
         eeg.samples[dead_from:] = np.nan
-        assert (
-            bci.assess(write_xdf(tmp_path / f"{dead_from}.xdf", [eeg, cues]), "a,b")["verdict"] == "insufficient data"
-        )
+        path = write_xdf(tmp_path / f"{dead_from}.xdf", [eeg, cues])
+        assert bci.assess(path, "a,b")["verdict"] == "insufficient data"
 
 
 def test_either_signal_alone_can_carry_the_verdict(tmp_path):
-    strong, absent = simulate(30, skill=3), simulate(30, skill=0)
+    strong = simulate(30, skill=3)
+    absent = simulate(30, skill=0)
     for carrier, streams in (("eeg", [strong[0], *absent[1:]]), ("fnirs", [absent[0], *strong[1:]])):
         result = bci.assess(write_xdf(tmp_path / f"{carrier}.xdf", streams), "left,right", permutations=200)
         assert {row["modality"] for row in result["windows"] if row["p_value"] <= 0.05} - {"both"} == {carrier}
-        assert result["simulated"] and {row["modality"] for row in result["windows"]} == {"eeg", "fnirs", "both"}
+        assert result["simulated"]
+        assert {row["modality"] for row in result["windows"]} == {"eeg", "fnirs", "both"}
 
 
 def test_the_report_stands_alone_and_users_text_stays_text(tmp_path):
     files = [write_xdf(tmp_path / f"$día_{n}&amp" / "a.xdf", planted(30, seed=n)) for n in (1, 2)]
     result = bci.assess(files, {"a": "<script>", "b": "b"}, days=True, permutations=100, report=tmp_path / "r.html")
     page = Page(result["report"])
-    assert all(
-        words in page.text for words in ("Detected", "“<script>”", "$día_2&amp", "All days", "not a medical device")
-    )
-    assert len(page.links) == 3 and all(link.startswith("data:") for link in page.links) and "script" not in page.tags
+    for words in ("Detected", "“<script>”", "$día_2&amp", "All days", "not a medical device"):
+        assert words in page.text
+    assert len(page.links) == 3
+    assert all(link.startswith("data:") for link in page.links)
+    assert "script" not in page.tags
     (tmp_path / "mine.html").write_text("<!DOCTYPE html>\n<p>mine")
     for options, message in (
         ({"report": tmp_path / "mine.html"}, "not overwritten"),
-        ({"alpha": 0.5}, "--alpha must be"),
-        ({"permutations": 20}, "--permutations must be from 100"),
+        ({"alpha": 0.5}, "alpha`? must be"),
+        ({"permutations": 20}, "permutations`? must be from 100"),
         ({"rest_after": 2}, "compares two commands"),
         ({"simulate": True}, "for a session file"),
     ):
@@ -199,14 +215,17 @@ def test_a_session_is_run_and_assessed_within_its_blocks(skill, trials, verdict,
     settings["routines"]["imagery"]["seconds"] = 3
     settings["loops"] = [settings["loops"][0] | {"trials": trials, "blocks": 2, "max_repeats": 4}]
     (tmp_path / "s.toml").write_text(dumps(settings))
-    blocks = []
-    monkeypatch.setattr(
-        "bci.assessment.recordings.judge",
-        lambda days, *rest: blocks.extend(d.blocks for d in days) or judge(days, *rest),
-    )
-    result = cli(
-        "assess", tmp_path / "s.toml", "--simulate", "--headless", "--out", tmp_path, "--seed", 0, "--json"
-    ).json
-    assert result["verdict"] == verdict and [np.bincount(own).tolist() for own in blocks] == [[20, 20]] * (trials == 20)
-    text = Page(Path(result["folder"]) / "assessment.html").text
-    assert "simulated participant" in text and (verdict == "detected") != ("no evidence of unawareness" in text)
+    judged_days = []
+
+    def judge_and_keep_days(days, *arguments):
+        judged_days.extend(days)
+        return judge(days, *arguments)
+
+    monkeypatch.setattr("bci.assessment.recordings.judge", judge_and_keep_days)
+    done = cli("assess", tmp_path / "s.toml", "--simulate", "--headless", "--out", tmp_path, "--seed", 0, "--json")
+    assert done.json["verdict"] == verdict
+    block_sizes = [np.bincount(day.blocks).tolist() for day in judged_days]
+    assert block_sizes == ([[20, 20]] if trials == 20 else [])
+    text = Page(Path(done.json["folder"]) / "assessment.html").text
+    assert "simulated participant" in text
+    assert ("no evidence of unawareness" in text) == (verdict != "detected")
