@@ -1,1 +1,1 @@
-"""A simulated participant. It hears the cue markers and nothing else, and shares no code with the decoders."""
+"""A simulated participant. It knows only the cue markers, and shares no code with the decoders."""

@@ -1,4 +1,4 @@
-"""Simulated EEG: a 1/f background, rhythms that a task weakens, the eyes and mains."""
+"""Simulated EEG: a 1/f background, rhythms that a task weakens, eye artefacts and mains interference."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from drivers.simulator.noise import BandNoise, Blocks, Transients
 
 SFREQ = 256.0
 # A flat head: x runs to the right ear, y to the nose, and the line through T7, Fpz and T8 is radius 1.
-_SITES = {
+_ELECTRODES = {
     "Fp1": (-0.31, 0.95), "Fp2": (0.31, 0.95), "F7": (-0.81, 0.59), "F3": (-0.41, 0.52), "Fz": (0.0, 0.5),
     "F4": (0.41, 0.52), "F8": (0.81, 0.59), "FC5": (-0.72, 0.28), "FC3": (-0.48, 0.26), "FC1": (-0.24, 0.25),
     "FC2": (0.24, 0.25), "FC4": (0.48, 0.26), "FC6": (0.72, 0.28), "T7": (-1.0, 0.0), "C3": (-0.5, 0.0),
@@ -17,108 +17,151 @@ _SITES = {
     "CP4": (0.48, -0.26), "CP6": (0.72, -0.28), "P3": (-0.41, -0.52), "Pz": (0.0, -0.5), "P4": (0.41, -0.52),
     "O1": (-0.31, -0.95), "Oz": (0.0, -1.0), "O2": (0.31, -0.95),
 }  # fmt: skip
-_N_BACKGROUND = 48
+_POSITIONS = np.array(list(_ELECTRODES.values()))
+_N_CHANNELS = len(_ELECTRODES)
+_N_BACKGROUND = 48  # sources of 1/f noise
 _DESYNCHRONISATION = 0.42  # fall in log amplitude over the opposite hemisphere, at an effort of 1
 _DROWSINESS = 0.3  # how far alpha wanders with the eyes closed, in log amplitude
+# The rhythms are the hand areas' mu, their beta, and occipital alpha, each left then right; last, the foot area's mu.
 _N_RHYTHMS = 7
-_GAIN, _SLIP, _DRIFT_SECONDS = 0.2, 0.08, 180.0  # at a drift of 1: in log amplitude, and in radii (about 1 cm)
+_ALPHA_RHYTHMS = slice(4, 6)
+_DRIFT_GAIN = 0.2  # in log amplitude, at a drift of 1
+_DRIFT_SLIP = 0.08  # in radii of the head (about 1 cm), at a drift of 1
+_DRIFT_SECONDS = 180.0  # until the drift is complete
 
 
-def _spread(centres: np.ndarray, width: float) -> np.ndarray:
-    """How sources at ``centres`` (n_sources, 2) reach the electrodes: (n_sources, n_channels)."""
-    squared = ((centres[:, None] - np.array(list(_SITES.values()))) ** 2).sum(axis=2)
-    return (1 + squared / width**2) ** -1.5
+def _topographies(centres: np.ndarray, width: float) -> np.ndarray:
+    """Return the weights (n_sources, n_channels) with which sources at ``centres`` (n_sources, 2) reach the scalp."""
+    squared_distances = ((centres[:, None] - _POSITIONS) ** 2).sum(axis=2)
+    return (1 + squared_distances / width**2) ** -1.5
 
 
 class Drift:
-    """Gel dries and the cap slips: each electrode's gain changes, and it picks up some of its neighbours' places."""
+    """The slow change of a session in which the gel dries and the cap slips.
+
+    Each electrode's gain changes, and it picks up some of the signal at its neighbours' positions.
+    """
 
     def __init__(self, size: float, rng: np.random.Generator) -> None:
-        sites, turn = np.array(list(_SITES.values())), rng.uniform(0, 2 * np.pi)
-        slipped = sites + size * _SLIP * np.array([np.cos(turn), np.sin(turn)])
-        moved = np.linalg.solve(_spread(sites, 0.5), _spread(slipped, 0.5).T)  # interpolates between the electrodes
-        self._change = moved * np.exp(size * _GAIN * rng.standard_normal(len(sites))) - np.eye(len(sites))
+        direction = rng.uniform(0, 2 * np.pi)
+        slipped = _POSITIONS + size * _DRIFT_SLIP * np.array([np.cos(direction), np.sin(direction)])
+        interpolation = np.linalg.solve(_topographies(_POSITIONS, 0.5), _topographies(slipped, 0.5).T)
+        gains = np.exp(size * _DRIFT_GAIN * rng.standard_normal(_N_CHANNELS))
+        self._change = interpolation * gains - np.eye(_N_CHANNELS)
 
     def __call__(self, samples: np.ndarray, times: np.ndarray) -> np.ndarray:
-        return np.asarray(samples + np.minimum(times / _DRIFT_SECONDS, 1)[:, None] * (samples @ self._change))
+        """Apply to ``samples`` (n_samples, n_channels) as much of the drift as has happened by their ``times``."""
+        progress = np.minimum(times / _DRIFT_SECONDS, 1)
+        return np.asarray(samples + progress[:, None] * (samples @ self._change))
 
 
 class SimulatedEeg:
+    """The participant's EEG, which follows the efforts in ``intent``.
+
+    ``person_rng`` draws the anatomy, and ``session_rng`` everything that differs between sessions. The order of the
+    draws decides what signal a seed gives.
+    """
+
     info = StreamInfo(
         name="sim-eeg",
         kind="eeg",
         sfreq=SFREQ,
-        channels=tuple(Channel(name=name, type="eeg", unit="microvolts") for name in _SITES),
+        channels=tuple(Channel(name=name, type="eeg", unit="microvolts") for name in _ELECTRODES),
     )
 
     def __init__(
-        self, intent: Intent, person: np.random.Generator, rng: np.random.Generator, drift: Drift | None
+        self, intent: Intent, person_rng: np.random.Generator, session_rng: np.random.Generator, drift: Drift | None
     ) -> None:
-        """``person`` draws the anatomy and ``rng`` everything that differs between sessions."""
         self._intent = intent
-        self._rng = rng
+        self._rng = session_rng
         self._drift = drift
-        hands = np.array([[-0.5, 0.0], [0.5, 0.0]]) + person.normal(0, 0.04, (2, 2))
-        # Mu, then beta a little in front of it, then alpha; left hemisphere first. Last, the foot area's mu.
-        self._rhythm_map = np.vstack(
-            (
-                8 * _spread(hands, 0.35),
-                4 * _spread(np.add(hands, (0, 0.1)), 0.3),
-                12 * _spread(np.array([[-0.25, -0.8], [0.25, -0.8]]), 0.5),
-                4 * _spread(np.array([[0.0, -0.05]]), 0.3),
-            )
-        )
-        self._background_map = 3 * _spread(person.uniform(-1, 1, (_N_BACKGROUND, 2)), 0.4)
-        self._hearing_map = _spread(np.array([[0.0, 0.25]]), 0.8)[0]
-        left, right = _spread(np.array([[-0.9, 0.9], [0.9, 0.9]]), 0.5)
-        self._sideways_map = 120 * (right - left)
-        self._blink_map = 160 * _spread(np.array([[0.0, 1.2]]), 0.55)[0]
-        self._mains_map = rng.uniform(1, 6, len(_SITES))
-        self._electrode_offsets = rng.normal(0, 300, len(_SITES))
-        mu, beta = person.uniform(9.5, 11.5), person.uniform(18, 24)
-        self._mu = BandNoise(rng, SFREQ, 3, mu - 1.5, mu + 1.5)
-        self._beta = BandNoise(rng, SFREQ, 2, beta - 3, beta + 3)
-        self._alpha = BandNoise(rng, SFREQ, 2, mu - 1.5, mu + 0.5)
-        self._waxing = BandNoise(rng, SFREQ, 4, 0, 0.2)
-        # First-order low-passes of equal power, evenly spaced in log frequency, add up to 1/f.
-        self._pink = [BandNoise(rng, SFREQ, _N_BACKGROUND, 0, corner, 1) for corner in (0.3, 1.8, 11, 64)]
-        self._blinks = Transients(rng, SFREQ, 12, np.hanning(int(0.3 * SFREQ)))
-        self.blocks = Blocks(SFREQ, self._block)
 
-    def _block(self, times: np.ndarray) -> np.ndarray:
-        """The rhythms, then everything at the electrodes that a task leaves alone."""
-        n, mu = len(times), self._mu(len(times))
-        motor = np.hstack((mu[:, :2], self._beta(n))) * np.exp(0.2 * self._waxing(n))
-        rest = sum(noise(n) for noise in self._pink) @ self._background_map
-        rest += np.outer(self._blinks(n), self._blink_map)
-        rest += np.outer(np.sin(2 * np.pi * 50 * times), self._mains_map)
-        rest += self._electrode_offsets + self._rng.normal(0, 1.5, rest.shape)
-        return np.hstack((motor, self._alpha(n), mu[:, 2:], rest))
+        # Each map holds a source's amplitude at the electrodes.
+        hand_areas = np.array([[-0.5, 0.0], [0.5, 0.0]]) + person_rng.normal(0, 0.04, (2, 2))
+        hand_mu = 8 * _topographies(hand_areas, 0.35)
+        hand_beta = 4 * _topographies(np.add(hand_areas, (0, 0.1)), 0.3)  # a little in front of mu
+        alpha = 12 * _topographies(np.array([[-0.25, -0.8], [0.25, -0.8]]), 0.5)
+        foot_mu = 4 * _topographies(np.array([[0.0, -0.05]]), 0.3)
+        self._rhythm_map = np.vstack((hand_mu, hand_beta, alpha, foot_mu))
+        self._background_map = 3 * _topographies(person_rng.uniform(-1, 1, (_N_BACKGROUND, 2)), 0.4)
+        self._auditory_map = _topographies(np.array([[0.0, 0.25]]), 0.8)[0]
+        left_eye, right_eye = _topographies(np.array([[-0.9, 0.9], [0.9, 0.9]]), 0.5)
+        self._horizontal_gaze_map = 120 * (right_eye - left_eye)
+        self._blink_map = 160 * _topographies(np.array([[0.0, 1.2]]), 0.55)[0]
+        self._mains_map = session_rng.uniform(1, 6, _N_CHANNELS)
+        self._electrode_offsets = session_rng.normal(0, 300, _N_CHANNELS)
+
+        mu_hz = person_rng.uniform(9.5, 11.5)
+        beta_hz = person_rng.uniform(18, 24)
+        self._mu = BandNoise(session_rng, SFREQ, 3, mu_hz - 1.5, mu_hz + 1.5)
+        self._beta = BandNoise(session_rng, SFREQ, 2, beta_hz - 3, beta_hz + 3)
+        self._alpha = BandNoise(session_rng, SFREQ, 2, mu_hz - 1.5, mu_hz + 0.5)
+        self._hand_envelopes = BandNoise(session_rng, SFREQ, 4, 0, 0.2)
+        # First-order low-passes of equal power, evenly spaced in log frequency, add up to 1/f.
+        self._pink = [BandNoise(session_rng, SFREQ, _N_BACKGROUND, 0, corner, 1) for corner in (0.3, 1.8, 11, 64)]
+        self._blinks = Transients(session_rng, SFREQ, 12, np.hanning(int(0.3 * SFREQ)))
+        self.blocks = Blocks(SFREQ, self._resting_block)
+
+    def _resting_block(self, times: np.ndarray) -> np.ndarray:
+        """Generate what does not depend on the task: a column per rhythm, then the background at each electrode."""
+        n_samples = len(times)
+        mu = self._mu(n_samples)
+        hand_rhythms = np.hstack((mu[:, :2], self._beta(n_samples))) * np.exp(0.2 * self._hand_envelopes(n_samples))
+        background = sum(noise(n_samples) for noise in self._pink) @ self._background_map
+        background += np.outer(self._blinks(n_samples), self._blink_map)
+        background += np.outer(np.sin(2 * np.pi * 50 * times), self._mains_map)
+        background += self._electrode_offsets + self._rng.normal(0, 1.5, background.shape)
+        return np.hstack((hand_rhythms, self._alpha(n_samples), mu[:, 2:], background))
 
     def _evoked(self, effort: Effort, times: np.ndarray) -> np.ndarray:
-        """What an act adds at the electrodes: (n_samples, n_channels)."""
-        act, since = effort.act, times - effort.start
-        lasts = (since >= 0) & (times < effort.stop)
-        hum = act.steady_state * effort.electrical * np.sin(2 * np.pi * 40 * since) * lasts
-        phase = since % 1.8 - 0.6  # five movements in 9 s
-        away = np.clip(np.minimum(phase, (0.3 if act.blinks else 0.8) - phase) / 0.1, 0, 1) * (lasts & (since < 9))
-        eyes = act.gaze[0] * self._sideways_map + (0.5 * act.gaze[1] + act.blinks) * self._blink_map
-        return np.outer(hum, self._hearing_map) + np.outer(away * min(effort.electrical, 1), eyes)
+        """Return the steady-state response and eye artefacts (n_samples, n_channels) that an effort adds."""
+        activity = effort.activity
+        elapsed = times - effort.start
+        is_active = (elapsed >= 0) & (times < effort.stop)
+        oscillation = activity.steady_state * effort.eeg_strength * np.sin(2 * np.pi * 40 * elapsed)
+        steady_state = np.where(is_active, oscillation, 0.0)
+
+        # Five eye movements in 9 s. Each starts 0.6 s into its period, and has ramps of 0.1 s.
+        since_movement = elapsed % 1.8 - 0.6
+        movement_seconds = 0.3 if activity.blinks else 0.8
+        trapezoid = np.clip(np.minimum(since_movement, movement_seconds - since_movement) / 0.1, 0, 1)
+        deflection = np.where(is_active & (elapsed < 9), trapezoid, 0.0) * min(effort.eeg_strength, 1)
+        rightwards, upwards = activity.gaze
+        vertical = 0.5 * upwards
+        if activity.blinks:
+            vertical += 1
+        eye_map = rightwards * self._horizontal_gaze_map + vertical * self._blink_map
+        return np.outer(steady_state, self._auditory_map) + np.outer(deflection, eye_map)
+
+    @staticmethod
+    def _add_erd(erd: np.ndarray, effort: Effort, times: np.ndarray) -> None:
+        """Add to ``erd`` (n_samples, n_rhythms) the fall in each rhythm's log amplitude that an effort causes."""
+        activity = effort.activity
+        elapsed = times - effort.start
+        onset = np.clip((elapsed - 0.25) / 0.5, 0, 1)
+        recovery = np.clip(effort.stop + 1 - times, 0, 1)
+        time_course = onset * recovery
+        if activity.drowsy:
+            strength = min(effort.eeg_strength, 1.5)
+            erd[:, _ALPHA_RHYTHMS] -= _DROWSINESS * strength * effort.drowsiness(times)[:, None]
+        else:
+            strength = effort.eeg_strength
+            time_course *= np.interp(elapsed, (4, 8), (1, 0.5))  # it fades while the effort goes on
+        per_rhythm = (*activity.hand_erd, *activity.hand_erd, *activity.alpha_erd, activity.foot_erd)
+        erd += np.outer(_DESYNCHRONISATION * strength * time_course, per_rhythm)
 
     def take(self, n_samples: int) -> tuple[np.ndarray, np.ndarray]:
-        """The next samples (n_samples, n_channels) in µV, and their times."""
+        """Return the next samples (n_samples, n_channels) in µV, and their times."""
         rows, times = self.blocks.take(n_samples)
-        depth, samples = np.zeros((n_samples, _N_RHYTHMS)), rows[:, _N_RHYTHMS:]
-        for effort in self._intent.between(times[0] - 1, times[-1]):
-            act, since = effort.act, times - effort.start
-            course = np.clip((since - 0.25) / 0.5, 0, 1) * np.clip(effort.stop + 1 - times, 0, 1)
-            strength = min(effort.electrical, 1.5) if act.drowses else effort.electrical
-            if act.drowses:
-                depth[:, 4:6] -= _DROWSINESS * strength * effort.drowsiness(times)[:, None]
-            else:
-                course *= np.interp(since, (4, 8), (1, 0.5))  # it fades while the effort goes on
-            depth += np.outer(_DESYNCHRONISATION * strength * course, (*act.hands, *act.hands, *act.alpha, act.foot))
-            if act.steady_state or act.blinks or any(act.gaze):
+        rhythms = rows[:, :_N_RHYTHMS]
+        samples = rows[:, _N_RHYTHMS:]
+        erd = np.zeros((n_samples, _N_RHYTHMS))
+        for effort in self._intent.between(times[0] - 1, times[-1]):  # the rhythms take 1 s to recover
+            self._add_erd(erd, effort, times)
+            activity = effort.activity
+            if activity.steady_state or activity.blinks or any(activity.gaze):
                 samples = samples + self._evoked(effort, times)
-        samples = samples + rows[:, :_N_RHYTHMS] * np.exp(-depth) @ self._rhythm_map
-        return (self._drift(samples, times) if self._drift else samples).astype(np.float32), times
+        samples = samples + (rhythms * np.exp(-erd)) @ self._rhythm_map
+        if self._drift:
+            samples = self._drift(samples, times)
+        return samples.astype(np.float32), times

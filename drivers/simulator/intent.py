@@ -4,32 +4,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.simulator.acts import ACTS, PASSING, Activity
+from drivers.simulator.acts import ACTS, NON_INTERRUPTING_PREFIXES, Activity
 
-_N_WAVES = 24
+_N_SINUSOIDS = 24  # whose sum is the course of drowsiness
+_N_EFFORTS_KEPT = 64
 
 
 @dataclass
 class Effort:
-    """One bout of an act."""
+    """One performance of an activity, from ``start`` to ``stop`` in seconds."""
 
     start: float
     stop: float
-    act: Activity
-    electrical: float  # strength of the EEG's response; about 1 at the default skill
-    vascular: float  # strength of the blood's, likewise
-    waves: np.ndarray | None  # (2, n_waves) frequencies and phases
+    activity: Activity
+    eeg_strength: float  # about 1 at the default skill
+    hbo_strength: float  # likewise
+    sinusoids: np.ndarray | None  # (2, n_sinusoids) frequencies in Hz and phases in cycles, if the activity is drowsy
 
     def drowsiness(self, times: np.ndarray) -> np.ndarray:
-        """A slow wandering of unit variance while the act lasts, and 0 outside it."""
-        if self.waves is None:
+        """Return a slow fluctuation of unit variance while the activity lasts, and 0 outside it."""
+        if self.sinusoids is None:
             return np.zeros(len(times))
-        wandering = np.sin(2 * np.pi * (np.outer(times, self.waves[0]) + self.waves[1])).sum(axis=1)
-        return np.asarray(wandering * np.sqrt(2 / _N_WAVES) * ((times >= self.start) & (times < self.stop)))
+        frequencies, phases = self.sinusoids
+        total = np.sin(2 * np.pi * (np.outer(times, frequencies) + phases)).sum(axis=1)
+        is_active = (times >= self.start) & (times < self.stop)
+        return np.where(is_active, total * np.sqrt(2 / _N_SINUSOIDS), 0.0)
 
 
 class Intent:
-    """A marker of ``ACTS`` starts that act, and nearly any other marker ends it."""
+    """The participant's recent efforts. A marker in ``ACTS`` starts one, and nearly any other marker ends it."""
 
     def __init__(self, skill: float, rng: np.random.Generator) -> None:
         self._skill = skill
@@ -37,15 +40,21 @@ class Intent:
         self._efforts: list[Effort] = []
 
     def hear(self, label: str, time: float) -> None:
-        if self._efforts and not label.startswith(PASSING):
+        """Respond to a marker at ``time``, in seconds from the start of the simulation."""
+        if self._efforts and not label.startswith(NON_INTERRUPTING_PREFIXES):
             self._efforts[-1].stop = min(self._efforts[-1].stop, time)
-        if act := ACTS.get(label.lower()):
-            # Attention varies from trial to trial and moves both responses; each also varies alone.
-            attention = self._skill * self._rng.gamma(8, 1 / 8)
-            electrical, vascular = attention * self._rng.gamma(8, 1 / 8, 2)
-            waves = self._rng.uniform([[0.01], [0.0]], [[0.12], [1.0]], (2, _N_WAVES)) if act.drowses else None
-            self._efforts.append(Effort(time, time + act.longest, act, electrical, vascular, waves))
-            del self._efforts[:-64]
+        activity = ACTS.get(label.lower())
+        if activity is None:
+            return
+        # Attention varies from trial to trial and scales both responses; each also varies alone.
+        attention = self._skill * self._rng.gamma(8, 1 / 8)
+        eeg_strength, hbo_strength = attention * self._rng.gamma(8, 1 / 8, 2)
+        sinusoids = None
+        if activity.drowsy:  # from 0.01 to 0.12 Hz, at any phase
+            sinusoids = self._rng.uniform([[0.01], [0.0]], [[0.12], [1.0]], (2, _N_SINUSOIDS))
+        self._efforts.append(Effort(time, time + activity.max_seconds, activity, eeg_strength, hbo_strength, sinusoids))
+        del self._efforts[:-_N_EFFORTS_KEPT]
 
     def between(self, start: float, stop: float) -> list[Effort]:
+        """Return the efforts that overlap this span of time."""
         return [effort for effort in self._efforts if effort.stop > start and effort.start < stop]

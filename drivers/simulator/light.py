@@ -1,4 +1,6 @@
-"""Simulated fNIRS: raw light through scalp and cortex at two wavelengths."""
+"""Simulated fNIRS: the raw intensity of light through scalp and cortex at two wavelengths."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainc
@@ -9,123 +11,157 @@ from drivers.simulator.noise import BandNoise, Blocks, Transients
 
 SFREQ = 10.0
 _WAVELENGTHS = (760.0, 850.0)
-# Absorption in 1/mm per µM of HbO and HbR at each wavelength, and the light's path per mm of distance.
-_ABSORPTION = np.array([[1.35e-4, 3.57e-4], [2.44e-4, 1.59e-4]])
-PATH = np.array([6.0, 5.4])
+_ABSORPTION = np.array([[1.35e-4, 3.57e-4], [2.44e-4, 1.59e-4]])  # 1/mm per µM of HbO and HbR, a row per wavelength
+PATHLENGTH_FACTORS = np.array([6.0, 5.4])  # the light's path per mm of distance, at each wavelength
 _RESPONSE = 0.7  # µM of HbO in the best-placed pair, at an effort of 1
+_RESPONSE_SECONDS = 45  # for which an effort is still felt after its end
 _DIP = 0.12  # µM of HbO that a standard deviation of drowsiness takes away
 _DIP_LAG = 8.0  # seconds
-_HAND_AREAS = np.array([[-55.0, 0.0], [55.0, 0.0]])  # mm on a flat head, left hemisphere first
-_OTHER_AREAS = np.array([[0.0, -5.0], [-45.0, 45.0], [45.0, 45.0], [-80.0, -35.0], [80.0, -35.0]])  # as in `Act`
+# Positions are in mm on a flat head, left hemisphere first.
+_HAND_AREAS = np.array([[-55.0, 0.0], [55.0, 0.0]])
+# The foot area, the two frontal areas and the two temporal ones.
+_OTHER_AREAS = np.array([[0.0, -5.0], [-45.0, 45.0], [45.0, 45.0], [-80.0, -35.0], [80.0, -35.0]])
 
 
-def _probe() -> list[tuple[str, str, float, float, float]]:
-    """Source, detector, distance and midpoint: per side, two sources with four long pairs and a short one."""
+class _Pair(NamedTuple):
+    """A source and a detector, with their distance and midpoint in mm."""
+
+    source: str
+    detector: str
+    distance: float
+    x: float
+    y: float
+
+
+def _probe() -> list[_Pair]:
+    """Lay out the probe: over each hand area two sources, each with four long pairs and a short one."""
     pairs = []
-    for side, (x0, _) in enumerate(_HAND_AREAS.tolist()):
+    for side, (x, _) in enumerate(_HAND_AREAS.tolist()):
         for row, y in enumerate((21.0, -21.0)):
             source = 2 * side + row + 1
             for corner, (dx, dy) in enumerate(((-1, 1), (1, 1), (-1, -1), (1, -1))):
                 detector = 6 * side + 2 * row + corner + 1
-                pairs.append((f"S{source}", f"D{detector}", 30.0, x0 + 10.5 * dx, y + 10.5 * dy))
-            pairs.append((f"S{source}", f"D{12 + source}", 8.0, x0 + 4, y))
+                pairs.append(_Pair(f"S{source}", f"D{detector}", 30.0, x + 10.5 * dx, y + 10.5 * dy))
+            pairs.append(_Pair(f"S{source}", f"D{12 + source}", 8.0, x + 4, y))
     return pairs
 
 
 _PAIRS = _probe()
-DISTANCES = np.array([pair[2] for pair in _PAIRS])
-_MIDDLES = np.array([pair[3:] for pair in _PAIRS])
-_LONG = DISTANCES > 15
+DISTANCES = np.array([pair.distance for pair in _PAIRS])
+_MIDPOINTS = np.array([(pair.x, pair.y) for pair in _PAIRS])
+_IS_LONG = DISTANCES > 15
 
 
-def _spread(centres: np.ndarray, width: float) -> np.ndarray:
-    """How patches at ``centres`` (n_patches, 2) reach the pairs: (n_patches, n_pairs)."""
-    return np.exp(-((centres[:, None] - _MIDDLES) ** 2).sum(axis=2) / (2 * width**2))
+def _channels() -> tuple[Channel, ...]:
+    channels = []
+    for pair in _PAIRS:
+        for wavelength in _WAVELENGTHS:
+            channel = Channel(
+                name=optical_name(pair.source, pair.detector, "intensity", wavelength),
+                type="intensity",
+                unit="V",
+                source=pair.source,
+                detector=pair.detector,
+                wavelength=wavelength,
+                distance=pair.distance,
+                position=(pair.x, pair.y, 0.0),
+            )
+            channels.append(channel)
+    return tuple(channels)
+
+
+def _sensitivity(centres: np.ndarray, width: float) -> np.ndarray:
+    """Return the weights (n_patches, n_pairs) with which the pairs see patches at ``centres`` (n_patches, 2)."""
+    squared_distances = ((centres[:, None] - _MIDPOINTS) ** 2).sum(axis=2)
+    return np.exp(-squared_distances / (2 * width**2))
+
+
+def _long_pairs_only(weights: np.ndarray) -> np.ndarray:
+    """Set the short pairs' weights to 0, since their light does not reach the cortex."""
+    return np.where(_IS_LONG, weights, 0.0)
 
 
 def _step_response(seconds: np.ndarray) -> np.ndarray:
-    """The integral of a response that peaks 5 s after a brief event and undershoots around 15 s."""
+    """Return the integral of a haemodynamic response that peaks after 5 s and undershoots around 15 s."""
     seconds = np.maximum(seconds, 0)
     return (gammainc(6, seconds) - gammainc(16, seconds) / 6) * 1.2
 
 
+def _optical_density(hbo: np.ndarray, hbr: np.ndarray) -> np.ndarray:
+    """Convert µM (n_samples, n_pairs) to natural-log optical density (n_samples, n_pairs, 2 wavelengths)."""
+    return np.stack((hbo, hbr), axis=2) @ _ABSORPTION.T * PATHLENGTH_FACTORS * DISTANCES[:, None]
+
+
 class SimulatedLight:
-    info = StreamInfo(
-        name="sim-fnirs",
-        kind="fnirs",
-        sfreq=SFREQ,
-        channels=tuple(
-            Channel(
-                name=optical_name(source, detector, "intensity", wavelength),
-                type="intensity",
-                unit="V",
-                source=source,
-                detector=detector,
-                wavelength=wavelength,
-                distance=distance,
-                position=(x, y, 0.0),
-            )
-            for source, detector, distance, x, y in _PAIRS
-            for wavelength in _WAVELENGTHS
-        ),
-    )
+    """The participant's continuous-wave fNIRS, which follows the efforts in ``intent``.
 
-    def __init__(self, intent: Intent, person: np.random.Generator, rng: np.random.Generator) -> None:
-        """``person`` draws the anatomy and ``rng`` everything that differs between sessions."""
+    ``person_rng`` draws the anatomy, and ``session_rng`` everything that differs between sessions. The order of the
+    draws decides what signal a seed gives.
+    """
+
+    info = StreamInfo(name="sim-fnirs", kind="fnirs", sfreq=SFREQ, channels=_channels())
+
+    def __init__(self, intent: Intent, person_rng: np.random.Generator, session_rng: np.random.Generator) -> None:
         self._intent = intent
-        self._rng = rng
+        self._rng = session_rng
         n_pairs = len(_PAIRS)
-        self._hand_map = _spread(_HAND_AREAS + person.normal(0, 4, (2, 2)), 22) * _LONG
-        self._area_map = np.vstack((self._hand_map, _spread(_OTHER_AREAS, 25) * _LONG))
-        self._delay = person.uniform(0, 1)
-        self._heart = person.uniform(1.0, 1.3)
-        self._scalp_share = person.uniform(0.7, 1.3, n_pairs)
-        self._scalp_map = _spread(_MIDDLES[~_LONG], 30)
-        self._cortex_map = np.vstack((_spread(_MIDDLES[_LONG], 12) * 0.5, self._hand_map)) * _LONG
-        self._brightness = rng.lognormal(-1.5, 0.4, (n_pairs, 2)) * np.where(_LONG, 1, 5)[:, None]
-        self._motion_map = rng.normal(0, 0.02, n_pairs)
-        self._breathing = BandNoise(rng, SFREQ, 1, 0.22, 0.28)
-        self._mayer = BandNoise(rng, SFREQ, 1, 0.085, 0.115)
-        self._heart_phase = BandNoise(rng, SFREQ, 1, 0, 0.1)
-        self._scalp = BandNoise(rng, SFREQ, len(self._scalp_map), 0, 0.05)
-        self._cortex = BandNoise(rng, SFREQ, len(self._cortex_map), 0, 0.08)
-        self._drift = BandNoise(rng, SFREQ, 2 * n_pairs, 0, 0.002)
+
+        # Each map holds the weights with which the pairs see a source of signal.
+        hand_map = _long_pairs_only(_sensitivity(_HAND_AREAS + person_rng.normal(0, 4, (2, 2)), 22))
+        self._area_map = np.vstack((hand_map, _long_pairs_only(_sensitivity(_OTHER_AREAS, 25))))
+        self._response_delay = person_rng.uniform(0, 1)
+        self._heart_hz = person_rng.uniform(1.0, 1.3)
+        self._scalp_gains = person_rng.uniform(0.7, 1.3, n_pairs)
+        self._scalp_map = _sensitivity(_MIDPOINTS[~_IS_LONG], 30)
+        self._cortex_map = _long_pairs_only(np.vstack((_sensitivity(_MIDPOINTS[_IS_LONG], 12) * 0.5, hand_map)))
+        self._baseline_volts = session_rng.lognormal(-1.5, 0.4, (n_pairs, 2)) * np.where(_IS_LONG, 1, 5)[:, None]
+        self._motion_map = session_rng.normal(0, 0.02, n_pairs)
+
+        self._breathing = BandNoise(session_rng, SFREQ, 1, 0.22, 0.28)
+        self._mayer_waves = BandNoise(session_rng, SFREQ, 1, 0.085, 0.115)
+        self._heart_phase = BandNoise(session_rng, SFREQ, 1, 0, 0.1)
+        self._scalp = BandNoise(session_rng, SFREQ, len(self._scalp_map), 0, 0.05)
+        self._cortex = BandNoise(session_rng, SFREQ, len(self._cortex_map), 0, 0.08)
+        self._drift = BandNoise(session_rng, SFREQ, 2 * n_pairs, 0, 0.002)
+        # A motion artefact is a jolt of the cap, which then settles back.
         seconds = np.arange(int(60 * SFREQ)) / SFREQ
-        # A jolt of the cap, which then settles back.
-        self._motion = Transients(rng, SFREQ, 0.5, np.exp(-seconds / 0.5) + 0.1 * np.exp(-seconds / 12))
-        self.blocks = Blocks(SFREQ, self._block)
+        self._motion = Transients(session_rng, SFREQ, 0.5, np.exp(-seconds / 0.5) + 0.1 * np.exp(-seconds / 12))
+        self.blocks = Blocks(SFREQ, self._resting_block)
 
-    @staticmethod
-    def _density(hbo: np.ndarray, hbr: np.ndarray) -> np.ndarray:
-        """µM (n_samples, n_pairs) to natural-log attenuation (n_samples, n_pairs, 2 wavelengths)."""
-        return np.stack((hbo, hbr), axis=2) @ _ABSORPTION.T * PATH * DISTANCES[:, None]
+    def _resting_block(self, times: np.ndarray) -> np.ndarray:
+        """Generate the optical density (n_samples, n_pairs, 2 wavelengths) that does not depend on the task."""
+        n_samples = len(times)
+        pulse = np.sin(2 * np.pi * self._heart_hz * times[:, None] + 2 * self._heart_phase(n_samples))
+        systemic_hbo = 0.3 * pulse + 0.15 * self._breathing(n_samples) + 0.3 * self._mayer_waves(n_samples)
+        scalp_hbo = (systemic_hbo + 0.3 * self._scalp(n_samples) @ self._scalp_map) * self._scalp_gains
+        cortex_hbo = 0.1 * self._cortex(n_samples) @ self._cortex_map
+        density = _optical_density(scalp_hbo + cortex_hbo, 0.15 * scalp_hbo - 0.3 * cortex_hbo)
+        density += np.outer(self._motion(n_samples), self._motion_map)[:, :, None]
+        density += 0.01 * self._drift(n_samples).reshape(density.shape) * (DISTANCES[:, None] / 30)
+        detector_noise = self._rng.normal(0, 1, density.shape) * np.where(_IS_LONG, 2e-3, 4e-4)[:, None]
+        return density + detector_noise
 
-    def _block(self, times: np.ndarray) -> np.ndarray:
-        """The attenuation that does not depend on the task."""
-        n = len(times)
-        pulse = np.sin(2 * np.pi * self._heart * times[:, None] + 2 * self._heart_phase(n))
-        systemic = 0.3 * pulse + 0.15 * self._breathing(n) + 0.3 * self._mayer(n)
-        scalp = (systemic + 0.3 * self._scalp(n) @ self._scalp_map) * self._scalp_share
-        cortex = 0.1 * self._cortex(n) @ self._cortex_map
-        density = self._density(scalp + cortex, 0.15 * scalp - 0.3 * cortex)
-        density += np.outer(self._motion(n), self._motion_map)[:, :, None]
-        density += 0.01 * self._drift(n).reshape(density.shape) * (DISTANCES[:, None] / 30)
-        return density + self._rng.normal(0, 1, density.shape) * np.where(_LONG, 2e-3, 4e-4)[:, None]
+    def _task_hbo(self, times: np.ndarray) -> np.ndarray:
+        """Return the change of HbO in µM (n_samples, n_pairs) that the efforts cause."""
+        hbo = np.zeros((len(times), len(_PAIRS)))
+        delayed = times - self._response_delay
+        for effort in self._intent.between(times[0] - _RESPONSE_SECONDS, times[-1]):
+            activity = effort.activity
+            time_course = _step_response(delayed - effort.start) - _step_response(delayed - effort.stop)
+            per_area = np.array([*activity.hand_hbo, activity.foot_hbo, *activity.frontal_hbo, *activity.temporal_hbo])
+            hbo += np.outer(_RESPONSE * effort.hbo_strength * time_course, per_area @ self._area_map)
+            if activity.drowsy:
+                dip = _DIP * effort.hbo_strength * effort.drowsiness(times - _DIP_LAG)
+                hbo[:, _IS_LONG] -= dip[:, None]
+        return hbo
 
     def take(self, n_samples: int) -> tuple[np.ndarray, np.ndarray]:
-        """The next samples (n_samples, n_channels) in volts at the detector, and their times."""
-        density, times = self.blocks.take(n_samples)
-        hbo = np.zeros((n_samples, len(_PAIRS)))
-        for effort in self._intent.between(times[0] - 45, times[-1]):
-            late = times - self._delay
-            course = _step_response(late - effort.start) - _step_response(late - effort.stop)
-            act = effort.act
-            aucs = np.array([*act.hand_blood, act.foot_blood, *act.front_blood, *act.temporal_blood])
-            hbo += np.outer(_RESPONSE * effort.vascular * course, aucs @ self._area_map)
-            if act.drowses:
-                hbo -= np.outer(_DIP * effort.vascular * effort.drowsiness(times - _DIP_LAG), _LONG)
-        return self._detect(density + self._density(hbo, -0.3 * hbo)).astype(np.float32), times
+        """Return the next samples (n_samples, n_channels) in volts at the detector, and their times."""
+        resting_density, times = self.blocks.take(n_samples)
+        hbo = self._task_hbo(times)
+        samples = self._detect(resting_density + _optical_density(hbo, -0.3 * hbo))
+        return samples.astype(np.float32), times
 
     def _detect(self, density: np.ndarray) -> np.ndarray:
-        """From attenuation (n_samples, n_pairs, 2 wavelengths) to the stream's columns."""
-        return np.asarray(self._brightness * np.exp(-density)).reshape(len(density), -1)
+        """Convert optical density (n_samples, n_pairs, 2 wavelengths) to the stream's columns."""
+        return np.asarray(self._baseline_volts * np.exp(-density)).reshape(len(density), -1)

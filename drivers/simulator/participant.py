@@ -10,14 +10,18 @@ from drivers.core.base import Chunk, PacedDriver, text_samples
 from drivers.core.clock import Clock
 from drivers.core.stream import text_stream
 from drivers.simulator.eeg import Drift, SimulatedEeg
+from drivers.simulator.frequency_domain import FrequencyDomainFnirs
 from drivers.simulator.intent import Intent
 from drivers.simulator.light import SimulatedLight
-from drivers.simulator.modulated import ModulatedLight
 from drivers.simulator.settings import Simulation
+
+_EEG_STREAM = 0
+_FNIRS_STREAM = 1
+_CUE_STREAM = 2
 
 
 class Participant(PacedDriver):
-    """EEG and light from a person who does what the markers name.
+    """A driver that gives the EEG and fNIRS of a simulated person who does what the markers name.
 
     Tell it the markers with ``hear``, or give a ``script`` of (seconds from the start, marker), which it
     then also sends as a third stream.
@@ -25,46 +29,57 @@ class Participant(PacedDriver):
 
     def __init__(self, settings: Simulation, clock: Clock, script: Iterable[tuple[float, str]] | None = None) -> None:
         super().__init__(clock)
-        person = np.random.default_rng([settings.seed, 0]).spawn(2)
-        day = np.random.default_rng([settings.seed, 1, settings.session]).spawn(5)
         self._settings = settings
-        self._intent = Intent(settings.skill, day[2])
-        self._signals: tuple[SimulatedEeg | SimulatedLight, ...] = (
-            SimulatedEeg(self._intent, person[0], day[0], Drift(settings.drift, day[3]) if settings.drift else None),
-            ModulatedLight(self._intent, person[1], day[1], settings.modulation, day[4])
-            if settings.modulation
-            else SimulatedLight(self._intent, person[1], day[1]),
-        )
+        eeg_anatomy, fnirs_anatomy = np.random.default_rng([settings.seed, 0]).spawn(2)
+        session_rng = np.random.default_rng([settings.seed, 1, settings.session])
+        eeg_rng, fnirs_rng, intent_rng, drift_rng, phase_rng = session_rng.spawn(5)
+
+        self._intent = Intent(settings.skill, intent_rng)
+        drift = Drift(settings.drift, drift_rng) if settings.drift else None
+        self._eeg = SimulatedEeg(self._intent, eeg_anatomy, eeg_rng, drift)
+        self._fnirs: SimulatedLight
+        if settings.modulation:
+            self._fnirs = FrequencyDomainFnirs(self._intent, fnirs_anatomy, fnirs_rng, settings.modulation, phase_rng)
+        else:
+            self._fnirs = SimulatedLight(self._intent, fnirs_anatomy, fnirs_rng)
+
         self._heard: queue.SimpleQueue[tuple[str, float]] = queue.SimpleQueue()
         self._script = iter(script or ())
         self._next_cue = next(self._script, None)
-        self.streams = [signal.info for signal in self._signals]
+        self.streams = [self._eeg.info, self._fnirs.info]
         if script is not None:
             self.streams.append(text_stream("sim-cues"))
 
     def hear(self, label: str, time: float) -> None:
+        """Tell the participant a marker, with its time on the driver's clock. Any thread may call this."""
         self._heard.put((label, time))
 
     def _release(self, start: float, elapsed: float) -> list[Chunk]:
-        chunks = []
         while not self._heard.empty():
             label, time = self._heard.get()
             self._intent.hear(label, time - start)
+        chunks = []
         while self._next_cue is not None and self._next_cue[0] <= elapsed:
             time, label = self._next_cue
             chunks += self._signals_until(start, time)
             self._intent.hear(label, time)
-            chunks.append(Chunk(2, text_samples([label]), np.array([start + time])))
+            chunks.append(Chunk(_CUE_STREAM, text_samples([label]), np.array([start + time])))
             self._next_cue = next(self._script, None)
         return chunks + self._signals_until(start, elapsed)
 
     def _signals_until(self, start: float, elapsed: float) -> list[Chunk]:
-        light_until = elapsed - self._settings.fnirs_delay
+        """Generate the samples that are due ``elapsed`` seconds in. Those of fNIRS may come late, and in bursts."""
+        fnirs_until = elapsed - self._settings.fnirs_delay
         if self._settings.fnirs_burst:
-            light_until -= light_until % self._settings.fnirs_burst
-        chunks = []
-        for index, (signal, until) in enumerate(zip(self._signals, (elapsed, light_until), strict=True)):
-            if (n_samples := math.ceil(until * signal.info.sfreq) - signal.blocks.n_taken) > 0:
-                samples, times = signal.take(n_samples)
-                chunks.append(Chunk(index, samples, start + times))
-        return chunks
+            fnirs_until -= fnirs_until % self._settings.fnirs_burst
+        eeg_chunks = _due_chunks(_EEG_STREAM, self._eeg, start, elapsed)
+        return eeg_chunks + _due_chunks(_FNIRS_STREAM, self._fnirs, start, fnirs_until)
+
+
+def _due_chunks(stream: int, signal: SimulatedEeg | SimulatedLight, start: float, until: float) -> list[Chunk]:
+    """Take a signal's new samples up to ``until`` seconds, as one chunk or none."""
+    n_samples = math.ceil(until * signal.info.sfreq) - signal.blocks.n_taken
+    if n_samples <= 0:
+        return []
+    samples, times = signal.take(n_samples)
+    return [Chunk(stream, samples, start + times)]

@@ -1,10 +1,10 @@
-"""What can be chosen about the simulated participant."""
+"""The settings of the simulated participant."""
 
 from dataclasses import dataclass
 
 from drivers.core.errors import SourceError
 
-_LIMITS = {
+_MAXIMA = {
     "seed": 2**63,
     "session": 2**63,
     "skill": 10,
@@ -17,15 +17,17 @@ _LIMITS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
+    """The settings of a simulated participant, which a source such as ``sim?seed=3`` can give by name."""
+
     seed: int = 0  # who the person is
     session: int = 0  # which day it is: the same head, other noise
-    skill: float = 1.0  # scales both responses; at 0 the signals know nothing of the cues
+    skill: float = 1.0  # scales both responses; at 0 the signals do not depend on the cues
     fnirs_delay: float = 0.0  # seconds by which fNIRS arrives late
     fnirs_burst: float = 0.0  # seconds of fNIRS that arrive at once
     drift: float = 0.0  # how far the electrodes' gains wander, and the cap slips, in the first minutes
-    modulation: float = 0.0  # MHz; above 0 the light is that of a frequency-domain instrument
+    modulation: float = 0.0  # MHz; above 0 the fNIRS instrument is a frequency-domain one
 
     def __post_init__(self) -> None:
-        for name, most in _LIMITS.items():
-            if not 0 <= getattr(self, name) <= most:
-                raise SourceError(f"The simulation's {name} must be from 0 to {most}, got {getattr(self, name)}.")
+        for name, maximum in _MAXIMA.items():
+            if not 0 <= getattr(self, name) <= maximum:
+                raise SourceError(f"The simulation's {name} must be from 0 to {maximum}, got {getattr(self, name)}.")
