@@ -1,4 +1,7 @@
-"""Finding the LSL streams that a source string means."""
+"""Finding the LSL streams that a source string means.
+
+Parameters named ``stream`` and ``visible`` hold the ``pylsl.StreamInfo`` objects that a search returns.
+"""
 
 import re
 import threading
@@ -8,123 +11,173 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from drivers.core.errors import SourceError
+from drivers.core.spelling import option
 from drivers.core.stream import Listing
 from drivers.lsl.senders import OWN_ID, sender_of
 
-COMPANIONS = ("eeg", "fnirs", "markers", "aux")  # NAME-markers and the like come along with NAME
-REPORTS = "reports"  # NAME-reports carries what the device behind `bci stream` has to say
-LOOK_SECONDS = 1.0
+# A stream named NAME-markers, or with another of these suffixes, is a companion of NAME and is opened with it.
+COMPANIONS = ("eeg", "fnirs", "markers", "aux")
+REPORTS = "reports"  # NAME-reports carries the reports of the device behind `bci stream`
+LOOK_SECONDS = 1.0  # the length of one search
 SHORTEST_LOOK = 0.6  # before liblsl asks each port, at 0.5 s, only the newest outlet on this machine answers
 _FORMATS = {1: "float32", 2: "double64"}
+# What a source string can use to tell twins apart, which are streams of the same name.
 _FILTERS: dict[str, Callable[[Any], object]] = {
-    "host": lambda found: found.hostname(),
-    "source_id": lambda found: found.source_id(),
-    "type": lambda found: found.type(),
-    "channels": lambda found: found.channel_count(),
-    "uid": lambda found: found.uid(),
+    "host": lambda stream: stream.hostname(),
+    "source_id": lambda stream: stream.source_id(),
+    "type": lambda stream: stream.type(),
+    "channels": lambda stream: stream.channel_count(),
+    "uid": lambda stream: stream.uid(),
 }
-_KEY = f"(?:{'|'.join(_FILTERS)})="
+_FILTER_KEY = f"(?:{'|'.join(_FILTERS)})="
 
 
-def listing(found: Any) -> Listing:
-    return Listing(found.name(), found.type(), found.source_id(), _FORMATS.get(found.channel_format(), "other"))
+def listing(stream: Any) -> Listing:
+    """Copy the fields by which a stream's sender is recognised."""
+    return Listing(stream.name(), stream.type(), stream.source_id(), _FORMATS.get(stream.channel_format(), "other"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wanted:
-    """A stream by its name, or a device's under whatever name its program gives it."""
+    """What a source string asks for: a stream by its name, or a device's under whatever name its program gives it."""
 
     name: str = ""
     device: str = ""
     filters: dict[str, str] = field(default_factory=dict)
-    mask: int | None = None  # of its trigger channel
+    mask: int | None = None  # the wired lines of its trigger channel
 
     @classmethod
     def from_text(cls, text: str) -> "Wanted":
-        """``NAME``, or ``NAME?host=...`` to tell twins apart. Any other question mark is part of the name."""
-        name, *rest = re.split(rf"\?(?={_KEY})", text, maxsplit=1)
-        items = re.split(f"[&,](?={_KEY})", rest[0]) if rest else []
-        return cls(name=name, filters={key: value for key, _, value in (item.partition("=") for item in items)})
+        """Parse ``NAME``, or ``NAME?host=...`` with filters. Any other question mark is part of the name."""
+        name, *rest = re.split(rf"\?(?={_FILTER_KEY})", text, maxsplit=1)
+        filters = {}
+        if rest:
+            for item in re.split(f"[&,](?={_FILTER_KEY})", rest[0]):
+                key, _, value = item.partition("=")
+                filters[key] = value
+        return cls(name=name, filters=filters)
 
-    def passes(self, found: Any) -> bool:
-        return all(str(_FILTERS[key](found)) == value for key, value in self.filters.items())
+    def passes(self, stream: Any) -> bool:
+        """Whether a stream passes every filter."""
+        return all(str(_FILTERS[key](stream)) == value for key, value in self.filters.items())
 
     def signals(self, visible: Sequence[Any]) -> list[Any]:
+        """Return the visible streams that are asked for, without their companions."""
         if self.name:
-            return [found for found in visible if found.name() == self.name and self.passes(found)]
-        return [f for f in visible if (sender := sender_of(listing(f))) and sender.device == self.device]
+            return [stream for stream in visible if stream.name() == self.name and self.passes(stream)]
+        return [stream for stream in visible if _is_from_device(stream, self.device)]
 
     def with_companions(self, visible: Sequence[Any]) -> list[Any]:
+        """Return the ``signals``, followed by their companions and the vendor's marker stream."""
         signals = self.signals(visible)
-        if len(names := sorted({f"'{found.name()}'" for found in signals})) > 1:
+        names = sorted({f"'{stream.name()}'" for stream in signals})
+        if len(names) > 1:
             raise SourceError(f"Several LSL streams fit {self.device}: {', '.join(names)}. Choose with ?name=...")
         main = listing(signals[0])
         sender = sender_of(main) if self.device else None
-        others = [
-            found
-            for found in visible
-            if _is_companion(listing(found), main.name) or (sender and sender.markers_are(listing(found), main))
-        ]
-        if "host" in self.filters:
-            others = [found for found in others if found.hostname() == self.filters["host"]]
-        return [*signals, *others]
+        companions = []
+        for stream in visible:
+            if "host" in self.filters and stream.hostname() != self.filters["host"]:
+                continue
+            candidate = listing(stream)
+            if _is_companion(candidate, main.name) or (sender and sender.matches_markers(candidate, main)):
+                companions.append(stream)
+        return [*signals, *companions]
 
 
-def _is_companion(found: Listing, name: str) -> bool:
-    ending = found.name.removeprefix(f"{name}-").lower().rstrip("0123456789")
-    is_reports = ending == REPORTS and found.source_id.startswith(OWN_ID)
-    return found.name.startswith(f"{name}-") and (ending in COMPANIONS or is_reports)
+def _is_from_device(stream: Any, device: str) -> bool:
+    sender = sender_of(listing(stream))
+    return sender is not None and sender.device == device
+
+
+def _is_companion(candidate: Listing, main_name: str) -> bool:
+    if not candidate.name.startswith(f"{main_name}-"):
+        return False
+    suffix = candidate.name.removeprefix(f"{main_name}-").lower().rstrip("0123456789")
+    return suffix in COMPANIONS or (suffix == REPORTS and candidate.source_id.startswith(OWN_ID))
 
 
 def look(pylsl: Any, seconds: float | None = None) -> list[Any]:
-    return sorted(pylsl.resolve_streams(LOOK_SECONDS if seconds is None else seconds), key=lambda found: found.name())
+    """Search for LSL streams, by default for ``LOOK_SECONDS``, and return the visible ones sorted by name."""
+    visible = pylsl.resolve_streams(LOOK_SECONDS if seconds is None else seconds)
+    return sorted(visible, key=lambda stream: stream.name())
 
 
-def source_string(found: Any, visible: Sequence[Any]) -> str:
-    """The shortest source that means this stream and none of its twins."""
-    twins = [other for other in visible if other.name() == found.name() and other.uid() != found.uid()]
-    for key, value in _FILTERS.items() if twins else ():
-        if value(found) != "" and all(value(twin) != value(found) for twin in twins):
-            return f"lsl:{found.name()}?{key}={value(found)}"
-    return f"lsl:{found.name()}"
+def source_string(stream: Any, visible: Sequence[Any]) -> str:
+    """Return the shortest source string that means this stream and no other of the same name."""
+    source = f"lsl:{stream.name()}"
+    twins = [other for other in visible if other.name() == stream.name() and other.uid() != stream.uid()]
+    if twins:
+        for key, value_of in _FILTERS.items():
+            value = value_of(stream)
+            if value != "" and all(value_of(twin) != value for twin in twins):
+                return f"{source}?{key}={value}"
+    return source
 
 
 def _refuse_twins(chosen: Sequence[Any], visible: Sequence[Any]) -> None:
-    for found in chosen:
-        twins = [twin for twin in chosen if (twin.name(), twin.type()) == (found.name(), found.type())]
+    """Raise if two of the chosen streams have the same name and type."""
+    for stream in chosen:
+        twins = [other for other in chosen if other.name() == stream.name() and other.type() == stream.type()]
         if len(twins) > 1:
             listed = "; ".join(
                 f"'{source_string(twin, visible)}' ({twin.channel_count()} channels from {twin.hostname()})"
                 for twin in twins
             )
             raise SourceError(
-                f"{len(twins)} LSL streams are named '{found.name()}'. Stop all but one, or add one of these to "
+                f"{len(twins)} LSL streams are named '{stream.name()}'. Stop all but one, or add one of these to "
                 f"the sources: {listed}."
             )
 
 
-def find(pylsl: Any, wanted: Sequence[Wanted], wait: float, network: bool, stop: threading.Event) -> list[list[Any]]:
-    """The streams of each source. One that several sources mean goes to the first."""
+def _not_found(query: Wanted, visible: Sequence[Any], network: bool) -> SourceError:
+    if query.name:
+        subject = f"LSL stream '{query.name}'"
+        advice = "check the name"
+    else:
+        subject = f"An LSL stream for {query.device}"
+        advice = "add ?name=... if it has an unusual name"
+    names = ", ".join(f"'{stream.name()}'" for stream in visible) or "none"
+    message = f"{subject} was not found (visible: {names}). Start its sender and {advice}."
+    if not network:
+        message += f" Only this machine was searched; add {option('network', True)} for the others."
+    return SourceError(message)
+
+
+def _wait_for_all(
+    pylsl: Any, queries: Sequence[Wanted], wait: float, network: bool, stop: threading.Event
+) -> list[Any]:
+    """Search until every source is there, and return all visible streams."""
     deadline = time.monotonic() + wait
     while True:
         visible = look(pylsl)
-        if not (missing := [one for one in wanted if not one.signals(visible)]):
-            break
+        missing = [query for query in queries if not query.signals(visible)]
+        if not missing:
+            return visible
         if time.monotonic() >= deadline or stop.is_set():
-            seen = ", ".join(f"'{found.name()}'" for found in visible) or "none"
-            scope = "" if network else " Only this machine was searched; add --network for the others."
-            what = f"LSL stream '{missing[0].name}'" if missing[0].name else f"An LSL stream for {missing[0].device}"
-            check = "check the name" if missing[0].name else "add ?name=... if it has an unusual name"
-            raise SourceError(f"{what} was not found (visible: {seen}). Start its sender and {check}.{scope}")
-    groups: list[list[Any]] = []
-    taken: set[str] = set()
-    for one in wanted:
-        groups.append([])
-        for found in one.with_companions(visible):
-            # A source that picks one of several twins also settles it for those that would bring them along.
-            picks = [other for other in wanted if other.filters and other.name == found.name()]
-            if found.uid() not in taken and (not picks or any(pick.passes(found) for pick in picks)):
-                taken.add(found.uid())
-                groups[-1].append(found)
-        _refuse_twins(groups[-1], visible)
+            raise _not_found(missing[0], visible, network)
+
+
+def _is_ruled_out(stream: Any, queries: Sequence[Wanted]) -> bool:
+    """Whether a source picks a twin of this stream. That also settles it for sources that have it as a companion."""
+    filtering = [query for query in queries if query.filters and query.name == stream.name()]
+    return bool(filtering) and not any(query.passes(stream) for query in filtering)
+
+
+def find(pylsl: Any, queries: Sequence[Wanted], wait: float, network: bool, stop: threading.Event) -> list[list[Any]]:
+    """Return the streams of each source, after waiting up to ``wait`` seconds for them to appear.
+
+    A stream that several sources mean goes to the first of them.
+    """
+    visible = _wait_for_all(pylsl, queries, wait, network, stop)
+    groups = []
+    taken_uids = set()
+    for query in queries:
+        group = []
+        for stream in query.with_companions(visible):
+            if stream.uid() not in taken_uids and not _is_ruled_out(stream, queries):
+                taken_uids.add(stream.uid())
+                group.append(stream)
+        _refuse_twins(group, visible)
+        groups.append(group)
     return groups

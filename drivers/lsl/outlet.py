@@ -1,4 +1,4 @@
-"""Publishing streams. An outlet listens on every interface, so one is made only when asked for."""
+"""Publishing streams over LSL. An outlet listens on every interface, so one is made only when asked for."""
 
 import hashlib
 import json
@@ -17,69 +17,89 @@ from drivers.lsl.discovery import COMPANIONS, REPORTS
 from drivers.lsl.library import clock_shift, load
 from drivers.lsl.senders import OWN_ID
 
+_SUBSCRIBE_SECONDS = 2.0  # that a reader of one stream gets to subscribe to the others
+_FLUSH_SECONDS = 1.0
 
-def _copy(source: Element, target: Any) -> None:
+
+def _copy_xml(source: Element, target: Any) -> None:
+    """Copy an element's children into one of pylsl's XML elements."""
     for child in source:
         if len(child):
-            _copy(child, target.append_child(child.tag))
+            _copy_xml(child, target.append_child(child.tag))
         else:
             target.append_child_value(child.tag, child.text or "")
 
 
-def _names(streams: Sequence[StreamInfo], name: str) -> list[str]:
-    """NAME for the main stream and NAME-kind for the others, which is how inlets find them together."""
+def _stream_names(streams: Sequence[StreamInfo], name: str) -> list[str]:
+    """Name the main stream NAME, and the others NAME-kind, NAME-kind2 and so on, so that inlets find them together."""
     main = min(range(len(streams)), key=lambda index: COMPANIONS.index(streams[index].kind))
-    names, used = [], Counter[str]()
+    names = []
+    n_of_kind = Counter[str]()
     for index, info in enumerate(streams):
-        used[info.kind] += 1
-        number = used[info.kind] if used[info.kind] > 1 else ""
-        names.append(name if index == main else f"{name}-{info.kind}{number}")
+        n_of_kind[info.kind] += 1
+        if index == main:
+            names.append(name)
+        elif n_of_kind[info.kind] == 1:
+            names.append(f"{name}-{info.kind}")
+        else:
+            names.append(f"{name}-{info.kind}{n_of_kind[info.kind]}")
     return names
 
 
 def publish(pylsl: Any, info: StreamInfo) -> Any:
-    # Inlets resume with whoever has the same source id, so it stands for the whole description.
-    ident = OWN_ID + hashlib.sha256(tostring(write_header(info))).hexdigest()[:16]
-    header = pylsl.StreamInfo(info.name, TYPES[info.kind], info.n_channels, info.sfreq, FORMATS[info.dtype], ident)
-    _copy(describe(info), header.desc())
+    """Make a pylsl outlet whose header holds the stream's whole description."""
+    # Inlets resume with any sender that has the same source id, so the id is a hash of the description.
+    source_id = OWN_ID + hashlib.sha256(tostring(write_header(info))).hexdigest()[:16]
+    header = pylsl.StreamInfo(info.name, TYPES[info.kind], info.n_channels, info.sfreq, FORMATS[info.dtype], source_id)
+    _copy_xml(describe(info), header.desc())
     return pylsl.StreamOutlet(header)
 
 
 class Outlets:
-    """A driver's streams, published under one name."""
+    """Publishes a driver's ``streams`` under one ``name``. With ``reports``, its reports get a stream as well."""
 
     def __init__(self, streams: Sequence[StreamInfo], name: str, *, network: bool, reports: bool = False) -> None:
         if not name.strip() or not name.isprintable():
             raise SourceError(f"An LSL stream cannot be named {name!r}. Give a name of printable characters.")
         pylsl = load(network=network)
-        self._shift = clock_shift(pylsl)
-        self.names = _names(streams, name)
-        self._reports = publish(pylsl, text_stream(f"{name}-{REPORTS}", "aux")) if reports else None
+        self._clock_shift = clock_shift(pylsl)
+        self.names = _stream_names(streams, name)
+        self._reports_outlet = publish(pylsl, text_stream(f"{name}-{REPORTS}", "aux")) if reports else None
         # The main stream appears last, so whoever finds it also finds its companions.
         order = sorted(range(len(streams)), key=lambda index: self.names[index] == name)
         self._outlets = {index: publish(pylsl, replace(streams[index], name=self.names[index])) for index in order}
 
+    def _has_reader(self) -> bool:
+        return any(outlet.have_consumers() for outlet in self._outlets.values())
+
     def wait_for_reader(self, timeout: float) -> bool:
-        """Whether anyone reads yet. Once someone does, they get a moment to subscribe to the rest."""
+        """Wait up to ``timeout`` seconds for a reader, and tell whether one came.
+
+        Once one has, it gets a moment to subscribe to the remaining streams.
+        """
         outlets = list(self._outlets.values())
-        if not (outlets[-1].wait_for_consumers(timeout) or any(o.have_consumers() for o in outlets)):
+        main_outlet = outlets[-1]
+        if not (main_outlet.wait_for_consumers(timeout) or self._has_reader()):
             return False
-        deadline = time.monotonic() + 2.0
+        deadline = time.monotonic() + _SUBSCRIBE_SECONDS
         for outlet in outlets:
             outlet.wait_for_consumers(max(deadline - time.monotonic(), 0.0))
         return True
 
     def push(self, chunk: Chunk) -> None:
+        """Send a chunk, with its timestamps moved to this machine's LSL clock."""
         samples = chunk.samples.tolist() if chunk.samples.dtype == object else chunk.samples
-        self._outlets[chunk.stream].push_chunk(samples, (chunk.stamps + (chunk.offset - self._shift)).tolist())
+        timestamps = chunk.stamps + (chunk.offset - self._clock_shift)
+        self._outlets[chunk.stream].push_chunk(samples, timestamps.tolist())
 
     def pass_on(self, report: Report) -> None:
-        if self._reports:
-            self._reports.push_sample([json.dumps(report, default=str)])
+        """Send a driver's report as JSON, if reports are published."""
+        if self._reports_outlet:
+            self._reports_outlet.push_sample([json.dumps(report, default=str)])
 
     def close(self) -> None:
         """Withdraw the streams, after a moment for the last samples: LSL cannot tell when they have left."""
-        if any(outlet.have_consumers() for outlet in self._outlets.values()):
-            time.sleep(1.0)
+        if self._has_reader():
+            time.sleep(_FLUSH_SECONDS)
         self._outlets.clear()
-        self._reports = None
+        self._reports_outlet = None

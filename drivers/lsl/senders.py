@@ -8,32 +8,41 @@ import numpy as np
 from drivers.channels.convert import Converter
 from drivers.channels.unit_check import likely_unit, swing
 from drivers.channels.units import in_standard_unit
+from drivers.core.spelling import option
 from drivers.core.stream import Listing
 
-OWN_ID = "hybrid-bci-"  # starts the source id of what we publish, which needs no correcting
+OWN_ID = "hybrid-bci-"  # starts the source id of what this package publishes, which needs no correcting
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sender:
-    device: str
-    program: str
-    name: str  # a pattern for the name of its signal stream
-    type: str = "EEG"
-    format: str = ""
-    markers: str = ""  # a pattern for the name of its marker stream; {} is the group of `name`
-    unit: str = ""  # that its values are known to have, whatever it says
-    resends: bool = False  # a held code comes again with each chunk
-    spoils_stamps: bool = False  # of its markers
+    """A vendor's program that sends a device's data over LSL: how to recognise its streams, and its known faults."""
 
-    def signal_is(self, listing: Listing) -> bool:
-        fits = listing.type.upper() == self.type and self.format in ("", listing.format)
-        return fits and re.fullmatch(self.name, listing.name) is not None
+    device: str  # its key in the catalogue of devices
+    program: str  # what messages call it
+    name: str  # a regular expression for the name of its signal stream
+    type: str = "EEG"  # that stream's LSL type, in upper case
+    format: str = ""  # that stream's channel format, where that tells two programs apart
+    markers: str = ""  # a regular expression for the name of its marker stream; {} stands for the group in `name`
+    unit: str = ""  # that its values are known to have, whatever its header says
+    repeats_held_codes: bool = False  # a held trigger code comes again with each chunk
+    spoils_stamps: bool = False  # the timestamps of its markers are wrong
 
-    def markers_are(self, listing: Listing, signal: Listing | None = None) -> bool:
-        """Whether this is the marker stream of that ``signal``, or of any of this program's."""
-        own = re.fullmatch(self.name, signal.name) if signal else None
-        pattern = self.markers.replace("{}", re.escape(own[1]) if own and own.groups() else ".+?")
-        return bool(self.markers) and re.fullmatch(pattern, listing.name) is not None
+    def matches_signal(self, listing: Listing) -> bool:
+        """Whether a stream is this program's signal stream."""
+        if listing.type.upper() != self.type or self.format not in ("", listing.format):
+            return False
+        return re.fullmatch(self.name, listing.name) is not None
+
+    def matches_markers(self, listing: Listing, signal: Listing | None = None) -> bool:
+        """Whether a stream is the marker stream that goes with ``signal``, or with any signal of this program."""
+        if not self.markers:
+            return False
+        amplifier = ".+?"
+        signal_match = re.fullmatch(self.name, signal.name) if signal else None
+        if signal_match and signal_match.groups():
+            amplifier = re.escape(signal_match[1])
+        return re.fullmatch(self.markers.replace("{}", amplifier), listing.name) is not None
 
 
 SENDERS = (
@@ -43,7 +52,7 @@ SENDERS = (
         program="g.USBamp (old)",
         name=r"g\.?USBamp-(.+)",
         markers=r"g\.?USBamp-{}-?Markers",
-        resends=True,
+        repeats_held_codes=True,
     ),
     Sender(device="gusbamp", program="g.NEEDaccess", name=r"U[AB]-\d{4}\.\d\d\.\d\d.*"),
     Sender(device="biosemi", program="BioSemi", name="BioSemi"),
@@ -65,36 +74,46 @@ SENDERS = (
 
 
 def sender_of(listing: Listing) -> Sender | None:
-    """The program that a signal stream is from."""
+    """Return the vendor's program that a signal stream is from, or None if it is not recognised."""
     if listing.source_id.startswith(OWN_ID):
         return None
-    return next((sender for sender in SENDERS if sender.signal_is(listing)), None)
+    return next((sender for sender in SENDERS if sender.matches_signal(listing)), None)
 
 
 def marker_sender_of(listing: Listing) -> Sender | None:
+    """Return the vendor's program that a marker stream is from, or None if it is not recognised."""
     if listing.source_id.startswith(OWN_ID):
         return None
-    return next((sender for sender in SENDERS if sender.markers_are(listing)), None)
+    return next((sender for sender in SENDERS if sender.matches_markers(listing)), None)
 
 
 def _is_counter(values: np.ndarray) -> bool:
+    """Whether a channel rises by 1 from most samples to the next."""
     return len(values) >= 8 and bool(np.mean(np.diff(values) == 1) > 0.8)
 
 
-def correct_eego(converter: Converter, sender: Sender, first: np.ndarray, notes: list[str]) -> None:
-    """Settle the unit and the last two channels from the ``first`` samples, as sent: the header cannot be trusted."""
+def correct_eego(converter: Converter, sender: Sender, first_samples: np.ndarray, notes: list[str]) -> None:
+    """Work out an eego stream's unit, and its trigger and counter channels, since its header cannot be trusted.
+
+    ``first_samples`` (n_samples, n_channels) are as they were sent. A changed unit is added to ``notes``.
+    """
     info = converter.info
     channels = list(info.channels)
-    if len(channels) > 2 and _is_counter(first[:, -1]):
+    if len(channels) > 2 and _is_counter(first_samples[:, -1]):
         channels[-1] = replace(channels[-1], name="Counter", type="misc", unit="", scale=1.0)
-        if (first[:, -2] == np.round(first[:, -2])).all():
+        if (first_samples[:, -2] == np.round(first_samples[:, -2])).all():
             channels[-2] = replace(channels[-2], name="Trigger", type="trigger", unit="", scale=1.0)
-    as_sent = replace(info, channels=tuple(replace(channel, scale=1.0) for channel in channels))
-    size = swing(as_sent, first)
-    # Only volts and microvolts are known from these programs, and a factor of a million leaves no doubt.
-    unit = sender.unit if size is None else likely_unit(as_sent, size, ("V", "uV"))
+
+    unscaled = replace(info, channels=tuple(replace(channel, scale=1.0) for channel in channels))
+    amplitude = swing(unscaled, first_samples)
+    if amplitude is None:
+        unit = sender.unit
+        reason = f"as {sender.program} is known to send"
+    else:
+        # Only volts and microvolts are known from these programs, and a factor of a million leaves no doubt.
+        unit = likely_unit(unscaled, amplitude, ("V", "uV"))
+        reason = "by the size of its values"
     corrected = tuple(in_standard_unit(channel, unit) for channel in channels)
     if [channel.scale for channel in corrected] != [channel.scale for channel in channels]:
-        reason = f"as {sender.program} is known to send" if size is None else "by the size of its values"
-        notes.append(f"Stream '{info.name}' is taken to be in {unit}, {reason}. --unit overrules that.")
+        notes.append(f"Stream '{info.name}' is taken to be in {unit}, {reason}. {option('unit')} overrules that.")
     converter.redescribe(replace(info, channels=corrected))

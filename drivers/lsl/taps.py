@@ -1,4 +1,4 @@
-"""What a sender's stream holds besides its signal: triggers in a channel, a status word, a sample counter."""
+"""Reading what an LSL stream holds besides its signal: a trigger channel, a status word, a sample counter."""
 
 from collections.abc import Callable
 
@@ -14,61 +14,98 @@ from drivers.lsl.senders import Sender
 from drivers.timing.smoothing import Smoother
 from drivers.trigger_line import TriggerLine
 
-_COUNTERS = ("counter", "frame", "sample_counter", "sample counter")
-_RESEND_SECONDS = 0.3  # longer than any chunk of the old g.USBamp program
+_COUNTER_NAMES = ("counter", "frame", "sample_counter", "sample counter")
+_GTEC_COUNTER_WRAP = 1_000_000
+_GTEC_HIGH_LEVEL = "250000"  # what the one trigger line of hardware 2.0 reads when high
+_BIOSEMI_LOWEST_RATE = 2048  # a slower stream has been resampled
+_REPEAT_SECONDS = 0.3  # longer than any chunk of the old g.USBamp program
+
+
+def _trigger_column(info: StreamInfo) -> int | None:
+    return next((index for index, channel in enumerate(info.channels) if channel.type == "trigger"), None)
+
+
+def _counter_column(info: StreamInfo) -> int | None:
+    for index, channel in enumerate(info.channels):
+        if channel.type == "misc" and channel.name.lower() in _COUNTER_NAMES:
+            return index
+    return None
 
 
 class Taps:
-    """Reads one stream's chunks in order, and reports through ``driver``."""
+    """Makes markers from a stream's trigger channel, and checks its counter channel for lost samples.
+
+    It takes one stream's chunks in order, and reports through ``driver``. A counter is trusted only from a known
+    ``sender``. ``mask`` has a bit for each trigger line that is wired.
+    """
 
     def __init__(self, driver: Reporter, info: StreamInfo, sender: Sender | None, mask: int | None = None) -> None:
-        columns = list(enumerate(info.channels)) if info.sfreq and info.dtype != "object" else []
-        self._trigger = next((at for at, channel in columns if channel.type == "trigger"), None)
-        counters = [at for at, c in columns if c.type == "misc" and c.name.lower() in _COUNTERS]
-        self._counter = counters[0] if counters and sender else None
+        is_sampled = info.sfreq > 0 and info.dtype != "object"
+        self._trigger_column = _trigger_column(info) if is_sampled else None
+        self._counter_column = _counter_column(info) if is_sampled and sender else None
+
         is_gtec = sender is not None and sender.device == "gusbamp"
-        self._count = SampleCounter(driver, info, 1_000_000 if is_gtec else None)
-        self._decode: Callable[[np.ndarray], np.ndarray] = trigger_codes if is_gtec else np.asarray
-        is_biosemi = self._trigger == 0 and info.channels[0].name == "Trig1"
-        if is_biosemi and info.sfreq < 2048:
-            self._trigger = None
+        self._check_counter = SampleCounter(driver, info, _GTEC_COUNTER_WRAP if is_gtec else None)
+        self._decode_levels: Callable[[np.ndarray], np.ndarray] = trigger_codes if is_gtec else np.asarray
+
+        is_biosemi = self._trigger_column == 0 and info.channels[0].name == "Trig1"
+        if is_biosemi and info.sfreq < _BIOSEMI_LOWEST_RATE:
+            self._trigger_column = None
             driver.report(
                 "resampled",
                 f"'{info.name}' is resampled by BioSemi's LSL program, which spoils its triggers and status, so "
                 "they are ignored. Untick its resampling.",
             )
         elif is_biosemi:
-            self._decode = StatusWatch(driver, info.sfreq)
-        self._line = TriggerLine(mask, pulled_up=is_biosemi)
-        self.has_triggers = self._trigger is not None
-        self.reads_anything = self.has_triggers or self._counter is not None
+            self._decode_levels = StatusWatch(driver, info.sfreq)
+
+        self._trigger_line = TriggerLine(mask, pulled_up=is_biosemi)
+        self.has_triggers = self._trigger_column is not None
+        self.reads_anything = self.has_triggers or self._counter_column is not None
         self._smooth = Smoother(info.kind, info.sfreq) if self.has_triggers else None
 
     def __call__(self, samples: np.ndarray, timestamps: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """Any new markers, each stamped with the time that the engine gives its sample."""
-        if self._counter is not None:
-            self._count(samples[:, self._counter])
+        """Return the markers in a chunk with their timestamps, or None if it has none.
+
+        The timestamps are smoothed as the engine smooths the signal's, so each marker stays on its sample.
+        """
+        if self._counter_column is not None:
+            self._check_counter(samples[:, self._counter_column])
         if self._smooth is None:
             return None
-        times = self._smooth(timestamps)
-        markers, at = self._line(self._decode(samples[:, self._trigger]))
-        return (markers, times[at]) if len(at) else None
+        smoothed = self._smooth(timestamps)
+        markers, onsets = self._trigger_line(self._decode_levels(samples[:, self._trigger_column]))
+        return (markers, smoothed[onsets]) if len(onsets) else None
 
 
 class VendorMarkers:
-    """Makes a vendor's marker stream give one marker per trigger. ``0``, the end of one, goes unless kept."""
+    """Filters the marker stream of a vendor's program, so that it gives one marker per trigger.
+
+    Repeats of a held code are dropped. Unless ``keeps_zero`` is set, so is the ``0`` that ends a code, and the high
+    level of the old g.USBamp hardware becomes ``1``.
+    """
 
     def __init__(self, sender: Sender, *, keeps_zero: bool) -> None:
-        self._resends, self._keeps_zero = sender.resends, keeps_zero
-        self._last = ("", -np.inf)
+        self._drops_repeats = sender.repeats_held_codes
+        self._keeps_zero = keeps_zero
+        self._last_code = ""
+        self._last_time = -np.inf
 
     def __call__(self, markers: np.ndarray, timestamps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        markers, keep = markers.copy(), []
-        for at, time in enumerate(timestamps.tolist()):
-            code = marker_key(markers[at, 0])
-            held = self._resends and code == self._last[0] and abs(time - self._last[1]) < _RESEND_SECONDS
-            keep.append(not held and (self._keeps_zero or code != "0"))
-            self._last = (code, time)
-            if code == "250000" and not self._keeps_zero:
-                markers[at, 0] = "1"
+        """Return those of the ``markers`` (n_markers, 1) that are kept, and their timestamps."""
+        markers = markers.copy()
+        keep = np.ones(len(timestamps), bool)
+        for index, timestamp in enumerate(timestamps.tolist()):
+            code = marker_key(markers[index, 0])
+            is_repeat = code == self._last_code and abs(timestamp - self._last_time) < _REPEAT_SECONDS
+            self._last_code = code
+            self._last_time = timestamp
+            if is_repeat and self._drops_repeats:
+                keep[index] = False
+            if self._keeps_zero:
+                continue
+            if code == "0":
+                keep[index] = False
+            elif code == _GTEC_HIGH_LEVEL:
+                markers[index, 0] = "1"
         return markers[keep], timestamps[keep]

@@ -13,35 +13,44 @@ from drivers.triggers.output import TriggerOutput, open_address
 
 
 class SyncPulses(Driver):
-    """Each pulse is also a marker of ours. Their spacing is random, so that only one offset can fit them."""
+    """A driver that sends pulses to a trigger ``output``, and gives each as a marker on the stream ``sync``.
+
+    The intervals are random, so that only one offset between two devices can fit their pulses.
+    """
 
     def __init__(self, output: str, network: bool) -> None:
-        self._address, self._network = Address(output), network
-        self._code = self._address.integer("code", 15, 1, 255)  # the highest that four trigger lines can carry
-        self._every = self._address.number("every", 5.0, 0.1, 600)
+        self._address = Address(output)
+        self._network = network
+        self._code = self._address.integer("code", 15, 1, 255)  # 15 is the highest that four trigger lines can carry
+        self._mean_interval = self._address.number("every", 5.0, 0.1, 600)
         self._output: TriggerOutput | None = self._connect()
-        self._due = time.perf_counter() + min(self._every, 1.0)
+        self._next_pulse_time = time.perf_counter() + min(self._mean_interval, 1.0)
         self.streams = (text_stream("sync"),)
 
     def _connect(self) -> TriggerOutput:
         return open_address(self._address, self._network, ("code", "every"))
 
     def read(self, timeout: float) -> list[Chunk]:
-        if timeout <= 0 or (left := self._due - time.perf_counter()) > timeout:
+        """Send the next pulse if it is due within ``timeout`` seconds, and return its marker."""
+        remaining = self._next_pulse_time - time.perf_counter()
+        if timeout <= 0 or remaining > timeout:
             time.sleep(timeout)
             return []
-        time.sleep(max(left, 0.0))
-        self._due = time.perf_counter() + self._every * random.uniform(0.5, 1.5)
+        time.sleep(max(remaining, 0.0))
+        self._next_pulse_time = time.perf_counter() + self._mean_interval * random.uniform(0.5, 1.5)
         try:
-            self._output = self._output or self._connect()
-            sent = self._output.send(self._code)
+            if self._output is None:
+                self._output = self._connect()
+            sent_time = self._output.send(self._code)
         except SourceError as error:  # the recording goes on, and the next pulse tries again
             self.report("disconnected", str(error))
             self.close()
             return []
-        return [Chunk(0, text_samples([str(self._code)]), np.array([sent]))]
+        return [Chunk(0, text_samples([str(self._code)]), np.array([sent_time]))]
 
     def close(self) -> None:
-        output, self._output = self._output, None
-        if output:
+        """Close the trigger output if it is open."""
+        output = self._output
+        self._output = None
+        if output is not None:
             output.close()

@@ -168,5 +168,5 @@ def test_labrecorders_files_get_the_same_corrections(tmp_path):
     ) == planted_triggers(N)
     np.testing.assert_allclose(volts.samples, EEG, rtol=1e-6)
     assert bci.info(path)["notes"] == [
-        "Stream 'eegoSports 1' is taken to be in V, by the size of its values. --unit overrules that."
+        "Stream 'eegoSports 1' is taken to be in V, by the size of its values. `unit` overrules that."
     ]
