@@ -1,30 +1,43 @@
-"""From the levels of a trigger input to markers."""
+"""Turning the levels of a trigger input into markers."""
 
 import numpy as np
 
 from drivers.core.base import text_samples
 
 _ALL_LINES = 0xFFFF
+_EXACT_INTEGER_LIMIT = 2**53  # of a float64
 
 
 class TriggerLine:
-    """An event is a change to a non-zero code, so a held code is one event however it is cut into chunks."""
+    """Finds the events in a sampled trigger input, one chunk after another.
+
+    An event is a change to a non-zero code, so a held code is one event however it is cut into chunks. ``mask`` has a
+    bit for each line that is wired. ``pulled_up`` says that unconnected lines read 1: without a ``mask``, lines that
+    have never been low are then ignored.
+    """
 
     def __init__(self, mask: int | None = None, *, pulled_up: bool = False) -> None:
-        """``pulled_up``: unconnected lines read 1. Without a ``mask``, those never seen low are then ignored."""
-        self._mask = -1 if mask is None else mask
-        self._idle = _ALL_LINES if pulled_up and mask is None else 0
-        if self._idle:
+        self._never_low = 0  # a bit for each line that is still taken to be unconnected
+        if mask is not None:
+            self._mask = mask
+        elif pulled_up:
             self._mask = _ALL_LINES
-        self._last = 0
+            self._never_low = _ALL_LINES
+        else:
+            self._mask = -1  # keeps every bit
+        self._last_code = 0
 
     def __call__(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The markers (n_events, 1) in the next ``levels`` (n_samples,), and the index of each."""
-        known = np.flatnonzero(np.abs(levels) < 2**53)  # a NaN neither ends a code nor starts one
-        codes = np.rint(levels[known]).astype(np.int64) & self._mask
-        if self._idle and len(codes):
-            idle = np.bitwise_and.accumulate(codes) & self._idle
-            codes, self._idle = codes & ~idle, int(idle[-1])
-        at = np.flatnonzero((codes != np.concatenate(([self._last], codes[:-1]))) & (codes != 0))
-        self._last = int(codes[-1]) if len(codes) else self._last
-        return text_samples([str(code) for code in codes[at].tolist()]), known[at]
+        """Return the markers (n_events, 1) in the next ``levels`` (n_samples,), and the sample index of each."""
+        valid = np.flatnonzero(np.abs(levels) < _EXACT_INTEGER_LIMIT)  # a NaN neither ends a code nor starts one
+        codes = np.rint(levels[valid]).astype(np.int64) & self._mask
+        if self._never_low and len(codes):
+            never_low = np.bitwise_and.accumulate(codes) & self._never_low
+            codes = codes & ~never_low
+            self._never_low = int(never_low[-1])
+        previous_codes = np.concatenate(([self._last_code], codes[:-1]))
+        onsets = np.flatnonzero((codes != previous_codes) & (codes != 0))
+        if len(codes):
+            self._last_code = int(codes[-1])
+        markers = text_samples([str(code) for code in codes[onsets].tolist()])
+        return markers, valid[onsets]

@@ -1,4 +1,4 @@
-"""Which source string means which driver."""
+"""The catalogue of devices, which says what driver a source string opens."""
 
 import sys
 from collections.abc import Callable
@@ -13,27 +13,29 @@ from drivers.core.base import Driver
 from drivers.core.errors import SourceError
 from drivers.core.stream import StreamInfo
 
-ENTRY_POINTS = "hybrid_bci.drivers"
+ENTRY_POINTS = "hybrid_bci.drivers"  # the group under which other packages register drivers
 
 
 @dataclass(frozen=True, kw_only=True)
 class Device:
+    """A built-in device and the routes by which it connects. Modules are named relative to ``drivers.devices``."""
+
     title: str
-    sources: tuple[str, ...]  # an example of each route
-    usb: str = ""  # a driver, as module:class
-    tcp: str = ""
-    has_lsl: bool = True
+    sources: tuple[str, ...]  # an example source string for each route
+    usb: str = ""  # the driver for DEVICE://usb, as module:class
+    tcp: str = ""  # the driver for DEVICE://HOST:PORT, likewise
+    has_lsl: bool = True  # whether its vendor has a program that sends LSL
     library: str = ""  # the module with its vendor's LIBRARY, and perhaps with `attached`, which lists amplifiers
 
 
-_GUSBAMP = {"dll": "gusbamp.dll:GUsbAmpDll", "gapi": "gusbamp.gapi:GUsbAmpGapi"}
-_OWN_API = "dll" if sys.platform == "win32" else "gapi"
+_GUSBAMP_DRIVERS = {"dll": "gusbamp.dll:GUsbAmpDll", "gapi": "gusbamp.gapi:GUsbAmpGapi"}
+_DEFAULT_GUSBAMP_API = "dll" if sys.platform == "win32" else "gapi"
 DEVICES = {
     "gusbamp": Device(
         title="g.tec g.USBamp",
         sources=("gusbamp://lsl", "gusbamp://usb?rate=256"),
-        usb=_GUSBAMP[_OWN_API],
-        library=f"gusbamp.{_OWN_API}",
+        usb=_GUSBAMP_DRIVERS[_DEFAULT_GUSBAMP_API],
+        library=f"gusbamp.{_DEFAULT_GUSBAMP_API}",
     ),
     "biosemi": Device(
         title="BioSemi ActiveTwo",
@@ -64,36 +66,46 @@ DEVICES = {
 
 
 def load(name: str) -> Any:
-    """One of our device modules, or with ``module:name`` something in it."""
-    module, _, attribute = name.partition(":")
-    loaded = import_module(f"drivers.devices.{module}")
-    return getattr(loaded, attribute) if attribute else loaded
+    """Import a module of ``drivers.devices``. With ``module:attribute``, return that attribute of it."""
+    module_name, _, attribute = name.partition(":")
+    module = import_module(f"drivers.devices.{module_name}")
+    return getattr(module, attribute) if attribute else module
 
 
 def third_party() -> dict[str, EntryPoint]:
-    """The drivers that other packages have installed, by scheme. Ours cannot be replaced."""
+    """Return the drivers that other packages have registered, by scheme. Built-in schemes cannot be replaced."""
     reserved = (*DEVICES, "boxy", "lsl", "file", "sim")
-    return {name: point for point in entry_points(group=ENTRY_POINTS) if (name := point.name.lower()) not in reserved}
+    registered = {point.name.lower(): point for point in entry_points(group=ENTRY_POINTS)}
+    return {scheme: point for scheme, point in registered.items() if scheme not in reserved}
+
+
+def _means_usb(address: Address, device: Device) -> bool:
+    """Whether the address asks for the USB route rather than for the TCP one."""
+    if address.route:
+        return address.route == "usb"
+    if device.tcp and address.has("channels"):  # biosemi?channels=73 means ActiView on this machine
+        return False
+    return bool(device.usb)
 
 
 def opener(address: Address) -> Callable[[], Driver]:
-    """What opens one of our devices directly, each time it is called."""
+    """Return a function that opens a built-in device by its direct route, anew on each call."""
     if address.scheme == "boxy":
         return partial(load("imagent.follower:BoxyFollower"), address)
     device = DEVICES[address.scheme]
-    is_usb = address.route == "usb" or not (address.route or (device.tcp and address.has("channels")) or not device.usb)
-    name = device.usb if is_usb else device.tcp
-    if not name or address.route == "lsl":
+    driver_name = device.usb if _means_usb(address, device) else device.tcp
+    if not driver_name or address.route == "lsl":
         raise address.fault(f"the {device.title} is reached as {' or '.join(device.sources)}")
     if address.scheme == "gusbamp":
-        name = _GUSBAMP[address.choice("api", _OWN_API, _GUSBAMP)]
-    return partial(load(name), address)
+        driver_name = _GUSBAMP_DRIVERS[address.choice("api", _DEFAULT_GUSBAMP_API, _GUSBAMP_DRIVERS)]
+    return partial(load(driver_name), address)
 
 
 def open_third_party(point: EntryPoint, source: str) -> Driver:
+    """Open another package's driver with the source string. Any failure of it becomes a ``SourceError``."""
     try:
-        driver = point.load()(source)
-        described = isinstance(driver, Driver) and len(driver.streams) > 0
+        driver: Driver = point.load()(source)
+        has_streams = isinstance(driver, Driver) and len(driver.streams) > 0
     except SourceError:
         raise
     except Exception as error:
@@ -101,7 +113,6 @@ def open_third_party(point: EntryPoint, source: str) -> Driver:
             f"The driver '{point.name}' ({point.value}) failed: {type(error).__name__}: {error}. "
             "Check the source, or ask the driver's author."
         ) from error
-    if not (described and all(isinstance(info, StreamInfo) for info in driver.streams)):
+    if not (has_streams and all(isinstance(info, StreamInfo) for info in driver.streams)):
         raise SourceError(f"The driver '{point.name}' ({point.value}) gave no Driver with streams. Tell its author.")
-    opened: Driver = driver
-    return opened
+    return driver

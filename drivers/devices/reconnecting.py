@@ -13,22 +13,33 @@ _RETRY_SECONDS = 0.5
 
 
 class Reconnecting(Driver):
-    """Opens the device again after any failure, for as long as it takes, and accepts it only unchanged."""
+    """Wraps an open ``driver``, and replaces it through ``reopen`` after any failure.
+
+    It keeps trying for as long as it takes, and accepts the device only with the same channels and rate as before.
+    Each stream passes through one of the ``converters``, to which a montage can be applied.
+    """
 
     def __init__(self, driver: Driver, reopen: Callable[[], Driver]) -> None:
         self._driver: Driver | None = driver
         self._reopen = reopen
-        self._as_sent = list(driver.streams)
-        self.converters = [Converter(info) for info in self._as_sent]
-        self._retry_at = 0.0
-        self._obstacle = ""
+        self._original_streams = list(driver.streams)
+        self.converters = [Converter(info) for info in self._original_streams]
+        self._next_attempt = 0.0
+        self._last_error = ""  # of reopening; the same one is reported only once
 
     @property
     def streams(self) -> Sequence[StreamInfo]:  # type: ignore[override]
+        """The device's streams, as they are after conversion."""
         return [converter.info for converter in self.converters]
 
+    @property
+    def _name(self) -> str:
+        return self._original_streams[0].name
+
     def read(self, timeout: float) -> list[Chunk]:
-        if (driver := self._driver) is None:
+        """Read from the device. While it is disconnected, try to open it again and return no samples."""
+        driver = self._driver
+        if driver is None:
             if timeout > 0:
                 self._retry(timeout)
             return []
@@ -38,35 +49,41 @@ class Reconnecting(Driver):
             raise
         except Exception as error:  # one device's fault must not end the others' recording
             cause = str(error).rstrip(".") or type(error).__name__
-            self.report("disconnected", f"'{self._as_sent[0].name}' is lost: {cause}. Trying again.", breaks=True)
+            self.report("disconnected", f"'{self._name}' is lost: {cause}. Trying again.", breaks=True)
             self.close()
-            self._retry_at = time.monotonic() + _RETRY_SECONDS
+            self._next_attempt = time.monotonic() + _RETRY_SECONDS
             return []
         finally:
             reports_of(self).extend(take_reports(driver))
-        return [Chunk(c.stream, *self.converters[c.stream](c.samples, c.stamps), c.offset) for c in chunks]
+        converted = []
+        for chunk in chunks:
+            samples, timestamps = self.converters[chunk.stream](chunk.samples, chunk.stamps)
+            converted.append(Chunk(chunk.stream, samples, timestamps, chunk.offset))
+        return converted
 
     def close(self) -> None:
-        driver, self._driver = self._driver, None
+        """Close the device if it is open."""
+        driver = self._driver
+        self._driver = None
         if driver is not None:
-            with suppress(Exception):  # it may be beyond closing
+            with suppress(Exception):  # a device that has failed may fail to close as well
                 driver.close()
 
     def _retry(self, timeout: float) -> None:
-        if (left := self._retry_at - time.monotonic()) > 0:
-            time.sleep(min(left, timeout))
+        remaining = self._next_attempt - time.monotonic()
+        if remaining > 0:
+            time.sleep(min(remaining, timeout))
             return
-        name = self._as_sent[0].name
         try:
             self._driver = self._reopen()
-            if list(self._driver.streams) != self._as_sent:
+            if list(self._driver.streams) != self._original_streams:
                 self.close()
                 raise SourceError("It has other channels or another rate now. Set it as it was.")
         except Exception as error:
-            self._retry_at = time.monotonic() + _RETRY_SECONDS
-            if str(error) != self._obstacle:
-                self._obstacle = str(error)
-                self.report("waiting", f"Waiting for '{name}'. {error}")
+            self._next_attempt = time.monotonic() + _RETRY_SECONDS
+            if str(error) != self._last_error:
+                self._last_error = str(error)
+                self.report("waiting", f"Waiting for '{self._name}'. {error}")
         else:
-            self._obstacle = ""
-            self.report("reconnected", f"'{name}' is connected again.")
+            self._last_error = ""
+            self.report("reconnected", f"'{self._name}' is connected again.")

@@ -1,4 +1,4 @@
-"""A BOXY record read while BOXY writes it."""
+"""Reading a BOXY record while BOXY writes it."""
 
 import os
 import time
@@ -13,24 +13,29 @@ from drivers.devices.direct import Direct
 from drivers.devices.imagent.boxy import BoxyParser
 from drivers.trigger_line import TriggerLine
 
-_BLOCK_BYTES = 1 << 20
-_PAST_SECONDS = 60.0  # of what the file holds already; enough for the filters to settle
+_READ_BYTES = 1 << 20
+_BACKLOG_SECONDS = 60.0  # kept of what the file holds already; enough for the filters to settle
 _POLL_SECONDS = 0.02
 
 
 def is_finished(path: Path) -> bool:
+    """Whether a BOXY record has its end line. False if the file cannot be read."""
     try:
         with path.open("rb") as file:
             file.seek(max(path.stat().st_size - 256, 0))
-            return b"#DATA ENDS" in file.read().replace(b"\0", b"").upper()
+            ending = file.read()
     except OSError:
         return False
+    return b"#DATA ENDS" in ending.replace(b"\0", b"").upper()  # without its zeros, UTF-16 reads as ASCII
 
 
 class BoxyFollower(Direct):
+    """The driver for ``boxy:FILE``, which polls a growing record for new cycles until its end line comes."""
+
     def _open(self, address: Address) -> None:
         address.allow("lag", "mask")
-        self._path, self._parser = Path(address.place), BoxyParser()
+        self._path = Path(address.place)
+        self._parser = BoxyParser()
         try:
             self._file = self._closing.enter_context(self._path.open("rb", buffering=0))
         except FileNotFoundError:
@@ -39,15 +44,24 @@ class BoxyFollower(Direct):
             ) from None
         except OSError as error:
             raise SourceError(f"Cannot read '{self._path}': {error.strerror}. BOXY may keep it to itself.") from None
-        self._past: deque[np.ndarray] = deque()
-        while data := self._file.read(_BLOCK_BYTES):
-            self._past.extend(self._parse(data))
-            while (found := self._parser.description) and len(self._past) > _PAST_SECONDS * found[0].sfreq:
-                self._past.popleft()
-        if not (description := self._parser.description):
+        self._backlog = self._read_backlog()
+        if not self._parser.description:
             raise Unreachable(f"'{self._path}' has no whole BOXY header yet. Start the recording in BOXY.")
-        self._describe(*description, TriggerLine(address.mask()), counter="record", lag=address.number("lag", 0, 0, 10))
-        self._n_damaged = 0
+        info, extras = self._parser.description
+        trigger_line = TriggerLine(address.mask())
+        self._describe(info, extras, trigger_line, counter="record", lag=address.number("lag", 0, 0, 10))
+        self._n_damaged_reported = 0
+
+    def _read_backlog(self) -> deque[np.ndarray]:
+        """Parse all that the file holds so far, and return its most recent cycles."""
+        cycles: deque[np.ndarray] = deque()
+        while data := self._file.read(_READ_BYTES):
+            cycles.extend(self._parse(data))
+            if self._parser.description:
+                info, _ = self._parser.description
+                while len(cycles) > _BACKLOG_SECONDS * info.sfreq:
+                    cycles.popleft()
+        return cycles
 
     def _parse(self, data: bytes) -> list[np.ndarray]:
         try:
@@ -56,21 +70,27 @@ class BoxyFollower(Direct):
             raise SourceError(f"'{self._path}': {error}") from None
 
     def _fetch(self, timeout: float) -> np.ndarray | None:
-        cycles = [*self._past]
-        self._past.clear()
+        cycles = list(self._backlog)
+        self._backlog.clear()
         try:
-            cycles += self._parse(self._file.read(_BLOCK_BYTES))
-            now = self._path.stat()
+            cycles += self._parse(self._file.read(_READ_BYTES))
+            on_disk = self._path.stat()
         except OSError as error:
             raise SourceError(f"'{self._path}' cannot be read ({error.strerror})") from None
-        if (count := self._parser.n_damaged - self._n_damaged) > 0:
-            self._n_damaged += count
-            self.report("damaged", f"{count} lines of '{self._path}' are damaged; their values are NaN.", count=count)
+        self._report_damage()
         if cycles:
             return np.array(cycles)
         if self._parser.ended:
             raise EOFError
-        if now.st_size < self._file.tell() or not os.path.samestat(now, os.fstat(self._file.fileno())):
+        is_truncated = on_disk.st_size < self._file.tell()
+        is_replaced = not os.path.samestat(on_disk, os.fstat(self._file.fileno()))
+        if is_truncated or is_replaced:
             raise SourceError(f"'{self._path}' has been started afresh")
         time.sleep(min(timeout, _POLL_SECONDS))
         return None
+
+    def _report_damage(self) -> None:
+        count = self._parser.n_damaged - self._n_damaged_reported
+        if count > 0:
+            self._n_damaged_reported += count
+            self.report("damaged", f"{count} lines of '{self._path}' are damaged; their values are NaN.", count=count)

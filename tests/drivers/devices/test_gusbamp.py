@@ -106,7 +106,7 @@ def test_a_short_transfer_is_never_taken_for_samples(windows):
 
 
 def test_an_amplifier_that_is_off_or_falls_silent_is_an_error(amplifier, monkeypatch):
-    monkeypatch.setattr("drivers.devices.direct._PATIENCE", 0.05)
+    monkeypatch.setattr("drivers.devices.direct._SILENCE_SECONDS", 0.05)
     with closing(open_device(amplifier.source)) as driver, pytest.raises(SourceError, match="sent nothing"):
         Reading(driver).samples(1)
     amplifier.set(present=0)
