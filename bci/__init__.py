@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 from bci._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from bci.api.align import align
     from bci.api.analyze import analyze
     from bci.api.ask import ask
     from bci.api.assess import assess
@@ -21,16 +20,16 @@ if TYPE_CHECKING:
     from bci.api.doctor import doctor
     from bci.api.evaluate import evaluate
     from bci.api.export import export, to_raw
-    from bci.api.info import info
     from bci.api.init import init
     from bci.api.live import decode, record
     from bci.api.monitor import monitor
+    from bci.api.recordings import align, info
     from bci.api.replay import replay
     from bci.api.run import run
     from bci.api.stream import stream
-    from bci.api.train import train
     from bci.engine.decision import Decision
     from bci.errors import InputError
+    from bci.training.train import train
 
 __all__ = [
     "Decision",
@@ -59,16 +58,20 @@ __all__ = [
 if sys.platform == "win32":
     import tempfile
 
-    # There, tempfile takes a folder's refusal for a name in use, and would try two thousand million others.
-    # numba asks it whether the install can hold a cache, and so would hang under Program Files.
+    # On Windows, tempfile mistakes a read-only folder for a name that is taken, and would try two thousand million
+    # other names. numba uses it to see whether the install can hold a cache, and so would hang under Program Files.
     tempfile.TMP_MAX = min(tempfile.TMP_MAX, 100)
 
+# The module of each name that is not in bci.api.NAME.
 _HOMES = {
     "Decision": "engine.decision",
     "InputError": "errors",
+    "align": "api.recordings",
     "decode": "api.live",
+    "info": "api.recordings",
     "record": "api.live",
     "to_raw": "api.export",
+    "train": "training.train",
 }
 
 
@@ -76,7 +79,8 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that ``bci --help`` loads neither NumPy nor numba."""
     if name not in __all__:
         raise AttributeError(f"module 'bci' has no attribute '{name}'")
-    return getattr(import_module(f"bci.{_HOMES.get(name, f'api.{name}')}"), name)
+    home = _HOMES.get(name, f"api.{name}")
+    return getattr(import_module(f"bci.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -13,7 +13,7 @@ class Noted(TypedDict):
 
 
 class BranchScores(TypedDict):
-    """How well one branch of a decoder did alone. ``auc`` is None if only one class occurs."""
+    """How well a decoder, or one of its branches alone, did. ``auc`` is None if only one class occurs."""
 
     accuracy: float
     auc: float | None
@@ -21,7 +21,7 @@ class BranchScores(TypedDict):
 
 
 class HeldOut(BranchScores):
-    """How well a decoder did on the trials that were held out while it was trained, and each branch by its name."""
+    """How well a decoder did on trials that it was not trained on, and each of its branches by name."""
 
     modalities: dict[str, BranchScores]
 
@@ -48,9 +48,11 @@ class TrainResult(Noted):
     held_out: HeldOut | None
 
 
-class EvaluateResult(Scores, Noted):
+class EvaluateResult(HeldOut, Noted):
     """The result of ``evaluate``. It has ``details`` only with a report."""
 
+    n_trials: int
+    n_abstained: int
     n_folds: int
     chance: float
     decision_seconds: float

@@ -7,7 +7,7 @@ from decoders.core import spelling as in_decoders
 from decoders.core.spelling import Spelling, option
 from drivers.core import spelling as in_drivers
 
-__all__ = ["current_spelling", "option", "spelt"]
+__all__ = ["Spelling", "current_spelling", "option", "spelt"]
 
 
 def current_spelling() -> Spelling:

@@ -98,6 +98,7 @@ class _Decoder(ClassifierMixin, TransformerMixin, BaseEstimator, ABC):
         options = {definition.keyword: getattr(self, definition.keyword) for definition in _options_of(self._signal)}
         options[self._window_keyword] = self._window_within(epoch_end)
         options["adapt"] = "none"  # each epoch stands alone, so there is no drift to follow
+        options["decoder"] = self.decoder
         names = [word_of(name) for name in DECODER.read(self.decoder)]
         if len(names) != 1 or names[0] not in self._designs:  # a classifier has just one branch, of its own signal
             raise DecoderError(f"{option('decoder')} must be one of {', '.join(self._designs)}; got {self.decoder!r}.")
@@ -225,12 +226,16 @@ class EegClassifier(_Decoder):
         window: tuple[float, float] | None = None,
         **options: Any,
     ) -> None:
-        """``sfreq`` is the sampling rate in Hz, and ``window`` is what is decoded, in seconds after the cue."""
+        """``sfreq`` is the sampling rate in Hz, and ``window`` is what is decoded, in seconds after the cue.
+
+        ``decoder`` names one of ``decoders.designs.EEG_DESIGNS``.
+        """
         self.sfreq = sfreq
         self.ch_names = ch_names
         self.tmin = tmin
         self.window = window
-        self._store(options | {"decoder": decoder})
+        self.decoder = decoder
+        self._store(options)
 
     def _fitter(self, signals: list[Signal], trials: Trials, settings: Settings) -> Fitter:
         n_channels = len(signals[0].picks)
@@ -266,12 +271,16 @@ class FnirsClassifier(_Decoder):
         short: Sequence[int] = (),
         **options: Any,
     ) -> None:
-        """``sfreq`` is the sampling rate in Hz, and ``window`` is what is decoded, in seconds after the cue."""
+        """``sfreq`` is the sampling rate in Hz, and ``window`` is what is decoded, in seconds after the cue.
+
+        ``decoder`` names one of ``decoders.designs.FNIRS_DESIGNS``.
+        """
         self.sfreq = sfreq
         self.tmin = tmin
         self.window = window
         self.short = short
-        self._store(options | {"decoder": decoder})
+        self.decoder = decoder
+        self._store(options)
 
     def _settings(self, epoch_end: float) -> Settings:
         if self.tmin > -BASELINE_SECONDS:

@@ -1,1 +1,4 @@
-"""One module per command, each with the function that ``bci`` exports for it."""
+"""The functions that ``bci`` exports, one for each command. The work is done in the layers below.
+
+``train`` is in ``bci.training.train``, because sessions call it too.
+"""

@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
-from bci.common import PathLike, Result
+from bci.common import PathLike, job
 from bci.config.loader import paradigm_text
 from bci.errors import InputError
+from bci.results import InitResult
 from drivers.drafts import draft_of, name_anew, sync
 
 
-def init(name: str, output: PathLike | None = None) -> Result:
+@job
+def init(name: str, output: PathLike | None = None) -> InitResult:
     """A commented session file for a paradigm, as ``text``. It is also written to ``output``, if that is new."""
     text = paradigm_text(name)
     if output is not None:

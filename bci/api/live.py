@@ -5,10 +5,11 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from bci.common import PathLike, Paths, Progress, Result, as_names, job, no_progress
+from bci.common import PathLike, Paths, Progress, as_names, job, no_progress
 from bci.engine.branch_state import compile_kernels
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
@@ -16,6 +17,8 @@ from bci.engine.stream_selection import check_rates, choose_inputs
 from bci.live.rates import at_true_rates
 from bci.live.run import LiveRun, Sources
 from bci.offline.scoring import summarise
+from bci.options.shared import SPEED, WAIT
+from bci.results import DecodeResult, RecordResult
 from bci.training.model_warnings import model_warnings
 from decoders.model_file import load_model
 from drivers.core.base import Chunk, text_samples
@@ -34,19 +37,25 @@ def record(
     montage: Paths = (),
     unit: str | None = None,
     sync: str | None = None,
-    speed: float = 1.0,
-    wait: float = 15.0,
+    speed: float = SPEED.default,
+    wait: float = WAIT.default,
     network: bool = False,
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
-) -> Result:
+) -> RecordResult:
     """Record to a new XDF file until ``duration`` has passed, ``stop`` is set or the sources end.
 
     A source is a device such as ``"eego"``, ``"lsl:NAME"``, ``"file:PATH"``, ``"sim"`` or a ``drivers.Driver``.
     """
     run = LiveRun(output, duration, speed, stop)
     with run.connect(sources, montage, unit, wait=wait, network=network, sync=sync):
-        return run.go("Recording", progress)[1]
+        _, result = run.go("Recording", progress)
+    return cast(RecordResult, result)
+
+
+def _as_chunk(decision: Decision) -> Chunk:
+    """A decision as one sample of a text stream."""
+    return Chunk(0, text_samples([decision.to_json()]), np.array([decision.time]))
 
 
 @job
@@ -63,12 +72,12 @@ def decode(
     montage: Paths = (),
     unit: str | None = None,
     sync: str | None = None,
-    speed: float = 1.0,
-    wait: float = 15.0,
+    speed: float = SPEED.default,
+    wait: float = WAIT.default,
     network: bool = False,
     stop: threading.Event | None = None,
     progress: Progress = no_progress,
-) -> Result:
+) -> DecodeResult:
     """Decode live sources, which are those of ``record``, and score the trials that their markers start.
 
     ``on_decision`` is called on the caller's thread, and the next decision waits for it to return.
@@ -91,7 +100,9 @@ def decode(
         listeners = [on_decision] if on_decision else []
         if publish is not None:
             outlets = stack.enter_context(closing(Outlets([text_stream(publish, "aux")], publish, network=network)))
-            listeners.insert(0, lambda d: outlets.push(Chunk(0, text_samples([d.to_json()]), np.array([d.time]))))
-        pipeline, result = run.go("Decoding", progress, lambda p: p.attach(engine, listeners, past=run.has_started))
+            listeners.insert(0, lambda decision: outlets.push(_as_chunk(decision)))
+        pipeline, result = run.go(
+            "Decoding", progress, lambda pipeline: pipeline.attach(engine, listeners, past=run.has_started)
+        )
     scores = summarise(pipeline.finals, decoder.classes, engine.branch_names)
-    return scores | {"n_decisions": pipeline.n_decisions} | result
+    return cast(DecodeResult, scores | {"n_decisions": pipeline.n_decisions} | result)

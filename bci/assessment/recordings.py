@@ -8,38 +8,63 @@ from bci.assessment.days import Day, day_of
 from bci.assessment.statements import DISCLAIMER, MEANINGS
 from bci.common import Paths, Progress, Result, job, no_progress, one_thread
 from bci.errors import InputError
+from bci.options.commands import ALPHA
+from bci.options.shared import PERMUTATIONS
 from bci.recordings.log import is_simulated
+from bci.spelling import option
 from bci.training.dataset import Dataset, TooFewTrials
 from bci.training.labelling import parse_classes
 from bci.training.loading import load_dataset
 from bci.training.method import make_settings
+from decoders.model import REST
 
 MOST_TRIALS = 1000  # in a day
+MOST_PERMUTATIONS = 20_000
 
 
-def _by_day(paths: Sequence[Path], days: bool) -> dict[str, list[Path]]:
-    if not days:
-        return {"This recording" if len(paths) == 1 else "This set of recordings": list(paths)}
-    folders = list(dict.fromkeys(path.resolve().parent for path in paths))
-    is_clear = len({folder.name for folder in folders}) == len(folders)
-    return {
-        f"Day '{folder.name if is_clear else folder}'": [path for path in paths if path.resolve().parent == folder]
-        for folder in folders
-    }
+def check_test(alpha: float, permutations: int) -> None:
+    """Refuse a significance level, or a number of permutations, that is out of range."""
+    if not 0.001 <= alpha <= 0.1:
+        raise InputError(f"{option('alpha')} must be from 0.001 to 0.1, got {alpha:g}.")
+    least = round(5 / alpha)
+    if not least <= permutations <= MOST_PERMUTATIONS:
+        raise InputError(
+            f"{option('permutations')} must be from {least} to {MOST_PERMUTATIONS} at this alpha, got {permutations}."
+        )
 
 
-def two_commands(classes: Sequence[str], key: str) -> list[str]:
-    if len(names := list(dict.fromkeys(classes))) != 2:
-        raise InputError(f"An assessment compares two commands, and {key} has {len(names)}. Markers may share one.")
+def two_commands(classes: Sequence[str]) -> list[str]:
+    """The different names among ``classes``, of which there have to be two."""
+    names = list(dict.fromkeys(classes))
+    if len(names) != 2:
+        raise InputError(
+            f"An assessment compares two commands, and {option('classes')} has {len(names)}. Markers may share one."
+        )
     return names
 
 
-def _check_day(dataset: Dataset, seen: dict[str, str], name: str) -> None:
+def _by_day(paths: Sequence[Path], days: bool) -> dict[str, list[Path]]:
+    """Each day's recordings, by what the result calls that day. With ``days``, a day is a folder."""
+    if not days:
+        name = "This recording" if len(paths) == 1 else "This set of recordings"
+        return {name: list(paths)}
+    by_folder: dict[Path, list[Path]] = {}
+    for path in paths:
+        by_folder.setdefault(path.resolve().parent, []).append(path)
+    names_differ = len({folder.name for folder in by_folder}) == len(by_folder)
+    return {f"Day '{folder.name if names_differ else folder}'": files for folder, files in by_folder.items()}
+
+
+def _check_day(dataset: Dataset, name: str, day_of_trial: dict[str, str]) -> None:
+    """Refuse too many trials, and any that another day has too. ``day_of_trial`` collects them by fingerprint."""
     if len(dataset.trials.labels) > MOST_TRIALS:
-        raise InputError(f"{name} has over {MOST_TRIALS} trials, the limit for one. Split it, and use --days.")
-    for digest in filter(None, dataset.fingerprints[dataset.modalities[0]]):
-        if seen.setdefault(digest, name) != name:
-            raise InputError(f"{seen[digest]} and {name} hold the same trials. Give each recording once.")
+        raise InputError(
+            f"{name} has over {MOST_TRIALS} trials, the limit for one. Split it, and use {option('days')}."
+        )
+    for fingerprint in filter(None, dataset.fingerprints[dataset.modalities[0]]):
+        first_day = day_of_trial.setdefault(fingerprint, name)
+        if first_day != name:
+            raise InputError(f"{first_day} and {name} hold the same trials. Give each recording once.")
 
 
 @job
@@ -48,8 +73,8 @@ def assess_recordings(
     classes: str | Mapping[str, str],
     *,
     days: bool = False,
-    alpha: float = 0.05,
-    permutations: int = 1000,
+    alpha: float = ALPHA.default,
+    permutations: int = PERMUTATIONS.default,
     window: tuple[float, float] | None = None,
     fnirs_window: tuple[float, float] | None = None,
     rest_after: float | None = None,
@@ -60,27 +85,38 @@ def assess_recordings(
     dpf: Mapping[float, float] | None = None,
     progress: Progress = no_progress,
 ) -> Result:
-    """The result of ``bci assess`` on recordings, but for the report."""
-    names = two_commands(
-        [name for _, name in parse_classes(classes)] + ["rest"] * (rest_after is not None), "--classes"
-    )
-    settings, simulated = make_settings(window, fnirs_window, dpf, reject="none"), False
-    found: list[Day] = []
-    reasons, notes, seen = list[str](), list[str](), dict[str, str]()
+    """Test recordings for command following. The result is that of ``bci assess``, but for the report."""
+    class_names = [name for _, name in parse_classes(classes)]
+    if rest_after is not None:
+        class_names.append(REST)
+    commands = two_commands(class_names)
+    settings = make_settings(window, fnirs_window, dpf, reject="none")
+    tested: list[Day] = []
+    reasons = []
+    notes = []
+    day_of_trial: dict[str, str] = {}
+    simulated = False
     with one_thread():
-        for name, own in _by_day(paths, days).items():
+        for name, files in _by_day(paths, days).items():
             try:
-                dataset = load_dataset(own, classes, settings, rest_after, modality, streams, montage, unit, progress)
+                dataset = load_dataset(files, classes, settings, rest_after, modality, streams, montage, unit, progress)
             except TooFewTrials as error:
                 reasons.append(f"{name} is not tested. {error}")
                 continue
-            _check_day(dataset, seen, name)
+            _check_day(dataset, name, day_of_trial)
             progress("Assessing", 0, None)
-            found.append(day_of(name, dataset, settings, dataset.notes))
-            notes += [f"{name}: {note}" if days else note for note in dataset.notes]
+            tested.append(day_of(name, dataset, settings, dataset.notes))
+            prefix = f"{name}: " if days else ""
+            notes += [prefix + note for note in dataset.notes]
             simulated |= any(map(is_simulated, dataset.recordings))
-        result = judge(found, permutations, alpha)
+        result = judge(tested, permutations, alpha)
     progress("Assessing", 1, 1)
-    result["reasons"] = reasons + result["reasons"]
-    facts = {"classes": names, "files": [*map(str, paths)], "simulated": simulated, "notes": notes}
-    return result | facts | {"meaning": MEANINGS[result["verdict"]], "disclaimer": DISCLAIMER}
+    return result | {
+        "reasons": reasons + result["reasons"],
+        "classes": commands,
+        "files": [str(path) for path in paths],
+        "simulated": simulated,
+        "notes": notes,
+        "meaning": MEANINGS[result["verdict"]],
+        "disclaimer": DISCLAIMER,
+    }

@@ -10,10 +10,12 @@ from typing import Any
 
 from bci.printable import plain
 
-_ENDINGS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 
 
 class _Messages(logging.Handler):
+    """Prints each record on one line of standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):  # a closed terminal must not end a recording
             print(plain(record.getMessage()), file=sys.stderr, flush=True)
@@ -21,7 +23,9 @@ class _Messages(logging.Handler):
 
 @contextmanager
 def messages() -> Iterator[None]:
-    logger, handler = logging.getLogger("bci"), _Messages()
+    """Within the block, what is logged to ``bci`` is printed on standard error."""
+    logger = logging.getLogger("bci")
+    handler = _Messages()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
@@ -32,7 +36,7 @@ def messages() -> Iterator[None]:
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, float, float | None], None]]:
-    """A bar per task on standard error, if that is a terminal. They appear with the first report."""
+    """A ``progress`` function that draws a bar for each task on standard error, if that is a terminal."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -58,21 +62,26 @@ def progress_bars() -> Iterator[Callable[[str, float, float | None], None]]:
 
 @contextmanager
 def stop_on_signals() -> Iterator[threading.Event]:
-    """Ctrl-C or a request to terminate ends the work in order. A second one interrupts it."""
+    """An event that Ctrl-C or a request to terminate sets, so that the work ends in order. A second one interrupts."""
     stop = threading.Event()
+    hang_up = getattr(signal, "SIGHUP", None)
 
     def handle(number: int, _: object) -> None:
         if stop.is_set() and number != hang_up:  # a terminal that closes may say so twice
             raise KeyboardInterrupt
         stop.set()
 
-    names = _ENDINGS if threading.current_thread() is threading.main_thread() else ()
-    numbers = [number for name in names if (number := getattr(signal, name, None))]
-    hang_up = getattr(signal, "SIGHUP", None)
-    heeded = [number for number in numbers if number != hang_up or signal.getsignal(number) != signal.SIG_IGN]  # nohup
-    before = {number: signal.signal(number, handle) for number in heeded}
+    earlier_handlers = {}
+    if threading.current_thread() is threading.main_thread():  # no other thread may set handlers
+        for name in _ENDING_SIGNALS:
+            number = getattr(signal, name, None)
+            if number is None:
+                continue
+            is_under_nohup = number == hang_up and signal.getsignal(number) == signal.SIG_IGN
+            if not is_under_nohup:
+                earlier_handlers[number] = signal.signal(number, handle)
     try:
         yield stop
     finally:
-        for number, handler in before.items():
+        for number, handler in earlier_handlers.items():
             signal.signal(number, handler)

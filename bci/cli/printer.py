@@ -1,4 +1,4 @@
-"""The flow of decisions to standard output."""
+"""Printing decisions to standard output."""
 
 import logging
 import os
@@ -15,7 +15,7 @@ _MOST_UNREAD = 100_000  # decisions, over an hour and a half
 
 
 def _pipe_of(out: TextIO) -> int | None:
-    """Its descriptor, if it is a pipe that can be asked whether it has room."""
+    """The file descriptor of ``out``, if it is a pipe that can be asked whether it has room."""
     with suppress(OSError):
         if os.name == "posix" and stat.S_ISFIFO(os.fstat(out.fileno()).st_mode):
             return out.fileno()
@@ -29,10 +29,14 @@ class DecisionPrinter:
     """
 
     def __init__(self, out: TextIO, stop: threading.Event) -> None:
-        self._out, self._stop, self._pipe = out, stop, _pipe_of(out)
+        self._out = out
+        self._stop = stop
+        self._pipe = _pipe_of(out)
         self._queue: queue.SimpleQueue[Decision | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="printer", daemon=True)
-        self._n_queued = self._n_printed = self._n_dropped = 0
+        self._n_queued = 0
+        self._n_printed = 0
+        self._n_dropped = 0
         self._has_room = False  # asked after each line, when nobody is waiting for the answer
 
     def __call__(self, decision: Decision) -> None:
@@ -57,12 +61,17 @@ class DecisionPrinter:
             logging.getLogger("bci").warning("%d decisions were not printed: nothing read them.", self._n_dropped)
 
     def _is_free(self) -> bool:
+        """Whether the pipe has room, and no earlier line is waiting for the thread."""
         if self._pipe is None or self._n_queued != self._n_printed:
             return False
         return bool(select.select((), (self._pipe,), (), 0)[1])
 
     def _write(self, decision: Decision) -> bool:
-        if self._pipe is None or len(line := f"{decision.to_json()}\n".encode()) > select.PIPE_BUF:
+        """Write straight into the pipe, unless the line is too long to go in one piece. Returns whether it did."""
+        if self._pipe is None:
+            return False
+        line = f"{decision.to_json()}\n".encode()
+        if len(line) > select.PIPE_BUF:
             return False
         try:
             os.write(self._pipe, line)
@@ -79,6 +88,6 @@ class DecisionPrinter:
             self._give_up()
 
     def _give_up(self) -> None:
-        """The reader has gone."""
+        """Discard all further output and stop the work, because the reader has gone."""
         os.dup2(os.open(os.devnull, os.O_WRONLY), self._out.fileno())
         self._stop.set()

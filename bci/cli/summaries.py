@@ -1,55 +1,127 @@
 """Each command's result in words."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from bci.printable import plain
 
-_TITLES = {"eeg": "EEG", "fnirs": "fNIRS"}
+Result = dict[str, Any]
 _MOST_MARKERS = 30
 
 
+def _title_of(branch: str) -> str:
+    from drivers.core.stream_kinds import title_of  # it loads NumPy, which `bci --help` must not
+
+    return title_of(branch)
+
+
 def _table(rows: Sequence[Sequence[str]], sides: str, indent: str = "") -> list[str]:
+    """The lines of a table. ``sides`` has a ``<`` or ``>`` for how each column is aligned."""
     cells = [[plain(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        indent
-        + "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)).rstrip()
-        for row in cells
-    ]
+    lines = []
+    for row in cells:
+        padded = [f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)]
+        lines.append(indent + "  ".join(padded).rstrip())
+    return lines
 
 
 def _rate(sfreq: float) -> str:
     return f"{sfreq:.5g} Hz" if sfreq else "irregular"
 
 
-def _figures(scores: dict[str, Any]) -> str:
-    return f"accuracy {scores['accuracy']:.0%}" + ("" if scores["auc"] is None else f", AUC {scores['auc']:.2f}")
+def _trials(count: int, *, simulated: bool, feedback: bool = False) -> str:
+    """Such as "1 trial" or "8 simulated feedback trials"."""
+    words = [str(count)]
+    if simulated:
+        words.append("simulated")
+    if feedback:
+        words.append("feedback")
+    words.append("trial" if count == 1 else "trials")
+    return " ".join(words)
 
 
-def _scores(title: str, scores: dict[str, Any]) -> list[str]:
+def _figures(scores: Result) -> str:
+    accuracy = f"accuracy {scores['accuracy']:.0%}"
+    if scores["auc"] is None:
+        return accuracy
+    return f"{accuracy}, AUC {scores['auc']:.2f}"
+
+
+def _scores(title: str, scores: Result) -> list[str]:
     if scores["accuracy"] is None:
         return []
     lines = [f"{title}: {_figures(scores)}, p = {scores['p_value']:.2g}"]
     if len(scores["modalities"]) > 1:
-        lines += [f"  {_TITLES[name]} alone: {_figures(own)}" for name, own in scores["modalities"].items()]
+        for branch, branch_scores in scores["modalities"].items():
+            lines.append(f"  {_title_of(branch)} alone: {_figures(branch_scores)}")
     if scores.get("n_abstained"):
         lines.append(f"  abstained in {scores['n_abstained']}, counted as misses")
     return lines
 
 
-def _info(result: dict[str, Any]) -> list[str]:
-    rows = [("Stream", "Kind", "Channels", "Rate", "Samples", "Seconds")] + [
-        (
-            s["name"],
-            s["kind"],
-            str(s["n_channels"]),
-            _rate(s["sfreq"]),
-            str(s["n_samples"]),
-            f"{s['duration']:.1f}",
-        )
-        for s in result["streams"]
+def _paths(result: Result, *keys: str) -> list[str]:
+    return [f"{key.title()}: {result[key]}" for key in keys if result.get(key)]
+
+
+def _sample_counts(result: Result) -> list[str]:
+    lines = []
+    for stream in result["streams"]:
+        missed = f", {stream['n_missed']} lost on the way" if stream.get("n_missed") else ""
+        lines.append(f"{stream['name']}: {stream['n_samples']} samples{missed}")
+    return lines
+
+
+def _clock_fits(result: Result) -> list[str]:
+    return [
+        f"{fit['name']} to {fit['reference']}: offset {fit['offset']:+.4f} s, drift {fit['drift_ppm']:+.1f} ppm; "
+        f"residual {fit['residual'] * 1000:.1f} ms rms and {fit['max_residual'] * 1000:.1f} ms at most over "
+        f"{fit['n_triggers']} triggers"
+        for fit in result["alignment"]
     ]
+
+
+def _decisions(result: Result) -> list[str]:
+    return [f"{result['n_decisions']} decisions", *_scores(_trials(result["n_trials"], simulated=False), result)]
+
+
+def _demo(result: Result) -> list[str]:
+    trials = _trials(result["n_trials"], simulated=result["simulated"], feedback=True)
+    return _scores(trials, result) + _paths(result, "recording", "model", "trials")
+
+
+def _init(result: Result) -> list[str]:
+    if result["settings"]:
+        return [f"Written: {result['settings']}"]
+    return result["text"].splitlines()
+
+
+def _run(result: Result) -> list[str]:
+    completed = _trials(result["n_completed"], simulated=result["simulated"])
+    interrupted = f", {result['n_interrupted']} interrupted" if result["n_interrupted"] else ""
+    lines = [f"{completed} completed{interrupted}; seed {result['seed']}"]
+    if result["held_out"]:
+        lines += _scores("Held out while training", result["held_out"])
+    return lines + _demo(result)
+
+
+def _monitor(result: Result) -> list[str]:
+    return [result["verdict"], *_sample_counts(result)]
+
+
+def _info(result: Result) -> list[str]:
+    rows = [("Stream", "Kind", "Channels", "Rate", "Samples", "Seconds")]
+    for stream in result["streams"]:
+        rows.append(
+            (
+                stream["name"],
+                stream["kind"],
+                str(stream["n_channels"]),
+                _rate(stream["sfreq"]),
+                str(stream["n_samples"]),
+                f"{stream['duration']:.1f}",
+            )
+        )
     lines = _table(rows, "<<>>>>")
     markers = list(result["markers"].items())
     lines += ["", "Markers:" if markers else "No markers."]
@@ -59,139 +131,170 @@ def _info(result: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _devices(result: dict[str, Any]) -> list[str]:
+def _train(result: Result) -> list[str]:
+    if not result["n_trials"]:
+        return ["Centred the prior on this signal, with no labels", *_paths(result, "model")]
+    counts = ", ".join(f"{count} {name}" for name, count in result["classes"].items())
+    people = f" of {result['n_people']} people" if result["n_people"] else ""
+    return [
+        f"Trained on {result['n_trials']} trials ({counts}){people}",
+        *_scores("Held out while training", result["held_out"]),
+        *_paths(result, "model"),
+    ]
+
+
+def _evaluate(result: Result) -> list[str]:
+    lines = _scores(f"{result['n_trials']} trials in {result['n_folds']} folds (chance {result['chance']:.0%})", result)
+    if result["n_early"]:
+        seconds = result["decision_seconds"]
+        lines.append(f"  {result['n_early']} stopped early; a decision took {seconds:.1f} s on average")
+    return lines + _paths(result, "report")
+
+
+def _assess(result: Result) -> list[str]:
+    verdict = f"Command following: {result['verdict']}"
+    if result["p_value"] is not None:
+        verdict += f" (p = {result['p_value']:.3f})"
+    if result["simulated"]:
+        verdict += ", in a simulated participant"
+    lines = [verdict]
+    best = result["best"]
+    if best:
+        lines.append(
+            f"Best window: {_title_of(best['modality'])} from {best['start']:g} to {best['end']:g} s, "
+            f"AUC {best['auc']:.2f} in {best['n_trials']} trials, where {best['auc_needed']:.2f} is needed"
+        )
+    lines += [*result["reasons"], result["meaning"], result["disclaimer"]]
+    return lines + _paths(result, "recording", "report")
+
+
+def _answer(question: Result, details: str) -> str:
+    return f"{question['question']}  {question['answer'].upper()} ({details}). {question['remark']}"
+
+
+def _ask(result: Result) -> list[str]:
+    lines = ["The patient is simulated."] if result["simulated"] else []
+    lines += [f"Command following: {assessment['verdict']}" for assessment in result["assessments"]]
+    for question in result["questions"]:
+        details = f"{question['n_windows']} windows"
+        if question["times_asked"] > 1:
+            details += f"; asked {question['times_asked']} times"
+        if question["override"]:
+            details += "; by override"
+        lines.append(_answer(question, details))
+    return [*lines, result["disclaimer"], *_paths(result, "recording", "report")]
+
+
+def _analyze(result: Result) -> list[str]:
+    lines = ["The signals are simulated."] if result["simulated"] else []
+    lines += [f"{line}." for line in result["summary"]]
+    lines += _paths(result, "report")
+    return lines + [f"Table: {path}" for path in result["tables"].values()]
+
+
+def _replay(result: Result) -> list[str]:
+    lines = _decisions(result)
+    lines += [_answer(question, f"{question['n_windows']} windows") for question in result.get("answers", ())]
+    n_mismatches = result["n_mismatches"]
+    if n_mismatches is not None:
+        lines.append(f"NOT verified: {n_mismatches} mismatches" if n_mismatches else "Verified: 0 mismatches")
+        lines.append(f"Largest difference in a probability: {result['largest_difference']:.2g}")
+    return lines
+
+
+def _align(result: Result) -> list[str]:
+    return _clock_fits(result) + _paths(result, "recording")
+
+
+def _record(result: Result) -> list[str]:
+    return _sample_counts(result) + _align(result)
+
+
+def _decode(result: Result) -> list[str]:
+    return _decisions(result) + _record(result)
+
+
+def _export(result: Result) -> list[str]:
+    return [f"Written: {path}" for path in result["files"]]
+
+
+def _connected(result: Result) -> list[tuple[str, str]]:
+    """How to name each stream, amplifier and port that is there, and what it is."""
+    rows = []
+    for stream in result["streams"]:
+        what = f"LSL {stream['type']}, {stream['n_channels']} channels, {_rate(stream['sfreq'])}, on {stream['host']}"
+        rows.append((stream["source"], what))
+    rows += [(amplifier["source"], "USB amplifier") for amplifier in result["amplifiers"]]
+    for port in result["ports"]:
+        name = f"{port['box']}:{port['port']}" if port["box"] else port["port"]
+        rows.append((name, port["description"]))
+    return rows
+
+
+def _devices(result: Result) -> list[str]:
     if "impedances" in result:
         return _table([(name, f"{ohms / 1000:.1f} kOhm") for name, ohms in result["impedances"].items()], "<>")
-    found = [
-        (s["source"], f"LSL {s['type']}, {s['n_channels']} channels, {_rate(s['sfreq'])}, on {s['host']}")
-        for s in result["streams"]
-    ]
-    found += [(amplifier["source"], "USB amplifier") for amplifier in result["amplifiers"]]
-    found += [(f"{p['box']}:{p['port']}" if p["box"] else p["port"], p["description"]) for p in result["ports"]]
-    known = [
-        (device["title"] if not at else "", source)
-        for device in result["devices"]
-        for at, source in enumerate(device["sources"])
-    ]
-    outputs = [(box["title"], box["output"]) for box in result["trigger_outputs"]] + [("LSL markers", "lsl:NAME")]
+    sources = []
+    for device in result["devices"]:
+        for index, source in enumerate(device["sources"]):
+            sources.append((device["title"] if index == 0 else "", source))
+    outputs = [(box["title"], box["output"]) for box in result["trigger_outputs"]]
+    outputs.append(("LSL markers", "lsl:NAME"))
     return [
         "Connected now:",
-        *(_table(found, "<<", "  ") or ["  no LSL stream, amplifier or serial port"]),
+        *(_table(_connected(result), "<<", "  ") or ["  no LSL stream, amplifier or serial port"]),
         "",
         "Sources (a bare name, such as eego, takes its LSL stream if there is one, or else the device itself):",
-        *_table(known, "<<", "  "),
+        *_table(sources, "<<", "  "),
         "",
         "Trigger outputs:",
         *_table(outputs, "<<", "  "),
     ]
 
 
-def _doctor(result: dict[str, Any]) -> list[str]:
-    lines, group = [], ""
+def _verdict_of(check: Result) -> str:
+    if check["ok"]:
+        return "ok"
+    return "FAILED" if check["required"] else "absent"
+
+
+def _doctor(result: Result) -> list[str]:
+    lines = []
+    group = ""
     width = max(len(check["name"]) for check in result["checks"])
     for check in result["checks"]:
-        lines += [f"{check['group'].capitalize()}:"] if group != (group := check["group"]) else []
-        verdict = "ok" if check["ok"] else "FAILED" if check["required"] else "absent"
-        lines.append(f"  {verdict:6}  {check['name']:{width}}  {check['detail']}")
-        lines += [f"  {'':{width + 8}}  Fix: {check['fix']}"] if check["fix"] else []
+        if check["group"] != group:
+            group = check["group"]
+            lines.append(f"{group.capitalize()}:")
+        lines.append(f"  {_verdict_of(check):6}  {check['name']:{width}}  {check['detail']}")
+        if check["fix"]:
+            lines.append(f"  {'':{width + 8}}  Fix: {check['fix']}")
     ready = "Recording and decoding will work. What is absent matters only if you need it."
     return [*lines, "", ready if result["ok"] else "Fix what FAILED first."]
 
 
-def _alignment(fit: dict[str, Any]) -> str:
-    return (
-        f"{fit['name']} to {fit['reference']}: offset {fit['offset']:+.4f} s, drift {fit['drift_ppm']:+.1f} ppm; "
-        f"residual {fit['residual'] * 1000:.1f} ms rms and {fit['max_residual'] * 1000:.1f} ms at most over "
-        f"{fit['n_triggers']} triggers"
-    )
+_LINES: dict[str, Callable[[Result], list[str]]] = {
+    "demo": _demo,
+    "init": _init,
+    "run": _run,
+    "monitor": _monitor,
+    "info": _info,
+    "train": _train,
+    "evaluate": _evaluate,
+    "assess": _assess,
+    "ask": _ask,
+    "analyze": _analyze,
+    "replay": _replay,
+    "stream": _sample_counts,
+    "record": _record,
+    "decode": _decode,
+    "align": _align,
+    "export": _export,
+    "devices": _devices,
+    "doctor": _doctor,
+}
 
 
-def _session(result: dict[str, Any]) -> list[str]:
-    count, cut = result["n_completed"], f", {result['n_interrupted']} interrupted" * bool(result["n_interrupted"])
-    lines = [
-        f"{count} {'simulated ' * result['simulated']}trial{'s' * (count != 1)} completed{cut}; seed {result['seed']}"
-    ]
-    return lines + (_scores("Held out while training", result["held_out"]) if result["held_out"] else [])
-
-
-def _assessment(result: dict[str, Any]) -> list[str]:
-    chance = "" if result["p_value"] is None else f" (p = {result['p_value']:.3f})"
-    lines = [f"Command following: {result['verdict']}{chance}" + ", in a simulated participant" * result["simulated"]]
-    if best := result["best"]:
-        lines.append(
-            f"Best window: {_TITLES.get(best['modality'], 'both')} from {best['start']:g} to {best['end']:g} s, "
-            f"AUC {best['auc']:.2f} in {best['n_trials']} trials, where {best['auc_needed']:.2f} is needed"
-        )
-    lines += [*result["reasons"], result["meaning"], result["disclaimer"]]
-    return lines + [f"{key.title()}: {result[key]}" for key in ("recording", "report") if result.get(key)]
-
-
-def _answers(result: dict[str, Any]) -> list[str]:
-    lines = ["The patient is simulated."] * result["simulated"]
-    lines += [f"Command following: {assessment['verdict']}" for assessment in result["assessments"]]
-    for asked in result["questions"]:
-        again = f"; asked {asked['times_asked']} times" * (asked["times_asked"] > 1)
-        forced = "; by override" * bool(asked["override"])
-        counted = f"{asked['n_windows']} windows{again}{forced}"
-        lines.append(f"{asked['question']}  {asked['answer'].upper()} ({counted}). {asked['remark']}")
-    return [*lines, result["disclaimer"], f"Recording: {result['recording']}", f"Report: {result['report']}"]
-
-
-def _lines(command: str, result: dict[str, Any]) -> list[str]:
-    if own := {"info": _info, "assess": _assessment, "ask": _answers, "devices": _devices, "doctor": _doctor}.get(
-        command
-    ):
-        return own(result)
-    if command == "analyze":
-        written = [f"Report: {result['report']}"] * bool(result["report"]) + [
-            f"Table: {p}" for p in result["tables"].values()
-        ]
-        return (
-            ["The signals are simulated."] * result["simulated"] + [f"{line}." for line in result["summary"]] + written
-        )
-    if command == "export":
-        return [f"Written: {path}" for path in result["files"]]
-    if command == "init":
-        return [f"Written: {result['settings']}"] if result["settings"] else result["text"].splitlines()
-    lines: list[str] = _session(result) if command == "run" else [result["verdict"]] if command == "monitor" else []
-    if command == "train" and not result["n_trials"]:
-        lines.append("Centred the prior on this signal, with no labels")
-    elif command == "train":
-        counts = ", ".join(f"{count} {name}" for name, count in result["classes"].items())
-        lines += [
-            f"Trained on {result['n_trials']} trials ({counts})"
-            + f" of {result['n_people']} people" * bool(result["n_people"]),
-            *_scores("Held out while training", result["held_out"]),
-        ]
-    elif command == "evaluate":
-        lines += _scores(
-            f"{result['n_trials']} trials in {result['n_folds']} folds (chance {result['chance']:.0%})",
-            result,
-        )
-        early = f"  {result['n_early']} stopped early; a decision took {result['decision_seconds']:.1f} s on average"
-        lines += [early] * bool(result["n_early"])
-    elif "accuracy" in result:
-        count = result["n_trials"]
-        kind = "simulated " * result.get("simulated", 0) + "feedback " * ("timing" in result)
-        trials = f"{count} {kind}trial{'s' * (count != 1)}"
-        lines += [f"{result['n_decisions']} decisions"] if "n_decisions" in result else []
-        lines += _scores(trials, result)
-    lines += [
-        f"{a['question']}  {a['answer'].upper()} ({a['n_windows']} windows). {a['remark']}"
-        for a in result.get("answers", ())
-    ]
-    if result.get("n_mismatches") is not None:
-        count = result["n_mismatches"]
-        lines.append(f"NOT verified: {count} mismatches" if count else "Verified: 0 mismatches")
-        lines.append(f"Largest difference in a probability: {result['largest_difference']:.2g}")
-    for stream in result.get("streams", ()):
-        missed = f", {stream['n_missed']} lost on the way" if stream.get("n_missed") else ""
-        lines.append(f"{stream['name']}: {stream['n_samples']} samples{missed}")
-    lines += map(_alignment, result.get("alignment", ()))
-    return lines + [
-        f"{key.title()}: {result[key]}" for key in ("recording", "model", "trials", "report") if result.get(key)
-    ]
-
-
-def summary(command: str, result: dict[str, Any]) -> str:
-    return "\n".join(map(plain, _lines(command, result)))
+def summary(command: str, result: Result) -> str:
+    """What a command prints for its result, unless JSON is asked for."""
+    return "\n".join(map(plain, _LINES[command](result)))

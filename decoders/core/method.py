@@ -26,6 +26,13 @@ def refuse_unknown(keywords: Iterable[str], known: Collection[str]) -> None:
             raise TypeError(f"got an unexpected keyword argument '{keyword}'")
 
 
+def _decoder_name(name: str) -> str:
+    """A decoder's name in its usual form. It keeps the + that asks for a further branch."""
+    if name.startswith("+"):
+        return "+" + word_of(name[1:])
+    return word_of(name)
+
+
 def settings_from(options: Mapping[str, Any], channel_key: ChannelKey) -> Settings:
     """The settings that ``options`` choose, by keyword. One that is absent or None has its default."""
     refuse_unknown(options, OPTIONS)
@@ -45,5 +52,5 @@ def settings_from(options: Mapping[str, Any], channel_key: ChannelKey) -> Settin
             f"{option('modulation')} is the light's, for {option('frequency_domain')}. Add that, or leave it out."
         )
 
-    decoder_names = [word_of(name) for name in DECODER.read(options.get("decoder"))]
+    decoder_names = [_decoder_name(name) for name in DECODER.read(options.get("decoder"))]
     return Settings(**values, **choose_decoders(decoder_names))

@@ -42,12 +42,12 @@ def _named(designs: Mapping[str, object]) -> str:
 DECODER = Option(
     "decoder",
     NAMES,
-    f"for EEG {_named(EEG_DESIGNS)}; for fNIRS {_named(FNIRS_DESIGNS)}",
+    f"for EEG {_named(EEG_DESIGNS)}; for fNIRS {_named(FNIRS_DESIGNS)}. "
+    "Name one for each signal; +NAME adds a further branch",
     metavar="NAME,...",
     default=AUTO,
     session_key="decoder.name",
     group=METHOD,
-    on_epochs=True,
 )
 FREQUENCY_DOMAIN = Option(
     "frequency_domain",

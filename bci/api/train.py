@@ -1,5 +1,0 @@
-"""``bci train``."""
-
-from bci.training.train import train
-
-__all__ = ["train"]

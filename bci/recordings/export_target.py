@@ -1,0 +1,121 @@
+"""Where an export goes: its path and format, its BIDS labels, and the writer of that format."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from bci.errors import InputError
+from bci.recordings.log import entries
+from bci.spelling import option
+from drivers.core.recording import Recording
+from drivers.export.bids import DESCRIPTION, Entities, check_root
+from drivers.export.probe import probe_of
+from drivers.export.signal import Signal
+from drivers.export.staging import check_free, drafts_in, publish
+from drivers.xdf.layout import LOG
+
+_FORMAT_OF_ENDING = {".snirf": "snirf", ".edf": "edf", ".fif": "fif", ".fif.gz": "fif"}
+_BIDS_KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}  # by the option's keyword
+
+
+def choose_target(output: Path, to: str | None) -> tuple[Path, str]:
+    """The path to write and its format, which is ``to`` or else follows from ``output``."""
+    ending = next((ending for ending in _FORMAT_OF_ENDING if output.name.lower().endswith(ending)), "")
+    to = to or _FORMAT_OF_ENDING.get(ending)
+    if to is None and not (output / DESCRIPTION).is_file():
+        raise InputError(
+            f"The name '{output}' does not tell the format. Add {option('to', 'snirf')}, edf, fif or bids."
+        )
+    if to is None or to == "bids":
+        if ending:
+            raise InputError(f"A BIDS dataset is a folder, and '{output}' is named like a file. Leave out the ending.")
+        check_root(output)
+        return output, "bids"
+    if output.is_dir():
+        raise InputError(f"'{output}' is a folder. Give the name of a file to write.")
+    is_fif_in_capitals = to == "fif" and not output.name.endswith(ending)
+    if not output.suffix:
+        output = output.with_name(f"{output.name}.{to}")
+    elif _FORMAT_OF_ENDING.get(ending) != to or is_fif_in_capitals:
+        raise InputError(f"Other programs go by the ending, so give '{output}' the ending .{to}.")
+    check_free(output)
+    return output, to
+
+
+def _label_pattern(keyword: str) -> str:
+    return "[0-9]{1,6}" if keyword == "run" else "[A-Za-z0-9]{1,40}"
+
+
+def check_labels(given: Mapping[str, str | int | None], to: str) -> dict[str, str]:
+    """The BIDS labels that are given, by keyword and without a prefix such as ``sub-``. SNIRF takes only a subject."""
+    labels = {}
+    for keyword, value in given.items():
+        if value is None:
+            continue
+        if to != "bids" and (to, keyword) != ("snirf", "subject"):
+            raise InputError(
+                f"{option(keyword)} names a run in a BIDS dataset. Leave it out, or export {option('to', 'bids')}."
+            )
+        label = f"{value:02}" if isinstance(value, int) else value.removeprefix(f"{_BIDS_KEYS[keyword]}-")
+        if not re.fullmatch(_label_pattern(keyword), label):
+            allowed = "up to 6 digits" if keyword == "run" else "up to 40 letters (A to Z) and digits"
+            raise InputError(f"{option(keyword)} must be {allowed}, got {value!r}.")
+        labels[keyword] = label
+    return labels
+
+
+def _session_name(recording: Recording) -> str:
+    """The name of the session that made the recording, as a BIDS label. It is empty if there was none."""
+    with suppress(ValueError, LookupError, TypeError):
+        name = entries(recording, LOG, '"session"')[0]["settings"]["name"]
+        return re.sub("[^A-Za-z0-9]", "", name)[:40]
+    return ""
+
+
+def entities_of(recording: Recording, given: Mapping[str, str], notes: list[str]) -> Entities:
+    """The BIDS labels of a recording. Those not given come from its name, or from the three folders above it."""
+    labels = {}
+    for part in recording.path.absolute().parts[-4:]:
+        for keyword, key in _BIDS_KEYS.items():
+            found = re.search(rf"(?:^|_){key}-({_label_pattern(keyword)})(?![A-Za-z0-9])", part)
+            if found:
+                labels[keyword] = found[1]
+    labels |= given
+    defaults = {"subject": "01", "task": _session_name(recording) or "unnamed"}
+    for keyword, default in defaults.items():
+        if keyword not in labels:
+            labels[keyword] = default
+            notes.append(f"The {keyword} is called '{default}'. Name it with {option(keyword)}.")
+    return Entities(labels["subject"], labels.get("session"), labels["task"], labels.get("run"))
+
+
+def _write_snirf(path: Path, signal: Signal, subject: str | None, modulation: float | None, notes: list[str]) -> None:
+    from drivers.export.snirf import write_snirf
+
+    probe = probe_of(signal, notes)
+    if not probe:
+        return
+    bad_pairs = sorted({signal.channels[index].pair for index in signal.bads})
+    if bad_pairs:
+        notes.append(f"SNIRF cannot mark pairs as bad: {', '.join(bad_pairs)}.")
+    write_snirf(path, signal, probe, subject, modulation, notes)
+
+
+def write_signal(
+    path: Path, to: str, signal: Signal, subject: str | None, modulation: float | None, notes: list[str]
+) -> list[Path]:
+    """Write one signal as ``snirf``, ``edf`` or ``fif``. Returns the files that were written, with ``path`` first."""
+    with drafts_in(path.parent) as drafts:
+        draft = drafts / path.name
+        if to == "edf":
+            from drivers.export.edf import write_edf
+
+            write_edf(draft, signal, notes)
+        elif to == "fif":
+            from drivers.export.raw import write_fif
+
+            write_fif(draft, signal, notes)
+        else:
+            _write_snirf(draft, signal, subject, modulation, notes)
+        return sorted(publish(drafts, path.parent), key=lambda written: written.name != path.name)
