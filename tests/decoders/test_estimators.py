@@ -21,7 +21,8 @@ EVERY += [FnirsClassifier(5.0, decoder=name, short=[3]) for name in FNIRS_DESIGN
 
 
 def epochs(estimator, n_classes=2, seed=0):
-    rng, labels = np.random.default_rng(seed), np.arange(8 * n_classes) % n_classes
+    rng = np.random.default_rng(seed)
+    labels = np.arange(8 * n_classes) % n_classes
     if isinstance(estimator, EegClassifier):
         data = 10 * rng.standard_normal((len(labels), 5, 250))
         data[np.arange(len(labels)), labels] *= 0.4
@@ -33,10 +34,13 @@ def epochs(estimator, n_classes=2, seed=0):
 
 @pytest.mark.parametrize("estimator", EVERY, ids=repr)
 def test_the_contract(estimator):
-    (data, labels), (test, truth), estimator = epochs(estimator, 3), epochs(estimator, 3, seed=1), clone(estimator)
+    data, labels = epochs(estimator, 3)
+    test, truth = epochs(estimator, 3, seed=1)
+    estimator = clone(estimator)
     with pytest.raises(NotFittedError):
         estimator.predict(test)
-    given, before = estimator.get_params(), data.copy()
+    given = estimator.get_params()
+    before = data.copy()
     assert is_classifier(estimator) and estimator.fit(data, labels) is estimator
     assert estimator.get_params() == given and np.array_equal(data, before)
     probabilities = estimator.predict_proba(test)
@@ -66,12 +70,63 @@ def test_mnes_units_give_the_same_probabilities(estimator):
 
 
 def test_mnes_epochs_and_the_commands_words_are_taken():
-    (data, labels), names = epochs(EVERY[0]), ["EEG C3-Ref", "c4", "Cz.", "Pz", "Fz"]
+    data, labels = epochs(EVERY[0])
+    names = ["EEG C3-Ref", "c4", "Cz.", "Pz", "Fz"]
     data[:, 4] *= 30
     given = mne.EpochsArray(data * 1e-6, mne.create_info(names, 100.0, "eeg"), verbose="error")
     estimator = EegClassifier(100.0, decoder="CSP", ch_names=names, reference="car", bands="8:13,13:30")
     assert cross_val_score(estimator, given, labels, cv=3).mean() == 1
     assert estimator.fit(given, labels).notes_ == ["Left out as noisy: FZ."]
+
+
+EEG = EegClassifier(100.0, decoder="csp", ch_names=["C3", "C4", "Cz", "Pz", "Fz"])
+FNIRS = FnirsClassifier(5.0, short=[3])
+
+
+@pytest.mark.parametrize(
+    ("estimator", "keyword", "written", "meant"),
+    [
+        (EEG, "reference", "none", None),
+        (EEG, "reference", "Cz;cz", ["Cz"]),
+        (EEG, "channels", "None", None),
+        (EEG, "eog", "none", None),
+        (EEG, "reject", "Trials", "trials"),
+        (EEG, "bands", ["8:13", "13-30"], [(8, 13), (13, 30)]),
+        (EEG, "window", "0,5:2", (0.5, 2)),
+        (EEG, "decoder", "Band_Power", "band-power"),
+        (FNIRS, "scalp", "GLM", "glm"),
+        (FNIRS, "reject", " NONE", "none"),
+        (FNIRS, "decoder", "Hemoglobin", "haemoglobin"),
+    ],
+)
+def test_every_spelling_of_the_command_is_taken(estimator, keyword, written, meant):
+    data, labels = epochs(estimator)
+    fitted = clone(estimator).set_params(**{keyword: written}).fit(data, labels)
+    expected = clone(estimator).set_params(**{keyword: meant}).fit(data, labels)
+    assert np.array_equal(fitted.transform(data), expected.transform(data))
+    assert fitted.get_params()[keyword] == written
+
+
+@pytest.mark.parametrize(
+    ("estimator", "options", "message"),
+    [
+        (EEG, {"reject": "all"}, "`reject` must be one of none, channels, trials"),
+        (EEG, {"bands": "alpha"}, "`bands` is LOW:HIGH"),
+        (EEG, {"decoder": "hb-csp"}, "`decoder` must be one of auto, tangent"),
+        (EEG, {"decoder": "csp,+tangent"}, "`decoder` must be one of auto, tangent"),
+        (FNIRS, {"decoder": "csp"}, "`decoder` must be one of auto, haemoglobin"),
+        (FNIRS, {"window": "4"}, "`window`: '4' is not START:END"),
+    ],
+)
+def test_an_error_names_the_parameter(estimator, options, message):
+    with pytest.raises(ValueError, match=message):
+        clone(estimator).set_params(**options).fit(*epochs(estimator))
+
+
+@pytest.mark.parametrize(("kind", "keyword"), [(EegClassifier, "scalp"), (FnirsClassifier, "stop_at")])
+def test_an_option_that_a_classifier_lacks_is_a_type_error(kind, keyword):
+    with pytest.raises(TypeError, match=f"unexpected keyword argument '{keyword}'"):
+        kind(100.0, **{keyword: None})
 
 
 def test_the_manuals_example_runs(capsys):

@@ -32,9 +32,8 @@ def test_train_evaluate_and_replay(tmp_path, cli):
     options[1] = "a=left, B=+right"
     assert cli("train", *files[:2], *options, "-o", tmp_path / "m", "--json").json["n_trials"] == 24
     evaluated = cli("evaluate", *files, *options, "--json").json
-    assert (evaluated["n_trials"], evaluated["accuracy"], evaluated["auc"]) == (36, 1, 1) and evaluated[
-        "p_value"
-    ] < 0.001
+    assert (evaluated["n_trials"], evaluated["accuracy"], evaluated["auc"]) == (36, 1, 1)
+    assert evaluated["p_value"] < 0.001
     replayed = cli("replay", files[2], "--model", tmp_path / "m", "--decisions", tmp_path / "d.csv")
     assert "12 trials: accuracy 100%" in replayed.out
     with (tmp_path / "d.csv").open(newline="") as file:

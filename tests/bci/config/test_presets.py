@@ -71,8 +71,10 @@ def check_timings(name, markers, *, whole):
 
 @pytest.mark.parametrize("name", PARADIGMS)
 def test_the_whole_timeline_is_the_studys(name, tmp_path):
-    study, theatre = Study(bci.init(name, tmp_path / "s.toml")["settings"], 1), Theatre(lead=0.1)
-    theatre.asked = lambda ask, fingers=SimulatedKeys(Simulation()): fingers(ask, theatre.press)  # noqa: B008
+    study = Study(bci.init(name, tmp_path / "s.toml")["settings"], 1)
+    theatre = Theatre(lead=0.1)
+    simulated_keys = SimulatedKeys(Simulation())
+    theatre.asked = lambda ask: simulated_keys(ask, theatre.press)
     assert theatre.runner.run(study.trials) and not study.notes
     check_timings(name, theatre.markers, whole=True)
 
@@ -81,7 +83,7 @@ def power(recording, label, start, stop, channel, low, high):
     eeg, _, cues = recording.streams[:3]
     column = [c.name for c in eeg.info.channels].index(channel)
     firsts = np.searchsorted(eeg.timestamps, cues.timestamps[cues.samples[:, 0] == label] + start)
-    epochs = np.array([eeg.samples[at : at + round(256 * (stop - start)), column] for at in firsts], float)
+    epochs = np.array([eeg.samples[first : first + round(256 * (stop - start)), column] for first in firsts], float)
     freqs, density = welch(epochs.mean(axis=0, keepdims=True) if low == high else epochs, 256, nperseg=128, axis=1)
     return density[:, (freqs >= low) & (freqs <= high)].mean()
 

@@ -73,6 +73,15 @@ MISTAKES = [
     ('{ type = "fixation" }', '{ type = "keys", keys = "spcae" }', "there is no key 'spcae'. Did you mean 'space'?"),
     ('{ type = "fixation" }', '{ type = "keys", correct = "a" }', "there is no possible answer 'a'"),
     ("fnirs_window = [4, 10]", "rest_after = 19", "decoder.rest_after: its window ends 22.5 s after a cue"),
+    ("fnirs_window = [4, 10]", "stop_at = 2", "s.toml': decoder.stop_at is a probability"),
+    ("fnirs_window = [4, 10]", 'aux = "belt"', 'decoder.aux names signals for decoder.scalp = "tcca"'),
+    ("fnirs_window = [4, 10]", "modulation = 110", "decoder.modulation is the light's, for decoder.frequency_domain"),
+    ("fnirs_window = [4, 10]", 'prior = "none.model"', "decoder.prior: there is no file"),
+    ("fnirs_window = [4, 10]", 'dpf = "6"', "decoder.dpf: '6' is not NM=FACTOR"),
+    ("fnirs_window = [4, 10]", "dpf = 6", "decoder.dpf: factors by wavelength are needed"),
+    ("fnirs_window = [4, 10]", "dpf = { 690.5 = 6 }", "quotes round a wavelength that has decimals"),
+    ("fnirs_window = [4, 10]", "dpf = { 690 = true }", "decoder.dpf: factors by wavelength are needed"),
+    ("fnirs_window = [4, 10]", "dpf = { 690 = 60 }", "decoder: A path-length factor must be from 0.01 to 20"),
     ("format = 1", "format = 2", "is in format 2; this release reads format 1. Upgrade"),
     ("format = 1", "x = " + "[" * 5000, "nested too deeply"),
     ("format = 1", "#" * 2**20, "is over 1 MB"),
@@ -196,7 +205,10 @@ def test_python_objects_are_checked_like_the_file():
 
 
 def places(value):
-    items = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    """Each table or list within ``value``, with each of its keys or indices."""
+    if not isinstance(value, dict | list):
+        return
+    items = value.items() if isinstance(value, dict) else enumerate(value)
     for key, item in items:
         yield value, key
         yield from places(item)
@@ -222,7 +234,8 @@ def test_any_value_in_any_place_gives_a_session_or_a_clear_error():
         {},
         {"a": {}},
     ]
-    rng, n_refused = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    n_refused = 0
     texts = [bci.init(name)["text"].replace("trials = ", "trials = 10 #") for name in PARADIGMS]
     for _ in range(400):
         data = tomllib.loads(texts[rng.integers(len(texts))])
