@@ -7,7 +7,6 @@ on, or else a virtual one.
 import json
 import os
 import tempfile
-import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -26,13 +25,17 @@ from benchmarks.common import machine
 from drivers.core.base import Chunk, Driver
 from tests.support.desktop import virtual_desktop
 
-N_ROUNDS, N_TRIALS = 6, 10
+N_ROUNDS = 6
+N_TRIALS = 10
 SIZE = (1920, 1080)
 AMPLIFIER = Amplifier()
-SFREQ, NOISE = AMPLIFIER.sfreq, AMPLIFIER.noise()[0]
+SFREQ = AMPLIFIER.sfreq
+NOISE = AMPLIFIER.noise()[0]
 
 
 class Timed(Driver):
+    """An amplifier that sends noise in real time, and notes when each chunk was due."""
+
     streams = (AMPLIFIER.infos[0],)
 
     def __init__(self) -> None:
@@ -40,6 +43,7 @@ class Timed(Driver):
         self._start: float | None = None
 
     def read(self, timeout: float) -> list[Chunk]:
+        """Sleep until the next chunk is due, and return it."""
         self._start = self._start or time.perf_counter()
         first = len(self.sent) * CHUNK
         timestamps = self._start + (first + np.arange(CHUNK)) / SFREQ
@@ -50,7 +54,8 @@ class Timed(Driver):
 
 def one_round(folder: Path, model: Path, view: View) -> tuple[list[float], float | None]:
     """Seconds from when each chunk was due to its decision, and the console's frames a second."""
-    amplifier, heard = Timed(), list[tuple[int, float]]()
+    amplifier = Timed()
+    heard: list[tuple[int, float]] = []  # for each decision: the samples that it had seen, and when it came
     cue = [{"type": "arrow", "direction": "{side}"}, {"type": "feedback"}]
     loop = {"name": "cues", "routines": "cue", "conditions": {"side": ["left", "right"]}, "trials": N_TRIALS}
     settings = {
@@ -69,21 +74,22 @@ def one_round(folder: Path, model: Path, view: View) -> tuple[list[float], float
         return np.array([state["n_frames"], state["at"]])
 
     mode = Mode(view=view, simulate=False, virtual=False)
-    session = Session(
-        Study(settings, 0), new_files(folder, view, own_folder=True), mode, threading.Event(), no_progress
-    )
+    session = Session(Study(settings, 0), new_files(folder, view, in_new_folder=True), mode, None, no_progress)
     session.observers.listeners.append(hear)
     with session.running() as controller:
         time.sleep(5)
-        first, before = len(heard), frames()
+        first = len(heard)
+        before = frames()
         controller.do("feedback")
-        timed, (n_frames, seconds) = heard[first:], frames() - before
+        timed = heard[first:]
+        n_frames, seconds = frames() - before
     skipped = len(amplifier.sent) - max(seen for seen, _ in heard) // CHUNK  # before the decoder started
-    latencies = [at - amplifier.sent[skipped + seen // CHUNK - 1] for seen, at in timed]
+    latencies = [decided - amplifier.sent[skipped + seen // CHUNK - 1] for seen, decided in timed]
     return latencies, n_frames / seconds if seconds else None
 
 
 def main() -> None:
+    """Measure in turns with and without the console, and print the comparison."""
     print(machine())
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -91,13 +97,15 @@ def main() -> None:
             os.environ |= stack.enter_context(virtual_desktop(folder, SIZE)).environment
         os.environ |= {"CONSOLE_PROBE": str(folder / "probe.json"), "CONSOLE_PROBE_MS": "1000"}
         link.MODULE = "tests.support.console_probe"
-        model, rates = AMPLIFIER.model(folder, "auto"), []
+        model = AMPLIFIER.model(folder, "auto")
+        rates = []
         latencies: dict[View, list[float]] = {"none": [], "console": []}
         for _ in range(N_ROUNDS):
             for view, pooled in latencies.items():
-                own, rate = one_round(folder, model, view)
-                pooled += own
-                rates += [rate] if rate else []
+                round_latencies, rate = one_round(folder, model, view)
+                pooled += round_latencies
+                if rate:
+                    rates.append(rate)
     figures = {view: 1000 * np.percentile(pooled, (50, 99)) for view, pooled in latencies.items()}
     for view, (usual, worst) in figures.items():
         print(f"{view:8} {len(latencies[view])} decisions: median {usual:.2f} ms, 99th percentile {worst:.2f} ms")

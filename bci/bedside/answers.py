@@ -9,6 +9,7 @@ from bci.bedside.record import Exchange, Round
 from bci.engine.decision import Decision
 from bci.errors import InputError
 from bci.recordings.log import entries
+from bci.spelling import option
 from decoders.model import Model
 from drivers.core.recording import Recording
 from drivers.xdf.layout import LOG
@@ -17,25 +18,37 @@ from paradigms.yes_no.sequential_test import Scorer, SequentialTest
 
 NO_DECISION = "no decision"  # the flag of a window on which the engine had none in time
 _CURVE_TOLERANCE = 1e-4  # the evidence gathers the differences of many probabilities, each of up to 1e-6
-_STOPPED = (":stale", ":silent")
+_STOPPED_FLAGS = (":stale", ":silent")  # the endings of the flags of a stream that has stopped
 
 
 def probability_of_task(decision: Decision | None, model: Model) -> float | None:
-    """Of the first class, which is what the person does on hearing their answer. None if the signal was bad."""
-    if decision is None or decision.label is None or any(flag.endswith(_STOPPED) for flag in decision.flags):
+    """The probability of the first class, which the person does on hearing their answer. None for bad signal."""
+    if decision is None or decision.label is None or any(flag.endswith(_STOPPED_FLAGS) for flag in decision.flags):
         return None
     return decision.probabilities[model.classes[0]]
 
 
-def _again(asking: dict[str, Any], words: Mapping[float, str], scores: Callable[[float | None], float]) -> Round:
-    """Every window of the recording in the asking's time is counted, whatever its own list says."""
-    bets = SequentialTest(asking["alpha"], asking["most_windows"])
-    lacking = {window["onset"] for window in asking["windows"] if NO_DECISION in window["flags"]}
-    spoken = [(onset, word) for onset, word in words.items() if asking["start"] <= onset <= asking["end"]]
-    for onset, word in spoken[: asking["n_windows"] if asking["cut_short"] else None]:
-        if bets.answer is None:
-            bets.add(word, scores(None if onset in lacking else onset))
-    return Round(asking["question"], asking["times_asked"], bets, asking["start"], cut_short=asking["cut_short"])
+def _spoken_words(recording: Recording) -> dict[float, str]:
+    """The word of each recorded window, by its onset."""
+    markers: list[tuple[str, float]] = []
+    for stream in recording.streams:
+        if stream.info.kind == "markers":
+            markers += zip(stream.samples[:, 0].tolist(), stream.timestamps.tolist(), strict=True)
+    onsets = {time for label, time in markers if label == WINDOW}
+    return {time: label.removeprefix(WORD) for label, time in markers if label.startswith(WORD) and time in onsets}
+
+
+def _repeat_round(event: dict[str, Any], words: Mapping[float, str], score_at: Callable[[float], float]) -> Round:
+    """Work a logged round out again. Every window that was recorded in its time counts, whatever the event lists."""
+    test = SequentialTest(event["alpha"], event["most_windows"])
+    without_decision = {window["onset"] for window in event["windows"] if NO_DECISION in window["flags"]}
+    spoken = [(onset, word) for onset, word in words.items() if event["start"] <= onset <= event["end"]]
+    if event["cut_short"]:
+        spoken = spoken[: event["n_windows"]]
+    for onset, word in spoken:
+        if test.answer is None:
+            test.add(word, 0.0 if onset in without_decision else score_at(onset))
+    return Round(event["question"], event["times_asked"], test, event["start"], cut_short=event["cut_short"])
 
 
 def _is_same_curve(repeated: Sequence[Sequence[float]], stored: Sequence[Sequence[float]], *, exact: bool) -> bool:
@@ -49,28 +62,36 @@ def _is_same_curve(repeated: Sequence[Sequence[float]], stored: Sequence[Sequenc
 def repeat_answers(
     recording: Recording, model: Model, finals: Mapping[Any, Decision], *, exact: bool = False
 ) -> tuple[list[dict[str, Any]], int]:
-    """The answers that this model gave, from the recorded words and ``finals`` by onset; and how many differ."""
-    marks = [
-        (label, time)
-        for stream in recording.streams
-        if stream.info.kind == "markers"
-        for label, time in zip(stream.samples[:, 0].tolist(), stream.timestamps.tolist(), strict=True)
-    ]
-    onsets = {time for label, time in marks if label == WINDOW}
-    words = {time: label.removeprefix(WORD) for label, time in marks if label.startswith(WORD) and time in onsets}
-    scorer, exchanges, n_different = Scorer(), list[Exchange](), 0
+    """Work out again the answers that this model gave, from the recorded words and the final decisions by onset.
+
+    Returns the answers, and the number of rounds that differ from the recording's log.
+    """
+    words = _spoken_words(recording)
+    scorer = Scorer()
+    exchanges: list[Exchange] = []
+    n_different = 0
+
+    def score_at(onset: float) -> float:
+        return scorer(probability_of_task(finals.get(onset), model))
+
     try:
-        for asking in entries(recording, LOG):
-            if asking["event"] == "asking" and asking["model_sha256"] == model.sha256:
-                own = _again(asking, words, lambda onset: scorer(probability_of_task(finals.get(onset), model)))
-                exchanges += [Exchange(YesNo(**asking["asked"]), "", None)] * (asking["round"] == 1)
-                exchanges[-1].rounds.append(own)
-                has_same_answers = (own.answer, exchanges[-1].answer) == (asking["answer"], asking["outcome"])
-                if not (has_same_answers and _is_same_curve(own.bets.curve, asking["curve"], exact=exact)):
-                    n_different += 1
+        for event in entries(recording, LOG):
+            if event["event"] != "asking" or event["model_sha256"] != model.sha256:
+                continue
+            repeated = _repeat_round(event, words, score_at)
+            asked = YesNo(**event["asked"])
+            if event["round"] == 1:
+                exchanges.append(Exchange(asked, "", None))
+            exchanges[-1].rounds.append(repeated)
+            has_same_answers = repeated.answer == event["answer"] and exchanges[-1].answer == event["outcome"]
+            if not (has_same_answers and _is_same_curve(repeated.test.curve, event["curve"], exact=exact)):
+                n_different += 1
     except (ValueError, LookupError, TypeError, ZeroDivisionError) as error:
         raise InputError(
-            f"The answers in '{recording.path}' are damaged ({error}). Replay it without --verify."
+            f"The answers in '{recording.path}' are damaged ({error}). Replay it without {option('verify')}."
         ) from None
-    whole = [exchange.as_data() for exchange in exchanges]
-    return [{key: own[key] for key in ("question", "answer", "n_windows", "remark")} for own in whole], n_different
+    answers = []
+    for exchange in exchanges:
+        data = exchange.as_data()
+        answers.append({key: data[key] for key in ("question", "answer", "n_windows", "remark")})
+    return answers, n_different

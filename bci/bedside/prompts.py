@@ -13,69 +13,107 @@ from paradigms.schema.components import Audio, Sound, Speech
 from paradigms.yes_no.questions import PROMPT, WINDOW, WORD, Asking
 from paradigms.yes_no.sequential_test import NO, YES
 
-_EVOKED_SECONDS = 0.5  # after a word's end, by which the EEG's own response to it is over
-_BREATH = 1.5  # seconds between two sentences
-_BLOOD_LAG = 3.0  # the task may end so long before the fNIRS window does
-GAPS = {"eeg": (2.0, 3.0), "fnirs": (8.0, 12.0)}
+WORDS_BY_MARKER = {f"{WORD}{YES}": YES, f"{WORD}{NO}": NO}
+GAPS = {"eeg": (2.0, 3.0), "fnirs": (8.0, 12.0)}  # seconds from "stop" to the next word, by kind of signal
+_RESPONSE_LAGS = {"eeg": 0.0, "fnirs": 3.0}  # seconds by which the task may end before a window of that kind does
+_EVOKED_SECONDS = 0.5  # after a word's end, by which the EEG's evoked response to it is over
+_SENTENCE_GAP_SECONDS = 1.5
 
 
 def task_seconds(ends: dict[str, float]) -> float:
-    """How long the task lasts, given where each modality's window ends."""
-    return max(end - _BLOOD_LAG * (modality == "fnirs") for modality, end in ends.items())
+    """How long the task lasts, given the second at which the last window of each kind of signal ends."""
+    return max(end - _RESPONSE_LAGS[kind] for kind, end in ends.items())
+
+
+def _window_ends(model: Model) -> dict[str, float]:
+    """The end of the last window of each kind of signal, over all the branches that decode it."""
+    ends: dict[str, float] = {}
+    for branch in model.branches:
+        ends[branch.modality] = max(branch.span.last, ends.get(branch.modality, -math.inf))
+    return ends
 
 
 def _trial(*steps: Step) -> Trial:
-    """It is never repeated after a pause: a word that is heard twice would be no fresh toss of the coin."""
+    """A trial that is not repeated after a pause, since a word that is heard twice is no fresh toss of the coin."""
     return Trial(loop="question", block=1, number=0, n_trials=0, feedback=False, values={}, steps=steps, is_once=True)
 
 
+SILENCE = _trial(Step("wait", 0.3, None, ()))  # fills the time while a decision or a signal is awaited
+
+
+def voice(study: Study, text: str, marker: str | None = None) -> Audio:
+    """The component that speaks ``text``, or that plays it if it names a WAV file."""
+    if text.lower().endswith(".wav"):
+        with study.blaming("ask: "):
+            return Sound.model_validate({"file": study.folder.find(text), "marker": marker}, context="filled")
+    return Speech.model_validate({"text": text, "marker": marker}, context="filled")
+
+
+def _word_sounds(study: Study, asking: Asking) -> dict[str, Audio]:
+    texts = {YES: asking.yes, NO: asking.no}
+    return {word: voice(study, texts[word], marker) for marker, word in WORDS_BY_MARKER.items()}
+
+
+def fixed_sounds(study: Study, asking: Asking) -> list[Audio]:
+    """The sounds that every question needs."""
+    sentences = [voice(study, text) for text in (asking.instruction, asking.stop, asking.rest)]
+    return [*_word_sounds(study, asking).values(), *sentences]
+
+
 class Prompts:
+    """Makes the trials of a question. ``length`` gives the seconds that a sound takes."""
+
     def __init__(self, study: Study, asking: Asking, length: Callable[[Audio], float]) -> None:
-        self._study, self._asking, self._length = study, asking, length
-        self._rng = np.random.default_rng([study.seed, 1 << 20])  # for the gaps alone
-        self._words = {YES: self.voice(asking.yes, f"{WORD}{YES}"), NO: self.voice(asking.no, f"{WORD}{NO}")}
-        self.fixed = [*self._words.values(), *map(self.voice, (asking.instruction, asking.stop, asking.rest))]
+        self._study = study
+        self._asking = asking
+        self._length = length
+        self._gap_rng = np.random.default_rng([study.seed, 1 << 20])
+        self._words = _word_sounds(study, asking)
 
-    def voice(self, text: str, marker: str | None = None) -> Audio:
-        if text.lower().endswith(".wav"):
-            with self._study.blaming("ask: "):
-                return Sound.model_validate({"file": self._study.folder.find(text), "marker": marker}, context="filled")
-        return Speech.model_validate({"text": text, "marker": marker}, context="filled")
+    def check_window_start(self) -> None:
+        """Raise ``InputError`` unless every EEG window begins after the evoked response to either word.
 
-    def check_words(self, model: Model | None) -> None:
-        """Hearing "yes" does not look like hearing "no", so the EEG's window has to begin after both."""
-        start = self._study.decoding.window[0] if self._study.settings.decoder.modality != "fnirs" else math.inf
-        for branch in model.branches if model else ():
-            if branch.modality == "eeg":
-                start = min(start, branch.span.first - branch.front.window_hops * branch.span.hop)
-        if start < (needed := max(map(self._length, self._words.values())) + _EVOKED_SECONDS) - 1e-6:
+        Hearing "yes" does not look like hearing "no", and the decoder must not be able to tell them apart.
+        """
+        study = self._study
+        starts = []
+        if study.settings.decoder.modality != "fnirs":
+            starts.append(study.decoding.window[0])
+        if study.model:
+            for branch in study.model.branches:
+                if branch.modality == "eeg":
+                    starts.append(branch.span.first - branch.front.window_hops * branch.span.hop)
+        start = min(starts, default=math.inf)
+        needed = max(self._length(sound) for sound in self._words.values()) + _EVOKED_SECONDS
+        if start < needed - 1e-6:
             raise InputError(
                 f"decoder.window begins {start:g} s after the word, but the word and its own response take "
                 f"{needed:.1f} s. Begin it later, or use shorter words."
             )
 
-    def _say(self, name: str, text: str, then: float) -> Step:
-        return Step(name, self._length(sound := self.voice(text)) + then, PROMPT, (sound,))
-
     def opening(self, question: str, model: Model) -> Trial:
+        """The question, and then the instruction."""
         return _trial(
-            self._say("question", question, _BREATH),
-            self._say("instruction", self._asking.instruction, self._gap(model)),
+            self._say("question", question, _SENTENCE_GAP_SECONDS),
+            self._say("instruction", self._asking.instruction, self._draw_gap(model)),
         )
 
     def rest(self) -> Trial:
+        """The announcement of a rest, and the rest itself."""
         return _trial(self._say("rest", self._asking.rest, self._asking.rest_seconds))
 
-    def _gap(self, model: Model) -> float:
-        gap = self._asking.gap or GAPS[model.branches[-1].modality]
-        return float(self._rng.uniform(*gap)) if isinstance(gap, tuple) else gap
-
     def window(self, word: str, model: Model) -> Trial:
-        """Nothing in it but the word itself depends on ``word``."""
-        seconds = self._asking.seconds or task_seconds({branch.modality: branch.span.last for branch in model.branches})
-        stop = Step("gap", self._gap(model), "stop", (self.voice(self._asking.stop),))
-        return _trial(Step("window", max(seconds, 0.5), WINDOW, (self._words[word],)), stop)
+        """The word, the time for the task, "stop" and a gap. Nothing but the word itself depends on ``word``."""
+        seconds = self._asking.seconds or task_seconds(_window_ends(model))
+        task = Step("window", max(seconds, 0.5), WINDOW, (self._words[word],))
+        gap = Step("gap", self._draw_gap(model), "stop", (voice(self._study, self._asking.stop),))
+        return _trial(task, gap)
 
-    @staticmethod
-    def silence() -> Trial:
-        return _trial(Step("wait", 0.3, None, ()))
+    def _say(self, routine: str, text: str, silence_after: float) -> Step:
+        sound = voice(self._study, text)
+        return Step(routine, self._length(sound) + silence_after, PROMPT, (sound,))
+
+    def _draw_gap(self, model: Model) -> float:
+        """Seconds before the next word. By default they suit the slowest signal that the model decodes."""
+        gap = self._asking.gap or max(GAPS[branch.modality] for branch in model.branches)
+        return float(self._gap_rng.uniform(*gap)) if isinstance(gap, tuple) else gap

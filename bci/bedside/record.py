@@ -9,23 +9,35 @@ from paradigms.yes_no.sequential_test import OPPOSITE, UNDECIDED, SequentialTest
 
 @dataclass
 class Round:
-    """One asking of one wording."""
+    """One asking of one wording, with its evidence."""
 
     question: str
-    times_asked: int
-    bets: SequentialTest
+    times_asked: int  # in this session, with this time
+    test: SequentialTest
     start: float
     windows: list[dict[str, Any]] = field(default_factory=list)  # each with its onset, word, score and flags
-    cut_short: str | None = None  # why
-    quality: str = ""
+    cut_short: str | None = None  # the reason, if it was
+    quality: str = ""  # the verdict on the signals at its end
 
     @property
     def answer(self) -> str:
-        return (None if self.cut_short else self.bets.answer) or UNDECIDED
+        """The test's answer. A round that was cut short is undecided, whatever its evidence."""
+        if self.cut_short:
+            return UNDECIDED
+        return self.test.answer or UNDECIDED
 
     def as_data(self) -> dict[str, Any]:
-        facts = {name: getattr(self, name) for name in ("question", "answer", "times_asked", "cut_short", "quality")}
-        return facts | {"n_windows": self.bets.n_windows, "curve": list(self.bets.curve), "windows": self.windows}
+        """The round as it stands in the recording's log and in the result."""
+        return {
+            "question": self.question,
+            "answer": self.answer,
+            "times_asked": self.times_asked,
+            "cut_short": self.cut_short,
+            "quality": self.quality,
+            "n_windows": self.test.n_windows,
+            "curve": list(self.test.curve),
+            "windows": self.windows,
+        }
 
 
 @dataclass
@@ -33,12 +45,13 @@ class Exchange:
     """A question, and its opposite if that was asked too."""
 
     asked: YesNo
-    time: str
+    time: str  # of day
     override: str | None  # the reason, if it was asked only thanks to one
     rounds: list[Round] = field(default_factory=list)
 
     @property
     def is_confirmed(self) -> bool:
+        """Whether the question and its opposite got opposite answers."""
         return len(self.rounds) == 2 and OPPOSITE.get(self.rounds[0].answer) == self.rounds[1].answer
 
     @property
@@ -48,12 +61,16 @@ class Exchange:
 
     @property
     def answer(self) -> str:
-        """An answer that was to be confirmed, and was not, is none."""
-        return self.rounds[0].answer if self.rounds and (self.is_confirmed or not self.asked.opposite) else UNDECIDED
+        """The answer to the question. If it has an opposite that did not confirm it, it is undecided."""
+        if not self.rounds or (self.asked.opposite and not self.is_confirmed):
+            return UNDECIDED
+        return self.rounds[0].answer
 
     @property
     def remark(self) -> str:
-        first, last = self.rounds[0], self.rounds[-1]
+        """A sentence or two on how far the answer can be trusted."""
+        first = self.rounds[0]
+        last = self.rounds[-1]
         if last.cut_short:
             return f"Cut short: {last.cut_short}."
         if self.asked.answer and first.answer != UNDECIDED and first.answer != self.asked.answer:
@@ -64,18 +81,22 @@ class Exchange:
             return "The opposite question got the same answer."
         if len(self.rounds) == 2 and not self.is_confirmed:
             return "The opposite did not confirm it."
-        checks = ["It is the known answer."] * bool(self.asked.answer)
-        checks += ["The opposite question confirmed it."] * self.is_confirmed
+        checks = []
+        if self.asked.answer:
+            checks.append("It is the known answer.")
+        if self.is_confirmed:
+            checks.append("The opposite question confirmed it.")
         return " ".join(checks) or "Not confirmed by an opposite question."
 
     def as_data(self) -> dict[str, Any]:
+        """The exchange as it stands in the result and in the report."""
         return {
             "question": self.asked.question,
             "known_answer": self.asked.answer,
             "answer": self.answer,
             "confirmed": self.is_confirmed,
             "remark": self.remark,
-            "n_windows": self.rounds[0].bets.n_windows,
+            "n_windows": self.rounds[0].test.n_windows,
             "times_asked": self.rounds[0].times_asked,
             "time": self.time,
             "override": self.override,

@@ -1,14 +1,16 @@
-"""Putting a session together, in the order that finds every lack before there is a file or a cue."""
+"""Putting a session together, in an order that finds whatever is missing before there is a file or a cue."""
 
 import logging
 import math
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import asdict, dataclass
-from typing import Literal
+from functools import partial
+from typing import Literal, NamedTuple
 
 from bci.common import Progress, Result, one_thread
+from bci.config.spelling import session_spelling
 from bci.config.study import Study
 from bci.engine.branch_state import compile_kernels
 from bci.engine.stream_selection import check_rates
@@ -19,49 +21,63 @@ from bci.live.sources import simulation_of
 from bci.offline.scoring import summarise
 from bci.outputs import new_file
 from bci.session.controller import SessionController
+from bci.session.cues import Cues
 from bci.session.decoding import WHERE, Decoding
 from bci.session.markers import MarkerSink
-from bci.session.observers import Observers
+from bci.session.observers import Activity, Observers
+from bci.session.procedure import Procedure, SessionParts, StandardProcedure
 from bci.session.runtime import LiveRuntime, Runtime, VirtualRuntime
-from bci.session.signal_check import resolve
+from bci.session.signal_check import resolve_channels
 from bci.session.simulated_keys import SimulatedKeys
-from bci.session.stimuli import Stimuli
+from bci.session.stimuli.base import OutputSetup, SessionHooks
+from bci.session.stimuli.outputs import Outputs
 from bci.session.tables import Files
 from bci.session.trial_log import TrialLog
 from bci.session.views import show_in_console, show_in_terminal
+from bci.spelling import option
 from bci.training.model_warnings import model_warnings
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
-from bci.ui.process import Message
 from drivers.core.acquisition import Acquisition
 from drivers.core.clock import Clock, VirtualClock, WallClock
 from drivers.lsl.library import add_peers
 from drivers.simulator.participant import Participant
 from drivers.simulator.settings import Simulation
 from paradigms.plan import steps_of
-from paradigms.schema import components as parts
-from paradigms.yes_no.questions import YesNo
+from paradigms.schema.components import Choice, Keys, Picture
 
+_log = logging.getLogger("bci")
 View = Literal["console", "terminal", "none"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Mode:
-    view: View
-    simulate: bool  # whatever sources the session names
+    """How a session is run."""
+
+    view: View  # where the operator follows it
+    simulate: bool  # with the simulated participant, whatever sources the session names
     virtual: bool  # on a clock of its own, without the participant's window or marker outputs
     network: bool = False
-    controller: type[SessionController] = SessionController
-    questions: tuple[YesNo, ...] | None = None  # that a carer can pick from, in a session that asks any
+
+
+class _Signals(NamedTuple):
+    """A session's connected sources, before anything is recorded."""
+
+    runtime: Runtime
+    acquisition: Acquisition
+    recording: AbstractContextManager[None]  # entering it starts the recording
+    live_run: LiveRun | None  # None on a virtual clock
 
 
 def _simulation(study: Study, mode: Mode) -> Simulation | None:
+    """The settings of the simulated participant, or None for a session with devices."""
     if mode.simulate:
         return Simulation(**study.settings.simulation.model_dump(), modulation=study.decoding.modulation or 0.0)
-    if not (sources := study.settings.signals.sources):
+    sources = study.settings.signals.sources
+    if not sources:
         raise InputError(
             'signals.sources is empty. Name the devices there, as in sources = ["eego", "nirscout"], '
-            "or add --simulate to try the session."
+            f"or add {option('simulate')} to try the session."
         )
     simulation = next(filter(None, map(simulation_of, sources)), None)
     if simulation and len(sources) > 1:
@@ -69,116 +85,147 @@ def _simulation(study: Study, mode: Mode) -> Simulation | None:
     return simulation
 
 
-def _require_stage(study: Study, mode: Mode, is_simulated: bool) -> None:
-    if mode.view == "console" and not has_display():
-        raise InputError("There is no display for the session's windows. Run it on a desktop, or add --headless.")
-    if mode.view == "terminal" and not is_simulated:
+def _check_view(study: Study, view: View, is_simulated: bool) -> None:
+    """Raise ``InputError`` if the session cannot be presented in this view."""
+    if view == "console" and not has_display():
+        raise InputError(
+            f"There is no display for the session's windows. Run it on a desktop, or add {option('headless')}."
+        )
+    if view == "terminal" and not is_simulated:
         for step in steps_of(study.trials):
-            is_scored = any(isinstance(part, parts.Keys) and part.correct for part in step.components)
-            is_drawn = any(isinstance(part, parts.Picture | parts.Choice) for part in step.components)
-            if math.isinf(step.seconds) or is_scored or is_drawn:
-                raise InputError(f"The routine '{step.routine}' needs a window or its keys. Leave out --headless.")
+            has_scored_keys = any(isinstance(part, Keys) and part.correct for part in step.components)
+            needs_window = any(isinstance(part, Picture | Choice) for part in step.components)
+            if math.isinf(step.seconds) or has_scored_keys or needs_window:
+                raise InputError(
+                    f"The routine '{step.routine}' needs a window or its keys. Leave out {option('headless')}."
+                )
 
 
-def _participant(simulation: Simulation, clock: Clock, sink: MarkerSink) -> Participant:
+def _participant(simulation: Simulation, clock: Clock, markers: MarkerSink) -> Participant:
     participant = Participant(simulation, clock)
-    sink.listeners.append(participant.hear)
-    sink.participant = participant.hear
+    markers.listeners.append(participant.hear)
+    markers.cue_simulator = participant.hear
     return participant
 
 
-def _connect(
-    stack: ExitStack, run: LiveRun, study: Study, mode: Mode, simulation: Simulation | None, sink: MarkerSink
-) -> Acquisition:
-    own, model = study.settings.signals, study.model
-    network = mode.network or own.network
-    add_peers(own.peers)
-    sink.open(stack, study.settings.markers, study.codes, network)
-    sources = [_participant(simulation, WallClock(), sink)] if simulation else own.sources
-    montage, unit, sync = ([], None, None) if simulation else (study.montage, own.unit, own.sync)
-    prepare = (lambda: compile_kernels(model)) if model else None
-    return stack.enter_context(
-        run.connect(
-            sources, montage, unit, wait=own.wait, network=network, sync=sync, before_devices=prepare, cues=sink.source
-        )
-    )
-
-
 class Session:
-    """``result`` is there once ``running`` has been left."""
+    """A session from its start to its result. ``procedure`` makes its steps from its parts.
 
-    def __init__(self, study: Study, files: Files, mode: Mode, stop: threading.Event, progress: Progress) -> None:
-        self._study, self._files, self._mode, self._stop = study, files, mode, stop
+    ``result`` is there once ``running`` has been left.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        files: Files,
+        mode: Mode,
+        stop: threading.Event | None,
+        progress: Progress,
+        procedure: Callable[[SessionParts], Procedure] = StandardProcedure,
+    ) -> None:
+        self._study = study
+        self._files = files
+        self._mode = mode
+        self._stop = stop or threading.Event()
+        self._make_procedure = procedure
         self._simulation = _simulation(study, mode)
-        _require_stage(study, mode, self._simulation is not None)
+        self._is_simulated = self._simulation is not None
+        _check_view(study, mode.view, self._is_simulated)
         self.observers = Observers() if mode.view == "terminal" else Observers(progress=progress)
         if self._simulation:
-            self.observers.answer = SimulatedKeys(self._simulation)
+            self.observers.respond = SimulatedKeys(self._simulation)
         self.result: Result = {}
 
     @contextmanager
     def running(self) -> Iterator[SessionController]:
+        """Open the windows and devices, and record for as long as the block lasts."""
         with ExitStack() as stack:
+            stack.enter_context(session_spelling())
             stack.enter_context(one_thread())
-            yield (controller := self._assemble(stack))
-        self.result = self._summarise(controller)
+            controller = self._assemble(stack)
+            yield controller
+        self.result = self._summarise(controller.parts)
 
     def _assemble(self, stack: ExitStack) -> SessionController:
-        study, mode, files, simulation = self._study, self._mode, self._files, self._simulation
-        link = stack.enter_context(ConsoleLink(self._stop)) if mode.view == "console" else None
-        is_seen = any(map(parts.is_seen, study.components)) or bool(study.settings.screen.photodiode)
-        window, sound = link is not None and is_seen and not mode.virtual, not mode.virtual or bool(link)
-        stage = Stimuli(stack, study, window=window, sound=sound, is_rehearsal=simulation is not None)
-        if link:
-            link.await_start()
-            link.on_command = lambda *_: self._stop.set()  # while it only says "Connecting", it can only be closed
-        stage.await_start()
-        sink = MarkerSink()
-        runtime: Runtime
-        settings = study.as_data() | {"simulation": asdict(simulation) if simulation else None}
-        if mode.virtual and simulation:
-            clock = VirtualClock()
-            acquisition = Acquisition([_participant(simulation, clock, sink), sink.source])
-            virtual = VirtualRuntime(clock)
-            runtime, recording = virtual, virtual.running(acquisition, files.recording, settings)
-        else:
-            run = LiveRun(None, None, 1.0, self._stop)
-            acquisition = _connect(stack, run, study, mode, simulation, sink)
-            live = LiveRuntime(run)
-            runtime, recording = live, live.running(files.recording, settings)
-        decoding = Decoding(study, acquisition.streams, is_simulated=mode.simulate)
-        if study.model:
-            inputs = decoding.inputs(study.model)
-            infos = acquisition.streams if mode.virtual else at_true_rates(run, study.model, inputs)
-            check_rates(study.model, infos, inputs, WHERE)
-        with study.blaming("signals.exclude: "):
-            excluded = resolve(study.settings.signals.exclude, acquisition.streams, strict=not mode.simulate)
-        stack.enter_context(recording)
+        console, outputs = self._start_processes(stack)
+        markers = MarkerSink()
+        signals = self._connect_signals(stack, markers)
+        decoding = self._prepare_decoding(signals)
+        with self._study.blaming("signals.exclude: "):
+            names = self._study.settings.signals.exclude
+            excluded = resolve_channels(names, signals.acquisition.streams, strict=not self._mode.simulate)
+
+        stack.enter_context(signals.recording)  # the first file is made here
         self._keep_settings()
-        for remote, event in ((stage.screen, "screen"), (stage.speaker, "sound")):
-            if remote:
-                runtime.pipeline.log(event, **{key: fact for key, fact in remote.facts.items() if key != "lengths"})
-        stage.now, stage.is_virtual, stage.is_muted = runtime.now, runtime.is_virtual, lambda: runtime.is_racing
-        trial_log = TrialLog(stack, study, files, runtime.pipeline.log, stage.frame)
-        controller = mode.controller(
-            study, files, runtime, stage, sink, trial_log, decoding, self.observers, self._stop
-        )
-        self._wire(controller, runtime, stage, sink)
-        if link:
-            show_in_console(
-                link, controller, stage, self.observers, study, files, simulation is not None, mode.questions
-            )
-        elif mode.view == "terminal":
-            show_in_terminal(stack, controller, stage, self.observers, simulation is not None)
-        for note in [*study.notes, *stage.notes, *(model_warnings(study.model) if study.model else [])]:
-            controller.notes.append(note)
-            if mode.view != "none":
-                logging.getLogger("bci").warning("%s", note)
+        parts = self._make_parts(stack, signals.runtime, outputs, markers, decoding)
+        controller = SessionController(parts, self._make_procedure(parts))
+        self._wire(controller)
+        if console:
+            show_in_console(console, controller, is_simulated=self._is_simulated)
+        elif self._mode.view == "terminal":
+            show_in_terminal(stack, parts, is_simulated=self._is_simulated)
+        self._give_opening_notes(parts)
         if excluded:
-            controller.exclude(excluded)
-        if study.model:
-            controller.use(study.model)
+            parts.exclude(excluded)
+        if self._study.model:
+            parts.use_model(self._study.model)
         return controller
+
+    def _start_processes(self, stack: ExitStack) -> tuple[ConsoleLink | None, Outputs]:
+        """Start the console and the stimulus outputs side by side, and wait for them all."""
+        has_console = self._mode.view == "console"
+        console = stack.enter_context(ConsoleLink(self._stop)) if has_console else None
+        setup = OutputSetup(
+            study=self._study, has_console=has_console, is_virtual=self._mode.virtual, is_simulated=self._is_simulated
+        )
+        outputs = Outputs(stack, setup)
+        if console:
+            console.await_start()
+            console.on_command = lambda command: self._stop.set()  # while it says "Connecting", it can only be closed
+        outputs.await_start()
+        return console, outputs
+
+    def _connect_signals(self, stack: ExitStack, markers: MarkerSink) -> _Signals:
+        simulation = self._simulation
+        path = self._files.recording
+        settings = self._study.as_data() | {"simulation": asdict(simulation) if simulation else None}
+        if self._mode.virtual and simulation:
+            clock = VirtualClock()
+            acquisition = Acquisition([_participant(simulation, clock, markers), markers.source])
+            virtual = VirtualRuntime(clock)
+            return _Signals(virtual, acquisition, virtual.running(acquisition, path, settings), None)
+        run = LiveRun(None, None, 1.0, self._stop)
+        acquisition = self._connect_live(stack, run, markers)
+        live = LiveRuntime(run)
+        return _Signals(live, acquisition, live.running(path, settings), run)
+
+    def _connect_live(self, stack: ExitStack, run: LiveRun, markers: MarkerSink) -> Acquisition:
+        study = self._study
+        signals = study.settings.signals
+        network = self._mode.network or signals.network
+        add_peers(signals.peers)
+        markers.open(stack, study.settings.markers, study.codes, network)
+        connect = partial(
+            run.connect,
+            wait=signals.wait,
+            network=network,
+            before_devices=partial(compile_kernels, study.model) if study.model else None,
+            cues=markers.source,
+        )
+        if self._simulation:
+            return stack.enter_context(connect([_participant(self._simulation, WallClock(), markers)], [], None))
+        return stack.enter_context(connect(signals.sources, study.montage, signals.unit, sync=signals.sync))
+
+    def _prepare_decoding(self, signals: _Signals) -> Decoding:
+        """The session's decoding, after a check that the streams suit it."""
+        infos = signals.acquisition.streams
+        decoding = Decoding(self._study, infos, is_simulated=self._mode.simulate)
+        model = self._study.model
+        if model:
+            inputs = decoding.inputs(model)
+            measured_infos = at_true_rates(signals.live_run, model, inputs) if signals.live_run else infos
+            check_rates(model, measured_infos, inputs, WHERE)
+        return decoding
 
     def _keep_settings(self) -> None:
         with new_file(self._files.settings, []) as file:
@@ -187,33 +234,74 @@ class Session:
             with new_file(self._files.model, []) as file:
                 file.write(self._study.model_path.read_bytes())
 
-    def _wire(self, controller: SessionController, runtime: Runtime, stage: Stimuli, sink: MarkerSink) -> None:
-        def hear(message: Message) -> None:
-            if message[0] in ("unseen", "hidden"):
-                controller.interrupt("The participant's window is hidden.")
-            elif message[0] == "dropped":
-                controller.trial_log.dropped(*message[1:])
-            elif message[0] == "underrun":
-                sink.source.report("dropout", "The sound dropped out for a moment. Close other programs.")
-            else:
-                controller.command(*(("pause",) if message[0] == "escape" else message))
+    def _make_parts(
+        self, stack: ExitStack, runtime: Runtime, outputs: Outputs, markers: MarkerSink, decoding: Decoding
+    ) -> SessionParts:
+        study = self._study
+        for medium, output in outputs.by_medium.items():
+            facts = output.device_facts()
+            if facts is not None:
+                runtime.pipeline.log(medium, **facts)
+        trial_log = TrialLog(stack, study, self._files, runtime.pipeline.log, outputs.screen.frame)
+        activity = Activity()
+        notes: list[str] = []
+        return SessionParts(
+            study=study,
+            files=self._files,
+            runtime=runtime,
+            outputs=outputs,
+            markers=markers,
+            trial_log=trial_log,
+            decoding=decoding,
+            observers=self.observers,
+            activity=activity,
+            cues=Cues(study, runtime, outputs, markers, trial_log, self.observers, activity, notes, self._stop),
+            notes=notes,
+        )
 
-        log = runtime.pipeline.log
-        sink.on_trigger = lambda label, code, delay: log("trigger", marker=label, code=code, delay=delay)
-        for remote in stage.remotes:
-            remote.on_failure, remote.on_message = controller.interrupt, hear
+    def _wire(self, controller: SessionController) -> None:
+        """Let the outputs, the trigger box and the engine's thread report to the session."""
+        parts = controller.parts
+        runtime = parts.runtime
 
-    def _summarise(self, controller: SessionController) -> Result:
-        files, trial_log, decoding = self._files, controller.trial_log, controller.decoding
-        notes, timing = [*controller.notes, *decoding.notes, *controller.runtime.result["notes"]], trial_log.timing()
+        def log_trigger(label: str, code: int, delay: float) -> None:
+            runtime.pipeline.log("trigger", marker=label, code=code, delay=delay)
+
+        parts.markers.on_trigger = log_trigger
+        hooks = SessionHooks(
+            now=runtime.now,
+            is_racing=lambda: runtime.is_racing,
+            interrupt=parts.cues.interrupt,
+            command=controller.command,
+            report_dropout=partial(parts.markers.source.report, "dropout"),
+            report_dropped_frames=parts.trial_log.add_dropped_frames,
+        )
+        parts.outputs.connect(hooks)
+        runtime.watchers.append(parts.cues.watch)
+
+    def _give_opening_notes(self, parts: SessionParts) -> None:
+        notes = [*self._study.notes, *parts.outputs.notes]
+        if self._study.model:
+            notes += model_warnings(self._study.model)
+        parts.notes += notes
+        if self._mode.view != "none":
+            for note in notes:
+                _log.warning("%s", note)
+
+    def _summarise(self, parts: SessionParts) -> Result:
+        files = self._files
+        trial_log = parts.trial_log
+        decoding = parts.decoding
+        notes = [*parts.notes, *decoding.notes, *parts.runtime.result["notes"]]
+        timing = trial_log.timing()
         if timing["n_late"] or timing["n_dropped"]:
             notes.append(
                 f"{timing['n_late']} of {timing['n_onsets']} onsets were over a frame late, and {timing['n_dropped']} "
                 f"frames of video were dropped. '{files.timing.name}' lists them."
             )
-        if controller.was_cut_short:
+        if parts.was_cut_short:
             notes.append("The session was stopped early; what was recorded until then is kept.")
-        return summarise(trial_log.finals(), self._study.classes, decoding.branch_names) | {
+        return summarise(trial_log.scored_decisions(), self._study.classes, decoding.branch_names) | {
             "recording": str(files.recording),
             "model": str(files.model) if decoding.model else None,
             "settings": str(files.settings),
@@ -223,6 +311,6 @@ class Session:
             "n_interrupted": trial_log.n_interrupted,
             "held_out": decoding.held_out,
             "timing": timing,
-            "simulated": self._simulation is not None,
+            "simulated": self._is_simulated,
             "notes": list(dict.fromkeys(notes)),
         }

@@ -1,6 +1,7 @@
-"""The operator's say over channels: checking them, and leaving some out of the decoder."""
+"""Checking a session's signals: whether they come in, and how good their channels are."""
 
 from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 from bci.live.pipeline import Pipeline
 from bci.printable import listing
@@ -12,28 +13,58 @@ from drivers.core.stream import StreamInfo
 from drivers.core.stream_kinds import SIGNAL_KINDS, TITLES
 from paradigms.schema.base import choose
 
-_HICCUP_SECONDS = 2.0
+_HICCUP_SECONDS = 2.0  # a shorter silence does not pause the cues
 
 
-def sites_of(infos: Sequence[StreamInfo]) -> dict[int, Sites]:
+class Silence(NamedTuple):
+    """The signals that have stopped coming in."""
+
+    names: list[str]
+    is_total: bool  # whether all signals are among them, and have been for longer than a hiccup
+
+
+class SignalVerdict(NamedTuple):
+    """The outcome of a check of the signals."""
+
+    text: str  # a sentence on each signal
+    is_good: bool
+
+
+def _sites_by_stream(infos: Sequence[StreamInfo]) -> dict[int, Sites]:
     return {index: Sites(info) for index, info in enumerate(infos) if info.kind in SIGNAL_KINDS}
 
 
-def resolve(names: Sequence[str], infos: Sequence[StreamInfo], *, strict: bool) -> list[str]:
-    """The channels and pairs that ``names`` spell. Unless ``strict``, unknown ones are passed over."""
-    known = {channel_key(name): name for sites in sites_of(infos).values() for name in sites.names} if names else {}
-    kept = [name for name in names if strict or channel_key(name) in known]
-    return [known.get(channel_key(name)) or choose(name, known.values(), "channel") for name in kept]
+def resolve_channels(names: Sequence[str], infos: Sequence[StreamInfo], *, strict: bool) -> list[str]:
+    """The streams' own names of the given channels and optical pairs. Unless ``strict``, unknown ones are left out."""
+    if not names:
+        return []
+    known: dict[str, str] = {}
+    for sites in _sites_by_stream(infos).values():
+        known |= {channel_key(name): name for name in sites.names}
+    resolved = []
+    for name in names:
+        if channel_key(name) in known:
+            resolved.append(known[channel_key(name)])
+        elif strict:
+            resolved.append(choose(name, known.values(), "channel"))
+    return resolved
 
 
 def await_samples(runtime: Runtime, seconds: float, patience: float, gives_up: Callable[[], bool]) -> list[str]:
-    """Wait until each signal has sent ``seconds``. Give the names of those that have sent nothing, or are silent."""
-    acquisition, deadline = runtime.pipeline.acquisition, runtime.now() + patience
-    signals = [(at, info) for at, info in enumerate(acquisition.streams) if info.kind in SIGNAL_KINDS]
+    """Wait, for at most ``patience`` seconds, until each signal has sent more than ``seconds`` of samples.
 
-    def lacking(least: float) -> list[str]:
-        silent, rings = runtime.pipeline.monitor.silent, acquisition.rings
-        return [info.name for at, info in signals if at in silent or rings[at].n_written <= least * info.sfreq]
+    Returns the names of those that have then sent nothing, or are silent.
+    """
+    acquisition = runtime.pipeline.acquisition
+    deadline = runtime.now() + patience
+
+    def lacking(least_seconds: float) -> list[str]:
+        names = []
+        for index, info in enumerate(acquisition.streams):
+            has_too_few = acquisition.rings[index].n_written <= least_seconds * info.sfreq
+            if info.kind in SIGNAL_KINDS and (has_too_few or index in runtime.pipeline.monitor.silent):
+                names.append(info.name)
+        return names
 
     while lacking(seconds) and runtime.now() < deadline and not gives_up():
         runtime.wait(runtime.now() + 0.1)
@@ -42,54 +73,53 @@ def await_samples(runtime: Runtime, seconds: float, patience: float, gives_up: C
 
 def await_gradable(runtime: Runtime, gives_up: Callable[[], bool]) -> None:
     """Wait until there is enough of each signal for ``check_signals``, or should have been."""
-    seconds = (
-        max(
-            (
-                SIGNAL_KINDS[info.kind].quality_seconds
-                for info in runtime.pipeline.acquisition.streams
-                if info.kind in SIGNAL_KINDS
-            ),
-            default=0,
-        )
-        / 2
-    )
+    kinds = [SIGNAL_KINDS[info.kind] for info in runtime.pipeline.acquisition.streams if info.kind in SIGNAL_KINDS]
+    seconds = max((kind.quality_seconds for kind in kinds), default=0) / 2
     await_samples(runtime, seconds, seconds + 3, gives_up)
 
 
-def silent_signals(runtime: Runtime, kinds: Collection[str] = SIGNAL_KINDS) -> tuple[list[str], bool]:
-    """Their names, and whether all are among them and have been for longer than a hiccup."""
-    monitor, infos = runtime.pipeline.monitor, runtime.pipeline.acquisition.streams
-    signals = [at for at, info in enumerate(infos) if info.kind in kinds]
-    silent = [at for at in signals if at in monitor.silent]
-    is_lasting = all(runtime.now() - monitor.watchdogs[at].heard > _HICCUP_SECONDS for at in silent)
-    return [infos[at].name for at in silent], bool(silent) and silent == signals and is_lasting
+def silent_signals(runtime: Runtime, kinds: Collection[str] = SIGNAL_KINDS) -> Silence:
+    """Which streams of these kinds are silent."""
+    monitor = runtime.pipeline.monitor
+    infos = runtime.pipeline.acquisition.streams
+    signals = [index for index, info in enumerate(infos) if info.kind in kinds]
+    silent = [index for index in signals if index in monitor.silent]
+    is_lasting = all(runtime.now() - monitor.watchdogs[index].heard > _HICCUP_SECONDS for index in silent)
+    is_total = bool(silent) and silent == signals and is_lasting
+    return Silence([infos[index].name for index in silent], is_total)
 
 
-def grades_of(pipeline: Pipeline) -> dict[int, tuple[Sites, dict[str, Grade]]]:
-    """By stream, of its last seconds. One that is silent has none."""
+def grade_signals(pipeline: Pipeline) -> dict[int, tuple[Sites, dict[str, Grade]]]:
+    """Each signal's channels with the grades of their last seconds, by stream. A silent stream has no grades."""
     graded = {}
-    for index, sites in sites_of(pipeline.acquisition.streams).items():
+    for index, sites in _sites_by_stream(pipeline.acquisition.streams).items():
         ring = pipeline.acquisition.rings[index]
         recent = ring.since(max(ring.n_written - sites.n_samples, 0)).samples
         graded[index] = (sites, {} if index in pipeline.monitor.silent else sites.grade(recent))
     return graded
 
 
-def check_signals(pipeline: Pipeline, excluded: Sequence[str]) -> tuple[list[str], bool]:
-    """A sentence on each signal's last seconds, and whether all is well. The grades go to the recording's log."""
-    sentences, is_good = [], True
-    for index, (sites, grades) in grades_of(pipeline).items():
-        title = TITLES[sites.info.kind]
+def check_signals(pipeline: Pipeline, excluded: Sequence[str]) -> SignalVerdict:
+    """Judge the last seconds of the channels that are not ``excluded``. Every grade goes to the recording's log."""
+    verdicts = []
+    for index, (sites, grades) in grade_signals(pipeline).items():
         pipeline.log("quality", stream=index, verdicts={name: grade.verdict for name, grade in grades.items()})
-        judged = {name: grade for name, grade in grades.items() if name not in excluded}
-        faults = {
-            words: names
-            for verdict, words in VERDICTS.items()
-            if verdict != "good" and (names := [name for name, grade in judged.items() if grade.verdict == verdict])
-        }
-        n_good, what = len(judged) - sum(map(len, faults.values())), "pairs" if sites.pairs else "channels"
-        found = "".join(f"; {words}: {listing(names)}" for words, names in faults.items())
-        lack = "is not described; give a montage" if not sites.info.described else "sends too little to be judged"
-        sentences.append(f"{title}: {n_good} of {len(judged)} {what} good{found}." if grades else f"{title} {lack}.")
-        is_good = is_good and bool(grades) and not faults
-    return sentences, is_good
+        verdicts.append(_judge_stream(sites, grades, excluded))
+    return SignalVerdict(" ".join(verdict.text for verdict in verdicts), all(verdict.is_good for verdict in verdicts))
+
+
+def _judge_stream(sites: Sites, grades: dict[str, Grade], excluded: Sequence[str]) -> SignalVerdict:
+    title = TITLES[sites.info.kind]
+    if not grades:
+        lack = "sends too little to be judged" if sites.info.described else "is not described; give a montage"
+        return SignalVerdict(f"{title} {lack}.", False)
+    judged = {name: grade.verdict for name, grade in grades.items() if name not in excluded}
+    n_good = len(judged)
+    faults = ""
+    for verdict, description in VERDICTS.items():
+        names = [name for name in judged if judged[name] == verdict]
+        if names and verdict != "good":
+            n_good -= len(names)
+            faults += f"; {description}: {listing(names)}"
+    unit = "pairs" if sites.pairs else "channels"
+    return SignalVerdict(f"{title}: {n_good} of {len(judged)} {unit} good{faults}.", not faults)

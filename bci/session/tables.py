@@ -1,12 +1,11 @@
 """The files of a session, and the tables that grow beside its recording."""
 
 import csv
-import itertools
 import logging
 import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from bci.engine.decision import Decision
 from bci.errors import InputError
 from bci.outputs import as_cell
 from paradigms.plan import Trial, components_of
-from paradigms.run.ports import Record
+from paradigms.run.ports import ResponseWindow, TrialRecord
 from paradigms.schema.base import as_text
 from paradigms.schema.components import Choice, Keys
 
@@ -25,6 +24,8 @@ TIMING_COLUMNS = ("loop", "trial", "routine", "medium", "markers", "scheduled", 
 
 @dataclass(frozen=True)
 class Files:
+    """The paths of a session's files."""
+
     recording: Path
     model: Path
     settings: Path
@@ -32,18 +33,24 @@ class Files:
     timing: Path
 
 
-def new_files(out: Path, name: str, *, own_folder: bool) -> Files:
-    """Names that nothing has yet: in a new folder under ``out``, or in ``out`` itself with one stem."""
-    safe = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "session"
-    stem = f"{safe}-{datetime.now():%Y%m%d-%H%M%S}"
-    stems = (f"{stem}-{number}" if number > 1 else stem for number in itertools.count(1))
-    if own_folder:
-        folder = next(out / stem for stem in stems if not (out / stem).exists())
-        names = ("recording.xdf", "decoder.model", "settings.toml", "trials.csv", "timing.csv")
-        return Files(*(folder / name for name in names))
-    ends = (".xdf", ".model", ".toml", "-trials.csv", "-timing.csv")
-    choices = (Files(*(out / f"{stem}{end}" for end in ends)) for stem in stems)
-    return next(files for files in choices if not any(path.exists() for path in astuple(files)))
+def new_files(out: Path, name: str, *, in_new_folder: bool) -> Files:
+    """Paths that do not exist yet: in a new folder under ``out``, or in ``out`` itself with one stem."""
+    safe_name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "session"
+    first_stem = f"{safe_name}-{datetime.now():%Y%m%d-%H%M%S}"
+    stem = first_stem
+    number = 1
+    while True:
+        if in_new_folder:
+            names = ("recording.xdf", "decoder.model", "settings.toml", "trials.csv", "timing.csv")
+            paths = [out / stem / file for file in names]
+            is_taken = (out / stem).exists()
+        else:
+            paths = [out / f"{stem}{end}" for end in (".xdf", ".model", ".toml", "-trials.csv", "-timing.csv")]
+            is_taken = any(path.exists() for path in paths)
+        if not is_taken:
+            return Files(*paths)
+        number += 1
+        stem = f"{first_stem}-{number}"
 
 
 class Table:
@@ -54,12 +61,14 @@ class Table:
             self._file = path.open("x", encoding="utf-8", errors="replace", newline="")
         except OSError as error:
             raise InputError(f"Cannot create '{path}': {error.strerror}. Choose another place.") from None
-        self._path, self._columns = path, columns
+        self._path = path
+        self._columns = columns
         self._writer = ThreadPoolExecutor(1, "table")
         self._has_failed = False
         self.add(dict(zip(columns, columns, strict=True)))
 
     def add(self, row: dict[str, Any]) -> None:
+        """Queue a row, given by column. A column that it lacks stays empty."""
         self._writer.submit(self._write, [row.get(column) for column in self._columns])
 
     def _write(self, cells: list[Any]) -> None:
@@ -72,6 +81,7 @@ class Table:
             self._has_failed = True
 
     def close(self) -> None:
+        """Write the rows that are queued, and close the file."""
         self._writer.shutdown()
         try:
             self._file.close()
@@ -80,27 +90,49 @@ class Table:
                 raise
 
 
+def _response_cells(window: ResponseWindow, is_trial_complete: bool) -> dict[str, Any]:
+    response = window.response
+    answer = window.answer
+    if answer and isinstance(response, Choice) and response.pictures:
+        answer = Path(answer).name
+    correct = None
+    # A missing answer is a wrong one only if the trial ran to its end.
+    if response.correct is not None and (window.answer is not None or is_trial_complete):
+        correct = int(window.answer == response.correct)
+    return {
+        f"{response.name}_answer": answer,
+        f"{response.name}_seconds": None if window.seconds is None else round(window.seconds, 6),
+        f"{response.name}_correct": correct,
+    }
+
+
 class TrialRows:
-    """What the trial table says of each attempt at a trial."""
+    """The columns of the trial table, and its row for each attempt at a trial."""
 
     def __init__(self, trials: Sequence[Trial], classes: Sequence[str]) -> None:
         trials = [trial for trial in trials if trial.number]
-        asked = dict.fromkeys(part.name for part in components_of(trials) if isinstance(part, Keys | Choice))
-        first = ["loop", "block", "trial", "status", "onset", "seconds", "cue", "cue_onset"]
-        last = [f"{name}_{what}" for name in asked for what in ("answer", "seconds", "correct")]
-        last += ["label", "correct", *(f"p_{name}" for name in classes), "flags"] if classes else []
-        last += ["n_late"]
-        names = dict.fromkeys(name for trial in trials for name in trial.values)
-        self._conditions: dict[str, str] = {}
-        for name in names:
-            column = name
-            while column in (*first, *last, *self._conditions.values()):
+        leading = ["loop", "block", "trial", "status", "onset", "seconds", "cue", "cue_onset"]
+        trailing = []
+        responses = dict.fromkeys(part.name for part in components_of(trials) if isinstance(part, Keys | Choice))
+        for response in responses:
+            trailing += [f"{response}_answer", f"{response}_seconds", f"{response}_correct"]
+        if classes:
+            trailing += ["label", "correct", *(f"p_{name}" for name in classes), "flags"]
+        trailing.append("n_late")
+        self._condition_columns: dict[str, str] = {}
+        for condition in dict.fromkeys(name for trial in trials for name in trial.values):
+            column = condition
+            while column in (*leading, *trailing, *self._condition_columns.values()):
                 column = f"condition_{column}"
-            self._conditions[name] = column
-        self.columns = [*first, *self._conditions.values(), *last]
+            self._condition_columns[condition] = column
+        self.columns = [*leading, *self._condition_columns.values(), *trailing]
 
-    def row(self, record: Record, cue: tuple[str, float] | None, final: Decision | None, n_late: int) -> dict[str, Any]:
+    def row(
+        self, record: TrialRecord, cue: tuple[str, float] | None, final: Decision | None, n_late: int
+    ) -> dict[str, Any]:
+        """The row of one ``cue`` of an attempt, which is a marker and its time, with the ``final`` decision on it."""
         trial = record.trial
+        is_complete = record.status == "complete"
         row: dict[str, Any] = {
             "loop": trial.loop,
             "block": trial.block,
@@ -111,19 +143,12 @@ class TrialRows:
             "n_late": n_late,
         }
         for name, value in trial.values.items():
-            row[self._conditions[name]] = as_text(value) if isinstance(value, bool | tuple) else value
-        for ask in record.asks:
-            name, correct = str(ask.response.name), ask.response.correct
-            is_file = ask.answer and isinstance(ask.response, Choice) and ask.response.pictures
-            is_judged = ask.answer is not None or record.status == "complete"
-            row |= {
-                f"{name}_answer": Path(str(ask.answer)).name if is_file else ask.answer,
-                f"{name}_seconds": ask.seconds and round(ask.seconds, 6),
-            }
-            row[f"{name}_correct"] = int(ask.answer == correct) if correct is not None and is_judged else None
+            row[self._condition_columns[name]] = as_text(value) if isinstance(value, bool | tuple) else value
+        for window in record.responses:
+            row |= _response_cells(window, is_complete)
         if cue:
             row["cue"], row["cue_onset"] = cue
-        if final and record.status == "complete":
+        if final and is_complete:
             row |= {"label": final.label, "correct": int(final.label == final.cue), "flags": " ".join(final.flags)}
-            row |= {f"p_{name}": p for name, p in final.probabilities.items()}
+            row |= {f"p_{name}": probability for name, probability in final.probabilities.items()}
         return row

@@ -1,5 +1,6 @@
-"""Keeping what happens in a session: its tables, its log and its score."""
+"""Keeping what happens in a session's trials: its tables, its log events and its score."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -12,105 +13,143 @@ from bci.engine.decision import Decision
 from bci.offline.scoring import is_scored
 from bci.recordings.log import Span, is_within, marker_time
 from bci.session.tables import TIMING_COLUMNS, Files, Table, TrialRows
-from paradigms.run.ports import FeedbackState, Onset, Record
+from paradigms.run.ports import FeedbackState, Onset, TrialRecord
 
-_EARLY, _LATE = 0.02, 0.2  # seconds by which an interrupted trial's markers may lie outside it
+# Seconds by which a trial's markers may lie before its start, and those of an interrupted one after its end.
+_EARLY_SECONDS = 0.02
+_LATE_SECONDS = 0.2
 
 
 class TrialLog:
-    """``hear`` is called on the engine's thread and ``onset`` on any; the rest on the cue runner's."""
+    """Joins the cue runner's trials with the engine's decisions, and writes the trial and timing tables.
+
+    ``add_decision`` is called on the engine's thread, ``add_onset`` and ``add_dropped_frames`` on any, and the rest on
+    the cue runner's. ``log`` writes an event to the recording, and ``frame`` is the display's refresh period.
+    """
 
     def __init__(self, stack: ExitStack, study: Study, files: Files, log: Callable[..., None], frame: float) -> None:
-        self._log, self._frame = log, frame
-        self._cues, self._rest_after = study.trial_markers, study.rest_after
+        self._log = log
+        self._frame = frame
+        self._cue_markers = study.trial_markers
+        self._rest_after = study.rest_after
         self._rows = TrialRows(study.trials, study.classes)
-        self._trials = stack.enter_context(closing(Table(files.trials, self._rows.columns)))
-        self._timing = stack.enter_context(closing(Table(files.timing, TIMING_COLUMNS)))
+        self._trial_table = stack.enter_context(closing(Table(files.trials, self._rows.columns)))
+        self._timing_table = stack.enter_context(closing(Table(files.timing, TIMING_COLUMNS)))
         stack.callback(self.write_rows, everything=True)
         self._newest: dict[float, Decision] = {}  # by the trial's onset
-        self._unwritten: deque[Record] = deque()
-        self._scored: list[Span] = []  # the whole trials with feedback
-        self._errors: list[float] = []
-        self._finals: list[Decision] = []
+        self._outcomes: list[Decision] = []  # the final decision of every trial
+        self._unwritten: deque[TrialRecord] = deque()
+        self._scored_spans: list[Span] = []  # of the complete trials with feedback
+        self._onset_errors: list[float] = []
         self.is_decoding = False
-        self.n_completed = self.n_interrupted = self.n_dropped = 0
-        self.last_cue = -np.inf
+        self.n_completed = 0
+        self.n_interrupted = 0
+        self.n_dropped = 0  # frames of video
+        self.last_cue_time = -math.inf
 
-    def hear(self, decision: Decision) -> None:
+    def add_decision(self, decision: Decision) -> None:
+        """Keep a decision, if it belongs to a trial."""
         if decision.onset is not None:
             self._newest[decision.onset] = decision
             if is_scored(decision):
-                self._finals.append(decision)
+                self._outcomes.append(decision)
 
-    def news(self, onset: float) -> FeedbackState | None:
-        if (decision := self._newest.get(onset)) is None:
+    def feedback_on(self, onset: float) -> FeedbackState | None:
+        """The newest decision on the trial with that onset, as feedback."""
+        decision = self._newest.get(onset)
+        if decision is None:
             return None
         return FeedbackState(decision.probabilities, decision.label, str(decision.cue), decision.final, decision.early)
+
+    def final_decision(self, onset: float) -> Decision | None:
+        """The final decision on the trial or window with that onset, once there is one."""
+        decision = self._newest.get(onset)
+        return decision if decision and decision.final else None
+
+    def _outcome(self, onset: float) -> Decision | None:
+        decision = self.final_decision(onset)
+        return decision if decision and is_scored(decision) else None
 
     def _is_late(self, onset: Onset) -> bool:
         return onset.actual - onset.scheduled > self._frame
 
-    def onset(self, record: Record, onset: Onset) -> None:
-        self._errors.append(error := onset.actual - onset.scheduled)
+    def add_onset(self, record: TrialRecord, onset: Onset) -> None:
+        """Write an onset to the timing table, and log it if it was over a frame late."""
+        error = onset.actual - onset.scheduled
+        self._onset_errors.append(error)
         row = {"loop": record.trial.loop, "trial": record.trial.number or None, **onset._asdict()}
         row |= {"markers": " ".join(onset.markers), "error_ms": round(1000 * error, 3)}
-        self._timing.add(row | {"late": int(self._is_late(onset))})
-        if self._is_late(onset):
+        is_late = self._is_late(onset)
+        self._timing_table.add(row | {"late": int(is_late)})
+        if is_late:
             self._log("late", **row)
 
-    def dropped(self, file: str, count: int, time: float) -> None:
-        """Frames of a video that came too late to be shown."""
+    def add_dropped_frames(self, file: str, count: int, time: float) -> None:
+        """Note that frames of a video came too late to be shown."""
         self.n_dropped += count
-        self._timing.add({"routine": file, "medium": "video", "actual": time, "late": count})
+        self._timing_table.add({"routine": file, "medium": "video", "actual": time, "late": count})
         self._log("late", medium="video", file=file, count=count)
 
-    def ended(self, record: Record) -> None:
-        is_whole = record.status == "complete"
-        if not is_whole:
-            self._log(
-                "interrupted", start=record.start - _EARLY, end=record.end + (_LATE if record.interrupted else -_EARLY)
-            )
+    def add_trial(self, record: TrialRecord) -> None:
+        """Count an attempt at a trial. One that is not complete is logged, so that training leaves it out."""
+        is_complete = record.status == "complete"
+        start = record.start - _EARLY_SECONDS
+        end = record.end + _LATE_SECONDS if record.interrupted else record.end - _EARLY_SECONDS
+        if not is_complete:
+            self._log("interrupted", start=start, end=end)
         elif record.trial.feedback and record.trial.number:
-            self._scored.append((record.start - _EARLY, record.end - _EARLY))
-        self.last_cue = max([self.last_cue, *(time for marker, time in record.marks if marker in self._cues)])
-        if record.trial.number:
-            self.n_completed += is_whole
-            self.n_interrupted += not is_whole
-            self._unwritten.append(record)
-            self.write_rows()
+            self._scored_spans.append((start, end))
+        for _, time in self._cues_of(record):
+            self.last_cue_time = max(self.last_cue_time, time)
+        if not record.trial.number:
+            return  # an instruction, a break or a part of a question
+        if is_complete:
+            self.n_completed += 1
+        else:
+            self.n_interrupted += 1
+        self._unwritten.append(record)
+        self.write_rows()
 
-    def final(self, onset: float) -> Decision | None:
-        return decision if (decision := self._newest.get(onset)) and decision.final else None
-
-    def _outcome(self, onset: float) -> Decision | None:
-        return decision if (decision := self.final(onset)) and is_scored(decision) else None
+    def _cues_of(self, record: TrialRecord) -> list[tuple[str, float]]:
+        return [(marker, time) for marker, time in record.marks if marker in self._cue_markers]
 
     def write_rows(self, *, everything: bool = False) -> None:
-        """A trial has a row for each of its cues. They wait for the final decisions, whose windows may end later."""
-        while self._unwritten:
-            record = self._unwritten[0]
-            cues = [mark for mark in record.marks if mark[0] in self._cues]
-            is_due = everything or record.status != "complete" or not self.is_decoding
-            if not (is_due or all(self._outcome(time) for _, time in cues)):
-                return
-            n_late = sum(map(self._is_late, self._unwritten.popleft().onsets))
-            shown: list[tuple[str, float] | None] = [*(cues or record.marks[:1])]
-            for cue in shown or [None]:
-                self._trials.add(
-                    row := self._rows.row(record, cue, self._outcome(cue[1]) if cues and cue else None, n_late)
-                )
-                self._log("trial", row=row)
+        """Write the trials whose final decisions have come, in order; their windows may end after the trial does."""
+        while self._unwritten and (everything or not self._awaits_decision(self._unwritten[0])):
+            self._write_trial(self._unwritten.popleft())
 
-    def finals(self) -> list[Decision]:
-        """Those that count: of trials with feedback that ran to their end."""
-        return [d for d in self._finals[:] if is_within(self._scored, marker_time(d, self._rest_after))]
+    def _awaits_decision(self, record: TrialRecord) -> bool:
+        if not self.is_decoding or record.status != "complete":
+            return False
+        return any(self._outcome(time) is None for _, time in self._cues_of(record))
+
+    def _write_trial(self, record: TrialRecord) -> None:
+        """Write a row for each of a trial's cues. Without a cue it has one row, with its first marker."""
+        n_late = sum(self._is_late(onset) for onset in record.onsets)
+        cues = self._cues_of(record)
+        rows = [self._rows.row(record, (marker, time), self._outcome(time), n_late) for marker, time in cues]
+        if not rows:
+            first_mark = record.marks[0] if record.marks else None
+            rows.append(self._rows.row(record, first_mark, None, n_late))
+        for row in rows:
+            self._trial_table.add(row)
+            self._log("trial", row=row)
+
+    def scored_decisions(self) -> list[Decision]:
+        """The final decisions that count: those of trials with feedback that ran to their end."""
+        return [
+            decision
+            for decision in self._outcomes.copy()  # the engine's thread appends
+            if is_within(self._scored_spans, marker_time(decision, self._rest_after))
+        ]
 
     def timing(self) -> dict[str, Any]:
-        errors = 1000 * np.array(self._errors)
+        """A summary of how late the onsets were, for the session's result."""
+        errors_ms = 1000 * np.array(self._onset_errors)
         return {
-            "n_onsets": len(errors),
-            "n_late": int((errors > 1000 * self._frame).sum()),
+            "n_onsets": len(errors_ms),
+            "n_late": int((errors_ms > 1000 * self._frame).sum()),
             "n_dropped": self.n_dropped,
             "frame_ms": 1000 * self._frame,
-            "p99_ms": float(np.percentile(np.abs(errors), 99)) if len(errors) else None,
+            "p99_ms": float(np.percentile(np.abs(errors_ms), 99)) if len(errors_ms) else None,
         }

@@ -3,86 +3,74 @@
 import logging
 from contextlib import ExitStack
 
-from bci.config.study import Study
 from bci.session.controller import SessionController
-from bci.session.observers import Observers
-from bci.session.stimuli import Stimuli
-from bci.session.tables import Files
+from bci.session.procedure import SessionParts
+from bci.ui.commands import Stop
 from bci.ui.console.feed import Feed
 from bci.ui.console.link import ConsoleLink
-from bci.ui.console.messages import Setup, Status
+from bci.ui.console.messages import PAUSE_BUTTON, STOP_BUTTON, PreviewScene, Setup, Status
 from paradigms.run.ports import Scene
 from paradigms.schema.components import Text
-from paradigms.yes_no.questions import YesNo
 
-_BEDSIDE = {"calibrate": "Give commands", "train": "Assess and train"}
+_log = logging.getLogger("bci")
 _RACING = Scene(items=((Text(text="Fast-forwarding"), 0.0),))  # flashing the cues would hurt the eyes
 
 
-def _buttons(study: Study) -> dict[str, str]:
-    wanted = {
-        "check": "Check signals",
-        "calibrate": study.has_calibration and ("Calibrate" if study.has_feedback else "Start"),
-        "train": study.cues and "Train",
-        "feedback": study.has_feedback and "Feedback",
-        "pause": "Pause",
-        "stop": "Stop",
-    }
-    return {command: label for command, label in wanted.items() if isinstance(label, str)}
+def show_in_console(console: ConsoleLink, controller: SessionController, *, is_simulated: bool) -> None:
+    """Send the session's signals, scenes and status to the console, and its commands to the controller."""
+    parts = controller.parts
+    study = parts.study
+    runtime = parts.runtime
+    feed = Feed(console, runtime.pipeline, runtime.now, is_live=not runtime.is_virtual)
 
+    def preview(scene: Scene) -> None:
+        console.send(PreviewScene(_RACING if runtime.is_racing else scene))
 
-def show_in_console(
-    link: ConsoleLink,
-    controller: SessionController,
-    stage: Stimuli,
-    observers: Observers,
-    study: Study,
-    files: Files,
-    simulated: bool,
-    questions: tuple[YesNo, ...] | None,
-) -> None:
-    runtime = controller.runtime
-    feed = Feed(link, runtime.pipeline, runtime.now, is_live=not runtime.is_virtual)
-    observers.show, observers.say, observers.can_resume = link.show, link.say, True
-    observers.listeners.append(feed.hear)
-    stage.mirrors.append(lambda scene, _: link.send("scene", _RACING if runtime.is_racing else scene))
+    parts.observers.show = console.show
+    parts.observers.say = console.say
+    parts.observers.has_operator = True
+    parts.observers.listeners.append(feed.add_decision)
+    parts.outputs.screen.scene_mirrors.append(preview)
+    parts.outputs.screen.feedback_mirrors.append(preview)
     runtime.watchers.append(lambda: feed.push(slowly=runtime.is_racing))
-    link.on_command = controller.command
-    link.set_up(
+    console.on_command = controller.command
+    step_buttons = {step.name: step.button for step in controller.procedure.steps if step.button}
+    console.set_up(
         Setup(
             title=study.settings.name,
             infos=tuple(runtime.pipeline.acquisition.streams),
-            buttons=_buttons(study) | ({} if questions is None else _BEDSIDE),
-            questions=questions,
+            buttons=step_buttons | {PAUSE_BUTTON: "Pause", STOP_BUTTON: "Stop"},
+            questions=controller.procedure.questions,
             classes=study.classes,
             cues=tuple(study.trial_markers),
             background=study.settings.screen.background,
-            recording=str(files.recording),
-            is_simulated=simulated,
+            recording=str(parts.files.recording),
+            is_simulated=is_simulated,
             asks_before_closing=not runtime.is_virtual,
         )
     )
-    if link.is_closed:
-        controller.command("stop")
+    if console.is_closed:
+        controller.command(Stop())
 
 
-def show_in_terminal(
-    stack: ExitStack, controller: SessionController, stage: Stimuli, observers: Observers, simulated: bool
-) -> None:
+def show_in_terminal(stack: ExitStack, parts: SessionParts, *, is_simulated: bool) -> None:
+    """Show the session's scenes and status as text, until ``stack`` is closed."""
     from bci.ui.terminal import Terminal
 
     terminal = stack.enter_context(Terminal())
 
-    def show(status: Status) -> None:
-        terminal.status = status.activity + " (simulated participant)" * simulated
+    def show_status(status: Status) -> None:
+        terminal.status = f"{status.activity} (simulated participant)" if is_simulated else status.activity
 
-    def mirror(scene: Scene, is_update: bool) -> None:
-        if controller.runtime.is_racing:
-            return
-        if is_update:
-            terminal.update(scene.news)
-        else:
+    def show_scene(scene: Scene) -> None:
+        if not parts.runtime.is_racing:
             terminal.show(scene)
 
-    observers.show, observers.say = show, lambda text: logging.getLogger("bci").info("%s", text)
-    stage.mirrors.append(mirror)
+    def show_feedback(scene: Scene) -> None:
+        if not parts.runtime.is_racing:
+            terminal.update(scene.news)
+
+    parts.observers.show = show_status
+    parts.observers.say = lambda text: _log.info("%s", text)
+    parts.outputs.screen.scene_mirrors.append(show_scene)
+    parts.outputs.screen.feedback_mirrors.append(show_feedback)

@@ -1,8 +1,10 @@
-"""Windows and sound live in processes of their own, so that neither can hold up or take down a recording.
+"""Child processes for windows and sound, so that neither can hold up or take down a recording.
 
-Both ends are ours and talk through the child's standard streams, in pickled tuples that begin with a word.
+Both ends are this program's. They talk through the child's standard streams, and each message is a pickled, frozen
+dataclass. The messages that every child may send are defined here.
 """
 
+import contextvars
 import gc
 import os
 import pickle
@@ -14,12 +16,14 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib import import_module
-from typing import IO, Any, NoReturn
+from typing import IO, Any, NoReturn, TypeVar
 
 from bci.errors import InputError
 
-Message = tuple[Any, ...]
+Handler = Callable[[Any], None]  # takes one message
+_Expected = TypeVar("_Expected")
 
 # Ctrl-C reaches every process of the terminal, and it is the parent that ends the session in order.
 _START = (
@@ -28,7 +32,40 @@ _START = (
 )
 
 
-def _read(stream: IO[bytes], handle: Callable[[Message], None]) -> None:
+@dataclass(frozen=True)
+class Reply:
+    """The base of the messages that the parent waits for. All others go to its handler."""
+
+
+@dataclass(frozen=True)
+class Done(Reply):
+    """The child has done what it was asked to."""
+
+
+@dataclass(frozen=True)
+class Refusal(Reply):
+    """The child cannot do what it was asked to."""
+
+    reason: str  # a message for the user
+
+
+@dataclass(frozen=True)
+class StimulusStarted:
+    """The stimulus that was ordered with ``ticket`` really began at ``time``."""
+
+    ticket: int
+    time: float
+
+
+@dataclass(frozen=True)
+class Ended:
+    """The child's process has ended without being closed. The parent's end makes this message itself."""
+
+    exit_code: int
+    cause: str
+
+
+def _read_messages(stream: IO[bytes], handle: Handler) -> None:
     while True:
         try:
             message = pickle.load(stream)
@@ -38,45 +75,57 @@ def _read(stream: IO[bytes], handle: Callable[[Message], None]) -> None:
 
 
 class Child:
-    """Runs ``main`` of ``module``. ``handle`` gets its messages on a thread, and last ``("gone", code, cause)``."""
+    """The parent's end of a process that runs ``main`` of ``module``.
 
-    def __init__(self, module: str, title: str, handle: Callable[[Message], None]) -> None:
-        self._title, self._handle = title, handle
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+    ``title`` names the process in messages. ``handle`` is called on a thread with each message but the replies, and
+    last with ``Ended``.
+    """
+
+    def __init__(self, module: str, title: str, handle: Handler) -> None:
+        self._title = title
+        self._handle = handle
+        self._stderr = tempfile.TemporaryFile()  # noqa: SIM115
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, module, *sys.path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=self._errors,
+            stderr=self._stderr,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
-        self._outbox: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
-        self._replies: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self._is_closing = self.is_gone = False
-        self._threads = [threading.Thread(target=run, name=title, daemon=True) for run in (self._write, self._listen)]
+        self._outbox: queue.SimpleQueue[object | None] = queue.SimpleQueue()  # None closes the pipe
+        self._replies: queue.SimpleQueue[Reply] = queue.SimpleQueue()
+        self._is_closing = False
+        self._has_ended = False
+        self._threads = [
+            threading.Thread(target=contextvars.copy_context().run, args=(work,), name=title, daemon=True)
+            for work in (self._write, self._listen)
+        ]
         for thread in self._threads:
             thread.start()
 
     @property
     def backlog(self) -> int:
+        """How many messages wait to be written to the child."""
         return self._outbox.qsize()
 
-    def send(self, *message: Any) -> None:
-        """Never waits, whatever state the child is in."""
-        if not self.is_gone:
+    def send(self, message: object) -> None:
+        """Queue a message for the child. This never waits, whatever state the child is in."""
+        if not self._has_ended:
             self._outbox.put(message)
 
-    def reply(self, timeout: float = 60.0) -> Any:
-        """Wait for the child's next ``("reply", value)``."""
+    def await_reply(self, kind: type[_Expected], timeout: float = 60.0) -> _Expected:
+        """Wait for the child's next reply, which is of the type ``kind``. A refusal raises ``InputError``."""
         try:
-            word, value = self._replies.get(timeout=timeout)
+            reply = self._replies.get(timeout=timeout)
         except queue.Empty:
             raise InputError(f"The {self._title} does not answer. 'bci doctor' checks what it needs.") from None
-        if word != "reply":
-            raise InputError(value)
-        return value
+        if isinstance(reply, Refusal):
+            raise InputError(reply.reason)
+        assert isinstance(reply, kind)
+        return reply
 
     def close(self) -> None:
+        """End the process, by force if it has not ended after 2 s."""
         self._is_closing = True
         self._outbox.put(None)
         try:
@@ -87,7 +136,7 @@ class Child:
         for thread in self._threads:
             if thread is not threading.current_thread():
                 thread.join(2.0)
-        self._errors.close()
+        self._stderr.close()
 
     def _write(self) -> None:
         assert self.process.stdin
@@ -99,42 +148,59 @@ class Child:
     def _listen(self) -> None:
         assert self.process.stdout
         with self.process.stdout as pipe:
-            _read(pipe, lambda m: self._replies.put(m) if m[0] in ("reply", "refusal") else self._handle(m))
-        code, self.is_gone = self.process.wait(), True
+            _read_messages(pipe, self._take)
+        exit_code = self.process.wait()
+        self._has_ended = True
         if not self._is_closing:
-            cause = self._cause(code)
-            self._replies.put(("refusal", f"The {self._title} ended: {cause}. 'bci doctor' checks what it needs."))
-            self._handle(("gone", code, cause))
+            cause = self._cause(exit_code)
+            self._replies.put(Refusal(f"The {self._title} ended: {cause}. 'bci doctor' checks what it needs."))
+            self._handle(Ended(exit_code, cause))
 
-    def _cause(self, code: int) -> str:
+    def _take(self, message: object) -> None:
+        if isinstance(message, Reply):
+            self._replies.put(message)
+        else:
+            self._handle(message)
+
+    def _cause(self, exit_code: int) -> str:
+        """Why the process ended, from its standard error if it failed."""
+        if not exit_code:
+            return "it was closed"
         with suppress(OSError, ValueError):
-            self._errors.seek(0)
-            lines = [line for line in self._errors.read().decode(errors="replace").splitlines() if line[:1].strip()]
-            if lines and code:
-                return (lines[-1] if code == 1 else lines[0]).rstrip(".")[:300]
-        return f"exit code {code}" if code else "it was closed"
+            self._stderr.seek(0)
+            output = self._stderr.read().decode(errors="replace")
+            unindented = [line for line in output.splitlines() if line[:1].strip()]
+            if unindented:
+                # Python's traceback (exit code 1) ends with the cause. A library that aborts begins with it.
+                line = unindented[-1] if exit_code == 1 else unindented[0]
+                return line.rstrip(".")[:300]
+        return f"exit code {exit_code}"
 
 
 class Parent:
-    """The child's end."""
+    """The child's end of the connection."""
 
     def __init__(self) -> None:
-        self._in, self._out = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+        self._input = os.fdopen(os.dup(0), "rb")
+        self._output = os.fdopen(os.dup(1), "wb")
         os.dup2(2, 1)  # whatever a library prints is no message
         self._lock = threading.Lock()
 
-    def send(self, *message: Any) -> None:
+    def send(self, message: object) -> None:
+        """Send a message to the parent, from any thread."""
         with self._lock, suppress(OSError):
-            self._out.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-            self._out.flush()
+            self._output.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+            self._output.flush()
 
-    def receive(self) -> Message:
-        message: Message = pickle.load(self._in)
+    def receive(self, kind: type[_Expected]) -> _Expected:
+        """Wait for the parent's next message, which is of the type ``kind``."""
+        message = pickle.load(self._input)
+        assert isinstance(message, kind)
         return message
 
-    def listen(self, handle: Callable[[Message], None]) -> NoReturn:
-        """Pass on every message, and end this process with the last: no window outlives its session."""
-        _read(self._in, handle)
+    def listen(self, handle: Handler) -> NoReturn:
+        """Pass on every message, and end this process after the last, so that no window outlives its session."""
+        _read_messages(self._input, handle)
         os._exit(0)
 
 
@@ -145,6 +211,7 @@ def _crash(*error: Any) -> NoReturn:
 
 
 def serve(module: str) -> NoReturn:
+    """Run ``main(parent)`` of ``module``. This is the whole life of a child process."""
     sys.excepthook = _crash  # Qt would swallow an error, and go on showing something else than it was told to
     threading.excepthook = lambda hook: _crash(hook.exc_value)
     parent = Parent()
@@ -155,7 +222,7 @@ def serve(module: str) -> NoReturn:
         gc.enable()
         main(parent)
     except InputError as error:
-        parent.send("refusal", str(error))
+        parent.send(Refusal(str(error)))
     except EOFError:
         pass
     os._exit(0)

@@ -15,50 +15,64 @@ from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema import components as parts
 
 _ARROWS = {"left": "<<<<<", "right": ">>>>>", "up": "^^^^^", "down": "vvvvv"}
-_HALF_BAR = 20
+_HALF_BAR = 20  # characters
 
 
-def bar_text(classes: tuple[str, ...], news: FeedbackState | None) -> str:
-    news = news if news and news.label else None
+def bar_text(classes: tuple[str, ...], feedback: FeedbackState | None) -> str:
+    """The feedback as one line: a bar between two classes, or the probability of each of more."""
+    if feedback and not feedback.label:
+        feedback = None  # an abstention shows nothing
     if len(classes) != 2:
-        return "  ".join(f"{name} {f'{news.probabilities[name]:.0%}' if news else '-'}" for name in arranged(classes))
-    lean = position(news)[0] if news else 0.0
-    filled, empty = ("#" * round(abs(lean) * _HALF_BAR)).ljust(_HALF_BAR, "."), "." * _HALF_BAR
-    left, right = (filled[::-1], empty) if lean < 0 else (empty, filled)
-    first, last = arranged(classes)
-    return f"{first} {left}|{right} {last}"
+        if feedback is None:
+            return "  ".join(f"{name} -" for name in arranged(classes))
+        return "  ".join(f"{name} {feedback.probabilities[name]:.0%}" for name in arranged(classes))
+    lean = position(feedback)[0] if feedback else 0.0
+    filled = ("#" * round(abs(lean) * _HALF_BAR)).ljust(_HALF_BAR, ".")
+    empty = "." * _HALF_BAR
+    bar = f"{filled[::-1]}|{empty}" if lean < 0 else f"{empty}|{filled}"
+    left_class, right_class = arranged(classes)
+    return f"{left_class} {bar} {right_class}"
 
 
-def _words(part: parts.Component, scene: Scene) -> str:
-    if isinstance(part, parts.Text):
-        return part.text
-    if isinstance(part, parts.Arrow):
-        return _ARROWS[part.direction]
-    if isinstance(part, parts.Feedback):
-        return bar_text(scene.classes, scene.news)
-    if isinstance(part, parts.Outcome):
-        return getattr(part, scene.news.outcome) if scene.news and scene.news.outcome else ""
-    return "+" if isinstance(part, parts.Fixation) else "#####" if isinstance(part, parts.Square) else ""
+def _as_text(part: parts.Component, scene: Scene) -> str:
+    match part:
+        case parts.Text():
+            return part.text
+        case parts.Arrow():
+            return _ARROWS[part.direction]
+        case parts.Feedback():
+            return bar_text(scene.classes, scene.news)
+        case parts.Outcome() if scene.news and scene.news.outcome:
+            return getattr(part, scene.news.outcome)
+        case parts.Fixation():
+            return "+"
+        case parts.Square():
+            return "#####"
+    return ""
+
+
+def _has_bar(scene: Scene) -> bool:
+    return any(isinstance(part, parts.Feedback) for part, _ in scene.items)
 
 
 def render(scene: Scene, status: str) -> RenderableType:
-    rows = [
-        Align(Text(plain(line)), "center" if part.place == "centre" else part.place)
-        for part, _ in scene.items
-        if isinstance(part, parts.Visual)
-        for line in _words(part, scene).splitlines()
-    ]
+    """A scene as a panel of text, with ``status`` as its title."""
+    rows = []
+    for part, _ in scene.items:
+        if isinstance(part, parts.Visual):
+            for line in _as_text(part, scene).splitlines():
+                rows.append(Align(Text(plain(line)), "center" if part.place == "centre" else part.place))
     return Panel(Group(*rows), title=Text(plain(status)), width=72, height=6)
 
 
 class Terminal:
-    """A panel that redraws on its own thread; or, when the output is not a terminal, a line per event."""
+    """Shows scenes in a panel that redraws on its own thread; or, when the output is no terminal, a line for each."""
 
     def __init__(self, console: Console | None = None) -> None:
         self.status = ""
         self._console = console or Console(stderr=True)
         self._scene = Scene()
-        self._line = ""
+        self._last_line = ""
         self._live = Live(
             console=self._console,
             get_renderable=lambda: render(self._scene, self.status),
@@ -73,21 +87,31 @@ class Terminal:
         self._live.stop()
 
     def show(self, scene: Scene) -> None:
-        before, self._scene = self._scene, scene
+        """Show a new scene."""
+        before = self._scene
+        self._scene = scene
         if self._console.is_terminal:
             self._live.start()
             self._live.refresh()
-            return
-        bars = [[part for part, _ in each.items if isinstance(part, parts.Feedback)] for each in (before, scene)]
-        if bars[0] and not bars[1]:
+        else:
+            self._print_lines(before, scene)
+
+    def _print_lines(self, before: Scene, scene: Scene) -> None:
+        """Print a scene's text if it is new. A feedback bar is printed once, as it stood when it disappeared."""
+        if _has_bar(before) and not _has_bar(scene):
             self._console.print(Text(plain(bar_text(before.classes, before.news))))
-        words = " ".join(" ".join(_words(p, scene) for p, _ in scene.items if p not in bars[1]).split())
-        if words and (line := f"{self.status}: {words}") != self._line:
-            self._line = line
+        words = []
+        for part, _ in scene.items:
+            if not isinstance(part, parts.Feedback):
+                words += _as_text(part, scene).split()
+        line = f"{self.status}: {' '.join(words)}"
+        if words and line != self._last_line:
+            self._last_line = line
             self._console.print(Text(plain(line)), soft_wrap=True)
 
-    def update(self, news: FeedbackState | None) -> None:
+    def update(self, feedback: FeedbackState | None) -> None:
+        """Show new feedback in the current scene."""
         if self._console.is_terminal:
-            self._scene = replace(self._scene, news=news)
+            self._scene = replace(self._scene, news=feedback)
         else:
-            self.show(replace(self._scene, news=news))
+            self.show(replace(self._scene, news=feedback))

@@ -33,7 +33,8 @@ def operate(desktop, tmp_path, monkeypatch):
 def hurried(*counts):
     """Trials pass in real time here, so they are as short as a window allows."""
     settings = brisk(*counts)
-    settings["routines"]["imagery"]["seconds"], settings["decoder"]["window"] = 0.6, [0.1, 0.6]
+    settings["routines"]["imagery"]["seconds"] = 0.6
+    settings["decoder"]["window"] = [0.1, 0.6]
     return settings
 
 
@@ -45,7 +46,7 @@ def wait_for(condition):
     return found
 
 
-def assert_whole(result):
+def assert_nothing_lost(result):
     """No sample is missing, from before the first marker until after the last."""
     eeg, markers = read_recording(result["recording"]).streams[0], recorded_markers(result["recording"])
     np.testing.assert_allclose(np.diff(eeg.timestamps), 1 / 256, atol=1e-6)
@@ -75,7 +76,7 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
         operator.until(lambda state: "Pause" in state["places"])
         operator.click("Stop")
         result = operator.result()
-    assert_whole(result)
+    assert_nothing_lost(result)
     assert result["n_trials"] >= 2 and recorded_markers(result["recording"])[-1][0] == "abort"
     assert "P3" not in load_model(Path(result["model"])).branches[0].channels
     assert bci.replay(result["recording"], result["model"], verify=True)["n_mismatches"] == 0
@@ -88,7 +89,8 @@ def test_windows_that_crash_or_are_closed_lose_nothing(operate, desktop, tmp_pat
 
     with operate(bci.run, hurried(400), simulate=True, out=tmp_path) as operator:
         operator.click("Calibrate")
-        os.kill(first := next_trial()["pid"], signal.SIGKILL)
+        first = next_trial()["pid"]
+        os.kill(first, signal.SIGKILL)
         second = operator.until(lambda state: state["pid"] != first and "is opened again" in state["messages"])["pid"]
         assert os.sched_getscheduler(second) == os.SCHED_BATCH
         window = desktop.do("search", "--onlyvisible", "--name", "participant").split()[0]
@@ -101,7 +103,7 @@ def test_windows_that_crash_or_are_closed_lose_nothing(operate, desktop, tmp_pat
         operator.close_window("brisk")
         operator.click("Yes")
         result = operator.result()
-    assert_whole(result)
+    assert_nothing_lost(result)
     labels = [label for label, _ in recorded_markers(result["recording"]) if label not in ("left", "right")]
     numbers = [int(row["trial"]) for row in table(result["trials"]) if row["status"] == "complete"]
     assert labels == ["pause", "resume", "pause", "abort"] and result["n_interrupted"] >= 2
@@ -252,11 +254,13 @@ def test_an_opengl_frame_is_unseen_until_it_is_swapped(desktop):
 def test_a_carer_types_a_question_which_is_spoken_paused_by_a_dead_stream_and_answered(
     operate, desktop, tmp_path, sound_card, espeak, monkeypatch
 ):
-    monkeypatch.setattr("bci.bedside.prompts._BREATH", 0.2)
+    monkeypatch.setattr("bci.bedside.prompts._SENTENCE_GAP_SECONDS", 0.2)
     settings = bedside(instruction="Go.", gap=0.6, alpha=0.1)
-    settings["decoder"]["window"], settings["routines"]["command"]["seconds"] = [1, 1.6], 1.6
+    settings["decoder"]["window"] = [1, 1.6]
+    settings["routines"]["command"]["seconds"] = 1.6
     model = bci.run(settings, simulate=True, headless=True, out=tmp_path, seed=0)["model"]
-    settings["decoder"]["model"], release = model, Participant._release
+    settings["decoder"]["model"] = model
+    release = Participant._release
     with operate(bci.ask, settings, simulate="no", seed=0, out=tmp_path) as operator:
         operator.click("question")
         desktop.do("type", "Cold?")

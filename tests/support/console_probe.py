@@ -28,16 +28,19 @@ class Probed(window.Console):
     def _write(self) -> None:
         if self.setup is None or not self.isVisible():
             return
-        controls, board, yes = self.controls, self.board, self.question.button(QMessageBox.StandardButton.Yes)
+        controls = self.controls
+        board = self.board
+        asking = board.questions
         places = {button.text(): _place(button) for button in controls.buttons.values() if button.isEnabled()}
-        places |= {"Yes": _place(yes)} if yes.isVisible() else {}
-        places |= {"seeker": _place(controls.seeker), "speed": _place(controls.speed)} if controls.seeker else {}
-        if asking := board.questions:
-            places |= {
-                name: _place(widget)
-                for name, widget in asking.controls.items()
-                if widget.isEnabled() and widget.isVisible()
-            }
+        yes = self.stop_dialog.button(QMessageBox.StandardButton.Yes)
+        if yes.isVisible():
+            places["Yes"] = _place(yes)
+        if controls.seeker:
+            places |= {"seeker": _place(controls.seeker), "speed": _place(controls.speed)}
+        if asking:
+            for name, widget in asking.controls.items():
+                if widget.isEnabled() and widget.isVisible():
+                    places[name] = _place(widget)
         for head in board.quality.heads:
             for name, (x, y) in zip(head.sites.names, head.pixels(), strict=True):
                 places[name] = _place(head, QPoint(round(x), round(y)))

@@ -17,19 +17,28 @@ from drivers import Channel, Chunk, Driver, StreamInfo
 from drivers.files import read_recording
 from paradigms.plan import plan
 from paradigms.run.runner import CueRunner
+from paradigms.schema.components import SOUND
 
 
 class Theatre:
-    """A clock that wakes ``oversleep`` late, with a screen and a speaker that are ``delay`` late, and a listener."""
+    """All of a cue runner's ports in one, on a simulated clock: the clock, the screen, the sound and the listener.
+
+    The clock wakes ``oversleep`` seconds late. The screen is ``delay`` seconds late, and the sound twice that.
+    """
 
     def __init__(self, lead=0.0, oversleep=0.0, delay=0.0, classes=()):
-        self.lead, self._oversleep, self._delay = lead, oversleep, delay
+        self.lead = lead
+        self._oversleep = oversleep
+        self._delay = delay
         self.time = 100.0
         self.scenes, self.sounds, self.updates, self.markers, self.records = [], [], [], [], []
-        self._agenda, self._order, self._unplayed = [], itertools.count(), []
-        self.runner = CueRunner(self, self, self, self, classes, classes)
+        self._agenda = []
+        self._order = itertools.count()
+        self.players = {SOUND: self}
+        self.runner = CueRunner(self, self, self.players, self, classes, classes)
 
     def at(self, time, action):
+        """Call ``action`` when the clock reaches ``time``."""
         heapq.heappush(self._agenda, (time, next(self._order), action))
 
     def press(self, key, time):
@@ -55,13 +64,19 @@ class Theatre:
         self.scenes.append((time, scene))
         self.at(time, lambda: started(time))
 
-    def update(self, news):
-        self.updates.append((self.time, news))
+    def update(self, feedback):
+        self.updates.append((self.time, feedback))
 
     def play(self, sound, at, until, started):
         time = max(at, self.time) + 2 * self._delay
-        self.sounds.append(entry := (time, sound, until))
-        self.at(time, lambda: entry in self.sounds[-200:] and started(time))
+        entry = (time, sound, until)
+        self.sounds.append(entry)
+
+        def start_unless_hushed():
+            if entry in self.sounds[-200:]:
+                started(time)
+
+        self.at(time, start_unless_hushed)
 
     def hush(self):
         self.sounds = [entry for entry in self.sounds if entry[0] <= self.time]
@@ -75,13 +90,13 @@ class Theatre:
     def onset(self, record, onset):
         pass
 
-    def asked(self, ask):
+    def asked(self, window):
         pass
 
     def began(self, record):
         pass
 
-    def news(self, onset):
+    def feedback_on(self, onset):
         return None
 
     def run(self, routines, *loops, seed=0):
@@ -98,11 +113,14 @@ class Steady(Driver):
     streams = (StreamInfo(name="amp", kind="eeg", sfreq=100, channels=(Channel(name="Cz", type="eeg"),)),)
 
     def __init__(self, is_on=True):
-        self.is_on, self._rng = is_on, np.random.default_rng(0)
+        self.is_on = is_on
+        self._rng = np.random.default_rng(0)
 
     def read(self, timeout):
         sleep(0.05)
-        return [Chunk(0, self._rng.normal(0, 20, (5, 1)), perf_counter() + np.arange(-4, 1) / 100)] * self.is_on
+        if not self.is_on:
+            return []
+        return [Chunk(0, self._rng.normal(0, 20, (5, 1)), perf_counter() + np.arange(-4, 1) / 100)]
 
 
 def recorded_markers(path):

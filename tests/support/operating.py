@@ -8,8 +8,12 @@ from contextlib import contextmanager
 
 
 class Operator:
+    """Reads the console through its probe file, and works it through the desktop."""
+
     def __init__(self, desktop, probe, future):
-        self.desktop, self._probe, self._future = desktop, probe, future
+        self.desktop = desktop
+        self._probe = probe
+        self._future = future
 
     @property
     def state(self):
@@ -28,7 +32,7 @@ class Operator:
         return self.until(lambda state: words in state[where])
 
     def click(self, name):
-        """Once it has stood still for a moment: the window manager moves a new window."""
+        """Click a control once it has stood still for a moment, since the window manager moves a new window."""
         before, now = {"at": 0, "places": {}}, None
         while now is None or now["places"][name] != before["places"].get(name):
             before = now or before
@@ -36,7 +40,7 @@ class Operator:
         self.desktop.do("mousemove", *now["places"][name], "click", 1)
 
     def close_window(self, title):
-        """As the window manager's button does."""
+        """Close a window as the window manager's button does."""
         window = self.desktop.do("search", "--onlyvisible", "--name", title).split()[0]
         self.desktop.do("windowactivate", "--sync", window, "key", "alt+F4")
 

@@ -1,25 +1,27 @@
 """The console's top row: its buttons, and what the session is doing or where the recording is."""
 
 from collections.abc import Callable
-from functools import partial
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QProgressBar, QPushButton, QSlider, QVBoxLayout, QWidget
 
+from bci.ui.commands import Pause, Resume, Seek, SendCommand, SetSpeed, StartStep, Stop
 from bci.ui.console import theme
-from bci.ui.console.messages import Setup, Status
+from bci.ui.console.messages import PAUSE_BUTTON, STOP_BUTTON, Setup, Status
 
 SPEEDS = (0.25, 0.5, 1, 2, 4, 8, 16)
+_HANDLE_PIXELS = 14  # the width of the slider's handle
 
 
 class _Seeker(QSlider):
-    """Goes straight to where it is clicked or dragged."""
+    """A slider over a recording, which goes straight to where it is clicked or dragged."""
 
     def __init__(self, duration: float, seek: Callable[[float], None]) -> None:
         super().__init__(Qt.Orientation.Horizontal)
         theme.keyless(self).setMaximum(10_000)
-        self._duration, self._seek = max(duration, 1e-3), seek
+        self._duration = max(duration, 1e-3)
+        self._seek = seek
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self.setSliderDown(True)
@@ -27,7 +29,8 @@ class _Seeker(QSlider):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self.isSliderDown():
-            self.setValue(round(self.maximum() * (event.position().x() - 7) / max(self.width() - 14, 1)))
+            share = (event.position().x() - _HANDLE_PIXELS / 2) / max(self.width() - _HANDLE_PIXELS, 1)
+            self.setValue(round(self.maximum() * share))
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         self.setSliderDown(False)
@@ -39,31 +42,34 @@ class _Seeker(QSlider):
 
 
 class Controls(QWidget):
-    def __init__(self, setup: Setup, send: Callable[..., None]) -> None:
+    """The buttons, then the session's activity or a recording's slider and speed, and then the time."""
+
+    def __init__(self, setup: Setup, send: SendCommand) -> None:
         super().__init__()
-        self._setup, self._send, self.status = setup, send, Status()
+        self._setup = setup
+        self._send = send
+        self.status = Status()
         row = theme.tight(QHBoxLayout(self), 6)
-        self.buttons = {name: theme.keyless(QPushButton(text)) for name, text in setup.buttons.items()}
-        for name, button in self.buttons.items():
-            action = self.toggle_pause if name == "pause" else partial(send, name)
-            button.clicked.connect(lambda _=False, action=action: action())
-            button.setMinimumWidth(84)
+        self.buttons = {name: self._button(name, label) for name, label in setup.buttons.items()}
+        for button in self.buttons.values():
             row.addWidget(button)
         row.addSpacing(10)
         self.activity = theme.label(style="font-size: 15px", shrinks=True)
         self._progress = QProgressBar(textVisible=False, maximum=1000)
-        self.seeker = None if setup.duration is None else _Seeker(setup.duration, partial(send, "seek"))
-        if self.seeker:
+        self.seeker: _Seeker | None = None
+        if setup.duration is None:
+            column = theme.tight(QVBoxLayout(), 3)
+            row.addLayout(column, 1)
+            column.addWidget(self.activity)
+            column.addWidget(self._progress)
+        else:
+            self.seeker = _Seeker(setup.duration, lambda seconds: send(Seek(seconds)))
             self.speed = theme.keyless(QComboBox())
             self.speed.addItems([f"{speed:g}×" for speed in SPEEDS])
             self.speed.setCurrentIndex(SPEEDS.index(1))
-            self.speed.currentIndexChanged.connect(lambda at: send("speed", SPEEDS[at]))
+            self.speed.currentIndexChanged.connect(lambda index: send(SetSpeed(SPEEDS[index])))
             row.addWidget(self.seeker, 1)
             row.addWidget(self.speed)
-        else:
-            row.addLayout(column := theme.tight(QVBoxLayout(), 3), 1)
-            column.addWidget(self.activity)
-            column.addWidget(self._progress)
         row.addSpacing(10)
         if setup.is_simulated:
             row.addWidget(theme.label("SIMULATED", f"color: {theme.YELLOW}; font-weight: bold"))
@@ -72,23 +78,42 @@ class Controls(QWidget):
         self.time.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         row.addWidget(self.time)
 
+    def _button(self, name: str, label: str) -> QPushButton:
+        button = theme.keyless(QPushButton(label))
+        button.setMinimumWidth(84)
+        button.clicked.connect(lambda: self._on_click(name))
+        return button
+
+    def _on_click(self, name: str) -> None:
+        if name == PAUSE_BUTTON:
+            self.toggle_pause()
+        elif name == STOP_BUTTON:
+            self._send(Stop())
+        else:
+            self._send(StartStep(name))
+
     def toggle_pause(self) -> None:
-        self._send("resume" if self.status.is_paused else "pause")
+        """Pause, or resume if it is paused."""
+        self._send(Resume() if self.status.is_paused else Pause())
 
     def show_status(self, status: Status) -> None:
+        """Show the activity, enable the buttons that can be used, and light the suggested one."""
         self.status = status
         self.activity.setText(status.activity)
         self._progress.setVisible(status.progress is not None and not self.seeker)
         self._progress.setValue(round(1000 * (status.progress or 0)))
         for name, button in self.buttons.items():
             button.setEnabled(name in status.enabled)
-            if button.property("suggested") != (name == status.suggested):
-                button.setProperty("suggested", name == status.suggested)
+            is_suggested = name == status.suggested
+            if button.property("suggested") != is_suggested:
+                button.setProperty("suggested", is_suggested)
                 button.style().polish(button)
-        if pause := self.buttons.get("pause"):
-            pause.setText("Pause" if not status.is_paused else "Play" if self.seeker else "Resume")
+        if PAUSE_BUTTON in self.buttons:
+            resume_label = "Play" if self.seeker else "Resume"
+            self.buttons[PAUSE_BUTTON].setText(resume_label if status.is_paused else "Pause")
 
     def show_time(self, elapsed: float) -> None:
+        """Show the seconds since the start of the recording."""
         text = theme.clock_text(elapsed)
         if self.seeker:
             self.seeker.follow(elapsed)

@@ -3,22 +3,23 @@
 import logging
 import threading
 from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
-from bci.ui.console.messages import Setup, Status
-from bci.ui.process import Child, Message
+from bci.ui.commands import Command, SendCommand, Stop
+from bci.ui.console.messages import STOP_BUTTON, Notice, RecordingFailed, Setup, Status, ToConsole
+from bci.ui.process import Child, Done, Ended
 from drivers.xdf.disk import DiskError
 
 _log = logging.getLogger("bci")
 MODULE = "bci.ui.console.window"
 _MOST_RESTARTS = 3
-_ONLY_STOP = frozenset(["stop"])
 _MOST_BACKLOG = 100  # messages; past it the console gets no samples until it has caught up
 
 
-class _Forward(logging.Handler):
+class _WarningsToConsole(logging.Handler):
+    """Shows the program's logged warnings in the console."""
+
     def __init__(self, link: "ConsoleLink") -> None:
         super().__init__(logging.WARNING)
         self._link = link
@@ -28,27 +29,30 @@ class _Forward(logging.Handler):
 
 
 class ConsoleLink:
-    """Closing the console is the command ``stop``. One that crashes is opened again, and the session goes on."""
+    """Starts the console's process, sends it messages, and passes its commands to ``on_command``.
+
+    Closing the console is the command ``Stop``. A console that crashes is opened again, and the session goes on.
+    """
 
     def __init__(self, stop: threading.Event | None = None) -> None:
         """With a ``stop``, a failure of the disk stays on show until that is set or the console is closed."""
         self._stop = stop
-        self.on_command: Callable[..., None] = lambda *command: None
-        self.wants_history = True  # whether it has nothing, or has missed something
+        self.on_command: SendCommand = lambda command: None
+        self.wants_history = True  # whether the console has no samples yet, or has missed some
         self.is_closed = False
         self._setup: Setup | None = None
         self._status = Status()
-        self._said: deque[Message] = deque(maxlen=100)
+        self._notices: deque[Notice | RecordingFailed] = deque(maxlen=100)  # for a console that is opened again
         self._n_restarts = 0
         self._lock = threading.RLock()
-        self._forward = _Forward(self)
-        self.child = self._launch()
+        self._log_handler = _WarningsToConsole(self)
+        self._child = self._launch()
 
     def _launch(self) -> Child:
         return Child(MODULE, "console", self._handle)
 
     def __enter__(self) -> Self:
-        _log.addHandler(self._forward)
+        _log.addHandler(self._log_handler)
         return self
 
     def __exit__(self, _: object, error: BaseException | None, *__: object) -> None:
@@ -56,70 +60,88 @@ class ConsoleLink:
             if isinstance(error, DiskError) and self._stop and self._setup:
                 self._show_failure(str(error), self._stop)
         finally:
-            _log.removeHandler(self._forward)
+            _log.removeHandler(self._log_handler)
             with self._lock:
                 self.is_closed = True
-            self.child.close()
+            self._child.close()
 
-    def _show_failure(self, text: str, stop: threading.Event) -> None:
-        """A window that simply vanished would leave the operator to guess, or to think that all went well."""
-        seen = threading.Event()
-        self.on_command = lambda word, *_: seen.set() if word == "stop" else None
-        self.show(replace(self._status, activity="Stopped", progress=None, enabled=_ONLY_STOP, suggested="stop"))
-        self._said.append(("failure", text))
-        self.send(*self._said[-1])
-        while not (self.is_closed or stop.is_set() or seen.wait(0.1)):
+    def _show_failure(self, reason: str, stop: threading.Event) -> None:
+        """Keep a failure on show until the operator stops. If the window vanished, they might think all went well."""
+        acknowledged = threading.Event()
+
+        def await_stop(command: Command) -> None:
+            if isinstance(command, Stop):
+                acknowledged.set()
+
+        self.on_command = await_stop
+        only_stop = frozenset([STOP_BUTTON])
+        self.show(replace(self._status, activity="Stopped", progress=None, enabled=only_stop, suggested=STOP_BUTTON))
+        self._notify(RecordingFailed(reason))
+        while not (self.is_closed or stop.is_set() or acknowledged.wait(0.1)):
             continue
 
     def await_start(self) -> None:
-        self.child.reply()
+        """Wait until the window is up. Raises ``InputError`` if it cannot open."""
+        self._child.await_reply(Done)
 
     def set_up(self, setup: Setup) -> None:
+        """Have the console lay out its panels. Nothing is sent before this."""
         with self._lock:
             self._setup = setup
-            self._repeat()
+            self._send_state()
 
-    def _repeat(self) -> None:
-        for message in (("setup", self._setup), ("status", self._status), *self._said):
-            self.child.send(*message)
+    def _send_state(self) -> None:
+        for message in (self._setup, self._status, *self._notices):
+            self._child.send(message)
         self.wants_history = True
 
     @property
     def keeps_up(self) -> bool:
-        return self.child.backlog < _MOST_BACKLOG
+        """Whether the console takes its messages as fast as they come."""
+        return self._child.backlog < _MOST_BACKLOG
 
-    def send(self, *message: Any) -> None:
+    def send(self, message: ToConsole) -> None:
+        """Send a message, without waiting."""
         with self._lock:
             if self._setup:
-                self.child.send(*message)
+                self._child.send(message)
 
     def show(self, status: Status) -> None:
+        """Send the status, if it has changed."""
         with self._lock:
             if status != self._status:
                 self._status = status
-                self.send("status", status)
+                self.send(status)
 
     def say(self, text: str, *, is_warning: bool = False) -> None:
-        with self._lock:
-            self._said.append(("say", text, is_warning))
-            self.send(*self._said[-1])
+        """Add a line to the console's messages."""
+        self._notify(Notice(text, is_warning))
 
-    def _handle(self, message: Message) -> None:
-        if message[0] != "gone":
-            self.on_command(*message)
+    def _notify(self, message: Notice | RecordingFailed) -> None:
+        with self._lock:
+            self._notices.append(message)
+            self.send(message)
+
+    def _handle(self, message: Command | Ended) -> None:
+        if not isinstance(message, Ended):
+            self.on_command(message)
             return
-        old, (_, code, cause) = self.child, message
-        if code and self._setup and self._n_restarts < _MOST_RESTARTS:
-            self._n_restarts += 1
-            _log.warning("The console ended (%s) and is opened again. Nothing else was affected.", cause)
-            with self._lock:
-                if self.is_closed:
-                    return
-                self.child = self._launch()
-                self._repeat()
-            old.close()
+        has_crashed = message.exit_code != 0 and self._setup is not None
+        if has_crashed and self._n_restarts < _MOST_RESTARTS:
+            self._restart(message.cause)
             return
-        if code and self._setup:
-            _log.warning("The console keeps ending (%s), so the session is stopped. Its files are kept.", cause)
+        if has_crashed:
+            _log.warning("The console keeps ending (%s), so the session is stopped. Its files are kept.", message.cause)
         self.is_closed = True
-        self.on_command("stop")
+        self.on_command(Stop())
+
+    def _restart(self, cause: str) -> None:
+        crashed = self._child
+        self._n_restarts += 1
+        _log.warning("The console ended (%s) and is opened again. Nothing else was affected.", cause)
+        with self._lock:
+            if self.is_closed:
+                return
+            self._child = self._launch()
+            self._send_state()
+        crashed.close()

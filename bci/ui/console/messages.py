@@ -1,4 +1,4 @@
-"""What the console is told. Importing this needs no Qt."""
+"""The messages to the console. It answers with those of ``bci.ui.commands``. Importing this needs no Qt."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
@@ -6,51 +6,63 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bci.engine.decision import Decision
+from bci.spelling import option
 from drivers.core.stream import StreamInfo
 
 if TYPE_CHECKING:
+    from paradigms.run.ports import Scene
     from paradigms.yes_no.questions import YesNo
 
 HISTORY_SECONDS = 60.0  # the longest that any plot looks back
 
+# The buttons that the console treats specially. Any other sends `StartStep` with its name.
+PAUSE_BUTTON = "pause"
+STOP_BUTTON = "stop"
+ASK_BUTTON = "ask"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
+    """What the console has to know to lay out its panels. It is the first message."""
+
     title: str
     infos: tuple[StreamInfo, ...]
-    buttons: dict[str, str] = field(default_factory=dict)  # the label of each command, in order
+    buttons: dict[str, str] = field(default_factory=dict)  # the label of each by its name, in order
     classes: tuple[str, ...] = ()
     cues: tuple[str, ...] = ()  # the markers that start a trial
     background: str | None = None  # of the participant's screen, if there is one
-    recording: str = ""
+    recording: str = ""  # the file that is being written, if any
     duration: float | None = None  # of a recording that is being viewed
     is_simulated: bool = False
     asks_before_closing: bool = False
     questions: "tuple[YesNo, ...] | None" = None  # to pick from, at the bedside
+    montage_option: str = field(default_factory=lambda: option("montage"))  # only the sender knows its spelling
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bedside:
-    """The question that is being asked, or else the last."""
+    """The lock on open questions, and the question that is being asked or else the last one."""
 
-    lacking: tuple[str, ...]  # before open questions
-    is_open: bool
+    lacking: tuple[str, ...]  # what is still needed before open questions
+    is_open: bool  # whether open questions may be asked
     alpha: float
     most_windows: int
     question: str
     times_asked: int
-    curve: tuple[tuple[float, float], ...]
+    curve: tuple[tuple[float, float], ...]  # the evidence for yes and for no, after each window
     is_opposite: bool  # whether the curve is the opposite question's
-    answer: str | None
+    answer: str | None  # None while it is being asked
     remark: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
+    """What the session is doing, and what the operator can do now."""
+
     activity: str = ""
-    progress: float | None = None
-    enabled: frozenset[str] = frozenset()
-    suggested: str | None = None  # the command to give next
+    progress: float | None = None  # from 0 to 1
+    enabled: frozenset[str] = frozenset()  # the names of buttons
+    suggested: str | None = None  # the button to press next
     is_paused: bool = False
     excluded: tuple[str, ...] = ()
     hits: tuple[bool, ...] = ()  # of the scored trials so far
@@ -58,20 +70,47 @@ class Status:
 
 
 class Health(NamedTuple):
+    """The state of one live stream."""
+
     is_silent: bool
-    n_lost: int
+    n_lost: int  # samples
 
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
-    """What is new."""
+    """The samples and decisions that are new since the last batch."""
 
     now: float  # on the recording's clock
     elapsed: float  # since its start
     speed: float  # at which that clock runs on
-    blocks: dict[int, tuple[np.ndarray, np.ndarray]]  # samples and stamps, by stream
+    blocks: dict[int, tuple[np.ndarray, np.ndarray]]  # samples and timestamps, by stream
     decisions: list[Decision] = field(default_factory=list)
-    latencies: list[float] = field(default_factory=list)  # seconds from the newest sample's stamp to its decision
+    latencies: list[float] = field(default_factory=list)  # seconds from the newest sample's timestamp to its decision
     health: dict[int, Health] = field(default_factory=dict)
     alarm: str = ""  # what is wrong with the disk
     is_fresh: bool = False  # whether it replaces everything before it
+
+
+@dataclass(frozen=True)
+class PreviewScene:
+    """The scene that is now on the participant's screen."""
+
+    scene: "Scene"
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A line for the console's list of messages."""
+
+    text: str
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class RecordingFailed:
+    """The disk has failed, and nothing is recorded any more."""
+
+    reason: str
+
+
+ToConsole = Setup | Status | Batch | PreviewScene | Notice | RecordingFailed

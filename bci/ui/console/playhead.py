@@ -5,85 +5,116 @@ import threading
 import time
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from bci.engine.decision import Decision
+from bci.ui.commands import Command, Pause, Resume, Seek, SetSpeed, Stop
 from bci.ui.console.link import ConsoleLink
-from bci.ui.console.messages import HISTORY_SECONDS, Batch, Setup, Status
+from bci.ui.console.messages import HISTORY_SECONDS, PAUSE_BUTTON, STOP_BUTTON, Batch, Setup, Status
 from drivers.core.recording import Stream
 
-_EVERY = 0.03  # seconds
-_BUTTONS = {"pause": "Pause", "stop": "Close"}
+_BATCH_SECONDS = 0.03
+_BUTTONS = {PAUSE_BUTTON: "Pause", STOP_BUTTON: "Close"}
+
+
+def _time_range(streams: Sequence[Stream], due_times: Sequence[np.ndarray]) -> tuple[float, float]:
+    """The first and last time of the regularly sampled streams, or of the others if there is none."""
+    spans = [times for times, stream in zip(due_times, streams, strict=True) if len(times) and stream.info.sfreq]
+    if not spans:
+        spans = [times for times in due_times if len(times)]
+    start = min((times[0] for times in spans), default=0.0)
+    end = max((times[-1] for times in spans), default=0.0)
+    return float(start), float(end)
 
 
 class Playhead:
+    """Plays a recording's streams and decisions to the console, with pause, seek and speed."""
+
     def __init__(self, streams: Sequence[Stream], decisions: Sequence[Decision], scored: Sequence[Decision]) -> None:
         """``scored`` are those of the ``decisions`` that are a trial's outcome."""
-        self._streams, self._decisions, self._scored = streams, decisions, scored
-        self._due = [np.fmax.accumulate(stream.timestamps) for stream in streams]
-        self._decided = np.fmax.accumulate([decision.time for decision in decisions]).tolist() if decisions else []
-        spans = [due for due, s in zip(self._due, streams, strict=True) if len(due) and s.info.sfreq]
-        spans = spans or [due for due in self._due if len(due)] or [np.zeros(1)]
-        self._start, self._end = float(min(due[0] for due in spans)), float(max(due[-1] for due in spans))
-        self._now, self._speed, self._is_paused = self._start, 1.0, False
+        self._streams = streams
+        self._decisions = decisions
+        self._scored = scored
+        # Running maxima, which can be searched even where timestamps step back.
+        self._due_times = [np.fmax.accumulate(stream.timestamps) for stream in streams]
+        self._decision_times = np.fmax.accumulate(np.array([decision.time for decision in decisions], float)).tolist()
+        self._start, self._end = _time_range(streams, self._due_times)
+        self._now = self._start
+        self._speed = 1.0
+        self._is_paused = False
+
+    def _setup(self, title: str) -> Setup:
+        onsets = {decision.onset for decision in self._scored}
+        cues = set()
+        for stream in self._streams:
+            if stream.info.kind == "markers":
+                markers = zip(stream.samples[:, 0], stream.timestamps, strict=True)
+                cues |= {label for label, timestamp in markers if timestamp in onsets}
+        return Setup(
+            title=title,
+            infos=tuple(stream.info for stream in self._streams),
+            buttons=_BUTTONS,
+            classes=tuple(self._decisions[0].probabilities) if self._decisions else (),
+            cues=tuple(cues),
+            duration=self._end - self._start,
+        )
 
     def _batch(self, since: float, is_fresh: bool) -> Batch:
         blocks = {}
-        for index, (stream, due) in enumerate(zip(self._streams, self._due, strict=True)):
-            part = slice(*np.searchsorted(due, (since, self._now), "right"))
-            if part.stop > part.start:
-                blocks[index] = (
-                    stream.samples[part, : 0 if stream.info.kind == "aux" else None],
-                    stream.timestamps[part],
-                )
+        for index, (stream, times) in enumerate(zip(self._streams, self._due_times, strict=True)):
+            first, stop = np.searchsorted(times, (since, self._now), "right")
+            if stop > first:
+                samples = stream.samples[first:stop, :0] if stream.info.kind == "aux" else stream.samples[first:stop]
+                blocks[index] = (samples, stream.timestamps[first:stop])
+        new_decisions = slice(bisect_right(self._decision_times, since), bisect_right(self._decision_times, self._now))
         return Batch(
             now=self._now,
             elapsed=self._now - self._start,
             speed=0.0 if self._is_paused else self._speed,
             blocks=blocks,
-            decisions=list(
-                self._decisions[bisect_right(self._decided, since) : bisect_right(self._decided, self._now)]
-            ),
+            decisions=list(self._decisions[new_decisions]),
             is_fresh=is_fresh,
         )
 
-    def _obey(self, link: ConsoleLink, word: str, *details: Any) -> None:
-        if word == "seek":
-            self._now, link.wants_history = min(max(self._start + details[0], self._start), self._end), True
-        elif word == "speed":
-            self._speed = details[0]
-        elif word in ("pause", "resume"):
-            self._is_paused = word == "pause"
-            if not self._is_paused and self._now >= self._end:
-                self._obey(link, "seek", 0.0)
+    def _status(self, excluded: Sequence[str]) -> Status:
+        hits = tuple(decision.label == decision.cue for decision in self._scored if decision.time <= self._now)
+        return Status(enabled=frozenset(_BUTTONS), is_paused=self._is_paused, excluded=tuple(excluded), hits=hits)
+
+    def _obey(self, link: ConsoleLink, command: Command) -> None:
+        match command:
+            case Seek(seconds):
+                self._now = min(self._start + max(seconds, 0.0), self._end)
+                link.wants_history = True
+            case SetSpeed(speed):
+                self._speed = speed
+            case Pause():
+                self._is_paused = True
+            case Resume():
+                self._is_paused = False
+                if self._now >= self._end:
+                    self._obey(link, Seek(0.0))
 
     def play(self, link: ConsoleLink, title: str, excluded: Sequence[str], stop: threading.Event) -> None:
-        """Until the console is closed."""
-        commands: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
-        link.on_command = lambda *command: commands.put(command)
-        classes = tuple(self._decisions[0].probabilities) if self._decisions else ()
-        infos, duration = tuple(stream.info for stream in self._streams), self._end - self._start
-        onsets, marked = {d.onset for d in self._scored}, [s for s in self._streams if s.info.kind == "markers"]
-        cues = {label for s in marked for label, at in zip(s.samples[:, 0], s.timestamps, strict=True) if at in onsets}
-        link.set_up(
-            Setup(title=title, infos=infos, buttons=_BUTTONS, classes=classes, cues=(*cues,), duration=duration)
-        )
-        before = time.perf_counter()
-        while not (stop.wait(_EVERY) or link.is_closed):
-            since, passed, before = self._now, time.perf_counter() - before, time.perf_counter()
+        """Play until the console is closed or ``stop`` is set."""
+        commands: queue.SimpleQueue[Command] = queue.SimpleQueue()
+        link.on_command = commands.put
+        link.set_up(self._setup(title))
+        last_tick = time.perf_counter()
+        while not (stop.wait(_BATCH_SECONDS) or link.is_closed):
+            since = self._now
+            tick = time.perf_counter()
             if not self._is_paused and link.keeps_up:
-                self._now = min(self._now + passed * self._speed, self._end)
+                self._now = min(self._now + (tick - last_tick) * self._speed, self._end)
                 self._is_paused = self._now >= self._end
-            for command in [commands.get() for _ in range(commands.qsize())]:
-                if command[0] == "stop":
+            last_tick = tick
+            while not commands.empty():
+                command = commands.get()
+                if isinstance(command, Stop):
                     return
-                self._obey(link, *command)
+                self._obey(link, command)
             if link.keeps_up:
-                is_fresh, link.wants_history = link.wants_history, False
-                link.send("batch", self._batch(self._now - HISTORY_SECONDS if is_fresh else since, is_fresh))
-            hits = tuple(decision.label == decision.cue for decision in self._scored if decision.time <= self._now)
-            link.show(
-                Status(enabled=frozenset(_BUTTONS), is_paused=self._is_paused, excluded=tuple(excluded), hits=hits)
-            )
+                is_fresh = link.wants_history
+                link.wants_history = False
+                link.send(self._batch(self._now - HISTORY_SECONDS if is_fresh else since, is_fresh))
+            link.show(self._status(excluded))

@@ -1,6 +1,7 @@
 """The carer's part of the console: a question to type or pick, its evidence, and its answer."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
@@ -8,136 +9,200 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QPushButton, QVBoxLayout, QWidget
 
 from bci.assessment.statements import DISCLAIMER
+from bci.ui.commands import AskQuestion, Cancel, Override, SendCommand
 from bci.ui.console import theme
-from bci.ui.console.messages import Bedside, Status
+from bci.ui.console.messages import ASK_BUTTON, PAUSE_BUTTON, Bedside, Status
 from paradigms.yes_no.questions import YesNo
 
 _KINDS = {None: "Open question", "yes": "Known answer: yes", "no": "Known answer: no"}
+_KNOWN_ANSWERS = list(_KINDS)  # in the order of the drop-down list
+_LONGEST_SHOWN = 160  # characters of a question
 
 
-def _wrapped(style: str, text: str = "") -> QLabel:
+def _wrapping_label(style: str, text: str = "") -> QLabel:
     label = theme.label(text, style, shrinks=True)
     label.setWordWrap(True)
     return label
 
 
-def _field(hint: str) -> QLineEdit:
+def _text_field(hint: str) -> QLineEdit:
     field = QLineEdit()
     field.setPlaceholderText(hint)
     field.setMaxLength(500)
     return field
 
 
+def _list_entry(listed: YesNo) -> str:
+    text = listed.question[:70]
+    return f"{text}  ({listed.answer})" if listed.answer else text
+
+
+def _lock_text(state: Bedside) -> str:
+    if not state.lacking:
+        return "Open questions are unlocked."
+    lacking = " and ".join(state.lacking)
+    if state.is_open:
+        return f"Open questions are unlocked by an override, without {lacking}."
+    return f"Open questions are locked until there is {lacking}."
+
+
+def _question_text(state: Bedside) -> str:
+    if len(state.question) > _LONGEST_SHOWN:
+        return state.question[:_LONGEST_SHOWN] + "…"
+    return state.question or "No question is being asked."
+
+
+def _remark_text(state: Bedside) -> str:
+    text = state.remark
+    if state.question and not text:
+        text = "There is no answer until a curve reaches the line."
+    if state.times_asked > 1:
+        risk = min(state.times_asked * state.alpha, 1)
+        text += f" Asked {state.times_asked} times: chance alone gives an answer in up to {risk:.0%}."
+    return text
+
+
 class Questions(QWidget):
-    def __init__(self, listed: Sequence[YesNo], send: Callable[..., None]) -> None:
+    """The bedside panel: a form for the question on the left, and the evidence and answer on the right."""
+
+    def __init__(self, listed: Sequence[YesNo], send: SendCommand) -> None:
         super().__init__()
-        self._listed, self._send, self._status = listed, send, Status()
-        self._pick, self._kind = theme.keyless(QComboBox()), theme.keyless(QComboBox())
-        self._pick.addItems(
-            ["Pick a question…", *(q.question[:70] + f"  ({q.answer})" * bool(q.answer) for q in listed)]
-        )
-        self._pick.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self._kind.addItems(list(_KINDS.values()))
-        self._text, self._opposite = _field("or type one"), _field("Its opposite, to confirm the answer (optional)")
-        self._reason = _field("Reason for asking without them")
-        self._ask, self._cancel, self._override = (theme.keyless(QPushButton(t)) for t in ("Ask", "Cancel", "Override"))
-        self._gate, self._asked, self._remark = _wrapped("font-size: 12px"), _wrapped("font-size: 16px"), _wrapped("")
-        self._answer = theme.label(style="font-size: 30px; font-weight: bold")
-        self._plot = theme.plot()
-        dashed = pg.mkPen(theme.ORANGE, width=2, style=Qt.PenStyle.DashLine)
-        self._curves = [self._plot.plot(pen=pen, antialias=True) for pen in (pg.mkPen(theme.BLUE, width=2), dashed)]
-        self._line = self._plot.addLine(y=1, pen=pg.mkPen(theme.INK))
+        self._listed = listed
+        self._send = send
+        self._status = Status()
+        layout = theme.tight(QHBoxLayout(self), 6)
+        layout.addWidget(self._build_form(), 45)
+        layout.addWidget(self._build_answer(), 55)
         self.controls: dict[str, QWidget] = {
             "pick": self._pick, "question": self._text, "reason": self._reason,
             "Ask": self._ask, "Cancel": self._cancel, "Override": self._override,
         }  # fmt: skip
-        self._lay_out()
-        self._pick.activated.connect(self._take)
+        self._pick.activated.connect(self._fill_form)
         self._text.textEdited.connect(self._forget_pick)
         for signal in (self._text.textChanged, self._kind.currentIndexChanged, self._reason.textChanged):
-            signal.connect(self._enable)
+            signal.connect(self._enable_buttons)
         self._ask.clicked.connect(self._submit)
-        self._cancel.clicked.connect(lambda: send("cancel"))
-        self._override.clicked.connect(lambda: send("override", self._reason.text()))
+        self._cancel.clicked.connect(lambda: send(Cancel()))
+        self._override.clicked.connect(lambda: send(Override(self._reason.text())))
 
-    def _lay_out(self) -> None:
-        form, result = QWidget(), QWidget()
-        left, right = theme.tight(QVBoxLayout(form), 6), theme.tight(QVBoxLayout(result), 2)
+    def _build_form(self) -> QWidget:
+        self._pick = theme.keyless(QComboBox())
+        self._pick.addItems(["Pick a question…", *map(_list_entry, self._listed)])
+        self._pick.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self._text = _text_field("or type one")
+        self._opposite = _text_field("Its opposite, to confirm the answer (optional)")
+        self._kind = theme.keyless(QComboBox())
+        self._kind.addItems(list(_KINDS.values()))
+        self._ask = theme.keyless(QPushButton("Ask"))
+        self._cancel = theme.keyless(QPushButton("Cancel"))
+        self._lock = _wrapping_label("font-size: 12px")
+        self._reason = _text_field("Reason for asking without them")
+        self._override = theme.keyless(QPushButton("Override"))
+
+        form = QWidget()
+        column = theme.tight(QVBoxLayout(form), 6)
         for widget in (self._pick, self._text, self._opposite):
-            left.addWidget(widget)
-        left.addLayout(row := QHBoxLayout())
+            column.addWidget(widget)
+        ask_row = QHBoxLayout()
+        column.addLayout(ask_row)
         for control in (self._kind, self._ask, self._cancel):
-            row.addWidget(control, 1)
-        left.addWidget(self._gate)
-        left.addLayout(row := QHBoxLayout())
-        row.addWidget(self._reason, 1)
-        row.addWidget(self._override)
-        left.addStretch()
-        left.addWidget(_wrapped(theme.SMALL, DISCLAIMER))
-        right.addLayout(row := QHBoxLayout())
-        row.addWidget(self._asked, 1)
-        row.addWidget(self._answer)
-        right.addWidget(self._remark)
-        right.addWidget(self._plot, 1)
-        whole = theme.tight(QHBoxLayout(self), 6)
-        whole.addWidget(theme.Panel("Question", form), 45)
-        whole.addWidget(panel := theme.Panel("Answer", result), 55)
-        self._of = panel.note()
+            ask_row.addWidget(control, 1)
+        column.addWidget(self._lock)
+        override_row = QHBoxLayout()
+        column.addLayout(override_row)
+        override_row.addWidget(self._reason, 1)
+        override_row.addWidget(self._override)
+        column.addStretch()
+        column.addWidget(_wrapping_label(theme.SMALL, DISCLAIMER))
+        return theme.Panel("Question", form)
+
+    def _build_answer(self) -> QWidget:
+        self._asked = _wrapping_label("font-size: 16px")
+        self._answer = theme.label(style="font-size: 30px; font-weight: bold")
+        self._remark = _wrapping_label("")
+        self._plot = theme.plot()
+        yes_pen = pg.mkPen(theme.BLUE, width=2)
+        no_pen = pg.mkPen(theme.ORANGE, width=2, style=Qt.PenStyle.DashLine)
+        self._curves = [self._plot.plot(pen=pen, antialias=True) for pen in (yes_pen, no_pen)]
+        self._threshold = self._plot.addLine(y=1, pen=pg.mkPen(theme.INK))
+
+        content = QWidget()
+        column = theme.tight(QVBoxLayout(content), 2)
+        heading = QHBoxLayout()
+        column.addLayout(heading)
+        heading.addWidget(self._asked, 1)
+        heading.addWidget(self._answer)
+        column.addWidget(self._remark)
+        column.addWidget(self._plot, 1)
+        panel = theme.Panel("Answer", content)
+        self._legend = panel.note()
         panel.note("\u2501 for yes", theme.BLUE)
         panel.note("\u2505 for no", theme.ORANGE)
+        return panel
 
-    def _take(self, at: int) -> None:
-        picked = self._listed[at - 1] if at else None
-        self._pick.setCurrentIndex(at)
-        self._text.setText(picked.question if picked else "")
-        self._opposite.setText((picked and picked.opposite) or "")
-        self._kind.setCurrentIndex(list(_KINDS).index(picked.answer if picked else None))
+    def _fill_form(self, index: int) -> None:
+        """Put the list's entry ``index`` into the form. Entry 0 empties it."""
+        self._pick.setCurrentIndex(index)
+        if index:
+            picked = self._listed[index - 1]
+            self._text.setText(picked.question)
+            self._opposite.setText(picked.opposite or "")
+            self._kind.setCurrentIndex(_KNOWN_ANSWERS.index(picked.answer))
+        else:
+            self._text.setText("")
+            self._opposite.setText("")
+            self._kind.setCurrentIndex(0)
 
     def _forget_pick(self) -> None:
-        """Another question must not inherit the known answer or the opposite of the one that was picked."""
+        """Drop the known answer and the opposite of a picked question, which an edited one must not inherit."""
         if self._pick.currentIndex():
             self._pick.setCurrentIndex(0)
             self._kind.setCurrentIndex(0)
             self._opposite.clear()
 
-    def _submit(self) -> None:
-        answer, opposite = list(_KINDS)[self._kind.currentIndex()], self._opposite.text().strip() or None
-        self._send("ask", {"question": self._text.text(), "answer": answer, "opposite": opposite})
-        self._take(0)
+    @property
+    def _known_answer(self) -> str | None:
+        return _KNOWN_ANSWERS[self._kind.currentIndex()]
 
-    def _enable(self, *_: object) -> None:
-        state, enabled = self._status.bedside, self._status.enabled
-        is_allowed = bool(state and (state.is_open or self._kind.currentIndex()))
-        self._ask.setEnabled("ask" in enabled and is_allowed and bool(self._text.text().strip()))
-        self._cancel.setEnabled(bool("pause" in enabled and state and state.question and state.answer is None))
+    def _submit(self) -> None:
+        opposite = self._opposite.text().strip() or None
+        self._send(AskQuestion(self._text.text(), self._known_answer, opposite))
+        self._fill_form(0)
+
+    def _enable_buttons(self, *_: object) -> None:
+        state = self._status.bedside
+        enabled = self._status.enabled
+        is_allowed = state is not None and (state.is_open or self._known_answer is not None)
+        is_being_asked = state is not None and bool(state.question) and state.answer is None
+        self._ask.setEnabled(ASK_BUTTON in enabled and is_allowed and bool(self._text.text().strip()))
+        self._cancel.setEnabled(PAUSE_BUTTON in enabled and is_being_asked)
         self._override.setEnabled(bool(self._reason.text().strip()))
 
     def show_status(self, status: Status) -> None:
-        before, self._status = self._status.bedside, status
-        self._enable()
-        if (state := status.bedside) and state != before:
-            self._show(state)
-
-    def _show(self, state: Bedside) -> None:
-        lock = "are unlocked by an override, without" if state.is_open else "are locked until there is"
-        self._gate.setText(
-            f"Open questions {f'{lock} ' + ' and '.join(state.lacking) if state.lacking else 'are unlocked'}."
-        )
+        """Show the lock, the question and its evidence, and enable the buttons that can be used."""
+        before = self._status.bedside
+        self._status = status
+        self._enable_buttons()
+        state = status.bedside
+        if state is None or state == before:
+            return
+        self._lock.setText(_lock_text(state))
         for widget in (self._reason, self._override):
             widget.setVisible(not state.is_open)
-        self._asked.setText(state.question[:160] + "…" * (len(state.question) > 160) or "No question is being asked.")
+        self._asked.setText(_question_text(state))
         self._answer.setText((state.answer or "").upper())
-        risk = min(state.times_asked * state.alpha, 1)
-        again = f" Asked {state.times_asked} times: chance alone gives an answer in up to {risk:.0%}."
-        waiting = "There is no answer until a curve reaches the line." * bool(state.question)
-        self._remark.setText((state.remark or waiting) + again * (state.times_asked > 1))
-        self._of.setText("evidence on the opposite question:" if state.is_opposite else "evidence:")
-        top = np.log10(2 / state.alpha)
-        for curve, values in zip(self._curves, np.array(state.curve).reshape(-1, 2).T, strict=True):
-            curve.setData(np.arange(len(values)), np.clip(np.log10(values), -top, 1.15 * top))
-        self._line.setValue(top)
-        self._plot.setRange(xRange=(0, state.most_windows), yRange=(-top, 1.2 * top), padding=0.01)
-        self._plot.getAxis("left").setTicks([[(0, "start"), (top, "answer")]])
+        self._remark.setText(_remark_text(state))
+        self._plot_evidence(state)
+
+    def _plot_evidence(self, state: Bedside) -> None:
+        self._legend.setText("evidence on the opposite question:" if state.is_opposite else "evidence:")
+        threshold = np.log10(2 / state.alpha)
+        for curve, evidence in zip(self._curves, np.array(state.curve).reshape(-1, 2).T, strict=True):
+            curve.setData(np.arange(len(evidence)), np.clip(np.log10(evidence), -threshold, 1.15 * threshold))
+        self._threshold.setValue(threshold)
+        self._plot.setRange(xRange=(0, state.most_windows), yRange=(-threshold, 1.2 * threshold), padding=0.01)
+        self._plot.getAxis("left").setTicks([[(0, "start"), (threshold, "answer")]])
         self._plot.getAxis("left").setWidth(50)
-        ticks = range(0, state.most_windows + 1, 5 * -(-state.most_windows // 50))
-        self._plot.getAxis("bottom").setTicks([[(at, f"window {at}" if at == ticks.step else str(at)) for at in ticks]])
+        step = 5 * math.ceil(state.most_windows / 50)
+        ticks = [(n, f"window {n}" if n == step else str(n)) for n in range(0, state.most_windows + 1, step)]
+        self._plot.getAxis("bottom").setTicks([ticks])

@@ -4,12 +4,13 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QImage, QPainter
 
+from bci.ui.process import StimulusStarted
+from bci.ui.screen.messages import FramesDropped, FromScreen, SceneUnseen
 from bci.ui.screen.painting import draw_patch, draw_scene
 from bci.ui.screen.pictures import Playing, Stills
 from bci.ui.screen.surfaces import Surface
@@ -17,20 +18,29 @@ from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema.components import Component, Video
 from paradigms.talkers import STAND_IN
 
-FLASH_SECONDS = 0.1
-_DRAWING_SECONDS = 0.035  # before its swap, a scene is drawn
-_SPIN_SECONDS = 0.002  # the last of a wait, for which no timer is trusted
-_STAND_IN_SECONDS = 1 / 30
+FLASH_SECONDS = 0.1  # for which the photodiode's patch is lit
+_DRAWING_SECONDS = 0.035  # a scene is drawn so long before its swap
+_SPIN_SECONDS = 0.002  # the end of a wait, for which no timer is trusted
+_TIMER_SECONDS = 0.001  # the resolution of Qt's timers
+_STAND_IN_SECONDS = 1 / 30  # between two frames of a drawn face that stands in for a video
 
 
-class _Due(NamedTuple):
+@dataclass
+class _TimedScene:
+    """A scene that is scheduled or on the screen, with its videos."""
+
     ticket: int
     scene: Scene
-    at: float
+    onset: float  # when it is due; once it is on, when it was swapped in
     videos: dict[Component, Playing]
 
 
 class Presenter:
+    """Shows scenes on a surface, keeps their videos and feedback moving, and reports each swap through ``send``.
+
+    ``frame`` is the display's refresh period in seconds, and ``patch`` the corner of the photodiode's patch, if any.
+    """
+
     def __init__(
         self,
         surface: Surface,
@@ -38,104 +48,139 @@ class Presenter:
         background: str,
         patch: str | None,
         stills: Stills,
-        send: Callable[..., None],
+        send: Callable[[FromScreen], None],
     ) -> None:
-        self._surface, self._frame, self._background, self._patch = surface, frame, background, patch
-        self._stills, self._send = stills, send
-        self._now = _Due(0, Scene(), -math.inf, {})  # with the time of its swap
-        self._queue: deque[_Due] = deque()
-        self._is_prepared = self._is_lit = False
-        self._is_stale = True
-        self._drawn = -math.inf
+        self._surface = surface
+        self._frame = frame
+        self._background = background
+        self._patch = patch
+        self._stills = stills
+        self._send = send
+        self._current = _TimedScene(0, Scene(), -math.inf, {})
+        self._scheduled: deque[_TimedScene] = deque()
+        self._is_next_drawn = False  # whether the back buffer holds the next scene
+        self._is_patch_lit = False
+        self._needs_redraw = True
+        self._last_drawn = -math.inf
         self._timer = QTimer(singleShot=True, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
 
-    def show(self, ticket: int, scene: Scene, at: float) -> None:
-        earlier, videos = (self._queue[-1] if self._queue else self._now).videos, {}
+    @property
+    def _newest(self) -> _TimedScene:
+        return self._scheduled[-1] if self._scheduled else self._current
+
+    def show(self, ticket: int, scene: Scene, due: float) -> None:
+        """Schedule a scene. A video that was already on in the one before goes on playing."""
+        videos: dict[Component, Playing] = {}
         for part, age in scene.items:
             if isinstance(part, Video) and not part.file.startswith(STAND_IN):
-                running = earlier.get(part) if age else None
+                running = self._newest.videos.get(part) if age else None
                 height = math.ceil(part.size * self._stills.height)
                 videos[part] = running or Playing(part.file, self._stills[part.file], height)
-        self._queue.append(_Due(ticket, scene, at, videos))  # type: ignore[arg-type]
+        self._scheduled.append(_TimedScene(ticket, scene, due, videos))
         self._timer.start(0)
 
-    def update(self, news: FeedbackState | None) -> None:
-        if self._queue:
-            self._queue[-1] = self._queue[-1]._replace(scene=replace(self._queue[-1].scene, news=news))
-        else:
-            self._now = self._now._replace(scene=replace(self._now.scene, news=news))
+    def update(self, feedback: FeedbackState | None) -> None:
+        """Put new feedback into the newest scene."""
+        newest = self._newest
+        newest.scene = replace(newest.scene, news=feedback)
+        if newest is self._current:
             self.refresh()
 
     def refresh(self) -> None:
-        self._is_stale, self._is_prepared = True, False
+        """Draw the current scene again as soon as there is time."""
+        self._needs_redraw = True
+        self._is_next_drawn = False
         self._timer.start(0)
 
-    def _draw(self, due: _Due, seconds: float, is_lit: bool) -> None:
+    def _draw(self, timed: _TimedScene, seconds: float, is_lit: bool) -> None:
+        """Draw a scene into the back buffer, as it looks ``seconds`` after its onset."""
+
         def image(part: Component, file: str) -> QImage:
-            return due.videos[part].image if part in due.videos else self._stills[file]
+            return timed.videos[part].image if part in timed.videos else self._stills[file]
 
         def draw(painter: QPainter) -> None:
-            size = self._surface.width(), self._surface.height()
-            draw_scene(painter, *size, due.scene, self._background, image, seconds)
+            width = self._surface.width()
+            height = self._surface.height()
+            draw_scene(painter, width, height, timed.scene, self._background, image, seconds)
             if self._patch:
-                draw_patch(painter, *size, self._patch, is_lit)
+                draw_patch(painter, width, height, self._patch, is_lit)
 
         if self._surface.isExposed():
             self._surface.draw(draw)
 
     def _tick(self) -> None:
-        wake = math.inf
-        if self._queue:
-            swap = self._queue[0].at - (self._frame / 2 if self._surface.is_synced else 0)
-            wake = swap - _DRAWING_SECONDS
-            if time.perf_counter() >= wake - 0.001:
-                self._wake_at(self._present(swap))
+        draw_time = math.inf
+        if self._scheduled:
+            swap_time = self._scheduled[0].onset
+            if self._surface.is_synced:
+                swap_time -= self._frame / 2  # the swap waits for a refresh, and this makes it the nearest one
+            draw_time = swap_time - _DRAWING_SECONDS
+            if time.perf_counter() >= draw_time - _TIMER_SECONDS:
+                self._wake_at(self._present(swap_time))
                 return
-        self._wake_at(min(wake, self._animate(wake)))
+        self._wake_at(min(draw_time, self._animate(draw_time)))
 
     def _wake_at(self, moment: float) -> None:
         if math.isfinite(moment):
             self._timer.start(max(int(1000 * (moment - time.perf_counter())), 0))
 
-    def _present(self, swap: float) -> float:
-        due = self._queue[0]
-        if not self._is_prepared:
-            self._draw(due, 0.0, due.scene.flash)
-            self._is_prepared = True
-        if swap - time.perf_counter() > _SPIN_SECONDS + 0.001:
-            return swap - _SPIN_SECONDS
-        while time.perf_counter() < swap:
+    def _present(self, swap_time: float) -> float:
+        """Draw the next scene, swap it in if its time has come, and return when to look again."""
+        coming = self._scheduled[0]
+        if not self._is_next_drawn:
+            self._draw(coming, 0.0, coming.scene.flash)
+            self._is_next_drawn = True
+        if swap_time - time.perf_counter() > _SPIN_SECONDS + _TIMER_SECONDS:
+            return swap_time - _SPIN_SECONDS
+        while time.perf_counter() < swap_time:
             continue
-        is_seen = self._surface.isExposed()
-        shown = self._surface.swap() if is_seen else time.perf_counter()
-        self._send("started" if is_seen else "unseen", due.ticket, shown)
-        for video in self._now.videos.values():
-            if video not in due.videos.values():
+        if self._surface.isExposed():
+            coming.onset = self._surface.swap()
+            self._send(StimulusStarted(coming.ticket, coming.onset))
+        else:
+            coming.onset = time.perf_counter()
+            self._send(SceneUnseen(coming.ticket))
+        self._close_ended_videos(coming)
+        self._current = self._scheduled.popleft()
+        self._last_drawn = coming.onset
+        self._is_next_drawn = False
+        self._needs_redraw = False
+        self._is_patch_lit = coming.scene.flash and self._patch is not None
+        return coming.onset
+
+    def _close_ended_videos(self, coming: _TimedScene) -> None:
+        for video in self._current.videos.values():
+            if video not in coming.videos.values():
                 video.close()
                 if video.n_dropped:
-                    self._send("dropped", video.file, video.n_dropped, shown)
-        self._now, self._drawn = self._queue.popleft()._replace(at=shown), shown
-        self._is_prepared, self._is_stale, self._is_lit = False, False, due.scene.flash and bool(self._patch)
-        return shown
+                    self._send(FramesDropped(video.file, video.n_dropped, coming.onset))
 
     def _animate(self, free_until: float) -> float:
-        """Redraw the scene that is on if anything in it has changed, and give the time to look again."""
-        now, scene, videos = time.perf_counter(), self._now.scene, self._now.videos
-        seconds, wake = now - self._now.at, math.inf
-        if self._is_lit:
+        """Redraw the current scene if anything in it has changed, and return when to look again."""
+        now = time.perf_counter()
+        current = self._current
+        seconds = now - current.onset
+        wake = math.inf
+        if self._is_patch_lit:
             # The patch goes dark before the next scene is drawn, or two flashes would be one.
-            wake = min(self._now.at + FLASH_SECONDS, free_until - self._frame)
-            if now >= wake - 0.001:
-                self._is_lit, self._is_stale, wake = False, True, math.inf
-        for part, age in scene.items:
-            if part in videos:
-                self._is_stale |= videos[part].advance(age + seconds + self._frame / 2)
-            elif isinstance(part, Video):
-                self._is_stale |= now - self._drawn >= _STAND_IN_SECONDS - self._frame / 2
-            wake = min(wake, now + self._frame / 2) if isinstance(part, Video) else wake
-        if self._is_stale and self._surface.isExposed():
-            self._draw(self._now, seconds if math.isfinite(seconds) else 0.0, self._is_lit)
-            self._is_stale, self._drawn = False, now
+            dark_time = min(current.onset + FLASH_SECONDS, free_until - self._frame)
+            if now >= dark_time - _TIMER_SECONDS:
+                self._is_patch_lit = False
+                self._needs_redraw = True
+            else:
+                wake = dark_time
+        for part, age in current.scene.items:
+            if not isinstance(part, Video):
+                continue
+            if part in current.videos:
+                self._needs_redraw |= current.videos[part].advance(age + seconds + self._frame / 2)
+            else:
+                self._needs_redraw |= now - self._last_drawn >= _STAND_IN_SECONDS - self._frame / 2
+            wake = min(wake, now + self._frame / 2)
+        if self._needs_redraw and self._surface.isExposed():
+            self._draw(current, seconds if math.isfinite(seconds) else 0.0, self._is_patch_lit)
+            self._needs_redraw = False
+            self._last_drawn = now
             self._surface.swap()
         return wake

@@ -2,14 +2,19 @@
 
 import random
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from tomli_w import dumps
 
 import bci
-from bci.api import ask as job
-from bci.bedside.interviewer import Interviewer
+from bci.bedside import runs
+from bci.bedside.prompts import GAPS, Prompts
 from bci.bedside.question_file import read_questions
+from bci.bedside.round_player import RoundPlayer
+from bci.bedside.simulated_patient import SimulatedPatient
+from bci.config.study import Study
+from bci.ui.commands import AskQuestion, Cancel, Override, Pause, Resume, Stop
 from drivers.simulator.participant import Participant
 from drivers.xdf.recorder import Recorder
 from paradigms.yes_no.questions import Asking
@@ -37,27 +42,49 @@ def trained(tmp_path_factory):
     model = bci.run(bedside(), simulate=True, headless=True, out=tmp_path_factory.mktemp("bedside"), seed=0)["model"]
 
     def settings(**asking):
-        own = bedside(**{"questions": OPEN, "instruction": "Go.", "rest_seconds": 1} | asking)
-        return own | {"decoder": own["decoder"] | {"model": model}, "simulation": {"skill": 8, "session": 1}}
+        plain = bedside(**{"questions": OPEN, "instruction": "Go.", "rest_seconds": 1} | asking)
+        return plain | {"decoder": plain["decoder"] | {"model": model}, "simulation": {"skill": 8, "session": 1}}
 
     return settings
 
 
 @pytest.fixture
-def meddle(monkeypatch):
-    """Has a function called with the interviewer and each marker."""
+def before_questions(monkeypatch):
+    """Has a function called with the controller and the bedside procedure, before the first question."""
 
     def install(function):
-        mark = Interviewer.mark
-        monkeypatch.setattr(
-            Interviewer, "mark", lambda self, label, time: (mark(self, label, time), function(self, label))
-        )
+        ask_in_order = runs._ask_in_order
+
+        def prepare_and_ask(controller, procedure, is_demo):
+            function(controller, procedure)
+            ask_in_order(controller, procedure, is_demo)
+
+        monkeypatch.setattr(runs, "_ask_in_order", prepare_and_ask)
 
     return install
 
 
+@pytest.fixture
+def meddle(before_questions):
+    """Has a function called with the controller and each marker of the questions."""
+
+    def install(function):
+        def listen(controller, procedure):
+            controller.parts.markers.listeners.append(lambda label, time: function(controller, label))
+
+        before_questions(listen)
+
+    return install
+
+
+@pytest.fixture
+def responds_to_every_yes(monkeypatch):
+    monkeypatch.setattr(SimulatedPatient, "does_task", lambda self, word: word == "yes")
+
+
 def test_a_responder_passes_the_checks_and_is_answered_and_confirmed(tmp_path):
-    result = ask(bedside(), tmp_path, truth := "no")
+    truth = "no"
+    result = ask(bedside(), tmp_path, truth)
     assert [(q["answer"], q["confirmed"]) for q in result["questions"]] == [
         ("yes", False),
         ("no", False),
@@ -74,9 +101,8 @@ def test_a_responder_passes_the_checks_and_is_answered_and_confirmed(tmp_path):
 
 def test_with_nobody_there_nothing_is_asked_unless_it_is_overridden_and_then_nothing_is_answered(trained, tmp_path):
     locked = ask(bedside(), tmp_path, "absent")
-    assert (locked["answer"], locked["questions"]) == ("undecided", []) and "a passed assessment" in " ".join(
-        locked["notes"]
-    )
+    assert (locked["answer"], locked["questions"]) == ("undecided", [])
+    assert "a passed assessment" in " ".join(locked["notes"])
     twice = [{"question": "<i>Warm?"}] * 2
     forced = ask(trained(questions=twice, windows=15, rest_every=5), tmp_path, "absent", override="<b>Dr's wish")
     assert [(q["answer"], q["n_windows"], q["times_asked"]) for q in forced["questions"]] == [
@@ -90,18 +116,12 @@ def test_with_nobody_there_nothing_is_asked_unless_it_is_overridden_and_then_not
     assert_verifies(forced)
 
 
-def test_a_passive_response_to_the_word_yes_is_caught_by_the_checks_and_by_the_opposite(trained, tmp_path, monkeypatch):
-    def pretend(interviewer, *_):
-        interviewer.coin = random.Random(0)
-        interviewer.pretend = lambda word, truth, time: interviewer.cue_simulator(
-            "hand" if word == "yes" else "relax", time
-        )
-
-    monkeypatch.setattr(job, "_pretend", pretend)
+def test_a_passive_response_to_the_word_yes_is_caught_by_the_checks_and_by_the_opposite(
+    trained, tmp_path, responds_to_every_yes
+):
     checked = ask(bedside(), tmp_path)
-    assert [q["answer"] for q in checked["questions"]] == ["yes", "yes"] and "WRONG" in checked["questions"][1][
-        "remark"
-    ]
+    assert [q["answer"] for q in checked["questions"]] == ["yes", "yes"]
+    assert "WRONG" in checked["questions"][1]["remark"]
     forced = ask(trained(questions=[{"question": "Warm?", "opposite": "Cold?"}]), tmp_path, override="test")
     assert [each["answer"] for each in forced["questions"][0]["rounds"]] == ["yes", "yes"]
     assert (checked["answer"], forced["answer"]) == ("undecided", "undecided")
@@ -112,25 +132,19 @@ def test_a_passive_response_to_the_word_yes_is_caught_by_the_checks_and_by_the_o
 
 @pytest.mark.parametrize("unlocked_by", ["checks", "override", "demonstration"])
 def test_the_same_answer_to_a_question_and_its_opposite_locks_open_questions(
-    unlocked_by, trained, tmp_path, monkeypatch
+    unlocked_by, trained, tmp_path, monkeypatch, responds_to_every_yes
 ):
-    def pretend(interviewer, *_):
-        interviewer.coin = random.Random(0)
-        interviewer.pretend = lambda word, truth, time: interviewer.cue_simulator(
-            "hand" if word == "yes" else "relax", time
-        )
-
-    def ask_in_order(interviewer, listed, is_demo):
+    def unlock_and_ask(controller, procedure, is_demo):
+        gate = procedure.interview.gate
         if unlocked_by == "checks":
-            interviewer.gate.is_assessed = True
-            interviewer.gate.checked("yes", "yes")
-            interviewer.gate.checked("no", "no")
-        in_order(interviewer, listed, unlocked_by == "demonstration")
-        assert interviewer.gate.override is None and not interviewer.gate.is_open
+            gate.is_assessed = True
+            gate.checked("yes", "yes")
+            gate.checked("no", "no")
+        ask_in_order(controller, procedure, unlocked_by == "demonstration")
+        assert gate.override is None and not gate.is_open
 
-    in_order = job._in_order
-    monkeypatch.setattr(job, "_pretend", pretend)
-    monkeypatch.setattr(job, "_in_order", ask_in_order)
+    ask_in_order = runs._ask_in_order
+    monkeypatch.setattr(runs, "_ask_in_order", unlock_and_ask)
     questions = [{"question": "Warm?", "opposite": "Cold?"}, {"question": "Shall we stop the treatment?"}]
     result = ask(trained(questions=questions), tmp_path, override="test" if unlocked_by == "override" else None)
     assert [each["answer"] for each in result["questions"][0]["rounds"]] == ["yes", "yes"]
@@ -138,9 +152,17 @@ def test_the_same_answer_to_a_question_and_its_opposite_locks_open_questions(
     assert result["answer"] == "undecided" and "were not asked" in " ".join(result["notes"])
 
 
-def test_a_cancellation_between_a_question_and_its_opposite_holds(trained, tmp_path, monkeypatch):
-    once = Interviewer._ask
-    monkeypatch.setattr(Interviewer, "_ask", lambda self, *rest: (once(self, *rest), self.command("cancel")))
+def test_a_cancellation_between_a_question_and_its_opposite_holds(trained, tmp_path, monkeypatch, before_questions):
+    def cancel_after_each_round(controller, procedure):
+        play = RoundPlayer.play
+
+        def play_and_cancel(player):
+            play(player)
+            controller.command(Cancel())
+
+        monkeypatch.setattr(RoundPlayer, "play", play_and_cancel)
+
+    before_questions(cancel_after_each_round)
     result = ask(trained(questions=[{"question": "Warm?", "opposite": "Cold?"}]), tmp_path, override="test")
     assert [(each["answer"], each["n_windows"] > 0) for each in result["questions"][0]["rounds"]] == [
         ("yes", True),
@@ -150,16 +172,47 @@ def test_a_cancellation_between_a_question_and_its_opposite_holds(trained, tmp_p
     assert_verifies(result)
 
 
-def test_a_new_decoder_has_to_pass_the_checks_itself(tmp_path, monkeypatch):
-    def retrain(interviewer, listed, is_demo):
-        for truth in ("yes", "no"):
-            interviewer.gate.checked(truth, truth)
-        assert interviewer.gate.is_open
-        interviewer.exclude(["Oz"])
-        interviewer.do("train")
-        interviewer.ask(listed[-1])
+def test_a_carers_commands_ask_one_question_at_a_time_and_a_late_cancellation_reaches_no_other(
+    trained, tmp_path, monkeypatch
+):
+    statuses = []
 
-    monkeypatch.setattr(job, "_in_order", retrain)
+    def operate(controller, procedure, is_demo):
+        commands = [
+            [Cancel(), AskQuestion(" "), Override("again")],
+            [AskQuestion("Warm?"), AskQuestion("While another is asked?")],
+            [Cancel(), AskQuestion("Hungry?")],
+            [Stop()],
+        ]
+
+        def give_commands_when_idle():
+            if commands and "ask" in statuses[-1].enabled:
+                for command in commands.pop(0):
+                    controller.command(command)
+
+        controller.parts.observers.show = statuses.append
+        controller.parts.runtime.watchers.append(give_commands_when_idle)
+        controller.serve()
+
+    monkeypatch.setattr(runs, "_ask_in_order", operate)
+    result = ask(trained(), tmp_path, override="test")
+    assert result["override"] == "test; again"
+    assert [(q["question"], q["answer"]) for q in result["questions"]] == [("Warm?", "yes"), ("Hungry?", "yes")]
+    answered = [status for status in statuses if status.bedside.answer]
+    assert answered and not any("pause" in status.enabled for status in answered)
+
+
+def test_a_new_decoder_has_to_pass_the_checks_itself(tmp_path, monkeypatch):
+    def retrain(controller, procedure, is_demo):
+        gate = procedure.interview.gate
+        for truth in ("yes", "no"):
+            gate.checked(truth, truth)
+        assert gate.is_open
+        controller.parts.exclude(["Oz"])
+        controller.do("train")
+        controller.run(procedure.step_for(procedure.questions[-1]))
+
+    monkeypatch.setattr(runs, "_ask_in_order", retrain)
     with pytest.raises(bci.InputError, match="locked until there is a right answer to a known-yes"):
         ask(bedside(), tmp_path)
 
@@ -189,14 +242,16 @@ def test_the_coin_is_unbalanced_and_owes_nothing_to_the_sessions_seed(trained, t
 
     one, other = words(), words()
     assert len(one) == len(other) == 24 and one != other and {*one} == {"yes", "no"}
-    with pytest.raises(bci.InputError, match="--seed is only for --simulate"):
+    with pytest.raises(bci.InputError, match="`seed` is only for `simulate`"):
         bci.ask(trained(), seed=1, out=tmp_path)
 
 
 def test_a_paused_window_counts_and_is_never_spoken_again(trained, tmp_path, meddle):
-    def pause_on_yes(interviewer, label):
-        if label in ("word:yes", "pause"):
-            interviewer.command("pause" if label != "pause" else "resume")
+    def pause_on_yes(controller, label):
+        if label == "word:yes":
+            controller.command(Pause())
+        elif label == "pause":
+            controller.command(Resume())
 
     meddle(pause_on_yes)
     result = ask(trained(windows=8), tmp_path, "absent", override="test")
@@ -207,21 +262,22 @@ def test_a_paused_window_counts_and_is_never_spoken_again(trained, tmp_path, med
     assert_verifies(result)
 
 
-@pytest.mark.parametrize(("word", "why"), [("cancel", "cancelled"), ("stop", "stopped"), ("unplug", "fell silent")])
-def test_a_question_that_is_cut_short_is_undecided(word, why, trained, tmp_path, meddle, monkeypatch):
+@pytest.mark.parametrize(("command", "why"), [(Cancel(), "cancelled"), (Stop(), "stopped"), (None, "fell silent")])
+def test_a_question_that_is_cut_short_is_undecided(command, why, trained, tmp_path, meddle, monkeypatch):
     heard = []
 
-    def interfere(interviewer, label):
+    def interfere(controller, label):
         heard.append(label)
         if label == "window" and heard.count(label) == 3:
-            if word == "unplug":
-                monkeypatch.setattr(Participant, "_release", lambda *_: [])
-            interviewer.command(word)
+            if command:
+                controller.command(command)
+            else:
+                monkeypatch.setattr(Participant, "_release", lambda *_: [])  # as if the device were unplugged
 
     meddle(interfere)
     result = ask(trained(), tmp_path, override="test")
     assert result["answer"] == "undecided" and why in result["questions"][0]["remark"] and heard.count("window") == 3
-    assert word != "unplug" or result["questions"][0]["rounds"][0]["windows"][-1]["score"] == 0
+    assert command or result["questions"][0]["rounds"][0]["windows"][-1]["score"] == 0
     assert_verifies(result)
 
 
@@ -247,6 +303,18 @@ def test_a_changed_answer_or_word_does_not_verify(trained, tmp_path):
         assert bci.replay(changed, result["model"], verify=True)["n_mismatches"] == 1
 
 
+def test_the_task_lasts_for_the_latest_of_any_number_of_branches_and_the_gap_suits_the_slowest():
+    def branch(modality, end):
+        return SimpleNamespace(modality=modality, span=SimpleNamespace(last=end))
+
+    study = Study(bedside(gap=None), 0)
+    prompts = Prompts(study, study.settings.ask, lambda sound: 0.5)
+    model = SimpleNamespace(branches=[branch("eeg", 9.0), branch("fnirs", 10.0), branch("eeg", 2.0)])
+    task, gap = prompts.window("yes", model).steps
+    shortest, longest = GAPS["fnirs"]
+    assert task.seconds == 9 and shortest <= gap.seconds <= longest
+
+
 def test_a_window_that_would_hear_the_word_itself_is_refused(tmp_path):
     with pytest.raises(bci.InputError, match="the word and its own response take"):
         ask(bedside(yes="Yes, that is what I mean."), tmp_path)
@@ -269,7 +337,7 @@ def test_questions_are_read_in_any_language(name, content, encoding, tmp_path):
 
 
 def test_a_file_of_lines_is_asked_from_the_command_line_and_a_doubtful_answer_refused(tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(job, "paradigm_text", {"bedside": dumps(bedside())}.get)
+    monkeypatch.setattr("bci.api.ask.paradigm_text", {"bedside": dumps(bedside())}.get)
     (tmp_path / "q.txt").write_text("Ça va, {name}?\n\n", "cp1252")
     result = cli(
         "ask", "--simulate", "No", "--headless", "--seed", 2, "--out", tmp_path, "--questions", tmp_path / "q.txt"

@@ -16,6 +16,7 @@ from bci.config.study import Study
 from bci.recordings.log import entries
 from bci.session.builder import Mode, Session
 from bci.session.tables import new_files
+from bci.ui.commands import Pause, Resume, ToggleChannel
 from bci.ui.viewer import stored_decisions
 from decoders.model_file import load_model
 from drivers.files import read_recording
@@ -30,8 +31,9 @@ def simulated(settings, folder, **options):
 
 
 @contextmanager
-def conducting(settings, folder, *, virtual=True, simulate=True):
-    mode, files = Mode(view="none", simulate=simulate, virtual=virtual), new_files(folder, "test", own_folder=True)
+def running(settings, folder, *, virtual=True, simulate=True):
+    mode = Mode(view="none", simulate=simulate, virtual=virtual)
+    files = new_files(folder, "test", in_new_folder=True)
     session = Session(Study(settings, 0), files, mode, threading.Event(), no_progress)
     with session.running() as controller:
         yield controller, session
@@ -62,15 +64,16 @@ def test_a_window_that_reaches_past_its_trial_is_still_in_the_table(tmp_path):
 
 
 def pause(controller, start, end):
-    """From and to so many seconds from now."""
-    due = [controller.runtime.now() + start, controller.runtime.now() + end]
+    """Pause the cues ``start`` seconds from now, and resume them ``end`` seconds from now."""
+    runtime = controller.parts.runtime
+    agenda = [(runtime.now() + start, Pause()), (runtime.now() + end, Resume())]
 
     def watch():
-        if due and controller.runtime.now() > due[0]:
-            controller.command("resume" if len(due) % 2 else "pause")
-            due.pop(0)
+        if agenda and runtime.now() > agenda[0][0]:
+            _, command = agenda.pop(0)
+            controller.command(command)
 
-    controller.runtime.watchers.append(watch)
+    runtime.watchers.append(watch)
 
 
 def test_an_interrupted_trial_counts_neither_as_task_nor_as_rest(tmp_path):
@@ -82,7 +85,7 @@ def test_an_interrupted_trial_counts_neither_as_task_nor_as_rest(tmp_path):
     settings["routines"]["imagery"]["seconds"] = 3
     settings["routines"]["practice"] = {"seconds": 5, "marker": "left"}
     settings["loops"][0]["before"] = "practice"
-    with conducting(settings, tmp_path) as (controller, session):
+    with running(settings, tmp_path) as (controller, session):
         pause(controller, 1, 9)
         controller.do("calibrate")
         controller.do("train")
@@ -115,24 +118,23 @@ def test_without_any_signal_the_cues_wait_until_it_is_back(tmp_path):
         "routines": {"cue": {"seconds": 1.5, "marker": "go"}},
         "loops": [loop],
     }
-    with conducting(settings, tmp_path, virtual=False, simulate=False) as (controller, session):
+    with running(settings, tmp_path, virtual=False, simulate=False) as (controller, session):
         heard = []
 
-        def mark(label, time, send=controller.mark):
+        def hear(label, time):
             heard.append(label)
             amplifier.is_on = "pause" in heard
-            send(label, time)
 
-        controller.mark = mark
+        controller.parts.markers.listeners.append(hear)
         controller.do("calibrate")
     assert heard.count("pause") == 1 and heard[heard.index("pause") :][:3] == ["pause", "resume", "go"]
     assert session.result["n_completed"] == 2 and "'amp' fell silent" in session.result["notes"][0]
 
 
 def test_paused_trials_and_excluded_channels_stay_out_of_every_model_and_score(tmp_path):
-    with conducting(brisk(12, 4, signals={"exclude": ["p3"]}), tmp_path) as (controller, session):
+    with running(brisk(12, 4, signals={"exclude": ["p3"]}), tmp_path) as (controller, session):
         pause(controller, 3.5, 5)
-        controller.command("exclude", "C3")
+        controller.command(ToggleChannel("C3"))
         controller.do("calibrate")
         controller.do("train")
         pause(controller, 1.5, 3)
@@ -149,7 +151,7 @@ def test_paused_trials_and_excluded_channels_stay_out_of_every_model_and_score(t
 
 
 def test_each_model_of_a_session_is_kept_and_verifies_its_own_decisions(tmp_path):
-    with conducting(brisk(12, 4), tmp_path) as (controller, session):
+    with running(brisk(12, 4), tmp_path) as (controller, session):
         for step in ("calibrate", "train", "train", "feedback", "train", "feedback"):
             controller.do(step)
     recording, models = session.result["recording"], sorted(tmp_path.glob("*/*.model"))
@@ -181,7 +183,7 @@ def test_markers_reach_the_recording_lsl_and_the_trigger_box_which_may_be_unplug
     loop = {"name": "a", "routines": "cue", "conditions": {"n": ["b", "é", "a"]}, "order": "listed"}
     settings = {"markers": outputs, "routines": {"cue": {"seconds": 0.1, "marker": "{n}"}}, "loops": [loop]}
     pylsl = library.load()
-    with conducting(settings, tmp_path, virtual=False) as (controller, session):
+    with running(settings, tmp_path, virtual=False) as (controller, session):
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=20)[0])
         inlet.open_stream(20)
         controller.do("calibrate")
@@ -229,7 +231,7 @@ def test_what_a_session_lacks_is_said_before_there_is_a_folder(tables, message, 
 
 
 def test_no_cue_is_given_while_a_stream_sends_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("bci.session.controller.SessionController._check", lambda self: None)
+    monkeypatch.setattr("bci.session.procedure.StandardProcedure._check", lambda self: None)
     with pytest.raises(bci.InputError, match="'amp' sends no samples, so no cue was given"):
         bci.run(brisk(signals={"sources": Steady(is_on=False), "wait": 0.2}), headless=True, out=tmp_path)
     assert recorded_markers(next(tmp_path.glob("*/*.xdf"))) == []

@@ -4,6 +4,7 @@ import io
 import json
 import os
 from collections import deque
+from contextlib import closing
 from importlib import import_module
 from itertools import combinations
 
@@ -14,6 +15,7 @@ from rich.console import Console
 import bci
 from bci.sensors.channel_quality import Sites
 from bci.ui import window_obstacle
+from bci.ui.commands import AskQuestion
 from bci.ui.terminal import Terminal, bar_text, render
 from drivers.core.clock import VirtualClock
 from paradigms import Arrow, Feedback, Fixation, Image, Square, Text
@@ -147,14 +149,14 @@ def test_a_typed_question_inherits_nothing_from_one_that_was_picked(qt, unpicks)
     from bci.ui.console.questions import Questions
 
     sent = []
-    panel = Questions([YesNo(question="Hot?", answer="yes", opposite="Cold?")], lambda *command: sent.append(command))
+    panel = Questions([YesNo(question="Hot?", answer="yes", opposite="Cold?")], sent.append)
     for at in (1, 0)[: 1 + unpicks]:
         panel.controls["pick"].setCurrentIndex(at)
         panel.controls["pick"].activated.emit(at)
     panel.controls["question"].selectAll()
     QTest.keyClicks(panel.controls["question"], "Pain?")
     panel.controls["Ask"].clicked.emit()
-    assert sent == [("ask", {"question": "Pain?", "answer": None, "opposite": None})]
+    assert sent == [AskQuestion("Pain?", answer=None, opposite=None)]
 
 
 def test_the_head_map_has_the_nose_up_and_left_on_the_left():
@@ -205,8 +207,8 @@ def test_a_missing_display_or_monitor_is_said_before_there_is_a_folder(qt, tmp_p
 
 
 def test_the_participants_window_fills_the_chosen_monitor(qt, tmp_path, monkeypatch):
-    from bci.config.schema import Display
-    from bci.session.remote import RemoteScreen
+    from bci.ui.process import Child
+    from bci.ui.screen.messages import ScreenReady, ScreenSetup
 
     screens = [
         {"name": str(x), "x": x, "y": 0, "width": w, "height": 600} for x, w in ((0, 800), (800, 1000), (1800, 700))
@@ -214,11 +216,12 @@ def test_the_participants_window_fills_the_chosen_monitor(qt, tmp_path, monkeypa
     (tmp_path / "screens.json").write_text(json.dumps({"screens": screens}))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen:configfile=screens.json")
-    windows = [RemoteScreen(Display(monitor=m, vsync=False).model_dump(), [], False) for m in (None, 2, "all")]
-    for window in windows:
-        window.await_start()
-        window.close()
-    assert [window.facts["place"] for window in windows] == [
+    places = []
+    for monitor in (None, 2, "all"):
+        with closing(Child("bci.ui.screen.window", "window", lambda message: None)) as window:
+            window.send(ScreenSetup(monitor=monitor, vsync=False))
+            places.append(window.await_reply(ScreenReady).place)
+    assert places == [
         (1800, 0, 700, 600),
         (800, 0, 1000, 600),
         (0, 0, 2500, 600),

@@ -103,7 +103,7 @@ def test_a_late_sound_tells_its_true_start_and_a_hushed_one_never_starts():
 
 
 def tones(folder, monkeypatch, n_trials, **options):
-    monkeypatch.setattr("bci.session.controller.SessionController._check", lambda self: None)
+    monkeypatch.setattr("bci.session.procedure.StandardProcedure._check", lambda self: None)
     routines = {"cue": Routine(seconds=(0.2, 0.3), marker="{side}", components=Tone(place="{side}", seconds=0.1))}
     loop = Loop(name="tones", routines="cue", conditions={"side": ["left", "right"]}, trials=n_trials)
     settings = {"signals": {"sources": Steady()}, "routines": routines, "loops": [loop]}

@@ -107,7 +107,7 @@ def test_a_key_ends_its_routine_and_is_timed_from_the_swap(lead):
     theatre.run({"ask": ask, "rest": REST}, once("ask", "rest"))
     assert theatre.since_start() == [("ask", 0), ("key:j", 1), ("rest", 1.01 + lead)] and not theatre.sounds
     assert theatre.records[0].status == "complete"
-    assert [(ask.answer, round(ask.seconds, 6)) for ask in theatre.records[0].asks] == [("j", 1)]
+    assert [(window.answer, round(window.seconds, 6)) for window in theatre.records[0].responses] == [("j", 1)]
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_choices_are_asked_in_turn_within_one_time_limit(presses, answers, end):
         theatre.press(key, time + 0.1)
     both = [Choice(name="first", options=["a", "b"]), Choice(name="second", options=["c", "d"])]
     theatre.run({"ask": Routine(seconds=20, marker="ask", components=both), "rest": REST}, once("ask", "rest"))
-    assert [ask.answer for ask in theatre.records[0].asks] == answers
+    assert [window.answer for window in theatre.records[0].responses] == answers
     assert theatre.since_start()[-1] == ("rest", pytest.approx(end + 0.1))
 
 
@@ -129,7 +129,7 @@ def test_a_key_in_a_routines_last_moment_is_its_own_and_a_response_may_leave_it_
     theatre.press("space", 101.08)
     theatre.press("space", 102.5)
     theatre.run({"ask": Routine(seconds=1, marker="ask", components=Keys(ends=False))}, once("ask", trials=3))
-    assert [record.asks[0].answer for record in theatre.records] == ["space", None, "space"]
+    assert [record.responses[0].answer for record in theatre.records] == ["space", None, "space"]
     assert [time for label, time in theatre.since_start() if label == "ask"] == [0, 1, 2]
 
 
@@ -175,19 +175,20 @@ def test_an_error_still_hands_over_every_trial():
 
 def test_a_second_cue_in_a_trial_never_shows_the_first_ones_answer():
     theatre = Theatre(lead=0.1, classes=("left", "right"))
-    theatre.news = lambda onset: FeedbackState({"left": 1, "right": 0}, "left", "left", True) if onset < 101 else None
+    theatre.feedback_on = lambda onset: (
+        FeedbackState({"left": 1, "right": 0}, "left", "left", True) if onset < 101 else None
+    )
     routines = {hand: Routine(seconds=2, marker=hand, components=Feedback()) for hand in ("left", "right")}
     theatre.run(routines, once("left", "right", feedback=True))
-    assert all(scene.news is None for _, scene in theatre.scenes) and [time < 102 for time, _ in theatre.updates] == [
-        True
-    ]
+    assert all(scene.news is None for _, scene in theatre.scenes)
+    assert [time < 102 for time, _ in theatre.updates] == [True]
 
 
 def with_feedback(answer, style, feedback=True):
-    """Two trials, of which the decoder has word on the first alone."""
+    """Two trials, of which only the first gets a decision."""
     theatre = Theatre(classes=("left", "right"))
     probabilities = {"left": 0.75, "right": 0.25} if answer == "left" else {"left": 0.25, "right": 0.75}
-    theatre.news = lambda onset: (
+    theatre.feedback_on = lambda onset: (
         FeedbackState(probabilities, answer, "left", theatre.time > 102.5) if onset == 100 else None
     )
     routines = {
@@ -201,7 +202,7 @@ def with_feedback(answer, style, feedback=True):
 @pytest.mark.parametrize(("answer", "outcome"), [("left", "hit"), ("right", "miss"), (None, "undecided")])
 def test_feedback_shows_this_trials_answer_and_never_the_last_one(answer, outcome):
     theatre = with_feedback(answer, "bar")
-    assert [(time < 103, news.outcome) for time, news in theatre.updates] == [(True, None), (True, outcome)]
+    assert [(time < 103, feedback.outcome) for time, feedback in theatre.updates] == [(True, None), (True, outcome)]
     assert [scene.news is None for _, scene in theatre.scenes] == [True, False, True, True, True]
     assert not with_feedback(answer, "bar", feedback=False).updates
 

@@ -1,0 +1,206 @@
+"""The steps that a session offers, and the standard ones: check, calibrate, train and feedback."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Protocol
+
+from bci.config.study import Study
+from bci.errors import InputError
+from bci.session.cues import Cues
+from bci.session.decoding import Decoding
+from bci.session.markers import MarkerSink
+from bci.session.observers import Activity, Observers
+from bci.session.runtime import Runtime
+from bci.session.signal_check import await_gradable, await_samples, check_signals
+from bci.session.stimuli.outputs import Outputs
+from bci.session.tables import Files
+from bci.session.trial_log import TrialLog
+from bci.training.model_warnings import model_warnings
+from bci.ui.commands import Command
+from bci.ui.console.messages import Bedside
+from decoders.model import Model
+from paradigms.plan import components_of, phase_of
+from paradigms.yes_no.questions import YesNo
+
+_log = logging.getLogger("bci")
+
+CHECK = "check"
+CALIBRATE = "calibrate"
+TRAIN = "train"
+FEEDBACK = "feedback"
+
+_LAST_SAMPLES_SECONDS = 0.5  # that a trial's last samples are given to arrive
+_LAST_MARKERS_SECONDS = 0.05  # in which the last markers reach their ring buffer
+
+
+@dataclass(kw_only=True)
+class SessionParts:
+    """The parts of a running session, which its steps and its controller work with."""
+
+    study: Study
+    files: Files
+    runtime: Runtime
+    outputs: Outputs
+    markers: MarkerSink
+    trial_log: TrialLog
+    decoding: Decoding
+    observers: Observers
+    activity: Activity
+    cues: Cues
+    notes: list[str]  # for the session's result
+    excluded: list[str] = field(default_factory=list)  # channels and optical pairs that training leaves out
+    was_cut_short: bool = False
+
+    def exclude(self, names: Sequence[str]) -> None:
+        """Replace the list of excluded channels, and log it."""
+        self.excluded = list(names)
+        self.runtime.pipeline.log("excluded", channels=self.excluded)
+
+    def use_model(self, model: Model) -> None:
+        """Decode with ``model`` from now on."""
+        self.decoding.use(model, self.runtime, [self.trial_log.add_decision, *self.observers.listeners])
+        self.trial_log.is_decoding = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class SessionStep:
+    """Something that the operator can start. One step runs at a time, on the session's own thread."""
+
+    name: str
+    run: Callable[[], None]  # may raise `InputError`, and can then be tried again
+    button: str | None = None  # its label in the console's top row, if it has one
+    is_available: Callable[[], bool] = lambda: True
+    gives_cues: bool = False  # then it can be paused
+    can_be_cancelled: bool = False
+    is_recurring: bool = False  # then it is still suggested after it has been done
+
+
+class Procedure(Protocol):
+    """A kind of session: the steps that the controller offers, and the commands that only this kind knows."""
+
+    @property
+    def steps(self) -> Sequence[SessionStep]:
+        """The steps, in their usual order."""
+
+    @property
+    def questions(self) -> tuple[YesNo, ...] | None:
+        """The questions that a carer can pick from. None in a session that asks none."""
+
+    def handle(self, command: Command) -> SessionStep | None:
+        """Act on a command that the controller does not know. Returns the step that it asks for, if any."""
+
+    def bedside_status(self, current_step: str | None) -> Bedside | None:
+        """The state of the questions for the console. None in a session that asks none."""
+
+
+class StandardProcedure:
+    """Check the signals, calibrate, train, and give feedback."""
+
+    questions = None
+
+    def __init__(self, parts: SessionParts) -> None:
+        self._parts = parts
+        self._n_attempts: Counter[str] = Counter()  # by phase
+        study = parts.study
+        calibrate_label = "Calibrate" if study.has_feedback else "Start"
+        self.check = SessionStep(name=CHECK, run=self._check, button="Check signals")
+        self.calibrate = SessionStep(
+            name=CALIBRATE,
+            run=partial(self._give_cues, CALIBRATE),
+            button=calibrate_label if study.has_calibration else None,
+            is_available=lambda: study.has_calibration,
+            gives_cues=True,
+        )
+        self.train = SessionStep(
+            name=TRAIN,
+            run=self._train,
+            button="Train" if study.cues else None,
+            is_available=lambda: bool(study.cues) and parts.trial_log.n_completed > 0,
+        )
+        self.feedback = SessionStep(
+            name=FEEDBACK,
+            run=partial(self._give_cues, FEEDBACK),
+            button="Feedback" if study.has_feedback else None,
+            is_available=lambda: parts.decoding.model is not None and study.has_feedback,
+            gives_cues=True,
+        )
+        self.steps = (self.check, self.calibrate, self.train, self.feedback)
+
+    def handle(self, command: Command) -> SessionStep | None:
+        """Ignore the command, since this procedure has none of its own."""
+        return None
+
+    def bedside_status(self, current_step: str | None) -> Bedside | None:
+        """None, since no questions are asked."""
+        return None
+
+    def _check(self) -> None:
+        parts = self._parts
+        parts.activity.set("Checking the signals")
+        await_gradable(parts.runtime, lambda: parts.cues.is_stopping)
+        verdict = check_signals(parts.runtime.pipeline, parts.excluded)
+        if verdict.is_good:
+            parts.observers.say(verdict.text)
+        else:
+            _log.warning("%s", verdict.text)
+
+    def _give_cues(self, phase: str) -> None:
+        """Run the loops before the first with feedback, or the others. Each further attempt has a new order."""
+        parts = self._parts
+        parts.activity.set("Starting")
+        self._require_samples()
+        if parts.cues.is_stopping:
+            return
+        attempt = self._n_attempts[phase]
+        all_trials = parts.study.draw(attempt) if attempt else parts.study.trials
+        trials = phase_of(all_trials, phase == FEEDBACK)
+        parts.outputs.prepare(components_of(trials))
+        parts.outputs.open()
+        n_before = parts.trial_log.n_completed
+        self._n_attempts[phase] += 1
+        parts.was_cut_short = not parts.cues.run_phase(trials)
+        parts.outputs.rest()
+        last_decision_time = parts.trial_log.last_cue_time + parts.decoding.reach + _LAST_SAMPLES_SECONDS
+        parts.cues.wait(last_decision_time - parts.runtime.now())
+        parts.trial_log.write_rows()
+        parts.cues.update_score()
+        if not parts.was_cut_short:
+            self._say_finished(parts.trial_log.n_completed - n_before)
+
+    def _require_samples(self) -> None:
+        parts = self._parts
+        if parts.runtime.is_virtual:
+            return
+        silent = await_samples(parts.runtime, 0, parts.study.settings.signals.wait, lambda: parts.cues.is_stopping)
+        if silent and not parts.cues.is_stopping:
+            raise InputError(f"Stream '{silent[0]}' sends no samples, so no cue was given. Check its device.")
+
+    def _say_finished(self, n_trials: int) -> None:
+        text = "Finished 1 trial." if n_trials == 1 else f"Finished {n_trials} trials."
+        hits = self._parts.activity.hits
+        if hits:
+            text += f" So far {sum(hits)} of {len(hits)} with feedback were correct."
+        self._parts.observers.say(text)
+
+    def _train(self) -> None:
+        parts = self._parts
+
+        def progress(task: str, done: float, total: float | None) -> None:
+            parts.activity.set(task, done / (total or 1))
+            parts.observers.progress(task, done, total)
+
+        if not parts.runtime.is_virtual:
+            parts.cues.wait(_LAST_MARKERS_SECONDS)
+        parts.runtime.flush()
+        model = parts.decoding.train(parts.files.recording, parts.files.model, progress)
+        parts.use_model(model)
+        warnings = model_warnings(model) if parts.observers.has_operator else []
+        for note in parts.decoding.notes:
+            if note in warnings:
+                _log.warning("%s", note)
+            else:
+                parts.observers.say(note)
+        parts.observers.say(parts.decoding.outcome(model))

@@ -1,0 +1,93 @@
+"""Whole sessions with the standard procedure: the bodies of ``bci run`` and ``bci demo``."""
+
+import logging
+import threading
+from pathlib import Path
+
+from bci.common import Progress, Result
+from bci.config.study import Study
+from bci.errors import InputError
+from bci.session.builder import Mode, Session, View
+from bci.session.controller import SessionController
+from bci.session.procedure import CALIBRATE, CHECK, FEEDBACK, TRAIN
+from bci.session.tables import new_files
+from bci.ui import window_obstacle
+
+_FAREWELL_SECONDS = 5.0
+
+
+def view_for(*, headless: bool, virtual: bool) -> View:
+    """Where a session is shown. A headless one on a virtual clock is too fast to be followed."""
+    if not headless:
+        return "console"
+    return "none" if virtual else "terminal"
+
+
+def run_session(
+    study: Study,
+    out: Path,
+    *,
+    headless: bool,
+    simulate: bool,
+    network: bool,
+    stop: threading.Event | None,
+    progress: Progress,
+) -> Result:
+    """Run a session in a new folder under ``out``: at the operator's command, or if ``headless`` step after step."""
+    virtual = headless and simulate
+    mode = Mode(view=view_for(headless=headless, virtual=virtual), simulate=simulate, virtual=virtual, network=network)
+    files = new_files(out, study.settings.name, in_new_folder=True)
+    session = Session(study, files, mode, stop, progress)
+    with session.running() as controller:
+        if headless:
+            _run_steps_in_order(controller)
+        else:
+            controller.serve()
+    return session.result | {"folder": str(files.recording.parent)}
+
+
+def _run_steps_in_order(controller: SessionController) -> None:
+    parts = controller.parts
+    study = parts.study
+    if not parts.runtime.is_virtual:
+        controller.do(CHECK)
+    if study.has_calibration:
+        controller.do(CALIBRATE)
+    if study.cues and not study.model:
+        try:
+            controller.do(TRAIN)
+        except InputError as error:
+            if study.has_feedback:
+                raise InputError(f"{error} The session's files are kept.") from None
+            parts.notes.append(f"No decoder was trained. {error}")
+    if study.has_feedback:
+        controller.do(FEEDBACK)
+    parts.was_cut_short |= parts.cues.is_stopping
+
+
+def run_demo(study: Study, out: Path, *, headless: bool, stop: threading.Event | None, progress: Progress) -> Result:
+    """Run a simulated session into ``out``. Calibration is fast-forwarded, and so is feedback if ``headless``."""
+    mode = Mode(view=_demo_view(headless), simulate=True, virtual=True)
+    session = Session(study, new_files(out, "demo", in_new_folder=False), mode, stop, progress)
+    with session.running() as controller:
+        parts = controller.parts
+        controller.do(CALIBRATE)
+        controller.do(TRAIN)
+        if not headless:
+            parts.runtime.pace()
+        controller.do(FEEDBACK)
+        parts.was_cut_short |= parts.cues.is_stopping
+        if not (headless or parts.cues.is_stopping):
+            hits = parts.activity.hits
+            controller.conclude(f"Finished: {sum(hits)} of {len(hits)} correct", _FAREWELL_SECONDS)
+    return session.result
+
+
+def _demo_view(headless: bool) -> View:
+    if headless:
+        return "none"
+    obstacle = window_obstacle()
+    if obstacle:
+        logging.getLogger("bci").info("Cues are shown in the terminal, because %s.", obstacle.rstrip("."))
+        return "terminal"
+    return "console"

@@ -1,0 +1,1 @@
+"""The outputs through which stimuli reach the participant: one for each medium."""

@@ -1,0 +1,138 @@
+"""The output of sound."""
+
+from collections.abc import Sequence
+from time import perf_counter
+from typing import Any
+
+from bci.errors import InputError
+from bci.session.stimuli.base import OutputSetup, PlayedOutput
+from bci.session.stimuli.remote import LEAD_SECONDS, RemoteDevice
+from bci.ui.sound.messages import Hush, PlaySound, SoundReady, SoundSetup, Underrun
+from bci.ui.sound.rendering import Voicing
+from paradigms.plan import steps_of
+from paradigms.run.feedback import tones_of
+from paradigms.run.ports import Started
+from paradigms.schema.components import Audio, Component, Feedback, Outcome, Speech, Video
+
+_TOLERATED_CUT_SECONDS = 0.05  # of a sound that its routine ends too early for
+
+
+def _sounds_of(components: Sequence[Component]) -> tuple[Audio | Video, ...]:
+    """All that may be played for these components, which for feedback is a set of tones."""
+    sounds: list[Audio | Video] = []
+    for part in components:
+        if isinstance(part, Feedback | Outcome):
+            sounds += tones_of(part)
+        elif isinstance(part, Audio | Video):
+            sounds.append(part)
+    return tuple(sounds)
+
+
+class SoundOutput(PlayedOutput):
+    """Plays sounds through the sound process. Without one, each sound counts as played when its time comes."""
+
+    def __init__(self, setup: OutputSetup, components: Sequence[Component]) -> None:
+        super().__init__(setup, components)
+        self._voicing = Voicing(**setup.study.settings.sound.model_dump())
+        self._sounds = _sounds_of(components)
+        self._lengths: dict[Component, float] = {}
+        self._ready: SoundReady | None = None
+        self._speaker: RemoteDevice[SoundReady] | None = None
+        has_listener = setup.has_console or not setup.is_virtual
+        if self._sounds and has_listener:
+            self._speaker = RemoteDevice(
+                "bci.ui.sound.player",
+                "sound output",
+                SoundSetup(self._voicing, self._sounds),
+                SoundReady,
+                patience=60 + 5 * len(self._sounds),
+                on_message=self._handle,
+                on_failure=lambda cause: self.session.interrupt(cause),
+            )
+
+    def await_start(self) -> None:
+        """Wait until the sounds are rendered and the device is open. A simulated session can do without it."""
+        try:
+            self.open()
+        except InputError as error:
+            if not self.setup.is_simulated:
+                raise
+            self.notes.append(f"{error} The simulated session goes on in silence.")
+            self.close()
+            self._speaker = None
+        if self._ready is None:
+            return
+        if not self._ready.is_stereo and any(sound.place != "centre" for sound in self._sounds):
+            raise InputError(f"'{self._ready.name}' is mono and cannot place a sound. Choose sound.device.")
+        self._note_cut_sounds()
+
+    def _note_cut_sounds(self) -> None:
+        cut_types = {}  # by routine
+        for step in steps_of(self.setup.study.trials):
+            for part in step.components:
+                room = step.seconds - part.start + _TOLERATED_CUT_SECONDS
+                if not part.seconds and self._lengths.get(part, 0) > room:
+                    cut_types[step.routine] = part.type
+        for routine, kind in cut_types.items():
+            self.notes.append(f"The routine '{routine}' is over before its {kind} is, which cuts it.")
+
+    def device_facts(self) -> dict[str, Any] | None:
+        """The device's name, how far ahead it takes its samples, and whether it is stereo."""
+        if self._ready is None:
+            return None
+        return {"name": self._ready.name, "ahead": self._ready.ahead, "is_stereo": self._ready.is_stereo}
+
+    def prepare(self, components: Sequence[Component]) -> None:
+        """Have ``open`` start the process again, if these components bring a sound that it has not rendered."""
+        sounds = _sounds_of(components)
+        if self._speaker and not set(sounds) <= set(self._sounds):
+            self._sounds = sounds
+            self._speaker.change_setup(SoundSetup(self._voicing, sounds))
+
+    def open(self) -> None:
+        """Wait until the process is ready, and take over the sounds' lengths and the device's latency."""
+        if self._speaker:
+            self._ready = self._speaker.await_ready()
+            self._lengths = dict(zip(self._sounds, self._ready.lengths, strict=True))
+            self.device_lead = max(LEAD_SECONDS, self._ready.ahead + LEAD_SECONDS / 2)
+
+    def length(self, sound: Audio) -> float:
+        """The seconds that a loaded sound takes. Where nothing is played, this is an estimate."""
+        if self._speaker:
+            return self._lengths[sound]
+        return 0.1 + 0.07 * len(sound.text) if isinstance(sound, Speech) else 0.5
+
+    def play(self, stimulus: Component, at: float, until: float, started: Started) -> None:
+        """Start a sound at the time ``at``, and confirm that with ``started``."""
+        assert isinstance(stimulus, Audio | Video)
+        speaker = self._speaker
+        if speaker and not self.setup.is_virtual:
+            speaker.send(PlaySound(speaker.new_ticket(at, started), stimulus, at, until))
+            return
+        if speaker and not self.session.is_racing():
+            # On a virtual clock a sound only accompanies the session, and does not set the time of its marker.
+            soon = perf_counter() + self.device_lead
+            speaker.send(PlaySound(speaker.new_ticket(soon, lambda time: None), stimulus, soon, soon + until - at))
+        super().play(stimulus, at, until, started)
+
+    def hush(self) -> None:
+        """End every sound. One that is already in the device's buffer is still heard, and so still confirmed."""
+        if self._speaker:
+            self._speaker.lift_deadlines()
+            self._speaker.send(Hush())
+        super().hush()
+
+    def check(self) -> None:
+        """Interrupt the session if the process hangs."""
+        if self._speaker:
+            self._speaker.check()
+
+    def close(self) -> None:
+        """End the sounds and the process."""
+        super().close()
+        if self._speaker:
+            self._speaker.close()
+
+    def _handle(self, message: object) -> None:
+        if isinstance(message, Underrun):
+            self.session.report_dropout("The sound dropped out for a moment. Close other programs.")

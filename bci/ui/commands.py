@@ -1,0 +1,82 @@
+"""The commands that the operator gives, from the console or the participant's window. Importing this needs no Qt."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class StartStep:
+    """Start a step of the session, such as "check" or "calibrate"."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Pause:
+    """Pause the cues, or the recording that is being viewed."""
+
+
+@dataclass(frozen=True)
+class Resume:
+    """Go on after a pause."""
+
+
+@dataclass(frozen=True)
+class Stop:
+    """End the session and keep its files, or close the console."""
+
+
+@dataclass(frozen=True)
+class KeyPress:
+    """A key that the participant pressed, in either window."""
+
+    key: str  # as a session file spells it
+    time: float
+
+
+@dataclass(frozen=True)
+class ToggleChannel:
+    """Exclude a channel or an optical pair from the next training, or include it again."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class AskQuestion:
+    """Ask a yes/no question. It is as the carer typed it, and the session validates it."""
+
+    question: str
+    answer: str | None = None  # the true one, if it is known
+    opposite: str | None = None
+
+
+@dataclass(frozen=True)
+class Cancel:
+    """Give up the question that is being asked. The session goes on."""
+
+
+@dataclass(frozen=True)
+class Override:
+    """Unlock open questions without the checks."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Seek:
+    """Move to a time in the recording that is being viewed."""
+
+    seconds: float  # from its start
+
+
+@dataclass(frozen=True)
+class SetSpeed:
+    """Play the recording that is being viewed at a multiple of real time."""
+
+    speed: float
+
+
+Command = (
+    StartStep | Pause | Resume | Stop | KeyPress | ToggleChannel | AskQuestion | Cancel | Override | Seek | SetSpeed
+)
+SendCommand = Callable[[Command], None]
