@@ -1,4 +1,4 @@
-"""A file is written under a hidden name, and gets its own once it is whole."""
+"""Writing a file under a hidden name, so that it gets its final name only once it is complete."""
 
 import errno
 import os
@@ -10,7 +10,7 @@ from pathlib import Path
 
 @contextmanager
 def draft_of(path: Path, ending: str = "") -> Iterator[Path]:
-    """A free name beside ``path``. Whatever still has it afterwards is removed."""
+    """Yield an unused hidden path beside ``path``. Any file that is there after the block is removed."""
     draft = path.parent / f".{path.name[:40]}.{uuid.uuid4().hex[:8]}.part{ending}"
     try:
         yield draft
@@ -20,7 +20,7 @@ def draft_of(path: Path, ending: str = "") -> Iterator[Path]:
 
 
 def name_anew(draft: Path, path: Path) -> None:
-    """Give a closed ``draft`` its name. Raises ``FileExistsError`` if that has been taken meanwhile."""
+    """Give a closed ``draft`` its final name. Raises ``FileExistsError`` if that has been taken meanwhile."""
     try:
         path.hardlink_to(draft)
     except OSError:  # FAT and some network disks have no links
@@ -30,7 +30,7 @@ def name_anew(draft: Path, path: Path) -> None:
 
 
 def sync(descriptor: int) -> None:
-    """Wait until the disk has a file's content, on the disks that can tell."""
+    """Wait until a file's content is on the disk. On a file system without ``fsync`` this does nothing."""
     try:
         os.fsync(descriptor)
     except OSError as error:

@@ -26,7 +26,7 @@ _NOT_SCALP = (
 
 
 def channel_key(name: str) -> str:
-    """Reduce a name to what is compared: ``Fc3.``, ``FC3`` and ``EEG FC3-REF`` are one channel."""
+    """Normalise a channel name for comparison: ``Fc3.``, ``FC3`` and ``EEG FC3-REF`` are one channel."""
     key = name.strip().strip(".").upper()
     key = re.sub(r"^EEG[ _:-]+(?=\S)", "", key)
     key = re.sub(r"(?<=\S)[ _-]+(REF|LE|AVG)$", "", key)
@@ -40,9 +40,12 @@ def channel_type(word: str) -> str | None:
 
 
 def electrode_type(name: str) -> str:
-    """Tell scalp channels from the eye, muscle and trigger channels that files also call EEG."""
+    """Guess a channel's type from its name, since files also call eye, muscle and trigger channels EEG."""
     key = channel_key(name)
-    return next((found for pattern, found in _NOT_SCALP if pattern.search(key)), "eeg")
+    for pattern, type_name in _NOT_SCALP:
+        if pattern.search(key):
+            return type_name
+    return "eeg"
 
 
 def optode_name(prefix: str, text: str) -> str:
@@ -52,7 +55,7 @@ def optode_name(prefix: str, text: str) -> str:
 
 
 def marker_key(label: str) -> str:
-    """Reduce a marker to what is compared: ``1`` is ``1.0``, and runs of spaces are one space."""
+    """Normalise a marker for comparison: ``1.0`` is ``1``, and runs of spaces are one space."""
     label = " ".join(label.split())
     whole = re.fullmatch(r"(-?\d+)\.0*", label)
     return whole[1] if whole else label

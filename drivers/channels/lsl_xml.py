@@ -13,6 +13,7 @@ from drivers.channels.units import MILLIMETRES, in_standard_unit
 from drivers.core.errors import SourceError
 from drivers.core.stream import (
     FREQUENCY_DOMAIN_TYPES,
+    HAEMOGLOBIN_TYPES,
     OPTICAL_TYPES,
     Channel,
     Kind,
@@ -21,8 +22,10 @@ from drivers.core.stream import (
     check_channel_count,
     optical_name,
 )
+from drivers.core.stream_kinds import SIGNAL_KINDS
 
 Position = tuple[float, float, float]
+Optodes = dict[tuple[str, str], Position]  # mm, by ("S" or "D", name)
 
 # The narrowest float that holds every value of the format (int64: up to 2**53).
 _DTYPES = {
@@ -31,14 +34,15 @@ _DTYPES = {
     "string": "object",
 }
 FORMATS = {"float32": "float32", "float64": "double64", "object": "string"}
-TYPES: dict[Kind, str] = {"eeg": "EEG", "fnirs": "NIRS", "markers": "Markers", "aux": "Aux"}
+TYPES = {name: kind.lsl_type for name, kind in SIGNAL_KINDS.items()} | {"markers": "Markers", "aux": "Aux"}
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-_PAIRED = (*OPTICAL_TYPES, *FREQUENCY_DOMAIN_TYPES)
+_PAIRED_TYPES = (*OPTICAL_TYPES, *FREQUENCY_DOMAIN_TYPES)  # of channels that have a source and a detector
 _DEVICE_TRIGGER = "device_trigger"  # as the type of a marker channel
-_PAIR = re.compile(r"(?i)S?(\d+)[-_ ]D?(\d+)")
+_PAIR_IN_NAME = re.compile(r"(?i)S?(\d+)[-_ ]D?(\d+)")
 
 
 def parse_xml(xml: str | bytes) -> Element:
+    """Parse a stream header. Characters that XML forbids are replaced, and a document type is refused."""
     text = xml.decode("utf-8", "replace") if isinstance(xml, bytes) else xml
     if "<!DOCTYPE" in text:
         raise SourceError("A stream header declares a document type, which LSL and XDF never do.")
@@ -49,11 +53,17 @@ def parse_xml(xml: str | bytes) -> Element:
 
 
 def add_text(parent: Element, tag: str, value: object) -> None:
+    """Add a child element that holds ``value`` as text, with any character that XML forbids replaced."""
     SubElement(parent, tag).text = _NOT_XML.sub("\ufffd", str(value))
 
 
 def _text(node: Element, *paths: str) -> str:
-    return next(filter(None, ((node.findtext(path) or "").strip() for path in paths)), "")
+    """The text at the first of ``paths`` that has any, or else an empty string."""
+    for path in paths:
+        text = (node.findtext(path) or "").strip()
+        if text:
+            return text
+    return ""
 
 
 def _number(node: Element, *paths: str) -> float | None:
@@ -66,138 +76,188 @@ def _number(node: Element, *paths: str) -> float | None:
 
 def _position(node: Element, factor: float = 1.0) -> Position | None:
     x, y, z = (_number(node, f"location/{axis}", f"location/{axis.lower()}") for axis in "XYZ")
-    return None if x is None or y is None else (x * factor, y * factor, (z or 0.0) * factor)
+    if x is None or y is None:
+        return None
+    return x * factor, y * factor, (z or 0.0) * factor
 
 
-def optodes_of(root: Element) -> dict[tuple[str, str], Position]:
-    """Optode positions in mm, by ("S" or "D", name)."""
-    factor = MILLIMETRES.get(_text(root, "desc/montage/coordinate_units").lower(), 1.0)
-    nodes = [(_text(n, "function")[:1].upper(), n, 1.0) for n in root.iterfind("desc/optodes/optode")]
-    nodes += [("S", n, factor) for n in root.iterfind("desc/montage/optodes/sources/source")]
-    nodes += [("D", n, factor) for n in root.iterfind("desc/montage/optodes/detectors/detector")]
-    return {
-        (role, optode_name(role, _text(node, "label"))): position
-        for role, node, scale in nodes
-        if role in ("S", "D") and (position := _position(node, scale))
-    }
+def optodes_of(root: Element) -> Optodes:
+    """The optode positions in a stream header, in mm, by ("S" or "D", name)."""
+    # The XDF convention is always in mm, and NIRx's montage names its unit.
+    listed = [(_text(node, "function")[:1].upper(), node, 1.0) for node in root.iterfind("desc/optodes/optode")]
+    nirx_factor = MILLIMETRES.get(_text(root, "desc/montage/coordinate_units").lower(), 1.0)
+    listed += [("S", node, nirx_factor) for node in root.iterfind("desc/montage/optodes/sources/source")]
+    listed += [("D", node, nirx_factor) for node in root.iterfind("desc/montage/optodes/detectors/detector")]
+    optodes = {}
+    for role, node, factor in listed:
+        position = _position(node, factor)
+        if role in ("S", "D") and position:
+            optodes[role, optode_name(role, _text(node, "label"))] = position
+    return optodes
 
 
-def _optical(node: Element, plain: Channel, optodes: dict[tuple[str, str], Position]) -> Channel:
+def _optical_type(node: Element, wavelength: float | None) -> str | None:
+    """The type of a channel in an fNIRS stream, or None if its description does not tell."""
+    declared = _text(node, "type")
+    measure = _text(node, "measure")
+    if declared in FREQUENCY_DOMAIN_TYPES and wavelength:
+        return declared
+    if measure.upper().startswith("FD"):
+        return "misc"
+    type_name = channel_type(measure) or channel_type(declared)
+    if type_name is None and wavelength:
+        return "intensity"
+    return type_name
+
+
+def _source_and_detector(node: Element, name: str) -> tuple[str, str]:
+    """A channel's optodes, from their own elements or else from a name such as ``1-2``. Empty if unknown."""
+    source = _text(node, "source")
+    detector = _text(node, "detector")
+    if not (source and detector):
+        pair = _PAIR_IN_NAME.search(f"{_text(node, 'custom_name')} / {name}")
+        if pair:
+            return pair[1], pair[2]
+    return source, detector
+
+
+def _optical_channel(node: Element, channel: Channel, optodes: Optodes) -> Channel:
     """Complete an fNIRS channel. One that lacks its pair or wavelength is kept as auxiliary."""
     wavelength = _number(node, "wavelen", "wavelength")
-    measure = _text(node, "measure")
-    found = channel_type(measure) or channel_type(_text(node, "type"))
-    if _text(node, "type") in FREQUENCY_DOMAIN_TYPES and wavelength:
-        found = _text(node, "type")
-    elif measure.upper().startswith("FD"):
-        found = "misc"
-    elif found is None and wavelength:
-        found = "intensity"
-    source, detector = _text(node, "source"), _text(node, "detector")
-    if not (source and detector) and (pair := _PAIR.search(f"{_text(node, 'custom_name')} / {plain.name}")):
-        source, detector = pair.groups()
-    if found not in _PAIRED or not (source and detector) or not (wavelength or found in ("hbo", "hbr")):
-        return replace(plain, type="trigger" if found == "trigger" else "misc")
-    source, detector = optode_name("S", source), optode_name("D", detector)
-    distance, position = _number(node, "distance") or None, plain.position
-    a, b = optodes.get(("S", source)), optodes.get(("D", detector))
-    if a and b:
-        distance = distance or math.dist(a, b) or None
-        position = ((a[0] + b[0]) / 2, (a[1] + b[1]) / 2, (a[2] + b[2]) / 2)
+    type_name = _optical_type(node, wavelength)
+    source, detector = _source_and_detector(node, channel.name)
+    is_haemoglobin = type_name in HAEMOGLOBIN_TYPES
+    if type_name not in _PAIRED_TYPES or not (source and detector) or not (wavelength or is_haemoglobin):
+        return replace(channel, type="trigger" if type_name == "trigger" else "misc")
+    source = optode_name("S", source)
+    detector = optode_name("D", detector)
+    distance = _number(node, "distance") or None
+    position = channel.position
+    source_position = optodes.get(("S", source))
+    detector_position = optodes.get(("D", detector))
+    if source_position and detector_position:
+        distance = distance or math.dist(source_position, detector_position) or None
+        x, y, z = ((a + b) / 2 for a, b in zip(source_position, detector_position, strict=True))
+        position = (x, y, z)
     return replace(
-        plain,
-        name=optical_name(source, detector, found, wavelength),
-        type=found,
+        channel,
+        name=optical_name(source, detector, type_name, wavelength),
+        type=type_name,
         source=source,
         detector=detector,
-        wavelength=None if found in ("hbo", "hbr") else wavelength,
+        wavelength=None if is_haemoglobin else wavelength,
         distance=distance,
         position=position,
     )
 
 
-def _channel(node: Element, index: int, kind: Kind, optodes: dict[tuple[str, str], Position]) -> tuple[Channel, float]:
-    name, word = _text(node, "label", "name") or f"Ch{index + 1}", _text(node, "type")
+def _eeg_channel_type(node: Element, name: str) -> str:
+    declared = channel_type(_text(node, "type"))
+    # Senders call every electrode EEG, so the name decides, unless we wrote the type.
+    if declared is None or (declared == "eeg" and node.find("type_checked") is None):
+        return electrode_type(name)
+    return declared
+
+
+def _read_channel(node: Element, index: int, kind: Kind, optodes: Optodes) -> tuple[Channel, float]:
+    """A channel as it is after conversion, and the factor that is still to be applied to its values."""
+    name = _text(node, "label", "name") or f"Ch{index + 1}"
+    declared_type = _text(node, "type")
     channel = Channel(name=name, unit=_text(node, "unit"), position=_position(node))
     if kind == "fnirs":
-        channel = _optical(node, replace(channel, name="frame") if word == "nirs_frame" else channel, optodes)
+        if declared_type == "nirs_frame":
+            channel = replace(channel, name="frame")
+        channel = _optical_channel(node, channel, optodes)
     elif kind == "eeg":
-        found = channel_type(word)
-        # Senders call every electrode EEG, so the name has the last word, unless we wrote the type.
-        doubtful = found == "eeg" and node.find("type_checked") is None
-        channel = replace(channel, type=electrode_type(name) if found is None or doubtful else found)
+        channel = replace(channel, type=_eeg_channel_type(node, name))
     elif kind == "markers":
-        channel = replace(channel, type="trigger" if word == _DEVICE_TRIGGER else "marker")
+        channel = replace(channel, type="trigger" if declared_type == _DEVICE_TRIGGER else "marker")
     else:
-        channel = replace(channel, type=channel_type(word) or "misc")
+        channel = replace(channel, type=channel_type(declared_type) or "misc")
     channel = in_standard_unit(channel, channel.unit)
-    return replace(channel, scale=channel.scale * (_number(node, "applied_scale") or 1.0)), channel.scale
+    factor = channel.scale
+    already_applied = _number(node, "applied_scale") or 1.0
+    return replace(channel, scale=factor * already_applied), factor
 
 
-def _kind(word: str, text: bool, sfreq: float, count: int) -> Kind:
-    word = word.lower()
-    if text:
-        return "aux" if word == "aux" else "markers"
-    if any(part in word for part in ("marker", "trigger", "event", "stim")) and (sfreq == 0 or count == 1):
+def _stream_kind(stream_type: str, is_text: bool, sfreq: float, n_channels: int) -> Kind:
+    stream_type = stream_type.lower()
+    if is_text:
+        return "aux" if stream_type == "aux" else "markers"
+    names_markers = any(word in stream_type for word in ("marker", "trigger", "event", "stim"))
+    if names_markers and (sfreq == 0 or n_channels == 1):
         return "markers"
-    if sfreq > 0 and "nirs" in word:
+    if sfreq > 0 and "nirs" in stream_type:
         return "fnirs"
-    return "eeg" if sfreq > 0 and word == "eeg" else "aux"
+    if sfreq > 0 and stream_type == "eeg":
+        return "eeg"
+    return "aux"
+
+
+def _is_described(kind: Kind, nodes: list[Element], channels: list[Channel]) -> bool:
+    """Whether the sender says what its channels are, beyond numbering them."""
+    if kind == "fnirs":
+        return any(channel.type in OPTICAL_TYPES for channel in channels)
+    picks = [index for index, channel in enumerate(channels) if kind != "eeg" or channel.type == "eeg"]
+    for index in picks:
+        if _text(nodes[index], "label", "name") not in ("", f"Ch{index}", f"Ch{index + 1}"):
+            return True
+    return not picks
 
 
 def read_listing(root: Element) -> Listing:
+    """The name, type, source id and sample format in a stream header."""
     return Listing(*(_text(root, tag) for tag in ("name", "type", "source_id", "channel_format")))
 
 
 def read_header(root: Element) -> tuple[StreamInfo, list[float]]:
-    """Describe a stream as it will be once converted, and give each channel's factor for getting there."""
+    """Describe a stream as it will be once converted, and give the factor that converts each channel."""
     name = _text(root, "name") or "unnamed"
-    count, sfreq = int(_number(root, "channel_count") or 0), _number(root, "nominal_srate") or 0.0
-    check_channel_count(name, count)
+    n_channels = int(_number(root, "channel_count") or 0)
+    sfreq = _number(root, "nominal_srate") or 0.0
+    check_channel_count(name, n_channels)
     dtype = _DTYPES.get(_text(root, "channel_format"))
     if dtype is None:
         raise SourceError(f"Stream '{name}' has the unknown sample format '{_text(root, 'channel_format')}'.")
-    kind = _kind(_text(root, "type"), dtype == "object", sfreq, count)
+    kind = _stream_kind(_text(root, "type"), dtype == "object", sfreq, n_channels)
     nodes = root.findall("desc/channels/channel")
-    if len(nodes) != count:  # a list of another length cannot be matched to the columns
-        nodes = [Element("channel")] * count
+    if len(nodes) != n_channels:  # a list of another length cannot be matched to the columns
+        nodes = [Element("channel")] * n_channels
     optodes = optodes_of(root)
-    channels, factors = zip(*(_channel(n, i, kind, optodes) for i, n in enumerate(nodes)), strict=True)
-    if kind == "fnirs":
-        described = any(channel.type in OPTICAL_TYPES for channel in channels)
-    else:
-        own = [
-            (i, _text(n, "label", "name")) for i, n in enumerate(nodes) if kind != "eeg" or channels[i].type == "eeg"
-        ]
-        described = not own or any(label not in ("", f"Ch{i}", f"Ch{i + 1}") for i, label in own)
+    channels = []
+    factors = []
+    for index, node in enumerate(nodes):
+        channel, factor = _read_channel(node, index, kind, optodes)
+        channels.append(channel)
+        factors.append(factor)
     info = StreamInfo(
         name=name,
         kind=kind,
         sfreq=0.0 if kind == "markers" else sfreq,
-        channels=channels,
+        channels=tuple(channels),
         dtype="object" if kind == "markers" else dtype,
-        described=described,
+        described=_is_described(kind, nodes, channels),
         origin=root.findtext("desc/original_header") or tostring(root, encoding="unicode"),
     )
-    return info, list(factors)
+    return info, factors
 
 
-def _type_word(kind: Kind, word: str) -> str:
-    if kind == "markers" and word == "trigger":
+def _written_type(kind: Kind, type_name: str) -> str:
+    if kind == "markers" and type_name == "trigger":
         return _DEVICE_TRIGGER
-    return word.upper() if kind == "eeg" else word
+    return type_name.upper() if kind == "eeg" else type_name
 
 
 def describe(info: StreamInfo) -> Element:
-    """The ``desc`` element for a stream."""
+    """Build the ``desc`` element of a stream's header, which lists its channels."""
     desc = Element("desc")
     channels = SubElement(desc, "channels")
     for channel in info.channels:
         node = SubElement(channels, "channel")
         fields = {
             "label": channel.name,
-            "type": _type_word(info.kind, channel.type),
-            "type_checked": channel.type == "eeg" != electrode_type(channel.name),
+            "type": _written_type(info.kind, channel.type),
+            "type_checked": channel.type == "eeg" and electrode_type(channel.name) != "eeg",
             "unit": channel.unit,
             "source": channel.source,
             "detector": channel.detector,
@@ -218,6 +278,7 @@ def describe(info: StreamInfo) -> Element:
 
 
 def write_header(info: StreamInfo) -> Element:
+    """Build a stream's whole header."""
     root = Element("info")
     add_text(root, "name", info.name)
     add_text(root, "type", TYPES[info.kind])

@@ -5,15 +5,15 @@ import json
 import math
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from drivers.channels.labels import channel_key, channel_type, electrode_type, optode_name
 from drivers.channels.units import standard_unit, unit_factor
 from drivers.core.errors import SourceError
-from drivers.core.stream import MAX_CHANNELS, OPTICAL_TYPES, Channel, optical_name
-from drivers.text import read_text, split_rows
+from drivers.core.stream import HAEMOGLOBIN_TYPES, MAX_CHANNELS, OPTICAL_TYPES, Channel, optical_name
+from drivers.text import Row, read_text, split_rows
 
-Entry = tuple[str, dict[str, str]]  # where in the file, and its cells by column
-
+# Our name for each column, by the titles that files give it.
 _COLUMNS = {
     **dict.fromkeys(("name", "label", "channelname"), "name"),
     **dict.fromkeys(("wavelength", "wavelengthnm", "wavelengthnominal", "wavelen"), "wavelength"),
@@ -23,66 +23,87 @@ _COLUMNS = {
     **{word: word for word in ("type", "source", "detector", "input", "x", "y", "z")},
 }
 _RANGES = {"wavelength": (600.0, 1000.0, "nm"), "distance": (4.0, 100.0, "mm")}
-_UNIT_OF = {"wavelength": "nm", "index": ""}
+_UNIT_SUFFIXES = {"wavelength": "nm", "index": ""}  # that a number may carry; in other columns, mm
 _BLANK = ("", "n/a", "na", "none", "null", "-")
 
 
-def _column(title: str) -> str:
+class _Entry(NamedTuple):
+    """One channel as the file has it."""
+
+    where: str  # for messages, such as "line 3"
+    cells: dict[str, str]  # by column
+
+
+def _column_name(title: str) -> str:
     word = re.sub(r"[^a-z]", "", title.lower())
     return _COLUMNS.get(word, word)
 
 
-def _table(text: str) -> list[Entry]:
+def _table_entries(text: str) -> list[_Entry]:
+    """Read a table with a header row, or a plain list of names."""
     for delimiter in "\t;,|":
         rows = split_rows(text, delimiter)
-        for at, (_, titles) in enumerate(rows[:20]):  # a title may stand above the header
-            columns = [_column(title) for title in titles]
+        for index, (_, titles) in enumerate(rows[:20]):  # a title may stand above the header
+            columns = [_column_name(title) for title in titles]
             if len(columns) > 1 and ("name" in columns or "source" in columns):
-                return _under_header(columns, rows[at + 1 :])
+                return _entries_under_header(columns, rows[index + 1 :])
     rows = split_rows(text, "\t")
     if any(len(cells) > 1 or re.search(r"[,;|]", cells[0]) for _, cells in rows):
         raise ValueError("no header row with a 'name' column, or with 'source', 'detector' and 'wavelength'")
-    return [(f"line {line}", {"name": cells[0]}) for line, cells in rows if _column(cells[0]) != "name"]
+    return [_Entry(f"line {line}", {"name": cells[0]}) for line, cells in rows if _column_name(cells[0]) != "name"]
 
 
-def _under_header(columns: list[str], rows: list[tuple[int, list[str]]]) -> list[Entry]:
-    if twice := [name for name in _COLUMNS.values() if columns.count(name) > 1]:
-        raise ValueError(f"the column '{twice[0]}' stands twice")
-    width = max(at for at, name in enumerate(columns) if name) + 1
+def _entries_under_header(columns: list[str], rows: list[Row]) -> list[_Entry]:
+    for name in _COLUMNS.values():
+        if columns.count(name) > 1:
+            raise ValueError(f"the column '{name}' stands twice")
+    width = max(index for index, name in enumerate(columns) if name) + 1
     entries = []
     for line, cells in rows:
         if any(cells[width:]):
             raise ValueError(f"line {line} has more cells than the header; quote any that hold a separator")
-        if [_column(cell) for cell in cells] != columns:
-            entries.append((f"line {line}", dict(zip(columns, cells, strict=False))))
+        repeats_header = [_column_name(cell) for cell in cells] == columns
+        if not repeats_header:
+            entries.append(_Entry(f"line {line}", dict(zip(columns, cells, strict=False))))
     return entries
 
 
-def _json(text: str) -> list[Entry]:
-    """A list of names or of rows, alone or under ``channels``; or a sidecar with ``ChMontage``."""
+def _json_entries(text: str) -> list[_Entry]:
+    """Read a list of names or of rows, alone or under ``channels``; or Cortivision's sidecar with ``ChMontage``."""
     document = json.loads(text)
-    keys = {_column(key): value for key, value in document.items()} if isinstance(document, dict) else {}
-    rows = keys.get("channels", keys.get("chmontage")) if keys else document
+    rows = document
+    distances: dict[str, str] = {}  # of the sidecar's "long" and "short" channels
+    if isinstance(document, dict):
+        sections = {_column_name(key): value for key, value in document.items()}
+        rows = sections.get("channels", sections.get("chmontage"))
+        separations = sections.get("sourcedetectorseparation")
+        if isinstance(separations, dict):
+            distances = {key.lower(): str(value) for key, value in separations.items()}
     if not isinstance(rows, list):
         raise ValueError("no list of channels under 'channels' or 'ChMontage'")
-    separations = keys.get("sourcedetectorseparation")
-    by_type = {k.lower(): str(v) for k, v in separations.items()} if isinstance(separations, dict) else {}
     entries = []
     for number, row in enumerate(rows, 1):
         fields = row if isinstance(row, dict) else {"name": row}
-        if any(isinstance(fields[key], list | dict) for key in fields if _column(key) in _COLUMNS.values()):
-            raise ValueError(f"channel {number} holds a list or object where text or a number belongs")
-        cells = {_column(key): str(value).strip() for key, value in fields.items()}
-        if (word := cells.get("type", "").lower()) in ("long", "short"):
-            cells = {"distance": by_type.get(word, "")} | cells | {"type": "intensity"}
-        entries.append((f"channel {number}", cells))
+        cells = {}
+        for key, value in fields.items():
+            column = _column_name(key)
+            if column in _COLUMNS.values() and isinstance(value, list | dict):
+                raise ValueError(f"channel {number} holds a list or object where text or a number belongs")
+            cells[column] = str(value).strip()
+        declared_type = cells.get("type", "").lower()
+        if declared_type in ("long", "short"):
+            cells.setdefault("distance", distances.get(declared_type, ""))
+            cells["type"] = "intensity"
+        entries.append(_Entry(f"channel {number}", cells))
     return entries
 
 
 def _number(cells: dict[str, str], column: str) -> float | None:
-    if not (text := cells.get(column)):
+    """The number in a column, checked against that column's range, or None if the cell is empty."""
+    text = cells.get(column)
+    if not text:
         return None
-    digits = text.lower().removesuffix(_UNIT_OF.get(column, "mm")).replace(",", ".").replace("−", "-")
+    digits = text.lower().removesuffix(_UNIT_SUFFIXES.get(column, "mm")).replace(",", ".").replace("−", "-")
     try:
         value = float(digits)
     except ValueError:
@@ -95,29 +116,41 @@ def _number(cells: dict[str, str], column: str) -> float | None:
     return value
 
 
+def _type_of(cells: dict[str, str], wavelength: float | None) -> str:
+    declared = cells.get("type", "")
+    if not declared:
+        if wavelength or "source" in cells:
+            return "intensity"
+        return electrode_type(cells.get("name", ""))
+    type_name = channel_type(declared)
+    if type_name is None:
+        raise ValueError(f"the type '{declared}' is none of eeg, eog, emg, intensity, od, hbo, hbr, trigger, misc")
+    return type_name
+
+
 def _channel(cells: dict[str, str]) -> Channel:
-    name, word, unit = cells.get("name", ""), cells.get("type", ""), cells.get("unit", "")
     wavelength = _number(cells, "wavelength")
-    found = channel_type(word)
-    if word and found is None:
-        raise ValueError(f"the type '{word}' is none of eeg, eog, emg, intensity, od, hbo, hbr, trigger, misc")
-    if found is None:
-        found = "intensity" if wavelength or "source" in cells else electrode_type(name)
-    if unit and standard_unit(found) and unit_factor(found, unit) is None:
+    type_name = _type_of(cells, wavelength)
+    unit = cells.get("unit", "")
+    if unit and standard_unit(type_name) and unit_factor(type_name, unit) is None:
         raise ValueError(f"the unit '{unit}' is unknown; write V, mV or uV, or M, mM or uM")
     x, y, z = (_number(cells, axis) for axis in "xyz")
     position = None if x is None or y is None else (x, y, z or 0.0)
-    if found not in OPTICAL_TYPES:
-        if not name:
+    if type_name not in OPTICAL_TYPES:
+        if "name" not in cells:
             raise ValueError("the name is missing")
-        return Channel(name=name, type=found, unit=unit, position=position)
-    needed = ("source", "detector") if found in ("hbo", "hbr") else ("source", "detector", "wavelength")
-    if missing := [column for column in needed if column not in cells]:
-        raise ValueError(f"the {missing[0]} is missing")
-    source, detector = optode_name("S", cells["source"]), optode_name("D", cells["detector"])
+        return Channel(name=cells["name"], type=type_name, unit=unit, position=position)
+    required = ["source", "detector"]
+    if type_name not in HAEMOGLOBIN_TYPES:
+        required.append("wavelength")
+    for column in required:
+        if column not in cells:
+            raise ValueError(f"the {column} is missing")
+    source = optode_name("S", cells["source"])
+    detector = optode_name("D", cells["detector"])
     return Channel(
-        name=optical_name(source, detector, found, wavelength),
-        type=found,
+        name=optical_name(source, detector, type_name, wavelength),
+        type=type_name,
         unit=unit,
         source=source,
         detector=detector,
@@ -127,34 +160,49 @@ def _channel(cells: dict[str, str]) -> Channel:
     )
 
 
-def _channels(entries: list[Entry]) -> tuple[tuple[Channel, ...], dict[str, str]]:
+def _in_stream_order(channels: list[Channel], indices: list[float | None]) -> tuple[Channel, ...]:
+    """Sort the channels by the ``index`` column, if the file has one."""
+    given = [index for index in indices if index is not None]
+    if not given:
+        return tuple(channels)
+    from_zero = list(range(len(channels)))
+    from_one = list(range(1, len(channels) + 1))
+    if sorted(given) not in (from_zero, from_one):
+        raise ValueError("the index column must count every channel once, from 0 or from 1")
+    by_index = dict(zip(given, channels, strict=True))
+    return tuple(by_index[index] for index in sorted(given))
+
+
+def _channels(entries: list[_Entry]) -> tuple[tuple[Channel, ...], dict[str, str]]:
     if not 1 <= len(entries) <= MAX_CHANNELS:
         raise ValueError(f"it lists {len(entries)} channels; 1 to {MAX_CHANNELS} are allowed")
     channels: dict[str, Channel] = {}
-    indices, inputs = [], {}
-    for where, row in entries:
-        cells = {column: cell for column, cell in row.items() if cell.lower() not in _BLANK}
+    indices = []
+    inputs = {}
+    for entry in entries:
+        cells = {column: cell for column, cell in entry.cells.items() if cell.lower() not in _BLANK}
         try:
             channel = _channel(cells)
             indices.append(_number(cells, "index"))
-            if channels.setdefault(channel_key(channel.name), channel) is not channel:
-                raise ValueError(f"'{channel.name}' is listed twice")
-            if "input" in cells:
-                inputs[channel.name] = cells["input"]
         except ValueError as error:
-            raise ValueError(f"{where}: {error}") from None
-    known = [index for index in indices if index is not None]
-    if not known:
-        return tuple(channels.values()), inputs
-    if sorted(known) not in (list(range(len(indices))), list(range(1, len(indices) + 1))):
-        raise ValueError("the index column must count every channel once, from 0 or from 1")
-    return tuple(c for _, c in sorted(zip(known, channels.values(), strict=True), key=lambda row: row[0])), inputs
+            raise ValueError(f"{entry.where}: {error}") from None
+        key = channel_key(channel.name)
+        if key in channels:
+            raise ValueError(f"{entry.where}: '{channel.name}' is listed twice")
+        channels[key] = channel
+        if "input" in cells:
+            inputs[channel.name] = cells["input"]
+    return _in_stream_order(list(channels.values()), indices), inputs
 
 
 def read_channels(path: Path, notes: list[str]) -> tuple[tuple[Channel, ...], dict[str, str]]:
-    """The channels of a montage file in the order of the stream's columns, and the input that any of them names."""
+    """Read a montage file.
+
+    Returns its channels in the order of the stream's columns, and the ``input`` of each that has one, by name.
+    """
     text = read_text(path, "montage", notes)
+    is_json = text.lstrip().startswith(("[", "{"))
     try:
-        return _channels(_json(text) if text.lstrip().startswith(("[", "{")) else _table(text))
+        return _channels(_json_entries(text) if is_json else _table_entries(text))
     except (ValueError, csv.Error, RecursionError) as error:
         raise SourceError(f"Montage '{path}': {error}. Correct the file; see docs/inputs.md.") from None

@@ -20,11 +20,11 @@ class Chunk(NamedTuple):
     stream: int  # index into the driver's `streams`
     samples: np.ndarray  # (n_samples, n_channels), in the units of the stream's description
     stamps: np.ndarray  # (n_samples,) timestamps in seconds on the sender's clock
-    offset: float = 0.0  # added to a stamp, gives this machine's time.perf_counter()
+    offset: float = 0.0  # added to a timestamp, gives this machine's time.perf_counter()
 
 
 class Report(NamedTuple):
-    """What a driver has to say besides samples."""
+    """A driver's message about a fault or a change. ``Reporter.report`` describes the fields."""
 
     event: str
     message: str
@@ -33,10 +33,12 @@ class Report(NamedTuple):
 
 
 class Reporter:
+    """Something that can send reports to the operator, as every driver can."""
+
     def report(self, event: str, message: str, *, breaks: bool = False, **details: Any) -> None:
         """Tell the operator, and the recording's log, of something such as lost samples or a low battery.
 
-        ``breaks`` says that the samples of this ``read`` do not carry on from the earlier ones, or are invalid:
+        ``breaks`` says that the samples of this ``read`` do not continue the earlier ones, or are invalid:
         the decoder starts again and voids the open trial. ``details`` are JSON values.
         """
         reports_of(self).append(Report(event, message, breaks, details))
@@ -59,7 +61,7 @@ class Driver(Reporter, ABC):
 
 
 class BufferedDriver(Driver):
-    """One whose samples wait in a library's buffer, from which any thread may take them, one thread at a time."""
+    """A driver whose samples wait in a library's buffer, so that any thread may read it, one thread at a time."""
 
     @abstractmethod
     def read(self, timeout: float, n_samples: int = 1) -> list[Chunk]:
@@ -67,18 +69,26 @@ class BufferedDriver(Driver):
 
 
 def reports_of(driver: Reporter) -> deque[Report]:
-    """The reports that nobody has taken yet. Made on first use, since a driver need not call ``__init__``."""
+    """The queue of a driver's reports that nobody has taken yet.
+
+    It is made on first use, since a driver need not call ``__init__``.
+    """
     reports: deque[Report] | None = vars(driver).get(_REPORTS)
-    return vars(driver).setdefault(_REPORTS, deque(maxlen=1000)) if reports is None else reports
+    if reports is None:
+        return vars(driver).setdefault(_REPORTS, deque(maxlen=1000))
+    return reports
 
 
 def take_reports(driver: Reporter) -> list[Report]:
+    """Remove a driver's waiting reports and return them, oldest first."""
     reports = reports_of(driver)
-    return [reports.popleft() for _ in range(len(reports))] if reports else []
+    if not reports:
+        return []
+    return [reports.popleft() for _ in range(len(reports))]
 
 
 class PacedDriver(Driver):
-    """A source that exists in advance and is let out as a clock passes."""
+    """A driver that delivers recorded or simulated samples at the pace of a clock."""
 
     PERIOD = 1 / 32  # seconds between deliveries, about what an amplifier does
 
@@ -87,6 +97,7 @@ class PacedDriver(Driver):
         self._start: float | None = None
 
     def read(self, timeout: float) -> list[Chunk]:
+        """Sleep for one delivery period, unless ``timeout`` is 0, and return the samples that are then due."""
         if self._start is None:
             self._start = self._clock.now()
         if timeout > 0:
@@ -95,20 +106,22 @@ class PacedDriver(Driver):
 
     @abstractmethod
     def _release(self, start: float, elapsed: float) -> list[Chunk]:
-        """Give what is due ``elapsed`` seconds in, stamped from ``start``."""
+        """Return the new samples up to ``elapsed`` seconds in, with timestamps that count from ``start``."""
 
 
 class MarkerSource(Driver):
-    """Markers made in this process, such as the cues."""
+    """A driver for markers that are made in this process, such as the cues."""
 
     def __init__(self, name: str) -> None:
         self.streams = (text_stream(name),)
         self._queue: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
 
     def send(self, label: str, time: float) -> None:
+        """Queue a marker with the timestamp ``time``. Any thread may call this."""
         self._queue.put(Chunk(0, text_samples([label]), np.array([time])))
 
     def read(self, timeout: float) -> list[Chunk]:
+        """Wait up to ``timeout`` seconds for a marker, and return all that are queued."""
         try:
             first = self._queue.get(timeout=timeout)
         except queue.Empty:

@@ -5,11 +5,15 @@ from typing import Protocol
 
 
 class Clock(Protocol):
+    """A source of time that can be read and waited on."""
+
     speed: float  # seconds on this clock per second that a watchdog should count
 
-    def now(self) -> float: ...
+    def now(self) -> float:
+        """The present time in seconds."""
 
-    def sleep(self, seconds: float) -> None: ...
+    def sleep(self, seconds: float) -> None:
+        """Return once ``seconds`` have passed on this clock."""
 
 
 class WallClock:
@@ -20,9 +24,11 @@ class WallClock:
         self._origin = time.perf_counter()
 
     def now(self) -> float:
+        """The present time in seconds. At a speed of 1 it is ``time.perf_counter()``."""
         return self._origin + (time.perf_counter() - self._origin) * self.speed
 
     def sleep(self, seconds: float) -> None:
+        """Block for ``seconds`` of this clock's time."""
         if seconds > 0:
             time.sleep(seconds / self.speed)
 
@@ -34,15 +40,18 @@ class VirtualClock:
 
     def __init__(self, start: float = 0.0) -> None:
         self._now = start
-        self._lead: float | None = None
+        self._ahead_of_real: float | None = None  # seconds; None until `pace` is called
 
     def now(self) -> float:
+        """The virtual time in seconds."""
         return self._now
 
     def sleep(self, seconds: float) -> None:
+        """Advance the time by ``seconds``."""
         self._now += max(seconds, 0.0)
-        if self._lead is not None:
-            time.sleep(max(self._now - self._lead - time.perf_counter(), 0.0))
+        if self._ahead_of_real is not None:
+            time.sleep(max(self._now - self._ahead_of_real - time.perf_counter(), 0.0))
 
     def pace(self) -> None:
-        self._lead = self._now - time.perf_counter()
+        """Keep pace with real time from here on."""
+        self._ahead_of_real = self._now - time.perf_counter()

@@ -4,13 +4,14 @@ import threading
 import time
 from collections.abc import Callable
 
-_ABSENCE_SECONDS = 0.2
+_ABSENCE_SECONDS = 0.2  # a consumer that has not asked for samples for this long is away
 
 
 class ReadHandoff:
-    """The source's own thread lends it to its consumer, which then needs no other thread to wake it.
+    """The right to read one driver, passed between the driver's thread and the thread that consumes its samples.
 
-    It takes it back when no samples come, since reconnecting is slow, and when the consumer stays away, so that the
+    A consumer that reads the driver itself needs no other thread to wake it. The driver's thread takes the reading
+    back when no samples come, since reconnecting is slow. It also does so when the consumer stays away, so that the
     recording never depends on the consumer.
     """
 
@@ -18,11 +19,14 @@ class ReadHandoff:
         self._lock = threading.Lock()
         self._is_lent = False
         self._given_back = threading.Event()
-        self._asked = -_ABSENCE_SECONDS  # when the consumer last came, or left
+        self._consumer_seen = -_ABSENCE_SECONDS  # when the consumer last entered or left `borrow`
 
     def borrow(self, read: Callable[[], bool]) -> bool:
-        """For the consumer: call ``read``, which tells whether samples came, if it is its turn."""
-        self._asked = time.monotonic()
+        """Call ``read`` on the consumer's thread if it is the consumer's turn, and tell whether it was.
+
+        ``read`` returns whether any samples came.
+        """
+        self._consumer_seen = time.monotonic()
         if not self._is_lent:
             return False
         with self._lock:
@@ -30,25 +34,30 @@ class ReadHandoff:
                 return False
             if not read():
                 self.give_back()
-            self._asked = time.monotonic()
+            self._consumer_seen = time.monotonic()
         return True
 
     def give_back(self) -> None:
+        """End the consumer's turn, and wake the driver's thread."""
         self._is_lent = False
         self._given_back.set()
 
     def offer(self) -> None:
-        """For the own thread, after samples have come and before it tells the consumer of them."""
-        if not self._is_away():
+        """Give the consumer the turn, unless it is away.
+
+        The driver's thread calls this after samples have come, and before it tells the consumer of them.
+        """
+        if not self._consumer_is_away():
             self._given_back.clear()
             self._is_lent = True
 
-    def await_own(self) -> None:
-        """For the own thread, before it reads."""
-        while self._is_lent and not self._given_back.wait(_ABSENCE_SECONDS) and not self._is_away():
-            continue
+    def reclaim(self) -> None:
+        """Block until the consumer gives the turn back or stays away. The driver's thread calls this before a read."""
+        while self._is_lent:
+            if self._given_back.wait(_ABSENCE_SECONDS) or self._consumer_is_away():
+                break
         with self._lock:
             self._is_lent = False
 
-    def _is_away(self) -> bool:
-        return time.monotonic() - self._asked > _ABSENCE_SECONDS
+    def _consumer_is_away(self) -> bool:
+        return time.monotonic() - self._consumer_seen > _ABSENCE_SECONDS

@@ -18,16 +18,20 @@ MAX_LAZY_BYTES = 256 << 30  # of a file whose samples stay in it
 
 @dataclass
 class Stream:
+    """One stream of a recording: its description, samples and timestamps."""
+
     info: StreamInfo
     samples: np.ndarray  # (n_samples, n_channels)
     timestamps: np.ndarray  # (n_samples,) seconds, on a clock that all streams of the recording share
-    offsets: np.ndarray | None = None  # (n_samples,) the part of each stamp that is not the sender's
-    breaks: tuple[int, ...] = ()  # the samples that do not carry on from those before, whatever their stamps
+    offsets: np.ndarray | None = None  # (n_samples,) the clock offset that was added to each of the sender's timestamps
+    breaks: tuple[int, ...] = ()  # the samples that do not continue the ones before, whatever their timestamps say
     read_as: float = 1.0  # the factor for the unit that the file declares, where its library has applied that
 
 
 @dataclass
 class Recording:
+    """The streams of a file in any format, with what else its reader found."""
+
     path: Path
     streams: list[Stream]
     notes: list[str] = field(default_factory=list)  # what the reader had to assume or leave out
@@ -38,9 +42,11 @@ class Recording:
 
     @property
     def infos(self) -> list[StreamInfo]:
+        """The description of each stream."""
         return [stream.info for stream in self.streams]
 
     def converters(self) -> list[Converter]:
+        """Make a converter for each stream, for a montage to correct and ``convert`` to apply."""
         return [Converter(stream.info, read_as=stream.read_as) for stream in self.streams]
 
     def convert(self, converters: Sequence[Converter]) -> None:
@@ -58,7 +64,9 @@ def _samples_through(convert: Converter, samples: np.ndarray) -> np.ndarray:
 
 
 def check_size(path: Path, n_bytes: int, *, lazy: bool = False) -> None:
-    if n_bytes > (most := MAX_LAZY_BYTES if lazy else MAX_BYTES):
+    """Refuse a file with too many bytes of samples. The limit is higher if they stay in the file (``lazy``)."""
+    limit = MAX_LAZY_BYTES if lazy else MAX_BYTES
+    if n_bytes > limit:
         raise SourceError(
-            f"'{path}' holds {n_bytes / 2**30:.1f} GB of samples; the limit is {most >> 30} GB. Split it into runs."
+            f"'{path}' holds {n_bytes / 2**30:.1f} GB of samples; the limit is {limit >> 30} GB. Split it into runs."
         )

@@ -17,7 +17,10 @@ class Block(NamedTuple):
 
 
 class RingBuffer:
-    """The writer never waits for a reader: one that falls too far behind is told what it lost."""
+    """A buffer of the latest ``capacity`` samples of a stream, with their timestamps and clock offsets.
+
+    The writer never waits for a reader. A reader that falls too far behind is told how many samples it lost.
+    """
 
     def __init__(self, capacity: int, n_channels: int, dtype: str) -> None:
         self.capacity = capacity
@@ -29,34 +32,44 @@ class RingBuffer:
 
     def write(self, samples: np.ndarray, timestamps: np.ndarray, offset: float = 0.0) -> None:
         """Append ``samples`` (n_samples, n_channels) with their ``timestamps`` (n_samples,)."""
-        n = len(timestamps)
-        if samples.shape != (n, self._samples.shape[1]):
-            raise ValueError(f"samples must have shape {(n, self._samples.shape[1])}, got {samples.shape}")
+        n_samples = len(timestamps)
+        if samples.shape != (n_samples, self._samples.shape[1]):
+            raise ValueError(f"samples must have shape {(n_samples, self._samples.shape[1])}, got {samples.shape}")
         with self._lock:
-            at = self.n_written % self.capacity
-            if at + n <= self.capacity:
-                rows: slice | np.ndarray = slice(at, at + n)
-            else:
-                kept = np.arange(max(n - self.capacity, 0), n)
-                rows, samples, timestamps = (at + kept) % self.capacity, samples[kept], timestamps[kept]
-            self._samples[rows], self._timestamps[rows], self._offsets[rows] = samples, timestamps, offset
-            self.n_written += n
+            first_row = self.n_written % self.capacity
+            if first_row + n_samples <= self.capacity:
+                rows: slice | np.ndarray = slice(first_row, first_row + n_samples)
+            else:  # wrap around; of a chunk that is longer than the ring, only the end is kept
+                kept = np.arange(max(n_samples - self.capacity, 0), n_samples)
+                rows = (first_row + kept) % self.capacity
+                samples = samples[kept]
+                timestamps = timestamps[kept]
+            self._samples[rows] = samples
+            self._timestamps[rows] = timestamps
+            self._offsets[rows] = offset
+            self.n_written += n_samples
 
     def reader(self, position: int | None = None) -> "RingReader":
         """A new reader, which starts at ``position`` or else with the next sample written."""
         return RingReader(self, self.n_written if position is None else position)
 
     def since(self, position: int) -> Block:
+        """Copy the samples from ``position`` on, as far as they have not been overwritten."""
         with self._lock:
             start = max(position, self.n_written - self.capacity)
-            at, n = start % self.capacity, self.n_written - start
-            if at + n <= self.capacity:
-                rows = slice(at, at + n)
-                columns = self._samples[rows].copy(), self._timestamps[rows].copy(), self._offsets[rows].copy()
+            first_row = start % self.capacity
+            end_row = first_row + self.n_written - start
+            if end_row <= self.capacity:
+                rows = slice(first_row, end_row)
+                samples = self._samples[rows].copy()
+                timestamps = self._timestamps[rows].copy()
+                offsets = self._offsets[rows].copy()
             else:
-                wrapped = np.arange(at, at + n) % self.capacity
-                columns = self._samples[wrapped], self._timestamps[wrapped], self._offsets[wrapped]
-        return Block(start, start - position, *columns)
+                wrapped = np.arange(first_row, end_row) % self.capacity  # indexing by an array copies
+                samples = self._samples[wrapped]
+                timestamps = self._timestamps[wrapped]
+                offsets = self._offsets[wrapped]
+        return Block(start, start - position, samples, timestamps, offsets)
 
 
 class RingReader:
@@ -69,6 +82,7 @@ class RingReader:
 
     @property
     def n_unread(self) -> int:
+        """The number of samples written since the last read, including any that were overwritten."""
         return self._ring.n_written - self.position
 
     def read(self) -> Block | None:

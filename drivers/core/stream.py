@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from drivers.core.errors import SourceError
+from drivers.core.stream_kinds import SIGNAL_KINDS
 
 Kind = Literal["eeg", "fnirs", "markers", "aux"]
 
 MAX_CHANNELS = 4096
 MAX_SFREQ = 1e6
 OPTICAL_TYPES = ("intensity", "od", "hbo", "hbr")
-FREQUENCY_DOMAIN_TYPES = ("dc", "ac", "phase")  # of a pair whose decoded light is another column
+HAEMOGLOBIN_TYPES = ("hbo", "hbr")
+FREQUENCY_DOMAIN_TYPES = ("dc", "ac", "phase")  # of a pair whose decoded intensity is another column
 ELECTRODE_TYPES = ("eeg", "eog", "ecg", "emg", "exg")
 DTYPES = ("float32", "float64", "object")
 
@@ -21,7 +23,7 @@ DTYPES = ("float32", "float64", "object")
 class Channel:
     """One column of a stream.
 
-    ``type`` is one of ``ELECTRODE_TYPES`` (in µV), one of ``OPTICAL_TYPES`` (raw light in any unit,
+    ``type`` is one of ``ELECTRODE_TYPES`` (in µV), one of ``OPTICAL_TYPES`` (raw intensity in any unit,
     natural-log optical density, haemoglobin in µM), ``dc``, ``ac``, ``phase`` (degrees), ``trigger``,
     ``marker`` or ``misc``. Only ``eeg`` and the optical types are decoded.
     """
@@ -38,6 +40,7 @@ class Channel:
 
     @property
     def pair(self) -> str:
+        """The name of an optical channel's source-detector pair, such as ``S1_D2``."""
         return f"{self.source}_{self.detector}"
 
 
@@ -61,16 +64,17 @@ class StreamInfo:
             raise SourceError(f"Stream '{self.name}': dtype must be one of {DTYPES}, got '{self.dtype}'.")
         if self.kind == "markers" and self.dtype != "object":
             raise SourceError(f"Stream '{self.name}': markers are text, so dtype must be 'object'.")
-        if self.kind in ("eeg", "fnirs") and (self.dtype == "object" or not self.sfreq):
+        if self.kind in SIGNAL_KINDS and (self.dtype == "object" or not self.sfreq):
             raise SourceError(f"Stream '{self.name}': {self.kind} needs numbers at a rate above 0.")
 
     @property
     def n_channels(self) -> int:
+        """The number of columns in the stream's samples."""
         return len(self.channels)
 
 
 class Listing(NamedTuple):
-    """What an LSL stream tells of itself before anyone connects."""
+    """The short description that an LSL stream advertises before anyone connects."""
 
     name: str
     type: str
@@ -79,6 +83,7 @@ class Listing(NamedTuple):
 
 
 def check_channel_count(name: str, count: int) -> None:
+    """Refuse the stream ``name`` if it has no channels, or more than ``MAX_CHANNELS``."""
     if not 1 <= count <= MAX_CHANNELS:
         raise SourceError(f"Stream '{name}' has {count} channels; 1 to {MAX_CHANNELS} are allowed.")
 
@@ -103,10 +108,15 @@ def trigger_stream(device: str) -> StreamInfo:
 
 
 def is_trigger_stream(info: StreamInfo) -> bool:
+    """Whether a stream holds the markers of a device's trigger input."""
     return info.kind == "markers" and info.channels[0].type == "trigger"
 
 
 def optical_name(source: str, detector: str, channel_type: str, wavelength: float | None) -> str:
     """Name an optical channel as MNE does: ``S1_D2 760`` or ``S1_D2 hbo``."""
-    what = channel_type if channel_type in ("hbo", "hbr") else f"{wavelength:.0f}"
-    return f"{source}_{detector} {what}" + (f" {channel_type}" if channel_type in FREQUENCY_DOMAIN_TYPES else "")
+    if channel_type in HAEMOGLOBIN_TYPES:
+        return f"{source}_{detector} {channel_type}"
+    name = f"{source}_{detector} {wavelength:.0f}"
+    if channel_type in FREQUENCY_DOMAIN_TYPES:
+        return f"{name} {channel_type}"
+    return name

@@ -12,6 +12,8 @@ class SignalKind:
     """
 
     title: str  # in messages and reports
+    lsl_type: str  # the stream's type in LSL and XDF headers
+    bids_datatype: str  # the name of its folder in a BIDS dataset
     gap_seconds: float  # a longer step between timestamps means that samples are missing
     smoothing_seconds: float  # length of the blocks over which timestamps are smoothed
     stale_seconds: float  # without a new sample for longer than this, the stream no longer counts in a decision
@@ -26,6 +28,8 @@ class SignalKind:
 SIGNAL_KINDS = {
     "eeg": SignalKind(
         title="EEG",
+        lsl_type="EEG",
+        bids_datatype="eeg",
         gap_seconds=0.5,
         smoothing_seconds=2.0,
         stale_seconds=0.75,
@@ -38,6 +42,8 @@ SIGNAL_KINDS = {
     # fNIRS systems deliver in bursts, up to 2 s late, and may stamp a whole burst as it leaves.
     "fnirs": SignalKind(
         title="fNIRS",
+        lsl_type="NIRS",
+        bids_datatype="nirs",
         gap_seconds=3.0,
         smoothing_seconds=4.0,
         stale_seconds=3.0,

@@ -9,37 +9,11 @@ from drivers.channels.convert import Converter
 from drivers.channels.labels import channel_key, marker_key
 from drivers.channels.lsl_xml import parse_xml, write_header
 from drivers.simulator.light import SimulatedLight
-
-
-def header(kind, channels, extra="", rate=100, form="float32"):
-    nodes = "".join(f"<channel>{''.join(f'<{k}>{v}</{k}>' for k, v in c.items())}</channel>" for c in channels)
-    return (
-        f"<info><name>x</name><type>{kind}</type><channel_count>{len(channels)}</channel_count>"
-        f"<nominal_srate>{rate}</nominal_srate><channel_format>{form}</channel_format>"
-        f"<desc><channels>{nodes}</channels>{extra}</desc></info>"
-    )
+from tests.support.references.lsl_headers import NIRSTAR, header, optode
 
 
 def converter(*arguments, **keywords):
     return Converter.from_header(parse_xml(header(*arguments, **keywords)))
-
-
-def optode(tag, label, x, more=""):
-    return f"<{tag}><label>{label}</label>{more}<location><x>{x}</x><y>0</y><z>0</z></location></{tag}>"
-
-
-NIRSTAR = header(
-    "NIRS",
-    [
-        {"label": "frame", "type": "nirs_frame"},
-        {"label": "1-2:1", "type": "nirs_raw", "wavelength": 850, "unit": "V"},
-        {"label": "1-2:2", "type": "nirs_raw", "wavelength": 760, "unit": "V"},
-        {"label": "x", "custom_name": "S1-D2", "type": "nirs_hbo", "unit": "mmol/L", "distance": 31},
-    ],
-    "<montage><coordinate_units>cm</coordinate_units><optodes>"
-    f"<sources>{optode('source', 'S1', 1)}</sources><detectors>{optode('detector', '2', 4)}</detectors>"
-    "</optodes></montage>",
-)
 
 
 def test_eeg_is_converted_to_microvolts_and_other_channels_are_left_alone():
@@ -68,11 +42,15 @@ def test_nirx_metadata():
 
 def test_xdf_convention_nirs_metadata():
     channels = [{"source": "A", "detector": "B", "wavelen": 690, "measure": m} for m in ("CW_Amplitude", "FD_Phase")]
-    optodes = optode("optode", "A", 0, "<function>Source</function>") + optode(
-        "optode", "B", 25, "<function>Detector</function>"
+    optodes = optode("optode", "A", 0, "<function>Source</function>")
+    optodes += optode("optode", "B", 25, "<function>Detector</function>")
+    intensity, phase = converter("NIRS", channels, f"<optodes>{optodes}</optodes>").info.channels
+    assert (intensity.name, intensity.distance, intensity.position, phase.type) == (
+        "A_B 690",
+        25.0,
+        (12.5, 0, 0),
+        "misc",
     )
-    light, phase = converter("NIRS", channels, f"<optodes>{optodes}</optodes>").info.channels
-    assert (light.name, light.distance, light.position, phase.type) == ("A_B 690", 25.0, (12.5, 0, 0), "misc")
 
 
 def test_our_own_description_reads_back_and_is_not_converted_again():
@@ -99,9 +77,13 @@ def test_markers_of_any_format_become_text(form, values):
 
 
 def test_a_held_code_is_one_event_across_chunks():
-    convert, line = converter("Markers", [{}], form="int32"), np.array([[0, 5, 5, 5, 2, 0, 0, 2]]).T
-    events = [convert(line[cut], np.arange(8.0)[cut]) for cut in (slice(2), slice(2, 2), slice(2, 8))]
-    assert [(t, x) for xs, ts in events for t, x in zip(ts, xs[:, 0], strict=True)] == [(1, "5"), (4, "2"), (7, "2")]
+    convert = converter("Markers", [{}], form="int32")
+    line = np.array([[0, 5, 5, 5, 2, 0, 0, 2]]).T
+    events = []
+    for chunk in (slice(2), slice(2, 2), slice(2, 8)):
+        codes, timestamps = convert(line[chunk], np.arange(8.0)[chunk])
+        events += zip(timestamps, codes[:, 0], strict=True)
+    assert events == [(1, "5"), (4, "2"), (7, "2")]
 
 
 def test_spellings():
@@ -112,11 +94,12 @@ def test_spellings():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_mangled_header_is_read_or_clearly_refused(seed):
-    rng, outcomes = np.random.default_rng(seed), set()
+    rng = np.random.default_rng(seed)
+    outcomes = set()
     for _ in range(300):
         parts = NIRSTAR.replace("<", "\0<").replace(">", ">\0").split("\0")
-        for at in rng.integers(0, len(parts), 2):
-            parts[at] = str(rng.choice(["", "nan", "-1", "1e999", "9" * 30, "&", "x", "1e308"]))
+        for index in rng.integers(0, len(parts), 2):
+            parts[index] = str(rng.choice(["", "nan", "-1", "1e999", "9" * 30, "&", "x", "1e308"]))
         try:
             outcomes.add(Converter.from_header(parse_xml("".join(parts))).info.n_channels > 0)
         except SourceError:

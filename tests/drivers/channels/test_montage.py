@@ -81,11 +81,12 @@ def test_a_faulty_montage_names_its_fault(saved, content, message):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_mangled_montage_is_read_or_clearly_refused(saved, seed):
-    rng, outcomes = np.random.default_rng(seed), set()
+    rng = np.random.default_rng(seed)
+    outcomes = set()
     for text in (TABLE, json.dumps({"ChMontage": ROWS})) * 100:
         content = bytearray(text.encode())
-        for at in rng.integers(0, len(content), 2):
-            content[at] = rng.choice(list(b'\0\n",;[]{}-.e19 \xff'))
+        for position in rng.integers(0, len(content), 2):
+            content[position] = rng.choice(list(b'\0\n",;[]{}-.e19 \xff'))
         try:
             outcomes.add(len(read_channels(saved(bytes(content)))) > 0)
         except SourceError:
@@ -119,12 +120,12 @@ def test_rows_go_by_name_where_they_can_and_never_move_a_name(saved):
 
 
 def test_a_stream_without_metadata_decodes_as_with_it_once_it_has_a_montage(hybrid, saved, tmp_path):
-    _, light, cues = hybrid.streams
-    bare = replace(light, samples=np.hstack((light.samples, light.samples[:, :2] * 0)))
-    bare.info = replace(light.info, channels=tuple(Channel(name=f"Ch{n + 1}") for n in range(42)))
+    _, fnirs, cues = hybrid.streams
+    bare = replace(fnirs, samples=np.hstack((fnirs.samples, fnirs.samples[:, :2] * 0)))
+    bare.info = replace(fnirs.info, channels=tuple(Channel(name=f"Ch{n + 1}") for n in range(42)))
     file = write_xdf(tmp_path / "bare.xdf", [bare, cues])
-    rows = "".join(f"{c.source},{c.detector},{c.wavelength},{c.distance}\n" for c in light.info.channels)
-    with pytest.raises(bci.InputError, match="--montage"):
+    rows = "".join(f"{c.source},{c.detector},{c.wavelength},{c.distance}\n" for c in fnirs.info.channels)
+    with pytest.raises(bci.InputError, match="montage"):
         bci.replay(file, hybrid.path, modality="fnirs")
     result = bci.replay(file, hybrid.path, modality="fnirs", montage=saved(TABLE.splitlines(True)[0] + rows))
     assert result == bci.replay(hybrid.test, hybrid.path, modality="fnirs")

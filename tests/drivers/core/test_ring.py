@@ -16,25 +16,32 @@ def test_each_reader_gets_every_sample_or_is_told_how_many_it_lost(seed):
     rng = np.random.default_rng(seed)
     capacity = int(rng.integers(1, 40))
     ring = RingBuffer(capacity, 2, "float64")
-    readers, offsets = [(ring.reader(), [0, 0]) for _ in range(3)], []
+    readers = [ring.reader() for _ in range(3)]
+    chances_to_read = (1.0, 0.5, 0.1)
+    expected_positions = [0, 0, 0]
+    expected_losses = [0, 0, 0]
+    offsets = []  # of every sample that was written
     for step in range(300):
-        count = int(rng.integers(0, 2 * capacity if rng.random() < 0.1 else capacity // 3 + 2))
+        limit = 2 * capacity if rng.random() < 0.1 else capacity // 3 + 2
+        count = int(rng.integers(0, limit))
         ring.write(*numbered(len(offsets), count), offset=step)
         offsets += [step] * count
-        for chance, (reader, tally) in zip((1.0, 0.5, 0.1), readers, strict=True):
-            if rng.random() > chance:
+        for index, reader in enumerate(readers):
+            if rng.random() > chances_to_read[index]:
                 continue
-            block, start = reader.read(), max(tally[0], len(offsets) - capacity)
+            block = reader.read()
+            start = max(expected_positions[index], len(offsets) - capacity)
             if start == len(offsets):
                 assert block is None
                 continue
             samples, timestamps = numbered(start, len(offsets) - start)
-            assert (block.start, block.lost) == (start, start - tally[0])
+            assert (block.start, block.lost) == (start, start - expected_positions[index])
             assert np.array_equal(block.samples, samples) and np.array_equal(block.timestamps, timestamps)
             assert block.offsets.tolist() == offsets[start:]
-            tally[:] = len(offsets), tally[1] + block.lost
-            assert reader.n_lost == tally[1]
-    assert readers[2][0].n_lost > 0
+            expected_positions[index] = len(offsets)
+            expected_losses[index] += block.lost
+            assert reader.n_lost == expected_losses[index]
+    assert readers[2].n_lost > 0
 
 
 def test_a_block_is_a_copy_and_a_late_reader_starts_at_the_end():
@@ -48,9 +55,10 @@ def test_a_block_is_a_copy_and_a_late_reader_starts_at_the_end():
 
 
 def test_a_reader_never_sees_a_half_written_chunk():
-    ring, total = RingBuffer(64, 2, "float64"), 7 * 5000
+    ring = RingBuffer(64, 2, "float64")
+    total = 7 * 5000
     reader = ring.reader()
-    writer = threading.Thread(target=lambda: [ring.write(*numbered(at, 7)) for at in range(0, total, 7)])
+    writer = threading.Thread(target=lambda: [ring.write(*numbered(start, 7)) for start in range(0, total, 7)])
     writer.start()
     n_read = 0
     while reader.position < total:

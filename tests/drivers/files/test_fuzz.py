@@ -18,12 +18,12 @@ from drivers.devices.imagent.boxy import BoxyParser
 from drivers.devices.imagent.dmc_blocks import DmcParser
 from drivers.files import read_recording
 from drivers.trigger_line import TriggerLine
-from tests.drivers.channels.test_lsl_xml import NIRSTAR
 from tests.support.builders import boxy_record
 from tests.support.peers import actiview_bytes
+from tests.support.references.lsl_headers import NIRSTAR
 from tests.support.standins import dmc
 
-LIGHT = np.random.default_rng(0).uniform(1, 400, (6, 2, 2, 3)).round(2)
+OPTICAL_VALUES = np.random.default_rng(0).uniform(1, 400, (6, 2, 2, 3)).round(2)
 WORDS = [
     b"nan",
     b"inf",
@@ -41,22 +41,25 @@ WORDS = [
     b'"',
     b"#",
 ]
-MOST_BYTES = 20 << 20
+MAX_BYTES = 20 << 20
 
 
 def mangled(data, rng):
     data = bytearray(data)
     for _ in range(rng.integers(1, 6)):
         # Half of the damage goes to the start, where the sizes and counts are.
-        at, size = (
-            int(rng.integers(min(len(data), 1500) if rng.random() < 0.5 else len(data)) if data else 0),
-            int(rng.geometric(0.2)),
-        )
+        start = 0
+        if data:
+            reach = min(len(data), 1500) if rng.random() < 0.5 else len(data)
+            start = int(rng.integers(reach))
+        size = int(rng.geometric(0.2))
         word = WORDS[rng.integers(len(WORDS))]
-        data[at : at + size] = [rng.bytes(size), word, b"", data[at : at + size] * 50, word + data[at : at + size]][
-            rng.integers(5)
-        ]
-    return bytes(data[: rng.integers(len(data) + 1)] if rng.random() < 0.1 else data)
+        original = data[start : start + size]
+        replacements = [rng.bytes(size), word, b"", original * 50, word + original]
+        data[start : start + size] = replacements[rng.integers(len(replacements))]
+    if rng.random() < 0.1:
+        data = data[: rng.integers(len(data) + 1)]
+    return bytes(data)
 
 
 def boxy(data, tmp_path):
@@ -67,10 +70,8 @@ def boxy(data, tmp_path):
         assert error.__cause__ is None  # ours, and no other error in disguise
         raise
     for stream in recording.streams:
-        assert (
-            stream.samples.shape == (len(stream.timestamps), stream.info.n_channels)
-            and (np.diff(stream.timestamps) > 0).all()
-        )
+        assert stream.samples.shape == (len(stream.timestamps), stream.info.n_channels)
+        assert (np.diff(stream.timestamps) > 0).all()
 
 
 def actiview(data, tmp_path):
@@ -83,7 +84,8 @@ def actiview(data, tmp_path):
 
 
 def dmc_stream(data, tmp_path):
-    parser, faults = DmcParser(2), []
+    parser = DmcParser(2)
+    faults = []
     parser.feed(data)
     for _ in range(len(data) + 1):  # each turn uses up a byte at least
         try:
@@ -115,8 +117,8 @@ def source(data, tmp_path):
 
 
 CASES = {
-    "BOXY, parsed": (boxy, boxy_record(LIGHT, [0, 1, 1, 0, 2, 0]).encode()),
-    "BOXY, non-parsed": (boxy, boxy_record(LIGHT, [0, 1, 1, 0, 2, 0], parsed=False).encode()),
+    "BOXY, parsed": (boxy, boxy_record(OPTICAL_VALUES, [0, 1, 1, 0, 2, 0]).encode()),
+    "BOXY, non-parsed": (boxy, boxy_record(OPTICAL_VALUES, [0, 1, 1, 0, 2, 0], parsed=False).encode()),
     "ActiView": (actiview, actiview_bytes([[7, -7, 0, 1, 0x98FF00 | code] for code in (0, 1, 0, 2, 0, 0, 0, 0)])),
     "DMC": (dmc_stream, dmc.GREETING + dmc.block(0, 1) + dmc.block(1, 1, first_cycle=1)),
     "metadata": (metadata, NIRSTAR.encode()),
@@ -131,7 +133,9 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_damage_gives_a_result_or_a_clear_error(case, tmp_path):
-    (parse, clean), rng, refusals = CASES[case], np.random.default_rng(0), []
+    parse, clean = CASES[case]
+    rng = np.random.default_rng(0)
+    refusals = []
     parse(clean, tmp_path)
     tracemalloc.start()
     try:
@@ -140,7 +144,7 @@ def test_damage_gives_a_result_or_a_clear_error(case, tmp_path):
                 parse(mangled(clean, rng), tmp_path)
             except SourceError as error:
                 refusals.append(str(error))
-        assert tracemalloc.get_traced_memory()[1] < MOST_BYTES
+        assert tracemalloc.get_traced_memory()[1] < MAX_BYTES
     finally:
         tracemalloc.stop()
     assert 0 < len(refusals) < 600
@@ -151,7 +155,7 @@ def test_damage_gives_a_result_or_a_clear_error(case, tmp_path):
     [
         (BoxyParser, b"BOXY.EXE: Version 0.84\n", b"x" * 65536),
         (BoxyParser, b"BOXY.EXE: Version 0.84\n", b"a line of a header that never ends\n" * 2000),
-        (BoxyParser, boxy_record(LIGHT, [0] * 6).encode()[:-11], b"no numbers\n" * 6000),
+        (BoxyParser, boxy_record(OPTICAL_VALUES, [0] * 6).encode()[:-11], b"no numbers\n" * 6000),
         (lambda: DmcParser(2), b"", b"x" * 65536),
         (lambda: DmcParser(2), b"100 Data Starts:\t999999999999 bytes\r\n", b"x" * 65536),
     ],
@@ -167,6 +171,6 @@ def test_endless_input_does_not_fill_the_memory(parser, start, piece):
                 if isinstance(parser, DmcParser):
                     with suppress(SourceError):
                         parser.take()
-        assert tracemalloc.get_traced_memory()[1] < MOST_BYTES
+        assert tracemalloc.get_traced_memory()[1] < MAX_BYTES
     finally:
         tracemalloc.stop()
