@@ -1,4 +1,4 @@
-"""Recordings from files. Each reader imports its library only when it is needed."""
+"""Reading recordings from files of any supported format. A format's library is imported only when it is needed."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +12,8 @@ from drivers.files.boxy import read_boxy
 from drivers.files.cnt import read_cnt
 
 FORMATS = "EDF, BDF, GDF, BrainVision (.vhdr), FIF, .cnt, XDF, SNIRF, Homer (.nirs), a BOXY record or a NIRx folder"
-_MNE_FORMATS = {
+# By suffix, the end of the name of MNE's function: read_raw_edf and so on.
+_MNE_READERS = {
     ".edf": "edf",
     ".bdf": "bdf",
     ".gdf": "gdf",
@@ -20,21 +21,27 @@ _MNE_FORMATS = {
     ".fif": "fif",
     ".hdr": "nirx",
 }
-_NAMES = {".xdf": "XDF", ".nirs": "Homer", ".vhdr": "BrainVision", ".hdr": "NIRx", ".snirf": "SNIRF", ".cnt": "CNT"}
+_TITLES = {".xdf": "XDF", ".nirs": "Homer", ".vhdr": "BrainVision", ".hdr": "NIRx", ".snirf": "SNIRF", ".cnt": "CNT"}
+_SUFFIXES = {*_MNE_READERS, *_TITLES}
 
 
-def _suffix(path: Path) -> str:
+def _is_nirx_folder(folder: Path) -> bool:
+    return any(child.suffix.lower() == ".wl1" for child in folder.iterdir())
+
+
+def _format_of(path: Path) -> str:
+    """The suffix that stands for a recording's format."""
     if not path.exists():
         raise SourceError(f"'{path}' does not exist. Check the path.")
     if path.is_dir():
-        if not any(child.suffix.lower() == ".wl1" for child in path.iterdir()):
+        if not _is_nirx_folder(path):
             raise SourceError(f"'{path}' is a folder without a NIRx recording (.wl1). Name a file in it.")
         return ".hdr"
     if path.stat().st_size == 0:
         raise SourceError(f"'{path}' is empty. Check that it is the right file and was copied whole.")
     suffix = ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
-    if suffix not in (*_MNE_FORMATS, *_NAMES):
-        with path.open("rb") as file:  # BOXY leaves the ending to the user
+    if suffix not in _SUFFIXES:
+        with path.open("rb") as file:  # BOXY leaves the suffix to the user
             if is_boxy(file.read(64)):
                 return ".boxy"
         raise SourceError(f"'{path}' is not a kind of recording that can be read. Give {FORMATS}.")
@@ -42,11 +49,14 @@ def _suffix(path: Path) -> str:
 
 
 def recordings_in(folder: Path) -> list[Path]:
-    """By their endings. A file has none, and nor has a NIRx folder, which is one recording."""
-    children = sorted(folder.iterdir()) if folder.is_dir() else []
-    if any(child.suffix.lower() == ".wl1" for child in children):
+    """The recordings in a folder, judged by their suffixes and sorted by name.
+
+    The list is empty for a file, and for a NIRx folder, which is itself one recording.
+    """
+    if not folder.is_dir() or _is_nirx_folder(folder):
         return []
-    return [child for child in children if child.suffix.lower() in (*_MNE_FORMATS, *_NAMES) and child.name[0] != "."]
+    visible = [child for child in sorted(folder.iterdir()) if not child.name.startswith(".")]
+    return [child for child in visible if child.suffix.lower() in _SUFFIXES]
 
 
 def _read(path: Path, suffix: str, lazy: bool) -> Recording:
@@ -68,7 +78,7 @@ def _read(path: Path, suffix: str, lazy: bool) -> Recording:
         return read_snirf(path)
     from drivers.files.through_mne import read_through_mne
 
-    return read_through_mne(path, _MNE_FORMATS[suffix])
+    return read_through_mne(path, _MNE_READERS[suffix])
 
 
 def read_recording(
@@ -79,7 +89,7 @@ def read_recording(
     If ``lazy``, a recording of ours keeps its samples in the file, and they can only be sliced by rows.
     """
     path = Path(path)
-    suffix = _suffix(path)
+    suffix = _format_of(path)
     try:
         recording = _read(path, suffix, lazy)
     except SourceError as error:
@@ -89,7 +99,7 @@ def read_recording(
     except Exception as error:  # the libraries raise anything at all on a damaged file
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise SourceError(
-            f"'{path}' cannot be read as {_NAMES.get(suffix, suffix[1:].upper())} ({cause}). "
+            f"'{path}' cannot be read as {_TITLES.get(suffix, suffix[1:].upper())} ({cause}). "
             "Check that it is in that format and was copied whole."
         ) from error
     if not recording.streams:
@@ -106,7 +116,8 @@ def read_recording(
 
         add_triggers(recording)
     if checked:
-        recording.notes += [
-            warning for stream in recording.streams if (warning := doubt(stream.info, stream.samples, stream.read_as))
-        ]
+        for stream in recording.streams:
+            warning = doubt(stream.info, stream.samples, stream.read_as)
+            if warning:
+                recording.notes.append(warning)
     return recording

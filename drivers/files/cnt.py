@@ -1,4 +1,4 @@
-"""ANT Neuro's .cnt. Its C library crashes on a damaged file, so it runs in a process of its own."""
+"""Reading ANT Neuro's .cnt files. Their C library crashes on a damaged file, so it runs in a child process."""
 
 import pickle
 import subprocess
@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from drivers.core.errors import SourceError
 from drivers.core.recording import Recording
 
-_READ = """
+_CHILD_SCRIPT = """
 import pathlib, pickle, sys
 sys.path[:] = sys.argv[3:]
 from drivers.core.errors import SourceError
@@ -34,17 +34,18 @@ def _check_container(path: Path) -> None:
 
 
 def read_cnt(path: Path) -> Recording:
+    """Read a .cnt file through MNE, in a child process that may crash or hang without harm."""
     _check_container(path)
-    patience = 60 + path.stat().st_size / 1e6
+    timeout = 60 + path.stat().st_size / 1e6  # seconds
     with TemporaryDirectory() as folder:
-        answer = Path(folder) / "recording"
-        command = [sys.executable, "-c", _READ, str(path), str(answer), *sys.path]
+        result_path = Path(folder) / "recording"
+        command = [sys.executable, "-c", _CHILD_SCRIPT, str(path), str(result_path), *sys.path]
         try:
-            subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, timeout=patience, check=True)
+            subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, timeout=timeout, check=True)
         except subprocess.SubprocessError:
             raise RuntimeError("ANT's library crashed or hung on it") from None
-        with answer.open("rb") as file:
-            result: Recording | Exception = pickle.load(file)  # our own child's, in a private folder
+        with result_path.open("rb") as file:
+            result: Recording | Exception = pickle.load(file)  # safe: our child wrote it, in a private folder
     if isinstance(result, Exception):
         raise result
     return result

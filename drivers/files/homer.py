@@ -1,4 +1,4 @@
-"""Homer's .nirs files: MATLAB variables d (light), t (seconds), s (stimuli), SD (probe) and aux."""
+"""Reading Homer's .nirs files, with the MATLAB variables d (intensity), t (seconds), s (stimuli), SD and aux."""
 
 from pathlib import Path
 from typing import Any
@@ -13,24 +13,36 @@ from drivers.core.recording import Recording, Stream, check_size
 from drivers.core.stream import Channel, StreamInfo, optical_name, text_stream
 
 
-def _probe(probe: dict[str, Any], notes: list[str]) -> tuple[tuple[Channel, ...], dict[str, Any]]:
-    """The channels, and where their optodes are."""
-    rows = np.atleast_2d(probe["MeasList"]).astype(int) - 1  # source, detector, unused, wavelength
-    if (rows[:, [0, 1, 3]] < 0).any():
-        raise ValueError("SD.MeasList must count from 1")
-    sources = np.atleast_2d(probe["SrcPos"]).astype(float)[rows[:, 0]]
-    detectors = np.atleast_2d(probe["DetPos"]).astype(float)[rows[:, 1]]
-    distances = np.linalg.norm(sources - detectors, axis=1)
+def _millimetres_per_unit(probe: dict[str, Any], distances: np.ndarray, notes: list[str]) -> float:
     unit = str(probe.get("SpatialUnit", "")).strip().lower()
-    if unit not in MILLIMETRES:  # older files name none; a long pair spans 3 cm or 30 mm, never both
+    if unit not in MILLIMETRES:  # older files name none, but a long pair's distance is either about 3 or about 30
         unit = "cm" if distances.max() < 8 else "mm"
         notes.append(f"The probe names no unit of length; its distances fit {unit}.")
-    middles = np.zeros((len(rows), 3))
-    middles[:, : sources.shape[1]] = (sources + detectors) / 2 * MILLIMETRES[unit]
+    return MILLIMETRES[unit]
+
+
+def _in_three_dimensions(point: np.ndarray) -> tuple[float, float, float]:
+    x, y, z = [*point.tolist(), 0.0, 0.0][:3]
+    return x, y, z
+
+
+def _read_probe(probe: dict[str, Any], notes: list[str]) -> tuple[tuple[Channel, ...], dict[str, Any]]:
+    """The channels that the variable SD describes, and the position of each of their optodes in mm."""
+    measurements = np.atleast_2d(probe["MeasList"]).astype(int) - 1  # columns: source, detector, unused, wavelength
+    if (measurements[:, [0, 1, 3]] < 0).any():
+        raise ValueError("SD.MeasList must count from 1")
+    source_positions = np.atleast_2d(probe["SrcPos"]).astype(float)[measurements[:, 0]]
+    detector_positions = np.atleast_2d(probe["DetPos"]).astype(float)[measurements[:, 1]]
+    distances = np.linalg.norm(source_positions - detector_positions, axis=1)
+    scale = _millimetres_per_unit(probe, distances, notes)
+    midpoints = np.zeros((len(measurements), 3))
+    midpoints[:, : source_positions.shape[1]] = (source_positions + detector_positions) / 2 * scale
     channels = []
-    for row, distance, (x, y, z) in zip(rows, distances * MILLIMETRES[unit], middles.tolist(), strict=True):
-        source, detector = f"S{row[0] + 1}", f"D{row[1] + 1}"
-        wavelength = float(np.atleast_1d(probe["Lambda"])[row[3]])
+    optodes = {}
+    for index, measurement in enumerate(measurements):
+        source = f"S{measurement[0] + 1}"
+        detector = f"D{measurement[1] + 1}"
+        wavelength = float(np.atleast_1d(probe["Lambda"])[measurement[3]])
         channels.append(
             Channel(
                 name=optical_name(source, detector, "intensity", wavelength),
@@ -38,51 +50,59 @@ def _probe(probe: dict[str, Any], notes: list[str]) -> tuple[tuple[Channel, ...]
                 source=source,
                 detector=detector,
                 wavelength=wavelength,
-                distance=float(distance) or None,
-                position=(x, y, z),
+                distance=float(distances[index] * scale) or None,
+                position=_in_three_dimensions(midpoints[index]),
             )
         )
-    optodes = {}
-    for channel, source, detector in zip(channels, sources, detectors, strict=True):
-        for name, place in ((channel.source, source), (channel.detector, detector)):
-            optodes[name] = (*(place * MILLIMETRES[unit]).tolist(), 0.0)[:3]
+        optodes[source] = _in_three_dimensions(source_positions[index] * scale)
+        optodes[detector] = _in_three_dimensions(detector_positions[index] * scale)
     return tuple(channels), optodes
 
 
-def _markers(content: dict[str, Any], times: np.ndarray) -> Stream:
+def _markers(variables: dict[str, Any], times: np.ndarray) -> Stream:
     # 1 is an onset; Homer writes a negative value where the user has rejected one.
-    active = np.asarray(content.get("s", ())).reshape(len(times), -1) > 0
-    names = [str(name) for name in np.atleast_1d(content.get("CondNames", ()))]
-    if len(names) != active.shape[1]:
-        names = [str(column + 1) for column in range(active.shape[1])]
-    rows, columns = np.nonzero(active & ~np.vstack((np.zeros_like(active[:1]), active[:-1])))
+    is_active = np.asarray(variables.get("s", ())).reshape(len(times), -1) > 0  # (n_times, n_conditions)
+    names = [str(name) for name in np.atleast_1d(variables.get("CondNames", ()))]
+    if len(names) != is_active.shape[1]:
+        names = [str(column + 1) for column in range(is_active.shape[1])]
+    was_active = np.vstack((np.zeros_like(is_active[:1]), is_active[:-1]))
+    rows, columns = np.nonzero(is_active & ~was_active)
     return Stream(text_stream("markers"), text_samples([names[column] for column in columns]), times[rows])
 
 
-def read_homer(path: Path) -> Recording:
+def _load_variables(path: Path) -> dict[str, Any]:
     try:
         check_size(path, sum(8 * int(np.prod(shape)) for _, shape, _ in whosmat(path, appendmat=False)))
-        content = loadmat(path, simplify_cells=True, appendmat=False)
+        variables: dict[str, Any] = loadmat(path, simplify_cells=True, appendmat=False)
     except NotImplementedError:
         raise SourceError(f"'{path}' is a MATLAB 7.3 file. Save it with -v7, or export it as SNIRF.") from None
-    if missing := [name for name in ("d", "t", "SD") if name not in content]:
-        raise SourceError(f"'{path}' lacks the variable '{missing[0]}' of a Homer recording. Check the file.")
+    for name in ("d", "t", "SD"):
+        if name not in variables:
+            raise SourceError(f"'{path}' lacks the variable '{name}' of a Homer recording. Check the file.")
+    return variables
+
+
+def read_homer(path: Path) -> Recording:
+    """Read a .nirs file: its intensities, and any auxiliary signals and stimuli."""
+    variables = _load_variables(path)
     notes: list[str] = []
-    times = np.asarray(content["t"], float).ravel()
+    times = np.asarray(variables["t"], float).ravel()
     if len(times) < 2 or not (np.diff(times) > 0).all():
         raise ValueError("its times do not rise")
     sfreq = float(1 / np.median(np.diff(times)))
-    channels, optodes = _probe(content["SD"], notes)
-    light = np.ascontiguousarray(content["d"], float)
-    if light.shape != (len(times), len(channels)):
-        raise ValueError(f"d has shape {light.shape} for {len(times)} times and {len(channels)} channels")
+    channels, optodes = _read_probe(variables["SD"], notes)
+    intensity = np.ascontiguousarray(variables["d"], float)
+    if intensity.shape != (len(times), len(channels)):
+        raise ValueError(f"d has shape {intensity.shape} for {len(times)} times and {len(channels)} channels")
     info = StreamInfo(name="fnirs", kind="fnirs", sfreq=sfreq, channels=channels, dtype="float64")
-    streams = [Stream(info, light, times)]
-    aux = np.asarray(content.get("aux", ()), float)
+    streams = [Stream(info, intensity, times)]
+    aux = np.asarray(variables.get("aux", ()), float)
     if aux.size and aux.ndim and len(aux) == len(times):
         aux = np.ascontiguousarray(aux.reshape(len(times), -1))
-        extras = tuple(Channel(name=f"aux{column + 1}") for column in range(aux.shape[1]))
-        info = StreamInfo(name="aux", kind="aux", sfreq=sfreq, channels=extras, dtype="float64")
-        streams.append(Stream(info, aux, times))
-    markers = _markers(content, times)
-    return Recording(path, [*streams, markers] if len(markers.timestamps) else streams, notes, optodes=optodes)
+        aux_channels = tuple(Channel(name=f"aux{column + 1}") for column in range(aux.shape[1]))
+        aux_info = StreamInfo(name="aux", kind="aux", sfreq=sfreq, channels=aux_channels, dtype="float64")
+        streams.append(Stream(aux_info, aux, times))
+    markers = _markers(variables, times)
+    if len(markers.timestamps):
+        streams.append(markers)
+    return Recording(path, streams, notes, optodes=optodes)

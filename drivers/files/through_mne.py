@@ -1,4 +1,4 @@
-"""The formats that MNE reads."""
+"""Reading the formats that MNE reads: EDF, BDF, GDF, BrainVision, FIF, NIRx, and the samples of SNIRF and .cnt."""
 
 import logging
 import re
@@ -22,81 +22,120 @@ from drivers.core.recording import Recording, Stream, check_size
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, text_stream
 from drivers.export.signal import DROPOUT, JOIN, NOT_FINITE, PADDING, PLAIN_MARKERS, Position
 
-_TYPES = {"fnirs_cw_amplitude": "intensity", "fnirs_od": "od", "stim": "trigger"}
-_PAIR = re.compile(r"(S\d+)_(D\d+) ")
-_JOINS = re.compile(
+_TYPES = {"fnirs_cw_amplitude": "intensity", "fnirs_od": "od", "stim": "trigger"}  # ours, where MNE's differ
+_PAIR_IN_NAME = re.compile(r"(S\d+)_(D\d+) ")
+# The annotations at which stretches that were not recorded in one piece are joined.
+_JOIN_LABELS = re.compile(
     rf"(impedance|Amplifier (dis|re)connected|BAD_disconnection|(BAD|EDGE) boundary|{JOIN}|{NOT_FINITE})$"
 )
-_REPEAT_SECONDS = 0.25
-_HARMLESS = re.compile(r"naming conventions|measurement date|2D location")
+_SAME_EVENT_SECONDS = 0.25  # a trigger this close to an annotation with its code is the same event
+_HARMLESS_WARNINGS = re.compile(r"naming conventions|measurement date|2D location")
 
 
 def _channel(entry: dict[str, Any], mne_type: str) -> Channel:
-    name, found = entry["ch_name"], _TYPES.get(mne_type, mne_type)
-    place = entry["loc"] * 1000.0
-    known = np.isfinite(place[:3]).all() and place[:3].any()
-    position = (float(place[0]), float(place[1]), float(place[2])) if known else None
-    if found in OPTICAL_TYPES and (pair := _PAIR.match(name)):
-        distance = float(np.linalg.norm(place[3:6] - place[6:9]))
+    """Describe a channel, given its entry in ``raw.info["chs"]``."""
+    name = entry["ch_name"]
+    type_name = _TYPES.get(mne_type, mne_type)
+    location = entry["loc"] * 1000.0  # mm: the channel's position, then for fNIRS its source's and its detector's
+    position = None
+    if np.isfinite(location[:3]).all() and location[:3].any():
+        position = (float(location[0]), float(location[1]), float(location[2]))
+    pair = _PAIR_IN_NAME.match(name)
+    if type_name in OPTICAL_TYPES and pair:
+        distance = float(np.linalg.norm(location[3:6] - location[6:9]))
         return Channel(
             name=name,
-            type=found,
-            unit=standard_unit(found) or "",
+            type=type_name,
+            unit=standard_unit(type_name) or "",
             source=pair[1],
             detector=pair[2],
-            wavelength=float(name.split()[1]) if found in ("intensity", "od") else None,
+            wavelength=float(name.split()[1]) if type_name in ("intensity", "od") else None,
             distance=distance if distance > 0 else None,
             position=position,
         )
-    if found == "eeg":
-        found = electrode_type(name)
-    if found not in (*ELECTRODE_TYPES, "trigger"):
-        found = "misc"
-    return Channel(name=name, type=found, unit=standard_unit(found) or "", position=position)
+    if type_name == "eeg":
+        type_name = electrode_type(name)
+    if type_name not in (*ELECTRODE_TYPES, "trigger"):
+        type_name = "misc"
+    return Channel(name=name, type=type_name, unit=standard_unit(type_name) or "", position=position)
 
 
-def _kind(channel: Channel) -> Kind:
-    return "eeg" if channel.type in ELECTRODE_TYPES else "fnirs" if channel.type in OPTICAL_TYPES else "aux"
+def _channels(raw: Any, notes: list[str]) -> list[Channel]:
+    bads = raw.info["bads"]
+    if bads:
+        notes.append(f"Marked bad in the file, so kept as auxiliary: {', '.join(bads)}.")
+    channels = []
+    for name, entry, mne_type in zip(raw.ch_names, raw.info["chs"], raw.get_channel_types(), strict=True):
+        channels.append(_channel(entry, "misc" if name in bads else mne_type))
+    return channels
 
 
-def _line_events(line: np.ndarray) -> list[tuple[int, int]]:
-    """Sample and code of each change to a non-zero code on the 16 trigger bits.
+def _stream_kind(channel: Channel) -> Kind:
+    if channel.type in ELECTRODE_TYPES:
+        return "eeg"
+    if channel.type in OPTICAL_TYPES:
+        return "fnirs"
+    return "aux"
+
+
+def _trigger_events(values: np.ndarray) -> list[tuple[int, int]]:
+    """The sample and code of each change to a non-zero code on the 16 bits of a trigger channel.
 
     Unconnected inputs may idle high, so bits that are set throughout are no part of any code.
     """
-    codes = np.nan_to_num(line).astype(np.int64) & 0xFFFF
+    codes = np.nan_to_num(values).astype(np.int64) & 0xFFFF
     codes &= ~np.bitwise_and.reduce(codes)
     changes = np.flatnonzero((codes != np.r_[0, codes[:-1]]) & (codes != 0))
     return list(zip(changes.tolist(), codes[changes].tolist(), strict=True))
 
 
-def _is_repeated(time: float, annotated: list[float]) -> bool:
-    """Whether an annotation has a line's event already. Each of the ascending times excuses one, and is used up."""
-    at = bisect_left(annotated, time - _REPEAT_SECONDS)
-    if is_near := at < len(annotated) and annotated[at] <= time + _REPEAT_SECONDS:
-        del annotated[at]
+def _take_annotation_near(time: float, annotation_times: list[float]) -> bool:
+    """Remove one of the ascending ``annotation_times`` that is near ``time``, and tell whether there was one."""
+    index = bisect_left(annotation_times, time - _SAME_EVENT_SECONDS)
+    is_near = index < len(annotation_times) and annotation_times[index] <= time + _SAME_EVENT_SECONDS
+    if is_near:
+        del annotation_times[index]
     return is_near
 
 
+def _trigger_channels(channels: list[Channel]) -> list[int]:
+    indices = [index for index, channel in enumerate(channels) if channel.type == "trigger"]
+    for index in indices:
+        if channels[index].name in ("STI101", "STI 014"):  # Neuromag's summary channel repeats the single lines
+            return [index]
+    return indices
+
+
+def _onsets(raw: Any) -> np.ndarray:
+    """The annotations' onsets, in seconds from the first sample."""
+    return np.asarray(raw.annotations.onset - raw.first_time)
+
+
 def _markers(raw: Any, channels: list[Channel]) -> Stream:
-    onsets = raw.annotations.onset - raw.first_time
-    events = list(zip(onsets.tolist(), map(str, raw.annotations.description), strict=True))
-    annotated = defaultdict(list)
+    """The annotations, and the events on trigger channels that no annotation repeats."""
+    events = list(zip(_onsets(raw).tolist(), map(str, raw.annotations.description), strict=True))
+    annotation_times = defaultdict(list)
     for time, label in events:
-        annotated[label].append(time)
-    lines = [at for at, channel in enumerate(channels) if channel.type == "trigger"]
-    # A Neuromag-style file repeats its single lines in one summary channel.
-    for at in [at for at in lines if channels[at].name in ("STI101", "STI 014")][:1] or lines:
-        own = [(i / raw.info["sfreq"], str(code)) for i, code in _line_events(raw.get_data([at])[0])]
-        events += [(time, code) for time, code in own if not _is_repeated(time, annotated[code])]
+        annotation_times[label].append(time)
+    for index in _trigger_channels(channels):
+        for sample, code in _trigger_events(raw.get_data([index])[0]):
+            time = sample / raw.info["sfreq"]
+            if not _take_annotation_near(time, annotation_times[str(code)]):
+                events.append((time, str(code)))
     events.sort()
     timestamps = np.array([time for time, _ in events])
     return Stream(text_stream("markers"), text_samples([label for _, label in events]), timestamps)
 
 
+def _spans(raw: Any) -> list[tuple[str, float, float]]:
+    """The label, onset and duration of each annotation that lasts."""
+    annotations = zip(raw.annotations.description, _onsets(raw), raw.annotations.duration, strict=True)
+    return [(str(label), float(onset), float(duration)) for label, onset, duration in annotations if duration > 0]
+
+
 @contextmanager
 def _collecting_warnings() -> Iterator[list[warnings.WarningMessage]]:
-    """MNE prints nothing, and its warnings become notes."""
+    """Keep MNE from printing, and yield a list that collects its warnings."""
 
     def mute(record: logging.LogRecord) -> bool:
         return False
@@ -111,36 +150,45 @@ def _collecting_warnings() -> Iterator[list[warnings.WarningMessage]]:
 
 
 def _lower_case_header(path: Path, stack: ExitStack) -> Path:
-    """MNE insists on the ending .vhdr. Where letter case tells files apart, it is shown a folder of links."""
+    """A path to a BrainVision header that ends in lower-case .vhdr, on which MNE insists.
+
+    Where letter case tells files apart, that is in a temporary folder of links, which lasts as long as ``stack``.
+    """
     lower = path.with_suffix(".vhdr")
     if lower.exists() and lower.samefile(path):
         return lower
     folder = Path(stack.enter_context(TemporaryDirectory()))
-    for name, target in ({sibling.name: sibling for sibling in path.parent.iterdir()} | {lower.name: path}).items():
+    targets = {sibling.name: sibling for sibling in path.parent.iterdir()}
+    targets[lower.name] = path
+    for name, target in targets.items():
         (folder / name).symlink_to(target.absolute())
     return folder / lower.name
 
 
-def _breaks(raw: Any) -> tuple[int, ...]:
-    """Where the file joins stretches that were not recorded in one piece."""
-    joins = [_JOINS.match(label) is not None for label in raw.annotations.description]
-    starts = np.rint((raw.annotations.onset[joins] - raw.first_time) * raw.info["sfreq"]).astype(int)
-    return tuple(at for at in np.unique(starts).tolist() if 0 < at < raw.n_times)
+def _join_rows(raw: Any) -> list[int]:
+    """The rows at which the file joins stretches that were not recorded in one piece."""
+    is_join = [_JOIN_LABELS.match(label) is not None for label in raw.annotations.description]
+    rows = np.rint(_onsets(raw)[is_join] * raw.info["sfreq"]).astype(int)
+    return [row for row in np.unique(rows).tolist() if 0 < row < raw.n_times]
 
 
-def is_flaw(label: str, seconds: float) -> bool:
-    """Whether an annotation is an export's mark of a hole or a join, and so no marker."""
-    return label == JOIN or (label in (DROPOUT, PADDING) and seconds > 0)
+def is_export_mark(label: str, duration: float) -> bool:
+    """Whether an annotation is one with which an export marks filler rows or a join, and so is not a marker."""
+    return label == JOIN or (label in (DROPOUT, PADDING) and duration > 0)
 
 
-def _take_flaws(raw: Any) -> np.ndarray:
-    """Remove an export's marks, and tell which rows were measured."""
-    measured, marks = np.ones(raw.n_times, bool), raw.annotations
-    flaws = [at for at, own in enumerate(zip(marks.description, marks.duration, strict=True)) if is_flaw(*own)]
-    for onset, seconds in zip(marks.onset[flaws] - raw.first_time, marks.duration[flaws], strict=True):
-        measured[round(onset * raw.info["sfreq"]) : round((onset + seconds) * raw.info["sfreq"])] = False
-    marks.delete(flaws)
-    return measured
+def _remove_export_marks(raw: Any) -> np.ndarray:
+    """Remove an export's marks from the annotations, and return the indices of the rows that were measured."""
+    is_measured = np.ones(raw.n_times, bool)
+    sfreq = raw.info["sfreq"]
+    marks = []
+    annotations = zip(raw.annotations.description, _onsets(raw), raw.annotations.duration, strict=True)
+    for index, (label, onset, duration) in enumerate(annotations):
+        if is_export_mark(label, duration):
+            marks.append(index)
+            is_measured[round(onset * sfreq) : round((onset + duration) * sfreq)] = False
+    raw.annotations.delete(marks)
+    return np.flatnonzero(is_measured)
 
 
 def _optodes(raw: Any, channels: list[Channel]) -> dict[str, Position]:
@@ -148,11 +196,12 @@ def _optodes(raw: Any, channels: list[Channel]) -> dict[str, Position]:
     for entry, channel in zip(raw.info["chs"], channels, strict=True):
         if channel.distance:
             source, detector = (entry["loc"][3:9].reshape(2, 3) * 1000.0).tolist()
-            optodes |= {channel.source: tuple(source), channel.detector: tuple(detector)}
+            optodes[channel.source] = tuple(source)
+            optodes[channel.detector] = tuple(detector)
     return optodes
 
 
-def _read_as(raw: Any, reader: str, name: str) -> float:
+def _applied_factor(raw: Any, reader: str, name: str) -> float:
     """What an electrode's numbers in the file were multiplied by. MNE takes a unit it does not know for volts."""
     if reader in ("gdf", "ant"):
         return 1.0
@@ -161,16 +210,17 @@ def _read_as(raw: Any, reader: str, name: str) -> float:
 
 
 def _open(path: Path, reader: str, stack: ExitStack) -> Any:
+    """Open a file as an ``mne.io.Raw``, without loading its samples."""
     read = getattr(mne.io, f"read_raw_{reader}")
     if reader == "brainvision":
         with path.open("rb") as file:
-            is_ours = PLAIN_MARKERS.encode() in file.read(1 << 20)
-        return read(_lower_case_header(path, stack), ignore_marker_types=is_ours)
+            is_our_export = PLAIN_MARKERS.encode() in file.read(1 << 20)
+        return read(_lower_case_header(path, stack), ignore_marker_types=is_our_export)
     if reader not in ("edf", "bdf"):
         return read(path)
     with path.open("rb") as file:
         actual = {b"\xffBIOSEMI": "bdf", b"0       ": "edf"}.get(file.read(8), reader)
-    if actual != reader:  # MNE goes by the ending, and would read 24-bit samples as 16-bit ones
+    if actual != reader:  # MNE goes by the suffix, and would read 24-bit samples as 16-bit ones
         raise SourceError(f"'{path}' holds {actual.upper()} data. Give it the ending .{actual}.")
     try:
         return read(path)
@@ -181,36 +231,44 @@ def _open(path: Path, reader: str, stack: ExitStack) -> Any:
     return read(path, encoding="latin1")
 
 
+def _sampled_streams(raw: Any, channels: list[Channel], rows: np.ndarray, join_rows: list[int]) -> list[Stream]:
+    """The measured ``rows`` as up to three streams: EEG, fNIRS and auxiliary."""
+    sfreq = float(raw.info["sfreq"])
+    kept = rows if len(rows) < raw.n_times else slice(None)  # a slice saves a copy
+    samples_at_joins = np.unique(np.searchsorted(rows, join_rows)).tolist()
+    breaks = tuple(sample for sample in samples_at_joins if 0 < sample < len(rows))
+    streams = []
+    kinds: tuple[Kind, ...] = ("eeg", "fnirs", "aux")
+    for kind in kinds:
+        picks = [index for index, channel in enumerate(channels) if _stream_kind(channel) == kind]
+        if not picks:
+            continue
+        picked = tuple(channels[index] for index in picks)
+        samples = np.ascontiguousarray(raw.get_data(picks).T[kept])
+        samples *= [1e6 if channel.unit else 1.0 for channel in picked]  # MNE gives V and M
+        info = StreamInfo(name=kind, kind=kind, sfreq=sfreq, channels=picked, dtype="float64")
+        streams.append(Stream(info, samples, rows / sfreq, breaks=breaks))
+    return streams
+
+
 def read_through_mne(path: Path, reader: str) -> Recording:
+    """Read a file with ``mne.io.read_raw_<reader>``. MNE's warnings become notes."""
     with _collecting_warnings() as caught, ExitStack() as stack:
         raw = _open(path, reader, stack)
         check_size(path, 8 * raw.n_times * raw.info["nchan"])
         raw.load_data()
-    notes = [" ".join(str(w.message).split()) for w in caught if issubclass(w.category, RuntimeWarning)]
-    notes = [note for note in notes if not _HARMLESS.search(note)]
-    bads = raw.info["bads"]
-    types = ["misc" if n in bads else t for n, t in zip(raw.ch_names, raw.get_channel_types(), strict=True)]
-    channels = list(map(_channel, raw.info["chs"], types))
-    if bads:
-        notes.append(f"Marked bad in the file, so kept as auxiliary: {', '.join(bads)}.")
-    sfreq = float(raw.info["sfreq"])
-    streams, joins = [], _breaks(raw)
-    rows = np.flatnonzero(_take_flaws(raw))
-    kept = rows if len(rows) < raw.n_times else slice(None)
-    breaks = tuple(at for at in np.unique(np.searchsorted(rows, joins)).tolist() if 0 < at < len(rows))
-    for kind in ("eeg", "fnirs", "aux"):
-        if picks := [at for at, channel in enumerate(channels) if _kind(channel) == kind]:
-            chosen = tuple(channels[at] for at in picks)
-            samples = np.ascontiguousarray(raw.get_data(picks).T[kept])
-            samples *= [1e6 if channel.unit else 1.0 for channel in chosen]  # MNE gives V and M
-            info = StreamInfo(name=kind, kind=_kind(chosen[0]), sfreq=sfreq, channels=chosen, dtype="float64")
-            streams.append(Stream(info, samples, rows / sfreq, breaks=breaks))
+    notes = []
+    for warning in caught:
+        message = " ".join(str(warning.message).split())
+        if issubclass(warning.category, RuntimeWarning) and not _HARMLESS_WARNINGS.search(message):
+            notes.append(message)
+    channels = _channels(raw, notes)
+    join_rows = _join_rows(raw)  # before an export's marks of them are removed
+    measured_rows = _remove_export_marks(raw)
+    streams = _sampled_streams(raw, channels, measured_rows, join_rows)
     if streams and streams[0].info.kind == "eeg":
-        streams[0].read_as = _read_as(raw, reader, streams[0].info.channels[0].name)
+        streams[0].read_as = _applied_factor(raw, reader, streams[0].info.channels[0].name)
     markers = _markers(raw, channels)
-    own = zip(
-        raw.annotations.description, raw.annotations.onset - raw.first_time, raw.annotations.duration, strict=True
-    )
-    spans = [(str(label), float(time), float(seconds)) for label, time, seconds in own if seconds > 0]
-    streams += [markers] if len(markers.timestamps) else []
-    return Recording(path, streams, notes, spans=spans, optodes=_optodes(raw, channels))
+    if len(markers.timestamps):
+        streams.append(markers)
+    return Recording(path, streams, notes, spans=_spans(raw), optodes=_optodes(raw, channels))

@@ -1,1 +1,1 @@
-"""When each sample was taken: smoothing stamps, making them, and bringing clocks together."""
+"""When each sample was taken: making and smoothing timestamps, and aligning clocks."""

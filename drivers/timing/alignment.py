@@ -1,4 +1,7 @@
-"""The offset and drift between two devices' clocks, from the triggers that both received."""
+"""Estimating the offset and drift between two devices' clocks from the triggers that both received.
+
+Throughout, ``pairs`` is (n_pairs, 2): the index of a trigger on the reference device, and of its partner on the other.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,34 +11,40 @@ import numpy as np
 from drivers.channels.labels import marker_key
 from drivers.core.errors import SourceError
 
-LEAST_TRIGGERS = 3
-_MOST_DRIFT = 1e-3
-_MOST_VOTERS = 1000  # triggers of each device that are compared with all of the other's
-_NEAR = 0.05  # seconds by which a trigger may miss its partner, beyond the devices' sampling periods
+MIN_TRIGGERS = 3
+_MAX_DRIFT = 1e-3
+_MAX_VOTERS = 1000  # triggers of each device that are compared with all of the other's
+_MAX_CANDIDATES = 6  # offsets from which a fit is started
+_MAX_REFITS = 12
+_TOLERANCE = 0.05  # seconds by which a trigger may miss its partner, beyond the devices' sampling periods
 
 
 class Triggers(NamedTuple):
+    """The triggers that one device received."""
+
     labels: list[str]
-    times: np.ndarray  # (n_triggers,) ascending
+    times: np.ndarray  # (n_triggers,) seconds, ascending
     period: float  # a trigger is seen at the next sample, so up to this much late; 0 for exact times
 
 
 @dataclass(frozen=True, kw_only=True)
 class Alignment:
-    """The reference's time is ``time + correction(time)``."""
+    """A linear map from a device's clock to the reference's, whose time is ``time + correction(time)``."""
 
-    offset: float  # at `origin`
-    drift: float
+    offset: float  # seconds, at `origin`
+    drift: float  # seconds per second
     origin: float
-    residuals: np.ndarray  # (n_shared,) seconds
+    residuals: np.ndarray  # (n_pairs,) seconds
     uncertainty: float  # of the correction, in seconds
     periodic: bool  # a shift by whole triggers would fit nearly as well
-    is_needless: bool  # as they stand, the triggers differ by no more than sampling explains
+    is_needless: bool  # uncorrected, the triggers differ by no more than sampling explains
 
     def correction(self, time: Any) -> Any:
+        """The seconds to add to a time on the device's clock, or to each of an array of them."""
         return self.offset + self.drift * (time - self.origin)
 
     def summary(self) -> dict[str, Any]:
+        """The fit as JSON values, for a result or a log."""
         return {
             "n_triggers": len(self.residuals),
             "offset": self.offset,
@@ -45,107 +54,195 @@ class Alignment:
         }
 
 
+class _Events(NamedTuple):
+    """One device's triggers, prepared for matching."""
+
+    times: np.ndarray  # (n_triggers,) moved back by half a sampling period, their mean delay
+    codes: np.ndarray  # (n_triggers,) equal, on both devices, for labels that match
+
+
+class _Line(NamedTuple):
+    """The reference's time minus the other's, as a function of the time since the other's first trigger."""
+
+    offset: float
+    drift: float
+    uncertainty: float
+
+
+class _Match(NamedTuple):
+    """One way to pair the triggers, and the line that is fitted to it."""
+
+    pairs: np.ndarray
+    line: _Line
+
+
+def _is_number(key: str) -> bool:
+    return key.isascii() and key.isdigit() and len(key) < 10
+
+
+def _fits_four_lines(keys: list[str]) -> bool:
+    return all(int(key) < 16 for key in keys if _is_number(key))
+
+
+def _lower_four_bits(keys: list[str]) -> list[str]:
+    return [str(int(key) & 15) if _is_number(key) else key for key in keys]
+
+
 def _codes(reference: Triggers, other: Triggers) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each label. Where one device has four trigger lines, the lower four bits are compared."""
-    keys = [[marker_key(label) for label in side.labels] for side in (reference, other)]
-    numbers = [[int(key) if key.isascii() and key.isdigit() and len(key) < 10 else -1 for key in side] for side in keys]
-    if any(max(side) < 16 for side in numbers):
-        keys = [
-            [k if n < 0 else str(n & 15) for k, n in zip(*side, strict=True)]
-            for side in zip(keys, numbers, strict=True)
-        ]
-    index = {key: at for at, key in enumerate(dict.fromkeys(keys[0] + keys[1]))}
-    return np.array([index[key] for key in keys[0]]), np.array([index[key] for key in keys[1]])
+    """Number each device's labels. Where one device has only four trigger lines, the lower four bits are compared."""
+    reference_keys = [marker_key(label) for label in reference.labels]
+    other_keys = [marker_key(label) for label in other.labels]
+    if _fits_four_lines(reference_keys) or _fits_four_lines(other_keys):
+        reference_keys = _lower_four_bits(reference_keys)
+        other_keys = _lower_four_bits(other_keys)
+    codes = {key: code for code, key in enumerate(dict.fromkeys(reference_keys + other_keys))}
+    return np.array([codes[key] for key in reference_keys]), np.array([codes[key] for key in other_keys])
 
 
-def _partners(ours: np.ndarray, theirs: np.ndarray, codes: tuple[np.ndarray, np.ndarray], near: float) -> np.ndarray:
-    """The indices (n_shared, 2) of triggers that have the same code and nearly the same time."""
-    pairs = [np.empty((0, 2), int)]
-    for code in np.intersect1d(*codes):
-        a, b = (np.flatnonzero(side == code) for side in codes)
-        nearest = a[np.searchsorted((ours[a][1:] + ours[a][:-1]) / 2, theirs[b])]
-        pairs.append(np.column_stack((nearest, b))[np.abs(ours[nearest] - theirs[b]) <= near])
-    found = np.concatenate(pairs)
-    return np.asarray(found[np.unique(found[:, 0], return_index=True)[1]])
+def _pair_up(reference: _Events, other: _Events, tolerance: float) -> np.ndarray:
+    """Pair the triggers that have the same code and nearly the same time. No trigger is used twice."""
+    pairs_by_code = [np.empty((0, 2), int)]
+    for code in np.intersect1d(reference.codes, other.codes):
+        in_reference = np.flatnonzero(reference.codes == code)
+        in_other = np.flatnonzero(other.codes == code)
+        times = reference.times[in_reference]
+        midpoints = (times[1:] + times[:-1]) / 2
+        nearest = in_reference[np.searchsorted(midpoints, other.times[in_other])]
+        is_close = np.abs(reference.times[nearest] - other.times[in_other]) <= tolerance
+        pairs_by_code.append(np.column_stack((nearest, in_other))[is_close])
+    pairs = np.concatenate(pairs_by_code)
+    _, first_uses = np.unique(pairs[:, 0], return_index=True)
+    return np.asarray(pairs[first_uses])
 
 
-def _line(times: np.ndarray, gaps: np.ndarray, spread: float) -> tuple[float, float, float]:
-    """Intercept, slope and uncertainty of ``gaps`` over ``times``, which sampling alone scatters by ``spread``."""
-    n, span = len(times), float(np.ptp(times))
-    slope = float(np.polyfit(times, gaps, 1)[0]) if span > 0 else 0.0
-    left = gaps - slope * times
-    low, high = -_MOST_DRIFT, _MOST_DRIFT
-    for _ in range(40):  # the narrowest band that holds them all; its width is convex in the slope
-        a, b = (2 * low + high) / 3, (low + 2 * high) / 3
-        low, high = (low, b) if np.ptp(gaps - a * times) < np.ptp(gaps - b * times) else (a, high)
-    # Where sampling is the only scatter, the middle of that band closes in as 1/n, and a mean as 1/sqrt(n).
-    banded = spread > 0 and np.ptp(gaps - low * times) <= 1.02 * spread
-    uncertainty = 3 * spread / n if banded else 3 * max(float(left.std()), spread / 4) / np.sqrt(n)
-    slope = low if banded else slope
-    if 2 * uncertainty >= span * max(abs(slope), 1e-4) or abs(slope) > 0.99 * _MOST_DRIFT:
+def _narrowest_band_slope(times: np.ndarray, differences: np.ndarray) -> float:
+    """The slope of the narrowest band that holds all points. Its width is convex in the slope: a ternary search."""
+    low = -_MAX_DRIFT
+    high = _MAX_DRIFT
+    for _ in range(40):
+        lower_third = (2 * low + high) / 3
+        upper_third = (low + 2 * high) / 3
+        if np.ptp(differences - lower_third * times) < np.ptp(differences - upper_third * times):
+            high = upper_third
+        else:
+            low = lower_third
+    return low
+
+
+def _fit_line(times: np.ndarray, differences: np.ndarray, spread: float) -> _Line:
+    """Fit the clocks' ``differences`` over ``times``. Sampling alone scatters them over ``spread`` seconds."""
+    n_pairs = len(times)
+    span = float(np.ptp(times))
+    band_slope = _narrowest_band_slope(times, differences)
+    # Where sampling is the only scatter, the middle of that band converges as 1/n, and a mean only as 1/sqrt(n).
+    uses_band = spread > 0 and np.ptp(differences - band_slope * times) <= 1.02 * spread
+    if uses_band:
+        slope = band_slope
+        uncertainty = 3 * spread / n_pairs
+    else:
+        slope = float(np.polyfit(times, differences, 1)[0]) if span > 0 else 0.0
+        scatter = float((differences - slope * times).std())
+        uncertainty = 3 * max(scatter, spread / 4) / np.sqrt(n_pairs)
+    if 2 * uncertainty >= span * max(abs(slope), 1e-4) or abs(slope) > 0.99 * _MAX_DRIFT:
         slope = 0.0  # too short a stretch to tell
-    left = gaps - slope * times
-    return float((left.max() + left.min()) / 2 if banded else left.mean()), slope, float(uncertainty)
+    detrended = differences - slope * times
+    offset = (detrended.max() + detrended.min()) / 2 if uses_band else detrended.mean()
+    return _Line(float(offset), slope, float(uncertainty))
 
 
-def _offsets(ours: np.ndarray, theirs: np.ndarray, same: np.ndarray, near: float, within: float) -> list[float]:
-    """The few offsets at which most triggers coincide."""
-    gaps = np.sort((ours[:, None] - theirs)[same])
-    gaps = gaps[np.abs(gaps) <= within]
-    votes = np.searchsorted(gaps, gaps + near, "right") - np.arange(len(gaps))
-    found: list[float] = []
-    while len(found) < 6 and votes.max(initial=0) > 0:
+def _candidate_offsets(reference: _Events, other: _Events, tolerance: float, within: float) -> list[float]:
+    """The few offsets at which most triggers coincide. Every two triggers with the same code vote for one."""
+    voters = slice(_MAX_VOTERS)
+    has_same_code = reference.codes[voters, None] == other.codes[voters]
+    differences = np.sort((reference.times[voters, None] - other.times[voters])[has_same_code])
+    differences = differences[np.abs(differences) <= within]
+    votes = np.searchsorted(differences, differences + tolerance, "right") - np.arange(len(differences))
+    offsets: list[float] = []
+    while len(offsets) < _MAX_CANDIDATES and votes.max(initial=0) > 0:
         best = int(votes.argmax())
-        found.append(float(np.median(gaps[best : best + votes[best]])))
-        votes[np.abs(gaps - found[-1]) < 3 * near] = 0
-    return found
+        offset = float(np.median(differences[best : best + votes[best]]))
+        offsets.append(offset)
+        votes[np.abs(differences - offset) < 3 * tolerance] = 0
+    return offsets
+
+
+def _corrected(other: _Events, line: _Line) -> _Events:
+    return _Events(other.times + line.offset + line.drift * (other.times - other.times[0]), other.codes)
+
+
+def _match_from(offset: float, reference: _Events, other: _Events, spread: float) -> _Match:
+    """Pair and fit in turn, starting from ``offset``. Each fit reaches further, as it learns the drift."""
+    line = _Line(offset, 0.0, 0.0)
+    pairs = np.empty((0, 2), int)
+    for _ in range(_MAX_REFITS):
+        new_pairs = _pair_up(reference, _corrected(other, line), _TOLERANCE + spread)
+        if len(new_pairs) < MIN_TRIGGERS or np.array_equal(new_pairs, pairs):
+            break
+        pairs = new_pairs
+        other_times = other.times[pairs[:, 1]]
+        line = _fit_line(other_times - other.times[0], reference.times[pairs[:, 0]] - other_times, spread)
+    return _Match(pairs, line)
+
+
+def _n_rival_pairs(best: _Match, matches: list[_Match]) -> int:
+    """The size of the largest match that has no pair in common with the best.
+
+    Drift can lead from several offsets to the same match, which is then no rival.
+    """
+    best_pairs = set(map(tuple, best.pairs))
+    rivals = [match for match in matches if best_pairs.isdisjoint(map(tuple, match.pairs))]
+    return max((len(match.pairs) for match in rivals), default=0)
+
+
+def _n_within(times: np.ndarray, partner_times: np.ndarray, tolerance: float) -> int:
+    """How many of ``times`` lie between the first and the last of the other device's triggers."""
+    return int(np.sum((times > partner_times[0] - tolerance) & (times < partner_times[-1] + tolerance)))
 
 
 def align(reference: Triggers, other: Triggers, *, within: float = np.inf) -> Alignment:
     """Fit ``other``'s clock to the reference's, which is at most ``within`` seconds away.
 
-    Either may miss triggers or have some of its own. Raises ``SourceError`` unless one match stands out.
+    Either device may miss triggers or have extra ones. Raises ``SourceError`` unless one match stands out.
     """
-    if min(len(reference.times), len(other.times)) < LEAST_TRIGGERS:
-        raise SourceError(f"each needs at least {LEAST_TRIGGERS} triggers")
-    codes, spread = _codes(reference, other), reference.period + other.period
-    ours, theirs = reference.times - reference.period / 2, other.times - other.period / 2
-    near, origin, few = _NEAR + spread, float(theirs[0]), slice(_MOST_VOTERS)
-    since = theirs - origin
-    fits: list[tuple[np.ndarray, tuple[float, float, float]]] = []
-    for offset in _offsets(ours[few], theirs[few], codes[0][few, None] == codes[1][few], near, within):
-        line, pairs = (offset, 0.0, 0.0), np.empty((0, 2), int)
-        for _ in range(12):  # each fit reaches further, as it learns the drift
-            found = _partners(ours, theirs + line[0] + line[1] * since, codes, near)
-            if len(found) < LEAST_TRIGGERS or np.array_equal(found, pairs):
-                break
-            pairs = found
-            line = _line(since[pairs[:, 1]], ours[pairs[:, 0]] - theirs[pairs[:, 1]], spread)
-        if len(pairs):
-            fits.append((pairs, line))
-    if not fits:
-        raise SourceError(f"fewer than {LEAST_TRIGGERS} triggers have the same codes and spacing in both")
-    pairs, (offset, drift, uncertainty) = max(fits, key=lambda fit: len(fit[0]))
-    # Drift can lead from several offsets to the same match, which is then no rival.
-    rival = max((len(p) for p, _ in fits if not {*map(tuple, p)} & {*map(tuple, pairs)}), default=0)
-    periodic = rival > len(pairs) - max(2, len(pairs) // 5)
-    shared = [np.isin(side, np.intersect1d(*codes)) for side in codes]
-    if periodic and not rival < len(pairs) == shared[0].sum() == shared[1].sum():
+    if min(len(reference.times), len(other.times)) < MIN_TRIGGERS:
+        raise SourceError(f"each needs at least {MIN_TRIGGERS} triggers")
+    reference_codes, other_codes = _codes(reference, other)
+    reference_events = _Events(reference.times - reference.period / 2, reference_codes)
+    other_events = _Events(other.times - other.period / 2, other_codes)
+    spread = reference.period + other.period
+    tolerance = _TOLERANCE + spread
+
+    offsets = _candidate_offsets(reference_events, other_events, tolerance, within)
+    matches = [_match_from(offset, reference_events, other_events, spread) for offset in offsets]
+    best = max(matches, key=lambda match: len(match.pairs), default=None)
+    if best is None or not len(best.pairs):
+        raise SourceError(f"fewer than {MIN_TRIGGERS} triggers have the same codes and spacing in both")
+    n_pairs = len(best.pairs)
+
+    # Only a trigger whose code both devices have can have a partner.
+    corrected_times = _corrected(other_events, best.line).times
+    reference_shared = reference_events.times[np.isin(reference_codes, other_codes)]
+    other_shared = corrected_times[np.isin(other_codes, reference_codes)]
+    n_rival = _n_rival_pairs(best, matches)
+    is_periodic = n_rival > n_pairs - max(2, n_pairs // 5)
+    pairs_them_all = n_pairs == len(reference_shared) == len(other_shared)
+    if is_periodic and not (pairs_them_all and n_pairs > n_rival):
         raise SourceError("the triggers are so regular that several offsets fit; vary their codes or spacing")
-    moved = theirs + offset + drift * since
-    could = min(
-        np.sum(shared[0] & (ours > moved[0] - near) & (ours < moved[-1] + near)),
-        np.sum(shared[1] & (moved > ours[0] - near) & (moved < ours[-1] + near)),
+    n_overlapping = min(
+        _n_within(reference_shared, corrected_times, tolerance),
+        _n_within(other_shared, reference_events.times, tolerance),
     )
-    if len(pairs) < 0.8 * could or len(pairs) < 0.25 * min(shared[0].sum(), shared[1].sum()):
-        raise SourceError(f"only {len(pairs)} triggers coincide; they are from other sessions, or one device paused")
-    residuals = ours[pairs[:, 0]] - moved[pairs[:, 1]]
+    if n_pairs < 0.8 * n_overlapping or n_pairs < 0.25 * min(len(reference_shared), len(other_shared)):
+        raise SourceError(f"only {n_pairs} triggers coincide; they are from other sessions, or one device paused")
+
+    paired_reference = reference_events.times[best.pairs[:, 0]]
+    uncorrected_errors = paired_reference - other_events.times[best.pairs[:, 1]]
     return Alignment(
-        offset=offset,
-        drift=drift,
-        origin=origin,
-        residuals=residuals,
-        uncertainty=uncertainty,
-        periodic=periodic,
-        is_needless=bool(np.abs(ours[pairs[:, 0]] - theirs[pairs[:, 1]]).max() <= 0.51 * spread),
+        offset=best.line.offset,
+        drift=best.line.drift,
+        origin=float(other_events.times[0]),
+        residuals=paired_reference - corrected_times[best.pairs[:, 1]],
+        uncertainty=best.line.uncertainty,
+        periodic=is_periodic,
+        is_needless=bool(np.abs(uncorrected_errors).max() <= 0.51 * spread),
     )

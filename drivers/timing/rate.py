@@ -3,41 +3,56 @@
 import numpy as np
 
 from drivers.core.lazy_rows import blocks
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.limits import longest_step
 
-_TOLERANCE = 0.02
+_TOLERANCE = 0.02  # relative to the declared rate
+_STRETCH_SECONDS = 20
 
 
 def _elapsed(timestamps: np.ndarray, sfreq: float) -> np.ndarray:
-    """The time of each sample with the dropouts cut out."""
+    """The seconds from the first sample to each later one, with the dropouts cut out."""
+    dropout_seconds = max(longest_step(kind, sfreq) for kind in SIGNAL_KINDS)  # too long for any kind of signal
     steps = np.diff(timestamps)
-    return np.cumsum(steps[np.abs(steps) < longest_step("fnirs", sfreq)])
+    return np.cumsum(steps[np.abs(steps) < dropout_seconds])
 
 
 def _period(elapsed: np.ndarray) -> float:
-    """From a fitted line, so that stamps in bursts average out."""
+    """The seconds per sample, from a fitted line, so that timestamps that come in bursts average out."""
     return float(np.polyfit(np.arange(len(elapsed)), elapsed - elapsed[0], 1)[0])
 
 
 def measured_rate(timestamps: np.ndarray, sfreq: float, least_seconds: float) -> float | None:
-    """The rate outside dropouts of a stream that declares ``sfreq``, or None if there is too little of it."""
+    """The rate in Hz, outside dropouts, of a stream that declares ``sfreq``; None if there is too little of it."""
     elapsed = _elapsed(timestamps, sfreq)
-    if len(elapsed) < 10 or elapsed[-1] < least_seconds or (period := _period(elapsed)) <= 0:
+    if len(elapsed) < 10 or elapsed[-1] < least_seconds:
+        return None
+    period = _period(elapsed)
+    if period <= 0:
         return None
     return 1 / period
 
 
-def other_rate(timestamps: np.ndarray, sfreq: float) -> float | None:
-    """The rate that a stream of 30 s or more really had outside dropouts, if that is not the declared one.
+def rate_if_misdeclared(timestamps: np.ndarray, sfreq: float) -> float | None:
+    """The rate in Hz that a stream of 30 s or more really had outside dropouts, if that is not the declared one.
 
     Most stretches of 20 s have to disagree with the declaration, so that a short dropout does not count.
     """
-    n_steps, seconds = 0, 0.0
+    n_steps = 0
+    seconds = 0.0
     for block in blocks(len(timestamps)):
-        if len(elapsed := _elapsed(timestamps[block.start : block.stop + 1], sfreq)):
-            n_steps, seconds = n_steps + len(elapsed), seconds + float(elapsed[-1])
+        elapsed = _elapsed(timestamps[block.start : block.stop + 1], sfreq)
+        if len(elapsed):
+            n_steps += len(elapsed)
+            seconds += float(elapsed[-1])
     if n_steps < 30 or seconds < 30:
         return None
-    parts = (_elapsed(part, sfreq) for part in np.array_split(timestamps, min(int(seconds // 20), n_steps // 10)))
-    wrong = [abs(_period(part) * sfreq - 1) > _TOLERANCE for part in parts if len(part) > 1]
-    return n_steps / seconds if 2 * sum(wrong) > len(wrong) else None
+    n_stretches = min(int(seconds // _STRETCH_SECONDS), n_steps // 10)
+    disagrees = []
+    for stretch in np.array_split(timestamps, n_stretches):
+        elapsed = _elapsed(stretch, sfreq)
+        if len(elapsed) > 1:
+            disagrees.append(abs(_period(elapsed) * sfreq - 1) > _TOLERANCE)
+    if 2 * sum(disagrees) > len(disagrees):
+        return n_steps / seconds
+    return None

@@ -1,4 +1,4 @@
-"""Time stamps for a device that sends none, from the count of its samples and the moments they arrive."""
+"""Timestamps for a device that sends none, from the count of its samples and the times at which they arrive."""
 
 import math
 from collections import deque
@@ -7,95 +7,118 @@ import numpy as np
 
 from drivers.timing.limits import longest_step
 
-_BLOCK_SECONDS = 2.0
-_MEMORY = 60  # blocks
-_STEERING = 0.01  # how far the spacing of stamps may be from the stated rate
-_SETTLE_SECONDS = 0.25
-_AHEAD_SECONDS = 0.5
+_BLOCK_SECONDS = 2.0  # the clock is adjusted once a block
+_MEMORY_BLOCKS = 60
+_MAX_RATE_ERROR = 0.01  # how far the spacing of timestamps may be from the stated rate
+_SETTLE_SECONDS = 0.25  # for how long a backlog is awaited
+_AHEAD_SECONDS = 0.5  # samples that come this early are not paced by a crystal
+_NO_ARRIVAL = (math.inf, 0, 0.0)
 
 
 class SampleClock:
-    """Follows the device's crystal by a line under the arrivals, since a sample can come late but not early.
+    """A model of a device's crystal, which gives each sample a timestamp.
 
-    Tell it of each arrival with ``arrive``, and ask ``timestamps`` once that says so. It says no at the start and
-    after a stall, until it knows whether the backlog is coming or samples have gone for good.
+    It fits a line under the arrival times, since a sample can come late but not early. Call ``arrive`` after each
+    read, and ``timestamps`` once that returns True. It returns False at the start and after a stall, until it knows
+    whether a backlog is coming or samples have been lost.
     """
 
     def __init__(self, kind: str, sfreq: float, lag: float = 0.0) -> None:
-        """``lag``: seconds for which the device is known to hold every sample back."""
-        self._nominal = self._period = self._slope = 1 / sfreq
-        self._lag, self._gap = lag, longest_step(kind, sfreq)
-        self._tolerance = max(0.02, self._nominal / 2)
-        self._block = max(_BLOCK_SECONDS, 20 * self._nominal)
-        self._next = math.nan  # stamp of the first sample that has none yet
-        self._n_arrived = self._n_stamped = 0
-        self._lows: deque[tuple[int, float]] = deque(maxlen=_MEMORY)  # sample and arrival, the promptest per block
-        self._low = (math.inf, 0, 0.0)  # lateness, sample and arrival
+        """``lag`` is the number of seconds for which the device is known to hold every sample back."""
+        self._nominal_period = 1 / sfreq
+        self._fitted_period = self._nominal_period  # the crystal's
+        self._period = self._nominal_period  # between timestamps: the fitted one, adjusted to close in on the line
+        self._lag = lag
+        self._gap = longest_step(kind, sfreq)
+        self._tolerance = max(0.02, self._nominal_period / 2)
+        self._block_seconds = max(_BLOCK_SECONDS, 20 * self._nominal_period)
+        self._next_timestamp = math.nan  # of the first sample that has none yet
+        self._n_arrived = 0
+        self._n_stamped = 0
+        # The least delayed arrival of this block (lateness, sample, time), and of the latest blocks (sample, time).
+        self._promptest = _NO_ARRIVAL
+        self._history: deque[tuple[int, float]] = deque(maxlen=_MEMORY_BLOCKS)
         self._block_end = math.inf
-        self._waiting: tuple[float, float] | None = None  # since when, and the earliest `_next` could be
-        self._missed = 0
-        self.slipped = 0.0  # seconds that were found missing; for the caller to take
+        self._n_late_blocks = 0  # in a row
+        # While a backlog is awaited: since when, and the earliest that the next timestamp could be.
+        self._waiting: tuple[float, float] | None = None
+        self.slipped = 0.0  # seconds that were found missing; the caller reports them and resets this
 
     def arrive(self, n_samples: int, now: float) -> bool:
-        """Note that ``n_samples`` (perhaps none) had come by ``now``, and tell whether they can be stamped."""
+        """Note that ``n_samples`` (perhaps none) had come by ``now``, and tell whether they can be given timestamps."""
         if n_samples:
             self._n_arrived += n_samples
-            start = now - self._lag - (self._n_arrived - self._n_stamped - 1) * self._period
-            if start - self._next <= self._gap:
+            # What the next timestamp would be if the newest sample had come without delay.
+            implied_start = now - self._lag - (self._n_arrived - self._n_stamped - 1) * self._period
+            lateness = implied_start - self._next_timestamp  # NaN at the start
+            if lateness <= self._gap:
                 self._waiting = None
-                self._low = min(self._low, (start - self._next, self._n_arrived - 1, now - self._lag))
+                self._promptest = min(self._promptest, (lateness, self._n_arrived - 1, now - self._lag))
                 if now >= self._block_end:
-                    self._steer(now)
+                    self._adjust(now)
             elif self._waiting is None:
-                self._waiting = (now, start)
-            else:  # a backlog that is still coming in, faster than real time, earns more patience
-                since, earliest = self._waiting
-                gaining = start < earliest - self._tolerance and not math.isnan(self._next)
-                self._waiting = (now if gaining else since, min(start, earliest))
+                self._waiting = (now, implied_start)
+            else:
+                since, earliest_start = self._waiting
+                is_catching_up = implied_start < earliest_start - self._tolerance
+                if is_catching_up and not math.isnan(self._next_timestamp):
+                    since = now  # a backlog is still coming in, faster than real time, so wait longer
+                self._waiting = (since, min(implied_start, earliest_start))
         if self._waiting and now - self._waiting[0] >= _SETTLE_SECONDS:
             self.settle(now)
         return self._waiting is None
 
     def settle(self, now: float) -> None:
-        """Stop waiting for a backlog."""
+        """Stop waiting for a backlog, and take the samples that have not come as lost."""
         if self._waiting:
             self._restart(self._waiting[1], now)
             self._waiting = None
 
     def timestamps(self, n_samples: int) -> np.ndarray:
-        timestamps = self._next + self._period * np.arange(n_samples)
-        self._next += self._period * n_samples
+        """Hand out the timestamps of the next ``n_samples``, in seconds."""
+        timestamps = self._next_timestamp + self._period * np.arange(n_samples)
+        self._next_timestamp += self._period * n_samples
         self._n_stamped += n_samples
         return timestamps
 
-    def _restart(self, start: float, now: float) -> None:
-        if not math.isnan(self._next):
-            self.slipped += start - self._next
-        self._next, self._period, self._missed = start, self._slope, 0
-        self._lows.clear()
-        self._low, self._block_end = (math.inf, 0, 0.0), now + self._block
+    def _start_block(self, now: float) -> None:
+        self._promptest = _NO_ARRIVAL
+        self._block_end = now + self._block_seconds
 
-    def _steer(self, now: float) -> None:
-        lateness, sample, arrival = self._low
-        self._low, self._block_end = (math.inf, 0, 0.0), now + self._block
+    def _restart(self, start: float, now: float) -> None:
+        """Continue at the timestamp ``start``, and count the time that is skipped as missing."""
+        if not math.isnan(self._next_timestamp):
+            self.slipped += start - self._next_timestamp
+        self._next_timestamp = start
+        self._period = self._fitted_period
+        self._n_late_blocks = 0
+        self._history.clear()
+        self._start_block(now)
+
+    def _adjust(self, now: float) -> None:
+        """End a block: refit the line, and choose a period that brings the timestamps onto it over the next block."""
+        lateness, sample, arrival = self._promptest
+        self._start_block(now)
         if lateness < -_AHEAD_SECONDS:  # faster than any crystal: a replay or a wrong rate, so go by the count
-            self._period = self._nominal
-            self._lows.clear()
+            self._period = self._nominal_period
+            self._history.clear()
             return
         if lateness > self._tolerance:  # a busy machine, or if it lasts a loss that the device did not report
-            self._missed += 1
-            if self._missed > 1:
-                self._restart(self._next + lateness, now)
+            self._n_late_blocks += 1
+            if self._n_late_blocks > 1:
+                self._restart(self._next_timestamp + lateness, now)
             return
-        self._missed = 0
+        self._n_late_blocks = 0
         if lateness < -self._tolerance:
-            self._lows.clear()
-        self._lows.append((sample, arrival))
-        ahead = np.array(self._lows) - (self._n_stamped, self._next)
-        if len(ahead) > 2:
-            self._slope = self._within(float(np.polyfit(ahead[:, 0], ahead[:, 1], 1)[0]))
-        error = float(np.mean(ahead[:, 1] - self._slope * ahead[:, 0]))
-        self._period = self._within(self._slope * (1 + error / self._block))
+            self._history.clear()
+        self._history.append((sample, arrival))
+        samples, arrivals = (np.array(self._history) - (self._n_stamped, self._next_timestamp)).T
+        if len(samples) > 2:
+            self._fitted_period = self._clamped(float(np.polyfit(samples, arrivals, 1)[0]))
+        error = float(np.mean(arrivals - self._fitted_period * samples))
+        self._period = self._clamped(self._fitted_period * (1 + error / self._block_seconds))
 
-    def _within(self, period: float) -> float:
-        return min(max(period, self._nominal * (1 - _STEERING)), self._nominal * (1 + _STEERING))
+    def _clamped(self, period: float) -> float:
+        shortest = self._nominal_period * (1 - _MAX_RATE_ERROR)
+        longest = self._nominal_period * (1 + _MAX_RATE_ERROR)
+        return min(max(period, shortest), longest)

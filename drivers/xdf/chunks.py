@@ -1,4 +1,4 @@
-"""Walking the chunks of any XDF file, past damage and up to a cut."""
+"""Finding the chunks of any XDF file, also if it is damaged or cut short."""
 
 import os
 from collections.abc import Iterator
@@ -6,13 +6,16 @@ from typing import BinaryIO, NamedTuple
 
 from drivers.xdf.layout import BOUNDARY, MAGIC, Tag, unpack_length
 
-_MOST_DAMAGE = 1 << 30  # bytes that are searched for boundaries, in all; recorders write one every few seconds
-_MOST_DAMAGED_PLACES = 1000
-_LARGEST_HEADER = 16 << 20
+_MAX_DAMAGED_BYTES = 1 << 30  # searched for boundaries, in all; recorders write a boundary every few seconds
+_MAX_DAMAGED_PLACES = 1000
+_MAX_HEADER_BYTES = 16 << 20  # of any chunk that holds no samples
 _SEARCH_BYTES = 1 << 20
+_PREFIX_BYTES = 11  # at most: a length of 9 bytes and a tag of 2
 
 
 class ChunkSpan(NamedTuple):
+    """A chunk's tag, and its byte positions in the file."""
+
     tag: int
     start: int
     body: int  # where the content starts, after length and tag
@@ -20,53 +23,76 @@ class ChunkSpan(NamedTuple):
 
 
 def read_span(file: BinaryIO, start: int, end: int) -> bytes:
+    """Read the bytes from ``start`` up to ``end``."""
     file.seek(start)
     return file.read(end - start)
 
 
 def _next_boundary(file: BinaryIO, start: int, end: int) -> int | None:
-    for at in range(start, end, _SEARCH_BYTES):
-        if (found := read_span(file, at, min(at + _SEARCH_BYTES + len(BOUNDARY), end)).find(BOUNDARY)) >= 0:
-            return at + found
+    for position in range(start, end, _SEARCH_BYTES):
+        content = read_span(file, position, min(position + _SEARCH_BYTES + len(BOUNDARY), end))
+        index = content.find(BOUNDARY)
+        if index >= 0:
+            return position + index
     return None
 
 
-def _chunk_at(file: BinaryIO, at: int, size: int) -> ChunkSpan | None:
-    head = read_span(file, at, at + 11)
+def _chunk_at(file: BinaryIO, start: int, file_size: int) -> ChunkSpan | None:
+    """The chunk that begins at ``start``, or None if no whole one does."""
+    prefix = read_span(file, start, start + _PREFIX_BYTES)
     try:
-        length, skip = unpack_length(head, 0)
+        length, tag_position = unpack_length(prefix, 0)
     except ValueError:
         return None
-    end, tag = at + skip + length, int.from_bytes(head[skip : skip + 2], "little")
-    is_whole = length >= 2 and end <= size and (tag == Tag.SAMPLES or length <= _LARGEST_HEADER)
-    return ChunkSpan(tag, at, at + skip + 2, end) if is_whole else None
+    tag = int.from_bytes(prefix[tag_position : tag_position + 2], "little")
+    end = start + tag_position + length
+    if length < 2 or end > file_size or (tag != Tag.SAMPLES and length > _MAX_HEADER_BYTES):
+        return None
+    return ChunkSpan(tag, start, start + tag_position + 2, end)
 
 
-def _swallows_others(file: BinaryIO, chunk: ChunkSpan) -> bool:
-    """Whether its length is wrong, and would hide the good chunks after it."""
-    start = chunk.body + (chunk.tag == Tag.BOUNDARY)
-    return _next_boundary(file, start, min(chunk.end, start + _MOST_DAMAGE)) is not None
+def _contains_boundary(file: BinaryIO, chunk: ChunkSpan) -> bool:
+    """Whether a boundary lies inside a chunk. Its length is then wrong, and would hide the good chunks after it."""
+    start = chunk.body
+    if chunk.tag == Tag.BOUNDARY:
+        start += 1  # so as not to find the chunk's own content
+    return _next_boundary(file, start, min(chunk.end, start + _MAX_DAMAGED_BYTES)) is not None
+
+
+def _damage_note(gaps: list[tuple[int, int]]) -> str:
+    first_position, first_size = gaps[0]
+    note = f"{first_size} damaged bytes from byte {first_position} on were left out"
+    if len(gaps) > 1:
+        note += f", and {sum(size for _, size in gaps[1:])} more in {len(gaps) - 1} other places"
+    return f"{note}."
 
 
 def walk(file: BinaryIO, notes: list[str]) -> Iterator[ChunkSpan]:
-    """Yield every whole chunk, and add to ``notes`` what had to be passed over."""
-    at, size = len(MAGIC), file.seek(0, os.SEEK_END)
-    chunk, patience, gaps = _chunk_at(file, at, size), _MOST_DAMAGE, list[tuple[int, int]]()
-    while at < size and len(gaps) < _MOST_DAMAGED_PLACES:
-        following = chunk and _chunk_at(file, chunk.end, size)
-        if chunk and (following or chunk.end == size or not _swallows_others(file, chunk)):
-            yield chunk
-            at, chunk = chunk.end, following
-        elif (boundary := _next_boundary(file, at, min(at + patience, size))) is not None:
-            gaps.append((at, boundary - at))
-            at, patience = boundary + len(BOUNDARY), patience - (boundary - at)
-            chunk = _chunk_at(file, at, size)
-        else:
+    """Yield every whole chunk. After damage, resume at the next boundary, and add to ``notes`` what was skipped."""
+    file_size = file.seek(0, os.SEEK_END)
+    position = len(MAGIC)
+    chunk = _chunk_at(file, position, file_size)
+    search_budget = _MAX_DAMAGED_BYTES
+    gaps: list[tuple[int, int]] = []  # the position and size of each damaged stretch
+    while position < file_size and len(gaps) < _MAX_DAMAGED_PLACES:
+        if chunk:
+            following = _chunk_at(file, chunk.end, file_size)
+            if following or chunk.end == file_size or not _contains_boundary(file, chunk):
+                yield chunk
+                position = chunk.end
+                chunk = following
+                continue
+        boundary = _next_boundary(file, position, min(position + search_budget, file_size))
+        if boundary is None:
             break
+        gaps.append((position, boundary - position))
+        search_budget -= boundary - position
+        position = boundary + len(BOUNDARY)
+        chunk = _chunk_at(file, position, file_size)
     if gaps:
-        more = f", and {sum(n for _, n in gaps[1:])} more in {len(gaps) - 1} other places" * (len(gaps) > 1)
-        notes.append(f"{gaps[0][1]} damaged bytes from byte {gaps[0][0]} on were left out{more}.")
-    if size - at > patience or (at < size and len(gaps) == _MOST_DAMAGED_PLACES):
-        notes.append(f"The file is too damaged to be read beyond byte {at}; {size - at} bytes were left out.")
-    elif at < size:
-        notes.append(f"The file is cut short: its last {size - at} bytes are no whole chunk.")
+        notes.append(_damage_note(gaps))
+    n_left = file_size - position
+    if n_left > search_budget or (n_left > 0 and len(gaps) == _MAX_DAMAGED_PLACES):
+        notes.append(f"The file is too damaged to be read beyond byte {position}; {n_left} bytes were left out.")
+    elif n_left > 0:
+        notes.append(f"The file is cut short: its last {n_left} bytes are no whole chunk.")

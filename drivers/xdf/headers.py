@@ -1,4 +1,7 @@
-"""The stream headers of any XDF file. A few bytes of one can claim thousands of channels, so their sum is limited."""
+"""Parsing the stream headers of any XDF file, within limits.
+
+A header of a few bytes can claim thousands of channels, so the totals over a file are limited.
+"""
 
 from typing import BinaryIO
 from xml.etree.ElementTree import Element
@@ -7,33 +10,41 @@ from drivers.channels.convert import Converter
 from drivers.channels.lsl_xml import parse_xml
 from drivers.core.errors import SourceError
 from drivers.xdf.chunks import ChunkSpan, read_span
+from drivers.xdf.layout import STREAM_ID_BYTES
 
-_MOST_STREAMS, _MOST_CHANNELS, _MOST_BYTES = 1000, 1 << 15, 32 << 20
-_LEAST_BYTES = 8 << 10  # that a header counts for, so that unreadable ones are limited too
+_MAX_STREAMS = 1000
+_MAX_CHANNELS = 1 << 15
+_MAX_BYTES = 32 << 20
+_MIN_COUNTED_BYTES = 8 << 10  # a header counts for at least this, so that the number of unreadable ones is limited too
 
 
-class TooManyError(SourceError):
-    """It is the whole file that is at fault, and not one header."""
+class HeaderLimitError(SourceError):
+    """A file's headers are over a limit. The whole file is refused, and not just one stream."""
 
 
-class Headers:
+class HeaderReader:
+    """A parser for one file's headers, which adds up their bytes, streams and channels."""
+
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self._n_streams = self._n_channels = self._n_bytes = 0
+        self._n_streams = 0
+        self._n_channels = 0
+        self._n_bytes = 0
 
     def xml(self, chunk: ChunkSpan) -> Element:
-        """Of a stream's header or footer."""
-        self._n_bytes += max(chunk.end - chunk.body, _LEAST_BYTES)
-        if self._n_bytes > _MOST_BYTES:
-            raise TooManyError(f"Its headers are over the limit of {_MOST_BYTES >> 20} MB. Check the file.")
-        return parse_xml(read_span(self._file, min(chunk.body + 4, chunk.end), chunk.end))
+        """Parse the XML of a stream's header or footer."""
+        self._n_bytes += max(chunk.end - chunk.body, _MIN_COUNTED_BYTES)
+        if self._n_bytes > _MAX_BYTES:
+            raise HeaderLimitError(f"Its headers are over the limit of {_MAX_BYTES >> 20} MB. Check the file.")
+        return parse_xml(read_span(self._file, min(chunk.body + STREAM_ID_BYTES, chunk.end), chunk.end))
 
     def converter(self, root: Element) -> Converter:
-        convert = Converter.from_header(root)
+        """Make the converter for the stream that a parsed header describes."""
+        converter = Converter.from_header(root)
         self._n_streams += 1
-        self._n_channels += convert.info.n_channels
-        if self._n_streams > _MOST_STREAMS or self._n_channels > _MOST_CHANNELS:
-            raise TooManyError(
-                f"It is over the limit of {_MOST_STREAMS} streams or {_MOST_CHANNELS} channels in all. Check the file."
+        self._n_channels += converter.info.n_channels
+        if self._n_streams > _MAX_STREAMS or self._n_channels > _MAX_CHANNELS:
+            raise HeaderLimitError(
+                f"It is over the limit of {_MAX_STREAMS} streams or {_MAX_CHANNELS} channels in all. Check the file."
             )
-        return convert
+        return converter

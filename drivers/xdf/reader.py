@@ -18,84 +18,104 @@ from drivers.core.errors import SourceError
 from drivers.core.lazy_rows import stored_rows
 from drivers.core.recording import Recording, Stream
 from drivers.xdf.chunks import read_span, walk
-from drivers.xdf.headers import Headers, TooManyError
+from drivers.xdf.headers import HeaderLimitError, HeaderReader
 from drivers.xdf.index import PIECE_BYTES, StreamIndex
-from drivers.xdf.layout import DECISIONS, LOG, VERSION, VERSION_TAG, Tag
+from drivers.xdf.layout import DECISIONS, LOG, STREAM_ID_BYTES, VERSION, VERSION_TAG, Tag
 
 
-def own_version(path: Path, file: BinaryIO) -> int | None:
+def native_version(path: Path, file: BinaryIO) -> int | None:
     """The version of our format that an XDF file is in, or None if another program wrote it."""
     first = next(walk(file, []), None)
     if first is None or first.tag != Tag.FILE_HEADER:
         return None
-    text = parse_xml(read_span(file, first.body, first.end)).findtext(VERSION_TAG)
-    if text is not None and text != str(VERSION):
+    version = parse_xml(read_span(file, first.body, first.end)).findtext(VERSION_TAG)
+    if version is None:
+        return None
+    if version != str(VERSION):
         raise SourceError(
-            f"'{path}' is in recording format {text[:20]}; this release reads format {VERSION}. Upgrade hybrid-bci."
+            f"'{path}' is in recording format {version[:20]}; this release reads format {VERSION}. Upgrade hybrid-bci."
         )
-    return None if text is None else VERSION
+    return VERSION
 
 
 def _stream(convert: Converter, index: StreamIndex, lazy: bool) -> Stream:
-    info, timestamps = convert.info, np.frombuffer(index.timestamps)
-    count, has_offsets = len(timestamps), bool(info.sfreq) and index.has_offsets
-    if not (lazy and (info.dtype != "object" or (info.name, info.kind) == (DECISIONS, "aux"))):
-        return Stream(
-            info, *convert(index.samples(0, count), timestamps), index.offsets(0, count) if has_offsets else None
-        )
+    info = convert.info
+    timestamps = np.frombuffer(index.timestamps)
+    n_samples = len(timestamps)
+    has_offsets = info.sfreq > 0 and index.has_offsets
+    can_stay_in_file = info.dtype != "object" or (info.name == DECISIONS and info.kind == "aux")
+    if not (lazy and can_stay_in_file):
+        samples, timestamps = convert(index.samples(0, n_samples), timestamps)
+        return Stream(info, samples, timestamps, index.offsets(0, n_samples) if has_offsets else None)
+
+    def read_samples(start: int, stop: int) -> np.ndarray:
+        return convert(index.samples(start, stop), timestamps[start:stop])[0]
+
     n_ahead = min(PIECE_BYTES // (8 * info.n_channels), 2048)
-    samples = stored_rows(
-        count, lambda start, stop: convert(index.samples(start, stop), timestamps[start:stop])[0], n_ahead
-    )
-    return Stream(info, samples, timestamps, stored_rows(count, index.offsets) if has_offsets else None)
+    samples = stored_rows(n_samples, read_samples, n_ahead)
+    return Stream(info, samples, timestamps, stored_rows(n_samples, index.offsets) if has_offsets else None)
 
 
-def read_own(path: Path, file: BinaryIO, *, lazy: bool) -> Recording:
-    """If ``lazy``, the samples and the decisions stay in the file, as ``StoredRows``."""
-    notes: list[str] = []
-    streams: dict[bytes, tuple[Converter, StreamIndex]] = {}
-    headers, damaged, faults = Headers(file), 0, list[str]()
+def _index_streams(
+    path: Path, file: BinaryIO, notes: list[str]
+) -> tuple[dict[bytes, Converter], dict[bytes, StreamIndex]]:
+    """Go through the file once, and return each readable stream's converter and index, by its id."""
+    converters: dict[bytes, Converter] = {}
+    indexes: dict[bytes, StreamIndex] = {}
+    headers = HeaderReader(file)
+    header_errors = []
+    n_damaged = 0
     for chunk in walk(file, notes):
-        ident = read_span(file, chunk.body, chunk.body + 4)
+        stream_id = read_span(file, chunk.body, chunk.body + STREAM_ID_BYTES)
         try:
-            if chunk.tag == Tag.STREAM_HEADER and ident not in streams:
-                convert = headers.converter(headers.xml(chunk))
-                streams[ident] = convert, StreamIndex(path, convert.info)
-            elif chunk.tag == Tag.CLOCK_OFFSET:
-                streams[ident][1].offset = struct.unpack("<4x8xd", read_span(file, chunk.body, chunk.end))[0]
+            if chunk.tag == Tag.STREAM_HEADER and stream_id not in indexes:
+                converter = headers.converter(headers.xml(chunk))
+                indexes[stream_id] = StreamIndex(path, converter.info)
+                converters[stream_id] = converter
+            elif chunk.tag == Tag.CLOCK_OFFSET:  # the id, the time of measurement, and the offset
+                indexes[stream_id].offset = struct.unpack("<4x8xd", read_span(file, chunk.body, chunk.end))[0]
             elif chunk.tag == Tag.SAMPLES:
-                streams[ident][1].add(file, chunk)
-        except TooManyError:
+                indexes[stream_id].add(file, chunk)
+        except HeaderLimitError:
             raise
         except SourceError as error:
-            faults.append(str(error))
+            header_errors.append(str(error))
         except (KeyError, ValueError, struct.error):
-            damaged += 1
-    if faults:
-        notes.append(f"{faults[0][:300]} Streams that are left out for a damaged header: {len(faults)}.")
-    if damaged:
-        notes.append(f"{damaged} damaged chunks were left out.")
-    joined = [_stream(convert, index, lazy) for convert, index in streams.values()]
-    numbers = [int.from_bytes(ident, "little") - 1 for ident in streams]  # as in the log, whichever are left out
-    if joined and joined[-1].info.name == LOG:
-        _take_from_log(dict(zip(numbers, joined, strict=True)), joined[-1], notes)
-    return Recording(path, joined, notes, VERSION)
+            n_damaged += 1
+    if header_errors:
+        notes.append(f"{header_errors[0][:300]} Streams that are left out for a damaged header: {len(header_errors)}.")
+    if n_damaged:
+        notes.append(f"{n_damaged} damaged chunks were left out.")
+    return converters, indexes
 
 
-def _take_from_log(streams: dict[int, Stream], log: Stream, notes: list[str]) -> None:
-    """Mark the breaks, and repeat what the devices reported."""
-    breaks: dict[int, list[int]] = {number: [] for number in streams}
-    reports: dict[tuple[int, str], list[str]] = {}
+def read_native(path: Path, file: BinaryIO, *, lazy: bool) -> Recording:
+    """Read a recording of ours. If ``lazy``, the samples and the decisions stay in the file, as ``StoredRows``."""
+    notes: list[str] = []
+    converters, indexes = _index_streams(path, file, notes)
+    streams = [_stream(converters[stream_id], index, lazy) for stream_id, index in indexes.items()]
+    if streams and streams[-1].info.name == LOG:
+        # The log counts all streams from 0, including any that are left out here.
+        numbers = [int.from_bytes(stream_id, "little") - 1 for stream_id in indexes]
+        _apply_log(dict(zip(numbers, streams, strict=True)), streams[-1], notes)
+    return Recording(path, streams, notes, VERSION)
+
+
+def _apply_log(streams: dict[int, Stream], log: Stream, notes: list[str]) -> None:
+    """Give the streams the breaks that the log lists, and repeat the devices' reports as notes."""
+    breaks: dict[int, set[int]] = {number: set() for number in streams}
+    reports: dict[tuple[int, str], list[str]] = {}  # the messages, by stream and kind of report
     for text in log.samples[:, 0]:
-        with suppress(ValueError, LookupError, TypeError):  # `replay --verify` is what complains of a damaged log
+        with suppress(ValueError, LookupError, TypeError):  # a damaged log is reported when a replay is verified
             entry = json.loads(text)
             if entry["event"] == "break" and 0 < entry["start"] < len(streams[entry["stream"]].timestamps):
-                breaks[entry["stream"]].append(int(entry["start"]))
+                breaks[entry["stream"]].add(int(entry["start"]))
             elif entry["event"] == "report":
                 reports.setdefault((entry["stream"], entry["what"]), []).append(str(entry["message"]))
-    for number, own in breaks.items():
-        streams[number].breaks = tuple(sorted(set(own)))
-    notes += [
-        f"While recording: {first}" + (f" ({len(more)} more like it.)" if more else "")
-        for first, *more in reports.values()
-    ]
+    for number, starts in breaks.items():
+        streams[number].breaks = tuple(sorted(starts))
+    for first, *others in reports.values():
+        note = f"While recording: {first}"
+        if others:
+            note += f" ({len(others)} more like it.)"
+        notes.append(note)

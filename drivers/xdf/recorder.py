@@ -18,20 +18,24 @@ from drivers.xdf.layout import DECISIONS, LOG
 from drivers.xdf.writer import XdfWriter
 
 _FLUSH_SECONDS = 0.25
-_FLUSHES_PER_MARK = 4
+_FLUSHES_PER_BOUNDARY = 4
 _SYNC_SECONDS = 1.0
 
 
 class Entry(Protocol):
-    """It is made into text on the recorder's thread."""
+    """A decision or a log event to be recorded. It is serialised later, on the recorder's thread."""
 
     @property
-    def time(self) -> float: ...
+    def time(self) -> float:
+        """The entry's timestamp, in seconds."""
 
-    def to_json(self) -> str: ...
+    def to_json(self) -> str:
+        """The text that is stored."""
 
 
 class _Event(NamedTuple):
+    """An entry of the log."""
+
     time: float
     details: dict[str, Any]
 
@@ -40,15 +44,18 @@ class _Event(NamedTuple):
 
 
 class Recorder:
-    """Records every stream of an acquisition, then two of its own: decisions and a log, both as JSON.
+    """A background writer of an acquisition's streams to an XDF file, followed by the decisions and a log, as JSON.
 
-    One thread writes and another waits for the disk, so that a slow disk keeps nothing from the operating system.
+    One thread writes and another syncs, so that a slow disk does not keep samples from reaching the operating system.
     """
 
     def __init__(self, path: Path, acquisition: Acquisition) -> None:
-        self.path, self.disk = path, DiskWatch(path)
+        """Create the file, and start recording from each ring's first sample."""
+        self.path = path
+        self.disk = DiskWatch(path)
         self._readers = [ring.reader(0) for ring in acquisition.rings]
-        self._breaks, self._n_breaks = acquisition.breaks, [0] * len(acquisition.rings)
+        self._breaks = acquisition.breaks
+        self._n_breaks_logged = [0] * len(acquisition.rings)
         self._decisions: deque[Sequence[Entry]] = deque()
         self._log: deque[Sequence[Entry]] = deque()
         self._lock = threading.Lock()
@@ -56,14 +63,14 @@ class Recorder:
         self._failure: Exception | None = None
         self._is_finished = False
         self._writer = XdfWriter(path, (*acquisition.streams, text_stream(DECISIONS, "aux"), text_stream(LOG, "aux")))
-        self._syncing = threading.Thread(target=self._keep_syncing, name="recorder-sync", daemon=True)
-        self._writing = threading.Thread(target=self._keep_writing, name="recorder", daemon=True)
-        self._syncing.start()
-        self._writing.start()
+        self._sync_thread = threading.Thread(target=self._keep_syncing, name="recorder-sync", daemon=True)
+        self._write_thread = threading.Thread(target=self._keep_writing, name="recorder", daemon=True)
+        self._sync_thread.start()
+        self._write_thread.start()
 
     @property
     def n_lost(self) -> int:
-        """Samples overwritten in a ring before the disk took them."""
+        """The number of samples that were overwritten in a ring before they could be written."""
         return sum(reader.n_lost for reader in self._readers)
 
     def add_decisions(self, entries: Sequence[Entry]) -> None:
@@ -71,10 +78,14 @@ class Recorder:
         self._decisions.append(entries)
 
     def log(self, time: float, event: str, **details: Any) -> None:
+        """Queue an event for the log. ``details`` are JSON values. Never waits for the disk."""
         self._log.append([_Event(time, {"event": event, **details})])
 
     def flush(self, *, mark: bool = False) -> bool:
-        """Write everything so far, however long the disk takes. Tells whether it is in the file."""
+        """Write everything so far, however long the disk takes, and tell whether it is in the file.
+
+        ``mark`` adds a boundary, at which readers can resume after damage.
+        """
         with self._lock:
             if self._failure is not None or self._is_finished:
                 return False
@@ -94,14 +105,19 @@ class Recorder:
             ) from self._failure
 
     def close(self, tell: Callable[[str, str], None] = lambda event, message: None) -> None:
-        """While the disk keeps it waiting, ``tell`` gets the alarms."""
+        """Write what is left and close the file. Raises ``DiskError`` if the recording failed.
+
+        While the disk keeps this waiting, ``tell`` is called with the name and message of each alarm.
+        """
         self._stop.set()
-        if self._failure is not None:  # the error itself has to wait until everything else has been wound up
+        if self._failure is not None:  # the error itself has to wait until everything else has been shut down
             tell("disk-failed", f"The recording has stopped: {self._cause}.")
-        while self._writing.is_alive():
-            self._writing.join(_FLUSH_SECONDS)
-            if self._failure is None and (alarm := self.disk.alarm()):
-                tell(*alarm)
+        while self._write_thread.is_alive():
+            self._write_thread.join(_FLUSH_SECONDS)
+            if self._failure is None:
+                alarm = self.disk.alarm()
+                if alarm:
+                    tell(*alarm)
         self.check()
 
     @property
@@ -109,9 +125,10 @@ class Recorder:
         return getattr(self._failure, "strerror", None) or str(self._failure)
 
     @contextmanager
-    def _attempt(self, work: str) -> Iterator[None]:
+    def _attempt(self, operation: str) -> Iterator[None]:
+        """Run a block under the disk's watchdog, and keep the first error for ``check`` to raise."""
         try:
-            with self.disk.doing(work):
+            with self.disk.doing(operation):
                 yield
         except Exception as error:
             self._failure = self._failure or error
@@ -119,31 +136,44 @@ class Recorder:
     def _write(self) -> None:
         # Decisions are counted first and written last, so the file never holds one without its inputs.
         n_batches = len(self._decisions)
-        for index, reader in enumerate(self._readers):
-            if block := reader.read():
-                time = float(block.timestamps[0] + block.offsets[0])
-                if block.lost:
-                    self.log(time, "lost", stream=index, start=block.start - block.lost, count=block.lost)
-                for start in self._breaks[index][self._n_breaks[index] :]:
-                    if start < reader.position:
-                        self._n_breaks[index] += 1
-                        self.log(time, "break", stream=index, start=start)
-                self._writer.append(index, block.samples, block.timestamps, block.offsets)
-        self._write_texts(len(self._readers) + 1, self._log, len(self._log))
-        self._write_texts(len(self._readers), self._decisions, n_batches)
+        for index in range(len(self._readers)):
+            self._write_samples(index)
+        decisions_index = len(self._readers)
+        log_index = decisions_index + 1
+        self._write_texts(log_index, self._log, len(self._log))
+        self._write_texts(decisions_index, self._decisions, n_batches)
+
+    def _write_samples(self, index: int) -> None:
+        """Write a stream's new samples, and log any loss before them and any breaks among them."""
+        reader = self._readers[index]
+        block = reader.read()
+        if block is None:
+            return
+        time = float(block.timestamps[0] + block.offsets[0])
+        if block.lost:
+            self.log(time, "lost", stream=index, start=block.start - block.lost, count=block.lost)
+        for start in self._breaks[index][self._n_breaks_logged[index] :]:
+            if start < reader.position:
+                self._n_breaks_logged[index] += 1
+                self.log(time, "break", stream=index, start=start)
+        self._writer.append(index, block.samples, block.timestamps, block.offsets)
 
     def _write_texts(self, index: int, queue: deque[Sequence[Entry]], n_batches: int) -> None:
-        if entries := [entry for _ in range(n_batches) for entry in queue.popleft()]:
-            texts, timestamps = [entry.to_json() for entry in entries], np.array([entry.time for entry in entries])
+        entries: list[Entry] = []
+        for _ in range(n_batches):
+            entries.extend(queue.popleft())
+        if entries:
+            texts = [entry.to_json() for entry in entries]
+            timestamps = np.array([entry.time for entry in entries])
             self._writer.append(index, text_samples(texts), timestamps, np.zeros_like(timestamps))
 
     def _keep_writing(self) -> None:
-        flushes = 0
+        n_flushes = 0
         while not self._stop.wait(_FLUSH_SECONDS):
-            flushes += 1
-            self.flush(mark=flushes % _FLUSHES_PER_MARK == 0)
+            n_flushes += 1
+            self.flush(mark=n_flushes % _FLUSHES_PER_BOUNDARY == 0)
         self.flush(mark=True)
-        self._syncing.join()
+        self._sync_thread.join()
         self._finish()
 
     def _keep_syncing(self) -> None:

@@ -20,28 +20,46 @@ from drivers.core.lazy_rows import blocks
 from drivers.core.recording import Stream
 from drivers.core.stream import StreamInfo, text_stream
 from drivers.drafts import draft_of, name_anew, sync
-from drivers.xdf.layout import BOUNDARY, DECISIONS, LOG, MAGIC, VERSION, VERSION_TAG, Tag, pack_length, row_dtype
+from drivers.xdf.layout import (
+    BOUNDARY,
+    DECISIONS,
+    LOG,
+    MAGIC,
+    TIMESTAMP_BYTES,
+    VERSION,
+    VERSION_TAG,
+    Tag,
+    pack_length,
+    row_dtype,
+)
 
-_OFFSET_EVERY = 5.0  # seconds, as LabRecorder does
-_CHUNK = 4096  # samples
-_MOST_PENDING = 1 << 20  # bytes
+_OFFSET_SECONDS = 5.0  # between a stream's clock offsets, as LabRecorder has them
+_MIN_OFFSET_SECONDS = 0.001
+_CHUNK_SAMPLES = 4096  # when a whole recording is written at once
+_MAX_PENDING_BYTES = 1 << 20
 
 
 @dataclass
-class _Progress:
+class _StreamState:
+    """What has been written of one stream."""
+
     info: StreamInfo
-    count: int = 0
-    first: float = 0.0
-    last: float = 0.0
-    offset: float = np.nan
-    offset_time: float = -np.inf
+    n_samples: int = 0
+    first_timestamp: float = 0.0
+    last_timestamp: float = 0.0
+    offset: float = np.nan  # the latest clock offset in the file
+    offset_time: float = -np.inf  # and its timestamp
+
+
+def _stream_id(index: int) -> bytes:
+    return struct.pack("<I", index + 1)
 
 
 def _xml(root: Element) -> bytes:
     return b'<?xml version="1.0"?>' + tostring(root, encoding="unicode").encode()
 
 
-def _fields(**values: object) -> bytes:
+def _info_xml(**values: object) -> bytes:
     root = Element("info")
     for tag, value in values.items():
         add_text(root, tag, value)
@@ -51,11 +69,13 @@ def _fields(**values: object) -> bytes:
 def _encode(info: StreamInfo, samples: np.ndarray, timestamps: np.ndarray) -> bytes:
     if info.dtype != "object":
         rows = np.empty(len(timestamps), row_dtype(info))
-        rows["stamp_bytes"], rows["stamp"], rows["values"] = 8, timestamps, samples
+        rows["timestamp_bytes"] = TIMESTAMP_BYTES
+        rows["timestamp"] = timestamps
+        rows["values"] = samples
         return rows.tobytes()
     parts = []
     for timestamp, row in zip(timestamps.tolist(), samples, strict=True):
-        parts.append(struct.pack("<Bd", 8, timestamp))
+        parts.append(struct.pack("<Bd", TIMESTAMP_BYTES, timestamp))
         for value in row:
             text = str(value).encode("utf-8", "replace")
             parts += (pack_length(len(text)), text)
@@ -63,6 +83,7 @@ def _encode(info: StreamInfo, samples: np.ndarray, timestamps: np.ndarray) -> by
 
 
 def check_new(path: Path) -> None:
+    """Refuse a path for a new recording if it exists, or does not end in .xdf."""
     if path.exists():
         raise SourceError(f"'{path}' exists, and a recording is never overwritten. Choose another name.")
     if path.suffix.lower() != ".xdf":
@@ -70,114 +91,147 @@ def check_new(path: Path) -> None:
 
 
 class XdfWriter:
-    """Stamps are stored on the sender's clock. An offset holds for the samples after it in the file."""
+    """An append-only writer of a new XDF file.
+
+    Timestamps are stored on the sender's clock. A clock offset holds for the samples that follow it in the file.
+    """
 
     def __init__(self, path: Path, infos: Sequence[StreamInfo] = ()) -> None:
-        """The file appears with the headers of ``infos`` in it, so that it opens however soon this process dies."""
+        """Create the file.
+
+        It appears with the headers of ``infos`` already in it, so that it can be opened however soon this process dies.
+        """
         check_new(path)
-        self._streams: list[_Progress] = []
-        self._pending, self._n_pending = [MAGIC], 0
+        self._streams: list[_StreamState] = []
+        self._pending = [MAGIC]  # chunks that have not been flushed
+        self._n_pending_bytes = 0
         self.n_bytes = 0  # in the file
         now = datetime.now().astimezone().isoformat(timespec="seconds")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with draft_of(path) as draft:
                 with draft.open("xb", buffering=0) as self._file:
-                    self._chunk(Tag.FILE_HEADER, _fields(version="1.0", datetime=now, **{VERSION_TAG: VERSION}))
+                    self._add_chunk(Tag.FILE_HEADER, _info_xml(version="1.0", datetime=now, **{VERSION_TAG: VERSION}))
                     for info in infos:
                         self.add_stream(info)
                     self.flush()
                 name_anew(draft, path)
-            self._file = path.open("ab", buffering=0)  # Windows renames no open file
+            self._file = path.open("ab", buffering=0)  # reopened, since Windows cannot rename an open file
         except OSError as error:
             raise SourceError(f"Cannot create '{path}': {error.strerror}. Choose another place.") from None
 
     def add_stream(self, info: StreamInfo) -> int:
-        self._streams.append(_Progress(info))
+        """Write a stream's header, and return its index for ``append``."""
+        index = len(self._streams)
+        self._streams.append(_StreamState(info))
         header = write_header(replace(info, name=info.name or "unnamed"))  # pyxdf opens no file with a nameless stream
-        self._chunk(Tag.STREAM_HEADER, struct.pack("<I", len(self._streams)), _xml(header))
-        return len(self._streams) - 1
+        self._add_chunk(Tag.STREAM_HEADER, _stream_id(index), _xml(header))
+        return index
 
     def append(self, index: int, samples: np.ndarray, timestamps: np.ndarray, offsets: np.ndarray) -> None:
-        """Write ``samples`` (n_samples, n_channels), each with its stamp and clock offset."""
+        """Write ``samples`` (n_samples, n_channels), each with its timestamp and clock offset."""
         if not len(timestamps):
             return
-        stream, ident = self._streams[index], struct.pack("<I", index + 1)
-        edges = [0, *(np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist(), len(timestamps)]
-        for start, stop in pairwise(edges):
-            time, offset = float(timestamps[start]), float(offsets[start])
-            # Other readers fit a line to the offsets. Sparse markers get a point each, so that the
-            # line is never extrapolated.
-            due = time - stream.offset_time >= (0.001 if stream.info.kind == "markers" else _OFFSET_EVERY)
-            if due or offset != stream.offset:
-                if abs(offset - stream.offset) < 1:  # no clock reset, so do not look like one
-                    time = max(time, stream.offset_time + 0.001)
-                self._chunk(Tag.CLOCK_OFFSET, ident, struct.pack("<dd", time, offset))
-                stream.offset, stream.offset_time = offset, time
-            body = _encode(stream.info, samples[start:stop], timestamps[start:stop])
-            self._chunk(Tag.SAMPLES, ident, pack_length(stop - start), body)
-        if not stream.count:
-            stream.first = float(timestamps[0])
-        stream.count += len(timestamps)
-        stream.last = float(timestamps[-1])
+        stream = self._streams[index]
+        offset_changes = (np.flatnonzero(offsets[1:] != offsets[:-1]) + 1).tolist()
+        for start, stop in pairwise([0, *offset_changes, len(timestamps)]):
+            self._add_offset_if_due(index, float(timestamps[start]), float(offsets[start]))
+            content = _encode(stream.info, samples[start:stop], timestamps[start:stop])
+            self._add_chunk(Tag.SAMPLES, _stream_id(index), pack_length(stop - start), content)
+        if not stream.n_samples:
+            stream.first_timestamp = float(timestamps[0])
+        stream.n_samples += len(timestamps)
+        stream.last_timestamp = float(timestamps[-1])
 
     def flush(self) -> None:
         """Hand everything to the operating system, where it survives the death of this process.
 
-        A disk that takes only a part is left with whole chunks, since other readers would misread a cut one.
+        If the disk takes only a part, the file is cut back to whole chunks, since other readers misread a partial one.
         """
-        chunks, self._pending, self._n_pending = self._pending, [], 0
-        content, done = memoryview(b"".join(chunks)), 0
+        chunks = self._pending
+        self._pending = []
+        self._n_pending_bytes = 0
+        content = memoryview(b"".join(chunks))
+        n_written = 0
         try:
-            while done < len(content):
-                done += self._file.write(content[done:])
+            while n_written < len(content):
+                n_written += self._file.write(content[n_written:])
         except OSError:
-            done = max(end for end in accumulate(map(len, chunks), initial=0) if end <= done)
+            chunk_ends = accumulate(map(len, chunks), initial=0)
+            n_written = max(end for end in chunk_ends if end <= n_written)
             with suppress(OSError):
-                self._file.truncate(self.n_bytes + done)
+                self._file.truncate(self.n_bytes + n_written)
             raise
         finally:
-            self.n_bytes += done
+            self.n_bytes += n_written
 
     def mark(self) -> None:
-        """Mark a place where readers can resume after damage."""
-        self._chunk(Tag.BOUNDARY, BOUNDARY)
+        """Write a boundary chunk, at which readers can resume after damage."""
+        self._add_chunk(Tag.BOUNDARY, BOUNDARY)
 
     def sync(self) -> None:
         """Push what has been flushed to the disk. Another thread may go on writing meanwhile."""
         sync(self._file.fileno())
 
     def close(self, *, footers: bool = True) -> None:
+        """Write the streams' footers, unless ``footers`` is false, then flush, sync and close the file."""
         with self._file:
-            for ident, s in enumerate(self._streams if footers else (), 1):
-                footer = _fields(first_timestamp=s.first, last_timestamp=s.last, sample_count=s.count)
-                self._chunk(Tag.STREAM_FOOTER, struct.pack("<I", ident), footer)
+            if footers:
+                for index, stream in enumerate(self._streams):
+                    footer = _info_xml(
+                        first_timestamp=stream.first_timestamp,
+                        last_timestamp=stream.last_timestamp,
+                        sample_count=stream.n_samples,
+                    )
+                    self._add_chunk(Tag.STREAM_FOOTER, _stream_id(index), footer)
             self.flush()
             self.sync()
 
-    def _chunk(self, tag: Tag, *parts: bytes) -> None:
-        self._pending.append(b"".join((pack_length(2 + sum(map(len, parts))), struct.pack("<H", tag), *parts)))
-        self._n_pending += len(self._pending[-1])
-        if self._n_pending > _MOST_PENDING:
+    def _add_offset_if_due(self, index: int, time: float, offset: float) -> None:
+        """Write a clock offset if it has changed, or if the last one is old."""
+        stream = self._streams[index]
+        # Other readers fit a line to the offsets. Sparse markers get a point each, so that the line is never
+        # extrapolated.
+        interval = _MIN_OFFSET_SECONDS if stream.info.kind == "markers" else _OFFSET_SECONDS
+        if time - stream.offset_time >= interval or offset != stream.offset:
+            if abs(offset - stream.offset) < 1:  # the clock was not reset, and a step back in time would suggest so
+                time = max(time, stream.offset_time + _MIN_OFFSET_SECONDS)
+            self._add_chunk(Tag.CLOCK_OFFSET, _stream_id(index), struct.pack("<dd", time, offset))
+            stream.offset = offset
+            stream.offset_time = time
+
+    def _add_chunk(self, tag: Tag, *parts: bytes) -> None:
+        length = 2 + sum(map(len, parts))  # the tag counts too
+        chunk = b"".join((pack_length(length), struct.pack("<H", tag), *parts))
+        self._pending.append(chunk)
+        self._n_pending_bytes += len(chunk)
+        if self._n_pending_bytes > _MAX_PENDING_BYTES:
             self.flush()
 
 
+def _json_stream(name: str, entries: Sequence[dict[str, Any]], time: float) -> Stream:
+    texts = [json.dumps(entry) for entry in entries]
+    return Stream(text_stream(name, "aux"), text_samples(texts), np.full(len(entries), time))
+
+
 def write_recording(path: Path, streams: Sequence[Stream], events: Sequence[dict[str, Any]]) -> None:
-    """Write whole streams, with their breaks and the other ``events`` in a log. It appears whole or not at all."""
-    log = [*events, *({"event": "break", "stream": at, "start": i} for at, s in enumerate(streams) for i in s.breaks)]
+    """Write whole streams to a new recording, with a log of ``events`` and of the streams' breaks.
+
+    The file appears complete or not at all.
+    """
+    log = list(events)
+    for index, stream in enumerate(streams):
+        log += [{"event": "break", "stream": index, "start": sample} for sample in stream.breaks]
     start = min((stream.timestamps[0] for stream in streams if len(stream.timestamps)), default=0.0)
-    own = [
-        Stream(text_stream(name, "aux"), text_samples([*map(json.dumps, entries)]), np.full(len(entries), start))
-        for name, entries in ((DECISIONS, []), (LOG, log))
-    ]
+    all_streams = [*streams, _json_stream(DECISIONS, [], start), _json_stream(LOG, log, start)]
     try:
         with draft_of(path, ".xdf") as draft:
             with closing(XdfWriter(draft)) as writer:
-                for stream in (*streams, *own):
+                for stream in all_streams:
                     index = writer.add_stream(stream.info)
-                    for part in blocks(len(stream.timestamps), _CHUNK):
-                        timestamps = stream.timestamps[part]
-                        writer.append(index, stream.samples[part], timestamps, np.zeros(len(timestamps)))
+                    for block in blocks(len(stream.timestamps), _CHUNK_SAMPLES):
+                        timestamps = stream.timestamps[block]
+                        writer.append(index, stream.samples[block], timestamps, np.zeros(len(timestamps)))
                         writer.mark()
             name_anew(draft, path)
     except OSError as error:

@@ -45,7 +45,8 @@ def test_an_upper_case_header_and_latin_1_annotations_read_like_clean_files(raw,
 
 
 def test_a_cropped_fif_with_both_modalities_bad_channels_and_a_trigger_line(tmp_path):
-    names, types = ["C3", "C4", "S1_D1 hbo", "S1_D1 hbr", "STI 014"], ["eeg", "eeg", "hbo", "hbr", "stim"]
+    names = ["C3", "C4", "S1_D1 hbo", "S1_D1 hbr", "STI 014"]
+    types = ["eeg", "eeg", "hbo", "hbr", "stim"]
     values = np.full((5, 1000), 2e-6)
     values[4] = 0xFF00  # unconnected inputs that idle high
     values[4, 300:340] += 5
@@ -74,7 +75,9 @@ def test_gdf(tmp_path):
 
 def homer(path, length=30.0, **changes):
     stimuli = np.zeros((50, 2))
-    stimuli[10:14, 0], stimuli[20, 1], stimuli[30, 1] = 1, 1, -1
+    stimuli[10:14, 0] = 1
+    stimuli[20, 1] = 1
+    stimuli[30, 1] = -1
     probe = {
         "Lambda": [690, 830],
         "SrcPos": [[0, 0, 0]],
@@ -90,8 +93,8 @@ def homer(path, length=30.0, **changes):
     ("length", "probe"), [(30.0, {"SpatialUnit": "mm"}), (0.03, {"SpatialUnit": "m"}), (3.0, {}), (30.0, {})]
 )
 def test_homer_lengths_and_stimuli(tmp_path, length, probe):
-    light, markers = read_recording(homer(tmp_path / "a.nirs", length, SD=probe)).streams
-    assert [(c.name, c.distance) for c in light.info.channels] == [("S1_D1 690", 30.0), ("S1_D1 830", 30.0)]
+    fnirs, markers = read_recording(homer(tmp_path / "a.nirs", length, SD=probe)).streams
+    assert [(c.name, c.distance) for c in fnirs.info.channels] == [("S1_D1 690", 30.0), ("S1_D1 830", 30.0)]
     assert list(zip(markers.timestamps, markers.samples[:, 0], strict=True)) == [(2.0, "1"), (4.0, "2")]
 
 

@@ -23,15 +23,18 @@ def triggers(codes, times, period=0.0):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_offset_and_drift_are_found_although_each_side_misses_some_and_has_its_own(seed):
+def test_offset_and_drift_are_found_although_each_side_misses_some_and_has_extra_ones(seed):
     rng = np.random.default_rng(seed)
-    truth, codes = np.cumsum(rng.uniform(3, 20, 300)), rng.integers(1, 4, 300)
-    offset, drift = rng.uniform(-2000, 2000), rng.uniform(-3e-4, 3e-4)
+    truth = np.cumsum(rng.uniform(3, 20, 300))
+    codes = rng.integers(1, 4, 300)
+    offset = rng.uniform(-2000, 2000)
+    drift = rng.uniform(-3e-4, 3e-4)
     theirs = (truth - offset) / (1 + drift) + rng.normal(0, 0.002, 300)
-    a, b = (rng.random(300) > 0.05) & (np.arange(300) > 20), rng.random(300) > 0.05
-    own = np.where(rng.random(300) < 0.03, 9, codes)
-    fit = align(triggers(codes[a], truth[a]), triggers(own[b], theirs[b]))
-    shared = a & b & (own == codes)
+    we_see = (rng.random(300) > 0.05) & (np.arange(300) > 20)
+    they_see = rng.random(300) > 0.05
+    their_codes = np.where(rng.random(300) < 0.03, 9, codes)
+    fit = align(triggers(codes[we_see], truth[we_see]), triggers(their_codes[they_see], theirs[they_see]))
+    shared = we_see & they_see & (their_codes == codes)
     line = np.polyfit(theirs[shared], truth[shared], 1)
     np.testing.assert_allclose(theirs + fit.correction(theirs), np.polyval(line, theirs), atol=1e-6)
     summary = fit.summary()
@@ -60,23 +63,23 @@ def test_regular_triggers_are_accepted_only_if_none_is_missing():
 
 
 def test_two_files_are_merged_and_decode_like_one(hybrid, tmp_path, cli):
-    eeg, light, cues = hybrid.streams
+    eeg, fnirs, cues = hybrid.streams
 
-    def own_clock(times):
+    def device_clock(times):
         return (times - 41.7) * (1 + 4e-4)
 
     files = [
         write_xdf(tmp_path / "eeg.xdf", [eeg, cues]),
-        write_xdf(tmp_path / "nirs.xdf", [replace(s, timestamps=own_clock(s.timestamps)) for s in (light, cues)]),
+        write_xdf(tmp_path / "nirs.xdf", [replace(s, timestamps=device_clock(s.timestamps)) for s in (fnirs, cues)]),
     ]
     result = cli("align", *files, "-o", tmp_path / "both.xdf")
     assert result.code == 0 and "drift -399.8 ppm; residual 0.0 ms rms" in result.out
-    np.testing.assert_allclose(read_recording(tmp_path / "both.xdf").streams[2].timestamps, light.timestamps, atol=1e-6)
+    np.testing.assert_allclose(read_recording(tmp_path / "both.xdf").streams[2].timestamps, fnirs.timestamps, atol=1e-6)
     assert len(pyxdf.load_xdf(tmp_path / "both.xdf")[0]) == 6
     assert bci.info(tmp_path / "both.xdf")["markers"] == bci.info(hybrid.test)["markers"]
     merged, whole = (bci.replay(path, hybrid.path) for path in (tmp_path / "both.xdf", hybrid.test))
     assert (merged["n_trials"], merged["modalities"]) == (6, whole["modalities"])
-    unmarked = write_xdf(tmp_path / "few.xdf", [light, marker_stream(["left"], [3])])
+    unmarked = write_xdf(tmp_path / "few.xdf", [fnirs, marker_stream(["left"], [3])])
     refused = cli("align", files[0], unmarked, "-o", tmp_path / "no.xdf")
     assert refused.code == 2 and "at least 3 triggers" in refused.err and not (tmp_path / "no.xdf").exists()
 
@@ -85,25 +88,30 @@ class Device(Driver):
     """Sends a stream and its trigger input a second at a time, stamped ``late``."""
 
     def __init__(self, stream: Stream, cues: Stream, late: float):
-        self.streams, self.now = (stream.info, trigger_stream(stream.info.name)), 0
+        self.streams = (stream.info, trigger_stream(stream.info.name))
+        self.now = 0
         seen = stream.timestamps[np.searchsorted(stream.timestamps, cues.timestamps)]
         self._parts = [(stream.samples, stream.timestamps + late), (text_samples(cues.samples[:, 0]), seen + late)]
 
     def read(self, timeout):
         self.now += 1
-        due = [(self.now - 1 <= timestamps) & (timestamps < self.now) for _, timestamps in self._parts]
-        return [Chunk(at, s[d], t[d]) for at, ((s, t), d) in enumerate(zip(self._parts, due, strict=True)) if d.any()]
+        chunks = []
+        for index, (samples, timestamps) in enumerate(self._parts):
+            is_due = (self.now - 1 <= timestamps) & (timestamps < self.now)
+            if is_due.any():
+                chunks.append(Chunk(index, samples[is_due], timestamps[is_due]))
+        return chunks
 
 
 @pytest.mark.parametrize("late", [0.0, 1.4])
-def test_a_live_devices_delay_is_taken_off_and_stamps_that_agree_are_left_alone(hybrid, late):
-    eeg, light, cues = hybrid.streams
-    devices = [Device(light, cues, late), Device(eeg, cues, 0.0)]
-    trial_log = Timekeeper([[device] for device in devices], lambda: devices[0].now)
-    acquisition = Acquisition(devices, trial_log)
+def test_a_live_devices_delay_is_taken_off_and_timestamps_that_agree_are_left_alone(hybrid, late):
+    eeg, fnirs, cues = hybrid.streams
+    devices = [Device(fnirs, cues, late), Device(eeg, cues, 0.0)]
+    timekeeper = Timekeeper([[device] for device in devices], lambda: devices[0].now)
+    acquisition = Acquisition(devices, timekeeper)
     for _ in range(130):
         acquisition.poll()
-    (fit,) = trial_log.alignments()
+    (fit,) = timekeeper.alignments()
     assert (fit["name"], fit["reference"], fit["applied"]) == ("sim-fnirs", "sim-eeg", late > 0)
     assert acquisition.rings[0].since(0).offsets[-1] == pytest.approx(-late, abs=0.02 * late)
     assert fit["n_triggers"] == len(cues.timestamps) and fit["max_residual"] < 0.06

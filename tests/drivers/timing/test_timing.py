@@ -1,4 +1,4 @@
-"""Smoothing stamps, making them for devices that send none, and bringing other clocks to ours."""
+"""Smoothing timestamps, making them for devices that send none, and bringing other clocks to ours."""
 
 import numpy as np
 import pytest
@@ -34,7 +34,7 @@ def test_drivers_and_kernels_agree_on_what_a_gap_is(kind):
     assert [longest_step(kind, sfreq) for sfreq in (1, 8, 512)] == [gap_seconds(kind, sfreq) for sfreq in (1, 8, 512)]
 
 
-def test_even_stamps_pass_unchanged_with_their_losses_and_jumps():
+def test_even_timestamps_pass_unchanged_with_their_losses_and_jumps():
     timestamps = 1.7e9 + np.arange(5000) / 256.03
     timestamps[1000:] += 0.3
     timestamps[2000:] += 7200
@@ -46,7 +46,8 @@ def test_even_stamps_pass_unchanged_with_their_losses_and_jumps():
 def test_smoothing_is_causal_ignores_chunking_and_neither_makes_nor_hides_a_gap(seed):
     rng = np.random.default_rng(seed)
     timestamps = np.arange(9600) / 128 + np.repeat(rng.exponential(0.02, 1200), 8) + 4.0 * (np.arange(9600) >= 5000)
-    whole, smoother = Smoother("eeg", 128)(timestamps), Smoother("eeg", 128)
+    whole = Smoother("eeg", 128)(timestamps)
+    smoother = Smoother("eeg", 128)
     assert np.array_equal(np.concatenate([smoother(timestamps[cut]) for cut in random_cuts(rng, 9600)]), whole)
     assert np.array_equal(Smoother("eeg", 128)(timestamps[:3333]), whole[:3333])
     assert np.flatnonzero(np.diff(whole) > 0.5).tolist() == [4999] and np.diff(whole).min() > -1e-9
@@ -59,13 +60,16 @@ def test_smoothing_follows_a_wrong_rate_and_catches_up_with_lost_samples():
 
 
 def test_a_clocks_correction_takes_effect_at_once():
-    own, offsets = np.arange(600) / 10 + np.random.default_rng(0).exponential(0.01, 600), np.repeat([5.0, 5.015], 300)
-    np.testing.assert_allclose(Smoother("fnirs", 10)(own + offsets, offsets), Smoother("fnirs", 10)(own) + offsets)
+    sent = np.arange(600) / 10 + np.random.default_rng(0).exponential(0.01, 600)
+    offsets = np.repeat([5.0, 5.015], 300)
+    np.testing.assert_allclose(Smoother("fnirs", 10)(sent + offsets, offsets), Smoother("fnirs", 10)(sent) + offsets)
 
 
 def stamped(arrivals, sfreq=100):
-    """The stamps, and the seconds found missing, for (moment, count) pairs."""
-    clock, parts, waiting = SampleClock("eeg", sfreq), [], 0
+    """The timestamps, and the seconds found missing, for (moment, count) pairs."""
+    clock = SampleClock("eeg", sfreq)
+    parts = []
+    waiting = 0
     for now, count in arrivals:
         waiting += count
         if clock.arrive(count, now):
@@ -105,8 +109,10 @@ class Sender(Driver):
 
 
 def restamped(events):
-    """The corrected times of (stream, stamps, arrival) events, and what was reported."""
-    sender, restamp, times = Sender(), Restamper(), []
+    """The corrected times of (stream, timestamps, arrival) events, and what was reported."""
+    sender = Sender()
+    restamp = Restamper()
+    times = []
     for stream, timestamps, now in events:
         parts = restamp(sender, Chunk(stream, np.zeros((len(timestamps), 1)), np.array(timestamps, float)), now)
         assert np.concatenate([part.stamps for part in parts]).tolist() == timestamps

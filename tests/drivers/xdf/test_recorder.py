@@ -21,7 +21,8 @@ INFO = eeg_stream(np.ones((1, 3), "f4"), 100.0).info
 
 class Counting(Driver):
     def __init__(self):
-        self.streams, self.count = [INFO], 0
+        self.streams = [INFO]
+        self.count = 0
 
     def read(self, timeout):
         self.count += 100
@@ -31,12 +32,10 @@ class Counting(Driver):
 
 def test_a_stalled_disk_holds_up_nobody_and_its_loss_is_counted(tmp_path, monkeypatch):
     monkeypatch.setattr("drivers.core.acquisition.RING_BYTES", (28 * 250, 28 * 250))
-    acquisition, stalled, free, append = (
-        Acquisition([Counting()]),
-        threading.Event(),
-        threading.Event(),
-        XdfWriter.append,
-    )
+    acquisition = Acquisition([Counting()])
+    stalled = threading.Event()
+    free = threading.Event()
+    append = XdfWriter.append
 
     def slow(*arguments):
         stalled.set()
@@ -76,10 +75,13 @@ def test_a_full_disk_is_reported_and_what_was_written_is_kept(tmp_path, monkeypa
 
 
 def test_half_a_chunk_on_a_full_disk_is_taken_back(tmp_path):
-    writer, rows = XdfWriter(path := tmp_path / "a.xdf", [INFO]), np.ones((100, 3), "f4")
+    path = tmp_path / "a.xdf"
+    writer = XdfWriter(path, [INFO])
+    rows = np.ones((100, 3), "f4")
     writer.append(0, rows, np.arange(100) / 100, np.zeros(100))
     writer.flush()
-    whole, file = path.read_bytes(), writer._file
+    whole = path.read_bytes()
+    file = writer._file
 
     def write(content):
         if path.stat().st_size > len(whole):
@@ -95,7 +97,12 @@ def test_half_a_chunk_on_a_full_disk_is_taken_back(tmp_path):
 
 def test_the_disk_is_reported_when_it_stalls_answers_again_and_runs_low(tmp_path, monkeypatch):
     def alarms(*times):
-        return [(setattr(clock, "now", now), watch.alarm() or [None])[1][0] for now in times]
+        events = []
+        for now in times:
+            clock.now = now
+            alarm = watch.alarm()
+            events.append(alarm[0] if alarm else None)
+        return events
 
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
     monkeypatch.setattr(disk, "time", clock)
@@ -120,10 +127,11 @@ def test_a_scripts_ctrl_c_is_raised_once_every_sample_is_saved(tmp_path):
             threading.Event().wait(0.01)
             return super().read(timeout)
 
+    driver = Paced()
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            bci.record(driver := Paced(), tmp_path / "a.xdf", duration=30, progress=interrupt)
+            bci.record(driver, tmp_path / "a.xdf", duration=30, progress=interrupt)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)

@@ -20,8 +20,10 @@ def eeg():
 def in_pieces(path, stream, offsets):
     writer = XdfWriter(path)
     writer.add_stream(stream.info)
-    for at in range(0, len(stream.timestamps), 100):
-        writer.append(0, stream.samples[at : at + 100], stream.timestamps[at : at + 100], offsets[at : at + 100])
+    for start in range(0, len(stream.timestamps), 100):
+        writer.append(
+            0, stream.samples[start : start + 100], stream.timestamps[start : start + 100], offsets[start : start + 100]
+        )
         writer.mark()
     writer.close(footers=False)
     return path
@@ -44,7 +46,7 @@ def test_pyxdf_and_our_reader_get_back_what_was_written(eeg, tmp_path, caplog):
         np.testing.assert_allclose(other["time_stamps"], written.timestamps, atol=1e-9)
 
 
-def test_stamps_stay_the_senders_and_offsets_align_them(eeg, tmp_path):
+def test_timestamps_stay_the_senders_and_offsets_align_them(eeg, tmp_path):
     offsets = 500 + 1e-5 * (np.arange(2000) // 530)
     path = in_pieces(tmp_path / "a.xdf", eeg, offsets)
     assert np.array_equal(read_recording(path).streams[0].timestamps, eeg.timestamps + offsets)
@@ -71,12 +73,13 @@ def test_reading_resumes_after_damage_and_says_so(eeg, tmp_path):
     assert any("damaged" in note for note in recording.notes)
 
 
-@pytest.mark.parametrize("own", [True, False])
-def test_a_mangled_file_is_read_or_clearly_refused(tmp_path, own):
+@pytest.mark.parametrize("is_native", [True, False])
+def test_a_mangled_file_is_read_or_clearly_refused(tmp_path, is_native):
     streams = [eeg_stream(np.ones((4, 2))), marker_stream("abc", [0, 1, 2])]
     content = write_xdf(tmp_path / "a.xdf", streams).read_bytes()
-    content = content if own else content.replace(b"hybrid_bci_format", b"another_formatted")
-    rng, outcomes = np.random.default_rng(0), set()
+    content = content if is_native else content.replace(b"hybrid_bci_format", b"another_formatted")
+    rng = np.random.default_rng(0)
+    outcomes = set()
     for _ in range(300):
         mangled = np.frombuffer(content, np.uint8).copy()
         mangled[rng.integers(0, len(content), 2)] = rng.integers(0, 256, 2)
@@ -122,6 +125,7 @@ def test_rows_that_stay_in_the_file_are_those_in_memory(eeg, tmp_path, seed):
 def test_markup_in_names_stays_text_in_the_headers(tmp_path):
     names = ["</label><type>eog</type>", "&amp;]]><!--", "\"'<?xml"]
     path = write_xdf(tmp_path / "a.xdf", [eeg_stream(np.ones((4, 3)), names=names, name=names[0])])
-    ours, theirs = read_recording(path).infos[0], pyxdf.load_xdf(path)[0][0]["info"]
+    ours = read_recording(path).infos[0]
+    theirs = pyxdf.load_xdf(path)[0][0]["info"]
     assert [channel.name for channel in ours.channels] == names and ours.name == theirs["name"][0] == names[0]
     assert [channel["label"][0] for channel in theirs["desc"][0]["channels"][0]["channel"]] == names
