@@ -1,1 +1,1 @@
-"""Recordings for other programs: a ``Signal`` on an even grid of time, and a writer for each format."""
+"""Exporting recordings for other programs: a ``Signal`` on an even time grid, and a writer for each format."""

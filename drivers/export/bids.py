@@ -1,4 +1,4 @@
-"""Adding a run to a BIDS dataset, which is begun if there is none."""
+"""Adding a run to a BIDS dataset, which is created if there is none."""
 
 import re
 from collections.abc import Sequence
@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from drivers.core.errors import SourceError
+from drivers.core.spelling import option
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.export.probe import probe_of
 from drivers.export.signal import Signal
 from drivers.export.staging import drafts_in, publish
 
 DESCRIPTION = "dataset_description.json"
-_FOLDERS = {"eeg": "eeg", "fnirs": "nirs"}
 _README = """Exported by hybrid-bci. Describe the study here.
 
 The EEG and the fNIRS of a run begin at the same moment. Rows under the events BAD_dropout and BAD_padding were not
@@ -20,99 +21,128 @@ measured, and BAD_discontinuity marks where stretches are joined.
 
 
 class Entities(NamedTuple):
+    """The labels that identify a run in a BIDS dataset."""
+
     subject: str
     session: str | None
     task: str
-    run: str | None  # None: the next
+    run: str | None  # None for the next free number
 
     @property
-    def sitting(self) -> list[str]:
-        return [f"sub-{self.subject}", *([f"ses-{self.session}"] if self.session else [])]
+    def session_parts(self) -> list[str]:
+        """``sub-<subject>`` and, if there is a session, ``ses-<session>``: the folders, and the start of file names."""
+        parts = [f"sub-{self.subject}"]
+        if self.session:
+            parts.append(f"ses-{self.session}")
+        return parts
 
 
 def check_root(root: Path) -> None:
+    """Refuse a ``root`` unless it is new, an empty folder or a BIDS dataset. Hidden files do not count."""
     if root.exists() and not root.is_dir():
         raise SourceError(f"'{root}' is a file, and a BIDS dataset is a folder. Choose another name.")
-    if root.is_dir() and not (root / DESCRIPTION).is_file() and any(p.name[0] != "." for p in root.iterdir()):
+    if not root.is_dir() or (root / DESCRIPTION).is_file():
+        return
+    if any(not child.name.startswith(".") for child in root.iterdir()):
         raise SourceError(f"'{root}' holds other files and no {DESCRIPTION}. Name a BIDS dataset or a new folder.")
 
 
-def _stem(root: Path, entities: Entities, folders: Sequence[str], notes: list[str]) -> str:
-    """Of a run that is not there yet. ``run-1`` is ``run-01``."""
-    start = "_".join([*entities.sitting, f"task-{entities.task}", "run-"])
-    taken = {
-        (path.parent.name, int(found[1]))
-        for path in root.joinpath(*entities.sitting).glob("*/*")
-        if (found := re.match(rf"{start}([0-9]+)_", path.name, re.IGNORECASE))
-    }
+def _new_run_stem(root: Path, entities: Entities, datatypes: Sequence[str], notes: list[str]) -> str:
+    """The start of the file names of a run that the dataset does not have yet. ``run-1`` counts as ``run-01``."""
+    prefix = "_".join([*entities.session_parts, f"task-{entities.task}", "run-"])
+    existing = set()  # datatype and run number
+    for path in root.joinpath(*entities.session_parts).glob("*/*"):
+        match = re.match(rf"{prefix}([0-9]+)_", path.name, re.IGNORECASE)
+        if match:
+            existing.add((path.parent.name, int(match[1])))
     if entities.run is None:
-        number = max((number for _, number in taken), default=0) + 1
-        if taken:
+        number = max((number for _, number in existing), default=0) + 1
+        if existing:
             notes.append(f"The dataset has runs of this subject and task already, so this is run {number}.")
-        return f"{start}{number:02}"
-    if any((folder, int(entities.run)) in taken for folder in folders):
-        raise SourceError(f"'{root}' has {start}{entities.run} already, and it is not overwritten. Give another --run.")
-    return start + entities.run
+        return f"{prefix}{number:02}"
+    if any((datatype, int(entities.run)) in existing for datatype in datatypes):
+        raise SourceError(
+            f"'{root}' has {prefix}{entities.run} already, and it is not overwritten. Give another {option('run')}."
+        )
+    return prefix + entities.run
 
 
-def _extend(table: Path, draft: Path, column: str, keys: Sequence[str]) -> bool:
-    """Draft ``table`` with a row for each of the ``keys`` that it lacks. Tell whether that replaces a file."""
+def _draft_extended_table(table: Path, draft: Path, column: str, keys: Sequence[str]) -> bool:
+    """Write to ``draft`` a copy of a TSV ``table``, with a row for each of the ``keys`` that its ``column`` lacks.
+
+    Nothing is written if it lacks none. Returns whether there is a draft that is to replace an existing file.
+    """
     content = table.read_bytes() if table.exists() else b""
-    content = content if content.strip() else f"{column}\n".encode()
-    head, *rows = (line.split("\t") for line in content.decode("utf-8-sig", "replace").splitlines())
-    if column not in head:
+    if not content.strip():
+        content = f"{column}\n".encode()
+    header, *rows = (line.split("\t") for line in content.decode("utf-8-sig", "replace").splitlines())
+    if column not in header:
         raise SourceError(f"'{table}' has no column '{column}', so nothing can be added. Repair it first.")
-    there = {cell for row in rows for name, cell in zip(head, row, strict=False) if name == column}
-    if not (lacking := [key for key in keys if key not in there]):
+    listed: set[str] = set()
+    for row in rows:
+        listed.update(cell for name, cell in zip(header, row, strict=False) if name == column)
+    missing = [key for key in keys if key not in listed]
+    if not missing:
         return False
-    end = "\r\n" if b"\r\n" in content else "\n"
-    added = "".join("\t".join(key if name == column else "n/a" for name in head) + end for key in lacking)
-    draft.write_bytes(content.rstrip(b"\r\n") + (end + added).encode())
+    line_end = "\r\n" if b"\r\n" in content else "\n"
+    added = line_end
+    for key in missing:
+        cells = [key if name == column else "n/a" for name in header]
+        added += "\t".join(cells) + line_end
+    draft.write_bytes(content.rstrip(b"\r\n") + added.encode())
     return table.exists()
 
 
-def _keep_optodes(drafts: Path, folder: Path, stem: str) -> None:
-    """Those that the session has already stay, and have to be this run's."""
-    table = f"{stem}_optodes.tsv"
-    if (folder / table).exists() and (folder / table).read_bytes().split() != (drafts / table).read_bytes().split():
+def _keep_existing_optodes(drafts: Path, folder: Path, stem: str) -> None:
+    """Drop the drafts of optode files that the session has already. Refuse a run whose optodes differ from those."""
+    name = f"{stem}_optodes.tsv"
+    table = folder / name
+    if table.exists() and table.read_bytes().split() != (drafts / name).read_bytes().split():
         raise SourceError(
-            f"'{folder / table}' describes other optodes, and BIDS has one probe a session. "
-            "Give another --session or --subject."
+            f"'{table}' describes other optodes, and BIDS has one probe a session. "
+            f"Give another {option('session')} or {option('subject')}."
         )
-    for name in (table, f"{stem}_coordsystem.json"):
-        if (folder / name).exists():
-            (drafts / name).unlink()
+    for shared_name in (name, f"{stem}_coordsystem.json"):
+        if (folder / shared_name).exists():
+            (drafts / shared_name).unlink()
 
 
 def write_bids(
     root: Path, entities: Entities, signals: Sequence[Signal], modulation: float | None, notes: list[str]
 ) -> list[Path]:
-    """Gives each signal's main file."""
+    """Add ``signals`` to the dataset at ``root`` as one run, and return the path of each signal's main file.
+
+    ``modulation`` is the frequency of a frequency-domain device's light, in MHz.
+    """
     from mne_bids import make_dataset_description
 
     from drivers.export.bids_run import write_eeg, write_nirs, write_optodes
 
-    stem = _stem(root, entities, [_FOLDERS[signal.kind] for signal in signals], notes)
-    sitting, name = Path(*entities.sitting), "_".join(entities.sitting)
+    datatypes = [SIGNAL_KINDS[signal.kind].bids_datatype for signal in signals]
+    stem = _new_run_stem(root, entities, datatypes, notes)
+    session_folder = Path(*entities.session_parts)
+    session_stem = "_".join(entities.session_parts)
     with drafts_in(root) as drafts:
         written = []
-        for signal in signals:
-            folder = drafts / sitting / _FOLDERS[signal.kind]
+        for signal, datatype in zip(signals, datatypes, strict=True):
+            folder = drafts / session_folder / datatype
             folder.mkdir(parents=True)
-            if signal.kind == "fnirs" and (probe := probe_of(signal, notes)):
-                write_optodes(folder, name, probe)
-                _keep_optodes(folder, root / folder.relative_to(drafts), name)
+            probe = probe_of(signal, notes) if signal.kind == "fnirs" else None
+            if probe:
+                write_optodes(folder, session_stem, probe)
+                _keep_existing_optodes(folder, root / session_folder / datatype, session_stem)
                 written.append(write_nirs(folder, stem, entities.task, signal, probe, modulation, notes))
             else:
                 written.append(write_eeg(folder, stem, entities.task, signal, notes))
-        scans = [path.relative_to(drafts / sitting).as_posix() for path in written]
+        scans = [path.relative_to(drafts / session_folder).as_posix() for path in written]
         tables = (
-            (Path("participants.tsv"), "participant_id", entities.sitting[:1]),
-            (sitting / f"{name}_scans.tsv", "filename", scans),
+            (Path("participants.tsv"), "participant_id", [f"sub-{entities.subject}"]),
+            (session_folder / f"{session_stem}_scans.tsv", "filename", scans),
         )
-        updated = [
-            root / table for table, column, keys in tables if _extend(root / table, drafts / table, column, keys)
-        ]
+        updated = []
+        for table, column, keys in tables:
+            if _draft_extended_table(root / table, drafts / table, column, keys):
+                updated.append(root / table)
         if not (root / DESCRIPTION).exists():
             make_dataset_description(path=drafts, name=root.resolve().name, verbose="error")
             (drafts / "README").write_bytes(_README.encode())

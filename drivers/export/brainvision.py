@@ -1,4 +1,4 @@
-"""BrainVision: of the formats that BIDS allows for EEG, the one that holds floats."""
+"""Writing BrainVision files. Of the formats that BIDS allows for EEG, this is the one that holds floats."""
 
 import warnings
 from collections.abc import Sequence
@@ -13,12 +13,17 @@ from drivers.export.signal import PLAIN_MARKERS, Event, Signal
 def write_brainvision(
     path: Path, signal: Signal, names: Sequence[str], units: Sequence[str], events: Sequence[Event], notes: list[str]
 ) -> None:
-    """``path`` is the header's. Names and labels are on one line each."""
+    """Write the header at ``path``, and the data and marker files beside it. The signal's values are changed.
+
+    The channels' ``names`` and the events' labels must not hold line breaks.
+    """
     n_changed = 0
     for values, unit in zip(signal.values, units, strict=True):
-        beyond = np.abs(values) > 1e38
-        values[beyond], n_changed = np.nan, n_changed + int(beyond.sum())
-        values *= 1e-6 if unit == "µV" else 1.0
+        is_too_large = np.abs(values) > 1e38  # for a 32-bit float
+        values[is_too_large] = np.nan
+        n_changed += int(is_too_large.sum())
+        if unit == "µV":
+            values *= 1e-6  # pybv takes volts
     if n_changed:
         notes.append(f"Infinite values are written as NaN: {n_changed}.")
     markers = []

@@ -1,4 +1,4 @@
-"""A signal as ``mne.io.Raw``, and as FIF."""
+"""Converting a signal to an ``mne.io.Raw``, and writing that as FIF."""
 
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from drivers.channels.labels import channel_key
 from drivers.core.stream import ELECTRODE_TYPES, Channel
 from drivers.export.probe import Probe, probe_of
 from drivers.export.signal import Signal
-from drivers.export.text import NEVER, NOT_ASCII, fit_labels, fit_names
+from drivers.export.text import NOT_ASCII, NOT_IN_MNE, fit_labels, fit_names
 
 # MNE's type, and the factor to its unit.
 _TYPES = {
@@ -28,58 +28,79 @@ _NOT_IN_FIF = r"[^\x01-\xff]|(?i:(?<=^bad)_(?=acq_skip))"
 
 
 def _locate_pair(loc: np.ndarray, channel: Channel, probe: Probe) -> None:
-    """MNE keeps each channel's optodes apart, so its distance is right even where no layout fits them all."""
-    source, detector = probe.ends(channel)
+    """Fill in MNE's ``loc`` array for an optical channel: midpoint, source and detector in metres, then wavelength.
+
+    MNE stores the optodes with each channel, so its distance can be exact even where no layout fits all pairs.
+    """
+    source, detector = probe.optode_positions(channel)
     if channel.distance:
-        middle, half = (source + detector) / 2, (detector - source) / 2
+        midpoint = (source + detector) / 2
+        half = (detector - source) / 2
         half *= channel.distance / 2 / np.linalg.norm(half)
-        loc[:9] = np.r_[middle, middle - half, middle + half] / 1000
+        loc[:9] = np.r_[midpoint, midpoint - half, midpoint + half] / 1000
     if channel.wavelength:
         loc[9] = round(channel.wavelength)  # it has to be the one in the name
 
 
 def _locate_electrodes(info: Any, signal: Signal) -> None:
-    """The recording's own positions if they can be those of a head, or else the template's."""
-    scalp = [at for at, channel in enumerate(signal.channels) if channel.type == "eeg"]
-    own = {info.ch_names[at]: np.array(place) / 1000 for at in scalp if (place := signal.channels[at].position)}
-    if 2 * len(own) > len(scalp) and all(0.04 < np.linalg.norm(place) < 0.2 for place in own.values()):
-        info.set_montage(mne.channels.make_dig_montage(own, coord_frame="head"), on_missing="ignore")
+    """Give the electrodes the recording's positions if those can be on a head, or else the 10-05 template's."""
+    scalp = [index for index, channel in enumerate(signal.channels) if channel.type == "eeg"]
+    recorded = {}  # metres
+    for index in scalp:
+        if signal.channels[index].position:
+            recorded[info.ch_names[index]] = np.array(signal.channels[index].position) / 1000
+    fits_a_head = all(0.04 < np.linalg.norm(position) < 0.2 for position in recorded.values())
+    if 2 * len(recorded) > len(scalp) and fits_a_head:
+        info.set_montage(mne.channels.make_dig_montage(recorded, coord_frame="head"), on_missing="ignore")
         return
-    name = "colin27_1005" if "colin27_1005" in mne.channels.get_builtin_montages() else "standard_1005"
-    template = mne.channels.make_standard_montage(name).get_positions()
-    places = {channel_key(key): place for key, place in template["ch_pos"].items()}
-    keys = {info.ch_names[at]: channel_key(signal.channels[at].name) for at in signal.standard}
-    if found := {name: places[key] for name, key in keys.items() if key in places}:
-        info.set_montage(mne.channels.make_dig_montage(**template | {"ch_pos": found}), on_missing="ignore")
+    template_name = "colin27_1005" if "colin27_1005" in mne.channels.get_builtin_montages() else "standard_1005"
+    template = mne.channels.make_standard_montage(template_name).get_positions()
+    by_key = {channel_key(name): position for name, position in template["ch_pos"].items()}
+    standard = {}
+    for index in signal.standard:
+        key = channel_key(signal.channels[index].name)
+        if key in by_key:
+            standard[info.ch_names[index]] = by_key[key]
+    if standard:
+        template["ch_pos"] = standard
+        info.set_montage(mne.channels.make_dig_montage(**template), on_missing="ignore")
 
 
 def as_raw(signal: Signal, notes: list[str], *, for_fif: bool = False) -> Any:
-    """It takes over the signal's values."""
+    """Make an ``mne.io.Raw`` of a signal. Its values are converted to MNE's units in place, and not copied.
+
+    ``for_fif`` rewrites the names and labels that a FIF file cannot hold.
+    """
     probe = probe_of(signal, notes)
-    optical = {*probe.families[0], *probe.modulated} if probe else set()
-    if probe and len(probe.families) > 1:
+    optical = {*probe.channel_groups[0], *probe.frequency_domain} if probe else set()
+    if probe and len(probe.channel_groups) > 1:
         notes.append("MNE takes one kind of fNIRS at a time, so what is derived from the first has the type misc.")
-    names, types = [], []
-    for at, channel in enumerate(signal.channels):
-        is_typed = at in optical or channel.type in (*ELECTRODE_TYPES, "trigger")
-        mne_type, factor = _TYPES.get(channel.type, _MISC) if is_typed else _MISC
-        signal.values[at] *= factor
-        names.append(probe.name(channel) if probe and at in optical else channel.name)
+    names = []
+    types = []
+    for index, channel in enumerate(signal.channels):
+        keeps_type = index in optical or channel.type in (*ELECTRODE_TYPES, "trigger")
+        mne_type, factor = _TYPES.get(channel.type, _MISC) if keeps_type else _MISC
+        signal.values[index] *= factor
+        names.append(probe.channel_name(channel) if probe and index in optical else channel.name)
         types.append(mne_type)
-    names = fit_names(names, NOT_ASCII if for_fif else NEVER, notes)
-    events = fit_labels(signal.events, _NOT_IN_FIF if for_fif else NEVER, notes)
+    names = fit_names(names, NOT_ASCII if for_fif else NOT_IN_MNE, notes)
+    events = fit_labels(signal.events, _NOT_IN_FIF if for_fif else NOT_IN_MNE, notes)
     with mne.use_log_level("error"):
         info = mne.create_info(names, signal.sfreq, types)
-        info["bads"] = [names[at] for at in signal.bads]
+        info["bads"] = [names[index] for index in signal.bads]
         if "eeg" in types:
             _locate_electrodes(info, signal)
-        for at in optical:
-            assert probe
-            _locate_pair(info["chs"][at]["loc"], signal.channels[at], probe)
+        if probe:
+            for index in optical:
+                _locate_pair(info["chs"][index]["loc"], signal.channels[index], probe)
         raw = mne.io.RawArray(signal.values, info)
-        return raw.set_annotations(mne.Annotations(*zip(*events, strict=True)) if events else None)
+        annotations = None
+        if events:
+            onsets, durations, labels = zip(*events, strict=True)
+            annotations = mne.Annotations(onsets, durations, labels)
+        return raw.set_annotations(annotations)
 
 
 def write_fif(path: Path, signal: Signal, notes: list[str]) -> None:
-    """Over 2 GB, MNE goes on in ``name-1.fif`` and so on."""
+    """Write a signal as FIF, in double precision. Beyond 2 GB, MNE continues in ``name-1.fif`` and so on."""
     as_raw(signal, notes, for_fif=True).save(path, fmt="double", verbose="error")

@@ -1,4 +1,4 @@
-"""What every writer is given."""
+"""The evenly sampled signal, with its events, that every writer is given."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,10 +9,10 @@ import numpy as np
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, Kind
 
-# Our own readers know these, and undo them.
+# The labels with which an export marks its flaws. Our readers turn them back into gaps and breaks.
 DROPOUT = "BAD_dropout"  # rows that stand for lost samples
 PADDING = "BAD_padding"  # rows before the first sample or after the last
-JOIN = "BAD_discontinuity"  # the next row does not carry on from the last
+JOIN = "BAD_discontinuity"  # the next row does not continue the last
 NOT_FINITE = "BAD_nonfinite"  # in a format that has no NaN
 PLAIN_MARKERS = "hybrid-bci: a marker's description is its whole label."  # in a BrainVision header
 
@@ -20,6 +20,8 @@ Position = tuple[float, float, float]
 
 
 class Event(NamedTuple):
+    """A marker, or the mark of a flaw, as an annotation of a signal."""
+
     onset: float  # seconds from the first row
     duration: float
     label: str
@@ -34,17 +36,20 @@ class Signal:
     channels: list[Channel]
     values: np.ndarray  # (n_channels, n_rows) float64; a writer may change it
     events: list[Event]  # by onset
-    bads: list[int] = field(default_factory=list)  # channels
+    bads: list[int] = field(default_factory=list)  # the indices of bad channels
     standard: list[int] = field(default_factory=list)  # channels whose names are those of the 10-05 system
     optodes: dict[str, Position] = field(default_factory=dict)  # mm, as far as the recording has them
-    others: list[Stream] = field(default_factory=list)  # auxiliary, stamped in seconds from the first row
+    others: list[Stream] = field(default_factory=list)  # auxiliary, with timestamps in seconds from the first row
 
     @property
     def n_rows(self) -> int:
+        """The number of time points, including those that fill dropouts."""
         return int(self.values.shape[1])
 
 
 def some(names: Sequence[str], most: int = 4) -> str:
-    """For a note."""
+    """List the first few ``names`` for a note, and count the rest: "a, b, c, d and 2 more"."""
     shown = ", ".join(name if len(name) <= 80 else f"{name[:77]}..." for name in names[:most])
-    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+    if len(names) > most:
+        return f"{shown} and {len(names) - most} more"
+    return shown

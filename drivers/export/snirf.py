@@ -1,73 +1,117 @@
-"""SNIRF 1.1. Most readers take only the first block of data, so that has the light that we decode."""
+"""Writing SNIRF 1.1 files. Most readers take only the first block of data, so that has the channels that we decode."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
+from drivers.core.spelling import option
 from drivers.core.stream import Channel
 from drivers.export.probe import Probe
 from drivers.export.signal import Event, Signal
 from drivers.export.text import escaped, fit_labels, fit_names
 
-_UNFIT = r"[^\x01-\x7f]"  # the standard's own library, and so its validator, reads only ASCII
-_PROCESSED = 99999
-_CODES = {"intensity": 1, "dc": 1, "ac": 101, "phase": 102}
-_LABELS = {"od": "dOD", "hbo": "HbO", "hbr": "HbR"}
+_FORBIDDEN = r"[^\x01-\x7f]"  # the standard's own library, and so its validator, reads only ASCII
+_DATA_TYPES = {"intensity": 1, "dc": 1, "ac": 101, "phase": 102}
+_PROCESSED = 99999  # the data type of all others, which have a label
+_DATA_TYPE_LABELS = {"od": "dOD", "hbo": "HbO", "hbr": "HbR"}
 _UNITS = {"hbo": "uM", "hbr": "uM", "phase": "deg"}
 
 
+class _Column(NamedTuple):
+    """One column of a block of data."""
+
+    channel: int  # index among the signal's channels
+    type: str  # the channel type that it is written as
+
+
 def _put(group: Any, **entries: Any) -> None:
-    """The standard wants text of variable length, 32-bit integers, and scalars that are no arrays."""
+    """Add datasets to an HDF5 group as the standard wants: text of variable length, 32-bit integers, true scalars."""
     for name, value in entries.items():
-        is_text = isinstance(value, str | list)
-        group.create_dataset(
-            name, data=value, dtype=h5py.string_dtype() if is_text else "i4" if type(value) is int else "f8"
-        )
+        if isinstance(value, str | list):
+            dtype = h5py.string_dtype()
+        elif type(value) is int:
+            dtype = "i4"
+        else:
+            dtype = "f8"
+        group.create_dataset(name, data=value, dtype=dtype)
 
 
 def unit_of(channel: Channel) -> str:
-    """Light keeps only a unit that no reader will convert or refuse."""
-    return _UNITS.get(channel.type, "V" if channel.unit == "V" and channel.type != "od" else "")
+    """The unit to write for an optical channel. Intensity keeps only a unit that no reader will convert or refuse."""
+    if channel.type in _UNITS:
+        return _UNITS[channel.type]
+    if channel.unit == "V" and channel.type != "od":
+        return "V"
+    return ""
 
 
-def _block(group: Any, signal: Signal, probe: Probe, columns: Sequence[tuple[int, str]], colours: list[float]) -> None:
-    """``columns``: each one's channel, and the type to give it."""
-    values = signal.values[[at for at, _ in columns]].T
-    _put(group, dataTimeSeries=values, time=np.arange(max(signal.n_rows, 2)) / signal.sfreq)  # two: start and step
-    for number, (at, kind) in enumerate(columns, 1):
-        channel, entry = signal.channels[at], group.create_group(f"measurementList{number}")
+def _write_block(
+    group: Any, signal: Signal, probe: Probe, columns: Sequence[_Column], wavelengths: list[float]
+) -> None:
+    values = signal.values[[column.channel for column in columns]].T
+    n_times = max(signal.n_rows, 2)  # a single row gets two times, which are read as a start and a step
+    _put(group, dataTimeSeries=values, time=np.arange(n_times) / signal.sfreq)
+    for number, column in enumerate(columns, 1):
+        channel = signal.channels[column.channel]
+        entry = group.create_group(f"measurementList{number}")
         _put(
             entry,
             sourceIndex=probe.sources[channel.source],
             detectorIndex=probe.detectors[channel.detector],
-            wavelengthIndex=colours.index(channel.wavelength) + 1 if channel.wavelength else 1,
-            dataType=_CODES.get(kind, _PROCESSED),
+            wavelengthIndex=wavelengths.index(channel.wavelength) + 1 if channel.wavelength else 1,
+            dataType=_DATA_TYPES.get(column.type, _PROCESSED),
             dataTypeIndex=1,
         )
-        optional = {"dataTypeLabel": _LABELS.get(kind), "dataUnit": unit_of(channel)}
-        _put(entry, **{name: text for name, text in optional.items() if text})
+        if column.type in _DATA_TYPE_LABELS:
+            _put(entry, dataTypeLabel=_DATA_TYPE_LABELS[column.type])
+        if unit_of(channel):
+            _put(entry, dataUnit=unit_of(channel))
 
 
-def _modulated(signal: Signal, probe: Probe) -> list[tuple[int, str]]:
-    """The frequency-domain channels. A pair that has a phase and no other AC decodes its AC, which is repeated."""
-    there = {(c.pair, c.wavelength, c.type) for c in signal.channels}
-    return [(at, signal.channels[at].type) for at in probe.modulated] + [
-        (at, "ac")
-        for at, c in enumerate(signal.channels)
-        if c.type == "intensity" and (c.pair, c.wavelength, "phase") in there
-        if (c.pair, c.wavelength, "ac") not in there
-    ]
+def _frequency_domain_columns(signal: Signal, probe: Probe) -> list[_Column]:
+    """The DC, AC and phase channels. Where a pair has a phase but no AC, its intensity is its AC, and is repeated."""
+    columns = [_Column(index, signal.channels[index].type) for index in probe.frequency_domain]
+    present = {(channel.pair, channel.wavelength, channel.type) for channel in signal.channels}
+    for index, channel in enumerate(signal.channels):
+        has_phase = (channel.pair, channel.wavelength, "phase") in present
+        has_ac = (channel.pair, channel.wavelength, "ac") in present
+        if channel.type == "intensity" and has_phase and not has_ac:
+            columns.append(_Column(index, "ac"))
+    return columns
 
 
-def _labels(numbers: dict[str, int], prefix: str) -> list[str]:
-    names = {number: escaped(name, _UNFIT) for name, number in numbers.items()}
+def _data_blocks(signal: Signal, probe: Probe) -> list[list[_Column]]:
+    blocks = []
+    for group in probe.channel_groups:
+        blocks.append([_Column(index, signal.channels[index].type) for index in group])
+    if probe.frequency_domain:
+        blocks.append(_frequency_domain_columns(signal, probe))
+    return blocks
+
+
+def _optode_labels(numbers: dict[str, int], prefix: str) -> list[str]:
+    """A label for every number up to the highest, including those that the probe does not use."""
+    names = {number: escaped(name, _FORBIDDEN) for name, number in numbers.items()}
     return [names.get(number, f"{prefix}{number}") for number in range(1, max(names) + 1)]
 
 
-def _stimuli(nirs: Any, events: Sequence[Event]) -> None:
+def _write_probe(group: Any, probe: Probe, wavelengths: list[float], modulation: float | None) -> None:
+    _put(
+        group,
+        wavelengths=np.array(wavelengths or [0.0, 0.0]),
+        sourcePos3D=probe.source_positions,
+        detectorPos3D=probe.detector_positions,
+        sourceLabels=_optode_labels(probe.sources, "S"),
+        detectorLabels=_optode_labels(probe.detectors, "D"),
+    )
+    if modulation and probe.frequency_domain:
+        _put(group, frequencies=np.array([modulation * 1e6]))
+
+
+def _write_stimuli(nirs: Any, events: Sequence[Event]) -> None:
     tables: dict[str, list[tuple[float, float, float]]] = {}
     for onset, duration, label in events:
         tables.setdefault(label, []).append((onset, duration, 1.0))
@@ -75,33 +119,38 @@ def _stimuli(nirs: Any, events: Sequence[Event]) -> None:
         _put(nirs.create_group(f"stim{number}"), name=label, data=np.array(rows))
 
 
-def _auxiliary(nirs: Any, signal: Signal, picks: Sequence[int], notes: list[str]) -> None:
+def _write_auxiliary(nirs: Any, signal: Signal, picks: Sequence[int], notes: list[str]) -> None:
+    """Write the signal's picked channels, and each channel of its other streams, as auxiliary signals."""
     times = np.arange(signal.n_rows) / signal.sfreq
-    series = [(signal.channels[at], signal.values[at], times) for at in picks]
-    series += [(c, s.samples[:, at], s.timestamps) for s in signal.others for at, c in enumerate(s.info.channels)]
-    names = fit_names([channel.name for channel, _, _ in series], _UNFIT, notes)
-    for number, (name, (channel, values, timestamps)) in enumerate(zip(names, series, strict=True), 1):
-        group = nirs.create_group(f"aux{number}")
-        _put(group, name=name, dataTimeSeries=values[:, None], time=timestamps)
+    series = [(signal.channels[index], signal.values[index], times) for index in picks]
+    for stream in signal.others:
+        for index, channel in enumerate(stream.info.channels):
+            series.append((channel, stream.samples[:, index], stream.timestamps))
+    names = fit_names([channel.name for channel, _, _ in series], _FORBIDDEN, notes)
+    for index, (channel, values, timestamps) in enumerate(series):
+        group = nirs.create_group(f"aux{index + 1}")
+        _put(group, name=names[index], dataTimeSeries=values[:, None], time=timestamps)
         if channel.unit:
-            _put(group, dataUnit="uV" if channel.unit == "microvolts" else escaped(channel.unit, _UNFIT))
+            _put(group, dataUnit="uV" if channel.unit == "microvolts" else escaped(channel.unit, _FORBIDDEN))
 
 
 def write_snirf(
     path: Path, signal: Signal, probe: Probe, subject: str | None, modulation: float | None, notes: list[str]
 ) -> None:
-    """``modulation`` is the light's, in MHz."""
-    blocks = [[(at, signal.channels[at].type) for at in family] for family in probe.families]
-    blocks += [_modulated(signal, probe)] if probe.modulated else []
-    paired = {at for block in blocks for at, _ in block}
-    colours = sorted({float(nm) for at in paired if (nm := signal.channels[at].wavelength)})
-    if not colours:
+    """Write an fNIRS signal as SNIRF. ``modulation`` is the frequency of a frequency-domain device's light, in MHz."""
+    blocks = _data_blocks(signal, probe)
+    in_blocks = {column.channel for block in blocks for column in block}
+    optical_channels = [signal.channels[index] for index in in_blocks]
+    wavelengths = sorted({float(channel.wavelength) for channel in optical_channels if channel.wavelength})
+    if not wavelengths:
         notes.append("The wavelengths behind the haemoglobin are unknown, and are written as 0.")
     if len(blocks) > 1:
-        kinds = ", ".join(dict.fromkeys(kind for block in blocks[1:] for _, kind in block))
-        notes.append(f"Channels of the types {kinds} are in further blocks of the SNIRF file, which MNE does not read.")
-    if probe.modulated and modulation is None:
-        notes.append("The light's modulation frequency is unknown and left out. Give it with --modulation MHZ.")
+        types = ", ".join(dict.fromkeys(column.type for block in blocks[1:] for column in block))
+        notes.append(f"Channels of the types {types} are in further blocks of the SNIRF file, which MNE does not read.")
+    if probe.frequency_domain and modulation is None:
+        notes.append(
+            f"The light's modulation frequency is unknown and left out. Give it with {option('modulation', 'MHZ')}."
+        )
     with h5py.File(path, "w") as file:
         _put(file, formatVersion="1.1")
         nirs = file.create_group("nirs")
@@ -114,16 +163,9 @@ def write_snirf(
             TimeUnit="s",
             FrequencyUnit="Hz",
         )
-        _put(
-            nirs.create_group("probe"),
-            wavelengths=np.array(colours or [0.0, 0.0]),
-            sourcePos3D=probe.source_places,
-            detectorPos3D=probe.detector_places,
-            sourceLabels=_labels(probe.sources, "S"),
-            detectorLabels=_labels(probe.detectors, "D"),
-            **({"frequencies": np.array([modulation * 1e6])} if modulation and probe.modulated else {}),
-        )
+        _write_probe(nirs.create_group("probe"), probe, wavelengths, modulation)
         for number, block in enumerate(blocks, 1):
-            _block(nirs.create_group(f"data{number}"), signal, probe, block, colours)
-        _stimuli(nirs, fit_labels(signal.events, _UNFIT, notes))
-        _auxiliary(nirs, signal, [at for at in range(len(signal.channels)) if at not in paired], notes)
+            _write_block(nirs.create_group(f"data{number}"), signal, probe, block, wavelengths)
+        _write_stimuli(nirs, fit_labels(signal.events, _FORBIDDEN, notes))
+        not_in_blocks = [index for index in range(len(signal.channels)) if index not in in_blocks]
+        _write_auxiliary(nirs, signal, not_in_blocks, notes)

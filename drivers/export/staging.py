@@ -1,4 +1,4 @@
-"""Outputs appear whole or not at all, and never in the place of something else."""
+"""Writing an export in a hidden folder first, so that it appears complete or not at all, and overwrites nothing."""
 
 import os
 import shutil
@@ -11,6 +11,7 @@ from drivers.core.errors import SourceError
 
 
 def check_free(path: Path) -> None:
+    """Refuse an output path at which anything exists, even a broken link."""
     if os.path.lexists(path):
         raise SourceError(f"'{path}' exists, and is not overwritten. Choose another name.")
 
@@ -21,14 +22,19 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def _make_folders(folder: Path, undo: ExitStack) -> None:
-    for lacking in [above for above in (*reversed(folder.parents), folder) if not above.exists()]:
-        lacking.mkdir(exist_ok=True)
-        undo.callback(_remove_if_empty, lacking)
+    """Create ``folder`` and its missing parents, each with a step in ``undo`` that removes it again."""
+    missing = [ancestor for ancestor in (*reversed(folder.parents), folder) if not ancestor.exists()]
+    for ancestor in missing:
+        ancestor.mkdir(exist_ok=True)
+        undo.callback(_remove_if_empty, ancestor)
 
 
 @contextmanager
 def drafts_in(folder: Path) -> Iterator[Path]:
-    """A hidden folder to write in. If that fails, nothing stays, not even the folders that were made for it."""
+    """Yield a hidden folder inside ``folder`` to write in, which is removed afterwards.
+
+    If the block fails, any folders that were created to hold it are removed too.
+    """
     drafts = folder / f".export-{uuid.uuid4().hex[:12]}.part"
     with ExitStack() as undo:
         try:
@@ -54,10 +60,14 @@ def _move(draft: Path, path: Path) -> None:
 
 
 def publish(drafts: Path, folder: Path, updated: Sequence[Path] = ()) -> list[Path]:
-    """Move all files from ``drafts`` to the same places in ``folder``, or none. Those ``updated`` replace a table."""
+    """Move all files from ``drafts`` to the same places in ``folder``, or none of them, and return their new paths.
+
+    Only the paths in ``updated`` may exist already. They are replaced last.
+    """
     moves = {draft: folder / draft.relative_to(drafts) for draft in sorted(drafts.rglob("*")) if draft.is_file()}
     with ExitStack() as undo:
-        for draft, path in sorted(moves.items(), key=lambda move: move[1] in updated):
+        for draft in sorted(moves, key=lambda draft: moves[draft] in updated):
+            path = moves[draft]
             _make_folders(path.parent, undo)
             if path in updated:
                 earlier = path.read_bytes()

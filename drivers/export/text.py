@@ -1,4 +1,7 @@
-"""Users' text in formats that cannot hold all of it."""
+"""Rewriting channel names and marker labels for formats that cannot hold every character.
+
+Each format gives a regular expression, ``forbidden``, that matches the single characters which it cannot hold.
+"""
 
 import re
 from collections.abc import Sequence
@@ -6,41 +9,53 @@ from collections.abc import Sequence
 from drivers.export.signal import Event, some
 
 CONTROLS = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]"
-NEVER = r"[\x00\ud800-\udfff]"  # not even MNE holds these
+NOT_IN_MNE = r"[\x00\ud800-\udfff]"  # not even in memory
 NOT_ASCII = r"[^ -~]"
 _COLON = r"\{(?=COLON\})"  # how MNE stores a colon; it opens no file that has this text
 
 
-def escaped(text: str, unfit: str) -> str:
-    r"""With each character that the pattern ``unfit`` matches written as ``\x09`` or ``\u2028``."""
-
-    def code(match: re.Match[str]) -> str:
-        number = ord(match[0])
-        return f"\\x{number:02x}" if number < 0x100 else f"\\u{number:04x}" if number < 0x10000 else f"\\U{number:08x}"
-
-    return re.sub(f"{unfit}|{_COLON}", code, text) or "(empty)"
-
-
-def _tell(what: str, old: Sequence[str], new: Sequence[str], notes: list[str]) -> None:
-    if changed := [f"'{a[:30]}' as '{b[:40]}'" for a, b in zip(old, new, strict=True) if a != b]:
-        notes.append(f"{what} that the format cannot hold are rewritten: {some(changed)}.")
+def _escape_sequence(match: re.Match[str]) -> str:
+    code = ord(match[0])
+    if code < 0x100:
+        return f"\\x{code:02x}"
+    if code < 0x10000:
+        return f"\\u{code:04x}"
+    return f"\\U{code:08x}"
 
 
-def fit_labels(events: Sequence[Event], unfit: str, notes: list[str], longest: int | None = None) -> list[Event]:
-    labels = {label: escaped(label, unfit)[:longest] for label in dict.fromkeys(event.label for event in events)}
-    _tell("Markers", list(labels), list(labels.values()), notes)
+def escaped(text: str, forbidden: str) -> str:
+    r"""Write each forbidden character of ``text`` as its code, such as ``\x09``. Empty text becomes ``(empty)``."""
+    return re.sub(f"{forbidden}|{_COLON}", _escape_sequence, text) or "(empty)"
+
+
+def _note_changes(what: str, originals: Sequence[str], results: Sequence[str], notes: list[str]) -> None:
+    changes = [f"'{old[:30]}' as '{new[:40]}'" for old, new in zip(originals, results, strict=True) if old != new]
+    if changes:
+        notes.append(f"{what} that the format cannot hold are rewritten: {some(changes)}.")
+
+
+def fit_labels(events: Sequence[Event], forbidden: str, notes: list[str], longest: int | None = None) -> list[Event]:
+    """Escape the events' labels and cut them to ``longest`` characters, with a note of any that change."""
+    labels = {label: escaped(label, forbidden)[:longest] for label in dict.fromkeys(event.label for event in events)}
+    _note_changes("Markers", list(labels), list(labels.values()), notes)
     return [event._replace(label=labels[event.label]) for event in events]
 
 
-def fit_names(names: Sequence[str], unfit: str, notes: list[str], longest: int = 255) -> list[str]:
-    """No two are the same, and a name that fits keeps its claim."""
-    fitted = [escaped(name, unfit)[:longest].rstrip() for name in names]
+def fit_names(names: Sequence[str], forbidden: str, notes: list[str], longest: int = 255) -> list[str]:
+    """Escape channel names, cut them to ``longest`` characters and number duplicates, with a note of any that change.
+
+    Where a rewritten name collides with one that needed no change, the rewritten one is numbered.
+    """
+    fitted = [escaped(name, forbidden)[:longest].rstrip() for name in names]
+    unchanged_first = sorted(range(len(names)), key=lambda index: fitted[index] != names[index])
     taken: set[str] = set()
-    for at in sorted(range(len(names)), key=lambda at: fitted[at] != names[at]):
-        stem, number = fitted[at], 1
-        while fitted[at] in taken:
+    for index in unchanged_first:
+        stem = fitted[index]
+        number = 1
+        while fitted[index] in taken:
             number += 1
-            fitted[at] = f"{stem[: longest - 1 - len(str(number))]}-{number}"
-        taken.add(fitted[at])
-    _tell("Channel names", names, fitted, notes)
+            suffix = f"-{number}"
+            fitted[index] = stem[: longest - len(suffix)] + suffix
+        taken.add(fitted[index])
+    _note_changes("Channel names", names, fitted, notes)
     return fitted

@@ -1,7 +1,10 @@
-"""From time stamps to the rows of an even grid.
+"""Placing samples with timestamps on the rows of an even time grid.
 
 Each sample gets one row, unchanged. Lost samples get rows too, so that time goes on. A marker is placed among the
-samples around it, so it stays with them however the stamps wander.
+samples around it, so it stays with them however the timestamps wander.
+
+A *gap* here is a step between timestamps that is long enough to show by itself that samples are missing, and is given
+as the index of the sample after it. ``losses`` holds the seconds that are missing before a sample, by its index.
 """
 
 from collections.abc import Sequence
@@ -14,177 +17,239 @@ from scipy.ndimage import minimum_filter1d
 
 from drivers.core.errors import SourceError
 from drivers.core.recording import MAX_BYTES, Stream
+from drivers.core.stream import StreamInfo
 from drivers.export.signal import DROPOUT, JOIN, PADDING, Event
 from drivers.timing.limits import longest_slip, longest_step
 
 LONGEST_PAUSE = 60.0  # seconds without any signal that are kept; a clock reset is always longer
 _RATE_TOLERANCE = 1e-3  # crystals are better than this, and runs at one nominal rate can be joined
-_SETTLING = 4.0  # seconds within which late samples have caught up
+_SETTLING_SECONDS = 4.0  # within which late samples have caught up
 
 
 class Timed(NamedTuple):
-    stream: Stream  # stamped as it was sent, but for clock resets
+    """A signal's stream, with its smoothed timestamps."""
+
+    stream: Stream  # with its timestamps as they were sent, except that clock resets are undone
     timestamps: np.ndarray  # as the engine takes them
 
 
 @dataclass
 class Grid:
+    """The row of an even time grid on which each of a signal's samples lies."""
+
     sfreq: float
     rows: np.ndarray  # (n_samples,) ascending
     timestamps: np.ndarray  # (n_samples,) never falling
-    joins: list[int]  # samples that do not carry on from those before
-    cuts: np.ndarray  # (n_cuts, 2) stretches of the recording's clock that have no rows
+    joins: list[int]  # samples that do not continue the ones before
+    cuts: np.ndarray  # (n_cuts, 2) start and end of each stretch of the recording's clock that has no rows
 
     def seconds(self, times: np.ndarray) -> np.ndarray:
-        """Times of the recording, as seconds from the first row."""
+        """Convert times on the recording's clock to seconds from the first row.
+
+        A time between two samples is interpolated between their rows. Outside the samples, the grid's rate applies.
+        """
         after = np.searchsorted(self.timestamps, times).clip(0, len(self.timestamps) - 1)
         before = (after - 1).clip(0)
-        early, late = (_without(self.cuts, self.timestamps[at]) for at in (before, after))
-        ahead = late - _without(self.cuts, times)
-        is_between = (ahead > 0) & (late > early)
-        pace = np.where(is_between, self.rows[after] - self.rows[before], self.sfreq)
-        return np.asarray((self.rows[after] - ahead * pace / np.where(is_between, late - early, 1)) / self.sfreq)
+        time_before = _without_cuts(self.cuts, self.timestamps[before])
+        time_after = _without_cuts(self.cuts, self.timestamps[after])
+        until_after = time_after - _without_cuts(self.cuts, times)
+        is_between = (until_after > 0) & (time_after > time_before)
+        interval_rows = np.where(is_between, self.rows[after] - self.rows[before], self.sfreq)
+        interval_seconds = np.where(is_between, time_after - time_before, 1)
+        return np.asarray((self.rows[after] - until_after * interval_rows / interval_seconds) / self.sfreq)
 
     def holds(self, times: np.ndarray) -> np.ndarray:
-        """Which times are within a sample of the rows."""
-        rows, margin = self.seconds(times) * self.sfreq, 1 / self.sfreq
-        held = (rows >= -1 - 1e-6) & (rows <= self.rows[-1] + 1 + 1e-6)
+        """A mask of the ``times``, on the recording's clock, that lie on the grid or within a sample of it."""
+        rows = self.seconds(times) * self.sfreq
+        margin = 1 / self.sfreq
+        is_held = (rows >= -1 - 1e-6) & (rows <= self.rows[-1] + 1 + 1e-6)
         for start, end in self.cuts:
-            held &= (times <= start + margin) | (times >= end - margin)
-        return np.asarray(held)
+            is_held &= (times <= start + margin) | (times >= end - margin)
+        return np.asarray(is_held)
 
     def filled(self, parts: Sequence[np.ndarray]) -> np.ndarray:
-        """(n_channels, n_rows) from ``parts`` (n_samples, n). Dropouts are straight lines, which filters can cross."""
-        values = np.empty((sum(part.shape[1] for part in parts), self.rows[-1] + 1))
-        empty = np.ones(values.shape[1], bool)
-        empty[self.rows] = False
-        lacking = np.flatnonzero(empty)
-        for row, column in zip(values, (column for part in parts for column in part.T), strict=True):
-            row[self.rows] = column
-            row[lacking] = np.interp(lacking, self.rows, column) if len(lacking) else 0
+        """Put the channels of ``parts``, each (n_samples, n_channels), on the grid: (all channels, n_rows).
+
+        Dropouts are filled with straight lines, which filters can cross.
+        """
+        channels = [samples for part in parts for samples in part.T]
+        values = np.empty((len(channels), self.rows[-1] + 1))
+        is_missing = np.ones(values.shape[1], bool)
+        is_missing[self.rows] = False
+        missing_rows = np.flatnonzero(is_missing)
+        for index, samples in enumerate(channels):
+            values[index, self.rows] = samples
+            if len(missing_rows):
+                values[index, missing_rows] = np.interp(missing_rows, self.rows, samples)
         return values
 
     def flaws(self) -> list[Event]:
-        first, steps = int(self.rows[0]), np.diff(self.rows)
-        events = [Event(0.0, first / self.sfreq, PADDING)] if first else []
-        events += [
-            Event(float(self.rows[at] + 1) / self.sfreq, float(steps[at] - 1) / self.sfreq, DROPOUT)
-            for at in np.flatnonzero(steps > 1)
-        ]
-        return events + [Event(float(self.rows[at]) / self.sfreq, 0.0, JOIN) for at in self.joins]
+        """The events that mark padding before the first sample, dropouts and joins."""
+        events = []
+        if self.rows[0]:
+            events.append(Event(0.0, int(self.rows[0]) / self.sfreq, PADDING))
+        steps = np.diff(self.rows)
+        for sample in np.flatnonzero(steps > 1):
+            onset = float(self.rows[sample] + 1) / self.sfreq
+            events.append(Event(onset, float(steps[sample] - 1) / self.sfreq, DROPOUT))
+        for join in self.joins:
+            events.append(Event(float(self.rows[join]) / self.sfreq, 0.0, JOIN))
+        return events
 
 
-def _without(cuts: np.ndarray, times: np.ndarray) -> np.ndarray:
+def _without_cuts(cuts: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The ``times`` on a clock that stands still during each cut."""
     for start, end in cuts[::-1]:
         times = times - (times.clip(start, end) - start)
     return times
 
 
-def _period(timestamps: np.ndarray, starts: Sequence[int], nominal: float) -> float:
-    """The slope of parallel lines through the stretches that begin at 0 and at ``starts``."""
-    products = squares = 0.0
-    for part in np.split(timestamps, starts):
-        count = np.arange(len(part)) - (len(part) - 1) / 2
-        products, squares = products + float(count @ (part - part[0])), squares + float(count @ count)
+def _fit_period(timestamps: np.ndarray, starts: Sequence[int], nominal: float) -> float:
+    """The seconds per sample: the slope of parallel lines through the stretches that begin at 0 and at ``starts``."""
+    products = 0.0
+    squares = 0.0
+    for stretch in np.split(timestamps, starts):
+        centred_indices = np.arange(len(stretch)) - (len(stretch) - 1) / 2
+        products += float(centred_indices @ (stretch - stretch[0]))
+        squares += float(centred_indices @ centred_indices)
     return products / squares if products > 0 else nominal
 
 
-def _width(period: float) -> int:
-    return max(round(_SETTLING / period), 8) | 1
+def _settling_samples(period: float) -> int:
+    """The odd number of samples within which late ones have caught up."""
+    return max(round(_SETTLING_SECONDS / period), 8) | 1
 
 
-def _losses(timestamps: np.ndarray, period: float, slip: float) -> dict[int, float]:
-    """The seconds that are lost before a sample, in a stretch without long holes."""
+def _short_losses(timestamps: np.ndarray, period: float, shortest: float) -> dict[int, float]:
+    """The losses in a stretch without gaps. Among uneven timestamps, only those over ``shortest`` seconds show."""
     steps = np.diff(timestamps)
     if not len(steps):
         return {}
     usual = float(np.median(steps))
-    if steps.min() > 0.75 * usual > 0 and np.mean(np.abs(steps / usual - 1) < 0.02) > 0.8:  # even: each loss shows
-        return {int(at) + 1: float(steps[at]) - usual for at in np.flatnonzero(steps > 1.5 * usual)}
-    # Among uneven ones, a loss is a delay that is never made up for.
-    width = _width(period)
-    least = minimum_filter1d(timestamps - period * np.arange(len(timestamps)), width, mode="nearest")
-    losses, free = {}, width
-    for at in (np.flatnonzero(steps[: max(len(steps) - width, 0)] > slip) + 1).tolist():
-        if at >= free and (delay := float(least[at + width // 2] - least[at - 1 - width // 2])) > slip:
-            losses[at], free = delay, at + width
+    is_even = usual > 0 and steps.min() > 0.75 * usual and np.mean(np.abs(steps / usual - 1) < 0.02) > 0.8
+    if is_even:  # so each loss shows as a long step
+        return {int(index) + 1: float(steps[index]) - usual for index in np.flatnonzero(steps > 1.5 * usual)}
+    # Among uneven timestamps, a loss is a delay that is never made up for.
+    width = _settling_samples(period)
+    least_delays = minimum_filter1d(timestamps - period * np.arange(len(timestamps)), width, mode="nearest")
+    after_long_steps = np.flatnonzero(steps[: max(len(steps) - width, 0)] > shortest) + 1
+    losses = {}
+    next_allowed = width
+    for sample in after_long_steps.tolist():
+        if sample < next_allowed:
+            continue
+        added_delay = float(least_delays[sample + width // 2] - least_delays[sample - 1 - width // 2])
+        if added_delay > shortest:
+            losses[sample] = added_delay
+            next_allowed = sample + width
     return losses
 
 
-def _measure(signal: Timed, holes: list[int]) -> tuple[dict[int, float], float]:
-    """The seconds that are lost before a sample, and those from sample to sample."""
-    stream, info = signal.stream, signal.stream.info
-    own = stream.timestamps if stream.offsets is None else stream.timestamps - stream.offsets
-    period, slip = _period(own, holes, 1 / info.sfreq), longest_slip(info.kind, info.sfreq)
-    edges = [0, *holes, len(own)]
+def _losses_and_period(signal: Timed, gaps: list[int]) -> tuple[dict[int, float], float]:
+    """All of a signal's losses, and its measured seconds per sample."""
+    stream = signal.stream
+    nominal = 1 / stream.info.sfreq
+    shortest = longest_slip(stream.info.kind, stream.info.sfreq)
+    sender_times = stream.timestamps if stream.offsets is None else stream.timestamps - stream.offsets
+    period = _fit_period(sender_times, gaps, nominal)
+    edges = [0, *gaps, len(sender_times)]
     for _ in range(2):  # losses that have not been found yet lengthen the period
-        losses = {
-            start + at: seconds
-            for start, stop in pairwise(edges)
-            for at, seconds in _losses(own[start:stop], period, slip).items()
-        }
-        period = _period(stream.timestamps, sorted([*holes, *losses]), 1 / info.sfreq)
-    # A stamp is never early, so where they jitter, the earliest on either side tell how long a hole is.
-    width = 1 if np.array_equal(stream.timestamps, signal.timestamps) else _width(period)
-    delays = stream.timestamps - period * np.arange(len(own))
-    for start, at, stop in zip(edges, holes, edges[2:], strict=False):
-        losses[at] = float(delays[at : min(at + width, stop)].min() - delays[max(at - width, start) : at].min())
+        losses = {}
+        for start, stop in pairwise(edges):
+            for sample, seconds in _short_losses(sender_times[start:stop], period, shortest).items():
+                losses[start + sample] = seconds
+        period = _fit_period(stream.timestamps, sorted([*gaps, *losses]), nominal)
+    # A timestamp is never early, so where they jitter, the earliest on either side tell how long a gap is.
+    has_jitter = not np.array_equal(stream.timestamps, signal.timestamps)
+    width = _settling_samples(period) if has_jitter else 1
+    delays = stream.timestamps - period * np.arange(len(sender_times))
+    for start, gap, stop in zip(edges, gaps, edges[2:], strict=False):
+        delay_before = delays[max(gap - width, start) : gap].min()
+        delay_after = delays[gap : min(gap + width, stop)].min()
+        losses[gap] = float(delay_after - delay_before)
     return losses, period
 
 
-def _pauses(timestamps: Sequence[np.ndarray], holes: Sequence[list[int]]) -> np.ndarray:
-    """(n_pauses, 2): where no signal has a sample for too long."""
-    stretches = sorted(
-        (part[0], part[-1]) for own, starts in zip(timestamps, holes, strict=True) for part in np.split(own, starts)
-    )
-    starts, ends = np.array(stretches).T
-    between = np.column_stack((np.maximum.accumulate(ends)[:-1], starts[1:]))
-    return between[between[:, 1] - between[:, 0] > LONGEST_PAUSE]
+def _gaps(info: StreamInfo, timestamps: np.ndarray) -> list[int]:
+    is_long = np.diff(timestamps) > longest_step(info.kind, info.sfreq)
+    return list((np.flatnonzero(is_long) + 1).tolist())
+
+
+def _long_pauses(all_timestamps: Sequence[np.ndarray], all_gaps: Sequence[list[int]]) -> np.ndarray:
+    """The start and end of each time of over ``LONGEST_PAUSE`` in which no signal has a sample: (n_pauses, 2)."""
+    stretches = []
+    for timestamps, gaps in zip(all_timestamps, all_gaps, strict=True):
+        stretches += [(stretch[0], stretch[-1]) for stretch in np.split(timestamps, gaps)]
+    starts, ends = np.array(sorted(stretches)).T
+    pauses = np.column_stack((np.maximum.accumulate(ends)[:-1], starts[1:]))
+    return pauses[pauses[:, 1] - pauses[:, 0] > LONGEST_PAUSE]
+
+
+def _row_steps(
+    signal: Timed, timestamps: np.ndarray, gaps: list[int], cuts: np.ndarray, origin: float
+) -> tuple[np.ndarray, float]:
+    """The number of rows from each sample's predecessor to it, and the measured seconds per sample.
+
+    The first sample's step is its row on a grid that begins at ``origin``.
+    """
+    losses, period = _losses_and_period(signal, gaps)
+    closed_up = _without_cuts(cuts, timestamps)
+    for gap in gaps:
+        remaining = closed_up[gap] - closed_up[gap - 1]
+        holds_a_cut = remaining < timestamps[gap] - timestamps[gap - 1] - LONGEST_PAUSE / 2
+        if holds_a_cut:
+            losses[gap] = remaining - period
+    steps = np.ones(len(timestamps))
+    steps[0] = round((closed_up[0] - origin) / period)
+    steps[list(losses)] += np.rint(np.array(list(losses.values())) / period).clip(0)
+    return steps, period
+
+
+def _grid_rate(info: StreamInfo, measured: float, last_row: int, is_first: bool, notes: list[str]) -> float:
+    """The declared rate where that is close enough, or else the ``measured`` one, with a note."""
+    error = abs(info.sfreq / measured - 1)
+    allowed_rows = max(0.5, 0.02 * measured)  # of error by the end: half a sample, or 20 ms
+    if error * last_row < allowed_rows or (is_first and error < _RATE_TOLERANCE):
+        return info.sfreq
+    notes.append(f"'{info.name}' is given its measured rate, {measured:.7g} Hz, for {info.sfreq:.7g} Hz.")
+    return measured
 
 
 def lay_out(signals: Sequence[Timed], notes: list[str]) -> list[Grid]:
-    """Grids that begin at one moment, and whose seconds are those of the first signal's clock."""
-    timestamps = [np.maximum.accumulate(signal.timestamps) for signal in signals]
-    holes = [
-        (np.flatnonzero(np.diff(own) > longest_step(s.info.kind, s.info.sfreq)) + 1).tolist()
-        for (s, _), own in zip(signals, timestamps, strict=True)
-    ]
-    cuts = _pauses(timestamps, holes)
-    origin, second, grids = min(own[0] for own in timestamps), 1.0, list[Grid]()
-    for signal, own, starts in zip(signals, timestamps, holes, strict=True):
-        info = signal.stream.info
-        losses, period = _measure(signal, starts)
-        times = _without(cuts, own)
-        for at in starts:
-            if (left := times[at] - times[at - 1]) < own[at] - own[at - 1] - LONGEST_PAUSE / 2:
-                losses[at] = left - period
-        steps = np.ones(len(own))
-        steps[0] = round((times[0] - origin) / period)
-        steps[list(losses)] += np.rint(np.array(list(losses.values())) / period).clip(0)
+    """Make a grid for each signal. All begin at one moment, and count the seconds of the first signal's clock."""
+    infos = [signal.stream.info for signal in signals]
+    all_timestamps = [np.maximum.accumulate(signal.timestamps) for signal in signals]
+    all_gaps = [_gaps(info, timestamps) for info, timestamps in zip(infos, all_timestamps, strict=True)]
+    cuts = _long_pauses(all_timestamps, all_gaps)
+    origin = min(timestamps[0] for timestamps in all_timestamps)
+    grid_second = 1.0  # one second of the recording's clock, in the first grid's seconds
+    grids: list[Grid] = []
+    for signal, info, timestamps, gaps in zip(signals, infos, all_timestamps, all_gaps, strict=True):
+        steps, period = _row_steps(signal, timestamps, gaps, cuts, origin)
         if 8 * info.n_channels * steps.sum() > 2 * MAX_BYTES:
             raise SourceError(f"Stream '{info.name}' is too long once its dropouts are filled. Split it into runs.")
-        rows, sfreq = np.cumsum(steps).astype(np.int64), second / period
-        error = abs(info.sfreq / sfreq - 1)
-        if error * rows[-1] < max(0.5, 0.02 * sfreq) or (not grids and error < _RATE_TOLERANCE):
-            sfreq = info.sfreq
-        else:
-            notes.append(f"'{info.name}' is given its measured rate, {sfreq:.7g} Hz, for {info.sfreq:.7g} Hz.")
-        second = second if grids else sfreq * period
-        joins = {at for at in (*signal.stream.breaks, *starts) if 0 < at < len(own) and steps[at] == 1}
-        grids.append(Grid(sfreq, rows, own, sorted(joins), cuts))
-        _tell(info.name, grids[-1], notes)
+        rows = np.cumsum(steps).astype(np.int64)
+        is_first = not grids
+        sfreq = _grid_rate(info, grid_second / period, rows[-1], is_first, notes)
+        if is_first:
+            grid_second = sfreq * period
+        # A break or a gap that gets no rows of its own would not show, so it is marked as a join.
+        joins = {sample for sample in (*signal.stream.breaks, *gaps) if 0 < sample < len(steps) and steps[sample] == 1}
+        grids.append(Grid(sfreq, rows, timestamps, sorted(joins), cuts))
+        _note_flaws(info.name, grids[-1], notes)
     if len(cuts):
         notes.append(f"Clock resets and pauses of over {LONGEST_PAUSE:.0f} s are closed up: {len(cuts)}.")
-    for signal, grid in zip(signals[1:], grids[1:], strict=True):
-        _compare(signal.stream.info.name, grid, grids[0], notes)
+    for info, grid in zip(infos[1:], grids[1:], strict=True):
+        _note_misalignment(info.name, grid, grids[0], notes)
     return grids
 
 
-def _tell(name: str, grid: Grid, notes: list[str]) -> None:
-    if lost := [event.duration for event in grid.flaws() if event.label == DROPOUT]:
+def _note_flaws(name: str, grid: Grid, notes: list[str]) -> None:
+    dropouts = [event.duration for event in grid.flaws() if event.label == DROPOUT]
+    if dropouts:
         notes.append(
             f"Dropouts in '{name}' are bridged by straight lines and marked {DROPOUT}: "
-            f"{len(lost)}, of {sum(lost):.3g} s in all."
+            f"{len(dropouts)}, of {sum(dropouts):.3g} s in all."
         )
     if grid.joins:
         notes.append(f"Breaks in '{name}' are marked {JOIN}: {len(grid.joins)}.")
@@ -195,11 +260,13 @@ def _tell(name: str, grid: Grid, notes: list[str]) -> None:
         )
 
 
-def _compare(name: str, grid: Grid, lead: Grid, notes: list[str]) -> None:
-    shared = grid.timestamps[(grid.timestamps >= lead.timestamps[0]) & (grid.timestamps <= lead.timestamps[-1])]
+def _note_misalignment(name: str, grid: Grid, first: Grid, notes: list[str]) -> None:
+    shared = grid.timestamps[(grid.timestamps >= first.timestamps[0]) & (grid.timestamps <= first.timestamps[-1])]
     if not len(shared):
         notes.append(f"'{name}' shares no moment with the other signal. Their clocks may differ; see 'bci align'.")
-    elif (apart := np.abs(grid.seconds(shared) - lead.seconds(shared)).max()) > 1.5 / min(grid.sfreq, lead.sfreq):
+        return
+    apart = np.abs(grid.seconds(shared) - first.seconds(shared)).max()
+    if apart > 1.5 / min(grid.sfreq, first.sfreq):
         notes.append(
             f"The stamps are uneven, so the time of '{name}' strays up to {apart:.2g} s from the other signal's. "
             "Each has its events on its own samples."

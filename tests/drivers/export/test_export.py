@@ -38,7 +38,7 @@ def eeg(seconds=20.0, sfreq=100.0, names=("Fc3.", "C3", "EEG C4-REF")):
     return eeg_stream(samples, sfreq, list(names))
 
 
-def light(kinds=(("intensity", 760), ("intensity", 850)), pairs=PAIRS, start=0.0):
+def fnirs(kinds=(("intensity", 760), ("intensity", 850)), pairs=PAIRS, start=0.0):
     channels = tuple(
         Channel(name=optical_name(s, d, kind, nm), type=kind, source=s, detector=d, wavelength=nm, distance=distance)
         for (s, d), distance in pairs.items()
@@ -86,7 +86,7 @@ def is_valid(tmp_path_factory):
 @pytest.fixture
 def both(tmp_path):
     cues = [marker_stream(["left", "right"], [3.0 + late, 9.25 + late], name) for name, late in (("a", 0), ("b", 0.01))]
-    return write_xdf(tmp_path / "both.xdf", [eeg(), light(start=1.0), aux("belt", 25.0, 500), *cues])
+    return write_xdf(tmp_path / "both.xdf", [eeg(), fnirs(start=1.0), aux("belt", 25.0, 500), *cues])
 
 
 @pytest.mark.parametrize(("to", "error"), [("fif", 1e-9), ("edf", 0.002), ("bids", 1e-5)])
@@ -107,7 +107,7 @@ def test_raw_has_types_positions_and_distances(both, caplog):
     assert raw.get_channel_types() == ["eeg"] * 3 and x[1] < -0.05 < 0.05 < x[2] and x[0] < 0
     assert "'nirs' is left out" in raw.info["description"] and "'nirs' is left out" in caplog.text
     raw = bci.to_raw(both, "fnirs")
-    np.testing.assert_array_equal(raw.get_data().T, light().samples)
+    np.testing.assert_array_equal(raw.get_data().T, fnirs().samples)
     np.testing.assert_allclose(source_detector_distances(raw.info)[::2] * 1000, list(PAIRS.values()))
     assert np.isfinite(beer_lambert_law(optical_density(raw)).get_data("hbo")).all()
     assert bci.to_raw(both, streams="belt").get_channel_types() == ["misc"]
@@ -121,11 +121,12 @@ def test_numbered_banks_are_not_placed_on_the_template(tmp_path):
 def test_snirf_is_valid_and_keeps_aux_at_its_own_rate(both, is_valid):
     raw, notes, path = exported(both, "snirf")
     assert is_valid(path) and "constructed" in notes and raw.ch_names[-1] == "S3_D9 850"
-    np.testing.assert_array_equal(raw.get_data().T, light().samples)
+    np.testing.assert_array_equal(raw.get_data().T, fnirs().samples)
     np.testing.assert_allclose(source_detector_distances(raw.info)[::2] * 1000, list(PAIRS.values()), atol=1e-3)
     np.testing.assert_allclose(raw.annotations.onset, [2, 8.25])
     with h5py.File(path) as file:
-        times, values = file["nirs/aux1/time"][()], file["nirs/aux1/dataTimeSeries"][:, 0]
+        times = file["nirs/aux1/time"][()]
+        values = file["nirs/aux1/dataTimeSeries"][:, 0]
     np.testing.assert_allclose(values, np.sin((times + 1) * 25), atol=1e-9)
     assert [(s["name"], s["sfreq"]) for s in bci.info(path)["streams"]][1] == ("aux", 25)
 
@@ -135,7 +136,8 @@ def test_snirf_is_valid_and_keeps_aux_at_its_own_rate(both, is_valid):
     [((("od", 760), ("od", 850)), ["fnirs_od"] * 2, 1), ((("hbo", None), ("hbr", None)), ["hbo", "hbr"], 1e-6)],
 )
 def test_density_and_haemoglobin_keep_their_units(tmp_path, is_valid, kinds, types, factor):
-    source = write_xdf(tmp_path / "a.xdf", [stream := light(kinds, {("S1", "D1"): 30.0})])
+    stream = fnirs(kinds, {("S1", "D1"): 30.0})
+    source = write_xdf(tmp_path / "a.xdf", [stream])
     raw, _, path = exported(source, "snirf")
     assert is_valid(path)
     for one in (raw, exported(source, "fif")[0]):
@@ -145,11 +147,11 @@ def test_density_and_haemoglobin_keep_their_units(tmp_path, is_valid, kinds, typ
 
 def test_frequency_domain_channels(tmp_path, is_valid):
     values = np.random.default_rng(0).uniform(10, 90, (30, 1, 2, 3)).round(2)
-    (source := tmp_path / "a.txt").write_text(boxy_record(values, [0] * 10 + [4] * 20))
-    (montage := tmp_path / "m.csv").write_text(
-        "input,source,detector,wavelength,distance\nA-1,1,1,690,30\nA-2,1,1,830,30"
-    )
-    with pytest.raises(bci.InputError, match="--montage"):
+    source = tmp_path / "a.txt"
+    source.write_text(boxy_record(values, [0] * 10 + [4] * 20))
+    montage = tmp_path / "m.csv"
+    montage.write_text("input,source,detector,wavelength,distance\nA-1,1,1,690,30\nA-2,1,1,830,30")
+    with pytest.raises(bci.InputError, match="montage"):
         exported(source, "snirf")
     with pytest.warns(RuntimeWarning, match="multiple recordings"), mne.use_log_level("warning"):
         path = bci.export(source, tmp_path / "a.snirf", montage=montage, modulation=110)["output"]
@@ -168,15 +170,16 @@ def test_frequency_domain_channels(tmp_path, is_valid):
 
 
 def test_measured_optodes_are_kept_and_no_distance_is_invented(tmp_path):
-    sources, detectors = [[1.0, 2, 3]], [[4.0, 2, 3], [1, 4, 5]]
+    sources = [[1.0, 2, 3]]
+    detectors = [[4.0, 2, 3], [1, 4, 5]]
     probe = {"SrcPos": sources, "DetPos": detectors, "Lambda": [690, 830], "SpatialUnit": "cm"}
     probe["MeasList"] = [[1, d, 1, w] for w in (1, 2) for d in (1, 2)]
-    savemat(tmp_path / "a.nirs", {"d": light().samples[:, :4], "t": light().timestamps, "SD": probe}, appendmat=False)
+    savemat(tmp_path / "a.nirs", {"d": fnirs().samples[:, :4], "t": fnirs().timestamps, "SD": probe}, appendmat=False)
     _, notes, path = exported(tmp_path / "a.nirs", "snirf")
     with h5py.File(bci.export(path, tmp_path / "again.snirf")["output"]) as file:
         np.testing.assert_allclose(file["nirs/probe/detectorPos3D"], 10 * np.array(detectors))
     assert "constructed" not in notes
-    source = write_xdf(tmp_path / "b.xdf", [light(pairs={("Tx", "Rx"): None})])
+    source = write_xdf(tmp_path / "b.xdf", [fnirs(pairs={("Tx", "Rx"): None})])
     result = bci.export(source, tmp_path / "b.snirf")
     assert "no distance for Tx_Rx" in " ".join(result["notes"])
     for raw in (read(result["output"]), bci.to_raw(source)):
@@ -185,7 +188,8 @@ def test_measured_optodes_are_kept_and_no_distance_is_invented(tmp_path):
 
 def faulty(fault):
     """EEG whose first channel counts its samples, and cues at known samples."""
-    stream, cued = eeg(60), np.array([500, 2500, 4000, 5500])
+    stream = eeg(60)
+    cued = np.array([500, 2500, 4000, 5500])
     stream.samples[:, 0] = np.arange(6000)
     stream.timestamps = 1000 + stream.timestamps * {"slow": 1.013, "drift": 1.0005}.get(fault, 1)
     if fault == "reset":
@@ -201,22 +205,23 @@ def faulty(fault):
 @pytest.mark.parametrize("fault", ["slow", "drift", "reset", "jitter", "loss", "jitter loss"])
 def test_events_stay_on_their_samples(tmp_path, fault):
     source = write_xdf(tmp_path / "a.xdf", faulty(fault))
-    own, cues = on_one_timeline(read_recording(source).streams[:2], [])
-    expected = np.interp(cues.timestamps, own.timestamps, own.samples[:, 0])
+    signal, cues = on_one_timeline(read_recording(source).streams[:2], [])
+    expected = np.interp(cues.timestamps, signal.timestamps, signal.samples[:, 0])
     raw, _, path = exported(source, "edf")
     counts = raw.get_data()[0] * 1e6
     np.testing.assert_allclose(np.interp(marks(raw, "c"), raw.times, counts)[:, 0], expected, atol=0.06)
     np.testing.assert_allclose(counts[:6000], np.arange(6000), atol=1.1 if fault == "jitter loss" else 0.06)
     assert raw.info["sfreq"] == pytest.approx(100 / 1.013 if fault == "slow" else 100)
     assert len(marks(raw, "BAD_discontinuity")) == (fault == "reset")
-    np.testing.assert_allclose(marks(raw, "BAD_dropout"), [(10, 0.3), (30, 2)] * ("loss" in fault), atol=0.011)
+    dropouts = [(10, 0.3), (30, 2)] if "loss" in fault else []
+    np.testing.assert_allclose(marks(raw, "BAD_dropout"), dropouts, atol=0.011)
     back = read_recording(path).streams
-    assert len(back[0].timestamps) == len(own.timestamps) and list(back[1].samples[:, 0]) == list("cccc")
-    assert back[0].breaks == (3000,) * (fault == "reset")
+    assert len(back[0].timestamps) == len(signal.timestamps) and list(back[1].samples[:, 0]) == list("cccc")
+    assert back[0].breaks == ((3000,) if fault == "reset" else ())
 
 
 def test_bids_has_both_signals_on_one_time_base(tmp_path, is_valid):
-    nirs = light(start=1.0)
+    nirs = fnirs(start=1.0)
     nirs.timestamps = 1 + (nirs.timestamps - 1) * 1.01
     streams = [rows(eeg(), np.r_[:500, 700:2000]), nirs, marker_stream(["go", "late"], [nirs.timestamps[150], 99])]
     result = bci.export(write_xdf(tmp_path / "a.xdf", streams), tmp_path / "set", to="bids")
@@ -236,7 +241,9 @@ def test_edf_copes_with_offsets_nan_and_odd_lengths(tmp_path):
     stream = eeg(3.3, 250.3, names)
     stream.samples[:, 0] -= 250_000
     stream.samples[:, 1] *= 1000
-    stream.samples[:, 2], stream.samples[100:110, 3], stream.samples[:, 4] = 7.5, np.inf, np.nan
+    stream.samples[:, 2] = 7.5
+    stream.samples[100:110, 3] = np.inf
+    stream.samples[:, 4] = np.nan
     stream.samples[:, 5] *= 1e7
     raw, notes, path = exported(write_xdf(tmp_path / "a.xdf", [stream]), "edf")
     assert raw.info["sfreq"] == pytest.approx(250.3, rel=1e-8) and len(set(edfio.read_edf(path).labels)) == 9
@@ -249,7 +256,7 @@ def test_edf_copes_with_offsets_nan_and_odd_lengths(tmp_path):
 
 @pytest.mark.parametrize("to", ["edf", "fif", "snirf", "bids"])
 def test_durations_are_kept(tmp_path, to):
-    raw = bci.to_raw(write_xdf(tmp_path / "a.xdf", [light()]))
+    raw = bci.to_raw(write_xdf(tmp_path / "a.xdf", [fnirs()]))
     raw.set_annotations(mne.Annotations([2, 5], [1.5, 0], ["tap", "tick"])).save(tmp_path / "a_raw.fif")
     back, _, path = exported(tmp_path / "a_raw.fif", to)
     assert marks(back, "tap") == [(2, 1.5)] and marks(back, "tick") == [(5, 0)]
@@ -259,7 +266,7 @@ def test_durations_are_kept(tmp_path, to):
 @pytest.mark.parametrize("to", ["edf", "fif", "snirf", "bids"])
 def test_users_text_stays_text(tmp_path, is_valid, to):
     names = [text for text in TEXTS if text]
-    streams = [eeg(names=[*names, "C3"]), light(), marker_stream(TEXTS, 1 + np.arange(len(TEXTS)))]
+    streams = [eeg(names=[*names, "C3"]), fnirs(), marker_stream(TEXTS, 1 + np.arange(len(TEXTS)))]
     raw, notes, path = exported(write_xdf(tmp_path / "a.xdf", streams), to)
     labels = list(raw.annotations.description)
     np.testing.assert_allclose(raw.annotations.onset, 1 + np.arange(len(TEXTS)))
@@ -273,17 +280,18 @@ def test_users_text_stays_text(tmp_path, is_valid, to):
 
 
 def test_a_dataset_grows_and_no_run_is_overwritten(both, tmp_path, cli):
-    root, named = tmp_path / "set", both.rename(tmp_path / "sub-P7_ses-2_task-grip_run-1_eeg.xdf")
+    root = tmp_path / "set"
+    named = both.rename(tmp_path / "sub-P7_ses-2_task-grip_run-1_eeg.xdf")
     first = cli("export", named, "--to", "bids", "-o", root, "--json").json["files"][0]
     assert first.endswith("sub-P7_ses-2_task-grip_run-1_eeg.vhdr")
     (root / "participants.tsv").write_text("participant_id\tage\nsub-P7\t31")
     before = {path: path.read_bytes() for path in root.rglob("*") if path.is_file()}
-    other = write_xdf(tmp_path / "other.xdf", [eeg(), light(pairs={("S1", "D1"): 30.0})])
-    sitting = ["--subject", "P7", "--session", "2", "--task", "grip"]
+    other = write_xdf(tmp_path / "other.xdf", [eeg(), fnirs(pairs={("S1", "D1"): 30.0})])
+    labels = ["--subject", "P7", "--session", "2", "--task", "grip"]
     assert "already" in cli("export", named, "-o", root, "--run", "01").err
-    assert "other optodes" in cli("export", other, "-o", root, *sitting).err
+    assert "other optodes" in cli("export", other, "-o", root, *labels).err
     assert {path: path.read_bytes() for path in root.rglob("*") if path.is_file()} == before
-    assert "run-02_eeg.vhdr" in cli("export", other, "-o", root, *sitting, "--modality", "eeg").out
+    assert "run-02_eeg.vhdr" in cli("export", other, "-o", root, *labels, "--modality", "eeg").out
     assert "run-3_nirs.snirf" in cli("export", named, "-o", root, "--run", "3").out
     assert read(bci.export(other, root, subject="sub-8")["files"][1]).n_times == 200
     assert (root / "participants.tsv").read_text() == "participant_id\tage\nsub-P7\t31\nsub-8\tn/a\n"
