@@ -1,3 +1,5 @@
+"""The simulated participant: its spectra, its responses, and how well they can be decoded."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +15,8 @@ from tests.support.builders import collect, finals, simulate, trained
 def epochs(stream, cues, label, start, stop):
     onsets = cues.timestamps[cues.samples[:, 0] == label]
     size = int((stop - start) * stream.info.sfreq)
-    return np.array(
-        [stream.samples[at : at + size] for at in np.searchsorted(stream.timestamps, onsets + start)], float
-    )
+    first_samples = np.searchsorted(stream.timestamps, onsets + start)
+    return np.array([stream.samples[first : first + size] for first in first_samples], float)
 
 
 @pytest.fixture(scope="module")
@@ -38,10 +39,11 @@ def test_the_eeg_has_one_over_f_mu_mains_and_blinks(session):
     eeg = session[0]
     names = [channel.name for channel in eeg.info.channels]
     freqs, power = welch(eeg.samples, 256, nperseg=512, axis=0)
-    at = {hz: power[np.searchsorted(freqs, hz)] for hz in (2, 6, 10.5, 40, 47, 50)}
+    power_at = {hz: power[np.searchsorted(freqs, hz)] for hz in (2, 6, 10.5, 40, 47, 50)}
     c3, fp1, t7 = (names.index(name) for name in ("C3", "Fp1", "T7"))
-    assert -1.3 < np.log(at[40][t7] / at[6][t7]) / np.log(40 / 6) < -0.7
-    assert at[10.5][c3] > at[6][c3] and at[50].mean() > 3 * at[47].mean()
+    assert -1.3 < np.log(power_at[40][t7] / power_at[6][t7]) / np.log(40 / 6) < -0.7
+    assert power_at[10.5][c3] > power_at[6][c3]
+    assert power_at[50].mean() > 3 * power_at[47].mean()
     assert np.ptp(eeg.samples[:, fp1]) > 1.5 * np.ptp(eeg.samples[:, t7])
 
 
@@ -49,7 +51,8 @@ def test_imagery_weakens_mu_and_later_raises_hbo_over_the_opposite_side(session,
     eeg, fnirs, cues = session
     fnirs = replace(fnirs, samples=fnirs.samples / unskilled[1].samples)  # the same noise cancels
     names = [channel.name for channel in eeg.info.channels]
-    mu, darkening = {}, {}
+    mu = {}
+    darkening = {}
     for hand in ("left", "right"):
         freqs, power = welch(epochs(eeg, cues, hand, 1, 4), 256, axis=1)
         mu[hand] = power[:, (freqs >= 9) & (freqs <= 12)].mean(axis=(0, 1))
@@ -62,7 +65,7 @@ def test_imagery_weakens_mu_and_later_raises_hbo_over_the_opposite_side(session,
     assert contrast[100] > 2 * contrast[50] > 8 * abs(contrast[15])
 
 
-def test_the_light_carries_pulse_breathing_and_mayer_waves(session):
+def test_the_fnirs_carries_pulse_breathing_and_mayer_waves(session):
     freqs, power = welch(np.log(session[1].samples[:, 9]), 10, nperseg=1024)
 
     def peak(low, high):
@@ -90,15 +93,24 @@ def decoded(calibration, n_trials, **person):
 
 
 def accuracies(results):
-    alone = [np.mean([d.modalities.get(name, {}).get(d.cue, 0) > 0.5 for d in results]) for name in ("eeg", "fnirs")]
-    return *alone, np.mean([d.label == d.cue for d in results])
+    """The accuracy of EEG alone, of fNIRS alone, and of their fusion."""
+
+    def alone(branch):
+        return np.mean([decision.modalities.get(branch, {}).get(decision.cue, 0) > 0.5 for decision in results])
+
+    return alone("eeg"), alone("fnirs"), np.mean([decision.label == decision.cue for decision in results])
 
 
 def test_by_default_each_modality_is_fair_and_both_are_better():
-    eeg, fnirs, fused = accuracies([d for seed in (0, 1) for d in decoded(simulate(40, seed=seed), 30, seed=seed)])
-    assert 0.68 <= eeg <= 0.87 and 0.68 <= fnirs <= 0.87
+    results = []
+    for seed in (0, 1):
+        results += decoded(simulate(40, seed=seed), 30, seed=seed)
+    eeg, fnirs, fused = accuracies(results)
+    assert 0.68 <= eeg <= 0.87
+    assert 0.68 <= fnirs <= 0.87
     assert fused > max(eeg, fnirs)
 
 
 def test_without_skill_accuracy_is_at_chance(unskilled):
-    assert all(0.26 <= own <= 0.74 for own in accuracies(decoded(unskilled, 30, skill=0)))  # 99 % of 30 coin tosses
+    for accuracy in accuracies(decoded(unskilled, 30, skill=0)):
+        assert 0.26 <= accuracy <= 0.74  # 99 % of 30 coin tosses

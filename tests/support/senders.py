@@ -17,6 +17,7 @@ FORMATS = {"float32": "<f4", "double64": "<f8", "int32": "<i4"}
 
 
 def header(name, kind="EEG", count=2, rate=100, form="float32", source_id="", channels=()):
+    """A pylsl stream description. Each of ``channels`` is a dict of its XML fields."""
     info = load().StreamInfo(name, kind, len(channels) or count, rate, form, source_id)
     nodes = info.desc().append_child("channels")
     for fields in channels:
@@ -27,10 +28,12 @@ def header(name, kind="EEG", count=2, rate=100, form="float32", source_id="", ch
 
 
 def outlet(*arguments, **keywords):
+    """A pylsl outlet, from the arguments of ``header``."""
     return load().StreamOutlet(header(*arguments, **keywords))
 
 
 def labelled(names, kind="EEG", unit="microvolts"):
+    """The ``channels`` of a ``header``, all of one type and unit."""
     return [{"label": name, "type": kind, "unit": unit} for name in names]
 
 
@@ -60,7 +63,7 @@ def connected(source, notes=None):
 
 
 def send_when_read(sender, samples, stop):
-    """All at once, stamped as if the last had just been taken."""
+    """Wait for a reader, and send all samples at once, timed as if the last had just been taken."""
     while not stop.is_set():
         if sender.wait_for_consumers(0.05):
             sender.push_chunk(samples)
@@ -69,15 +72,17 @@ def send_when_read(sender, samples, stop):
 
 def pace(stop, sfreq, push):
     """Call ``push(start, stop)`` with the indices of the samples that are due, in real time."""
-    start, sent = time.perf_counter(), 0
+    start = time.perf_counter()
+    sent = 0
     while not stop.wait(0.02):
-        if (due := int((time.perf_counter() - start) * sfreq)) > sent:
+        due = int((time.perf_counter() - start) * sfreq)
+        if due > sent:
             push(sent, due)
             sent = due
 
 
 def foreign_xdf(path, *streams):
-    """Each stream is (header, samples, stamps)."""
+    """Write an XDF file as LabRecorder would. Each stream is (header, samples, timestamps)."""
 
     def chunk(tag, body):
         return struct.pack("<BIH", 4, len(body) + 2, tag) + body
@@ -94,11 +99,11 @@ def foreign_xdf(path, *streams):
             struct.pack("<Bd", 8, timestamp) + values(row, form)
             for row, timestamp in zip(samples, timestamps, strict=True)
         )
-        ident = struct.pack("<I", number)
+        stream_id = struct.pack("<I", number)
         parts += [
-            chunk(2, ident + info.as_xml().encode()),
-            chunk(3, ident + struct.pack("<BI", 4, len(timestamps)) + rows),
+            chunk(2, stream_id + info.as_xml().encode()),
+            chunk(3, stream_id + struct.pack("<BI", 4, len(timestamps)) + rows),
         ]
-        parts += [chunk(4, ident + struct.pack("<dd", timestamp, 0)) for timestamp in (0, 1)]
+        parts += [chunk(4, stream_id + struct.pack("<dd", timestamp, 0)) for timestamp in (0, 1)]
     path.write_bytes(b"".join(parts))
     return path

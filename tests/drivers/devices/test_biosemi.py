@@ -23,8 +23,7 @@ from tests.support.peers import (
     send_in_pieces,
     until_closed,
 )
-
-HEALTHY = 1 << 23 | 1 << 20 | 1 << 19  # a Mk2 in speed mode 4, with CMS in range
+from tests.support.standins.actiview import HEALTHY, words
 
 
 @pytest.fixture
@@ -56,11 +55,12 @@ def test_every_speed_mode_gives_microvolts_and_triggers(box, mk2, mode, rate, n_
     with closing(open_device(box.source)) as driver:
         box.set(scans=450)
         got = Reading(driver).samples(450)
-    assert got[0].info.sfreq == rate and sum(channel.type == "eeg" for channel in got[0].info.channels) == n_cap
-    assert np.array_equal(
-        np.hstack((got[0].samples, got[1].samples[:, :-1])), planted_eeg(450, range(n_cap + n_others))
-    )
-    assert got.triggers == planted_triggers(450) and got.reports == []
+    assert got[0].info.sfreq == rate
+    assert sum(channel.type == "eeg" for channel in got[0].info.channels) == n_cap
+    without_status = np.hstack((got[0].samples, got[1].samples[:, :-1]))
+    assert np.array_equal(without_status, planted_eeg(450, range(n_cap + n_others)))
+    assert got.triggers == planted_triggers(450)
+    assert got.reports == []
     assert box.calls == ["OPEN_DRIVER_ASYNC", "USB_WRITE", "READ_MULTIPLE_SWEEPS", "USB_WRITE", "CLOSE_DRIVER_ASYNC"]
 
 
@@ -72,7 +72,7 @@ def test_frames_straddle_the_end_of_the_ring(box, monkeypatch):
             box.set(scans=count)
             got.samples(count)
     assert np.array_equal(got[0].samples, planted_eeg(9000, [*range(64), *range(256, 264)]))
-    assert [got[0].info.channels[at].name for at in (0, 12, 47, 64)] == ["Fp1", "C3", "Cz", "EX1"]
+    assert [got[0].info.channels[index].name for index in (0, 12, 47, 64)] == ["Fp1", "C3", "Cz", "EX1"]
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,8 @@ def test_battery_cms_and_saturation_are_reported(box, knobs, event, breaks):
         assert got.reports == []
         box.set(**knobs, scans=100)
         assert got.event(event).breaks == breaks
-    assert event != "saturated" or got.event(event).details == {"channels": ["B2"]}
+    if event == "saturated":
+        assert got.event(event).details == {"channels": ["B2"]}
 
 
 def test_no_sample_is_given_from_frames_that_lost_their_sync(box):
@@ -115,15 +116,6 @@ def test_a_failure_while_opening_is_explained_and_releases_the_driver(box, monke
         open_device(box.source)
 
 
-def words(n_samples, n_channels=8, status=HEALTHY | 0xFF00, seed=0):
-    """Random electrodes, and a status with a pulse every 100 samples."""
-    index = np.arange(n_samples)
-    codes = np.where((index % 100 >= 20) & (index % 100 < 30), 1 + index // 100 % 7, 0)
-    return np.column_stack(
-        (np.random.default_rng(seed).integers(-(2**22), 2**22, (n_samples, n_channels)), status | codes)
-    )
-
-
 def sending(sent, longest=2000):
     def script(client):
         send_in_pieces(client, actiview_bytes(sent), np.random.default_rng(0), longest)
@@ -143,21 +135,23 @@ def test_bytes_cut_at_any_place_give_the_same_words():
     for first in range(len(data) + 1):
         for second in range(first, len(data) + 1):
             unpack = Unpacker(3)
-            assert np.array_equal(np.vstack([*map(unpack, (data[:first], data[first:second], data[second:]))]), sent)
+            pieces = (data[:first], data[first:second], data[second:])
+            assert np.array_equal(np.vstack([unpack(piece) for piece in pieces]), sent)
 
 
 @pytest.mark.parametrize("longest", [1, 7, 984])
 def test_packets_of_any_size_give_the_same_samples_and_markers(longest):
     sent = words(450)
     got = received(sending(sent, longest), "channels=9")
-    assert np.array_equal(got[0].samples, sent[:, :8] / 32) and got.triggers == planted_triggers(450)
+    assert np.array_equal(got[0].samples, sent[:, :8] / 32)
+    assert got.triggers == planted_triggers(450)
 
 
 def test_real_samples_come_out_as_mne_reads_them(data, tmp_path):
     path = data / "formats-mne-python/test.bdf"
     raw = mne.io.read_raw_bdf(path, verbose="error")
     content = path.read_bytes()
-    record = np.frombuffer(content, np.uint8, offset=256 * 74).reshape(73, 2048, 3)  # its only one
+    record = np.frombuffer(content, np.uint8, offset=256 * 74).reshape(73, 2048, 3)  # the file's only data record
 
     def script(client):
         send_in_pieces(client, record.transpose(1, 0, 2).tobytes(), np.random.default_rng(0), 3000)
@@ -198,17 +192,20 @@ def test_the_channel_count_is_split_into_cap_ex_and_others(settings, n_cap, n_ex
 
 def test_a_wrong_channel_count_is_noticed_and_gives_no_marker():
     got = received(sending(words(500)), "channels=10")
-    assert got.event("status").breaks and got.triggers == []
+    assert got.event("status").breaks
+    assert got.triggers == []
 
 
 @pytest.mark.parametrize(("status", "setting"), [(0, ""), (HEALTHY | 0xFFF8, ""), (HEALTHY | 0x0F00, "&mask=0xFF")])
 def test_idle_lines_are_masked_and_absent_upper_bits_are_no_fault(status, setting):
     got = received(sending(words(450, status=status)), f"channels=9{setting}")
-    assert got.triggers == planted_triggers(450) and got.reports == []
+    assert got.triggers == planted_triggers(450)
+    assert got.reports == []
 
 
 def test_a_stall_that_loses_samples_leaves_a_hole_and_loses_no_more():
-    sent, heard = words(200), threading.Event()
+    sent = words(200)
+    heard = threading.Event()
 
     def script(client):
         client.sendall(actiview_bytes(sent[:100]) + actiview_bytes(sent[100])[:4])
@@ -221,7 +218,8 @@ def test_a_stall_that_loses_samples_leaves_a_hole_and_loses_no_more():
         got = Reading(driver).samples(100)
         heard.set()
         got.samples(200)
-    assert np.array_equal(got[0].samples, sent[:, :8] / 32) and got.event("fell-behind").breaks
+    assert np.array_equal(got[0].samples, sent[:, :8] / 32)
+    assert got.event("fell-behind").breaks
     assert np.diff(got[0].timestamps).argmax() == 99
 
 
@@ -229,13 +227,14 @@ def test_after_a_disconnection_within_a_sample_the_next_connection_starts_clean(
     sent = words(400)
     scripts = [
         lambda client: client.sendall(actiview_bytes(sent[:201])[:-5]),
-        lambda c: c.sendall(actiview_bytes(sent[200:])),
+        lambda client: client.sendall(actiview_bytes(sent[200:])),
     ]
     with Server(*scripts) as server:
         source = f"biosemi://{server.place}?channels=9&rate=512"
         result = server.record(source, tmp_path / "a.xdf")
     recording = read_recording(tmp_path / "a.xdf")
-    assert np.array_equal(recording.streams[0].samples, sent[:, :8] / 32) and 200 in recording.streams[0].breaks
+    assert np.array_equal(recording.streams[0].samples, sent[:, :8] / 32)
+    assert 200 in recording.streams[0].breaks
     assert on_samples(recording.streams[0], recording.streams[2]) == planted_triggers(400)
     assert [report["event"] for report in result["reports"]][:2] == ["disconnected", "reconnected"]
     assert "While recording: 'biosemi' is lost: ActiView closed the connection" in recording.notes[0]

@@ -1,4 +1,4 @@
-"""The eego shim against a stand-in for each known build of the SDK."""
+"""The eego driver against a stand-in for each known build of the SDK."""
 
 from contextlib import closing
 
@@ -29,22 +29,18 @@ def test_volts_become_microvolts_and_triggers_fall_on_their_samples(sdk, setting
         got = Reading(driver).samples(700)
         assert (sdk["rate"], sdk["ref_range"], sdk["bip_range"]) == (1000, 0.15, 4)
     np.testing.assert_allclose(got[0].samples, planted_eeg(700, inputs), atol=1e-9)
-    assert [channel.type for channel in got[0].info.channels] == ["eeg" if at < 8 else "exg" for at in inputs]
-    assert got.triggers == planted_triggers(700) and got.reports == []
-    assert [call.removeprefix("eemagine_sdk_") for call in sdk.calls[-3:]] == [
-        "close_stream",
-        "close_amplifier",
-        "exit",
-    ]
+    assert [channel.type for channel in got[0].info.channels] == ["eeg" if index < 8 else "exg" for index in inputs]
+    assert got.triggers == planted_triggers(700)
+    assert got.reports == []
+    last_calls = [call.removeprefix("eemagine_sdk_") for call in sdk.calls[-3:]]
+    assert last_calls == ["close_stream", "close_amplifier", "exit"]
 
 
 @every_build
 def test_impedances(sdk, cli):
     result = cli("devices", "--impedances", sdk.source, "--json")
-    assert result.json["impedances"] == {f"Ch{at + 1}": 5000 + 1000 * at for at in range(8)} | {
-        "REF": 2000,
-        "GND": 3000,
-    }
+    cap = {f"Ch{index + 1}": 5000 + 1000 * index for index in range(8)}
+    assert result.json["impedances"] == cap | {"REF": 2000, "GND": 3000}
     assert "Ch8  12.0 kOhm" in cli("devices", "--impedances", sdk.source).out
 
 
@@ -54,7 +50,8 @@ def test_lost_samples_are_counted_and_leave_a_hole_in_time(sdk):
         sdk.set(scans=200)
         got = Reading(driver).samples(160)
     report = got.event("lost-samples")
-    assert report.details == {"count": 40} and report.breaks
+    assert report.details == {"count": 40}
+    assert report.breaks
     np.testing.assert_allclose(np.diff(got[0].timestamps) * 500, [1] * 49 + [41] + [1] * 109, rtol=1e-4)
 
 

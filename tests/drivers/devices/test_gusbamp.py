@@ -1,4 +1,4 @@
-"""Both g.USBamp shims against the stand-in libraries."""
+"""Both g.USBamp drivers against the stand-in libraries."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -42,13 +42,15 @@ def test_values_are_microvolts_and_triggers_fall_on_their_samples(amplifier, set
     assert [(info.kind, info.sfreq) for info in driver.streams] == [("eeg", rate), ("aux", rate), ("markers", 0)]
     assert {channel.unit for channel in driver.streams[0].channels} == {"microvolts"}
     assert np.array_equal(got[0].samples, planted_eeg(640, range(count)))
-    assert got.triggers == planted_triggers(640) and got.reports == []
+    assert got.triggers == planted_triggers(640)
+    assert got.reports == []
 
 
 def test_the_windows_driver_is_shut_down_in_order_and_never_recalibrated(windows):
     open_device(windows.source + "&common=0&serial=ub-2016.05.45").close()
     assert windows.calls[-3:] == ["GT_Stop", "GT_ResetTransfer", "GT_CloseDevice"]
-    assert not {"GT_Calibrate", "GT_SetScale"} & set(windows.calls) and windows["reference"] == 0
+    assert not {"GT_Calibrate", "GT_SetScale"} & set(windows.calls)
+    assert windows["reference"] == 0
 
 
 def test_the_one_trigger_line_of_old_hardware_is_code_1_and_a_wrong_dll_is_named(windows):

@@ -1,4 +1,4 @@
-"""The Tomography SDK shim against its stand-in."""
+"""The NIRScout driver against a stand-in for the Tomography SDK."""
 
 import time
 from contextlib import closing
@@ -20,10 +20,12 @@ def sdk(tmp_path):
     library.assert_left_clean()
 
 
-def light(name, n_frames):
+def planted_intensity(name, n_frames):
+    """What the stand-in measures on the channel of this name."""
     pair, wavelength = name.split()
     source, detector = (int(optode[1:]) - 1 for optode in pair.split("_"))
-    return 1 + source + 0.1 * detector + 0.01 * (wavelength == "850") + 0.0001 * (np.arange(n_frames) % 50)
+    by_wavelength = 0.01 if wavelength == "850" else 0
+    return 1 + source + 0.1 * detector + by_wavelength + 0.0001 * (np.arange(n_frames) % 50)
 
 
 @pytest.mark.parametrize("partial_timeout", [0, 1])
@@ -35,13 +37,13 @@ def test_each_value_is_named_by_its_pair_and_wavelength_and_a_held_code_is_one_m
     info = got[0].info
     assert (info.kind, info.sfreq, info.n_channels, sdk["port"]) == ("fnirs", 12.5, 24, 45342)
     for channel, values in zip(info.channels, got[0].samples.T, strict=True):
-        np.testing.assert_allclose(values, light(channel.name, 47), rtol=1e-6)
+        np.testing.assert_allclose(values, planted_intensity(channel.name, 47), rtol=1e-6)
     assert got.triggers == [(5, "1"), (25, "2"), (45, "3")]
     assert sdk.calls[-3:] == ["tsdk_stop", "tsdk_disconnect", "tsdk_close"]
 
 
 @pytest.mark.parametrize(("sources", "setting", "lag"), [(2, "", 2), (4, "", 0.8), (8, "", 0), (2, "&lag=0.5", 0.5)])
-def test_the_known_delay_of_a_small_probe_is_taken_off_the_stamps(sdk, sources, setting, lag):
+def test_the_known_delay_of_a_small_probe_is_taken_off_the_timestamps(sdk, sources, setting, lag):
     sdk.set(sources=sources, scans=1)
     with closing(open_device(sdk.source + setting)) as driver:
         before = time.perf_counter()
@@ -62,10 +64,12 @@ def test_a_montage_picks_pairs_by_name_and_never_by_position(sdk, tmp_path):
     (tmp_path / "probe.csv").write_text("source,detector,wavelength,distance\n2,3,760,30\n2,3,850,30\n")
     bci.record(sdk.source, tmp_path / "a.xdf", duration=0.1, montage=tmp_path / "probe.csv")
     stream = read_recording(tmp_path / "a.xdf").streams[0]
-    assert {at: (c.name, c.distance) for at, c in enumerate(stream.info.channels) if c.type == "intensity"} == {
-        5: ("S2_D3 760", 30),
-        17: ("S2_D3 850", 30),
+    picked = {
+        index: (channel.name, channel.distance)
+        for index, channel in enumerate(stream.info.channels)
+        if channel.type == "intensity"
     }
+    assert picked == {5: ("S2_D3 760", 30), 17: ("S2_D3 850", 30)}
     (tmp_path / "probe.csv").write_text("source,detector,wavelength,distance\n2,3,780,30\n2,3,850,30\n")
     with pytest.raises(bci.InputError, match="fit no stream"):
         bci.record(sdk.source, tmp_path / "b.xdf", duration=0.1, montage=tmp_path / "probe.csv")

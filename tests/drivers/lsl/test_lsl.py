@@ -45,9 +45,11 @@ def decode_until_silent(model, name, path, n_samples):
 def test_real_eeg_served_by_one_process_is_decoded_in_another_and_verifies(s007, name, tmp_path, caplog):
     with serving(s007.runs[2], name, 25):
         live = decode_until_silent(s007.path, name, tmp_path / "live.xdf", 20_000)
-    assert live["n_trials"] == 15 and live["auc"] >= 0.9
+    assert live["n_trials"] == 15
+    assert live["auc"] >= 0.9
     assert bci.replay(tmp_path / "live.xdf", s007.path, verify=True)["n_mismatches"] == 0
-    recorded, original = read_recording(tmp_path / "live.xdf").streams, read_recording(s007.runs[2]).streams
+    recorded = read_recording(tmp_path / "live.xdf").streams
+    original = read_recording(s007.runs[2]).streams
     assert np.array_equal(recorded[0].samples, original[0].samples)
     caplog.clear()
     with caplog.at_level("WARNING"):
@@ -68,7 +70,8 @@ def test_a_hybrid_recording_crosses_lsl_with_its_metadata(hybrid, name, tmp_path
 
 def test_a_bare_sender_is_recorded_through_a_montage_with_its_integer_markers(name, tmp_path):
     (tmp_path / "cap.csv").write_text("name;unit\nC3;mV\nC4;mV\n")
-    eeg, cues = outlet(name, form="int16"), outlet(f"{name}-Markers", "Markers", 1, 0, "int32")
+    eeg = outlet(name, form="int16")
+    cues = outlet(f"{name}-Markers", "Markers", 1, 0, "int32")
     with ThreadPoolExecutor(1) as pool:
         job = pool.submit(bci.record, f"lsl:{name}", tmp_path / "a.xdf", duration=2, montage=tmp_path / "cap.csv")
         assert eeg.wait_for_consumers(30)
@@ -79,7 +82,8 @@ def test_a_bare_sender_is_recorded_through_a_montage_with_its_integer_markers(na
     signal, markers, *_ = read_recording(tmp_path / "a.xdf").streams
     assert [channel.name for channel in signal.info.channels] == ["C3", "C4"]
     assert signal.samples.ravel().tolist() == list(range(0, 20_000, 1000))
-    assert markers.samples.tolist() == [["7"]] and markers.timestamps[0] > sent_at - 0.05  # on our clock
+    assert markers.samples.tolist() == [["7"]]
+    assert markers.timestamps[0] > sent_at - 0.05  # on our clock
 
 
 @pytest.mark.parametrize("source_id", ["", "amplifier", "Anna's amplifier"])
@@ -99,7 +103,9 @@ def test_a_restarted_sender_is_taken_up_again(name, source_id):
 
 
 def test_decisions_are_published_only_when_asked(hybrid, name):
-    pylsl, stop, heard = load(), threading.Event(), []
+    pylsl = load()
+    stop = threading.Event()
+    heard = []
     with ThreadPoolExecutor(1) as pool:
         job = pool.submit(
             bci.decode, hybrid.path, "sim", publish=name, stop=stop, on_decision=heard.append, duration=60
@@ -117,9 +123,12 @@ def test_decisions_are_published_only_when_asked(hybrid, name):
 def test_a_missing_stream_and_twins_are_explained(name, tmp_path, cli):
     twins = [outlet(name), outlet(name, count=3)]
     missing = cli("record", "--source", "lsl:nobody", "-o", tmp_path / "a.xdf", "--wait", "0")
-    assert missing.code == 2 and "'nobody' was not found" in missing.err and "--network" in missing.err
+    assert missing.code == 2
+    assert "'nobody' was not found" in missing.err
+    assert "--network" in missing.err
     doubled = cli("record", "--source", f"lsl:{name}", "-o", tmp_path / "a.xdf")
-    assert doubled.code == 2 and f"{len(twins)} LSL streams are named" in doubled.err
+    assert doubled.code == 2
+    assert f"{len(twins)} LSL streams are named" in doubled.err
     assert not (tmp_path / "a.xdf").exists()
 
 
@@ -138,5 +147,6 @@ def test_whatever_the_users_lsl_file_says_discovery_stays_here(tmp_path, monkeyp
     monkeypatch.setitem(os.environ, "LSLAPICFG", str(tmp_path / "lsl.cfg"))
     config = configparser.ConfigParser()
     config.read_string(loopback_config())
-    assert config["multicast"]["ResolveScope"] == "machine" and config["lab"]["KnownPeers"] == "{127.0.0.1}"
+    assert config["multicast"]["ResolveScope"] == "machine"
+    assert config["lab"]["KnownPeers"] == "{127.0.0.1}"
     assert config["lab"].get("SessionID") == session

@@ -1,9 +1,7 @@
 """Trigger boxes against a pseudo-terminal, and triggers as LSL markers."""
 
 import os
-import select
 import threading
-from contextlib import suppress
 
 import pytest
 
@@ -12,30 +10,7 @@ from drivers import SourceError, open_triggers
 from drivers.files import read_recording
 from drivers.lsl.library import load
 from tests.support.peers import PATIENCE
-
-
-class Port:
-    def __init__(self):
-        self._termios = pytest.importorskip("termios", reason="Windows has no pseudo-terminal")
-        self.box, self._line = os.openpty()
-        self.name = os.ttyname(self._line)
-
-    def received(self, count):
-        """At least ``count`` bytes, and whatever else is there."""
-        data = b""
-        while select.select([self.box], [], [], PATIENCE if len(data) < count else 0.05)[0]:
-            data += os.read(self.box, 1024)
-        return list(data)
-
-    def runs_at(self, baud):
-        _, _, control, _, _, speed, _ = self._termios.tcgetattr(self._line)
-        frame = control & (self._termios.CSIZE | self._termios.PARENB | self._termios.CSTOPB)
-        return speed == getattr(self._termios, f"B{baud}", speed) and frame == self._termios.CS8
-
-    def close(self):
-        for end in (self.box, self._line):
-            with suppress(OSError):
-                os.close(end)
+from tests.support.standins.trigger_box import Port
 
 
 @pytest.fixture
@@ -59,7 +34,8 @@ def port():
 def test_each_box_gets_its_speed_its_raw_bytes_and_its_resets(port, output, baud, expected):
     with open_triggers(output.format(port.name)) as triggers:
         times = [triggers.send(code) for code in (10, 10, 13, 255)]
-        assert port.runs_at(baud) and times == sorted(times)
+        assert port.runs_at(baud)
+        assert times == sorted(times)
     assert port.received(len(expected)) == expected
 
 
@@ -99,7 +75,8 @@ def test_an_unplugged_box_is_an_error_and_still_closes(port):
 
 
 def test_sync_pulses_are_sent_and_recorded(port, tmp_path):
-    stop, heard = threading.Event(), []
+    stop = threading.Event()
+    heard = []
 
     def listen(*_):
         heard.extend(port.received(0))
@@ -108,7 +85,8 @@ def test_sync_pulses_are_sent_and_recorded(port, tmp_path):
 
     bci.record("sim", tmp_path / "a.xdf", sync=f"biosemi-usb:{port.name}?every=0.1,code=9", stop=stop, progress=listen)
     (pulses,) = (stream for stream in read_recording(tmp_path / "a.xdf").streams if stream.info.name == "sync")
-    assert pulses.samples[:, 0].tolist() == list(map(str, heard + port.received(0))) and set(heard) == {9}
+    assert pulses.samples[:, 0].tolist() == [str(code) for code in heard + port.received(0)]
+    assert set(heard) == {9}
 
 
 def test_sync_pulses_do_not_keep_a_finished_recording_going(port, hybrid, tmp_path):

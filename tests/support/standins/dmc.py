@@ -1,8 +1,12 @@
-"""The bytes that the DMC server of an ISS Imagent sends, filled with planted values."""
+"""The DMC server of an ISS Imagent, and the bytes that it sends, filled with planted values."""
 
 import math
 import struct
 from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from tests.support.peers import send_in_pieces, until_closed
 
 GREETING = b"100 Hello - connected to Imagent Duae server: stand-in\r\n"
 
@@ -78,3 +82,24 @@ def block(
             f"100 Data Ends:\tblock #{number}\r\n".encode(),
         ]
     )
+
+
+class Imagent:
+    """A script for a ``Server``: it greets, keeps the ``commands`` that it gets, and sends ``data`` once started."""
+
+    def __init__(self, data, longest_piece=20_000, hang_up=False):
+        self._data = data
+        self._longest_piece = longest_piece
+        self._hang_up = hang_up
+        self.commands = []
+
+    def __call__(self, client):
+        client.sendall(GREETING)
+        with client.makefile("rb", buffering=0) as lines:
+            while self.commands[-1:] != ["START"]:
+                command = lines.readline().decode().strip()
+                self.commands.append(command)
+                client.sendall(b"100 RF Index: 14\r\n" if "RF" in command else b"200 OK\r\n")
+        send_in_pieces(client, self._data, np.random.default_rng(0), self._longest_piece)
+        if not self._hang_up:
+            self.commands += until_closed(client).decode().split()

@@ -151,15 +151,15 @@ int tsdk_getFramesAvail(int *count) {
 }
 
 /* *length comes in as the room in floats and goes out as the floats written, so it must be set before every read. */
-int tsdk_getNFrames(int wanted, int timeout_ms, int *got, double *stamps, char *timing, float *data, int *length) {
+int tsdk_getNFrames(int wanted, int timeout_ms, int *got, double *timestamps, char *timing, float *data, int *length) {
     NEED(get("running"), "not running");
-    NEED(wanted > 0 && timeout_ms >= 0 && got && stamps && timing && data && length, "bad argument");
+    NEED(wanted > 0 && timeout_ms >= 0 && got && timestamps && timing && data && length, "bad argument");
     NEED(*length >= (int64_t)wanted * frame_length(), "too little room for the frames wanted");
     *got = *length = 0;
     UNLESS(planted(__func__));
     if (get("overflow")) return OVERFLOWED;
     for (int ready = waiting(); *got < wanted && *got < ready; ++*got, next++) {
-        stamps[*got] = EPOCH + (double)next / get("rate");
+        timestamps[*got] = EPOCH + (double)next / get("rate");
         timing[*got] = (char)(next % 20 == 5 || next % 20 == 6 ? 1 + next / 20 % 7 : 0);
         for (int w = 0; w < chosen[WAVELENGTH].count; w++)
             for (int s = 0; s < chosen[SOURCE].count; s++)

@@ -11,13 +11,15 @@ from types import SimpleNamespace
 
 import numpy as np
 
-RATE, BLOCK, LATENCY = 16_000, 160, 0.06
-_OWN_CLOCK = 1234.5  # by which the card's clock differs from the machine's
+RATE = 16_000
+BLOCK = 160
+LATENCY = 0.06
+_CLOCK_OFFSET = 1234.5  # by which the card's clock differs from the machine's
 default = SimpleNamespace(device=(-1, 0))
 
 
 class PortAudioError(Exception):
-    pass
+    """The error that the real module raises."""
 
 
 def query_devices():
@@ -27,23 +29,30 @@ def query_devices():
 
 
 class OutputStream:
-    latency, samplerate = LATENCY, RATE
+    """Asks its callback for a block at a time, in real time, and writes each to the file."""
+
+    latency = LATENCY
+    samplerate = RATE
 
     def __init__(self, *, callback, finished_callback, **_):
-        self._callback, self._finished = callback, finished_callback
+        self._callback = callback
+        self._finished = finished_callback
 
     def start(self):
         threading.Thread(target=self._play, daemon=True).start()
 
     def _play(self):
-        path, due = Path(os.environ["SOUND_CARD"]), time.perf_counter()
+        path = Path(os.environ["SOUND_CARD"])
+        due = time.perf_counter()
         with path.open("wb", buffering=0) as file:
             file.write(np.float64(due + LATENCY).tobytes())
             while path.exists():
                 time.sleep(max(due - time.perf_counter(), 0))
                 block = np.full((BLOCK, 2), np.nan, np.float32)
                 now = min(time.perf_counter(), due + LATENCY / 2)
-                clock = SimpleNamespace(currentTime=now + _OWN_CLOCK, outputBufferDacTime=due + LATENCY + _OWN_CLOCK)
+                clock = SimpleNamespace(
+                    currentTime=now + _CLOCK_OFFSET, outputBufferDacTime=due + LATENCY + _CLOCK_OFFSET
+                )
                 self._callback(block, BLOCK, clock, SimpleNamespace(output_underflow=False))
                 file.write(block.tobytes())
                 due += BLOCK / RATE
