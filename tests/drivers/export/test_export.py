@@ -151,7 +151,7 @@ def test_frequency_domain_channels(tmp_path, is_valid):
     source.write_text(boxy_record(values, [0] * 10 + [4] * 20))
     montage = tmp_path / "m.csv"
     montage.write_text("input,source,detector,wavelength,distance\nA-1,1,1,690,30\nA-2,1,1,830,30")
-    with pytest.raises(bci.InputError, match="montage"):
+    with pytest.raises(bci.InputError, match="montage='FILE'"):
         exported(source, "snirf")
     with pytest.warns(RuntimeWarning, match="multiple recordings"), mne.use_log_level("warning"):
         path = bci.export(source, tmp_path / "a.snirf", montage=montage, modulation=110)["output"]
