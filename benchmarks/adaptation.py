@@ -21,78 +21,95 @@ SEEDS = range(100, 120)
 Figures = dict[str, float]
 
 
-def _eeg(streams: list[Stream]) -> list[Stream]:
-    return [streams[0], streams[2]]
+def _without_fnirs(streams: list[Stream]) -> list[Stream]:
+    eeg, _, cues = streams
+    return [eeg, cues]
 
 
-def _each(person: Callable[[int], Figures], seeds: range = SEEDS) -> dict[str, np.ndarray]:
+def _show_means(measure: Callable[[int], Figures], seeds: range = SEEDS) -> Figures:
+    """Measure each simulated person, and print and return each figure's mean."""
     with ProcessPoolExecutor() as pool:
-        results = list(pool.map(person, seeds))
-    columns = {name: np.array([result[name] for result in results]) for name in results[0]}
-    print(*(f"{name:44}{mean_and_interval(list(column))}" for name, column in columns.items()), sep="\n", flush=True)
-    return columns
+        results = list(pool.map(measure, seeds))
+    means = {}
+    for name in results[0]:
+        values = [result[name] for result in results]
+        print(f"{name:44}{mean_and_interval(values)}", flush=True)
+        means[name] = float(np.mean(values))
+    return means
 
 
-def drift_person(seed: int) -> Figures:
-    training, figures = _eeg(simulate(40, seed=seed)), {}
-    days = {
-        "steady": _eeg(simulate(60, seed=seed, session=1)),
-        "drift": _eeg(simulate(60, seed=seed, session=1, drift=1)),
-    }
+def _measure_drift(seed: int) -> Figures:
+    training = _without_fnirs(simulate(40, seed=seed))
+    steady = _without_fnirs(simulate(60, seed=seed, session=1))
+    drifting = _without_fnirs(simulate(60, seed=seed, session=1, drift=1))
+    figures = {}
     for decoder in ("auto", "csp"):
         for adapt in ("none", "centre", "labels"):
             model = trained(training, decoder=decoder, adapt=adapt)
-            for name in days if adapt == "none" else ["drift"]:
-                figures[f"{decoder}, {name}, --adapt {adapt}"] = scored(model, days[name])["accuracy"]
+            if adapt == "none":
+                figures[f"{decoder}, steady, --adapt none"] = scored(model, steady)["accuracy"]
+            figures[f"{decoder}, drift, --adapt {adapt}"] = scored(model, drifting)["accuracy"]
     return figures
 
 
 def drift() -> None:
-    """Accuracy from the EEG, trained on 40 trials, in 60 of another day."""
-    means = {name: column.mean() for name, column in _each(drift_person).items()}
+    """Measure how much accuracy adaptation wins back from drifting EEG: trained on 40 trials, in 60 of another day."""
+    means = _show_means(_measure_drift)
     for decoder in ("auto", "csp"):
-        steady, drifting = (means[f"{decoder}, {name}, --adapt none"] for name in ("steady", "drift"))
+        steady = means[f"{decoder}, steady, --adapt none"]
+        drifting = means[f"{decoder}, drift, --adapt none"]
         for adapt in ("centre", "labels"):
             share = (means[f"{decoder}, drift, --adapt {adapt}"] - drifting) / (steady - drifting)
             print(f"{decoder}: --adapt {adapt} wins back {share:.0%} of the loss")
 
 
-def labels_person(seed: int) -> Figures:
-    training, test = simulate(12, seed=seed), simulate(60, seed=seed, session=1)
-    results = {adapt: scored(trained(training, adapt=adapt), test) for adapt in ("centre", "labels")}
-    return {f"12 trials, --adapt {adapt}: {k}": own[k] for adapt, own in results.items() for k in ("accuracy", "auc")}
+def _measure_learning(seed: int) -> Figures:
+    training = simulate(12, seed=seed)
+    test = simulate(60, seed=seed, session=1)
+    figures: Figures = {}
+    for adapt in ("centre", "labels"):
+        scores = scored(trained(training, adapt=adapt), test)
+        figures |= {f"12 trials, --adapt {adapt}: {key}": scores[key] for key in ("accuracy", "auc")}
+    return figures
 
 
 def labels() -> None:
-    _each(labels_person)
+    """Measure what learning from each cued trial adds to a calibration of only 12 trials."""
+    _show_means(_measure_learning)
 
 
-def early_person(seed: int) -> Figures:
-    model, test = trained(simulate(40, seed=seed)), simulate(60, seed=seed, session=1)
-    results = {least: scored(replace(model, stop_at=least), test) for least in (None, 0.9, 0.8)}
-    return {f"--stop-at {least}: {k}": own[k] for least, own in results.items() for k in ("accuracy", "seconds")}
+def _measure_early_stopping(seed: int) -> Figures:
+    model = trained(simulate(40, seed=seed))
+    test = simulate(60, seed=seed, session=1)
+    figures: Figures = {}
+    for stop_at in (None, 0.9, 0.8):
+        scores = scored(replace(model, stop_at=stop_at), test)
+        figures |= {f"--stop-at {stop_at}: {key}": scores[key] for key in ("accuracy", "seconds")}
+    return figures
 
 
 def early() -> None:
-    _each(early_person)
+    """Measure the accuracy and the time to a decision when trials may stop early."""
+    _show_means(_measure_early_stopping)
 
 
-def attention_person(seed: int) -> Figures:
-    """The paradigm as it comes: 90 trials, cross-validated in six blocks."""
+def _measure_attention(seed: int) -> Figures:
+    classes = "attend-left,attend-centre,attend-right"
+    figures = {}
     with tempfile.TemporaryDirectory() as folder:
-        text = bci.init("spatial-attention")["text"] + f"\n[simulation]\nseed = {seed}\n"
-        (path := Path(folder) / "attention.toml").write_text(text, "utf-8")
-        recording = bci.run(path, simulate=True, headless=True, out=folder, seed=seed)["recording"]
-        classes, figures = "attend-left,attend-centre,attend-right", Figures()
+        session = Path(folder) / "attention.toml"
+        session.write_text(bci.init("spatial-attention")["text"] + f"\n[simulation]\nseed = {seed}\n", "utf-8")
+        recording = bci.run(session, simulate=True, headless=True, out=folder, seed=seed)["recording"]
         for decoder in ("auto", "fbcsp,hbt-area"):
-            own = bci.evaluate(recording, classes, decoder=decoder, window=(0.5, 5), fnirs_window=(3, 8))
-            parts = own["modalities"] | {"fused": own}
-            figures |= {f"Three classes, {decoder}, {name}": part["accuracy"] for name, part in parts.items()}
+            result = bci.evaluate(recording, classes, decoder=decoder, window=(0.5, 5), fnirs_window=(3, 8))
+            for name, scores in (result["modalities"] | {"fused": result}).items():
+                figures[f"Three classes, {decoder}, {name}"] = scores["accuracy"]
     return figures
 
 
 def attention() -> None:
-    _each(attention_person, SEEDS[:6])
+    """Measure three classes in the preset ``spatial-attention``: 90 trials, cross-validated in six blocks."""
+    _show_means(_measure_attention, SEEDS[:6])
 
 
 if __name__ == "__main__":

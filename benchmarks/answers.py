@@ -4,8 +4,9 @@ Windows are decoded once, by the engine. Questions are then put together from th
 """
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from itertools import cycle, islice
 from tomllib import loads
 from typing import Any
 
@@ -14,11 +15,12 @@ from scipy.stats import binomtest
 
 import bci
 from bci.bedside.prompts import GAPS, task_seconds
-from benchmarks.common import DATA, machine
+from benchmarks.common import machine, people
 from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES
 from tests.support.references.answers import (
     N_QUESTIONS,
     N_SIMULATED,
+    Decoder,
     Outcome,
     Windows,
     biased,
@@ -31,83 +33,118 @@ from tests.support.references.answers import (
     real,
 )
 
-ENDS = {"EEG": {"eeg": 6.5}, "fNIRS": {"fnirs": 13.0}, "both": {"eeg": 6.5, "fnirs": 13.0}}  # of the paradigm 'bedside'
-SECONDS = {name: task_seconds(ends) + float(np.mean(GAPS[[*ends][-1]])) for name, ends in ENDS.items()}
+# Where each branch's window ends in the preset 'bedside', in seconds after the marker. The slowest comes last.
+WINDOW_ENDS = {"EEG": {"eeg": 6.5}, "fNIRS": {"fnirs": 13.0}, "both": {"eeg": 6.5, "fnirs": 13.0}}
+N_IDEAL_QUESTIONS = 10_000
 
 
-def simulated(seed: int) -> dict[str, Windows]:
-    """A model from the commands of one day, on another's: by modality, and with the person not responding."""
+def _seconds_per_window(signals: str) -> float:
+    """A window's length with the mean gap after it."""
+    ends = WINDOW_ENDS[signals]
+    slowest = list(ends)[-1]
+    return task_seconds(ends) + float(np.mean(GAPS[slowest]))
+
+
+def _decode_simulated(seed: int) -> dict[str, Windows]:
+    """Train on one day's commands and decode another's: by modality, and with the person not responding."""
     with tempfile.TemporaryDirectory() as folder:
 
-        def commands(session: int, skill: float, blocks: int) -> dict[str, str]:
-            settings: dict[str, Any] = loads(bci.init("bedside")["text"]) | {
-                "simulation": {"seed": seed, "session": session, "skill": skill}
-            }
+        def run_commands(day: int, skill: float, blocks: int) -> dict[str, str]:
+            settings: dict[str, Any] = loads(bci.init("bedside")["text"])
+            settings["simulation"] = {"seed": seed, "session": day, "skill": skill}
             settings["loops"][0]["blocks"] = blocks
-            settings["decoder"] = {} if session else settings["decoder"]
-            return bci.run(settings, simulate=True, headless=True, out=folder, seed=seed + 100 * session)
+            if day > 0:  # only the first day trains a model
+                settings["decoder"] = {}
+            return bci.run(settings, simulate=True, headless=True, out=folder, seed=seed + 100 * day)
 
-        model, responding, absent = (
-            commands(0, 1, 3)["model"],
-            commands(1, 1, 4)["recording"],
-            commands(2, 0, 3)["recording"],
-        )
-        windows = {name: decoded(responding, model, None if name == "both" else name.lower()) for name in ENDS}
-        return windows | {"absent": decoded(absent, model)}
+        model = run_commands(day=0, skill=1, blocks=3)["model"]
+        responding = run_commands(day=1, skill=1, blocks=4)["recording"]
+        absent = run_commands(day=2, skill=0, blocks=3)["recording"]
+        return {
+            "EEG": decoded(responding, model, "eeg"),
+            "fNIRS": decoded(responding, model, "fnirs"),
+            "both": decoded(responding, model),
+            "absent": decoded(absent, model),
+        }
 
 
-def share(outcomes: Sequence[Outcome], *answers: str) -> str:
+def _share(outcomes: Sequence[Outcome], *answers: str) -> str:
+    """The percentage of questions with one of these answers, and its 95 % interval."""
     count = sum(answer in answers for answer, _ in outcomes)
     low, high = binomtest(count, len(outcomes)).proportion_ci()
     return f"{100 * count / len(outcomes):5.1f} % ({100 * low:.1f} to {100 * high:.1f})"
 
 
-def line(title: str, outcomes: Sequence[Outcome]) -> str:
-    shares = f"answered {share(outcomes, YES, NO)}, wrong {share(outcomes, NO)}, undecided {share(outcomes, UNDECIDED)}"
-    return f"  {title:24} {shares}, median {median(outcomes):g} windows"
+def _summary(title: str, outcomes: Sequence[Outcome]) -> str:
+    """A line on questions whose true answer is yes."""
+    return (
+        f"  {title:24} answered {_share(outcomes, YES, NO)}, wrong {_share(outcomes, NO)}, "
+        f"undecided {_share(outcomes, UNDECIDED)}, median {median(outcomes):g} windows"
+    )
 
 
-def accuracy(windows: Windows) -> float:
-    return float(np.mean([p is not None and (p > 0.5) == task for task, p in windows]))
+def _accuracy(windows: Windows) -> float:
+    hits = [probability is not None and (probability > 0.5) == did_task for did_task, probability in windows]
+    return float(np.mean(hits))
 
 
-def each(people: Sequence[Windows]) -> Iterator[Windows]:
-    return (people[at % len(people)] for at in range(N_QUESTIONS))
+def _in_turn(windows_by_person: Iterable[Windows]) -> Iterator[Windows]:
+    """A person's windows for each question, taking the people in turn."""
+    return islice(cycle(windows_by_person), N_QUESTIONS)
+
+
+def _show_without_response(
+    simulated: list[dict[str, Windows]], humans: list[Windows], rng: np.random.Generator
+) -> None:
+    print(f"Nobody responds; any answer in {N_QUESTIONS} questions:")
+    absent = [person["absent"] for person in simulated]
+    decoders: dict[str, Iterator[Decoder]] = {
+        "simulated signals": (deaf(windows, rng) for windows in _in_turn(absent)),
+        "real EEG": (deaf(windows, rng) for windows in _in_turn(humans)),
+        "a biased, drifting decoder": (biased(rng) for _ in range(N_QUESTIONS)),
+    }
+    for title, one_per_question in decoders.items():
+        print(f"  {title:28}", _share([question(decoder, rng) for decoder in one_per_question], YES, NO))
+
+
+def _show_ideal(rng: np.random.Generator) -> None:
+    print("An ideal responder, by the accuracy of one window:")
+    for percent in range(60, 100, 5):
+        outcomes = [question(ideal(percent / 100, rng), rng) for _ in range(N_IDEAL_QUESTIONS)]
+        minutes = [f"{signals} {median(outcomes) * _seconds_per_window(signals) / 60:.1f}" for signals in WINDOW_ENDS]
+        print(f"{_summary(f'{percent} %', outcomes)}; minutes: {', '.join(minutes)}")
+    for confidence in (0.5, 2):
+        outcomes = [question(ideal(0.85, rng, confidence), rng) for _ in range(N_IDEAL_QUESTIONS)]
+        print(_summary(f"85 %, log-odds x {confidence}", outcomes))
+
+
+def _show_simulated(simulated: list[dict[str, Windows]], rng: np.random.Generator) -> None:
+    print(f"{N_SIMULATED} simulated people at the default skill, on another day than their training:")
+    for signals in WINDOW_ENDS:
+        windows_by_person = [person[signals] for person in simulated]
+        outcomes = [question(obedient(windows, rng), rng) for windows in _in_turn(windows_by_person)]
+        title = f"{signals}, {np.mean([_accuracy(windows) for windows in windows_by_person]):.0%} a window"
+        print(f"{_summary(title, outcomes)}, {median(outcomes) * _seconds_per_window(signals) / 60:.1f} minutes")
+
+
+def _show_reconstructed(humans: list[Windows], rng: np.random.Generator) -> None:
+    print("Reconstructed from real held-out windows of imagery and rest:")
+    for person, windows in zip(people(), humans, strict=True):
+        outcomes = [question(obedient(windows, rng), rng) for _ in range(1000)]
+        print(_summary(f"{person.name}, {_accuracy(windows):.0%} a window", outcomes))
 
 
 def main() -> None:
+    """Decode the windows, and print each table."""
     print(machine())
-    rng, people = np.random.default_rng(0), sorted((DATA / "eegmmidb").glob("S*"))
     with ProcessPoolExecutor() as pool:
-        humans, models = list(pool.map(real, people)), list(pool.map(simulated, range(N_SIMULATED)))
-    print(f"Nobody responds; any answer in {N_QUESTIONS} questions:")
-    for title, decoders in {
-        "simulated signals": (deaf(own, rng) for own in each([model["absent"] for model in models])),
-        "real EEG": (deaf(own, rng) for own in each(humans)),
-        "a biased, drifting decoder": (biased(rng) for _ in range(N_QUESTIONS)),
-    }.items():
-        print(f"  {title:28}", share([question(decoder, rng) for decoder in decoders], YES, NO))
-    print("An ideal responder, by the accuracy of one window:")
-    for percent in range(60, 100, 5):
-        outcomes = [question(ideal(percent / 100, rng), rng) for _ in range(10_000)]
-        minutes = ", ".join(f"{name} {median(outcomes) * seconds / 60:.1f}" for name, seconds in SECONDS.items())
-        print(f"{line(f'{percent} %', outcomes)}; minutes: {minutes}")
-    for confidence in (0.5, 2):
-        print(
-            line(f"85 %, log-odds x {confidence}", [question(ideal(0.85, rng, confidence), rng) for _ in range(10_000)])
-        )
-    print(f"{N_SIMULATED} simulated people at the default skill, on another day than their training:")
-    for name, seconds in SECONDS.items():
-        outcomes = [question(obedient(own, rng), rng) for own in each([model[name] for model in models])]
-        title = f"{name}, {np.mean([accuracy(model[name]) for model in models]):.0%} a window"
-        print(f"{line(title, outcomes)}, {median(outcomes) * seconds / 60:.1f} minutes")
-    print("Reconstructed from real held-out windows of imagery and rest:")
-    for person, own in zip(people, humans, strict=True):
-        print(
-            line(
-                f"{person.name}, {accuracy(own):.0%} a window", [question(obedient(own, rng), rng) for _ in range(1000)]
-            )
-        )
+        humans = list(pool.map(real, people()))
+        simulated = list(pool.map(_decode_simulated, range(N_SIMULATED)))
+    rng = np.random.default_rng(0)
+    _show_without_response(simulated, humans, rng)
+    _show_ideal(rng)
+    _show_simulated(simulated, rng)
+    _show_reconstructed(humans, rng)
 
 
 if __name__ == "__main__":

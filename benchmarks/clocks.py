@@ -7,19 +7,18 @@ same instant, at every second after the first minute.
 
 import numpy as np
 
-from tests.support.references.clocks import (
-    ROUTES,
-    pairs,
-)
+from tests.support.references.clocks import ROUTES, pairs
 
 
 def main() -> None:
+    """Print the largest error of each way to align each pair of devices."""
     worst: dict[tuple[str, str], list[tuple[float, float]]] = {}
     for seed in range(10):
         for title, pair in pairs(seed):
             for route, errors in ROUTES.items():
-                apart = np.abs(errors(pair)) * 1000
-                worst.setdefault((title, route), []).append((apart.max(), apart[len(apart) // 2 :].max()))
+                errors_ms = np.abs(errors(pair)) * 1000
+                second_half = errors_ms[len(errors_ms) // 2 :]
+                worst.setdefault((title, route), []).append((errors_ms.max(), second_half.max()))
     print("Largest error in ms over 10 simulated hours, against EEG at 512 Hz (in the second half hour alone)")
     for (title, route), values in worst.items():
         whole, late = np.max(values, axis=0)

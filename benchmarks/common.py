@@ -1,4 +1,4 @@
-"""What the benchmarks share."""
+"""What the benchmarks share: targets, the public recordings, and running the parts that the command line names."""
 
 import math
 import os
@@ -12,15 +12,17 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import stats
 
+from tests.support import BCI
+from tests.support import DATA as DATA
 from tests.support.loopback import confine_lsl
 
-DATA = Path(os.environ.get("BCI_TEST_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-CLASSES = {"T1": "left", "T2": "right"}
-BCI = [sys.executable, "-m", "bci"]
+CLASSES = {"T1": "left", "T2": "right"}  # the markers of the public EEG recordings
 _Part = TypeVar("_Part", bound=Callable[..., Any])
 
 
 class Target(NamedTuple):
+    """A measured figure, and the bounds that it has to lie within."""
+
     title: str
     figure: float
     least: float = -math.inf
@@ -28,6 +30,7 @@ class Target(NamedTuple):
 
     @property
     def is_met(self) -> bool:
+        """Whether the figure lies within its bounds."""
         return self.least <= self.figure <= self.most
 
     def __str__(self) -> str:
@@ -36,21 +39,29 @@ class Target(NamedTuple):
 
 
 def bci_command(*arguments: object) -> list[str]:
+    """The command line that runs ``bci`` with these arguments in this Python."""
     return [*BCI, *map(str, arguments)]
 
 
 def cpu_seconds(process: Any) -> float:
-    """That a ``psutil.Process`` has used, in all its threads."""
-    return float(sum(process.cpu_times()[:2]))
+    """The user and system time that a ``psutil.Process`` has used, in all its threads."""
+    times = process.cpu_times()
+    return float(times.user + times.system)
 
 
 def people() -> list[Path]:
+    """The folder of each person in the public EEG recordings."""
     return sorted((DATA / "eegmmidb").glob("S0*"))
 
 
 def runs(person: Path) -> list[Path]:
-    """Those of left against right imagery."""
+    """A person's three runs of left against right imagery."""
     return [person / f"{person.name}R{run:02}.edf" for run in (4, 8, 12)]
+
+
+def tapping_runs() -> list[Path]:
+    """The public fNIRS recordings of finger tapping."""
+    return sorted((DATA / "fnirs-homer3-tapping").glob("*/*.nirs"))
 
 
 def _chosen(parts: Sequence[_Part]) -> list[_Part]:
@@ -61,7 +72,7 @@ def _chosen(parts: Sequence[_Part]) -> list[_Part]:
 
 
 def run_targets(parts: Sequence[Callable[[Path], list[Target]]]) -> None:
-    """Those named on the command line, or all, in a scratch folder. Exits with 1 if a target is missed."""
+    """Run the parts that the command line names, or all, in a scratch folder. Exit with 1 if a target is missed."""
     print(machine())
     targets = []
     with tempfile.TemporaryDirectory() as folder:
@@ -70,11 +81,14 @@ def run_targets(parts: Sequence[Callable[[Path], list[Target]]]) -> None:
             print(f"\n{part.__name__.capitalize()}", flush=True)
             targets += part(Path(folder))
     print("", *targets, sep="\n")
-    sys.exit(int(not all(target.is_met for target in targets)))
+    sys.exit(0 if all(target.is_met for target in targets) else 1)
 
 
 def run_parts(parts: Sequence[Callable[[], None]], without_data: Sequence[Callable[[], None]]) -> None:
-    """Those named on the command line, or all. BLAS keeps to one thread, as it does in the commands."""
+    """Run the parts that the command line names, or all, with BLAS on one thread as it is in the commands.
+
+    Where the public recordings are absent, only the parts in ``without_data`` run.
+    """
     from bci.common import one_thread
 
     for part in _chosen(parts):
@@ -86,10 +100,11 @@ def run_parts(parts: Sequence[Callable[[], None]], without_data: Sequence[Callab
 
 
 def machine() -> str:
+    """A line that describes this machine and its Python."""
     return f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
 
 
 def mean_and_interval(values: Sequence[float]) -> str:
     """The mean with its 95 % confidence interval."""
-    half = stats.sem(values) * stats.t.ppf(0.975, len(values) - 1)
-    return f"{np.mean(values):.3f} ± {half:.3f}"
+    half_width = stats.sem(values) * stats.t.ppf(0.975, len(values) - 1)
+    return f"{np.mean(values):.3f} ± {half_width:.3f}"

@@ -11,6 +11,5 @@ if __name__ == "__main__":
     for mhz in (110.0, IMAGENT_MHZ):
         print(f"{mhz:g} MHz:", ", ".join(f"{mm} mm {worst_error(mm, mhz):.2%}" for mm in (20, 25, 30, 35, 40)))
     for tissue in (0.8, 1.25):
-        print(
-            f"Tissue that absorbs {tissue} times as much as assumed, 30 mm: {worst_error(30, IMAGENT_MHZ, tissue):.2%}"
-        )
+        error = worst_error(30, IMAGENT_MHZ, tissue)
+        print(f"Tissue that absorbs {tissue} times as much as assumed, 30 mm: {error:.2%}")

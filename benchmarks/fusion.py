@@ -12,87 +12,96 @@ import numpy as np
 from bci.evaluation.cross_validation import cross_validate
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
-from benchmarks.common import CLASSES, DATA, mean_and_interval, people, run_parts, runs
+from benchmarks.common import CLASSES, mean_and_interval, people, run_parts, runs, tapping_runs
 from drivers.core.recording import Stream
 from drivers.files import read_recording
 from tests.support.simulated import scored, simulate, trained
 
-N_PEOPLE, N_TRAINING, N_TEST = 24, 40, 60
-EQUAL_SKILL = 0.72  # at which the EEG is about as informative as the blood is at 1
+N_PEOPLE = 24
+N_TRAINING = 40
+N_TEST = 60
+EQUAL_SKILL = 0.72  # at which the EEG is about as informative as the fNIRS is at 1
 
-Figures = dict[str, tuple[float, float, float]]  # AUC of the EEG, the fNIRS and both
+Figures = dict[str, tuple[float, float, float]]  # AUC of the EEG, the fNIRS and both, by case
 
 
-def _areas(result: dict) -> tuple[float, float, float]:
+def _aucs(result: dict) -> tuple[float, float, float]:
     return result["modalities"]["eeg"]["auc"], result["modalities"]["fnirs"]["auc"], result["auc"]
 
 
 def _dropping_out(stream: Stream) -> Stream:
-    """Dead in every other minute."""
-    return replace(stream, samples=np.where(stream.timestamps[:, None] // 60 % 2, 0, stream.samples).astype("f4"))
+    """A copy of the stream that is flat in every other minute."""
+    is_dead = stream.timestamps[:, None] // 60 % 2 == 1
+    return replace(stream, samples=np.where(is_dead, 0, stream.samples).astype(np.float32))
 
 
-def simulated_person(seed: int) -> Figures:
-    """The same person follows the same cues at each skill, so the signals of different skills can be mixed."""
-    days = [
-        {skill: simulate(count, seed=seed, session=day, skill=skill) for skill in (0, EQUAL_SKILL, 1)}
-        for day, count in enumerate((N_TRAINING, N_TEST))
-    ]
+def _measure_simulated(seed: int) -> Figures:
+    # The same person follows the same cues at each skill, so the signals of different skills can be mixed.
+    days = []
+    for day, n_trials in enumerate((N_TRAINING, N_TEST)):
+        days.append({skill: simulate(n_trials, seed=seed, session=day, skill=skill) for skill in (0, EQUAL_SKILL, 1)})
 
-    def mixed(eeg: float, fnirs: float) -> list[list[Stream]]:
-        return [[day[eeg][0], day[fnirs][1], day[1][2]] for day in days]
+    def mixed(eeg_skill: float, fnirs_skill: float) -> list[list[Stream]]:
+        """The EEG, fNIRS and cues of the training day and of the test day."""
+        return [[by_skill[eeg_skill][0], by_skill[fnirs_skill][1], by_skill[1][2]] for by_skill in days]
 
-    training, (eeg, light, cues) = mixed(EQUAL_SKILL, 1)
-    model, figures = trained(training), {}
-    figures["Equally informative"] = _areas(scored(model, [eeg, light, cues]))
-    figures["  by concatenation"] = _areas(scored(trained(training, fusion="concatenation"), [eeg, light, cues]))
-    figures["fNIRS drops out"] = _areas(scored(model, [eeg, _dropping_out(light), cues]))
-    figures["EEG drops out"] = _areas(scored(model, [_dropping_out(eeg), light, cues]))
+    training, test = mixed(EQUAL_SKILL, 1)
+    eeg, fnirs, cues = test
+    model = trained(training)
+    figures = {
+        "Equally informative": _aucs(scored(model, test)),
+        "  by concatenation": _aucs(scored(trained(training, fusion="concatenation"), test)),
+        "fNIRS drops out": _aucs(scored(model, [eeg, _dropping_out(fnirs), cues])),
+        "EEG drops out": _aucs(scored(model, [_dropping_out(eeg), fnirs, cues])),
+    }
     for name, skills in (("fNIRS is noise", (EQUAL_SKILL, 0)), ("EEG is noise", (0, 1))):
         training, test = mixed(*skills)
-        figures[name] = _areas(scored(trained(training), test))
-        figures[f"  by concatenation ({name})"] = _areas(scored(trained(training, fusion="concatenation"), test))
+        figures[name] = _aucs(scored(trained(training), test))
+        figures[f"  by concatenation ({name})"] = _aucs(scored(trained(training, fusion="concatenation"), test))
     return figures
 
 
-def real_person(number: int) -> Figures:
-    """Each of the three runs gets its own third of a tapping run."""
-    tapping = sorted((DATA / "fnirs-homer3-tapping").glob("*/*.nirs"))
-    light, figures = read_recording(tapping[number % len(tapping)]).streams[0], {}
+def _measure_real(number: int) -> Figures:
+    tapping = tapping_runs()
+    fnirs = read_recording(tapping[number % len(tapping)]).streams[0]
     recordings = [read_recording(path) for path in runs(people()[number])]
-    for recording, part in zip(recordings, np.array_split(np.arange(len(light.timestamps)), 3), strict=True):
-        recording.streams.append(
-            Stream(light.info, light.samples[part], light.timestamps[part] - light.timestamps[part[0]])
-        )
+    # Each of the three EEG runs gets its own third of the tapping run.
+    for recording, third in zip(recordings, np.array_split(np.arange(len(fnirs.timestamps)), 3), strict=True):
+        timestamps = fnirs.timestamps[third]
+        recording.streams.append(Stream(fnirs.info, fnirs.samples[third], timestamps - timestamps[0]))
+    figures = {}
     for name, fusion in (("Real EEG, unrelated real fNIRS", "stacking"), ("  by concatenation", "concatenation")):
-        figures[name] = _areas(
-            cross_validate(Dataset(recordings, CLASSES, make_settings(None, None, None, fusion=fusion)))
-        )
+        dataset = Dataset(recordings, CLASSES, make_settings(None, None, None, fusion=fusion))
+        figures[name] = _aucs(cross_validate(dataset))
     return figures
 
 
-def show(results: list[Figures]) -> None:
-    """Concatenation is set against the modalities as they do alone, in the row before."""
+def _show(results: list[Figures]) -> None:
+    """Print a row for each case. An indented one is compared with the single modalities of the row before."""
     for name in results[0]:
-        *own, fused = np.array([result[name] for result in results]).T
+        aucs = np.array([result[name] for result in results])
+        fused = aucs[:, 2]
         if not name.startswith(" "):
-            alone = own
-        better = max(alone, key=np.mean)
+            eeg = aucs[:, 0]
+            fnirs = aucs[:, 1]
+        better = max(eeg, fnirs, key=np.mean)
         print(
-            f"{name:38} EEG {alone[0].mean():.3f}, fNIRS {alone[1].mean():.3f}, fused {fused.mean():.3f}; "
-            f"against the better {mean_and_interval(fused - better)}",
+            f"{name:38} EEG {eeg.mean():.3f}, fNIRS {fnirs.mean():.3f}, fused {fused.mean():.3f}; "
+            f"against the better {mean_and_interval(list(fused - better))}",
             flush=True,
         )
 
 
 def simulated() -> None:
+    """Measure fusion on simulated people whose signals are informative, noise, or dropping out."""
     with ProcessPoolExecutor() as pool:
-        show(list(pool.map(simulated_person, range(100, 100 + N_PEOPLE))))
+        _show(list(pool.map(_measure_simulated, range(100, 100 + N_PEOPLE))))
 
 
 def real() -> None:
+    """Measure fusion of real EEG with unrelated real fNIRS."""
     with ProcessPoolExecutor() as pool:
-        show(list(pool.map(real_person, range(len(people())))))
+        _show(list(pool.map(_measure_real, range(len(people())))))
 
 
 if __name__ == "__main__":

@@ -17,11 +17,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.common import Target, run_targets
+from tests.support import ROOT
 
-ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ("bci/", "decoders/", "drivers/", "paradigms/")
 # Root writes whatever a file's mode says, unless it gives up that right.
 _BOUND_BY_MODES = ["setpriv", "--inh-caps=-dac_override", "--bounding-set=-dac_override"]
@@ -29,11 +29,19 @@ _NOT_INHERITED = ("PYTHON", "NUMBA_", "XDG_", "MPL", "VIRTUAL_ENV")
 _CLASSES = ("--classes", "left,right")
 
 
+class Archives(NamedTuple):
+    """The source archive, and the wheel that is built from it."""
+
+    source: Path
+    wheel: Path
+
+
 class Installed:
     """A new environment, whose programs run in an empty folder."""
 
     def __init__(self, folder: Path, requirement: str) -> None:
-        self.environment, self.work = folder / "environment", folder / "work"
+        self.environment = folder / "environment"
+        self.work = folder / "work"
         self.scripts = self.environment / ("Scripts" if os.name == "nt" else "bin")
         self.work.mkdir(parents=True)
         venv.create(self.environment, with_pip=True, symlinks=os.name != "nt")
@@ -41,27 +49,30 @@ class Installed:
 
     def run(
         self, program: str, *arguments: object, prefix: Sequence[str] = (), **variables: str
-    ) -> tuple[int, str, str]:
+    ) -> subprocess.CompletedProcess[str]:
+        """Run one of the environment's programs, under the command ``prefix`` and with more environment variables."""
         inherited = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)}
         command = [*prefix, str(self.scripts / program), *map(str, arguments)]
-        done = subprocess.run(command, cwd=self.work, env=inherited | variables, capture_output=True, text=True)
-        return done.returncode, done.stdout, done.stderr
+        return subprocess.run(command, cwd=self.work, env=inherited | variables, capture_output=True, text=True)
 
     def bci(self, *arguments: object, **keywords: Any) -> dict[str, Any]:
-        """The command's result; empty if it failed."""
+        """Run a ``bci`` command, and give its result, which is empty if it failed."""
         started = time.perf_counter()
-        code, out, err = self.run("bci", *arguments, "--json", **keywords)
-        print(
-            f"bci {' '.join(map(str, arguments))}: exit {code} after {time.perf_counter() - started:.1f} s", flush=True
-        )
-        print(err if code else "", end="")
-        return {} if code else json.loads(out)
+        done = self.run("bci", *arguments, "--json", **keywords)
+        seconds = time.perf_counter() - started
+        print(f"bci {' '.join(map(str, arguments))}: exit {done.returncode} after {seconds:.1f} s", flush=True)
+        if done.returncode:
+            print(done.stderr, end="")
+            return {}
+        return json.loads(done.stdout)
 
     def demo(self, title: str, **keywords: Any) -> Target:
+        """Run the headless demo, and give its accuracy as a target."""
         accuracy = self.bci("demo", "--headless", **keywords).get("accuracy", 0)
         return Target(f"The simulated demo's accuracy, {title}", accuracy, least=0.7)
 
     def compiled(self) -> list[Path]:
+        """The files of numba's cache inside the environment."""
         return list(self.environment.rglob("*.nb[ic]"))
 
 
@@ -77,15 +88,14 @@ def _clone(folder: Path) -> Path:
 
 
 @cache
-def _built(folder: Path) -> tuple[Path, Path]:
-    """The source archive, and the wheel that is built from it."""
+def _built(folder: Path) -> Archives:
     _output(sys.executable, "-m", "build", "--outdir", folder / "dist", _clone(folder))
-    return next(folder.glob("dist/*.tar.gz")), next(folder.glob("dist/*.whl"))
+    return Archives(next(folder.glob("dist/*.tar.gz")), next(folder.glob("dist/*.whl")))
 
 
 @cache
 def _from_wheel(folder: Path) -> Installed:
-    return Installed(folder / "from wheel", str(_built(folder)[1]))
+    return Installed(folder / "from wheel", str(_built(folder).wheel))
 
 
 @cache
@@ -94,13 +104,17 @@ def _from_git(folder: Path) -> Installed:
 
 
 def _differences(title: str, names: set[str]) -> Target:
-    print(*sorted(names), sep="\n", end="\n" * bool(names))
+    """Print the names, of which there should be none."""
+    for name in sorted(names):
+        print(name)
     return Target(title, len(names), most=0)
 
 
 def contents(folder: Path) -> list[Target]:
+    """Compare the files of the wheel and of the source archive with those that git tracks."""
     tracked = set(_output("git", "-C", _clone(folder), "ls-files").splitlines())
-    with tarfile.open(_built(folder)[0]) as source, zipfile.ZipFile(_built(folder)[1]) as built:
+    archives = _built(folder)
+    with tarfile.open(archives.source) as source, zipfile.ZipFile(archives.wheel) as built:
         in_source = {member.name.partition("/")[2] for member in source if member.isfile()}
         in_wheel = {name.rpartition(".dist-info/")[2] for name in built.namelist()}
     wanted = {name for name in tracked if name.startswith(PACKAGES)}
@@ -112,10 +126,12 @@ def contents(folder: Path) -> list[Target]:
 
 
 def wheel(folder: Path) -> list[Target]:
+    """Run the demo in an install from the wheel."""
     return [_from_wheel(folder).demo("from a wheel")]
 
 
 def git(folder: Path) -> list[Target]:
+    """Run the demo in an install from a git URL."""
     return [_from_git(folder).demo("from a git URL")]
 
 
@@ -132,57 +148,70 @@ def _read_only(*folders: Path) -> Iterator[None]:
             path.chmod(mode)
 
 
-def _timestamps(home: Path) -> dict[Path, int]:
-    return {path: path.stat().st_mtime_ns for path in home.rglob("*.nb[ic]")}
+def _cached_kernels(home: Path) -> set[tuple[Path, int]]:
+    """The files of numba's cache in a folder, each with the time at which it was written."""
+    return {(path, path.stat().st_mtime_ns) for path in home.rglob("*.nb[ic]")}
 
 
 def readonly(folder: Path) -> list[Target]:
-    """Both installs, without the kernels that earlier parts compiled. It needs POSIX modes, and as root setpriv."""
+    """Run the demo in both installs while they are read-only, without the kernels that earlier parts compiled.
+
+    It needs POSIX modes, and as root setpriv.
+    """
     prefix = _BOUND_BY_MODES if os.name == "posix" and os.geteuid() == 0 else []
     targets = []
     for title, installed in (("wheel", _from_wheel(folder)), ("git", _from_git(folder))):
         for path in installed.compiled():
             path.unlink()
-        home, locked = installed.work.parent / "home", installed.work.parent / "locked home"
+        home = installed.work.parent / "home"
+        locked = installed.work.parent / "locked home"
         home.mkdir()
         locked.mkdir()
         with _read_only(installed.environment, locked):
             for place in (next(installed.environment.rglob("site-packages/decoders/__pycache__")), locked):
                 trial = installed.run("python", "-c", "import sys; open(sys.argv[1], 'x')", place / "x", prefix=prefix)
-                if "PermissionError" not in trial[2]:
-                    sys.exit(f"'{place}' could not be made read-only. {trial[2]}")
+                if "PermissionError" not in trial.stderr:
+                    sys.exit(f"'{place}' could not be made read-only. {trial.stderr}")
             targets.append(installed.demo(f"{title}, read-only", prefix=prefix, HOME=str(home)))
-            first = _timestamps(home)
-            targets += [
-                Target(f"Files of kernels cached in the home folder, {title}", len(first), least=1),
-                installed.demo(f"{title}, read-only, again", prefix=prefix, HOME=str(home)),
-                Target(
-                    f"Those written again by the second start, {title}",
-                    len(_timestamps(home).items() - first.items()),
-                    most=0,
-                ),
-                installed.demo(f"{title}, read-only, with a read-only home", prefix=prefix, HOME=str(locked)),
-            ]
+            cached = _cached_kernels(home)
+            targets.append(Target(f"Files of kernels cached in the home folder, {title}", len(cached), least=1))
+            targets.append(installed.demo(f"{title}, read-only, again", prefix=prefix, HOME=str(home)))
+            rewritten = _cached_kernels(home) - cached
+            targets.append(Target(f"Those written again by the second start, {title}", len(rewritten), most=0))
+            targets.append(
+                installed.demo(f"{title}, read-only, with a read-only home", prefix=prefix, HOME=str(locked))
+            )
     return targets
 
 
-def qt(folder: Path) -> list[Target]:
-    """Qt's core library is deleted, as if the system lacked something that it needs. There seems to be a display."""
-    installed = _from_wheel(folder)
+def _break_qt(installed: Installed) -> None:
+    """Delete Qt's core library, as if the system lacked something that it needs."""
     for path in list(next(installed.environment.rglob("site-packages/PySide6")).rglob("*Qt*Core.*")):
-        if path.name.startswith(("libQt6Core", "Qt6Core", "QtCore.framework")):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-    if "ImportError" not in installed.run("python", "-c", "import PySide6.QtWidgets")[2]:
+        if not path.name.startswith(("libQt6Core", "Qt6Core", "QtCore.framework")):
+            continue
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+    if "ImportError" not in installed.run("python", "-c", "import PySide6.QtWidgets").stderr:
         sys.exit("Qt still loads.")
+
+
+def qt(folder: Path) -> list[Target]:
+    """Run the headless commands with a broken Qt, where there seems to be a display, and ask for a window."""
+    installed = _from_wheel(folder)
+    _break_qt(installed)
     failed = set()
 
     def bci(*arguments: object) -> dict[str, Any]:
-        if not (result := installed.bci(*arguments, QT_QPA_PLATFORM="offscreen")):
+        result = installed.bci(*arguments, QT_QPA_PLATFORM="offscreen")
+        if not result:
             failed.add(" ".join(map(str, arguments)))
         return result
 
     demo = bci("demo", "--headless", "--trials", 4)
-    recording, model = demo.get("recording"), demo.get("model")
+    recording = demo.get("recording")
+    model = demo.get("model")
     bci("info", recording)
     bci("train", recording, *_CLASSES, "-o", "me.model")
     bci("evaluate", recording, *_CLASSES, "--report", "evaluation.html")
@@ -199,9 +228,10 @@ def qt(folder: Path) -> list[Target]:
         bci("export", "live.xdf", "--to", name, "-o", f"as-{name}")
     bci("devices")
     working = {check["name"]: check["ok"] for check in bci("doctor").get("checks", ())}
-    code, _, message = installed.run("bci", "run", "s.toml", "--simulate", QT_QPA_PLATFORM="offscreen")
-    print(f"bci run s.toml --simulate: exit {code}\n{message}", end="")
-    is_told = working.get("window") is False and code == 2 and "bci doctor" in message and "Traceback" not in message
+    windowed = installed.run("bci", "run", "s.toml", "--simulate", QT_QPA_PLATFORM="offscreen")
+    print(f"bci run s.toml --simulate: exit {windowed.returncode}\n{windowed.stderr}", end="")
+    is_refused = windowed.returncode == 2 and "bci doctor" in windowed.stderr and "Traceback" not in windowed.stderr
+    is_told = working.get("window") is False and is_refused
     return [
         _differences("Headless commands that fail without Qt", failed),
         Target("The doctor and a session with windows say that Qt is broken", is_told, least=1),

@@ -11,19 +11,17 @@ import numpy as np
 
 from benchmarks.common import machine
 from tests.support.loopback import confine_lsl
-from tests.support.recovery import (
-    CASES,
-    outage,
-    prepare,
-)
+from tests.support.recovery import CASES, outage, prepare
 
 N_RUNS = 5
 
 
 def main() -> None:
+    """Print the worst figures of several outages of each kind."""
     logging.getLogger("bci").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as name:
-        confine_lsl(folder := Path(name))
+        folder = Path(name)
+        confine_lsl(folder)
         prepare(folder)
         print(f"{machine()}. The worst of {N_RUNS} runs, in seconds")
         for number, case in enumerate(CASES):

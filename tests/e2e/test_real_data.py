@@ -34,7 +34,7 @@ def test_a_single_run_is_evaluated_in_blocks(s007):
 
 
 def test_tapping_is_told_from_rest(data):
-    """Each person's harder day. benchmarks/accuracy.py has all four."""
+    """Each person's harder day. benchmarks/accuracy has all four."""
     names = ("subj1/Fingertapping_08192013.nirs", "subj3/FingerTapping_20131009.nirs")
     results = [bci.evaluate(data / "fnirs-homer3-tapping" / name, "1=tap", rest_after=18) for name in names]
     assert [result["n_trials"] for result in results] == [24] * 2

@@ -4,10 +4,10 @@ It takes half an hour and 6 GB of temporary files, and needs the extra ``bench``
 """
 
 from benchmarks.common import run_targets
-from benchmarks.hop import hop
-from benchmarks.latency import latency
-from benchmarks.start import start
-from benchmarks.volume import endurance, load, replay
+from benchmarks.speed.hop import hop
+from benchmarks.speed.latency import latency
+from benchmarks.speed.start import start
+from benchmarks.speed.volume import endurance, load, replay
 
 if __name__ == "__main__":
     run_targets([latency, hop, start, replay, load, endurance])

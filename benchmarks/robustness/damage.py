@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pyxdf
 
-from benchmarks.audited import command_after
 from benchmarks.common import Target
+from benchmarks.robustness.audited import command_after
 from drivers.core.base import text_samples
 from drivers.core.lazy_rows import blocks
 from drivers.core.stream import Channel, StreamInfo, text_stream
@@ -29,31 +29,36 @@ atexit.register(lambda: print(next(line for line in open("/proc/self/status") if
 
 
 def refusals(folder: Path) -> list[Target]:
-    """Seconds and memory are the whole command's, starting included."""
-    (own := folder / "bad").mkdir()
-    cases = [*bad_files.models(own, 1 << 30), *bad_files.small_recordings(own), *bad_files.huge_recordings(own)]
-    figures, n_clear = [], 0
+    """Give each bad file to a command, and measure the whole command's time and memory, starting included."""
+    bad = folder / "bad"
+    bad.mkdir()
+    cases = [*bad_files.models(bad, 1 << 30), *bad_files.small_recordings(bad), *bad_files.huge_recordings(bad)]
+    figures = []
+    n_clear = 0
     for path, words in cases:
         arguments = ("replay", bad_files.RECORDING, "--model") if path.suffix == ".model" else ("info",)
         started = time.perf_counter()
         done = subprocess.run(command_after(_CAPPED, *arguments, path), capture_output=True, text=True, timeout=120)
-        figures.append((time.perf_counter() - started, int(done.stdout.split()[-1]) / 1024))
-        n_clear += (is_clear := done.returncode == 2 and words in done.stderr and done.stderr.count("\n") == 1)
-        print(f"{path.name:22}{figures[-1][0]:5.1f} s{figures[-1][1]:5.0f} MB", "" if is_clear else done.stderr)
+        elapsed = time.perf_counter() - started
+        peak_mb = int(done.stdout.split()[-1]) / 1024
+        figures.append((elapsed, peak_mb))
+        is_clear = done.returncode == 2 and words in done.stderr and done.stderr.count("\n") == 1
+        if is_clear:
+            n_clear += 1
+        print(f"{path.name:22}{elapsed:5.1f} s{peak_mb:5.0f} MB", "" if is_clear else done.stderr)
         path.unlink()
     seconds, megabytes = np.max(figures, axis=0)
     return [
         Target("Bad files refused with code 2 and their cause", n_clear, least=len(cases)),
         Target("Most seconds to a refusal", seconds, most=5),
         Target("Most megabytes held for a refusal", megabytes, most=500),
-        Target("Models that ran code", (own / "sprung").exists(), most=0),
+        Target("Models that ran code", (bad / "sprung").exists(), most=0),
     ]
 
 
-def cuts(folder: Path) -> list[Target]:
-    """At each byte of one second, after the first. A power cut or a broken copy can do that, and a kill very rarely."""
-    path, cut, sizes = folder / "whole.xdf", folder / "cut.xdf", []
-    eeg = np.random.default_rng(0).standard_normal((256, 8), np.float32)
+def _write_in_chunks(path: Path, eeg: np.ndarray) -> list[int]:
+    """Write a recording with a flush after every 32 samples, and give the file's size after each."""
+    sizes = []
     info = StreamInfo(name="eeg", kind="eeg", sfreq=128, channels=tuple(Channel(name=f"E{n}") for n in range(8)))
     with closing(XdfWriter(path, [info, text_stream("cues")])) as writer:
         for rows in blocks(len(eeg), 32):
@@ -63,7 +68,20 @@ def cuts(folder: Path) -> list[Target]:
             writer.mark()
             writer.flush()
             sizes.append(writer.n_bytes)
-    content, outcomes = path.read_bytes(), {"ours": Counter[str](), "pyxdf": Counter[str]()}
+    return sizes
+
+
+def cuts(folder: Path) -> list[Target]:
+    """Cut a recording at each byte of its second second, and read what is left with our reader and with pyxdf.
+
+    A power cut or a broken copy can do that to a file, and very rarely a kill.
+    """
+    whole = folder / "whole.xdf"
+    cut = folder / "cut.xdf"
+    eeg = np.random.default_rng(0).standard_normal((256, 8), np.float32)
+    sizes = _write_in_chunks(whole, eeg)
+    content = whole.read_bytes()
+    outcomes: dict[str, Counter[str]] = {"ours": Counter(), "pyxdf": Counter()}
     readers = {
         "ours": lambda: read_recording(cut, checked=False).streams[0].samples,
         "pyxdf": lambda: pyxdf.load_xdf(cut)[0][0]["time_series"],
@@ -71,16 +89,16 @@ def cuts(folder: Path) -> list[Target]:
     logging.disable(logging.ERROR)
     for size in range(sizes[3], sizes[-1]):
         cut.write_bytes(content[:size])
-        least = 32 * sum(end <= size for end in sizes)
+        n_flushed = 32 * sum(end <= size for end in sizes)
         for name, read in readers.items():
             try:
                 samples = read()
             except Exception:
                 outcomes[name]["refused"] += 1
             else:
-                is_right = len(samples) >= least and np.array_equal(samples, eeg[: len(samples)])
+                is_right = len(samples) >= n_flushed and np.array_equal(samples, eeg[: len(samples)])
                 outcomes[name]["right" if is_right else "with a wrong last sample"] += 1
     logging.disable(logging.NOTSET)
-    for name, own in outcomes.items():
-        print(f"{name}:", ", ".join(f"{count} {outcome}" for outcome, count in own.most_common()))
+    for name, counts in outcomes.items():
+        print(f"{name}:", ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common()))
     return [Target("Cuts that our reader gets wrong", outcomes["ours"].total() - outcomes["ours"]["right"], most=0)]

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from bci.engine.core import Engine
 from bci.training.dataset import Dataset
-from benchmarks.common import Target, run_targets
+from benchmarks.common import Target
 from decoders.core.settings import Settings
 from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.model import Model
@@ -27,45 +27,51 @@ from drivers.core.base import text_samples
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import Channel, StreamInfo, text_stream
 
-SFREQ, N_CHANNELS, HOP, WINDOW = 512, 64, 32, 512
-N_TRIALS, TRIAL_SECONDS, N_ROUNDS = 45, 4, 15
+SFREQ = 512
+N_CHANNELS = 64
+HOP = 32  # samples
+WINDOW = 512  # samples
+N_TRIALS = 45
+TRIAL_SECONDS = 4
+N_ROUNDS = 15
 SETTINGS = Settings(eeg_decoder="csp", n_filters=6)
 
-Hop = Callable[[np.ndarray, np.ndarray], object]
+Hop = Callable[[np.ndarray, np.ndarray], object]  # takes one hop's samples and timestamps
 
 
 def make_recording() -> Recording:
-    """Back-to-back trials, so that nearly every hop also gathers a trial's evidence."""
+    """Make noise with back-to-back trials, so that nearly every hop also gathers a trial's evidence."""
     rng = np.random.default_rng(0)
     labels = np.arange(N_TRIALS) % 2
     samples = 10 * rng.standard_normal((N_TRIALS, TRIAL_SECONDS * SFREQ, N_CHANNELS), np.float32)
     samples[np.arange(N_TRIALS), :, labels] *= 0.7
-    channels = tuple(
-        Channel(name=name, type="eeg") for name in mne.channels.make_standard_montage("biosemi64").ch_names
-    )
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    channels = tuple(Channel(name=name, type="eeg") for name in names)
     info = StreamInfo(name="eeg", kind="eeg", sfreq=SFREQ, channels=channels)
     eeg = Stream(info, samples.reshape(-1, N_CHANNELS), np.arange(samples.size // N_CHANNELS) / SFREQ)
-    cues = text_samples([str(label) for label in labels])
-    return Recording(
-        Path("noise"), [eeg, Stream(text_stream("cues"), cues, np.arange(N_TRIALS) * float(TRIAL_SECONDS))]
-    )
+    onsets = np.arange(N_TRIALS) * float(TRIAL_SECONDS)
+    cues = Stream(text_stream("cues"), text_samples([str(label) for label in labels]), onsets)
+    return Recording(Path("noise"), [eeg, cues])
 
 
 def fit(recording: Recording, settings: Settings) -> Model:
+    """Train a model on all the trials."""
     return Dataset([recording], "0,1", settings).fit(np.arange(N_TRIALS), [], lambda: None)
 
 
 def our_hop(recording: Recording, model: Model) -> Hop:
+    """The engine's hop, with all the cues fed beforehand."""
     engine = Engine(model, recording.infos, {"eeg": 0, "markers": 1})
     engine.feed("markers", recording.streams[1].samples, recording.streams[1].timestamps)
     return lambda samples, timestamps: engine.feed("eeg", samples, timestamps)[0]
 
 
-def usual_hop(recording: Recording) -> Hop:
-    """4 bands × 6 filters, and a 1 s window."""
+def mne_hop(recording: Recording) -> Hop:
+    """A hop from SciPy's filters, MNE's CSP and scikit-learn's LDA: 4 bands × 6 filters, and a 1 s window."""
     bank = [butter(SETTINGS.eeg.order, band, "bandpass", fs=SFREQ, output="sos") for band in SETTINGS.eeg_bands]
     labels = np.arange(N_TRIALS) % 2
-    csps, features = [], []
+    csps = []
+    features = []
     for sos in bank:
         filtered = sosfilt(sos, recording.streams[0].samples.T)
         epochs = filtered.reshape(N_CHANNELS, N_TRIALS, -1)[:, :, WINDOW : 2 * WINDOW].transpose(1, 0, 2)
@@ -87,42 +93,55 @@ def usual_hop(recording: Recording) -> Hop:
 
 
 def riemann_hop(recording: Recording, model: Model) -> Hop:
-    """The same components, bands and windows. It is spared the signal checks, and never moves its reference."""
-    (branch,), names = model.branches, [channel.name for channel in recording.infos[0].channels]
-    front, picks = branch.front, [names.index(name) for name in branch.channels]
+    """A hop through pyRiemann's tangent space, on the model's components, bands and windows.
+
+    It is spared the signal checks, and never moves its reference.
+    """
+    (branch,) = model.branches
+    front = branch.front
     assert isinstance(front, TangentFrontEnd)
-    edges, size = np.cumsum((0, *front.sizes)), front.hop * front.window_hops
-    spaces = [(band, slice(*view)) for view in pairwise(edges) for band in range(len(front.sos))]
-    windows = np.random.default_rng(0).standard_normal((len(front.sos), 1, edges[-1], size))
-    covariances, states = Covariances("scm"), np.zeros((*front.sos.shape[:2], edges[-1], 2))
-    maps = [TangentSpace().fit(covariances.transform(windows[band, :, view])) for band, view in spaces]
-    classifier, slot = LogisticRegression().fit(np.eye(2, front.n_features), [0, 1]), 0
+    names = [channel.name for channel in recording.infos[0].channels]
+    picks = [names.index(name) for name in branch.channels]
+    view_edges = np.cumsum((0, *front.sizes))
+    n_components = view_edges[-1]
+    n_samples = front.hop * front.window_hops
+    spaces = [(band, slice(*view)) for view in pairwise(view_edges) for band in range(len(front.sos))]
+    windows = np.random.default_rng(0).standard_normal((len(front.sos), 1, n_components, n_samples))
+    states = np.zeros((*front.sos.shape[:2], n_components, 2))
+    estimator = Covariances("scm")
+    tangent_spaces = [TangentSpace().fit(estimator.transform(windows[band, :, view])) for band, view in spaces]
+    classifier = LogisticRegression().fit(np.eye(2, front.n_features), [0, 1])
+    slot = 0
 
     def step(samples: np.ndarray, timestamps: np.ndarray) -> object:
         nonlocal slot
         components = front.filters @ samples[:, picks].T
         for band, sos in enumerate(front.sos):
             windows[band, 0, :, slot : slot + HOP], states[band] = sosfilt(sos, components, zi=states[band])
-        slot = (slot + HOP) % size
-        parts = (covariances.transform(windows[band, :, view]) for band, view in spaces)
-        return classifier.predict_proba(np.hstack([own.transform(part) for own, part in zip(maps, parts, strict=True)]))
+        slot = (slot + HOP) % n_samples
+        features = []
+        for (band, view), tangent_space in zip(spaces, tangent_spaces, strict=True):
+            features.append(tangent_space.transform(estimator.transform(windows[band, :, view])))
+        return classifier.predict_proba(np.hstack(features))
 
     return step
 
 
 def race(recording: Recording, hops: dict[str, Hop]) -> float:
+    """Time two hops in turns, and give the median ratio of the second's time to the first's."""
     eeg = recording.streams[0]
-    chunks = [(eeg.samples[at : at + HOP], eeg.timestamps[at : at + HOP]) for at in range(0, len(eeg.timestamps), HOP)]
+    starts = range(0, len(eeg.timestamps), HOP)
+    chunks = [(eeg.samples[start : start + HOP], eeg.timestamps[start : start + HOP]) for start in starts]
     seconds: dict[str, list[float]] = {name: [] for name in hops}
-    size = len(chunks) // N_ROUNDS
-    for at in range(0, len(chunks), size):
+    hops_per_round = len(chunks) // N_ROUNDS
+    for first in range(0, len(chunks), hops_per_round):
         for name, step in hops.items():
-            start = time.perf_counter()
-            for chunk in chunks[at : at + size]:
+            started = time.perf_counter()
+            for chunk in chunks[first : first + hops_per_round]:
                 step(*chunk)
-            seconds[name].append((time.perf_counter() - start) / size)
-    ours, usual = map(np.array, seconds.values())
-    ratios = usual / ours
+            seconds[name].append((time.perf_counter() - started) / hops_per_round)
+    ours, baseline = map(np.array, seconds.values())
+    ratios = baseline / ours
     for name, values in seconds.items():
         print(f"{name:34}{np.median(values) * 1e6:8.1f} µs per hop")
     print(f"ratio {np.median(ratios):.1f} (rounds {ratios.min():.1f} to {ratios.max():.1f})")
@@ -130,20 +149,19 @@ def race(recording: Recording, hops: dict[str, Hop]) -> float:
 
 
 def hop(folder: Path) -> list[Target]:
+    """Measure a hop of ``csp`` and of ``auto`` against their baselines."""
     mne.set_log_level("error")
     recording = make_recording()
     with threadpool_limits(1):
         ours = our_hop(recording, fit(recording, SETTINGS))
-        ratio = race(recording, {"csp": ours, "SciPy + MNE + scikit-learn": usual_hop(recording)})
-        fit(recording, Settings())  # compiles
-        start, model = time.perf_counter(), fit(recording, Settings())
-        print(f"Training auto on {N_TRIALS} trials takes {time.perf_counter() - start:.1f} s")
+        csp_ratio = race(recording, {"csp": ours, "SciPy + MNE + scikit-learn": mne_hop(recording)})
+        fit(recording, Settings())  # compiles the kernels
+        started = time.perf_counter()
+        model = fit(recording, Settings())
+        print(f"Training auto on {N_TRIALS} trials takes {time.perf_counter() - started:.1f} s")
         hops = {"auto": our_hop(recording, model), "SciPy + pyRiemann + scikit-learn": riemann_hop(recording, model)}
-        return [
-            Target("The baseline's hop over ours, csp", ratio, least=40),
-            Target("pyRiemann's hop over ours, auto", race(recording, hops), least=5),
-        ]
-
-
-if __name__ == "__main__":
-    run_targets([hop])
+        auto_ratio = race(recording, hops)
+    return [
+        Target("The baseline's hop over ours, csp", csp_ratio, least=40),
+        Target("pyRiemann's hop over ours, auto", auto_ratio, least=5),
+    ]

@@ -1,0 +1,1 @@
+"""Accuracy on real and simulated recordings: ``python -m benchmarks.accuracy [PART...]``."""

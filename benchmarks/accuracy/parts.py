@@ -1,0 +1,143 @@
+"""The parts of the accuracy benchmark. Each spreads its people or runs over worker processes."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import bci
+from bci.evaluation.cross_validation import cross_validate
+from bci.training.dataset import Dataset
+from bci.training.method import make_settings
+from benchmarks.accuracy.baselines import Scores, eeg_baselines, fnirs_baselines
+from benchmarks.common import CLASSES, mean_and_interval, people, runs, tapping_runs
+from decoders.designs import EEG_DESIGNS, FNIRS_DESIGNS
+from drivers.core.recording import Recording
+from drivers.files import read_recording
+
+N_SHUFFLES = {"auto": 6, "tangent": 2}  # for each person; the other decoders are faster, and get ten
+N_FNIRS_SHUFFLES = 12  # for each run
+N_SIMULATED = 24
+FNIRS_METHODS: list[dict[str, Any]] = [
+    *({"decoder": name} for name in FNIRS_DESIGNS),
+    *({"scalp": how} for how in ("nearest", "tcca", "none")),
+    {"motion": True},
+]
+
+Results = Sequence[dict[str, Any]]
+
+
+def _show(title: str, results: Results, *, with_each_auc: bool = False) -> None:
+    """Print the mean accuracy and AUC, and how many results are significant."""
+    figures = [f"{key} {mean_and_interval([result[key] for result in results])}" for key in ("accuracy", "auc")]
+    if "p_value" in results[0]:
+        figures.append(f"p <= 0.05 in {sum(result['p_value'] <= 0.05 for result in results)} of {len(results)}")
+    aucs = [f"{result['auc']:.2f}" for result in results] if with_each_auc else []
+    print(f"{title:42}", ", ".join(figures), *aucs, flush=True)
+
+
+def _score_and_show(score: Callable[[Path], Scores], paths: Sequence[Path]) -> None:
+    """Score each person or run, and print a line for each method."""
+    with ProcessPoolExecutor() as pool:
+        scores = list(pool.map(score, paths))
+    for method in scores[0]:
+        _show(method, [by_method[method] for by_method in scores], with_each_auc=True)
+
+
+def _score_eeg(person: Path) -> Scores:
+    ours = {name: bci.evaluate(runs(person), CLASSES, decoder=name) for name in EEG_DESIGNS}
+    return ours | eeg_baselines(runs(person))
+
+
+def eeg() -> None:
+    """Score every EEG decoder and pyRiemann's pipelines on real motor imagery."""
+    print("Left against right, leave one run out")
+    _score_and_show(_score_eeg, people())
+
+
+def _score_with_prior(person: Path) -> Scores:
+    with tempfile.TemporaryDirectory() as folder:
+        others = [file for other in people() if other != person for file in runs(other)]
+        model = bci.train(others, CLASSES, Path(folder) / "others.model", population=True)["model"]
+        replays = [bci.replay(file, model) for file in runs(person)]
+        mean_replay = {key: np.mean([replay[key] for replay in replays]) for key in ("accuracy", "auc")}
+        return {
+            "With a prior from the others": bci.evaluate(runs(person), CLASSES, prior=model),
+            "The prior, centred without labels": bci.evaluate(runs(person), CLASSES, prior=model, unlabelled=True),
+            "The others' model as it is, run by run": mean_replay,
+        }
+
+
+def prior() -> None:
+    """Score each person with a prior that was trained on all the others."""
+    _score_and_show(_score_with_prior, people())
+
+
+def _score_fnirs(file: Path) -> Scores:
+    ours = {str(method): bci.evaluate(file, "1=tap", rest_after=18, **method) for method in FNIRS_METHODS}
+    return ours | fnirs_baselines(file)
+
+
+def fnirs() -> None:
+    """Score every fNIRS method and scikit-learn's LDA on real finger tapping."""
+    print("Tapping against rest, six blocks")
+    _score_and_show(_score_fnirs, tapping_runs())
+
+
+def _score_shuffles(recordings: list[Recording], classes: Any, decoder: str, count: int, seed: int) -> Results:
+    """Shuffle the labels within each recording, in place, and cross-validate; ``count`` times."""
+    rng = np.random.default_rng(seed)
+    results = []
+    for _ in range(count):
+        for recording in recordings:
+            labels = recording.streams[-1].samples[:, 0]
+            is_trial = labels != "T0"
+            labels[is_trial] = rng.permutation(labels[is_trial])
+        results.append(cross_validate(Dataset(recordings, classes, make_settings(None, None, None, decoder=decoder))))
+    return results
+
+
+def _score_shuffled_eeg(decoder: str, person: Path) -> Results:
+    recordings = [read_recording(path) for path in runs(person)]
+    return _score_shuffles(recordings, CLASSES, decoder, N_SHUFFLES.get(decoder, 10), int(person.name[1:]))
+
+
+def _score_shuffled_fnirs(decoder: str, file: Path) -> Results:
+    recording = read_recording(file)
+    # The rests get markers of their own, so that they can be shuffled with the taps.
+    markers = recording.streams[-1]
+    markers.timestamps = np.sort(np.r_[markers.timestamps, markers.timestamps + 18])
+    markers.samples = np.array([["tap"], ["pause"]] * len(markers.samples), object)
+    return _score_shuffles([recording], "tap,pause", decoder, N_FNIRS_SHUFFLES, tapping_runs().index(file))
+
+
+def shuffled() -> None:
+    """Score every decoder on the real recordings with shuffled labels, where it should find nothing."""
+    with ProcessPoolExecutor() as pool:
+        for kind, decoders, score, paths in (
+            ("EEG", EEG_DESIGNS, _score_shuffled_eeg, people()),
+            ("fNIRS", FNIRS_DESIGNS, _score_shuffled_fnirs, tapping_runs()),
+        ):
+            for decoder in decoders:
+                results = chain.from_iterable(pool.map(partial(score, decoder), paths))
+                _show(f"Shuffled {kind}, {decoder}", list(results))
+
+
+def _run_demo(skill: float, seed: int) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        return bci.demo(headless=True, out=folder, seed=seed, skill=skill)
+
+
+def simulated() -> None:
+    """Score the headless demo for simulated people of the default skill, and of none."""
+    for skill in (1.0, 0.0):
+        with ProcessPoolExecutor() as pool:
+            results = list(pool.map(partial(_run_demo, skill), range(100, 100 + N_SIMULATED)))
+        for modality in ("eeg", "fnirs"):
+            _show(f"Simulated, skill {skill:g}, {modality}", [result["modalities"][modality] for result in results])
+        _show(f"Simulated, skill {skill:g}, fused", results)

@@ -1,0 +1,1 @@
+"""Kills, signals, bad disks and bad files: ``python -m benchmarks.robustness [PART...]``."""
