@@ -1,8 +1,9 @@
 """Sets up hybrid-bci in .venv beside this file, with nothing but Python, and runs it.
 
-python bootstrap.py demo     any bci command, with its arguments
-python bootstrap.py test     the tests; further arguments go to pytest
-python bootstrap.py lint     ruff, mypy and import-linter
+python bootstrap.py demo            any bci command, with its arguments
+python bootstrap.py test            all the tests; further arguments go to pytest
+python bootstrap.py test --quick    those that are not marked slow
+python bootstrap.py lint            ruff, mypy and import-linter
 """
 
 import hashlib
@@ -41,7 +42,16 @@ def install(extra: str) -> None:
     stamp.write_text(wanted)
 
 
+def pytest_command(arguments: "list[str]") -> "list[str]":
+    """The command that runs the tests. It has more workers than cores, since many tests wait in real time."""
+    command = [PYTHON, "-m", "pytest", "-n", "4", "--dist", "worksteal"]
+    if "--quick" in arguments:
+        command += ["-m", "not slow"]
+    return command + [argument for argument in arguments if argument != "--quick"]
+
+
 def run(command: "list[str]", folder: "Path | None" = None) -> int:
+    """Run a command to its end, and give its exit code."""
     process = subprocess.Popen(command, cwd=folder)
     while True:
         try:
@@ -51,14 +61,16 @@ def run(command: "list[str]", folder: "Path | None" = None) -> int:
 
 
 def main(arguments: "list[str]") -> int:
+    """Install what the task needs, run it, and give its exit code."""
     if sys.version_info < (3, 11):  # noqa: UP036 (this file is what an older Python meets first)
         sys.exit("hybrid-bci needs Python 3.11 or later.")
     task = arguments[0] if arguments else ""
     install(task if task in ("test", "lint") else "")
     if task == "lint":
-        return max(run(check, ROOT) != 0 for check in CHECKS)
-    if task == "test":  # more workers than cores, since many tests wait in real time
-        return run([PYTHON, "-m", "pytest", "-n", "4", "--dist", "worksteal", *arguments[1:]], ROOT)
+        exit_codes = [run(check, ROOT) for check in CHECKS]
+        return 1 if any(exit_codes) else 0
+    if task == "test":
+        return run(pytest_command(arguments[1:]), ROOT)
     return run([PYTHON, "-m", "bci", *(arguments or ["--help"])])
 
 

@@ -7,9 +7,10 @@ import bci
 
 
 def announce(decision: bci.Decision) -> None:
+    """Print each trial's final decision."""
     if decision.final:
-        sure = max(decision.probabilities.values())
-        print(f"cue {decision.cue}: {decision.label or 'no decision'} ({sure:.0%})", *decision.flags)
+        probability = max(decision.probabilities.values())
+        print(f"cue {decision.cue}: {decision.label or 'no decision'} ({probability:.0%})", *decision.flags)
 
 
 with tempfile.TemporaryDirectory() as name:

@@ -20,8 +20,8 @@ from bci.config.study import Study
 from decoders.designs import EEG_DESIGNS
 from drivers.channels.montage import Montage
 from drivers.devices.catalogue import ENTRY_POINTS
-from tests.support.builders import ROOT
-from tests.support.manual import PAGES, Files, anchors, blocks, commands, prose, serving, shortened, with_stand_ins
+from tests.support.builders import ROOT, shortened
+from tests.support.manual import PAGES, Files, anchors, blocks, commands, prose, serving, with_stand_ins
 
 INSTALLS = "It makes an environment, as benchmarks/install.py does."
 NETWORK = "No test may look beyond this machine."

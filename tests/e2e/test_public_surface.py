@@ -69,6 +69,10 @@ def test_session_files_keep_their_keys_defaults_and_choices(released):
     assert_none(breaches(released["session keys"], session_files.describe_keys()))
 
 
+def test_the_decoders_options_take_their_released_words(released):
+    assert_none(breaches(released["decoder words"], session_files.describe_words(released["decoder words"])))
+
+
 def test_released_presets_are_still_offered_and_their_released_texts_mean_the_same(released):
     for name, preset in released["presets"].items():
         assert session_files.describe_session(bci.init(name)["text"].splitlines())["n_trials"] > 0
@@ -83,6 +87,7 @@ def test_a_decision_keeps_its_json_keys(released):
 @pytest.mark.parametrize(("release", "command"), COMMANDS)
 def test_a_result_keeps_its_json_keys(release, command, inputs, single_trees, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr("bci.api.demo.N_CALIBRATION", 10)
     assert_none(breaches(RELEASES[release]["results"][command], results.describe_result(command, inputs)))
 
 

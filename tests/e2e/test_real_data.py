@@ -1,3 +1,5 @@
+"""Public recordings: they read as other programs read them, and they can be decoded."""
+
 import shutil
 from dataclasses import replace
 
@@ -57,7 +59,8 @@ def test_tapping_is_told_from_rest(data):
 )
 def test_values_distances_and_events_agree_with_mne(data, name, factor):
     signal, *_, markers = read_recording(data / name).streams
-    raw = (mne.io.read_raw_nirx if NIRX in name else mne.io.read_raw)(data / name, verbose="error")
+    read_raw = mne.io.read_raw_nirx if NIRX in name else mne.io.read_raw
+    raw = read_raw(data / name, verbose="error")
     np.testing.assert_allclose(signal.samples, raw.get_data(["eeg", "fnirs"]).T * factor)
     events = list(zip(raw.annotations.onset, raw.annotations.description, strict=True))
     if "stim" in raw:
@@ -70,13 +73,13 @@ def test_values_distances_and_events_agree_with_mne(data, name, factor):
         np.testing.assert_allclose([channel.distance for channel in signal.info.channels], distances)
 
 
-def test_homer_files_give_their_light_probe_and_stimuli(data):
+def test_homer_files_give_their_intensity_probe_and_stimuli(data):
     path = data / "fnirs-homer3-tapping/subj1/Fingertapping_08192013.nirs"
-    light, aux, markers = read_recording(path).streams
+    fnirs, aux, markers = read_recording(path).streams
     content = loadmat(path)
-    assert np.array_equal(light.samples, content["d"]) and np.array_equal(aux.samples, content["aux"])
+    assert np.array_equal(fnirs.samples, content["d"]) and np.array_equal(aux.samples, content["aux"])
     assert np.array_equal(markers.timestamps, content["t"][content["s"] == 1])
-    assert sorted(round(c.distance) for c in light.info.channels) == [8] * 30 + [30] * 72
+    assert sorted(round(channel.distance) for channel in fnirs.info.channels) == [8] * 30 + [30] * 72
 
 
 def test_other_programs_xdf_files_agree_with_pyxdf(data):
@@ -100,9 +103,13 @@ def test_another_programs_file_cut_mid_chunk_keeps_its_whole_chunks(data, tmp_pa
 
 def test_every_kind_of_recording_opens(data, cli):
     endings = (".edf", ".bdf", ".xdf", ".nirs", ".snirf", ".cnt")
-    paths = [path for path in sorted(data.rglob("*")) if path.suffix in endings]
-    alike = ("eegmmidb", "formats-ant-cnt", "formats-xdf")  # of one writer, or read in full by the tests here
-    paths = [*{top if (top := path.relative_to(data).parts[0]) in alike else path: path for path in paths}.values()]
+    one_is_enough = ("eegmmidb", "formats-ant-cnt", "formats-xdf")  # of one writer, or read in full by the tests here
+    chosen = {}
+    for path in sorted(data.rglob("*")):
+        if path.suffix in endings:
+            folder = path.relative_to(data).parts[0]
+            chosen[folder if folder in one_is_enough else path] = path
+    paths = list(chosen.values())
     paths += data.rglob("boxy_*.txt")
     paths += [path.parent for path in data.rglob("*.wl1")]
     plain_arrays = ("erp-", "mi-")  # MATLAB arrays and CSV tables, which are in no format of recordings
@@ -116,7 +123,8 @@ def test_every_kind_of_recording_opens(data, cli):
 @pytest.mark.parametrize("ending", ["", "_amp_disconnection", "_start_stop"])
 def test_eego_recordings_agree_with_mne_and_break_where_they_were_joined(data, ending):
     path = data / f"{CNT}{ending}.cnt"
-    (eeg, bipolar, markers), raw = read_recording(path).streams, mne.io.read_raw_ant(path, verbose="error")
+    eeg, bipolar, markers = read_recording(path).streams
+    raw = mne.io.read_raw_ant(path, verbose="error")
     np.testing.assert_allclose(eeg.samples, raw.get_data("eeg").T * 1e6)
     assert np.array_equal(bipolar.samples, raw.get_data("misc").T)
     events = sorted(zip(raw.annotations.onset, raw.annotations.description, strict=True))
@@ -136,9 +144,10 @@ def test_a_damaged_eego_recording_is_refused_and_does_not_take_the_process_down(
 def test_a_capture_without_metadata_decodes_with_its_montage(data, tmp_path):
     file = data / f"{CORTIVISION}recording.xdf"
     assert bci.info(file)["markers"] == {"LEFT": 12, "NOTHING": 12, "RIGHT": 12}
-    with pytest.raises(bci.InputError, match="--montage"):
+    with pytest.raises(bci.InputError, match="montage"):
         bci.evaluate(file, "LEFT,RIGHT")
-    heard, montage = [], data / f"{CORTIVISION}nirs.json"
+    heard = []
+    montage = data / f"{CORTIVISION}nirs.json"
     result = bci.train(file, "LEFT,RIGHT,NOTHING", tmp_path / "m", montage=montage)
     assert result["n_trials"] == 36 and "declares 7.88 Hz but delivered 9.13 Hz" in result["notes"][0]
     assert bci.replay(file, tmp_path / "m", montage=montage, on_decision=heard.append)["n_trials"] == 36
@@ -151,9 +160,11 @@ def test_an_upper_case_name_with_spaces_reads_the_same(s007, tmp_path):
 
 def test_electrodes_that_come_off_or_are_bridged_are_not_taken_for_imagery(s007):
     """Both take power from the rhythms, as imagery does."""
-    training, (eeg, cues) = (read_recording(run).streams for run in s007.runs[:2])
-    eeg, cues = rows(eeg, eeg.timestamps < 60), rows(cues, cues.timestamps < 55)
-    model, noise = trained(training, "T2=hand,T0=relax"), np.random.default_rng(0).standard_normal(eeg.samples.shape)
+    model = trained(read_recording(s007.runs[0]).streams, "T2=hand,T0=relax")
+    eeg, cues = read_recording(s007.runs[1]).streams
+    eeg = rows(eeg, eeg.timestamps < 60)
+    cues = rows(cues, cues.timestamps < 55)
+    noise = np.random.default_rng(0).standard_normal(eeg.samples.shape)
     for dead in (4 * noise, 12 * noise, eeg.samples[:, :1] + 0.1 * noise):
         spoilt = replace(eeg, samples=np.where(eeg.timestamps[:, None] > 30, dead, eeg.samples))
         assert all((d.label is None) == (d.onset > 29) for d in finals(model, [spoilt, cues]))

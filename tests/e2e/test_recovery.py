@@ -14,7 +14,8 @@ from tests.support.senders import in_background, labelled, outlet, pace
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    recovery.prepare(path := tmp_path_factory.mktemp("recovery"))
+    path = tmp_path_factory.mktemp("recovery")
+    recovery.prepare(path)
     return path
 
 
@@ -26,9 +27,10 @@ def test_a_killed_sender_leaves_the_other_modality_to_decide_until_it_is_back(fo
 
 @pytest.mark.parametrize("change", [{"rate": 200}, {"channels": labelled(["C4", "C3"])}], ids=["rate", "labels"])
 def test_a_sender_that_comes_back_changed_is_not_used_until_it_is_as_it_was(name, change):
-    """liblsl would take it up, since it compares neither."""
-    settings, senders = {"source_id": "amp", "channels": labelled(["C3", "C4"])}, {}
-    senders[1.0], newer = outlet(name, **settings), outlet(f"another {name}")
+    """liblsl alone would reconnect to it, since it compares neither the rate nor the labels."""
+    settings = {"source_id": "amp", "channels": labelled(["C3", "C4"])}
+    senders = {1.0: outlet(name, **settings)}  # by the value that each sends
+    newer = outlet(f"another {name}")
 
     def push(start, stop):
         for value, sender in list(senders.items()):
@@ -42,6 +44,7 @@ def test_a_sender_that_comes_back_changed_is_not_used_until_it_is_as_it_was(name
         senders[2.0] = outlet(name, **settings | change)
         assert "other channels or another rate" in got.event("waiting").message
         senders.clear()
-        senders[3.0], newer = outlet(name, **settings), outlet(f"yet another {name}")
+        senders[3.0] = outlet(name, **settings)
+        newer = outlet(f"yet another {name}")
         got.until(lambda: 3.0 in got[0].samples)
     assert 2.0 not in got[0].samples and got.event("reconnected").breaks and newer

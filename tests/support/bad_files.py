@@ -12,9 +12,10 @@ import h5py
 import numpy as np
 
 from drivers.xdf.layout import BOUNDARY, MAGIC, Tag, pack_length
+from tests.support import FIXTURES
 
-FIXTURES = Path(__file__).resolve().parents[1] / "fixtures"
-MODEL, RECORDING = FIXTURES / "format-2.model", FIXTURES / "format-1-model-2.xdf"
+MODEL = FIXTURES / "format-2.model"
+RECORDING = FIXTURES / "format-1-model-2.xdf"
 ARRAY = "eeg/front/filters.npy"
 _GB = 1 << 30
 
@@ -22,20 +23,21 @@ Case = tuple[Path, str]
 
 
 def _file(path: Path, content: bytes, size: int | None = None) -> Path:
-    """Up to ``size`` it is a hole, which takes no room on most disks."""
+    """Write ``content``, and extend the file to ``size`` with a hole, which takes no room on most disks."""
     with path.open("wb") as file:
         file.write(content)
         file.truncate(size)
     return path
 
 
-def _flipped(content: bytes, at: int) -> bytes:
-    return content[:at] + bytes([content[at] ^ 0xFF]) + content[at + 1 :]
+def _flipped(content: bytes, index: int) -> bytes:
+    return content[:index] + bytes([content[index] ^ 0xFF]) + content[index + 1 :]
 
 
 def archive(changes: dict[str, bytes | None], method: int = zipfile.ZIP_DEFLATED) -> bytes:
     """The model, with some members replaced or left out."""
-    with zipfile.ZipFile(MODEL) as source, zipfile.ZipFile(buffer := io.BytesIO(), "w", method, compresslevel=1) as new:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(MODEL) as source, zipfile.ZipFile(buffer, "w", method, compresslevel=1) as new:
         for name, content in ({name: source.read(name) for name in source.namelist()} | changes).items():
             if content is not None:
                 new.writestr(name, content)
@@ -43,12 +45,14 @@ def archive(changes: dict[str, bytes | None], method: int = zipfile.ZIP_DEFLATED
 
 
 def npy(array: np.ndarray) -> bytes:
-    np.save(buffer := io.BytesIO(), array)
+    """The array as the bytes of an .npy file."""
+    buffer = io.BytesIO()
+    np.save(buffer, array)
     return buffer.getvalue()
 
 
 class Trap:
-    """Makes a file if it is ever unpickled."""
+    """An object that makes a file if it is ever unpickled."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -58,17 +62,18 @@ class Trap:
 
 
 def models(folder: Path, bomb_bytes: int) -> Iterator[Case]:
-    """Loading one must not make the file ``sprung``."""
-    whole, trap = MODEL.read_bytes(), Trap(folder / "sprung")
+    """Write bad models, one of which unpacks to ``bomb_bytes``. Loading them must not make the file ``sprung``."""
+    whole = MODEL.read_bytes()
+    trap = Trap(folder / "sprung")
     with zipfile.ZipFile(MODEL) as source:
         index = json.loads(source.read("model.json"))
     bomb = archive({"zeros": bytes(bomb_bytes)})
-    size_at = bomb.rindex(b"PK\x01\x02") + 24
+    size_at = bomb.rindex(b"PK\x01\x02") + 24  # the last member's unpacked size, in the ZIP's directory
     huge_shape = npy(np.ones((5, 6))).replace(b"(5, 6), }           ", b"(5, 600000000000), }")
     cases = {
         "cut": (whole[: len(whole) // 2], "cut short"),
         "flipped": (_flipped(whole, 500), "CRC"),
-        "newer": (archive({"model.json": json.dumps(index | {"version": 3}).encode()}), "format 3"),
+        "newer": (archive({"model.json": json.dumps(index | {"version": 99}).encode()}), "format 99"),
         "bomb": (bomb, "unpacks to over the limit"),
         "lying-bomb": (bomb[:size_at] + struct.pack("<I", 100) + bomb[size_at + 4 :], "CRC"),
         "lzma": (archive({}, zipfile.ZIP_LZMA), "unusual method"),
@@ -86,10 +91,12 @@ def models(folder: Path, bomb_bytes: int) -> Iterator[Case]:
 
 
 def chunk(tag: Tag, content: bytes) -> bytes:
+    """A chunk of an XDF file."""
     return pack_length(2 + len(content)) + struct.pack("<H", tag) + content
 
 
 def stream_header(ident: int, n_channels: int, form: str = "float32", more: str = "") -> bytes:
+    """The header chunk of a stream at 100 Hz, with ``more`` XML inside."""
     fields = f"<channel_count>{n_channels}</channel_count><channel_format>{form}</channel_format>{more}"
     xml = f"<info><name>s</name><nominal_srate>100</nominal_srate>{fields}</info>"
     return chunk(Tag.STREAM_HEADER, struct.pack("<I", ident) + xml.encode())
@@ -105,6 +112,7 @@ ENTITIES = (
 
 
 def small_recordings(folder: Path) -> Iterator[Case]:
+    """Write recordings that are damaged or too new, or that claim far more than they hold."""
     whole = RECORDING.read_bytes()
     cases = {
         "newer": (whole.replace(b"format>1<", b"format>2<"), "format 2"),
@@ -119,13 +127,15 @@ def small_recordings(folder: Path) -> Iterator[Case]:
     }
     for name, (content, words) in cases.items():
         yield _file(folder / f"{name}.xdf", content), words
-    with h5py.File(path := folder / "claims.snirf", "w") as file:
+    path = folder / "claims.snirf"
+    with h5py.File(path, "w") as file:
         for name, shape in (("time", (4 * _GB,)), ("dataTimeSeries", (4 * _GB, 2))):
             file.create_dataset(f"nirs/data1/{name}", shape, float, compression="gzip")
     yield path, "limit is 8 GB"
 
 
 def huge_recordings(folder: Path) -> Iterator[Case]:
+    """Write recordings of many gigabytes, which are mostly holes."""
     yield _file(folder / "huge.xdf", RECORDING.read_bytes(), 300 * _GB), "limit is 256 GB"
     yield _file(folder / "huge-foreign.xdf", THEIRS + stream_header(1, 8), 9 * _GB), "limit is 8 GB"
     yield _file(folder / "zeros.xdf", OURS, 200 * _GB), "too damaged"

@@ -1,7 +1,6 @@
 """Builders that several test modules use."""
 
-import os
-import sys
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 from itertools import pairwise
@@ -21,17 +20,17 @@ from drivers.core.base import text_samples
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import Channel, StreamInfo, text_stream
 from drivers.xdf.writer import XdfWriter
+from tests.support import BCI as BCI
+from tests.support import DATA as DATA
+from tests.support import FIXTURES as FIXTURES
+from tests.support import ROOT as ROOT
 from tests.support.simulated import collect as collect
 from tests.support.simulated import simulate as simulate
 from tests.support.simulated import trained as trained
 
-ROOT = Path(__file__).resolve().parents[2]
-DATA = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data"))
-FIXTURES = ROOT / "tests" / "fixtures"
-BCI = [sys.executable, "-m", "bci"]
-
 
 def eeg_stream(samples, sfreq=128.0, names=None, name="eeg"):
+    """An EEG stream of ``samples`` (n_samples, n_channels) in microvolts, with timestamps from 0."""
     names = names or [f"E{number}" for number in range(samples.shape[1])]
     channels = tuple(Channel(name=label, type="eeg", unit="microvolts") for label in names)
     info = StreamInfo(name=name, kind="eeg", sfreq=sfreq, channels=channels, dtype=str(samples.dtype))
@@ -39,6 +38,7 @@ def eeg_stream(samples, sfreq=128.0, names=None, name="eeg"):
 
 
 def marker_stream(labels, times, name="cues"):
+    """A stream of these markers at these times."""
     return Stream(text_stream(name), text_samples(list(labels)), np.array(times, float))
 
 
@@ -54,38 +54,44 @@ def planted(n_trials=24, n_channels=6, classes="ab", seed=0, gain=0.4, sfreq=128
 
 
 def copied(streams):
+    """Copies of the streams that a test may change."""
     return [Stream(stream.info, stream.samples.copy(), stream.timestamps.copy()) for stream in streams]
 
 
 def rows(stream, keep):
+    """The stream with only the samples that ``keep`` selects."""
     return Stream(stream.info, stream.samples[keep], stream.timestamps[keep])
 
 
 def columns(stream, keep):
-    info = replace(stream.info, channels=tuple(stream.info.channels[at] for at in keep))
+    """The stream with only the channels of these indices."""
+    info = replace(stream.info, channels=tuple(stream.info.channels[index] for index in keep))
     return Stream(info, np.ascontiguousarray(stream.samples[:, keep]), stream.timestamps)
 
 
 def write_xdf(path, streams):
+    """Write the streams to a new recording, and give its path."""
     writer = XdfWriter(path)
     for stream in streams:
-        writer.append(
-            writer.add_stream(stream.info), stream.samples, stream.timestamps, np.zeros(len(stream.timestamps))
-        )
+        clock_offsets = np.zeros(len(stream.timestamps))
+        writer.append(writer.add_stream(stream.info), stream.samples, stream.timestamps, clock_offsets)
     writer.close()
     return path
 
 
 def engine_for(model, streams, modality=None):
+    """A new engine that runs the model on streams like these."""
     infos = [stream.info for stream in streams]
     return Engine(model, infos, choose_inputs(model, infos, modality, (), "the test", []))
 
 
 def decisions(model, streams, modality=None):
+    """Every decision that the model makes over the streams."""
     return list(play(engine_for(model, streams, modality), on_one_timeline(streams, [])))
 
 
 def finals(model, streams, modality=None):
+    """The final decision of each trial."""
     return [decision for decision in decisions(model, streams, modality) if decision.final]
 
 
@@ -96,32 +102,49 @@ def random_cuts(rng, n_samples, n_cuts=40):
 
 
 def in_chunks(extractor, samples, timestamps, cuts):
+    """Feed a feature extractor slice by slice, and join each of its outputs."""
     parts = [extractor.process(samples[cut], timestamps[cut]) for cut in cuts]
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
-def boxy_record(light, codes, parsed=True, sfreq=12.5):
-    """BOXY's text for ``light`` (n_cycles, n_detectors, n_lasers, 3: DC, AC, phase) and the ``codes`` on digaux."""
-    _, n_detectors, n_lasers, _ = light.shape
-    measures = [
-        (f"{'ABCDEFGH'[d]}-{name}", d, m) for d in range(n_detectors) for name, m in (("AC", 1), ("DC", 0), ("Ph", 2))
-    ]
-    if parsed:
-        table = [
-            ["time", "flag", *(f"{name}{n + 1}" for name, _, _ in measures for n in range(n_lasers)), "digaux"],
-            [],
-        ]
-        table += [
-            [at * 80, 0, *(value for _, d, m in measures for value in cycle[d, :, m]), code]
-            for at, (cycle, code) in enumerate(zip(light, codes, strict=True))
-        ]
-    else:
-        table = [["record", "exmux", *(name for name, _, _ in measures), "time", "digaux"], []]
-        table += [
-            [at + 1, n + 1, *(cycle[d, n, m] for _, d, m in measures), *([] if n else [at * 80, code])]
-            for at, (cycle, code) in enumerate(zip(light, codes, strict=True))
-            for n in range(n_lasers)
-        ]
+def _boxy_measures(n_detectors):
+    """BOXY's columns in their order: each one's name, its detector, and its index among DC, AC and phase."""
+    measures = []
+    for detector, letter in enumerate("ABCDEFGH"[:n_detectors]):
+        measures += [(f"{letter}-AC", detector, 1), (f"{letter}-DC", detector, 0), (f"{letter}-Ph", detector, 2)]
+    return measures
+
+
+def _parsed_boxy_table(signals, codes):
+    """A row for each cycle, with a column for each laser."""
+    _, n_detectors, n_lasers, _ = signals.shape
+    measures = _boxy_measures(n_detectors)
+    names = [f"{name}{laser + 1}" for name, _, _ in measures for laser in range(n_lasers)]
+    table = [["time", "flag", *names, "digaux"], []]
+    for number, (cycle, code) in enumerate(zip(signals, codes, strict=True)):
+        values = [value for _, detector, measure in measures for value in cycle[detector, :, measure]]
+        table.append([number * 80, 0, *values, code])
+    return table
+
+
+def _unparsed_boxy_table(signals, codes):
+    """A row for each laser of each cycle. Only the first laser's has the time and the code."""
+    _, n_detectors, n_lasers, _ = signals.shape
+    measures = _boxy_measures(n_detectors)
+    table = [["record", "exmux", *(name for name, _, _ in measures), "time", "digaux"], []]
+    for number, (cycle, code) in enumerate(zip(signals, codes, strict=True)):
+        for laser in range(n_lasers):
+            row = [number + 1, laser + 1, *(cycle[detector, laser, measure] for _, detector, measure in measures)]
+            if laser == 0:
+                row += [number * 80, code]
+            table.append(row)
+    return table
+
+
+def boxy_record(signals, codes, parsed=True, sfreq=12.5):
+    """BOXY's text for ``signals`` (n_cycles, n_detectors, n_lasers, 3: DC, AC, phase) and the ``codes`` on digaux."""
+    _, n_detectors, n_lasers, _ = signals.shape
+    table = _parsed_boxy_table(signals, codes) if parsed else _unparsed_boxy_table(signals, codes)
     return (
         f"BOXY.EXE: Version 0.84\n\n#ACQ INFORMATION\n{n_detectors}  Detector Channels \n"
         f"{n_lasers}  External MUX Channels (total) \n\n#Data Update Rate\n{sfreq}  Update Rate (Hz) \n\n#DATA BEGINS\n"
@@ -131,33 +154,50 @@ def boxy_record(light, codes, parsed=True, sfreq=12.5):
 
 
 def all_right(model, streams):
+    """Whether there are trials, and each ends with the cued label."""
     results = finals(model, streams)
     return results and all(decision.label == decision.cue for decision in results)
 
 
 def dataset(*runs, classes="a,b", **keywords):
+    """A data set of runs, each a list of streams."""
     recordings = [Recording(Path(f"run{number}"), streams) for number, streams in enumerate(runs)]
     return Dataset(recordings, classes, keywords.pop("settings", Settings()), **keywords)
 
 
 def fit(data, train=None, notes=None):
+    """A model of the trials with the indices ``train``, or of all."""
     train = np.arange(len(data.trials.labels)) if train is None else train
     return data.fit(train, [] if notes is None else notes, lambda: None)
 
 
 def method(**options):
+    """The decoder's settings for these keywords of ``bci.train``."""
     return make_settings(None, None, None, **options)
 
 
+def shortened(session):
+    """A session file's text with no more trials than training needs, and short questions."""
+    session = re.sub(r"(?m)^blocks = \d+", "blocks = 1", session)
+    session = re.sub(r"(?s)(feedback = true.*)trials = \d+", r"\1trials = 2", session)
+    session = session.replace("\n[ask]\n", "\n[ask]\nwindows = 6\n")
+    return re.sub(r"(?m)^trials = \d\d", "trials = 10", session)
+
+
 def reloaded(model, folder):
+    """The model after it has been saved in ``folder`` and loaded again."""
     (folder / "saved.model").write_bytes(model_bytes(model))
     return load_model(folder / "saved.model")
 
 
 class Page(HTMLParser):
+    """The tags, links and text of an HTML report."""
+
     def __init__(self, path):
         super().__init__()
-        self.tags, self.links, self.text = [], [], ""
+        self.tags = []
+        self.links = []
+        self.text = ""
         self.feed(Path(path).read_text("utf-8"))
 
     def handle_starttag(self, tag, attrs):

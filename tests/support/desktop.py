@@ -13,10 +13,14 @@ PROGRAMS = ("Xvfb", "openbox", "xdotool")
 
 
 class Desktop:
+    """A running virtual desktop: the environment variables that lead to it, and its pixels as they change."""
+
     def __init__(self, display: str, folder: Path, size: tuple[int, int]) -> None:
         self.environment = {"DISPLAY": display, "QT_QPA_PLATFORM": "xcb"}
         memory = np.memmap(folder / "Xvfb_screen0", np.uint8, "r")
-        self.pixels = memory[-4 * size[0] * size[1] :].reshape(size[1], size[0], 4)[:, :, 2::-1]  # live, as RGB
+        width, height = size
+        bgra = memory[-4 * width * height :].reshape(height, width, 4)
+        self.pixels = bgra[:, :, 2::-1]  # a view, as RGB
 
     def do(self, *arguments: object) -> str:
         """Move the mouse, click or type, with xdotool's words."""
@@ -31,6 +35,7 @@ def _end(process: subprocess.Popen[bytes]) -> None:
 
 @contextmanager
 def virtual_desktop(folder: Path, size: tuple[int, int]) -> Iterator[Desktop]:
+    """Run Xvfb and openbox for as long as the block lasts. ``size`` is the width and height in pixels."""
     with ExitStack() as stack:
         command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-fbdir", str(folder)]
         server = subprocess.Popen(
@@ -41,9 +46,8 @@ def virtual_desktop(folder: Path, size: tuple[int, int]) -> Iterator[Desktop]:
         assert server.stdout
         desktop = Desktop(f":{int(server.stdout.readline())}", folder, size)
         quiet = subprocess.DEVNULL
-        stack.callback(
-            _end, subprocess.Popen(["openbox"], env=os.environ | desktop.environment, stdout=quiet, stderr=quiet)
-        )
+        manager = subprocess.Popen(["openbox"], env=os.environ | desktop.environment, stdout=quiet, stderr=quiet)
+        stack.callback(_end, manager)
         deadline = time.monotonic() + 20
         while not desktop.do("get_num_desktops") and time.monotonic() < deadline:
             time.sleep(0.05)

@@ -6,8 +6,12 @@ from pathlib import Path
 
 
 def confine_lsl(folder: Path) -> None:
-    """Before anything loads pylsl, here or in a child: discovery stays on this machine, in a session of our own."""
-    (path := folder / "lsl_api.cfg").write_text(
+    """Keep LSL's discovery on this machine and in a session of its own, in this process and in its children.
+
+    Call it before anything loads pylsl. The configuration file is written to ``folder``.
+    """
+    path = folder / "lsl_api.cfg"
+    path.write_text(
         "[ports]\nIPv6 = disable\n"
         "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\n"
         "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"

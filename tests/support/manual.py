@@ -23,6 +23,7 @@ from tests.support.standins import dmc
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.S | re.M)
 SIDES = ["left", "right", "right", "left", "right", "left", "left", "right", "left", "right"]
+PRINTS = re.compile(r"# prints:? (.+)")
 
 
 def blocks(page):
@@ -31,31 +32,28 @@ def blocks(page):
 
 
 def prose(page):
+    """A page's text without its examples."""
     return FENCE.sub("", page.read_text("utf-8"))
 
 
 def commands(text):
-    return [line for whole in text.splitlines() if (line := re.sub(r"(^|\s)#.*", "", whole).strip())]
+    """The lines of a shell example, without comments and empty lines."""
+    lines = [re.sub(r"(^|\s)#.*", "", line).strip() for line in text.splitlines()]
+    return [line for line in lines if line]
 
 
 def anchors(page):
+    """What a link may name after the "#": one anchor for each heading."""
     titles = re.findall(r"^#+ (.*)", prose(page), re.M)
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
-
-
-def shortened(session):
-    """A session file with no more trials than training needs, and short questions."""
-    session = re.sub(r"(?m)^blocks = \d+", "blocks = 1", session)
-    session = re.sub(r"(?s)(feedback = true.*)trials = \d+", r"\1trials = 2", session)
-    session = session.replace("\n[ask]\n", "\n[ask]\nwindows = 6\n")
-    return re.sub(r"(?m)^trials = \d\d", "trials = 10", session)
 
 
 class Files:
     """Simulated recordings under the manual's names. Each is made once, when an example first needs it."""
 
     def __init__(self, folder):
-        self._folder, self._streams = folder, {}
+        self._folder = folder
+        self._streams = {}
         left_right = {"left": "T1", "right": "T2"}
         self._makers = {
             **{
@@ -81,7 +79,8 @@ class Files:
         }
 
     def __getitem__(self, name):
-        if not (path := self._folder / name).exists():
+        path = self._folder / name
+        if not path.exists():
             self._makers[name](path)
         return path
 
@@ -90,29 +89,30 @@ class Files:
         text = re.sub(r"(-o|--record) \S+", "", text).replace("run*.edf", "run4.edf run8.edf")
         for name in set(self._makers) & set(re.findall(r"[\w.]+", text)):
             if not Path(name).exists():
-                (shutil.copytree if self[name].is_dir() else shutil.copy)(self[name], name)
+                copy = shutil.copytree if self[name].is_dir() else shutil.copy
+                copy(self[name], name)
 
     def _simulated(self, seconds, day):
         """Ten trials, so many seconds apart, at uneven times."""
         if (seconds, day) not in self._streams:
             onsets = seconds * (0.7 + np.arange(10)) + np.random.default_rng(day).random(10)
-            cues = [
-                cue
-                for at, side in zip(onsets, SIDES, strict=True)
-                for cue in ((at, side), (at + 0.8 * seconds, "stop"))
-            ]
+            cues = []
+            for onset, side in zip(onsets, SIDES, strict=True):
+                cues += [(onset, side), (onset + 0.8 * seconds, "stop")]
             self._streams[seconds, day] = perform(Simulation(skill=3, session=day), cues, 11 * seconds)
         return self._streams[seconds, day]
 
     def _write(self, seconds, path, *, day=4, labels=None, kinds=(0, 1), n_channels=4):
+        """Write ten trials in the format of ``path``. ``kinds`` picks the signals: 0 is EEG, and 1 is fNIRS."""
         *signals, cues = self._simulated(seconds, day)
-        sides, onsets = cues.samples[::2, 0], cues.timestamps[::2]
+        markers = [(labels or {}).get(side, side) for side in cues.samples[::2, 0]]
         picks = (range(16 - n_channels // 2, 16 + n_channels // 2), range(8))  # around Cz, and four pairs
-        signals = [columns(signals[at], picks[at]) for at in kinds]
-        streams = [*signals, marker_stream([(labels or {}).get(side, side) for side in sides], onsets)]
-        whole = write_xdf(path if path.suffix == ".xdf" else path.with_name(f"{path.name}.xdf"), streams)
-        if whole != path:
-            bci.export(whole, path)
+        streams = [columns(signals[kind], picks[kind]) for kind in kinds]
+        streams.append(marker_stream(markers, cues.timestamps[::2]))
+        if path.suffix == ".xdf":
+            write_xdf(path, streams)
+        else:
+            bci.export(write_xdf(path.with_name(f"{path.name}.xdf"), streams), path)
 
     def _people(self, folder):
         for day in (4, 8):
@@ -144,11 +144,12 @@ def with_stand_ins(text, stack, monkeypatch, folder):
         if place in text:
             text = text.replace(place, stack.enter_context(Server(script)).place)
     if "COM3" in text:
-        stack.callback((port := Port()).close)
+        port = Port()
+        stack.callback(port.close)
         text = text.replace("COM3", port.name)
     return text
 
 
 def serving(options):
-    """``bci stream``, as if in a second terminal."""
+    """Run ``bci stream`` in the background, as if in a second terminal."""
     return in_background(lambda stop: bci.stream(**options, stop=stop))

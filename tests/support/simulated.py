@@ -1,4 +1,4 @@
-"""Simulated recordings in memory, and decoders trained and scored on them. The tests use these too."""
+"""Simulated recordings in memory, and decoders trained and scored on them."""
 
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -25,15 +25,17 @@ from drivers.simulator.settings import Simulation
 
 def collect(driver: Driver, chunks: Sequence[Chunk]) -> list[Stream]:
     """Join a driver's chunks into whole streams."""
-    parts = [[chunk for chunk in chunks if chunk.stream == index] for index in range(len(driver.streams))]
-    return [
-        Stream(info, np.concatenate([c.samples for c in own]), np.concatenate([c.stamps + c.offset for c in own]))
-        for info, own in zip(driver.streams, parts, strict=True)
-    ]
+    streams = []
+    for index, info in enumerate(driver.streams):
+        parts = [chunk for chunk in chunks if chunk.stream == index]
+        samples = np.concatenate([chunk.samples for chunk in parts])
+        timestamps = np.concatenate([chunk.stamps + chunk.offset for chunk in parts])
+        streams.append(Stream(info, samples, timestamps))
+    return streams
 
 
 def perform(simulation: Simulation, cues: Iterable[tuple[float, str]], end: float, jump: float = 8.0) -> list[Stream]:
-    """EEG, fNIRS and cues of a person who follows ``cues`` for ``end`` seconds."""
+    """EEG, fNIRS and cues of a person who follows ``cues`` for ``end`` seconds, made ``jump`` seconds at a time."""
     clock = VirtualClock()
     driver = Participant(simulation, clock, cues)
     chunks = driver.read(0)
@@ -51,13 +53,14 @@ def simulate(n_trials: int, *, jump: float = 8.0, **settings: Any) -> list[Strea
 
 
 def trained(streams: list[Stream], classes: str = "left,right", **method: Any) -> Model:
+    """A model of all the trials in the streams."""
     settings = make_settings(method.pop("window", None), None, None, **method)
     dataset = Dataset([Recording(Path("simulated"), streams)], classes, settings)
     return dataset.fit(np.arange(len(dataset.trials.labels)), [], lambda: None)
 
 
 def scored(model: Model, streams: list[Stream]) -> dict[str, Any]:
-    """As ``bci replay`` does, with the mean time to a decision."""
+    """The scores that ``bci replay`` gives, and under ``seconds`` the mean time to a decision."""
     infos = [stream.info for stream in streams]
     engine = Engine(model, infos, choose_inputs(model, infos, None, (), "the simulation", []))
     finals = [*filter(is_scored, play(engine, on_one_timeline(streams, [])))]

@@ -4,9 +4,8 @@
 """
 
 import json
-from pathlib import Path
 
-FIXTURES = Path(__file__).resolve().parents[2] / "fixtures"
+from tests.support import FIXTURES
 
 
 def releases():

@@ -5,8 +5,9 @@ import tempfile
 from pathlib import Path
 
 import bci
+from tests.support import FIXTURES
 from tests.support.loopback import confine_lsl
-from tests.support.surface import FIXTURES, command_line, python_api, results, session_files
+from tests.support.surface import command_line, python_api, results, session_files
 
 _WIDTH = 160
 
@@ -18,6 +19,7 @@ def describe_surface(inputs):
         "python": python_api.describe(python_api.public_names()),
         "command line": command_line.describe(command_line.sample_lines()),
         "session keys": session_files.describe_keys(),
+        "decoder words": session_files.describe_words(session_files.DECODER_WORDS),
         "presets": {
             name: {"lines": lines, "meaning": session_files.describe_session(lines)} for name, lines in presets.items()
         },

@@ -94,7 +94,7 @@ def _describe_signature(function):
     required = []
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.kind is parameter.VAR_KEYWORD:
-            parameters |= {name: {"by name": True} for name in _unpacked_keywords(parameter)}
+            parameters |= _describe_keywords(parameter)
             continue
         if parameter.kind is parameter.VAR_POSITIONAL:
             parameters["*"] = {"position": position}
@@ -111,12 +111,12 @@ def _describe_signature(function):
     return {"parameters": parameters, "required": sorted(required)}
 
 
-def _unpacked_keywords(parameter):
-    """The keys of ``Options`` in ``**options: Unpack[Options]``. They may become listed keywords."""
+def _describe_keywords(parameter):
+    """The keys of ``Options`` in ``**options: Unpack[Options]``, which may become listed keywords; or any keyword."""
     if typing.get_origin(parameter.annotation) is not typing.Unpack:
-        return []
+        return {"**": {}}
     (options,) = typing.get_args(parameter.annotation)
-    return list(options.__annotations__)
+    return {name: {"by name": True} for name in options.__annotations__}
 
 
 def _describe_class(cls):

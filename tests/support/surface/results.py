@@ -2,14 +2,17 @@
 
 import io
 import json
-import re
 import shutil
 from contextlib import chdir, redirect_stdout
-from pathlib import Path
+
+import numpy as np
 
 import bci
 from bci.cli import main
-from tests.support.surface import FIXTURES
+from drivers.simulator.settings import Simulation
+from tests.support import FIXTURES
+from tests.support.builders import columns, marker_stream, shortened, write_xdf
+from tests.support.simulated import perform
 
 _QUICK_ANALYSIS = "--clean none --tables tables"
 # Each runs by itself, on the files of `write_inputs`.
@@ -28,7 +31,7 @@ COMMANDS = (
     "decode --source file:format-1-model-2.xdf --speed 100 --model format-2.model",
     "record --source file:format-1.xdf --speed 100 -o copy.xdf",
     "stream format-1.xdf --speed 100 --no-wait",
-    "monitor --source sim --headless --duration 1.5",
+    "monitor --source sim --headless --duration 5",
     "align first.xdf second.xdf -o merged.xdf",
     "export format-1.xdf -o run.edf",
     "devices",
@@ -47,21 +50,17 @@ COMMANDS = (
     ),
 )
 # Lists whose entries depend on the machine, on what else runs on it, or on its load. Only the key itself is pinned.
-_UNSTEADY = {"devices": ("streams", "amplifiers", "ports"), "monitor": ("reports",), "stream": ("reports",)}
-_UNSTEADY |= {"record": ("reports",), "decode": ("reports",)}
+_UNSTEADY = {
+    "devices": ("streams", "amplifiers", "ports"),
+    **dict.fromkeys(("monitor", "stream", "record", "decode"), ("reports",)),
+}
 
 
 def write_inputs(folder):
     """Write the small recordings and session files that the commands read."""
-    import numpy as np
-
-    from drivers.simulator.settings import Simulation
-    from tests.support.builders import columns, marker_stream, write_xdf
-    from tests.support.simulated import perform
-
     for path in FIXTURES.glob("format-*"):
         shutil.copy(path, folder)
-    sides = ["left", "right", "right", "left"] * 4
+    sides = [{"L": "left", "R": "right"}[letter] for letter in "LRRLRLLRRRLLRLRLLRLR"]
     for person in (1, 2):
         onsets = 10 + 17 * np.arange(len(sides)) + 3 * np.random.default_rng(person).random(len(sides))
         cues = sorted([*zip(onsets, sides, strict=True), *((onset + 8, "stop") for onset in onsets)])
@@ -75,14 +74,6 @@ def write_inputs(folder):
     write_xdf(folder / "second.xdf", [streams[1], marker_stream(codes, onsets + 0.5)])
     for name, preset in (("bedside", "bedside"), ("imagery", "motor-imagery")):
         (folder / f"{name}.toml").write_text(shortened(bci.init(preset)["text"]), "utf-8")
-
-
-def shortened(session):
-    """A session file with no more trials than training needs, and short questions."""
-    session = re.sub(r"(?m)^blocks = \d+", "blocks = 1", session)
-    session = re.sub(r"(?s)(feedback = true.*)trials = \d+", r"\1trials = 2", session)
-    session = session.replace("\n[ask]\n", "\n[ask]\nwindows = 6\n")
-    return re.sub(r"(?m)^trials = \d\d", "trials = 10", session)
 
 
 def describe_result(command, folder):
@@ -101,7 +92,7 @@ def describe_result(command, folder):
 def describe_decision():
     """The keys of a decision's JSON, over all the decisions of a hybrid recording."""
     decisions = []
-    bci.replay(Path(FIXTURES, "format-1.xdf"), Path(FIXTURES, "format-1.model"), on_decision=decisions.append)
+    bci.replay(FIXTURES / "format-1.xdf", FIXTURES / "format-1.model", on_decision=decisions.append)
     return keys_of([json.loads(decision.to_json()) for decision in decisions])["[]"]
 
 

@@ -12,6 +12,16 @@ from bci.config.study import Study
 from bci.presets import PARADIGMS
 from tests.support.surface.python_api import describe_fields
 
+# The choices of those keys of [decoder] that the schema may hold as plain text. The flags of train take the same.
+DECODER_WORDS = {
+    "name": ("auto", "tangent", "csp", "csp-svm", "band-power", "fbcsp", "haemoglobin", "hbt-area", "hb-csp"),
+    "fusion": ("stacking", "concatenation"),
+    "reject": ("none", "channels", "trials"),
+    "reference": ("none", "average", "mastoids", "laplacian", "bipolar", "Cz", "FC3-CP3"),
+    "scalp": ("nearest", "glm", "tcca", "none"),
+    "adapt": ("none", "centre", "labels"),
+}
+
 
 def describe_keys(table=Settings):
     """Every key with its default and choices. The keys of a table within a table are under ``table``."""
@@ -20,6 +30,20 @@ def describe_keys(table=Settings):
         for inner in _tables_in(field.annotation):
             description["parameters"][name]["table"] = describe_keys(inner)
     return description
+
+
+def describe_words(words_by_key):
+    """For each word of each key of [decoder], "accepted" or the message that refuses it."""
+    session = tomllib.loads(bci.init("motor-imagery")["text"])
+    surface = {}
+    for key, words in words_by_key.items():
+        surface[key] = dict.fromkeys(words, "accepted")
+        for word in words:
+            try:
+                Study(session | {"decoder": session["decoder"] | {key: word}}, 0)
+            except bci.InputError as error:
+                surface[key][word] = str(error)
+    return surface
 
 
 def preset_texts():
