@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(SCRIPTS / "python")
+N_WORKERS = 4
 CHECKS = (
     [PYTHON, "-m", "ruff", "check", "."],
     [PYTHON, "-m", "ruff", "format", "--check", "."],
@@ -43,10 +44,12 @@ def install(extra: str) -> None:
 
 
 def pytest_command(arguments: "list[str]") -> "list[str]":
-    """The command that runs the tests. It has more workers than cores, since many tests wait in real time."""
-    command = [PYTHON, "-m", "pytest", "-n", "4", "--dist", "worksteal"]
-    if "--quick" in arguments:
-        command += ["-m", "not slow"]
+    """The command that runs all the tests, or with --quick among the arguments those that are not marked slow."""
+    command = [PYTHON, "-m", "pytest", "--dist", "worksteal"]
+    if "--quick" in arguments:  # these seldom wait, and each worker pays for its own imports and fixtures
+        command += ["-n", str(min(os.cpu_count() or 1, N_WORKERS)), "-m", "not slow"]
+    else:  # even on two cores, since many tests wait in real time
+        command += ["-n", str(N_WORKERS)]
     return command + [argument for argument in arguments if argument != "--quick"]
 
 

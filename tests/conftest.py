@@ -1,3 +1,8 @@
+"""Fixtures that all the tests share, and the settings that have to be made before any library loads.
+
+Heavy modules are imported inside the fixtures, so that the process that only hands tests to its workers starts fast.
+"""
+
 import gc
 import json
 import os
@@ -11,8 +16,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.support.builders import DATA, FIXTURES, ROOT, simulate, write_xdf
-from tests.support.desktop import PROGRAMS, virtual_desktop
+from tests.support import DATA, FIXTURES, ROOT
 from tests.support.loopback import confine_lsl
 
 _LSL_FOLDER = tempfile.TemporaryDirectory()
@@ -33,14 +37,24 @@ compile_kernels(dataclasses.replace(model, branches=model.branches[: int(sys.arg
 @pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     """Compile the kernels once, before the workers would each do so at the same time."""
-    if session.config.getoption("numprocesses", None) and not hasattr(session.config, "workerinput"):
-        models = (("format-2.model", "1"), ("format-2-csp.model", "2"))
-        for process in [subprocess.Popen([sys.executable, "-c", _COMPILE, FIXTURES / name, n]) for name, n in models]:
-            process.wait()
+    if not session.config.getoption("numprocesses", None) or hasattr(session.config, "workerinput"):
+        return
+    n_branches = {"format-2.model": "1", "format-2-csp.model": "2"}  # together they have each kind of front end
+    commands = [[sys.executable, "-c", _COMPILE, FIXTURES / name, count] for name, count in n_branches.items()]
+    processes = [subprocess.Popen(command) for command in commands]
+    for process in processes:
+        process.wait()
 
 
-def pytest_collection_finish():
-    gc.freeze()  # or each full collection would walk through all the libraries that the tests import
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keep the garbage collector off the libraries that the tests import, while they load and afterwards."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def pytest_unconfigure():
@@ -49,6 +63,7 @@ def pytest_unconfigure():
 
 @pytest.fixture(scope="session")
 def data():
+    """The folder of the public recordings. Without it, the test is skipped."""
     if not (DATA / "eegmmidb").is_dir():
         pytest.skip(f"the public recordings are not in {DATA}; set BCI_TEST_DATA")
     return DATA
@@ -59,6 +74,7 @@ def hybrid(tmp_path_factory):
     """A skilled simulated person: a calibration file, the model from it, and six trials of another day."""
     import bci
     from decoders.model_file import load_model
+    from tests.support.builders import simulate, write_xdf
 
     folder = tmp_path_factory.mktemp("hybrid")
     calibration = write_xdf(folder / "calibration.xdf", simulate(20, skill=3))
@@ -71,6 +87,7 @@ def hybrid(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def s007(data, tmp_path_factory):
+    """A real person with clear motor imagery: their three runs, and the model of the first two."""
     import bci
 
     runs = [data / "eegmmidb" / "S007" / f"S007R{run:02}.edf" for run in (4, 8, 12)]
@@ -80,12 +97,20 @@ def s007(data, tmp_path_factory):
 
 
 def require(*programs):
-    if lacking := [program for program in programs if not shutil.which(program)]:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{lacking[0]} is not installed")
+    """Skip the test if a program is not installed. In CI, fail it."""
+    for program in programs:
+        if shutil.which(program):
+            continue
+        if os.environ.get("CI"):
+            pytest.fail(f"{program} is not installed")
+        pytest.skip(f"{program} is not installed")
 
 
 @pytest.fixture(scope="session")
 def desktop(tmp_path_factory):
+    """A virtual X desktop with a window manager."""
+    from tests.support.desktop import PROGRAMS, virtual_desktop
+
     require(*PROGRAMS)
     with virtual_desktop(tmp_path_factory.mktemp("desktop"), (1366, 768)) as started:
         yield started
@@ -93,12 +118,13 @@ def desktop(tmp_path_factory):
 
 @pytest.fixture
 def espeak():
+    """Require the speech engine."""
     require("espeak-ng")
 
 
 @pytest.fixture
 def sound_card(tmp_path, monkeypatch):
-    """Gives the sound's process a stand-in for the device, and returns the file that it plays into."""
+    """The file that the sound process plays into, through a stand-in for the sound device."""
     monkeypatch.syspath_prepend(ROOT / "tests" / "support" / "standins" / "sound")
     monkeypatch.setenv("SOUND_CARD", str(tmp_path / "played.f32"))
     return tmp_path / "played.f32"
@@ -115,13 +141,13 @@ def single_trees(monkeypatch):
 
 @pytest.fixture
 def name():
-    """For an LSL stream."""
+    """A name for an LSL stream that no other test uses."""
     return f"tést {uuid.uuid4().hex[:8]}"
 
 
 @pytest.fixture
 def cli(capsys):
-    """Run a command in this process."""
+    """A function that runs a command in this process, and gives its exit code, its output and any JSON."""
     from bci.cli import main
 
     def run(*arguments):

@@ -3,12 +3,13 @@
 A page's examples run in their order, in one folder. Patterns reach the command unexpanded, as they do on Windows.
 """
 
+import io
 import re
 import runpy
 import shlex
 import tempfile
 import tomllib
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from unittest import mock
 
@@ -28,6 +29,8 @@ NETWORK = "No test may look beyond this machine."
 NOT_RUN = {
     "python bootstrap.py demo": INSTALLS,
     "python bootstrap.py test": "It runs this test.",
+    "python bootstrap.py test --quick": "It runs the tests; test_project.py checks its command.",
+    "python -m tests.support.surface": "It records a release; test_public_surface.py runs its parts.",
     "python bootstrap.py lint": "CI runs it.",
     "bash .ci/run": "It runs this test.",
     "python -m venv .venv": INSTALLS,
@@ -57,13 +60,24 @@ CHANGES = {
     r"^bci analyze .*": r"\g<0> --clean channels",
     r"--jobs \d+": "--jobs 1",
 }
-# What the Python examples print.
+# What a Python example has to print, by a piece of its code, so that the example may move to another page.
+# An example can also say so itself, in a comment "# prints: TEXT".
 PRINTED = {
-    "docs/analyses.md": "alpha 6",
-    "docs/architecture.md": "['acme', 'acme-aux', 'acme-triggers']",
-    "docs/decoders.md": "[1. 1. 1. 1. 1.]",
-    "docs/session-files.md": "trials.csv",
+    'found["peak_band"]': "alpha 6",
+    "class Acme(Direct)": "['acme', 'acme-aux', 'acme-triggers']",
+    "cross_val_score(EegClassifier": "[1. 1. 1. 1. 1.]",
+    'print(result["trials"])': "trials.csv",
 }
+
+
+def expected_output(example):
+    """The texts that a Python example has to print."""
+    listed = [output for code, output in PRINTED.items() if code in example]
+    return listed + re.findall(r"# prints: (.+)", example)
+
+
+def examples_in(language):
+    return [text for page in PAGES for its_language, text in blocks(page) if its_language == language]
 
 
 def named(page):
@@ -94,10 +108,13 @@ def briefly(monkeypatch, single_trees):
 
 
 class Reader:
-    """Does what one page says."""
+    """A reader who does what one page says. There is a method for each language that an example may have."""
 
     def __init__(self, files, cli, stack, monkeypatch, sessions_run):
-        self._files, self._cli, self._stack, self._monkeypatch = files, cli, stack, monkeypatch
+        self._files = files
+        self._cli = cli
+        self._stack = stack
+        self._monkeypatch = monkeypatch
         self._sessions_run = sessions_run
 
     def _prepared(self, text):
@@ -116,8 +133,10 @@ class Reader:
     def _command(self, line):
         for pattern, replacement in CHANGES.items():
             line = re.sub(pattern, replacement, line)
-        options = parsed(line := self._prepared(line))
-        if (command := options.pop("command")) == "stream":
+        line = self._prepared(line)
+        options = parsed(line)
+        command = options.pop("command")
+        if command == "stream":
             self._stack.enter_context(serving(options))
             return
         if command in ("run", "ask"):
@@ -138,10 +157,15 @@ class Reader:
     def python(self, text):
         if "lsl:amp" in text:
             self._stack.enter_context(serving({"file": self._files["run12.edf"], "name": "amp"}))
-        exec(self._prepared(text.replace("duration=60", "duration=0.3")), {})
+        code = self._prepared(text.replace("duration=60", "duration=0.3"))
+        with redirect_stdout(io.StringIO()) as printed:
+            exec(code, {})
+        for output in expected_output(text):
+            assert output in printed.getvalue()
 
     def toml(self, text):
-        tables = tomllib.loads(text := shortened(text))
+        text = shortened(text)
+        tables = tomllib.loads(text)
         if "project" in tables:  # another package's pyproject.toml
             assert set(tables["project"]["entry-points"]) == {ENTRY_POINTS}
         elif "loops" not in tables:  # a part of the file that the page began with
@@ -161,15 +185,12 @@ class Reader:
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=named)
-def test_a_pages_examples_run(page, files, sessions_run, briefly, cli, capsys, tmp_path, monkeypatch):
+def test_a_pages_examples_run(page, files, sessions_run, briefly, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    printed = ""
     with ExitStack() as stack, mock.patch.dict(EEG_DESIGNS):
         reader = Reader(files, cli, stack, monkeypatch, sessions_run)
         for language, text in blocks(page):
             getattr(reader, language)(text)
-            printed += capsys.readouterr().out
-    assert PRINTED.get(named(page), "") in printed
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=named)
@@ -180,34 +201,61 @@ def test_an_example_script_runs(path, capsys, briefly):
 
 
 def test_nothing_is_excused_that_the_manual_does_not_have():
-    lines = {line for page in PAGES for language, text in blocks(page) if language == "sh" for line in commands(text)}
+    lines = {line for example in examples_in("sh") for line in commands(example)}
     assert set(NOT_RUN) <= lines
 
 
-def test_commands_within_sentences_have_only_real_options_and_scripts():
-    def choices(parser):
-        return parser._subparsers._group_actions[0].choices if parser._subparsers else {}
+def test_no_output_is_expected_of_an_example_that_the_manual_does_not_have():
+    code = "\n".join(examples_in("python"))
+    assert [piece for piece in PRINTED if piece not in code] == []
 
-    known, wrong = choices(make_parser()), []
-    for page in PAGES:
-        for span in re.findall(r"`([^`]+)`", prose(page)):
-            if (words := span.split())[0] == "bci" and words[1:] not in ([], ["COMMAND"], ["--help"]):
-                parsers = [known[words[1]], *choices(known[words[1]]).values()]
-                options = {option for parser in parsers for option in parser._option_string_actions}
-                wrong += [(named(page), span)] * (not set(re.findall(r"(?<=[ \[])--?[a-z][a-z-]*", span)) <= options)
-            for path in re.findall(r"\b(?:bci|benchmarks|decoders|drivers|paradigms|tests)/[\w/.-]*", span):
-                wrong += [(named(page), path)] * (not (ROOT / path).exists())
+
+def subcommands(parser):
+    return parser._subparsers._group_actions[0].choices if parser._subparsers else {}
+
+
+def code_spans():
+    """Each piece of code within a sentence, with the name of its page."""
+    return [(named(page), span) for page in PAGES for span in re.findall(r"`([^`]+)`", prose(page))]
+
+
+def test_commands_within_sentences_have_only_real_options():
+    known = subcommands(make_parser())
+    wrong = []
+    for page, span in code_spans():
+        words = span.split()
+        if words[0] != "bci" or words[1:] in ([], ["COMMAND"], ["--help"]):
+            continue
+        parsers = [known[words[1]], *subcommands(known[words[1]]).values()]
+        flags = {flag for parser in parsers for flag in parser._option_string_actions}
+        if not set(re.findall(r"(?<=[ \[])--?[a-z][a-z-]*", span)) <= flags:
+            wrong.append((page, span))
+    assert not wrong
+
+
+def test_files_and_benchmarks_within_sentences_exist():
+    wrong = []
+    for page, span in code_spans():
+        for path in re.findall(r"\b(?:bci|benchmarks|decoders|drivers|paradigms|tests)/[\w/.-]*", span):
+            if not (ROOT / path).exists():
+                wrong.append((page, path))
+        for name in re.findall(r"-m benchmarks\.([a-z_]+)", span):
+            if not any((ROOT / "benchmarks" / file).exists() for file in (f"{name}.py", f"{name}/__main__.py")):
+                wrong.append((page, span))
     assert not wrong
 
 
 def test_links_lead_somewhere_and_the_readme_to_every_page():
-    wrong, from_readme = [], set()
+    wrong = []
+    from_readme = set()
     for page in PAGES:
         for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page)):
             name, _, anchor = link.partition("#")
             target = (page.parent / name).resolve() if name else page
-            wrong += [(named(page), link)] * (not target.exists() or bool(anchor and anchor not in anchors(target)))
-            from_readme |= {target} if page.name == "README.md" else set()
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                wrong.append((named(page), link))
+            if page == ROOT / "README.md":
+                from_readme.add(target)
     assert not wrong
     assert set(PAGES[1:]) <= from_readme
 

@@ -23,7 +23,6 @@ from tests.support.standins import dmc
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.S | re.M)
 SIDES = ["left", "right", "right", "left", "right", "left", "left", "right", "left", "right"]
-PRINTS = re.compile(r"# prints:? (.+)")
 
 
 def blocks(page):
