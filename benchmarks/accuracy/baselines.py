@@ -1,6 +1,6 @@
 """The usual pipelines, on the trials, windows and folds that ``bci evaluate`` uses."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from decoders.fnirs.probe import nearest_shorts, pair_unmixing
 from drivers.core.recording import Stream
 from drivers.files import read_recording
 
-Scores = dict[str, dict[str, Any]]  # accuracy and AUC, by method
+Scores = dict[str, Mapping[str, Any]]  # accuracy and AUC, by method
 
 
 def _cross_validate(estimator: Any, features: np.ndarray, dataset: Dataset) -> dict[str, Any]:
@@ -79,7 +79,7 @@ def fnirs_baselines(file: Path) -> Scores:
     (stream,) = dataset.streams["fnirs"]
     uncleaned, cleaned = _haemoglobin(stream)
     edges = np.searchsorted(stream.timestamps, dataset.trials.onsets[:, None] + np.array([-2, 0, 4, 10]))
-    results = {}
+    results: Scores = {}
     for name, hb in (("scikit-learn: LDA", uncleaned), ("  with short pairs, fitted on the whole run", cleaned)):
         features = []
         for baseline_start, onset, start, end in edges:

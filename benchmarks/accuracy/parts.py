@@ -1,7 +1,7 @@
 """The parts of the accuracy benchmark. Each spreads its people or runs over worker processes."""
 
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import chain
@@ -29,7 +29,7 @@ FNIRS_METHODS: list[dict[str, Any]] = [
     {"motion": True},
 ]
 
-Results = Sequence[dict[str, Any]]
+Results = Sequence[Mapping[str, Any]]
 
 
 def _show(title: str, results: Results, *, with_each_auc: bool = False) -> None:
@@ -50,7 +50,7 @@ def _score_and_show(score: Callable[[Path], Scores], paths: Sequence[Path]) -> N
 
 
 def _score_eeg(person: Path) -> Scores:
-    ours = {name: bci.evaluate(runs(person), CLASSES, decoder=name) for name in EEG_DESIGNS}
+    ours: Scores = {name: bci.evaluate(runs(person), CLASSES, decoder=name) for name in EEG_DESIGNS}
     return ours | eeg_baselines(runs(person))
 
 
@@ -79,7 +79,7 @@ def prior() -> None:
 
 
 def _score_fnirs(file: Path) -> Scores:
-    ours = {str(method): bci.evaluate(file, "1=tap", rest_after=18, **method) for method in FNIRS_METHODS}
+    ours: Scores = {str(method): bci.evaluate(file, "1=tap", rest_after=18, **method) for method in FNIRS_METHODS}
     return ours | fnirs_baselines(file)
 
 
@@ -128,7 +128,7 @@ def shuffled() -> None:
                 _show(f"Shuffled {kind}, {decoder}", list(results))
 
 
-def _run_demo(skill: float, seed: int) -> dict[str, Any]:
+def _run_demo(skill: float, seed: int) -> Mapping[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         return bci.demo(headless=True, out=folder, seed=seed, skill=skill)
 

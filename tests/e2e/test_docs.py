@@ -254,7 +254,7 @@ def test_links_lead_somewhere_and_the_readme_to_every_page():
             target = (page.parent / name).resolve() if name else page
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 wrong.append((named(page), link))
-            if page == ROOT / "README.md":
+            if page.name == "README.md":  # the devices have one of their own
                 from_readme.add(target)
     assert not wrong
     assert set(PAGES[1:]) <= from_readme
