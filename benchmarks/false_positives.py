@@ -17,16 +17,19 @@ from benchmarks.common import DATA, people, run_parts, runs
 from drivers.core.base import text_samples
 from drivers.core.recording import Stream
 from drivers.files import read_recording
-from tests.support.planted import BLOOD_SFREQ, analysed, background, blocks, coupled, shaped, streams_of
+from tests.support.planted import HB_SFREQ, analysed, background, band_noise, blocks, coupled, streams_of
 
-N_SETS, N_PEOPLE, N_PERMUTATIONS = 200, 8, 200
+N_SETS = 200
+N_PEOPLE = 8
+N_PERMUTATIONS = 200
 
-Chances = dict[str, float | np.ndarray]  # by test; an array where each pair has its own
+PValues = dict[str, float | np.ndarray]  # by test; an array where each pair has its own
 
 
-def count(one: Callable[[np.random.Generator], Chances]) -> None:
+def print_rates(one_set: Callable[[np.random.Generator], PValues]) -> None:
+    """Print each test's false-positive rate over many data sets, with its confidence interval."""
     with ProcessPoolExecutor() as pool:
-        results = list(pool.map(one, np.random.default_rng(0).spawn(N_SETS)))
+        results = list(pool.map(one_set, np.random.default_rng(0).spawn(N_SETS)))
     for name in results[0]:
         share = np.mean([np.mean(np.array(result[name]) <= 0.05) for result in results])
         low, high = binomtest(round(share * N_SETS), N_SETS).proportion_ci()
@@ -34,50 +37,60 @@ def count(one: Callable[[np.random.Generator], Chances]) -> None:
 
 
 def cued(rng: np.random.Generator, n_trials: int, apart: float, n_channels: int = 4) -> list[Stream]:
+    """Background signals with cues of two classes in random order, at least ``apart`` seconds apart."""
     onsets = np.cumsum(apart + rng.random(n_trials))
     signals = background(rng, np.ceil(onsets[-1] + apart), n_channels, 1)._replace(onsets=onsets)
     return streams_of(signals, rng.permutation(["a", "b"] * (n_trials // 2)).tolist())
 
 
 def in_blocks(rng: np.random.Generator, n_trials: int = 12, n_channels: int = 1) -> list[Stream]:
+    """Background signals with two short pairs, and cues of two classes about 30 s apart."""
     onsets, task = blocks(rng, n_trials)
-    signals = background(rng, len(task) / BLOOD_SFREQ, n_channels, 5)._replace(onsets=onsets)
+    signals = background(rng, len(task) / HB_SFREQ, n_channels, 5)._replace(onsets=onsets)
     return streams_of(signals, rng.permutation(["a", "b"] * (n_trials // 2)).tolist(), n_short=2)
 
 
-def erd_once(rng: np.random.Generator) -> Chances:
+def erd_once(rng: np.random.Generator) -> PValues:
+    """The p-values of ``erd`` in one person and in one group."""
     options = {"classes": "a,b", "permutations": N_PERMUTATIONS, "window": (0.5, 2.5)}
     one = analysed("erd", [cued(rng, 40, 5)], **options).figures["p_values"]
     many = analysed("erd", [cued(rng, 10, 5) for _ in range(N_PEOPLE)], **options, power="stft").figures["p_values"]
     tests = {"against the baseline": "a", "between classes": "a - b"}
-    return {
-        f"erd, {who}, {what}": own[key] for who, own in (("one", one), ("group", many)) for what, key in tests.items()
-    }
+    p_values = PValues()
+    for who, by_contrast in (("one", one), ("group", many)):
+        for test, contrast in tests.items():
+            p_values[f"erd, {who}, {test}"] = by_contrast[contrast]
+    return p_values
 
 
-def glm_once(rng: np.random.Generator) -> Chances:
-    streams, chances = in_blocks(rng), Chances()
+def glm_once(rng: np.random.Generator) -> PValues:
+    """The p-values of ``glm`` in one person, with several options, and in one group."""
+    streams = in_blocks(rng)
+    p_values = PValues()
     for name, options in (
         ("as it comes", {}),
         ("Gaussian basis", {"basis": "gaussian"}),
         ("tCCA", {"scalp": "tcca"}),
         ("--noise white, for comparison", {"noise": "white"}),
     ):
-        chances[f"glm, {name}"] = analysed("glm", [streams], classes="a=go,b=go", **options).view["p_value"][0, 0]
-    chances["glm, between classes"] = analysed("glm", [streams], classes="a,b").view["p_value"][2, 0]
+        p_values[f"glm, {name}"] = analysed("glm", [streams], classes="a=go,b=go", **options).plot_data["p_value"][0, 0]
+    p_values["glm, between classes"] = analysed("glm", [streams], classes="a,b").plot_data["p_value"][2, 0]
     group = [in_blocks(rng, 6) for _ in range(N_PEOPLE)]
-    return chances | {"glm, group": analysed("glm", group, classes="a=go,b=go", fit="ols").view["p_value"][0, 0]}
+    return p_values | {"glm, group": analysed("glm", group, classes="a=go,b=go", fit="ols").plot_data["p_value"][0, 0]}
 
 
-def assr_once(rng: np.random.Generator) -> Chances:
-    chances = Chances()
+def assr_once(rng: np.random.Generator) -> PValues:
+    """The p-values of ``assr`` in one person and in one group."""
+    p_values = PValues()
     for who, group in (("one", [cued(rng, 60, 1.5)]), ("group", [cued(rng, 16, 1.5) for _ in range(N_PEOPLE)])):
         figures = analysed("assr", group, classes="a,b", permutations=N_PERMUTATIONS).figures
-        chances |= {f"assr, {who}, locked": figures["p_value"], f"assr, {who}, rise": figures["rise_p_value"]}
-    return chances
+        p_values |= {f"assr, {who}, locked": figures["p_value"], f"assr, {who}, rise": figures["rise_p_value"]}
+    return p_values
 
 
-def pac_once(rng: np.random.Generator) -> Chances:
+def pac_once(rng: np.random.Generator) -> PValues:
+    """The p-values of ``pac`` in one person and in one group."""
+
     def person(seconds: float) -> list[Stream]:
         onsets = np.cumsum(rng.uniform(28, 32, int(seconds / 32)))
         return streams_of(coupled(rng, seconds, neural=0)._replace(onsets=onsets))
@@ -94,18 +107,20 @@ def pac_once(rng: np.random.Generator) -> Chances:
     }
 
 
-def lag_once(rng: np.random.Generator) -> Chances:
+def lag_once(rng: np.random.Generator) -> PValues:
+    """The p-values of ``lag`` in one person, in a small group and in a larger one."""
     groups = {"one": [600], "three": [200] * 3, "group, mismatched": [200] * 6}
-    return {
-        f"lag, {who}": analysed("lag", [streams_of(background(rng, s, 2, 2)) for s in lengths]).figures["p_value"]
-        for who, lengths in groups.items()
-    }
+    p_values = PValues()
+    for who, lengths in groups.items():
+        group = [streams_of(background(rng, seconds, 2, 2)) for seconds in lengths]
+        p_values[f"lag, {who}"] = analysed("lag", group).figures["p_value"]
+    return p_values
 
 
-def hrf_once(rng: np.random.Generator) -> Chances:
-    """The second has strong Mayer waves, and trials that keep step with them."""
+def hrf_once(rng: np.random.Generator) -> PValues:
+    """The p-values of ``hrf`` in two people. The second has strong Mayer waves, and trials in step with them."""
     regular = background(rng, 260, 2, 4)._replace(onsets=20 * np.arange(1.0, 12))
-    regular.hbo[:] += shaped(rng, regular.hbo.shape, BLOOD_SFREQ, 0.09, 0.11)
+    regular.hbo[:] += band_noise(rng, regular.hbo.shape, HB_SFREQ, 0.09, 0.11)
     return {
         "hrf, response to the task": analysed("hrf", [in_blocks(rng, 8, 2)], classes="a,b").figures["p_value"],
         "hrf, in step with Mayer waves": analysed("hrf", [streams_of(regular)]).figures["p_value"],
@@ -117,7 +132,9 @@ def _read(path: Path) -> list[Stream]:
     return read_recording(path).streams
 
 
-def real_once(rng: np.random.Generator) -> Chances:
+def real_once(rng: np.random.Generator) -> PValues:
+    """The p-values of ``erd`` and ``glm`` in real recordings with random cues."""
+
     def recued(path: Path, n_trials: int) -> list[Stream]:
         signal, *_, cues = _read(path)
         onsets = np.sort(rng.choice(np.arange(2, signal.timestamps[-1] / 5 - 3), n_trials, replace=False)) * 5
@@ -126,18 +143,18 @@ def real_once(rng: np.random.Generator) -> Chances:
 
     eeg = recued(runs(people()[rng.integers(len(people()))])[rng.integers(3)], 18)
     rhythms = analysed("erd", [eeg], classes="a=go,b=go", permutations=N_PERMUTATIONS, channels="motor", clean="none")
-    light = recued(sorted(DATA.glob("fnirs-homer3-tapping/*/*.nirs"))[rng.integers(4)], 12)
+    fnirs = recued(sorted(DATA.glob("fnirs-homer3-tapping/*/*.nirs"))[rng.integers(4)], 12)
     return {
         "erd, real EEG": rhythms.figures["p_values"]["go"],
-        "glm, real fNIRS": analysed("glm", [light], classes="a=go,b=go").view["p_value"][0, 0],
+        "glm, real fNIRS": analysed("glm", [fnirs], classes="a=go,b=go").plot_data["p_value"][0, 0],
     }
 
 
-def _part(one: Callable[[np.random.Generator], Chances]) -> Callable[[], None]:
+def _part(one_set: Callable[[np.random.Generator], PValues]) -> Callable[[], None]:
     def part() -> None:
-        count(one)
+        print_rates(one_set)
 
-    part.__name__ = one.__name__.removesuffix("_once")
+    part.__name__ = one_set.__name__.removesuffix("_once")
     return part
 
 

@@ -7,41 +7,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bci.analysis.cleaning.series import Removed
-from bci.analysis.methods.arrays import Found
+from bci.analysis.cleaning.series import CleaningRecord
+from bci.analysis.methods.arrays import Results
 from bci.analysis.people import Files
 from bci.analysis.request import Request
-from bci.analysis.runs import cleaned, read_run
-from bci.analysis.studies.trials import with_shared_channels
+from bci.analysis.runs import clean_run, read_run
+from bci.analysis.shared_channels import with_shared_channels
 from bci.common import job, one_thread
 from bci.errors import InputError
 from drivers.core.recording import Recording
 
 
 class Outcome(NamedTuple):
-    found: Found
-    removed: list[tuple[str, Removed]]  # with the run's name
+    """What one person's runs have given."""
+
+    found: Results  # by the study's ``analyse_runs``
+    removed: list[tuple[str, CleaningRecord]]  # for each signal of each run, with the run's name
     notes: list[str]
     is_simulated: bool
 
 
 def study_of(request: Request) -> ModuleType:
+    """The module of ``bci.analysis.studies`` that does the requested analysis."""
     return import_module(f"bci.analysis.studies.{request.name}")
 
 
 @job
-def outcome_of(recordings: Iterable[Recording], request: Request, seed: int, notes: list[str]) -> Outcome:
+def analyse_recordings(recordings: Iterable[Recording], request: Request, seed: int, notes: list[str]) -> Outcome:
+    """Clean and analyse one person's recordings, each of which is a run."""
     with one_thread():
-        runs = with_shared_channels([cleaned(own, request, seed, notes) for own in recordings], notes)
-        found = study_of(request).person(runs, request, seed, notes)
-    removed = [(run.name, own) for run in runs for own in run.removed]
-    return Outcome(found, removed, notes, any(run.is_simulated for run in runs))
+        runs = [clean_run(recording, request, seed, notes) for recording in recordings]
+        runs = with_shared_channels(runs, notes)
+        results = study_of(request).analyse_runs(runs, request, seed, notes)
+    removed = [(run.name, record) for run in runs for record in run.cleaning]
+    return Outcome(results, removed, notes, any(run.is_simulated for run in runs))
 
 
-def analyse_person(runs: Sequence[Files], request: Request, number: int, title: str) -> Outcome:
-    """``title`` begins an error about this person."""
-    seed, notes = int(np.random.SeedSequence((request.seed, number)).generate_state(1)[0]), list[str]()
+def analyse_person(runs: Sequence[Files], request: Request, number: int, error_prefix: str) -> Outcome:
+    """Read, clean and analyse one person's files.
+
+    The person's ``number`` in the group gives them a seed of their own. ``error_prefix`` names them in an error.
+    """
+    seed = int(np.random.SeedSequence((request.seed, number)).generate_state(1)[0])
+    notes: list[str] = []
+    recordings = (read_run(files, request, notes) for files in runs)  # lazily, so that few are in memory at once
     try:
-        return outcome_of((read_run(files, request, notes) for files in runs), request, seed, notes)
+        return analyse_recordings(recordings, request, seed, notes)
     except InputError as error:
-        raise InputError(f"{title}{error}") from None
+        raise InputError(f"{error_prefix}{error}") from None

@@ -1,1 +1,1 @@
-"""Offline cleaning. Unlike the decoders, it may look into the future."""
+"""Offline cleaning of EEG and fNIRS. Unlike that of the decoders, it is not causal."""

@@ -1,4 +1,4 @@
-"""Checking the arguments of the functions on plain arrays."""
+"""Argument checks and small array operations that all the analyses share."""
 
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -7,17 +7,24 @@ import numpy as np
 
 from bci.analysis.options import Span
 from bci.errors import InputError
+from bci.spelling import option
 
-Found = dict[str, Any]
+Results = dict[str, Any]  # arrays and numbers by name
 
-LEAST_TRIALS = 5
-MOST_PERMUTATIONS = 20_000
+MIN_TRIALS = 5
+MAX_PERMUTATIONS = 20_000
+TINY = 1e-300  # the floor of a divisor, so that 0 / 0 gives 0
 
 
-def signals(values: Any, name: str, axes: str = "n_channels, n_times") -> np.ndarray:
-    """As float64 in the shape ``axes``. One channel may come without its axis."""
-    array, ndim = np.asarray(values, np.float64), axes.count(",") + 1
-    array = np.expand_dims(array, -2) if array.ndim == ndim - 1 else array
+def as_signals(values: Any, name: str, axes: str = "n_channels, n_times") -> np.ndarray:
+    """Convert the argument ``name`` to float64 with the given ``axes``, and refuse non-finite or flat channels.
+
+    A single channel may come without its axis.
+    """
+    array = np.asarray(values, np.float64)
+    ndim = axes.count(",") + 1
+    if array.ndim == ndim - 1:
+        array = np.expand_dims(array, -2)
     if array.ndim != ndim or not array.size:
         raise InputError(f"{name} must have the shape ({axes}), got {array.shape}.")
     if not np.isfinite(array).all():
@@ -27,52 +34,68 @@ def signals(values: Any, name: str, axes: str = "n_channels, n_times") -> np.nda
     return array
 
 
-def require_length(seconds: float, least: float, what: str) -> None:
-    if not seconds >= least:
-        raise InputError(f"{what} needs {least:g} s of clean signal, and there are {seconds:.0f} s. Record for longer.")
-
-
-def require_trials(count: int, of: str = "") -> None:
-    if count < LEAST_TRIALS:
+def require_length(seconds: float, minimum: float, what: str) -> None:
+    """Refuse fewer than ``minimum`` seconds of clean signal. ``what`` needs them, and starts the message."""
+    if not seconds >= minimum:
         raise InputError(
-            f"Too few trials: {count}{of and f' of class {of!r}'} are clean and lie inside the recording, and "
-            f"{LEAST_TRIALS} are needed. Record more, add files, or check the windows."
+            f"{what} needs {minimum:g} s of clean signal, and there are {seconds:.0f} s. Record for longer."
         )
 
 
-def require_rate(sfreq: float, top: float, what: str = "EEG") -> None:
-    if not sfreq >= 2.1 * top:
-        raise InputError(f"{what} at {sfreq:g} Hz cannot hold rhythms up to {top:g} Hz. Record at a higher rate.")
+def require_trials(n_trials: int, class_name: str = "") -> None:
+    """Refuse fewer than ``MIN_TRIALS`` usable trials."""
+    if n_trials < MIN_TRIALS:
+        of_class = f" of class {class_name!r}" if class_name else ""
+        raise InputError(
+            f"Too few trials: {n_trials}{of_class} are clean and lie inside the recording, and "
+            f"{MIN_TRIALS} are needed. Record more, add files, or check the windows."
+        )
+
+
+def require_rate(sfreq: float, highest: float, what: str = "EEG") -> None:
+    """Refuse a sampling rate that is too low for frequencies up to ``highest`` Hz, with 5 % to spare."""
+    if not sfreq >= 2.1 * highest:
+        raise InputError(f"{what} at {sfreq:g} Hz cannot hold rhythms up to {highest:g} Hz. Record at a higher rate.")
 
 
 def require_permutations(count: int, name: str = "permutations") -> None:
-    if not 20 <= count <= MOST_PERMUTATIONS:
-        raise InputError(f"--{name} must be from 20 to {MOST_PERMUTATIONS}, got {count}.")
+    """Refuse too few or too many permutations or surrogates. ``name`` is the option's keyword."""
+    if not 20 <= count <= MAX_PERMUTATIONS:
+        raise InputError(f"{option(name)} must be from 20 to {MAX_PERMUTATIONS}, got {count}.")
 
 
 def require_word(word: str, allowed: Collection[str], name: str) -> None:
+    """Refuse a value that is not among the ``allowed``. ``name`` is the option's keyword."""
     if word not in allowed:
-        raise InputError(f"--{name} must be one of {', '.join(allowed)}; got {word[:40]!r}.")
+        raise InputError(f"{option(name)} must be one of {', '.join(allowed)}; got {word[:40]!r}.")
 
 
 def require_span(span: Sequence[float], within: Span, name: str, shortest: float) -> None:
+    """Refuse a (start, end) that leaves ``within`` or is under ``shortest``. ``name`` is the option's keyword."""
     if not (within[0] - 1e-9 <= span[0] <= span[1] - shortest + 1e-9 and span[1] <= within[1] + 1e-9):
         raise InputError(
-            f"--{name} must lie within {within[0]:g}:{within[1]:g} and span {shortest:g} or more, "
+            f"{option(name)} must lie within {within[0]:g}:{within[1]:g} and span {shortest:g} or more, "
             f"got {span[0]:g}:{span[1]:g}."
         )
 
 
-def inside(times: np.ndarray, span: Sequence[float]) -> np.ndarray:
-    return np.asarray((times >= span[0] - 1e-9) & (times <= span[1] + 1e-9))
+def inside(values: np.ndarray, span: Sequence[float]) -> np.ndarray:
+    """A mask of the times or frequencies that lie in ``span``, both ends included."""
+    return np.asarray((values >= span[0] - 1e-9) & (values <= span[1] + 1e-9))
 
 
-def standard(values: np.ndarray) -> np.ndarray:
-    """To a mean of 0 and a variance of 1 along time; what does not vary becomes 0."""
+def zscore(values: np.ndarray) -> np.ndarray:
+    """Standardise along the last axis to a mean of 0 and a variance of 1. A constant series becomes 0."""
     centred = values - values.mean(axis=-1, keepdims=True)
-    return np.asarray(centred / np.maximum(centred.std(axis=-1, keepdims=True), 1e-300))
+    return np.asarray(centred / np.maximum(centred.std(axis=-1, keepdims=True), TINY))
 
 
-def robust_size(values: np.ndarray) -> np.ndarray:
-    """The standard deviation along time, as the median absolute deviation estimates it."""
-    return np.asarray(1.4826 * np.median(np.abs(values - np.median(values, axis=-1, keepdims=True)), axis=-1))
+def robust_std(values: np.ndarray) -> np.ndarray:
+    """The standard deviation along the last axis, estimated from the median absolute deviation."""
+    deviations = np.abs(values - np.median(values, axis=-1, keepdims=True))
+    return np.asarray(1.4826 * np.median(deviations, axis=-1))
+
+
+def unit_columns(values: np.ndarray) -> np.ndarray:
+    """Scale each column to a Euclidean norm of 1. A column of zeros stays as it is."""
+    return np.asarray(values / np.maximum(np.linalg.norm(values, axis=0), TINY))

@@ -1,4 +1,4 @@
-"""Tests over trials or people that allow for the many places tested."""
+"""Statistical tests over trials or people, and corrections for multiple comparisons."""
 
 import warnings
 from collections.abc import Sequence
@@ -8,26 +8,43 @@ from typing import Any
 import numpy as np
 from scipy import sparse, stats
 
-from bci.analysis.methods.arrays import Found
+from bci.analysis.methods.arrays import Results, unit_columns
 
 ALPHA = 0.05
 
 
 def t_values(first: np.ndarray, second: np.ndarray | None = None) -> np.ndarray:
-    """Of the mean along the first axis against 0, or against that of ``second``. 0 where nothing varies."""
+    """Student's t along the first axis: of ``first`` against 0, or against ``second``. It is 0 where nothing varies."""
     if second is None:
-        effect, variance = first.mean(axis=0), first.var(axis=0, ddof=1) / len(first)
+        effect = first.mean(axis=0)
+        variance = first.var(axis=0, ddof=1) / len(first)
     else:
-        pooled = sum(len(own) * own.var(axis=0) for own in (first, second)) / (len(first) + len(second) - 2)
-        effect, variance = first.mean(axis=0) - second.mean(axis=0), pooled * (1 / len(first) + 1 / len(second))
+        squares = len(first) * first.var(axis=0) + len(second) * second.var(axis=0)
+        pooled = squares / (len(first) + len(second) - 2)
+        effect = first.mean(axis=0) - second.mean(axis=0)
+        variance = pooled * (1 / len(first) + 1 / len(second))
     return np.asarray(np.divide(effect, np.sqrt(variance), out=np.zeros_like(effect), where=variance > 0))
 
 
-def neighbours(places: np.ndarray) -> Any:
-    """Which of ``places`` (n, 2) adjoin: those within 1.6 times the distance from either to its second nearest."""
-    apart = np.linalg.norm(places[:, None] - places, axis=2)
-    near = apart <= 1.6 * np.minimum.outer(*[np.sort(apart)[:, min(2, len(places) - 1)]] * 2)
-    return sparse.coo_array(near)
+def neighbours(positions: np.ndarray) -> Any:
+    """The sparse adjacency matrix of ``positions`` (n, 2).
+
+    Two adjoin if they are within 1.6 times the distance from either of them to its second nearest.
+    """
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+    second_nearest = np.sort(distances)[:, min(2, len(positions) - 1)]
+    return sparse.coo_array(distances <= 1.6 * np.minimum.outer(second_nearest, second_nearest))
+
+
+def _axis_adjacency(adjacency: Any, size: int) -> Any:
+    """One axis's adjacency in the form that MNE takes, where a number stands for a chain."""
+    if adjacency is True:
+        return size
+    return sparse.coo_array(np.eye(size) if adjacency is None else adjacency)
+
+
+def _absolute_t(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.abs(t_values(first, second))
 
 
 def cluster_test(
@@ -38,83 +55,96 @@ def cluster_test(
     seed: int,
     *,
     tail: int = 0,
-) -> list[Found]:
-    """Maris and Oostenveld's test of (n_observations, ...), the strongest cluster first.
+) -> list[Results]:
+    """The cluster permutation test (Maris and Oostenveld 2007) of ``first`` against 0, or against ``second``.
 
-    ``adjacency`` has an entry for each further axis: a matrix, True for a chain, or None where nothing adjoins.
+    The samples are (n_observations, ...). ``adjacency`` has an entry for each further axis: a matrix, True for a
+    chain, or None where nothing adjoins. ``tail`` is 0 for both sides, or 1 for positive effects only.
+    Gives each cluster's ``mask``, ``t_sum`` and ``p_value``, the strongest first.
     """
     from mne import stats as mne_stats
 
-    shape, freedom = first.shape[1:], len(first) - 1 if second is None else len(first) + len(second) - 2
-    parts = [
-        size if own is True else sparse.coo_array(np.eye(size) if own is None else own)
-        for own, size in zip(adjacency, shape, strict=True)
-    ]
+    shape = first.shape[1:]
+    by_axis = [_axis_adjacency(entry, size) for entry, size in zip(adjacency, shape, strict=True)]
+    groups = [group.reshape(len(group), -1) for group in (first, second) if group is not None]
+    dof = sum(len(group) - 1 for group in groups)
     test = mne_stats.permutation_cluster_1samp_test if second is None else mne_stats.permutation_cluster_test
-    groups = [own.reshape(len(own), -1) for own in (first, second) if own is not None]
+    # Of two samples, MNE's null keeps only the largest positive cluster, which would halve a two-sided p.
+    statistic = t_values if second is None or tail else _absolute_t
+    seed_keyword = "rng" if "rng" in signature(test).parameters else "seed"  # MNE has renamed it
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of there being no cluster
-        _, clusters, chances, _ = test(
+        warnings.simplefilter("ignore")  # MNE warns when there is no cluster
+        _, masks, p_values, _ = test(
             groups[0] if second is None else groups,
-            threshold=stats.t.isf(ALPHA if tail else ALPHA / 2, freedom),
+            threshold=stats.t.isf(ALPHA if tail else ALPHA / 2, dof),
             n_permutations=permutations,
             tail=tail if second is None else 1,
-            # Of two samples, MNE's null keeps only the largest positive cluster, which would halve a two-sided p.
-            stat_fun=t_values if second is None or tail else lambda *own: np.abs(t_values(*own)),
-            adjacency=mne_stats.combine_adjacency(*parts),
+            stat_fun=statistic,
+            adjacency=mne_stats.combine_adjacency(*by_axis),
             out_type="mask",
             buffer_size=None,
             verbose="error",
-            **{"rng" if "rng" in signature(test).parameters else "seed": seed},  # MNE has renamed it
+            **{seed_keyword: seed},
         )
     t = t_values(*groups)
-    found = [
-        {"mask": mask.reshape(shape), "t_sum": float(t[mask].sum()), "p_value": float(chance)}
-        for mask, chance in zip(clusters, chances, strict=True)
+    clusters = [
+        {"mask": mask.reshape(shape), "t_sum": float(t[mask].sum()), "p_value": float(p_value)}
+        for mask, p_value in zip(masks, p_values, strict=True)
     ]
-    return sorted(found, key=lambda cluster: -abs(cluster["t_sum"]))
+    return sorted(clusters, key=lambda cluster: -abs(cluster["t_sum"]))
 
 
-def least_p(clusters: Sequence[Found]) -> float:
+def smallest_p(clusters: Sequence[Results]) -> float:
+    """The p-value of a whole cluster test: that of its best cluster, or 1 if it has none."""
     return min((cluster["p_value"] for cluster in clusters), default=1.0)
 
 
-def corrected(observed: np.ndarray, largest: np.ndarray) -> np.ndarray:
-    """How often the ``largest`` statistic of a surrogate reaches each of the ``observed``, which count as one more."""
-    n_below = np.searchsorted(np.sort(largest), observed - 1e-9 * np.abs(observed))
-    return np.asarray((len(largest) - n_below + 1) / (len(largest) + 1))
+def max_statistic_p(observed: np.ndarray, null_maxima: np.ndarray) -> np.ndarray:
+    """Family-wise corrected p-values: how often a surrogate's largest statistic reaches each of the ``observed``.
+
+    The observed data count as one more surrogate.
+    """
+    n_below = np.searchsorted(np.sort(null_maxima), observed - 1e-9 * np.abs(observed))
+    return np.asarray((len(null_maxima) - n_below + 1) / (len(null_maxima) + 1))
 
 
-def signs(count: int, permutations: int, seed: int) -> np.ndarray:
-    return np.random.default_rng(seed).choice([-1.0, 1.0], (permutations, count))
+def random_signs(n_observations: int, permutations: int, seed: int) -> np.ndarray:
+    """The -1 and 1 (permutations, n_observations) of a sign-flip test."""
+    return np.random.default_rng(seed).choice([-1.0, 1.0], (permutations, n_observations))
 
 
-def above_zero(values: np.ndarray, permutations: int, seed: int) -> np.ndarray:
-    """A corrected p for each column of (n_observations, n_columns), by flipping the observations' signs."""
-    scaled = values / np.maximum(np.linalg.norm(values, axis=0), 1e-300)  # its sum rises with t
-    return corrected(scaled.sum(axis=0), (signs(len(values), permutations, seed) @ scaled).max(axis=1))
+def sign_flip_test(values: np.ndarray, permutations: int, seed: int) -> np.ndarray:
+    """Corrected one-sided p-values for the mean of each column of (n_observations, n_columns) being above 0."""
+    scaled = unit_columns(values)  # the sum of a scaled column rises with its t
+    null_maxima = (random_signs(len(values), permutations, seed) @ scaled).max(axis=1)
+    return max_statistic_p(scaled.sum(axis=0), null_maxima)
 
 
-def mean_test(values: np.ndarray) -> Found:
-    """Student's, along the first axis, of those that are not NaN. Under two values give NaN."""
+def t_test(values: np.ndarray) -> Results:
+    """The one-sample t-test along the first axis, with the keys of ``t_interval``.
+
+    NaN values are left out, and under two values give NaN.
+    """
     count = (~np.isnan(values)).sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = np.nansum(values, axis=0) / count
-        error = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / (count - 1) / count)
-    return interval(mean, np.where(error > 0, error, np.nan), count - 1)
+        standard_error = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / (count - 1) / count)
+    return t_interval(mean, np.where(standard_error > 0, standard_error, np.nan), count - 1)
 
 
-def interval(effect: np.ndarray, error: np.ndarray, freedom: Any) -> Found:
-    reach, t = stats.t.isf(ALPHA / 2, freedom) * error, effect / error
+def t_interval(effect: np.ndarray, standard_error: np.ndarray, dof: Any) -> Results:
+    """An ``effect`` with its 95 % confidence interval (``low``, ``high``), ``t`` and two-sided ``p_value``."""
+    half_width = stats.t.isf(ALPHA / 2, dof) * standard_error
+    t = effect / standard_error
     return {
         "effect": effect,
-        "low": effect - reach,
-        "high": effect + reach,
+        "low": effect - half_width,
+        "high": effect + half_width,
         "t": t,
-        "p_value": 2 * stats.t.sf(np.abs(t), freedom),
+        "p_value": 2 * stats.t.sf(np.abs(t), dof),
     }
 
 
 def false_discovery(p_values: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg's q, along the last axis. What could not be tested counts as p = 1."""
+    """Benjamini and Hochberg's q-values, along the last axis. What could not be tested (NaN) counts as p = 1."""
     return np.asarray(stats.false_discovery_control(np.nan_to_num(p_values, nan=1.0), axis=-1))

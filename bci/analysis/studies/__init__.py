@@ -1,1 +1,5 @@
-"""The analyses on recordings. Each module has ``person``, for one's runs, and ``conclude``, for everyone's results."""
+"""The analyses of recordings, one module each, and what they share.
+
+Each has ``analyse_runs``, for one person's cleaned runs, and ``conclude``, which turns everyone's results into
+``Findings``.
+"""

@@ -1,107 +1,161 @@
-"""``bci analyze hrf``."""
+"""``bci analyze hrf``: each person's haemodynamic response function, and the methods compared over people."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bci.analysis.methods import hrf as personal
-from bci.analysis.methods.arrays import Found
-from bci.analysis.methods.hrf import BAND, METHODS, RATE
-from bci.analysis.methods.statistics import ALPHA, mean_test
+from bci.analysis.methods.arrays import Results
+from bci.analysis.methods.hrf import BAND, METHODS, RATE, amplitude_spectrogram, fit_hrf, trial_times
+from bci.analysis.methods.statistics import ALPHA, t_test
 from bci.analysis.request import Request
 from bci.analysis.runs import Run
-from bci.analysis.studies import findings
-from bci.analysis.studies.findings import Findings, People, chance, table
-from bci.analysis.studies.trials import (
-    count_trials,
-    duration_of,
-    long_blood,
-    long_names,
-    onsets_of,
-    pooled,
-    remark_on_scalp,
-    task_of,
-)
+from bci.analysis.studies.findings import Findings, Table, p_in_words, pick, table
+from bci.analysis.studies.group import People, first_person, require_same
+from bci.analysis.studies.scalp import note_missing_regressors, regress_scalp, task_design
+from bci.analysis.studies.trials import check_trial_count, find_onsets, pooled, task_duration
+from bci.spelling import option
 from decoders.eeg.electrodes import over_the_strip
 from drivers.channels.labels import channel_key
 
-SHAPE = ("time_to_peak_s", "mean_s", "undershoot_s", "peak_width_s", "undershoot_width_s", "a1", "b1", "a2", "b2", "c")
+TIMINGS = ("time_to_peak_s", "mean_s", "undershoot_s", "peak_width_s", "undershoot_width_s")
+GAMMA_PARAMETERS = ("a1", "b1", "a2", "b2", "c")
 _SCORES = ("r", "nrmse", "similarity", "task_correlation")
-_LINS = ("FC3", "C3", "CP3", "FC4", "C4", "CP4")
-_MOST_UNCHOSEN = 12
+_DURATION = 10.0  # seconds, unless the recording tells
+_LIN_ELECTRODES = ("FC3", "C3", "CP3", "FC4", "C4", "CP4")
+_SMALL_CAP = 12  # channels; of so few, all are used
+_N_JOINING_SAMPLES = 20  # on either side of the join between two runs
+_SPECTROGRAM_REACH = 0.5  # seconds: half of its window
 
 
-def _motor(names: Sequence[str]) -> np.ndarray:
-    """Of a large cap, Lin's six electrodes, or else those over the motor areas."""
-    keys = [*map(channel_key, names)]
-    choices = [np.isin(keys, _LINS) & (set(_LINS) <= {*keys}), over_the_strip(keys)] * (len(keys) > _MOST_UNCHOSEN)
-    return np.flatnonzero(next((own for own in choices if own.sum() > 1), np.ones(len(keys), bool)))
+def _default_channels(names: Sequence[str]) -> np.ndarray:
+    """The indices of the EEG channels to use: of a large cap Lin's six, or else those over the motor areas."""
+    keys = [channel_key(name) for name in names]
+    if len(keys) > _SMALL_CAP:
+        if set(_LIN_ELECTRODES) <= set(keys):
+            return np.flatnonzero(np.isin(keys, _LIN_ELECTRODES))
+        is_motor = over_the_strip(keys)
+        if is_motor.sum() > 1:
+            return np.flatnonzero(is_motor)
+    return np.arange(len(keys))
 
 
-def person(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Found:
-    onsets = pooled(onsets_of(runs, request))
-    duration = duration_of(runs, onsets, request, 10.0, notes)
-    first, last = personal.trial_times(duration)[[0, -1]]
-    rows = np.arange(len(runs[0].eeg.names)) if "channels" in request.options else _motor(runs[0].eeg.names)
-    amplitudes, hbos, kept, is_removed, start = [], list[np.ndarray](), [], {}, 0.0
-    every: list[float] = []
-    for run, times in zip(runs, onsets, strict=True):
-        before, after = long_blood(run, request.scalp, BAND, task_of(run, [times], duration))
-        hbo, is_removed[run.name] = (before if after is None else after)[0], after is not None
-        step = hbo[:, :20].mean(axis=1) - hbos[-1][:, -20:].mean(axis=1) if hbos else np.zeros(len(hbo))
-        hbos.append(hbo - step[:, None])  # the runs are joined, and a step would ring in the filter
-        amplitudes.append(own := personal.amplitudes(run.eeg.values[rows], run.eeg.sfreq, hbo.shape[1]))
-        own[..., ~run.eeg.good_at(RATE, hbo.shape[1], 0.5)] = np.median(own, axis=2, keepdims=True)
-        every += (start + times).tolist()
-        kept += [start + t for t in times if all(s.holds(t + first, t + last + 0.5) for s in (run.eeg, run.blood))]
-        start += hbo.shape[1] / RATE
-    count_trials(len(kept), sum(map(len, onsets)), "", notes)
-    remark_on_scalp(is_removed, request.scalp, notes)
-    found = personal.personal(
-        np.concatenate(amplitudes, axis=2), np.hstack(hbos), np.array(kept), duration, np.array(every)
-    )
-    if found["fnirs_window"] is None:
-        cause = "HbO does not clearly follow the task" if found["p_value"] > ALPHA else "The EEG does not predict HbO"
+def _amplitude(run: Run, channels: np.ndarray, n_times: int) -> np.ndarray:
+    """The ``amplitude_spectrogram`` of a run, with its median in place of the excluded stretches."""
+    amplitude = amplitude_spectrogram(run.eeg.values[channels], run.eeg.sfreq, n_times)
+    good = run.eeg.good_at(RATE, n_times, _SPECTROGRAM_REACH)
+    amplitude[..., ~good] = np.median(amplitude, axis=2, keepdims=True)
+    return amplitude
+
+
+def _levelled(hbo: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """Shift a run's HbO to start where the ``previous`` run's ends, since a step would ring in the filter."""
+    step = hbo[:, :_N_JOINING_SAMPLES].mean(axis=1) - previous[:, -_N_JOINING_SAMPLES:].mean(axis=1)
+    return np.asarray(hbo - step[:, None])
+
+
+def _note_doubtful_fit(result: Results, notes: list[str]) -> None:
+    if result["fnirs_window"] is None:
+        cause = "HbO does not clearly follow the task" if result["p_value"] > ALPHA else "The EEG does not predict HbO"
         notes.append(f"{cause}, so the fitted shape means little, and no window is advised.")
-    elif not 3.01 < found["mean_s"] < 6.99:
+    elif not 3.01 < result["mean_s"] < 6.99:
         notes.append("The response's mean time is at the limit of 3 to 7 s, and may truly lie beyond it.")
-    names = {
-        "channels": [runs[0].eeg.names[at] for at in rows],
-        "active": [long_names(runs[0])[at] for at in found["active"]],
+
+
+def analyse_runs(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Results:
+    """One person's result of ``hrf``, from their runs joined end to end."""
+    onsets = pooled(find_onsets(runs, request))
+    duration = task_duration(runs, onsets, request, _DURATION, notes)
+    trial_start, trial_end = trial_times(duration)[[0, -1]]
+    names = runs[0].eeg.names
+    channels = np.arange(len(names)) if "channels" in request.options else _default_channels(names)
+
+    amplitudes = []
+    hbos: list[np.ndarray] = []
+    all_onsets = []
+    clean_onsets = []
+    has_regressors = {}
+    run_start = 0.0
+    for run, run_onsets in zip(runs, onsets, strict=True):
+        recorded, regressed = regress_scalp(run, request.scalp, BAND, task_design(run, [run_onsets], duration))
+        has_regressors[run.name] = regressed is not None
+        hbo = recorded[0] if regressed is None else regressed[0]
+        hbos.append(_levelled(hbo, hbos[-1]) if hbos else hbo)
+        amplitudes.append(_amplitude(run, channels, hbo.shape[1]))
+        for onset in run_onsets:
+            all_onsets.append(run_start + onset)
+            span = (onset + trial_start, onset + trial_end + _SPECTROGRAM_REACH)
+            if run.eeg.is_clean(*span) and run.hb.is_clean(*span):
+                clean_onsets.append(run_start + onset)
+        run_start += hbo.shape[1] / RATE
+    check_trial_count(len(clean_onsets), onsets, "", notes)
+    note_missing_regressors(has_regressors, request.scalp, notes)
+
+    amplitude = np.concatenate(amplitudes, axis=2)
+    result = fit_hrf(amplitude, np.hstack(hbos), np.array(clean_onsets), duration, np.array(all_onsets))
+    _note_doubtful_fit(result, notes)
+    return result | {
+        "channels": [names[index] for index in channels],
+        "active": [runs[0].long_pairs[index] for index in result["active"]],
+        "n_trials": len(clean_onsets),
+        "duration": duration,
     }
-    return found | names | {"n_trials": len(kept), "duration": duration}
+
+
+def _comparisons(scores: Mapping[str, np.ndarray], n_people: int) -> Table:
+    """Paired t-tests of TRTD against each other method, from each score as (n_people, n_methods)."""
+    differences = np.array([by_method[:, :1] - by_method[:, 1:] for by_method in scores.values()])
+    test = t_test(differences.swapaxes(0, 1))
+    return table(
+        {"score": _SCORES, "against": METHODS[1:]},
+        difference=test["effect"],
+        cohens_d=test["t"] / np.sqrt(n_people),
+        p_value=test["p_value"],
+    )
+
+
+def _summary(figures: Results, r_by_method: np.ndarray, n_people: int) -> list[str]:
+    lines = []
+    if n_people == 1:
+        lines.append(f"HbO's response to the task: {p_in_words(figures['p_value'])}")
+    if figures["n_fitted"]:
+        peak = f"The response peaks after {figures['time_to_peak_s']:.1f} s"
+        if n_people > 1:
+            peak += f", on average in the {figures['n_fitted']} of {n_people} people in whom it predicts HbO"
+        lines.append(f"{peak}; the canonical one after 5 s")
+    else:
+        lines.append("No response could be fitted that predicts HbO from the EEG")
+    lines.append(
+        f"In held-out trials r is {r_by_method[0]:.2f}; with the canonical response {r_by_method[1]:.2f}, and with "
+        f"the average of channels and a band {r_by_method[2]:.2f}"
+    )
+    if figures["fnirs_window"]:
+        lines.append(f"For this person's decoder: {option('fnirs_window', tuple(figures['fnirs_window']))}")
+    return lines
 
 
 def conclude(people: People, request: Request, notes: list[str]) -> Findings:
-    findings.alike(people, "duration", "task's lengths")
-    scores = {key: np.array([own[key].mean(axis=1) for own in people.values()]) for key in _SCORES}
-    means, first = {key: own.mean(axis=0) for key, own in scores.items()}, next(iter(people.values()))
-    shapes = [
-        {"person": name}
-        | {key: own[key] for key in (*SHAPE, "p_value", "fnirs_window", "active")}
-        | {"r": own["r"][0].mean()}
-        for name, own in people.items()
-    ]
-    fitted = [own for own in shapes if own["fnirs_window"]]  # a shape that predicts nothing is not averaged in
-    figures: Found = {key: np.mean([own[key] for own in fitted or shapes]) for key in SHAPE[:5]}
-    figures |= {key: means[key][0] for key in _SCORES[:2]} | {"n_fitted": len(fitted)}
-    figures |= {key: first[key] if len(people) == 1 else None for key in ("p_value", "fnirs_window")}
-    tables = {"people": shapes, "methods": table({"method": METHODS}, **means)}
-    whose = f", on average in the {len(fitted)} of {len(people)} people in whom it predicts HbO" * (len(people) > 1)
-    peak = f"The response peaks after {figures['time_to_peak_s']:.1f} s{whose}; the canonical one after 5 s"
-    summary = [f"HbO's response to the task: {chance(first['p_value'])}"] * (len(people) == 1) + [
-        peak if fitted else "No response could be fitted that predicts HbO from the EEG",
-        f"In held-out trials r is {means['r'][0]:.2f}; with the canonical response {means['r'][1]:.2f}, and with "
-        f"the average of channels and a band {means['r'][2]:.2f}",
-    ]
-    if window := figures["fnirs_window"]:
-        summary.append(f"For this person's decoder: --fnirs-window {window[0]:g}:{window[1]:g}")
-    if len(people) > 1:
-        test = mean_test(np.array([own[:, :1] - own[:, 1:] for own in scores.values()]).swapaxes(0, 1))
-        columns = {
-            "difference": test["effect"],
-            "cohens_d": test["t"] / np.sqrt(len(people)),
-            "p_value": test["p_value"],
-        }
-        tables["comparisons"] = table({"score": _SCORES, "against": METHODS[1:]}, **columns)
-    return Findings(summary, figures, tables, {"people": people})
+    """Each person's shape, the mean of those that predict HbO, and the scores of all methods."""
+    require_same(people, "duration", "task's lengths")
+    scores = {}
+    for key in _SCORES:
+        scores[key] = np.array([person[key].mean(axis=1) for person in people.values()])
+    mean_scores = {key: by_person.mean(axis=0) for key, by_person in scores.items()}
+    shapes = []
+    for name, person in people.items():
+        shape = pick(person, *TIMINGS, *GAMMA_PARAMETERS, "p_value", "fnirs_window", "active")
+        shapes.append({"person": name, **shape, "r": person["r"][0].mean()})
+
+    fitted = [shape for shape in shapes if shape["fnirs_window"]]
+    averaged = fitted or shapes  # a shape that predicts nothing is not averaged with those that do
+    figures: Results = {}
+    for key in TIMINGS:
+        figures[key] = np.mean([shape[key] for shape in averaged])
+    figures |= {"r": mean_scores["r"][0], "nrmse": mean_scores["nrmse"][0], "n_fitted": len(fitted)}
+
+    tables = {"people": shapes, "methods": table({"method": METHODS}, **mean_scores)}
+    if len(people) == 1:
+        figures |= pick(first_person(people), "p_value", "fnirs_window")
+    else:
+        figures |= {"p_value": None, "fnirs_window": None}
+        tables["comparisons"] = _comparisons(scores, len(people))
+    return Findings(_summary(figures, mean_scores["r"], len(people)), figures, tables, {"people": people})

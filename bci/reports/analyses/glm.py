@@ -2,39 +2,54 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+from matplotlib.figure import Figure
+
+from bci.analysis.methods.arrays import Results
 from bci.analysis.methods.statistics import ALPHA
 from bci.analysis.studies.findings import Findings
-from bci.reports.analyses.drawing import HBO_AND_HBR, Section, during, maps
+from bci.reports.analyses.drawing import CHROMOPHORE_COLOURS, Section, maps_figure, shade_interval
 from bci.reports.figures import panels
 from bci.reports.maps import Layout
 
-_N_SHOWN = 3
+_N_SHOWN_PAIRS = 3
+
+
+def _responses(data: Results, contrast: int, pairs: np.ndarray) -> Figure:
+    """The fitted response of each of ``pairs``, with its confidence interval."""
+    figure, pair_panels = panels(len(pairs), sharey=True)
+    for panel, pair in zip(pair_panels, pairs, strict=True):
+        for row, chromophore in enumerate(data["chromophores"]):
+            colour = CHROMOPHORE_COLOURS[chromophore]
+            low = data["response_low"][contrast, row, pair]
+            high = data["response_high"][contrast, row, pair]
+            panel.plot(data["times"], data["response"][contrast, row, pair], color=colour, label=chromophore)
+            panel.fill_between(data["times"], low, high, color=colour, alpha=0.2, linewidth=0)
+        shade_interval(panel, 0, data["duration"])
+    pair_panels[0].set_ylabel("µM")
+    pair_panels[0].legend(frameon=False)
+    return figure
 
 
 def sections(findings: Findings) -> Iterator[Section]:
-    view = findings.view
-    layout, rows = Layout(view["probe"], view["pairs"]), findings.tables["pairs"]
-    for at, name in enumerate(view["contrasts"]):
-        best = view["ranks"][at][:_N_SHOWN]
-        figure, own = panels(len(best), sharey=True)
-        for panel, pair in zip(own, best, strict=True):
-            for which, (label, colour) in enumerate(HBO_AND_HBR[: len(view["chromophores"])]):
-                mean, low, high = (view[f"response{end}"][at, which, pair] for end in ("", "_low", "_high"))
-                panel.plot(view["times"], mean, color=colour, label=label)
-                panel.fill_between(view["times"], low, high, color=colour, alpha=0.2, linewidth=0)
-            during(panel, 0, view["duration"])
-        own[0].set_ylabel("µM")
-        own[0].legend(frameon=False)
-        shown = [view["pairs"][pair] for pair in best]
-        fixed = " The canonical shape is assumed, and only its size fitted." * (view["basis"] == "canonical")
-        yield Section(
-            f"Class or contrast: {name}",
-            f"Rings mark q ≤ 0.05. {layout.orientation} The curves are the fitted responses of {', '.join(shown)}, "
-            f"the clearest pairs, with 95 % intervals that do not allow for that choice.{fixed}",
-            [maps(layout, view["t"][at], view["chromophores"], "t", marked=view["q_value"][at] <= ALPHA), figure],
-            [
-                {k: v for k, v in row.items() if k != "contrast"}
-                for row in rows
-                if row["contrast"] == name and row["pair"] in shown
-            ],
+    """For each class and contrast: maps of t, and the responses and estimates of the clearest pairs."""
+    data = findings.plot_data
+    layout = Layout(data["probe"], data["pairs"])
+    for index, name in enumerate(data["contrasts"]):
+        clearest = data["rankings"][index][:_N_SHOWN_PAIRS]
+        pair_names = [data["pairs"][pair] for pair in clearest]
+        figures = [
+            maps_figure(layout, data["t"][index], data["chromophores"], "t", marked=data["q_value"][index] <= ALPHA),
+            _responses(data, index, clearest),
+        ]
+        caption = (
+            f"Rings mark q ≤ 0.05. {layout.orientation} The curves are the fitted responses of "
+            f"{', '.join(pair_names)}, the clearest pairs, with 95 % intervals that do not allow for that choice."
         )
+        if data["basis"] == "canonical":
+            caption += " The canonical shape is assumed, and only its size fitted."
+        rows = []
+        for row in findings.tables["pairs"]:
+            if row["contrast"] == name and row["pair"] in pair_names:
+                rows.append({key: value for key, value in row.items() if key != "contrast"})
+        yield Section(f"Class or contrast: {name}", caption, figures, rows)

@@ -1,63 +1,79 @@
 """The figures of ``hrf``."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from bci.analysis.methods.arrays import Found
+from bci.analysis.methods.arrays import Results
 from bci.analysis.methods.components import FREQS
 from bci.analysis.methods.responses import double_gamma
-from bci.analysis.studies.findings import Findings
-from bci.analysis.studies.hrf import SHAPE
-from bci.reports.analyses.drawing import Section, cap_layout, draw_maps, during
+from bci.analysis.studies.findings import Findings, Table, pick
+from bci.analysis.studies.hrf import GAMMA_PARAMETERS, TIMINGS
+from bci.reports.analyses.drawing import LIGHT_GREY, Section, cap_layout, draw_maps, shade_interval
 from bci.reports.figures import BLUE, GREY, ORANGE, panels
 
 
-def _components(own: Found) -> Section:
-    at, (figure, (left, middle, right)) = int(np.abs(own["loadings"]).argmax()), panels(3)
-    draw_maps(figure, [left], cap_layout(own["channels"]), own["spatial"].T[[at]], [""], "")
-    freqs = FREQS[: len(own["spectral"])]
-    middle.plot(freqs, own["spectral"], color="#cccccc", linewidth=0.8)
-    middle.plot(freqs, own["spectral"][:, at], color=BLUE)
+def _plot_shapes(panel: Any, people: Sequence[Results]) -> None:
+    """Plot each person's response and the canonical one, all with a peak of 1."""
+    seconds = np.arange(0, 30, 0.1)
+    opacity = max(len(people) ** -0.5, 0.3)
+    for index, person in enumerate(people):
+        response = double_gamma(seconds, [person[key] for key in GAMMA_PARAMETERS])
+        label = "Personal" if index == 0 else None
+        panel.plot(seconds, response / response.max(), color=BLUE, alpha=opacity, label=label)
+    canonical = double_gamma(seconds)
+    panel.plot(seconds, canonical / canonical.max(), "--", color=GREY, label="Canonical")
+    panel.set(xlabel="Seconds after a brief event", ylabel="Response")
+    panel.legend(frameon=False)
+
+
+def _plot_predictions(panel: Any, people: Sequence[Results]) -> None:
+    """Plot the measured and the predicted HbO, as means over trials and people."""
+    times = people[0]["times"]
+    measured = np.mean([person["hbo"].mean(axis=-2) for person in people], axis=0)
+    personal, canonical = np.mean([person["predicted"].mean(axis=-2) for person in people], axis=0)
+    panel.plot(times, measured, color=ORANGE, label="Measured")
+    panel.plot(times, personal, color=BLUE, label="Personal")
+    panel.plot(times, canonical, "--", color=GREY, label="Canonical")
+    shade_interval(panel, 0, people[0]["duration"])
+    panel.set_ylabel("HbO, µM")
+    panel.legend(frameon=False)
+
+
+def _response(people: Sequence[Results], shapes: Table) -> Section:
+    figure, (left, right) = panels(2)
+    _plot_shapes(left, people)
+    _plot_predictions(right, people)
+    rows = [pick(shape, "person", *TIMINGS, "r", "p_value") for shape in shapes]
+    caption = "On the right, the mean of the held-out trials in the three most active pairs, and what the EEG predicts."
+    return Section("The response", caption, [figure], rows)
+
+
+def _component(person: Results) -> Section:
+    factor = int(np.abs(person["loadings"]).argmax())
+    figure, (left, middle, right) = panels(3)
+    draw_maps(figure, [left], cap_layout(person["channels"]), person["spatial"].T[[factor]], [""], "")
+    freqs = FREQS[: len(person["spectral"])]
+    middle.plot(freqs, person["spectral"], color=LIGHT_GREY, linewidth=0.8)
+    middle.plot(freqs, person["spectral"][:, factor], color=BLUE)
     middle.set(xlabel="Hz", ylabel="Weight")
-    right.plot(own["times"], own["component"].T, color="#cccccc", linewidth=0.5)
-    right.plot(own["times"], own["component"].mean(axis=0), color=BLUE)
-    during(right, 0, own["duration"])
-    return Section(
-        "The EEG's task-related component",
-        f"The place and spectrum of the factor that counts most, among {', '.join(own['channels'])}. "
-        "On the right is the whole component in each "
-        "held-out trial, turned so that it rises with the task.",
-        [figure],
+    right.plot(person["times"], person["component"].T, color=LIGHT_GREY, linewidth=0.5)
+    right.plot(person["times"], person["component"].mean(axis=0), color=BLUE)
+    shade_interval(right, 0, person["duration"])
+    caption = (
+        f"The place and spectrum of the factor that counts most, among {', '.join(person['channels'])}. "
+        "On the right is the whole component in each held-out trial, turned so that it rises with the task."
     )
+    return Section("The EEG's task-related component", caption, [figure])
 
 
 def sections(findings: Findings) -> Iterator[Section]:
-    people, seconds, (figure, (left, right)) = [*findings.view["people"].values()], np.arange(0, 30, 0.1), panels(2)
-    for at, own in enumerate(people):
-        shape = double_gamma(seconds, [own[key] for key in SHAPE[5:]])
-        left.plot(
-            seconds,
-            shape / shape.max(),
-            color=BLUE,
-            alpha=max(len(people) ** -0.5, 0.3),
-            label=None if at else "Personal",
-        )
-    left.plot(seconds, double_gamma(seconds) / double_gamma(seconds).max(), "--", color=GREY, label="Canonical")
-    left.set(xlabel="Seconds after a brief event", ylabel="Response")
-    left.legend(frameon=False)
-    hbo, predicted = (np.mean([own[key].mean(axis=-2) for own in people], axis=0) for key in ("hbo", "predicted"))
-    right.plot(people[0]["times"], hbo, color=ORANGE, label="Measured")
-    right.plot(people[0]["times"], predicted[0], color=BLUE, label="Personal")
-    right.plot(people[0]["times"], predicted[1], "--", color=GREY, label="Canonical")
-    during(right, 0, people[0]["duration"])
-    right.set_ylabel("HbO, µM")
-    right.legend(frameon=False)
-    rows = [{key: row[key] for key in ("person", *SHAPE[:5], "r", "p_value")} for row in findings.tables["people"]]
-    caption = "On the right, the mean of the held-out trials in the three most active pairs, and what the EEG predicts."
-    yield Section("The response", caption, [figure], rows)
+    """The fitted responses, a single person's EEG component, and the comparison of the methods."""
+    people = list(findings.plot_data["people"].values())
+    yield _response(people, findings.tables["people"])
     if len(people) == 1:
-        yield _components(people[0])
+        yield _component(people[0])
     yield Section(
         "Methods compared",
         "Means over held-out trials. TRTD is the tensor decomposition. The others combine the channels by their "

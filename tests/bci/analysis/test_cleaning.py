@@ -1,4 +1,4 @@
-"""Offline cleaning takes out what was planted, and leaves the rest."""
+"""Offline cleaning takes out artefact was planted, and leaves the rest."""
 
 from dataclasses import replace
 
@@ -7,18 +7,20 @@ import pytest
 
 from bci.analysis.cleaning import motion
 from bci.analysis.cleaning.eeg import clean_eeg
-from bci.analysis.cleaning.light import clean_light
+from bci.analysis.cleaning.fnirs import clean_fnirs
 from bci.analysis.methods.filters import zero_phase
 from decoders.core.settings import Settings
 from decoders.eeg.electrodes import places
 from tests.support.builders import eeg_stream, rows
-from tests.support.planted import SFREQ, background, pink, shaped, streams_of
+from tests.support.planted import SFREQ, background, band_noise, pink, streams_of
 
 NAMES = ["Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P3", "Pz", "P4", "Oz"]
 
 
 def near(name, width):
-    return np.exp(-((np.array([np.linalg.norm(places()[n.upper()] - places()[name]) for n in NAMES]) / width) ** 2))
+    """A pattern over the channels that falls off with the distance from the electrode ``name``."""
+    distances = np.array([np.linalg.norm(places()[other.upper()] - places()[name]) for other in NAMES])
+    return np.exp(-((distances / width) ** 2))
 
 
 @pytest.fixture(scope="module")
@@ -34,37 +36,40 @@ def cleaned(values, *steps, stream=None):
 
 
 def left_over(brain, artefact, *steps):
-    eeg, removed = cleaned(brain + artefact, *steps)
-    return (eeg.values - cleaned(brain)[0].values).std() / zero_phase(artefact, SFREQ, 0.5).std(), removed
+    """The share of an artefact's size that cleaning leaves, and the record of the cleaning."""
+    eeg, record = cleaned(brain + artefact, *steps)
+    return (eeg.values - cleaned(brain)[0].values).std() / zero_phase(artefact, SFREQ, 0.5).std(), record
 
 
 def test_clean_eeg_loses_nothing_and_is_not_shifted(brain):
-    eeg, removed = cleaned(brain, "channels", "segments", "eyes", "muscle")
+    eeg, record = cleaned(brain, "channels", "segments", "eyes", "muscle")
     np.testing.assert_allclose(eeg.values, zero_phase(brain, SFREQ, 0.5), atol=1e-6)
-    assert not removed.patterns and not eeg.bad.any()
+    assert not record.patterns and not eeg.bad.any()
 
 
 def test_blinks_are_taken_out(brain):
     times = np.arange(brain.shape[1]) / SFREQ
     blinks = np.exp(-(((times[:, None] - np.random.default_rng(1).uniform(0, 90, 25)) / 0.1) ** 2)).sum(axis=1)
-    share, removed = left_over(brain, np.outer(250 * near("FPZ", 0.07), blinks), "eyes")
-    ((what, pattern),) = removed.patterns
-    assert share < 0.5 and what == "eyes" and abs(np.corrcoef(pattern, near("FPZ", 0.07))[0, 1]) > 0.99
+    share, record = left_over(brain, np.outer(250 * near("FPZ", 0.07), blinks), "eyes")
+    ((artefact, pattern),) = record.patterns
+    assert share < 0.5 and artefact == "eyes" and abs(np.corrcoef(pattern, near("FPZ", 0.07))[0, 1]) > 0.99
 
 
 def test_muscle_is_taken_out(brain):
-    burst = shaped(np.random.default_rng(1), brain.shape[1:], SFREQ, 20, 60)
-    share, removed = left_over(brain, np.outer(30 * near("T7", 0.04), burst), "muscle")
-    assert share < 0.25 and [NAMES[abs(pattern).argmax()] for _, pattern in removed.patterns] == ["T7"]
+    burst = band_noise(np.random.default_rng(1), brain.shape[1:], SFREQ, 20, 60)
+    share, record = left_over(brain, np.outer(30 * near("T7", 0.04), burst), "muscle")
+    assert share < 0.25 and [NAMES[abs(pattern).argmax()] for _, pattern in record.patterns] == ["T7"]
 
 
 def test_dead_and_noisy_channels_are_interpolated_and_mains_is_notched(brain):
     spoilt = brain + 20 * np.sin(2 * np.pi * 50 * np.arange(brain.shape[1]) / SFREQ)
-    spoilt[9], spoilt[3] = 0.0, 200 * np.random.default_rng(1).standard_normal(brain.shape[1])
-    (eeg, removed), truth = cleaned(spoilt, "channels"), cleaned(brain)[0].values
-    assert eeg.names == NAMES and min(np.corrcoef(eeg.values[at], truth[at])[0, 1] for at in (0, 3, 9)) > 0.95
+    spoilt[9] = 0.0
+    spoilt[3] = 200 * np.random.default_rng(1).standard_normal(brain.shape[1])
+    eeg, record = cleaned(spoilt, "channels")
+    truth = cleaned(brain)[0].values
+    assert eeg.names == NAMES and min(np.corrcoef(eeg.values[row], truth[row])[0, 1] for row in (0, 3, 9)) > 0.95
     assert (
-        " ".join(removed.steps)
+        " ".join(record.steps)
         == "Mains at 50 Hz is notched out. Flat or non-finite: Cz. Noisy: F3. Interpolated: F3, Cz."
     )
 
@@ -75,11 +80,9 @@ def test_holes_frozen_stretches_and_large_artefacts_are_excluded(brain):
     stream.samples[abs(stream.timestamps - 30) < 1] = 5.0
     stream.samples[abs(stream.timestamps - 50) < 0.05, 4] += 900
     eeg, _ = cleaned(None, "segments", stream=rows(stream, abs(stream.timestamps - 70) > 2))
-    assert [eeg.holds(at - 0.2, at + 0.2) for at in range(10, 90, 10)] == [False, True] * 4
-    assert (
-        np.isfinite(eeg.values).all()
-        and np.corrcoef(eeg.values[0, -1500:], zero_phase(brain[0], SFREQ, 0.5)[-1500:])[0, 1] > 0.999
-    )
+    assert [eeg.is_clean(time - 0.2, time + 0.2) for time in range(10, 90, 10)] == [False, True] * 4
+    assert np.isfinite(eeg.values).all()
+    assert np.corrcoef(eeg.values[0, -1500:], zero_phase(brain[0], SFREQ, 0.5)[-1500:])[0, 1] > 0.999
 
 
 def test_fast_eeg_is_brought_down_without_aliasing():
@@ -90,29 +93,30 @@ def test_fast_eeg_is_brought_down_without_aliasing():
 
 
 @pytest.fixture
-def blood():
+def hbo():
     return background(np.random.default_rng(0), 200, 1, 12).hbo
 
 
-def test_targeted_pca_takes_out_a_jolt_with_its_step_and_touches_nothing_else(blood):
-    times, weights = np.arange(blood.shape[1]) / 8, np.random.default_rng(1).normal(0, 1, (12, 1))
-    fixed, moving = motion.targeted_pca(blood + weights * (8 * (times > 100) + 20 * (abs(times - 100) < 0.3)), 8.0)
-    assert np.abs(fixed - blood).max() < 0.08 * 28 * abs(weights).max() and np.ptp(times[moving]) < 5
-    np.testing.assert_allclose(np.diff(fixed)[:, ~moving[1:]], np.diff(blood)[:, ~moving[1:]], atol=1e-9)
-    assert np.array_equal(motion.targeted_pca(blood, 8.0)[0], blood)
+def test_targeted_pca_takes_out_a_jolt_with_its_step_and_touches_nothing_else(hbo):
+    times = np.arange(hbo.shape[1]) / 8
+    weights = np.random.default_rng(1).normal(0, 1, (12, 1))
+    fixed, moving = motion.targeted_pca(hbo + weights * (8 * (times > 100) + 20 * (abs(times - 100) < 0.3)), 8.0)
+    assert np.abs(fixed - hbo).max() < 0.08 * 28 * abs(weights).max() and np.ptp(times[moving]) < 5
+    np.testing.assert_allclose(np.diff(fixed)[:, ~moving[1:]], np.diff(hbo)[:, ~moving[1:]], atol=1e-9)
+    assert np.array_equal(motion.targeted_pca(hbo, 8.0)[0], hbo)
 
 
-def test_wavelets_take_out_spikes_and_keep_a_response(blood):
-    times = np.arange(blood.shape[1]) / 8
-    blood = blood + np.exp(-(((times - 60) / 5) ** 2))
-    fixed = motion.wavelet(blood + 10 * (abs(times - 130) < 0.2), 8.0)
-    assert np.abs(fixed - blood).max() < 2.5 and np.abs((fixed - blood)[:, abs(times - 60) < 5].mean()) < 0.03
+def test_wavelets_take_out_spikes_and_keep_a_response(hbo):
+    times = np.arange(hbo.shape[1]) / 8
+    hbo = hbo + np.exp(-(((times - 60) / 5) ** 2))
+    fixed = motion.wavelet_correction(hbo + 10 * (abs(times - 130) < 0.2), 8.0)
+    assert np.abs(fixed - hbo).max() < 2.5 and np.abs((fixed - hbo)[:, abs(times - 60) < 5].mean()) < 0.03
 
 
 def test_a_dead_pair_is_left_out_and_a_jolt_of_the_head_excluded():
-    light = streams_of(background(np.random.default_rng(0), 200))[1]
-    samples = light.samples + 30 * (abs(light.timestamps - 80) < 0.3)[:, None]
+    fnirs = streams_of(background(np.random.default_rng(0), 200))[1]
+    samples = fnirs.samples + 30 * (abs(fnirs.timestamps - 80) < 0.3)[:, None]
     samples[:, 2] = np.nan
-    series, pairs, removed = clean_light(replace(light, samples=samples), (0, 199), ["segments"], {})
-    assert [pair.name for pair in pairs] == ["S1_D1", "S3_D3", "S4_D4"] and "S2_D2" in removed.steps[0]
-    assert not series.holds(79, 81) and series.holds(0, 70) and series.holds(90, 190)
+    series, pairs, record = clean_fnirs(replace(fnirs, samples=samples), (0, 199), ["segments"], {})
+    assert [pair.name for pair in pairs] == ["S1_D1", "S3_D3", "S4_D4"] and "S2_D2" in record.steps[0]
+    assert not series.is_clean(79, 81) and series.is_clean(0, 70) and series.is_clean(90, 190)
