@@ -299,7 +299,8 @@ def test_a_changed_answer_or_word_does_not_verify(trained, tmp_path):
     whole = Path(result["recording"]).read_bytes()
     for number, (old, new) in enumerate([(b'"answer": "yes"', b'"answer":  "no"'), (b"word:yes", b"word-yes")]):
         assert old in whole
-        (changed := tmp_path / f"{number}.xdf").write_bytes(whole.replace(old, new, 1))
+        changed = tmp_path / f"{number}.xdf"
+        changed.write_bytes(whole.replace(old, new, 1))
         assert bci.replay(changed, result["model"], verify=True)["n_mismatches"] == 1
 
 

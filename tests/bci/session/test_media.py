@@ -1,12 +1,14 @@
 """A new medium needs a component, an output class and an entry in the table of outputs, and nothing else."""
 
+import threading
+from types import SimpleNamespace
 from typing import Literal
 
 import pytest
 
 import bci
 from bci.recordings.log import entries
-from bci.session.stimuli.base import PlayedOutput
+from bci.session.stimuli.base import PlayedOutput, SessionHooks
 from bci.session.stimuli.outputs import OUTPUTS
 from drivers.files import read_recording
 from drivers.xdf.layout import LOG
@@ -57,3 +59,19 @@ def test_a_touch_output_gets_its_stimuli_at_their_times(tmp_path, monkeypatch):
     assert [row["status"] for row in table(result["trials"])] == ["complete"] * 2
     log = entries(read_recording(result["recording"]), LOG)
     assert [event["name"] for event in log if event["event"] == "touch"] == ["two motors"]
+
+
+def test_in_real_time_a_stimulus_waits_for_its_time_and_a_hushed_one_never_comes():
+    felt = []
+    confirmed = threading.Event()
+
+    class TouchOutput(PlayedOutput):
+        def deliver(self, stimulus, until):
+            felt.append(stimulus.wrist)
+
+    output = TouchOutput(SimpleNamespace(is_virtual=False), [])
+    output.session = SessionHooks(now=lambda: 0.0)
+    output.play(Vibration(wrist="left"), 3600, 3601, lambda time: felt.append("confirmed too soon"))
+    output.hush()
+    output.play(Vibration(wrist="right"), 0.01, 1, lambda time: confirmed.set())
+    assert confirmed.wait(30) and felt == ["right"]

@@ -49,7 +49,9 @@ def test_one_folder_holds_everything_and_its_parts_agree(tmp_path):
     assert sorted(path.name for path in folder.iterdir()) == names
     rows, markers = table(result["trials"]), recorded_markers(result["recording"])
     assert [(row["cue"], float(row["cue_onset"])) for row in rows] == markers[:12] + markers[13:-1]
-    assert [markers[at] for at in (12, -1)] == [("finished", pytest.approx(markers[at - 1][1] + 1)) for at in (12, -1)]
+    for end_of_phase in (12, -1):
+        _, last_onset = markers[end_of_phase - 1]
+        assert markers[end_of_phase] == ("finished", pytest.approx(last_onset + 1))
     assert [row["label"] for row in rows[:12]] == [""] * 12 and rows[-1]["condition_label"] == "'=1+1"
     assert np.mean([int(row["correct"]) for row in rows[12:]]) == result["accuracy"] and result["n_trials"] == 6
     replayed = bci.replay(result["recording"], result["model"], verify=True)

@@ -130,9 +130,10 @@ def test_a_spike_is_drawn_in_its_row_at_its_time_however_it_arrived(qt):
         traces.resize(600, 400)
         traces.show()
         qt.processEvents()
-        for at in range(0, 1280, size):
-            traces.strip.add(*traces.signal.take(stream.samples[at : at + size], stream.timestamps[at : at + size]))
-            traces.strip.advance((at + size) / 128 + 2)
+        for first in range(0, 1280, size):
+            chunk = slice(first, first + size)
+            traces.strip.add(*traces.signal.take(stream.samples[chunk], stream.timestamps[chunk]))
+            traces.strip.advance(chunk.stop / 128 + 2)
         lit = pixels(traces.strip._picture.toImage())[:, :, 0] > 70
         row = lit.shape[0] * (1 - traces.strip.margin) / 4
         second = round(lit.shape[0] - 2.5 * row)
@@ -142,17 +143,17 @@ def test_a_spike_is_drawn_in_its_row_at_its_time_however_it_arrived(qt):
         traces.close()
 
 
-@pytest.mark.parametrize("unpicks", [False, True])
-def test_a_typed_question_inherits_nothing_from_one_that_was_picked(qt, unpicks):
+@pytest.mark.parametrize("picks", [[1], [1, 0]])
+def test_a_typed_question_inherits_nothing_from_one_that_was_picked(qt, picks):
     from PySide6.QtTest import QTest
 
     from bci.ui.console.questions import Questions
 
     sent = []
     panel = Questions([YesNo(question="Hot?", answer="yes", opposite="Cold?")], sent.append)
-    for at in (1, 0)[: 1 + unpicks]:
-        panel.controls["pick"].setCurrentIndex(at)
-        panel.controls["pick"].activated.emit(at)
+    for index in picks:
+        panel.controls["pick"].setCurrentIndex(index)
+        panel.controls["pick"].activated.emit(index)
     panel.controls["question"].selectAll()
     QTest.keyClicks(panel.controls["question"], "Pain?")
     panel.controls["Ask"].clicked.emit()
@@ -163,13 +164,12 @@ def test_the_head_map_has_the_nose_up_and_left_on_the_left():
     from bci.sensors.head_layout import places_of
 
     eeg, fnirs, _ = (stream.info for stream in simulate(1))
-    at = {
-        name: place
-        for info in (eeg, fnirs)
-        for name, place in zip(Sites(info).names, places_of(Sites(info))[0], strict=True)
-    }
-    assert at["T7"][0] < at["C3"][0] < -0.2 < at["Cz"][0] < 0.2 < at["C4"][0] and at["S1_D1"][0] < 0 < at["S3_D7"][0]
-    assert at["Fp1"][1] > 0.7 and at["Oz"][1] < -0.7
+    x, y = {}, {}
+    for sites in (Sites(eeg), Sites(fnirs)):
+        for name, place in zip(sites.names, places_of(sites)[0], strict=True):
+            x[name], y[name] = place
+    assert x["T7"] < x["C3"] < -0.2 < x["Cz"] < 0.2 < x["C4"] and x["S1_D1"] < 0 < x["S3_D7"]
+    assert y["Fp1"] > 0.7 and y["Oz"] < -0.7
     places, is_head = places_of(Sites(eeg_stream(np.zeros((1, 70))).info))
     assert not is_head and len(np.unique(places, axis=0)) == 70
 

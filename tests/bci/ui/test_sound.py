@@ -44,8 +44,10 @@ def test_a_sound_to_the_side_reaches_the_far_ear_later_and_softer(place, near):
 
 @pytest.mark.parametrize(("rate", "dtype", "full"), [(8000, "u1", 127), (44_100, "i2", 2**15), (96_000, "f4", 1)])
 def test_a_wav_file_keeps_its_pitch_and_level(rate, dtype, full, tmp_path):
-    wave = 0.5 * full * np.sin(2 * np.pi * 500 * np.arange(rate) / rate) + 128 * (dtype == "u1")
-    wavfile.write(tmp_path / "é.wav", rate, wave.round(6 * (dtype == "f4")).astype(dtype))
+    wave = 0.5 * full * np.sin(2 * np.pi * 500 * np.arange(rate) / rate)
+    if dtype == "u1":
+        wave += 128
+    wavfile.write(tmp_path / "é.wav", rate, wave.round(6 if dtype == "f4" else 0).astype(dtype))
     samples = render(Sound(file=str(tmp_path / "é.wav")))
     assert samples.shape == (48_000, 2) and pitch(samples[:, 1]) == 500
     assert samples.std() == pytest.approx(0.5 / np.sqrt(2), rel=0.02)
@@ -115,8 +117,9 @@ def test_each_marker_is_where_its_sound_begins_in_what_the_card_played(sound_car
     first, played = np.fromfile(sound_card, np.float64, 1)[0], np.fromfile(sound_card, np.float32)[2:].reshape(-1, 2)
     heard = np.flatnonzero(np.abs(played).max(axis=1) > 1e-6)
     starts = heard[np.r_[True, np.diff(heard) > 50]]
-    assert [("left", "right")[np.abs(played[at + 1]).argmax()] for at in starts] == [label for label, _ in markers]
-    np.testing.assert_allclose(first + starts / 16_000, [at for _, at in markers], rtol=0, atol=0.002)
+    louder_sides = [("left", "right")[np.abs(played[start + 1]).argmax()] for start in starts]
+    assert louder_sides == [label for label, _ in markers]
+    np.testing.assert_allclose(first + starts / 16_000, [onset for _, onset in markers], rtol=0, atol=0.002)
 
 
 def test_without_its_sound_device_a_session_does_not_begin(sound_card, tmp_path, monkeypatch):
