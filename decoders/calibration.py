@@ -1,39 +1,52 @@
-"""How far a modality's scores can be trusted, from trials that its classifier had not seen."""
+"""How far a branch's scores can be trusted, from trials that its classifier had not seen."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from decoders.core.evidence import Evidence, Span
 from decoders.core.fusion import fit_reliability
 from decoders.core.hops import UNUSABLE, Hops
-from decoders.core.linear import LinearClassifier
+from decoders.model import Classifier
+
+
+class FinalScores(NamedTuple):
+    """A trial's evidence at its end."""
+
+    step: int
+    scores: list[float]
 
 
 class HeldOutScores:
-    """Scores of trials that the classifier had not seen, gathered as the engine would gather them."""
+    """The scores of trials that the classifier had not seen, gathered as the engine would gather them."""
 
     def __init__(self, span: Span) -> None:
         self._span = span
-        self._steps: list[dict[int, list[float]]] = [{} for _ in range(span.n_steps)]
-        self._single: list[tuple[int, list[float]]] = []
-        self.final: dict[int, tuple[int, list[float]]] = {}
+        self._by_step: list[dict[int, list[float]]] = [{} for _ in range(span.n_steps)]  # each by trial
+        self._single_windows: list[tuple[int, list[float]]] = []  # each with its trial
+        self.final: dict[int, FinalScores] = {}  # by trial
 
-    def add(self, trial: int, onset: float, hops: Hops, classifier: LinearClassifier) -> None:
-        hops = hops._replace(flags=hops.flags.copy())  # the classifier adds its own
-        evidence, scores = Evidence(self._span, onset), classifier.score(hops)
-        for time, score, flags in zip(hops.times.tolist(), scores.tolist(), hops.flags.tolist(), strict=True):
-            if evidence.add(time, score, flags) and evidence.scores is not None:
-                for step in self._steps[evidence.step :]:  # holds until the next hop replaces it
-                    step[trial] = evidence.scores
-                if not flags & UNUSABLE:
-                    self._single.append((trial, score))
+    def add(self, trial: int, onset: float, hops: Hops, classifier: Classifier) -> None:
+        """Score the ``hops`` around one trial."""
+        hops = hops._replace(flags=hops.flags.copy())  # the classifier adds flags
+        evidence = Evidence(self._span, onset)
+        scores = classifier.score(hops)
+        for time, hop_scores, flags in zip(hops.times.tolist(), scores.tolist(), hops.flags.tolist(), strict=True):
+            if not evidence.add(time, hop_scores, flags) or evidence.scores is None:
+                continue
+            for step in self._by_step[evidence.step :]:  # it holds until the next hop replaces it
+                step[trial] = evidence.scores
+            if not flags & UNUSABLE:
+                self._single_windows.append((trial, hop_scores))
         if evidence.complete and evidence.scores is not None:
-            self.final[trial] = (evidence.step, evidence.scores)
+            self.final[trial] = FinalScores(evidence.step, evidence.scores)
 
     def reliability(self, labels: np.ndarray) -> np.ndarray:
-        return np.array([fit_reliability(np.array([*step.values()]), labels[[*step]]) for step in self._steps])
+        """The factor from scores to log-odds at each step of a trial (n_steps,). ``labels`` are those of all trials."""
+        return np.array([fit_reliability(np.array(list(step.values())), labels[list(step)]) for step in self._by_step])
 
     def free_reliability(self, labels: np.ndarray) -> float:
-        """That of a single window anywhere in the span, each trial counting once."""
-        trials = np.array([trial for trial, _ in self._single], int)
-        scores = np.array([score for _, score in self._single])
+        """The factor for a single window anywhere in the span, with each trial counting once."""
+        trials = np.array([trial for trial, _ in self._single_windows], int)
+        scores = np.array([scores for _, scores in self._single_windows])
         return fit_reliability(scores, labels[trials], 1 / np.bincount(trials)[trials])

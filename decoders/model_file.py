@@ -14,38 +14,50 @@ import numpy as np
 from decoders.core.evidence import Span
 from decoders.core.linear import LinearClassifier
 from decoders.core.online_update import Learning
+from decoders.custom.classifier import CustomClassifier
+from decoders.custom.front import CustomFrontEnd
 from decoders.eeg.log_variance import EegFrontEnd
 from decoders.eeg.riemann.front import TangentFrontEnd
-from decoders.errors import DecoderError, require
+from decoders.errors import BranchDesignError, DecoderError, require
 from decoders.fnirs.features import FnirsFrontEnd
 from decoders.fnirs.mixing import Mixing
-from decoders.model import Branch, Model
+from decoders.model import MAX_BRANCHES, Branch, Model
 
 FORMAT = "hybrid-bci-model"
-VERSION = 2  # it adds to version 1, whose files read as those that use none of the additions
+VERSION = 3  # each version only adds fields, and a field that an older file lacks takes its default
 MAX_BYTES = 64 << 20  # packed or unpacked
 _INDEX = "model.json"
-_MOST_INDEX_BYTES, _MOST_MEMBERS = 8 << 20, 1000
-_FRONT_ENDS: dict[str, Any] = {front.kind: front for front in (EegFrontEnd, TangentFrontEnd, FnirsFrontEnd)}
-_PARTS: dict[str, Any] = {"classifier": LinearClassifier, "span": Span, "learning": Learning, "mixing": Mixing}
+_MOST_INDEX_BYTES = 8 << 20
+_MOST_MEMBERS = 1000
+
+# The class of each part of a branch, by the field that holds it. Those with several classes are stored with a `kind`.
+_FRONT_ENDS: dict[str, Any] = {
+    front.kind: front for front in (EegFrontEnd, TangentFrontEnd, FnirsFrontEnd, CustomFrontEnd)
+}
+_CLASSIFIERS: dict[str, Any] = {classifier.kind: classifier for classifier in (LinearClassifier, CustomClassifier)}
+_OPTIONAL_PARTS: dict[str, Any] = {"learning": Learning, "mixing": Mixing}
+
+Members = dict[str, bytes]  # the files in the archive, by name
 
 
-def _to_json(part: Any, prefix: str, members: dict[str, bytes]) -> dict[str, Any]:
-    """A dataclass's fields, with each array moved to a member of the archive."""
-    result = {"kind": part.kind} if hasattr(part, "kind") else {}
-    for field in fields(part):
-        value, name = getattr(part, field.name), f"{prefix}/{field.name}"
-        if isinstance(value, np.ndarray):
-            buffer = io.BytesIO()
-            np.save(buffer, np.ascontiguousarray(value, "<f8"), allow_pickle=False)
-            members[f"{name}.npy"], value = buffer.getvalue(), {"array": f"{name}.npy"}
-        result[field.name] = _to_json(value, name, members) if is_dataclass(value) else value
-    return result
+def _to_json(value: Any, path: str, members: Members) -> Any:
+    """A part of a model as JSON. Each array becomes a member of the archive, named after its ``path``."""
+    if isinstance(value, np.ndarray):
+        buffer = io.BytesIO()
+        np.save(buffer, np.asarray(value, "<f8", order="C"), allow_pickle=False)
+        members[f"{path}.npy"] = buffer.getvalue()
+        return {"array": f"{path}.npy"}
+    if is_dataclass(value):
+        entry = {"kind": value.kind} if hasattr(value, "kind") else {}
+        return _to_json(entry | {field.name: getattr(value, field.name) for field in fields(value)}, path, members)
+    if isinstance(value, dict):
+        return {name: _to_json(item, f"{path}/{name}", members) for name, item in value.items()}
+    return value
 
 
 def model_bytes(model: Model) -> bytes:
-    """The file's content. It holds no date, so the same training gives the same hash."""
-    members: dict[str, bytes] = {}
+    """The content of a model's file. It holds no date, so the same training gives the same hash."""
+    members: Members = {}
     index = {
         "format": FORMAT,
         "version": VERSION,
@@ -53,13 +65,18 @@ def model_bytes(model: Model) -> bytes:
         "markers": model.markers,
         "rest_after": model.rest_after,
         "stop_at": model.stop_at,
-        "branches": [_to_json(branch, branch.modality, members) for branch in model.branches],
+        "branches": [_to_json(branch, branch.name, members) for branch in model.branches],
         "training": model.training,
     }
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in {_INDEX: json.dumps(index, indent=1).encode(), **members}.items():
             archive.writestr(zipfile.ZipInfo(name), content)
+    if buffer.tell() > MAX_BYTES or len(members) >= _MOST_MEMBERS:
+        raise DecoderError(
+            f"The model would be over the limit of {MAX_BYTES >> 20} MB or {_MOST_MEMBERS} arrays, and could not be "
+            "loaded. Use fewer branches, or fewer parameters."
+        )
     return buffer.getvalue()
 
 
@@ -75,19 +92,34 @@ def _array(content: bytes) -> np.ndarray:
     return np.frombuffer(content, dtype, offset=file.tell()).reshape(shape).astype(np.float64)
 
 
-def _arguments(entry: dict[str, Any], members: dict[str, bytes]) -> dict[str, Any]:
-    result = dict(entry)
-    for name, value in entry.items():
+def _value(stored: Any, members: Members) -> Any:
+    """An array, a tuple or a plain value from its JSON."""
+    if isinstance(stored, dict) and "array" in stored:
+        return _array(members.pop(stored["array"]))
+    if isinstance(stored, list):
+        return tuple(stored)
+    return stored
+
+
+def _arguments(entry: dict[str, Any], members: Members) -> dict[str, Any]:
+    """The fields of a branch, or of one of its parts, from their JSON."""
+    arguments = {}
+    for name, stored in entry.items():
         if name == "front":
-            front = _arguments(value, members)
-            result[name] = _FRONT_ENDS[front.pop("kind")](**front)
-        elif name in _PARTS and (value is not None or name in ("classifier", "span")):
-            result[name] = _PARTS[name](**_arguments(value, members))
-        elif isinstance(value, dict) and "array" in value:
-            result[name] = _array(members.pop(value["array"]))
-        elif isinstance(value, list):
-            result[name] = tuple(value)
-    return result
+            front = _arguments(stored, members)
+            arguments[name] = _FRONT_ENDS[front.pop("kind")](**front)
+        elif name == "classifier":
+            classifier = _arguments(stored, members)
+            arguments[name] = _CLASSIFIERS[classifier.pop("kind", LinearClassifier.kind)](**classifier)
+        elif name == "span":
+            arguments[name] = Span(**_arguments(stored, members))
+        elif name == "parameters":
+            arguments[name] = {key: _value(item, members) for key, item in stored.items()}
+        elif name in _OPTIONAL_PARTS and stored is not None:
+            arguments[name] = _OPTIONAL_PARTS[name](**_arguments(stored, members))
+        else:
+            arguments[name] = _value(stored, members)
+    return arguments
 
 
 def _read(path: Path) -> bytes:
@@ -107,8 +139,8 @@ def _read(path: Path) -> bytes:
     return content
 
 
-def _unpacked(content: bytes) -> dict[str, bytes]:
-    """Never more than the limit, whatever sizes the archive claims."""
+def _unpacked(content: bytes) -> Members:
+    """The archive's files. It never unpacks more than the limit, whatever sizes the archive claims."""
     if len(content) > MAX_BYTES:
         raise DecoderError(f"it is over the limit of {MAX_BYTES >> 20} MB")
     if content.count(b"PK\x01\x02") > _MOST_MEMBERS:
@@ -128,6 +160,7 @@ def _unpacked(content: bytes) -> dict[str, bytes]:
 
 
 def _cause(error: Exception) -> str:
+    """Why a file could not be read, in a few words."""
     if isinstance(error, KeyError):
         return f"{error!s:.100} is missing or unknown"
     if isinstance(error, RecursionError):
@@ -137,24 +170,33 @@ def _cause(error: Exception) -> str:
     return f"{error!s:.200}" or type(error).__name__
 
 
+def _model(index: dict[str, Any], members: Members, sha256: str) -> Model:
+    require(isinstance(index["training"].get("fingerprints", []), list), "training record")
+    require(len(index["branches"]) <= MAX_BRANCHES, "branches")
+    return Model(
+        classes=tuple(index["classes"]),
+        markers=index["markers"],
+        rest_after=index["rest_after"],
+        branches=tuple(Branch(**_arguments(entry, members)) for entry in index["branches"]),
+        stop_at=index.get("stop_at"),
+        training=index["training"],
+        sha256=sha256,
+    )
+
+
 def load_model(path: Path) -> Model:
+    """Read a model file of any released version. Raises ``DecoderError`` with the cause if it cannot be used."""
     content = _read(path)
     try:
         members = _unpacked(content)
         index = json.loads(members[_INDEX])
         if index["format"] != FORMAT:
             raise DecoderError("it is in another format")
-        if (version := index["version"]) in (1, VERSION):
-            require(isinstance(index["training"].get("fingerprints", []), list), "training record")
-            return Model(
-                classes=tuple(index["classes"]),
-                markers=index["markers"],
-                rest_after=index["rest_after"],
-                branches=tuple(Branch(**_arguments(entry, members)) for entry in index["branches"][:3]),
-                stop_at=index.get("stop_at"),
-                training=index["training"],
-                sha256=hashlib.sha256(content).hexdigest(),
-            )
+        version = index["version"]
+        if version in range(1, VERSION + 1):
+            return _model(index, members, hashlib.sha256(content).hexdigest())
+    except BranchDesignError as error:
+        raise DecoderError(f"The model '{path}' cannot be used here. {error}") from error
     except Exception as error:  # zipfile, json and the checks each have their own
         raise DecoderError(
             f"'{path}' is damaged or not a hybrid-bci model ({_cause(error)}). Make it again with 'bci train'."

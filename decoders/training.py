@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,22 +17,24 @@ from decoders.core.settings import Settings
 from decoders.core.trials import Rows, Trials
 from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.errors import DecoderError
-from decoders.model import REST, Branch, FrontEnd
+from decoders.model import REST, Branch, Classifier, FrontEnd
 
 LEAST_PER_CLASS = 4  # usable trials, so that three are left in each inner fold
 N_INNER_FOLDS = 5
 
-Advance = Callable[[], None]
+Advance = Callable[[], None]  # reports one step of progress
 
 
-class Fitted(NamedTuple):
+class FittedBranch(NamedTuple):
+    """A trained branch, with what stacking and the training's record need of it."""
+
     branch: Branch
     trials: list[int]  # those that were clean enough to be used
     log_odds: dict[int, np.ndarray]  # by trial, out of fold and at the trial's end
 
 
-class _Pass(NamedTuple):
-    """A front end, and what it makes of the training trials."""
+class _Features(NamedTuple):
+    """A fitted front end, and what it makes of the training trials."""
 
     front: FrontEnd
     hops: dict[int, Hops]
@@ -48,133 +51,186 @@ def _require_enough(trials: Trials, train: np.ndarray, least: int, what: str) ->
 
 
 class BranchTrainer:
-    """One modality on its way to a branch: its channels, and those of the trials ``given`` that are clean on them."""
+    """The training of one branch: its channels, the trials that are clean on them, and its held-out scores.
 
-    def __init__(self, fitter: Fitter, trials: Trials, given: np.ndarray, settings: Settings, notes: list[str]) -> None:
-        self.fitter, self._trials, self._learns = fitter, trials, settings.adapt == "labels"
-        self._channels, modality = fitter.choose_channels(given, notes), fitter.modality
+    Args:
+        fitter: The branch's data.
+        trials: All trials.
+        given: Those that it may be trained on.
+        settings: The model's settings.
+        notes: Takes the remarks for the user.
+        name: The branch's name. By default it is the modality.
+    """
+
+    def __init__(
+        self, fitter: Fitter, trials: Trials, given: np.ndarray, settings: Settings, notes: list[str], name: str = ""
+    ) -> None:
+        self.fitter = fitter
+        self.name = name or fitter.modality
+        self._trials = trials
+        self._notes = notes
+        self._learns = settings.adapt == "labels"
+        self._channels = fitter.choose_channels(given, notes)
         self.train = given[fitter.usable(self._channels)[given]]
-        if n_lacking := len(given) - len(self.train):
-            notes.append(f"{n_lacking} of {len(given)} trials lack clean {modality} signal and were left out of it.")
+        n_unclean = len(given) - len(self.train)
+        if n_unclean:
+            notes.append(f"{n_unclean} of {len(given)} trials lack clean {self.name} signal and were left out of it.")
         if settings.reject == "trials" and len(self.train):
-            low, high = np.percentile(sizes := fitter.sizes(self._channels)[self.train], (20, 80))
-            if (outlying := sizes > high + 3 * (high - low)).any():  # Ning's rule
-                notes.append(
-                    f"{outlying.sum()} of {len(given)} trials have {modality} artefacts and were left out of it."
-                )
-                self.train = self.train[~outlying]
-        _require_enough(trials, self.train, LEAST_PER_CLASS, f"with clean {modality} signal")
-        self.whole = self._pass(self.train, notes)
+            self._reject_artefacts(len(given))
+        _require_enough(trials, self.train, LEAST_PER_CLASS, f"with clean {self.name} signal")
+        self.whole = self._features(self.train, notes)
         self.held_out = HeldOutScores(fitter.span)
 
-    def _pass(self, train: np.ndarray, notes: list[str]) -> _Pass:
+    def _reject_artefacts(self, n_given: int) -> None:
+        """Leave out trials whose power is far above the others', by the rule of Ning (2023)."""
+        powers = self.fitter.sizes(self._channels)[self.train]
+        low, high = np.percentile(powers, (20, 80))
+        is_outlier = powers > high + 3 * (high - low)
+        if is_outlier.any():
+            self._notes.append(
+                f"{is_outlier.sum()} of {n_given} trials have {self.name} artefacts and were left out of it."
+            )
+            self.train = self.train[~is_outlier]
+
+    def _features(self, train: np.ndarray, notes: list[str]) -> _Features:
         front = self.fitter.fit(train, self._channels, notes)
         hops = hops_by_trial(self.fitter, front, self._channels, self._trials, self.train)
         rows = rows_of(self.fitter.span, hops, self._trials)
-        return _Pass(front, hops, with_every_class(rows, self._trials, self.fitter.modality))
+        return _Features(front, hops, with_every_class(rows, self._trials, self.name))
 
-    def without(self, test: np.ndarray, extent: float) -> _Pass:
+    def without(self, test: np.ndarray, extent: float) -> _Features:
         """The hops of all trials, with a front end and rows from those that share no sample with ``test``."""
-        inner, modality = self._trials.apart_from(test, self.train, extent), self.fitter.modality
-        _require_enough(self._trials, inner, 2, f"whose {modality} windows do not overlap the held-out ones")
-        own = self._pass(inner, []) if self.fitter.is_supervised else self.whole
-        return own._replace(rows=with_every_class(own.rows.of(inner), self._trials, modality))
+        inner = self._trials.apart_from(test, self.train, extent)
+        _require_enough(self._trials, inner, 2, f"whose {self.name} windows do not overlap the held-out ones")
+        features = self._features(inner, []) if self.fitter.is_supervised else self.whole
+        return features._replace(rows=with_every_class(features.rows.of(inner), self._trials, self.name))
 
     def response(self) -> float:
-        """To the cues; a rest has none of its own."""
-        cued = self.train[np.array(self._trials.classes)[self._trials.labels[self.train]] != REST]
-        return responsiveness(self.fitter.changes(cued, self._channels))
+        """How consistently the signal responds to the cues. Trials of rest have no cue, and do not count."""
+        class_names = np.array(self._trials.classes)[self._trials.labels[self.train]]
+        return responsiveness(self.fitter.changes(self.train[class_names != REST], self._channels))
 
-    def hold_out(self, test: np.ndarray, own: _Pass, classifier: LinearClassifier) -> None:
+    def hold_out(self, test: np.ndarray, features: _Features, classifier: Classifier) -> None:
+        """Score the ``test`` trials with a front end and a classifier that were fitted without them."""
         for trial in np.intersect1d(test, self.train).tolist():
-            self.held_out.add(trial, self._trials.onsets[trial], own.hops[trial], classifier)
+            self.held_out.add(trial, self._trials.onsets[trial], features.hops[trial], classifier)
 
-    def finish(self, classifier: LinearClassifier, factor: float | None = None) -> Fitted:
-        """With a ``factor``, that is the reliability of a whole trial, and no part of a trial has more."""
-        fitter, labels = self.fitter, self._trials.labels
-        reliability, free = self.held_out.reliability(labels), self.held_out.free_reliability(labels)
+    def finish(self, classifier: Classifier, factor: float | None = None) -> FittedBranch:
+        """The finished branch. A ``factor`` is the reliability of a whole trial, and no part of a trial gets more."""
+        fitter = self.fitter
+        reliability = self.held_out.reliability(self._trials.labels)
+        free_reliability = self.held_out.free_reliability(self._trials.labels)
         if factor is not None:
-            reliability, free = np.r_[np.minimum(reliability[:-1], factor), factor], min(free, factor)
+            reliability = np.r_[np.minimum(reliability[:-1], factor), factor]
+            free_reliability = min(free_reliability, factor)
         branch = Branch(
+            name=self.name,
             modality=fitter.modality,
-            channels=tuple(fitter.names[at] for at in self._channels),
+            channels=tuple(fitter.names[channel] for channel in self._channels),
             n_extras=fitter.n_extras(self._channels),
             front=self.whole.front,
             classifier=classifier,
             span=fitter.span,
             reliability=reliability,
-            free_reliability=free,
+            free_reliability=free_reliability,
         )
-        if self._learns:
-            branch = learning(branch, self.whole.rows.by_trial().features)
-        log_odds = {t: branch.reliability[step] * np.array(own) for t, (step, own) in self.held_out.final.items()}
-        return Fitted(branch, self.train.tolist(), log_odds)
+        if self._learns and branch.can_learn:
+            branch = with_learning(branch, self.whole.rows.by_trial().features)
+        elif self._learns:
+            self._notes.append(
+                f"The branch '{self.name}' does not learn from the cues. "
+                "Only a linear classifier of sliding windows can."
+            )
+        log_odds = {
+            trial: branch.reliability[final.step] * np.array(final.scores)
+            for trial, final in self.held_out.final.items()
+        }
+        return FittedBranch(branch, self.train.tolist(), log_odds)
 
 
-def learning(branch: Branch, features: np.ndarray | None) -> Branch:
-    """Updates are scaled to a whole trial's reliability, so no part of a trial may count for more."""
-    start = start_learning(branch.classifier, features, shares_units=isinstance(branch.front, TangentFrontEnd))
+def with_learning(branch: Branch, features: np.ndarray | None) -> Branch:
+    """The branch, made to update its classifier with each cued trial. ``features`` are the training trials', if any.
+
+    Updates are scaled to a whole trial's reliability, so no part of a trial may count for more.
+    """
+    shares_units = isinstance(branch.front, TangentFrontEnd)
     most = float(branch.reliability[-1])
-    reliability, free = np.minimum(branch.reliability, most), min(branch.free_reliability, most)
-    return replace(branch, learning=start, reliability=reliability, free_reliability=free)
+    return replace(
+        branch,
+        learning=start_learning(branch.linear_classifier, features, shares_units=shares_units),
+        reliability=np.minimum(branch.reliability, most),
+        free_reliability=min(branch.free_reliability, most),
+    )
 
 
-def fit_alone(trainer: BranchTrainer, trials: Trials, advance: Advance) -> Fitted:
-    """``advance`` is called up to once per inner fold."""
-    fitter, front = trainer.fitter, trainer.whole.front
+def fit_alone(trainer: BranchTrainer, trials: Trials, advance: Advance) -> FittedBranch:
+    """Fit and calibrate one branch by itself. ``advance`` is called up to once per inner fold."""
+    fitter = trainer.fitter
+    front = trainer.whole.front
     # A front end that follows the drift between runs need not be tested across them, which wastes half of two.
     if isinstance(front, TangentFrontEnd) and front.memory and trials.people is None:
         folds = trials.blocks(trainer.train, 2 * N_INNER_FOLDS)
     else:
         folds = trials.folds(trainer.train, N_INNER_FOLDS, LEAST_PER_CLASS)
     for number, test in enumerate(folds):
-        own = trainer.without(test, fitter.extent)
-        trainer.hold_out(test, own, fitter.classify(own.front, own.rows))
+        features = trainer.without(test, fitter.extent)
+        trainer.hold_out(test, features, fitter.classify(features.front, features.rows))
         if number < N_INNER_FOLDS:
             advance()
-    return trainer.finish(fitter.classify(trainer.whole.front, trainer.whole.rows))
+    return trainer.finish(fitter.classify(front, trainer.whole.rows))
 
 
-def _shared(tables: Sequence[dict[int, np.ndarray]]) -> tuple[list[int], list[np.ndarray]]:
-    both = sorted(tables[0].keys() & tables[1].keys())
-    return both, [np.array([table[trial] for trial in both]) for table in tables]
+def _in_common(tables: Sequence[dict[int, np.ndarray]]) -> tuple[list[int], list[np.ndarray]]:
+    """The trials that all ``tables`` have, and each table's rows for those."""
+    common = sorted(set(tables[0]).intersection(*tables[1:]))
+    return common, [np.array([table[trial] for trial in common]) for table in tables]
 
 
-def stacked(trainers: Sequence[BranchTrainer], fits: Sequence[Fitted], labels: np.ndarray) -> list[Fitted]:
-    """Two modalities, with the weights that their held-out log-odds earn side by side."""
-    both, log_odds = _shared([fit.log_odds for fit in fits])
-    if len(both) < 2 * LEAST_PER_CLASS:
-        return list(fits)
-    weights = fit_stack(log_odds, labels[both], [trainer.response() for trainer in trainers])
+def stacked(trainers: Sequence[BranchTrainer], fits: Sequence[FittedBranch], labels: np.ndarray) -> list[FittedBranch]:
+    """The branches, with the weights that their held-out log-odds earn side by side."""
+    common, log_odds = _in_common([fit.log_odds for fit in fits])
+    if len(common) >= 2 * LEAST_PER_CLASS:
+        weights = fit_stack(log_odds, labels[common], [trainer.response() for trainer in trainers])
+    else:
+        # With too few trials to tell, streams count as independent, and one stream's branches as copies.
+        modalities = [fit.branch.modality for fit in fits]
+        weights = [1 / modalities.count(modality) for modality in modalities]
     return [fit._replace(branch=replace(fit.branch, weight=weight)) for fit, weight in zip(fits, weights, strict=True)]
 
 
-def _joined(passes: Sequence[_Pass], trials: Trials) -> list[LinearClassifier]:
-    """One discriminant on both modalities' features, cut into the part that each contributes."""
-    means = [own.rows.by_trial() for own in passes]
-    both = np.intersect1d(means[0].trials, means[1].trials)
-    _require_enough(trials, both, 2, "with both signals")
-    whole = fit_lda(np.hstack([own.of(both).features for own in means]), trials.labels[both])
+def _joint_lda(all_features: Sequence[_Features], trials: Trials) -> list[LinearClassifier]:
+    """One LDA on the features of all branches, cut into the part that each contributes."""
+    means = [features.rows.by_trial() for features in all_features]
+    common = reduce(np.intersect1d, [rows.trials for rows in means])
+    _require_enough(trials, common, 2, "with both signals" if len(means) == 2 else "with all signals")
+    joint = fit_lda(np.hstack([rows.of(common).features for rows in means]), trials.labels[common])
     parts = []
-    for own, at in zip(passes, np.split(np.arange(len(whole.centre)), [passes[0].front.n_features]), strict=True):
+    start = 0
+    for features in all_features:
+        columns = slice(start, start + features.front.n_features)
+        start = columns.stop
+        centre = joint.centre[columns].copy()
         # Single windows vary more than a trial's mean does, and are what the classifier will be given.
-        spread = np.maximum(whole.spread[at], np.nan_to_num(own.rows.features - whole.centre[at]).std(axis=0))
-        coef = np.ascontiguousarray(whole.coef[:, at] * spread / whole.spread[at])
-        parts.append(LinearClassifier(centre=whole.centre[at], spread=spread, coef=coef, intercept=whole.intercept / 2))
+        spread = np.maximum(joint.spread[columns], np.nan_to_num(features.rows.features - centre).std(axis=0))
+        coef = np.ascontiguousarray(joint.coef[:, columns] * spread / joint.spread[columns])
+        parts.append(LinearClassifier(centre=centre, spread=spread, coef=coef, intercept=joint.intercept / len(means)))
     return parts
 
 
-def fit_concatenated(trainers: Sequence[BranchTrainer], trials: Trials, advance: Advance) -> list[Fitted]:
-    """As in Rupawala (2020): the features side by side, one classifier, and one reliability."""
-    extent = max(trainer.fitter.span.last for trainer in trainers) - min(
-        trainer.fitter.span.last - trainer.fitter.extent for trainer in trainers
-    )
-    for test in trials.folds(np.union1d(trainers[0].train, trainers[1].train), N_INNER_FOLDS, LEAST_PER_CLASS):
-        passes = [trainer.without(test, extent) for trainer in trainers]
-        for trainer, own, part in zip(trainers, passes, _joined(passes, trials), strict=True):
-            trainer.hold_out(test, own, part)
+def fit_concatenated(trainers: Sequence[BranchTrainer], trials: Trials, advance: Advance) -> list[FittedBranch]:
+    """Fit all branches as in Rupawala (2020): the features side by side, one LDA, and one reliability."""
+    end = max(trainer.fitter.span.last for trainer in trainers)
+    start = min(trainer.fitter.span.last - trainer.fitter.extent for trainer in trainers)
+    used = reduce(np.union1d, [trainer.train for trainer in trainers])
+    for test in trials.folds(used, N_INNER_FOLDS, LEAST_PER_CLASS):
+        all_features = [trainer.without(test, end - start) for trainer in trainers]
+        for trainer, features, part in zip(trainers, all_features, _joint_lda(all_features, trials), strict=True):
+            trainer.hold_out(test, features, part)
             advance()
-    both, scores = _shared([{t: np.array(s) for t, (_, s) in own.held_out.final.items()} for own in trainers])
-    factor = fit_reliability(scores[0] + scores[1], trials.labels[both]) if both else 0.0
-    parts = _joined([trainer.whole for trainer in trainers], trials)
+    finals = []
+    for trainer in trainers:
+        finals.append({trial: np.array(final.scores) for trial, final in trainer.held_out.final.items()})
+    common, scores = _in_common(finals)
+    factor = fit_reliability(np.sum(scores, axis=0), trials.labels[common]) if common else 0.0
+    parts = _joint_lda([trainer.whole for trainer in trainers], trials)
     return [trainer.finish(part, factor) for trainer, part in zip(trainers, parts, strict=True)]

@@ -1,4 +1,4 @@
-"""What the engine says at each hop."""
+"""The engine's output at each hop."""
 
 import json
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ class Decision:
     time: float  # seconds on the recording's clock
     label: str | None  # the most probable class, or None for an abstention
     probabilities: dict[str, float]  # by class; all equal in an abstention
-    modalities: dict[str, dict[str, float]]  # the same for each modality that contributed
+    modalities: dict[str, dict[str, float]]  # the same for each branch that contributed, by its name
     flags: tuple[str, ...]  # such as "eeg:flat" or "fnirs:stale"
     trial: int | None  # counted from 0; None between trials
     onset: float | None  # of the trial
@@ -32,6 +32,7 @@ class Decision:
         return cls(**values)
 
     def to_json(self) -> str:
+        """The decision as one line of JSON, as it is recorded and printed."""
         return _encode(dict(zip(_FIELDS, _values(self), strict=True)))
 
 

@@ -3,6 +3,7 @@
 from bisect import insort
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from bci.engine.revisions import CURRENT, TimingRules
 from decoders.model import REST
@@ -13,47 +14,61 @@ from drivers.core.stream import StreamInfo, is_trigger_stream
 SAME_CUE_SECONDS = 0.05  # a cue that is repeated this soon, on any stream, starts one trial
 
 
+class _Original(NamedTuple):
+    """A marker that was no copy."""
+
+    time: float
+    label: str
+    stream: int
+    senders: set[int]  # the streams that have sent it by now
+
+
 class MarkerCopies:
-    """Recognises a marker that another stream has already given. Each one excuses one copy per stream."""
+    """A filter for markers that another stream has already given. Each marker excuses one copy per stream.
+
+    The same marker within ``repeat_seconds`` is a copy even on the same stream.
+    """
 
     def __init__(
         self, streams: Mapping[int, StreamInfo], rules: TimingRules = CURRENT, repeat_seconds: float = 0.0
     ) -> None:
-        self._reach = {
+        self._copy_seconds = {
             index: rules.trigger_copy_seconds if is_trigger_stream(info) else rules.copy_seconds
             for index, info in streams.items()
         }
         self._repeat_seconds = repeat_seconds
-        self._originals: deque[tuple[float, str, int, set[int]]] = deque(maxlen=64)
+        self._originals: deque[_Original] = deque(maxlen=64)
 
     def is_new(self, time: float, label: str, stream: int) -> bool:
-        alike = [
-            (abs(time - then), first, senders) for then, other, first, senders in self._originals if other == label
-        ]
-        for apart, first, senders in alike:
-            if stream not in senders and apart < max(self._reach[first], self._reach[stream]):
-                senders.add(stream)
+        """Whether this marker is an event of its own. Each marker is to be passed once, in order of time."""
+        alike = [original for original in self._originals if original.label == label]
+        for original in alike:
+            copy_seconds = max(self._copy_seconds[original.stream], self._copy_seconds[stream])
+            if stream not in original.senders and abs(time - original.time) < copy_seconds:
+                original.senders.add(stream)
                 return False
-        if any(apart < self._repeat_seconds for apart, _, _ in alike):
+        if any(abs(time - original.time) < self._repeat_seconds for original in alike):
             return False
-        self._originals.append((time, label, stream, {stream}))
+        self._originals.append(_Original(time, label, stream, {stream}))
         return True
 
 
 def distinct_markers(streams: Sequence[Stream]) -> list[tuple[float, str]]:
-    """Time and label of a recording's markers, in order. One that another stream has just sent is the same event."""
-    marks = sorted(
-        (time, label, index)
-        for index, stream in enumerate(streams)
-        if stream.info.kind == "markers"
-        for label, time in zip(stream.samples[:, 0].tolist(), stream.timestamps.tolist(), strict=True)
-    )
+    """The time and label of a recording's markers, in order, without those that another stream has just sent."""
+    markers = []
+    for index, stream in enumerate(streams):
+        if stream.info.kind == "markers":
+            for label, time in zip(stream.samples[:, 0].tolist(), stream.timestamps.tolist(), strict=True):
+                markers.append((time, label, index))
     copies = MarkerCopies({index: stream.info for index, stream in enumerate(streams)})
-    return [(time, label) for time, label, index in marks if copies.is_new(time, label, index)]
+    return [(time, label) for time, label, index in sorted(markers) if copies.is_new(time, label, index)]
 
 
 class CueQueue:
-    """Holds each cue until its time has come, and lets it out once."""
+    """A queue that holds each cue until its time has come, and lets it out once.
+
+    ``markers`` gives the class that each marker starts a trial of. With ``rest_after``, a trial of rest follows each.
+    """
 
     def __init__(
         self,
@@ -68,14 +83,17 @@ class CueQueue:
         self.waiting: list[tuple[float, str, int]] = []  # sorted, so the order of arrival does not matter
 
     def add(self, labels: Iterable[str], times: Iterable[float], stream: int) -> None:
+        """Take markers of one stream. Those that start no trial are dropped."""
         for label, time in zip(labels, times, strict=True):
-            if (name := self._classes.get(marker_key(label))) is not None:
-                insort(self.waiting, (time, name, stream))
-                if self._rest_after is not None:
-                    insort(self.waiting, (time + self._rest_after, REST, stream))
+            name = self._classes.get(marker_key(label))
+            if name is None:
+                continue
+            insort(self.waiting, (time, name, stream))
+            if self._rest_after is not None:
+                insort(self.waiting, (time + self._rest_after, REST, stream))
 
     def due(self, time: float) -> list[tuple[float, str]]:
-        """Onset and class of the cues up to ``time`` that have not been given yet."""
+        """The onset and class of the cues up to ``time`` that have not been given yet."""
         cues = []
         while self.waiting and self.waiting[0][0] <= time:
             onset, name, stream = self.waiting.pop(0)

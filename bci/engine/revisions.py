@@ -5,15 +5,19 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class TimingRules:
+    """One revision of how the engine treats timestamps and markers."""
+
     revision: int
-    smooths_stamps: bool
+    smooths_timestamps: bool
     watches_streams: bool  # a modality that stops arriving, or arrives at another rate, is left out
     copy_seconds: float  # the same cue on another marker stream within this time is a copy
     trigger_copy_seconds: float  # likewise from a device's trigger input, which has the device's delay
 
 
 REVISIONS = {
-    1: TimingRules(revision=1, smooths_stamps=False, watches_streams=False, copy_seconds=0, trigger_copy_seconds=0),
-    2: TimingRules(revision=2, smooths_stamps=True, watches_streams=True, copy_seconds=0.25, trigger_copy_seconds=2.5),
+    1: TimingRules(revision=1, smooths_timestamps=False, watches_streams=False, copy_seconds=0, trigger_copy_seconds=0),
+    2: TimingRules(
+        revision=2, smooths_timestamps=True, watches_streams=True, copy_seconds=0.25, trigger_copy_seconds=2.5
+    ),
 }
 CURRENT = REVISIONS[2]

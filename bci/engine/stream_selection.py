@@ -1,14 +1,16 @@
-"""Which streams and columns feed a decoder. Channels are matched by name, never by position."""
+"""Which streams and columns feed a decoder. Channels are matched by name, never by position.
+
+In these functions, ``wanted`` holds the names of the streams that the user chose, and ``where`` names the recording or
+the sources for a message.
+"""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
-
-import numpy as np
+from collections.abc import Collection, Iterable, Sequence
 
 from bci.engine.aux_join import aux_input
 from bci.errors import InputError
 from bci.printable import listing
-from decoders.fnirs.features import FnirsFrontEnd
+from bci.spelling import option
 from decoders.model import MODALITIES, Branch, Model
 from drivers.channels.labels import channel_key
 from drivers.core.stream import ELECTRODE_TYPES, Channel, StreamInfo
@@ -16,49 +18,57 @@ from drivers.core.stream_kinds import TITLES
 
 RATE_TOLERANCE = 0.01
 
-Inputs = dict[str, int]  # the stream in each role: "eeg", "fnirs", "aux", "markers", "markers2", ...
+Inputs = dict[str, int]  # the index of the stream in each role: "eeg", "fnirs", "aux", "markers", "markers2", ...
 
 
 def stream_names(infos: Sequence[StreamInfo]) -> list[str]:
-    """What ``--stream`` calls each stream. Those that share a name are NAME#1, NAME#2 and so on."""
-    names = [info.name for info in infos]
-    return [f"{name}#{names[: at + 1].count(name)}" if names.count(name) > 1 else name for at, name in enumerate(names)]
+    """The name by which each stream is chosen. Those that share a name are NAME#1, NAME#2 and so on."""
+    totals = Counter(info.name for info in infos)
+    so_far: Counter[str] = Counter()
+    names = []
+    for info in infos:
+        so_far[info.name] += 1
+        names.append(f"{info.name}#{so_far[info.name]}" if totals[info.name] > 1 else info.name)
+    return names
 
 
 def check_choices(infos: Sequence[StreamInfo], modality: str | None, wanted: Sequence[str], where: str) -> None:
+    """Refuse a modality or a stream's name that does not exist."""
     if modality not in (None, *MODALITIES):
-        raise InputError(f"modality must be 'eeg' or 'fnirs', got {modality!r}.")
+        raise InputError(f"{option('modality')} must be 'eeg' or 'fnirs', got {modality!r}.")
     names = stream_names(infos)
-    if unknown := [name for name in wanted if name not in names and all(name != info.name for info in infos)]:
-        raise InputError(f"There is no stream '{unknown[0]}' in {where}. Choose from: {listing(names)}.")
+    for name in wanted:
+        if name not in names and all(name != info.name for info in infos):
+            raise InputError(f"There is no stream '{name}' in {where}. Choose from: {listing(names)}.")
 
 
 def candidates(infos: Sequence[StreamInfo], kind: str, wanted: Sequence[str]) -> list[int]:
     """The streams of a kind; only the ``wanted`` ones, if any of those is of that kind."""
-    found = [at for at, info in enumerate(infos) if info.kind == kind]
     names = stream_names(infos)
-    return [at for at in found if infos[at].name in wanted or names[at] in wanted] or found
+    of_kind = [index for index, info in enumerate(infos) if info.kind == kind]
+    chosen = [index for index in of_kind if infos[index].name in wanted or names[index] in wanted]
+    return chosen or of_kind
 
 
 def one_of(infos: Sequence[StreamInfo], found: list[int], where: str, notes: list[str]) -> int:
     """The stream to decode. Among several, only one that calls itself raw is taken without asking."""
     if len(found) == 1:
         return found[0]
-    names = ", ".join(f"'{stream_names(infos)[at]}'" for at in found)
-    raw = [at for at in found if infos[at].name.lower().endswith(("_raw", "-raw", " raw"))]
+    names = ", ".join(f"'{stream_names(infos)[index]}'" for index in found)
+    raw = [index for index in found if infos[index].name.lower().endswith(("_raw", "-raw", " raw"))]
     if len(raw) != 1:
-        raise InputError(
-            f"Several {TITLES[infos[found[0]].kind]} streams in {where} fit: {names}. Choose with --stream NAME."
-        )
-    notes.append(f"Of {names}, the raw one is used; choose another with --stream NAME.")
+        title = TITLES[infos[found[0]].kind]
+        raise InputError(f"Several {title} streams in {where} fit: {names}. Choose with {option('streams')}.")
+    notes.append(f"Of {names}, the raw one is used; choose another with {option('streams')}.")
     return raw[0]
 
 
 def require_metadata(info: StreamInfo, where: str) -> None:
+    """Refuse an fNIRS stream whose channels have no pairs and wavelengths."""
     if info.kind == "fnirs" and not info.described:
         raise InputError(
             f"The fNIRS stream '{info.name}' in {where} does not say which pair and wavelength each channel is. "
-            "Supply that with --montage FILE, or leave the stream out with --modality eeg."
+            f"Supply that with {option('montage')}, or leave the stream out with {option('modality', 'eeg')}."
         )
 
 
@@ -74,66 +84,112 @@ def signals_to_train_on(
     check_choices(infos, modality, wanted, where)
     inputs = {}
     for kind in [modality] if modality else MODALITIES:
-        if found := [at for at in candidates(infos, kind, wanted) if at not in empty]:
-            inputs[kind] = one_of(infos, [at for at in found if infos[at].described] or found, where, notes)
+        found = [index for index in candidates(infos, kind, wanted) if index not in empty]
+        if found:
+            described = [index for index in found if infos[index].described]
+            inputs[kind] = one_of(infos, described or found, where, notes)
             require_metadata(infos[inputs[kind]], where)
     return inputs
 
 
+def _keyed_columns(info: StreamInfo, types: Collection[str]) -> list[tuple[str, int]]:
+    return [
+        (channel_key(channel.name), column) for column, channel in enumerate(info.channels) if channel.type in types
+    ]
+
+
 def columns_by_key(info: StreamInfo, types: Sequence[str]) -> dict[str, int]:
     """The column of each channel of those types, by the form in which names are compared."""
-    keyed = [(channel_key(c.name), at) for at, c in enumerate(info.channels) if c.type in types]
-    if twice := [key for key, count in Counter(key for key, _ in keyed).items() if count > 1]:
+    keyed = _keyed_columns(info, types)
+    counts = Counter(key for key, _ in keyed)
+    repeated = [key for key, count in counts.items() if count > 1]
+    if repeated:
         raise InputError(
-            f"Stream '{info.name}' has several channels named {listing(twice)}. Name them with --montage FILE."
+            f"Stream '{info.name}' has several channels named {listing(repeated)}. Name them with {option('montage')}."
         )
     return dict(keyed)
 
 
+def electrode_columns(info: StreamInfo) -> dict[str, int]:
+    """The column of each electrode of any type, unless several share its name."""
+    keyed = _keyed_columns(info, ELECTRODE_TYPES)
+    counts = Counter(key for key, _ in keyed)
+    return {key: column for key, column in keyed if counts[key] == 1}
+
+
 def branch_columns(branch: Branch, info: StreamInfo) -> list[int | None]:
-    """Where each of a branch's channels is in the stream, but for the auxiliary signals of an fNIRS branch."""
-    types: tuple[str, ...] = ("eeg",)
-    if isinstance(branch.front, FnirsFrontEnd):
-        raw = ("intensity", "ac", "phase") if branch.front.n_phases else ("intensity",)
-        types = raw if branch.front.raw_light else ("od", "hbo", "hbr")
-    columns, n_own = columns_by_key(info, types), len(branch.channels) - branch.n_extras
-    found = [columns.get(channel_key(name)) for name in branch.channels[:n_own]]
+    """The column of each of a branch's channels, or None where the stream lacks it. Auxiliary signals are left out."""
+    n_main = len(branch.channels) - branch.n_extras
+    columns = columns_by_key(info, branch.front.channel_types)
+    found = [columns.get(channel_key(name)) for name in branch.channels[:n_main]]
     if branch.modality == "eeg" and branch.n_extras:
         columns = electrode_columns(info)
-        found += [columns.get(channel_key(name)) for name in branch.channels[n_own:]]
+        found += [columns.get(channel_key(name)) for name in branch.channels[n_main:]]
     return found
 
 
-def electrode_columns(info: StreamInfo) -> dict[str, int]:
-    """The column of each electrode of any type, unless several share its name."""
-    keyed = [(channel_key(c.name), at) for at, c in enumerate(info.channels) if c.type in ELECTRODE_TYPES]
-    counts = Counter(key for key, _ in keyed)
-    return {key: at for key, at in keyed if counts[key] == 1}
+def aux_names(branches: Iterable[Branch]) -> tuple[str, ...]:
+    """The auxiliary signals that these branches take beside the fNIRS, each once."""
+    names: list[str] = []
+    for branch in branches:
+        if branch.modality == "fnirs" and branch.n_extras:
+            names += branch.channels[-branch.n_extras :]
+    return tuple(dict.fromkeys(names))
 
 
-def aux_names(branch: Branch) -> tuple[str, ...]:
-    return branch.channels[-branch.n_extras :] if branch.modality == "fnirs" and branch.n_extras else ()
+def _describe(channels: Sequence[Channel]) -> str:
+    names = []
+    for channel in channels:
+        is_usual = channel.type in ("eeg", "intensity")
+        names.append(channel.name if is_usual else f"{channel.name} ({channel.type})")
+    return listing(names, 4)
 
 
-def picks_for(branch: Branch, info: StreamInfo, where: str = "the input") -> np.ndarray:
+def picks_for(branch: Branch, info: StreamInfo, where: str = "the input") -> list[int]:
+    """The columns of a branch's channels, but for auxiliary signals. Raises if the stream lacks any."""
     columns = branch_columns(branch, info)
-    if absent := [name for name, column in zip(branch.channels, columns, strict=False) if column is None]:
+    absent = [name for name, column in zip(branch.channels, columns, strict=False) if column is None]
+    if absent:
         require_metadata(info, where)
         raise InputError(
             f"The model needs {len(absent)} {TITLES[branch.modality]} channels that are absent from stream "
-            f"'{info.name}' in {where}: {listing(absent)}. The stream has {_summary(info.channels)}. "
-            "Use a model trained on this cap, or name the channels with --montage FILE."
+            f"'{info.name}' in {where}: {listing(absent)}. The stream has {_describe(info.channels)}. "
+            f"Use a model trained on this cap, or name the channels with {option('montage')}."
         )
-    return np.array(columns, np.int64)
-
-
-def _summary(channels: Sequence[Channel]) -> str:
-    return listing([c.name if c.type in ("eeg", "intensity") else f"{c.name} ({c.type})" for c in channels], 4)
+    return [column for column in columns if column is not None]
 
 
 def marker_inputs(infos: Sequence[StreamInfo], wanted: Sequence[str]) -> Inputs:
-    found = candidates(infos, "markers", wanted)
-    return {f"markers{number if number > 1 else ''}": at for number, at in enumerate(found, 1)}
+    """The streams of markers, in the roles "markers", "markers2" and so on."""
+    inputs = {}
+    for number, index in enumerate(candidates(infos, "markers", wanted), 1):
+        inputs["markers" if number == 1 else f"markers{number}"] = index
+    return inputs
+
+
+def _stream_for(
+    model: Model, modality: str, infos: Sequence[StreamInfo], wanted: Sequence[str], where: str, notes: list[str]
+) -> int:
+    """The stream that has the channels of all the model's branches of one modality."""
+    branches = model.branches_of(modality)
+    found = candidates(infos, modality, wanted)
+    if not found:
+        present = [other for other in model.modalities if candidates(infos, other, wanted)]
+        hint = "Use a model made for this input."
+        if present:
+            hint = f"Decode without it with {option('modality', present[0])}."
+        raise InputError(
+            f"The model needs {TITLES[modality]} channels ({listing(branches[0].channels, 4)}), but there is no "
+            f"{TITLES[modality]} stream in {where}. {hint}"
+        )
+    fitting = []
+    for index in found:
+        if all(None not in branch_columns(branch, infos[index]) for branch in branches):
+            fitting.append(index)
+    chosen = one_of(infos, fitting or found[:1], where, notes)
+    for branch in branches:
+        picks_for(branch, infos[chosen], where)
+    return chosen
 
 
 def choose_inputs(
@@ -146,37 +202,27 @@ def choose_inputs(
     *,
     rates_known: bool = True,
 ) -> Inputs:
-    """Find a stream for each branch of ``model``, or for the one ``modality``."""
+    """The streams for a model: one for each of its modalities, or for the one ``modality``, and the markers."""
     check_choices(infos, modality, wanted, where)
-    branches = [branch for branch in model.branches if modality in (None, branch.modality)]
-    if not branches:
-        raise InputError(f"The model was not trained on {TITLES[str(modality)]}. Leave out --modality.")
+    if modality and modality not in model.modalities:
+        raise InputError(f"The model was not trained on {TITLES[modality]}. Leave out {option('modality')}.")
     inputs = {}
-    for branch in branches:
-        title, found = TITLES[branch.modality], candidates(infos, branch.modality, wanted)
-        if not found:
-            others = [b.modality for b in model.branches if candidates(infos, b.modality, wanted)]
-            hint = f"Decode without it with --modality {others[0]}." if others else "Use a model made for this input."
-            raise InputError(
-                f"The model needs {title} channels ({listing(branch.channels, 4)}), but there is no "
-                f"{title} stream in {where}. {hint}"
-            )
-        fitting = [at for at in found if None not in branch_columns(branch, infos[at])]
-        info = infos[chosen := one_of(infos, fitting or found[:1], where, notes)]
-        picks_for(branch, info, where)
-        inputs[branch.modality] = chosen
-        inputs |= aux_input(infos, chosen, aux_names(branch), where)
+    for kind in [modality] if modality else model.modalities:
+        inputs[kind] = _stream_for(model, kind, infos, wanted, where, notes)
+        inputs |= aux_input(infos, inputs[kind], aux_names(model.branches_of(kind)), where)
     if rates_known:
         check_rates(model, infos, inputs, where)
     return inputs | marker_inputs(infos, wanted)
 
 
 def check_rates(model: Model, infos: Sequence[StreamInfo], inputs: Inputs, where: str) -> None:
-    for branch in model.branches:
-        if branch.modality in inputs:
-            info, sfreq = infos[inputs[branch.modality]], branch.front.sfreq
-            if abs(info.sfreq / sfreq - 1) > RATE_TOLERANCE:
-                raise InputError(
-                    f"The model was trained on {TITLES[branch.modality]} at {sfreq:g} Hz, but stream '{info.name}' in "
-                    f"{where} runs at {info.sfreq:g} Hz. Set the device to the same rate, or train at this one."
-                )
+    """Refuse a stream that runs at another rate than the model was trained on."""
+    for modality, sfreq in model.rates.items():
+        if modality not in inputs:
+            continue
+        info = infos[inputs[modality]]
+        if abs(info.sfreq / sfreq - 1) > RATE_TOLERANCE:
+            raise InputError(
+                f"The model was trained on {TITLES[modality]} at {sfreq:g} Hz, but stream '{info.name}' in "
+                f"{where} runs at {info.sfreq:g} Hz. Set the device to the same rate, or train at this one."
+            )

@@ -12,6 +12,7 @@ from bci.errors import InputError
 from bci.offline.player import play
 from bci.offline.scoring import summarise
 from bci.training.dataset import Dataset
+from decoders.core.trials import Trials
 from decoders.model import Model
 from decoders.training import LEAST_PER_CLASS
 
@@ -21,23 +22,31 @@ Split = tuple[np.ndarray, np.ndarray]  # trials to train on, and to test
 
 
 class Fold(NamedTuple):
+    """One split of the trials, with its model and that model's decisions on the held-out ones."""
+
     train: np.ndarray
     test: np.ndarray
     model: Model
-    courses: list[list[Decision]]  # each test trial's decisions, up to its final one
+    decisions: list[list[Decision]]  # of each test trial, up to its final one
+
+    @property
+    def finals(self) -> list[Decision]:
+        """The final decision of each test trial."""
+        return [trial_decisions[-1] for trial_decisions in self.decisions]
 
 
 def make_splits(dataset: Dataset) -> list[Split]:
     """One fold per person or file; or blocks in time order, smaller ones if that leaves too little to train on."""
     trials = dataset.trials
-    everything = np.arange(len(trials.labels))
+    all_trials = np.arange(len(trials.labels))
     if len(dataset.recordings) > 1:
-        owners = trials.runs if trials.people is None else trials.people
-        choices = [[everything[owners == owner] for owner in np.unique(owners)]]
+        groups = trials.runs if trials.people is None else trials.people
+        partitions = [[all_trials[groups == group] for group in np.unique(groups)]]
     else:
-        choices = [np.array_split(everything, min(n, len(everything))) for n in (N_BLOCKS, 2 * N_BLOCKS, 4 * N_BLOCKS)]
-    for tests in choices:
-        splits = [(trials.apart_from(test, everything, dataset.extent), test) for test in tests]
+        block_counts = (N_BLOCKS, 2 * N_BLOCKS, 4 * N_BLOCKS)
+        partitions = [np.array_split(all_trials, min(n_blocks, len(all_trials))) for n_blocks in block_counts]
+    for tests in partitions:
+        splits = [(trials.apart_from(test, all_trials, dataset.extent), test) for test in tests]
         fewest = np.min([trials.counts(train) for train, _ in splits], axis=0)
         if fewest.min() >= LEAST_PER_CLASS:
             return splits
@@ -49,47 +58,56 @@ def make_splits(dataset: Dataset) -> list[Split]:
 
 
 def decisions_on(dataset: Dataset, model: Model, run: int, *, cued: bool = True) -> Iterator[Decision]:
-    """The engine over one file from its start. Unless ``cued``, it gets no markers and decides window by window."""
-    recording, decoded = dataset.recordings[run], {branch.modality for branch in model.branches}
-    kinds = decoded | ({"markers"} if cued else set()) | ({"aux"} if "fnirs" in decoded else set())
-    inputs = {role: at for role, at in dataset.inputs[run].items() if recording.infos[at].kind in kinds}
+    """The engine's decisions on one file from its start. Unless ``cued``, it gets no markers and has no trials."""
+    recording = dataset.recordings[run]
+    kinds = set(model.modalities)
+    if "fnirs" in kinds:
+        kinds.add("aux")
+    if cued:
+        kinds.add("markers")
+    inputs = {role: index for role, index in dataset.inputs[run].items() if recording.infos[index].kind in kinds}
     return play(Engine(model, recording.infos, inputs), recording.streams)
 
 
-def _courses(dataset: Dataset, model: Model, test: np.ndarray) -> list[list[Decision]]:
-    trials, found = dataset.trials, {trial: list[Decision]() for trial in test.tolist()}
+def _is_about(decision: Decision, trials: Trials, trial: int) -> bool:
+    is_same_class = decision.cue == trials.classes[trials.labels[trial]]
+    return is_same_class and abs(decision.onset - trials.onsets[trial]) < SAME_CUE_SECONDS
+
+
+def _decisions_by_trial(dataset: Dataset, model: Model, test: np.ndarray) -> list[list[Decision]]:
+    trials = dataset.trials
+    found: dict[int, list[Decision]] = {trial: [] for trial in test.tolist()}
     for run in np.unique(trials.runs[test]).tolist():
-        waiting, known = test[trials.runs[test] == run].tolist(), dict[int | None, list[int]]({None: []})
+        undecided = test[trials.runs[test] == run].tolist()
+        matches: dict[int | None, list[int]] = {None: []}  # from the engine's number of a trial to the dataset's
         for decision in decisions_on(dataset, model, run):
-            if decision.trial not in known:
-                known[decision.trial] = [
-                    trial
-                    for trial in waiting
-                    if decision.cue == trials.classes[trials.labels[trial]]
-                    and abs(decision.onset - trials.onsets[trial]) < SAME_CUE_SECONDS
-                ]
-            for trial in known[decision.trial]:
+            if decision.trial not in matches:
+                matches[decision.trial] = [trial for trial in undecided if _is_about(decision, trials, trial)]
+            for trial in matches[decision.trial]:
                 found[trial].append(decision)
-                waiting = [other for other in waiting if not (decision.final and other == trial)]
-            if not waiting:
+                if decision.final and trial in undecided:
+                    undecided.remove(trial)
+            if not undecided:
                 break
     return list(found.values())
 
 
 def run_folds(dataset: Dataset, splits: Sequence[Split], notes: list[str], advance: Callable[[], None]) -> list[Fold]:
+    """Train and test each split. ``advance`` is called for each step of training, and once more for each fold."""
     folds = []
     for train, test in splits:
         model = dataset.fit(train, notes, advance)
-        folds.append(Fold(train, test, model, _courses(dataset, model, test)))
+        folds.append(Fold(train, test, model, _decisions_by_trial(dataset, model, test)))
         advance()
     return folds
 
 
 def scores_of(dataset: Dataset, folds: Sequence[Fold]) -> dict[str, Any]:
-    finals = [course[-1] for fold in folds for course in fold.courses]
-    owners = np.repeat(np.arange(len(folds)), [len(fold.test) for fold in folds])
-    modalities = [branch.modality for branch in folds[0].model.branches]
-    return summarise(finals, dataset.trials.classes, modalities, owners) | {
+    """The scores of all held-out trials together."""
+    finals = [final for fold in folds for final in fold.finals]
+    fold_of_trial = np.repeat(np.arange(len(folds)), [len(fold.test) for fold in folds])
+    branch_names = [branch.name for branch in folds[0].model.branches]
+    return summarise(finals, dataset.trials.classes, branch_names, fold_of_trial) | {
         "n_folds": len(folds),
         "chance": 1 / len(dataset.trials.classes),
         "decision_seconds": float(np.mean([final.time - (final.onset or 0.0) for final in finals])),
@@ -98,4 +116,5 @@ def scores_of(dataset: Dataset, folds: Sequence[Fold]) -> dict[str, Any]:
 
 
 def cross_validate(dataset: Dataset) -> dict[str, Any]:
+    """The cross-validated scores of a dataset, without notes or progress."""
     return scores_of(dataset, run_folds(dataset, make_splits(dataset), [], lambda: None))

@@ -7,28 +7,31 @@ from typing import Any
 import numpy as np
 
 from bci.engine.decision import Decision
-from bci.evaluation.channel_importance import channels_of
+from bci.evaluation.channel_importance import channels_of, has_channel_measures
 from bci.evaluation.cross_validation import Fold, decisions_on
 from bci.training.dataset import Dataset
-from decoders.core.fitter import Fitter, hops_by_trial, rows_of
+from decoders.core.fitter import hops_by_trial, rows_of
 from decoders.core.linear import standardised
 from decoders.stats.classifier_comparison import scores_by_classifier
 from decoders.stats.metrics import bits_per_trial, chance_interval, score, wilson_interval
 
 FUSED = "fused"
 _N_POINTS = 48
-_AROUND = {"eeg": (-1.0, 2.0), "fnirs": (-2.0, 6.0)}  # seconds shown before the cue, and after the window
+_SECONDS_SHOWN = {"eeg": (-1.0, 2.0), "fnirs": (-2.0, 6.0)}  # before the cue, and after the window
 
-Moments = list[list[Decision | None]]  # by trial, then by time
-
-
-def _at(decisions: Sequence[Decision], timestamps: Sequence[float], times: np.ndarray) -> list[Decision | None]:
-    """The newest decision at each time."""
-    return [decisions[at - 1] if (at := bisect_right(timestamps, time)) else None for time in times.tolist()]
+DecisionGrid = list[list[Decision | None]]  # by trial, then by time
 
 
-def _single_windows(dataset: Dataset, fold: Fold, times: np.ndarray) -> Moments:
-    trials, moments = dataset.trials, []
+def _newest_at(decisions: Sequence[Decision], times: np.ndarray) -> list[Decision | None]:
+    """The newest of the ``decisions`` at each time."""
+    counts = [bisect_right(decisions, time, key=lambda decision: decision.time) for time in times.tolist()]
+    return [decisions[count - 1] if count else None for count in counts]
+
+
+def _single_windows(dataset: Dataset, fold: Fold, times: np.ndarray) -> DecisionGrid:
+    """The decisions on single sliding windows at ``times`` after each test trial's cue."""
+    trials = dataset.trials
+    grid = []
     for run in np.unique(trials.runs[fold.test]).tolist():
         onsets = trials.onsets[fold.test[trials.runs[fold.test] == run]]
         decisions = []
@@ -36,91 +39,125 @@ def _single_windows(dataset: Dataset, fold: Fold, times: np.ndarray) -> Moments:
             if decision.time > onsets[-1] + times[-1]:
                 break
             decisions.append(decision)
-        timestamps = [decision.time for decision in decisions]
-        moments += [_at(decisions, timestamps, onset + times) for onset in onsets]
-    return moments
+        grid += [_newest_at(decisions, onset + times) for onset in onsets]
+    return grid
 
 
-def _curves(moments: Moments, labels: np.ndarray, classes: Sequence[str], series: Sequence[str]) -> dict[str, Any]:
-    """Accuracy and AUC at each time, or None while most trials have no decision."""
-    curves: dict[str, Any] = {name: {"accuracy": [], "auc": []} for name in series}
-    for name, curve in curves.items():
-        for then in zip(*moments, strict=True):
-            rows = [d and d.modalities and (d.probabilities if name == FUSED else d.modalities.get(name)) for d in then]
-            table = np.array(
-                [[row[key] for key in classes] if row else [1 / len(classes)] * len(classes) for row in rows]
-            )
-            own = score(table, labels) if sum(map(bool, rows)) > len(rows) / 2 else None
-            curve["accuracy"].append(own and own.accuracy)
-            curve["auc"].append(own and own.auc)
-    return curves
+def _growing_windows(dataset: Dataset, folds: Sequence[Fold], times: np.ndarray) -> DecisionGrid:
+    """The decisions on each test trial's evidence so far, at ``times`` after its cue."""
+    grid = []
+    for fold in folds:
+        for trial, decisions in zip(fold.test, fold.decisions, strict=True):
+            row = _newest_at(decisions, dataset.trials.onsets[trial] + times)
+            row[-1] = decisions[-1]  # late fNIRS may hold the final decision up a little
+            grid.append(row)
+    return grid
 
 
-def _compared(dataset: Dataset, fitter: Fitter, fold: Fold) -> dict[str, np.ndarray]:
-    """Other classifiers' scores on the features of this fold's decoder; even ones for a trial that has none."""
-    trials, branch = dataset.trials, next(b for b in fold.model.branches if b.modality == fitter.modality)
-    channels = np.array([list(fitter.names).index(name) for name in branch.channels])
+def _probabilities(decision: Decision | None, series: str) -> dict[str, float] | None:
+    """Those of a branch or of the fusion, or None where it abstained."""
+    if decision is None or not decision.modalities:
+        return None
+    return decision.probabilities if series == FUSED else decision.modalities.get(series)
+
+
+def _curve(grid: DecisionGrid, labels: np.ndarray, classes: Sequence[str], series: str) -> dict[str, Any]:
+    """The accuracy and AUC at each time, or None while most trials have no decision."""
+    uniform = dict.fromkeys(classes, 1 / len(classes))
+    curve: dict[str, list[float | None]] = {"accuracy": [], "auc": []}
+    for decisions in zip(*grid, strict=True):
+        rows = [_probabilities(decision, series) for decision in decisions]
+        scores = None
+        if sum(row is not None for row in rows) > len(rows) / 2:
+            scores = score(np.array([[(row or uniform)[name] for name in classes] for row in rows]), labels)
+        curve["accuracy"].append(scores.accuracy if scores else None)
+        curve["auc"].append(scores.auc if scores else None)
+    return curve
+
+
+def _other_classifiers(dataset: Dataset, name: str, fold: Fold) -> dict[str, np.ndarray]:
+    """Other classifiers' scores on the features of one branch in this fold; zeros for a trial that has none."""
+    trials = dataset.trials
+    fitter = dataset.fitters[name]
+    branch = next(branch for branch in fold.model.branches if branch.name == name)
+    channels = np.array([list(fitter.names).index(channel) for channel in branch.channels])
     hops = hops_by_trial(fitter, branch.front, channels, trials, np.union1d(fold.train, fold.test))
     rows = rows_of(fitter.span, hops, trials)
     rows = rows._replace(features=standardised(rows.features, branch.classifier.centre, branch.classifier.spread))
-    train, test = rows.of(fold.train).by_trial(), rows.of(fold.test).by_trial()
-    found = scores_by_classifier(train.features, train.labels, np.vstack((test.features, train.features[:1])))
-    scores = {name: np.zeros((len(fold.test), len(trials.classes))) for name in found}
-    for name, own in found.items():
-        scores[name][np.isin(fold.test, test.trials)] = own[:-1] - own[:-1].mean(axis=1, keepdims=True)
-    return scores
+    train = rows.of(fold.train).by_trial()
+    test = rows.of(fold.test).by_trial()
+    to_score = np.vstack((test.features, train.features[:1]))  # one more row, since there may be no clean test trial
+    result = {}
+    for classifier, scores in scores_by_classifier(train.features, train.labels, to_score).items():
+        result[classifier] = np.zeros((len(fold.test), len(trials.classes)))
+        result[classifier][np.isin(fold.test, test.trials)] = scores[:-1] - scores[:-1].mean(axis=1, keepdims=True)
+    return result
+
+
+def _pooled(by_fold: Sequence[dict[str, np.ndarray]], labels: np.ndarray) -> dict[str, Any]:
+    """The accuracy and AUC of each classifier over all folds."""
+    result = {}
+    for classifier in by_fold[0]:
+        scores = score(np.concatenate([fold_scores[classifier] for fold_scores in by_fold]), labels)
+        result[classifier] = {"accuracy": scores.accuracy, "auc": scores.auc}
+    return result
 
 
 def _outcomes(dataset: Dataset, finals: Sequence[Decision]) -> dict[str, Any]:
-    trials, count = dataset.trials, len(finals)
+    """The confusion matrix, the intervals and the information transfer rate."""
+    trials = dataset.trials
+    n_trials = len(finals)
     pairs = [(final.cue, final.label) for final in finals]
     n_right = sum(cue == label for cue, label in pairs)
-    apart = np.diff(trials.onsets)[np.diff(trials.runs) == 0]
-    pace, bits = float(np.median(apart)) if len(apart) else None, bits_per_trial(n_right / count, len(trials.classes))
+    cue_intervals = np.diff(trials.onsets)[np.diff(trials.runs) == 0]
+    seconds_per_trial = float(np.median(cue_intervals)) if len(cue_intervals) else None
+    bits = bits_per_trial(n_right / n_trials, len(trials.classes))
     return {
         "classes": list(trials.classes),
         "confusion": [[pairs.count((cue, label)) for label in (*trials.classes, None)] for cue in trials.classes],
-        "accuracy_interval": list(wilson_interval(n_right, count)),
-        "chance_interval": list(chance_interval(count, 1 / len(trials.classes))),
-        "commonest_share": float(np.bincount(trials.labels).max() / count),
+        "accuracy_interval": list(wilson_interval(n_right, n_trials)),
+        "chance_interval": list(chance_interval(n_trials, 1 / len(trials.classes))),
+        "commonest_share": float(np.bincount(trials.labels).max() / n_trials),
         "bits_per_trial": bits,
-        "seconds_per_trial": pace,
-        "bits_per_minute": 60 * bits / pace if pace else None,
+        "seconds_per_trial": seconds_per_trial,
+        "bits_per_minute": 60 * bits / seconds_per_trial if seconds_per_trial else None,
     }
 
 
 def details_of(dataset: Dataset, folds: Sequence[Fold], advance: Callable[[], None]) -> dict[str, Any]:
-    """``advance`` is called twice for each fold, and once more."""
-    trials, modalities = dataset.trials, [branch.modality for branch in folds[0].model.branches]
-    fitters, series = dataset.fitters[: len(modalities)], modalities + [FUSED] * (len(modalities) > 1)
-    tested, courses = np.concatenate([fold.test for fold in folds]), [c for fold in folds for c in fold.courses]
-    windows = {"eeg": dataset.settings.window, "fnirs": dataset.settings.fnirs_window}
-    start, end = min(windows[kind][0] for kind in modalities), max(windows[kind][1] for kind in modalities)
-    before, after = _AROUND[modalities[-1]]
-    times, singles, compared = np.linspace(before, end + after, _N_POINTS), Moments(), []
+    """The figures of the report, by branch where they have one. ``advance`` is called twice a fold, and once more."""
+    classes = dataset.trials.classes
+    labels = dataset.trials.labels[np.concatenate([fold.test for fold in folds])]
+    names = [branch.name for branch in folds[0].model.branches]
+    series = [*names, FUSED] if len(names) > 1 else names
+    windows = {plan.name: plan.window for plan in dataset.plans if plan.name in names}
+    start = min(first for first, _ in windows.values())
+    end = max(last for _, last in windows.values())
+    before, after = _SECONDS_SHOWN[folds[0].model.modalities[-1]]
+    times = np.linspace(before, end + after, _N_POINTS)
+    single: DecisionGrid = []
+    compared: dict[str, list[dict[str, np.ndarray]]] = {name: [] for name in names}
     for fold in folds:
-        singles += _single_windows(dataset, fold, times)
+        single += _single_windows(dataset, fold, times)
         advance()
-        compared.append([_compared(dataset, fitter, fold) for fitter in fitters])
+        for name in names:
+            compared[name].append(_other_classifiers(dataset, name, fold))
         advance()
-    ends, labels = np.linspace(start, end, _N_POINTS + 1)[1:], trials.labels[tested]
-    growing = [_at(own, [d.time for d in own], trials.onsets[t] + ends) for t, own in zip(tested, courses, strict=True)]
-    for moments, course in zip(growing, courses, strict=True):
-        moments[-1] = course[-1]  # late fNIRS may hold the final decision up a little
-    details = _outcomes(dataset, [course[-1] for course in courses]) | {
-        "windows": {kind: list(windows[kind]) for kind in modalities},
-        "over_time": {"seconds": times.tolist(), "series": _curves(singles, labels, trials.classes, series)},
-        "by_length": {"seconds": (ends - start).tolist(), "series": _curves(growing, labels, trials.classes, series)},
-        "channels": {fitter.modality: channels_of(dataset, fitter, folds) for fitter in fitters},
-        "classifiers": {
-            kind: {
-                name: dict(
-                    zip(("accuracy", "auc"), score(np.concatenate([c[name] for c in own]), labels)[:2], strict=True)
-                )
-                for name in own[0]
-            }
-            for kind, own in zip(modalities, zip(*compared, strict=True), strict=True)
+    ends = np.linspace(start, end, _N_POINTS + 1)[1:]
+    growing = _growing_windows(dataset, folds, ends)
+    mapped = [name for name in names if has_channel_measures(dataset.fitters[name])]
+    details = _outcomes(dataset, [final for fold in folds for final in fold.finals]) | {
+        "windows": {name: list(window) for name, window in windows.items()},
+        "over_time": {
+            "seconds": times.tolist(),
+            "series": {name: _curve(single, labels, classes, name) for name in series},
         },
+        "by_length": {
+            "seconds": (ends - start).tolist(),
+            "series": {name: _curve(growing, labels, classes, name) for name in series},
+        },
+        "channels": {name: channels_of(dataset, name, folds) for name in mapped},
+        "classifiers": {name: _pooled(compared[name], labels) for name in names},
     }
     advance()
     return details

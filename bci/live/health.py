@@ -1,4 +1,4 @@
-"""The health of an acquisition's streams: silence, the size of the EEG, and what the drivers report."""
+"""The health of an acquisition's streams: silence, the amplitude of the EEG, and what the drivers report."""
 
 import logging
 import math
@@ -17,10 +17,14 @@ _REPEAT_SECONDS = 10.0  # between messages of one kind about one source
 
 
 class Monitor:
-    """Tells the operator, and ``record`` with an event and its details. Times are real seconds."""
+    """A watch over the streams that tells the operator of trouble, and calls ``record`` with an event and its details.
+
+    Its times are real seconds, whatever the speed of the sources.
+    """
 
     def __init__(self, acquisition: Acquisition, now: float, record: Callable[..., None]) -> None:
-        self._acquisition, self._record = acquisition, record
+        self._acquisition = acquisition
+        self._record = record
         self.watchdogs = {
             index: Watchdog(info.kind, info.sfreq, now + _START_SECONDS)
             for index, info in enumerate(acquisition.streams)
@@ -29,25 +33,32 @@ class Monitor:
         self.listeners: list[Callable[[Report], None]] = []
         self.silent: set[int] = set()
         self._counts = dict.fromkeys(self.watchdogs, 0)
-        self._unchecked = {at: 2 * info.sfreq for at, info in enumerate(acquisition.streams) if info.kind == "eeg"}
-        self._told: dict[tuple[int, str], float] = {}
+        # The EEG streams whose amplitude is still to be checked, with the number of samples that takes.
+        self._unchecked = {
+            index: 2 * info.sfreq for index, info in enumerate(acquisition.streams) if info.kind == "eeg"
+        }
+        self._last_warned: dict[tuple[int, str], float] = {}
         self._reports: dict[tuple[int, str], Report] = {}  # the first of each kind
         self._n_reports: Counter[tuple[int, str]] = Counter()
         self._n_lost: Counter[int] = Counter()
 
     def take_reports(self, now: float) -> None:
+        """Pass on what the drivers have reported."""
         while self._acquisition.reports:
             self._take(*self._acquisition.reports.popleft(), now)
 
     def step(self, now: float) -> None:
+        """Take the reports, and see which streams have fallen silent or come back."""
         self.take_reports(now)
         for index, watchdog in self.watchdogs.items():
-            if (count := self._acquisition.rings[index].n_written) != self._counts[index]:
+            count = self._acquisition.rings[index].n_written
+            if count != self._counts[index]:
                 self._counts[index] = count
                 watchdog.hear(now)
                 if count >= self._unchecked.get(index, math.inf):
-                    self._check_size(index, now)
-            if (silent := watchdog.is_silent(now)) != (index in self.silent):
+                    self._check_amplitude(index, now)
+            silent = watchdog.is_silent(now)
+            if silent != (index in self.silent):
                 self.silent ^= {index}
                 self._record("silent" if silent else "resumed", stream=index)
                 info = self._acquisition.streams[index]
@@ -55,7 +66,7 @@ class Monitor:
                     _log.warning("Stream '%s' %s.", info.name, "is silent" if silent else "is back")
 
     def n_lost(self, stream: int) -> int:
-        """The samples that the stream's device says never reached us."""
+        """The number of samples that the stream's device says never reached us."""
         return self._n_lost[stream]
 
     def reports(self) -> list[dict[str, Any]]:
@@ -70,7 +81,7 @@ class Monitor:
             for (stream, event), report in self._reports.items()
         ]
 
-    def _check_size(self, index: int, now: float) -> None:
+    def _check_amplitude(self, index: int, now: float) -> None:
         ring = self._acquisition.rings[index]
         samples = ring.since(max(ring.n_written - int(self._unchecked.pop(index)), 0)).samples
         if warning := doubt(self._acquisition.streams[index], samples):
@@ -83,8 +94,9 @@ class Monitor:
             listener(report)
         self._reports.setdefault(key, report)
         self._n_reports[key] += 1
-        if report.event == "lost-samples" and isinstance(count := report.details.get("count"), int):
+        count = report.details.get("count")
+        if report.event == "lost-samples" and isinstance(count, int):
             self._n_lost[stream] += count
-        if now - self._told.get(key, -math.inf) >= _REPEAT_SECONDS:
-            self._told[key] = now
+        if now - self._last_warned.get(key, -math.inf) >= _REPEAT_SECONDS:
+            self._last_warned[key] = now
             _log.warning("%s", report.message)

@@ -24,7 +24,7 @@ _log = logging.getLogger("bci")
 
 
 class Pipeline:
-    """Records an acquisition from its first sample, watches its health and, once given an engine, decodes it."""
+    """The live loop's work on an acquisition: it records from the first sample, watches the streams, and decodes."""
 
     def __init__(self, acquisition: Acquisition, clock: Clock, path: Path | None, settings: dict[str, Any]) -> None:
         self.acquisition = acquisition
@@ -37,26 +37,30 @@ class Pipeline:
         self._readers: list[tuple[str, RingReader]] = []
         self._smoothers: dict[str, Smoother] = {}
         self._listeners: Sequence[Callable[[Decision], None]] = ()
-        self._time = clock.now()  # of the newest leading sample
-        self._decided = self._time
+        self._sample_time = clock.now()  # of the newest sample of the leading stream
+        self._decision_time = self._sample_time  # of the newest decision
         self._on_other_clock: set[int] = set()
-        self.monitor = Monitor(acquisition, self._watch_time(), self.log)
+        self.monitor = Monitor(acquisition, self._real_seconds(), self.log)
         self.log("session", software=f"hybrid-bci {__version__}", settings=settings)
 
     def log(self, event: str, **details: Any) -> None:
+        """Add an event to the recording's log, if there is a recording."""
         if self.recorder:
             self.recorder.log(self._clock.now(), event, **details)
 
     def attach(self, engine: Engine, listeners: Sequence[Callable[[Decision], None]], *, past: bool = False) -> None:
         """Decode from the next sample on, in place of any engine before.
 
-        With ``past``, what the rings hold counts as evidence, but not as news.
+        With ``past``, the samples that the rings hold are decoded first. Of those decisions, listeners get only the
+        final ones.
         """
-        self._retire()
-        self._engine, self._listeners = engine, listeners
-        rings, model = self.acquisition.rings, engine.model
+        self._finish_engine()
+        self._engine = engine
+        self._listeners = listeners
+        rings = self.acquisition.rings
+        model = engine.model
         self._readers = [(role, rings[engine.inputs[role]].reader(0 if past else None)) for role in engine.roles]
-        self._smoothers = {branch.modality: Smoother(branch.modality, branch.front.sfreq) for branch in model.branches}
+        self._smoothers = {modality: Smoother(modality, sfreq) for modality, sfreq in model.rates.items()}
         self.log(
             "decoder",
             model_sha256=model.sha256,
@@ -73,10 +77,10 @@ class Pipeline:
             if reader.position:
                 self.log("skipped", stream=engine.inputs[role], start=0, count=reader.position)
         if past:
-            self._drain(engine, quietly=True)
+            self._feed_engine(engine, finals_only=True)
 
     def wait(self, timeout: float) -> None:
-        """Until there may be something to decide."""
+        """Wait until there may be something to decide."""
         engine = self._engine
         if engine and engine.lead.modality == "eeg" and not self._readers[-1][1].n_unread:
             self.acquisition.wait_for(engine.inputs["eeg"], engine.n_lacking, timeout)
@@ -87,62 +91,72 @@ class Pipeline:
         """Deal with whatever has arrived."""
         if self.acquisition.reports:  # before the decisions that they bear on
             self.take_reports()
-        if engine := self._engine:
-            self._drain(engine)
-        self.monitor.step(now := self._watch_time())
-        if engine and (lead := engine.inputs[engine.lead.modality]) in self.monitor.silent:
-            time = self._time + now - self.monitor.watchdogs[lead].heard
-            if abs(time - self._decided) >= SILENCE_HOP:
-                self._deliver(engine.silence(time))
+        engine = self._engine
+        if engine:
+            self._feed_engine(engine)
+        now = self._real_seconds()
+        self.monitor.step(now)
+        if engine and self.monitor.silent:
+            self._decide_in_silence(engine, now)
         self.acquisition.check()
         if self.recorder:
             self.recorder.check()
             if alarm := self.recorder.disk.alarm():
-                self._sound(*alarm)
+                self._raise_alarm(*alarm)
+
+    def _decide_in_silence(self, engine: Engine, now: float) -> None:
+        """Keep the decisions coming, at a slower pace, while the leading stream is silent."""
+        lead = engine.inputs[engine.lead.modality]
+        if lead in self.monitor.silent:
+            time = self._sample_time + now - self.monitor.watchdogs[lead].heard
+            if abs(time - self._decision_time) >= SILENCE_HOP:
+                self._deliver(engine.silence(time))
 
     def take_reports(self) -> None:
-        self.monitor.take_reports(self._watch_time())
+        """Pass on what the drivers have reported."""
+        self.monitor.take_reports(self._real_seconds())
 
     def close(self) -> None:
         """Stop the sources, decide on what they had sent, and finish the file whatever else fails."""
-        with ExitStack() as last:
+        with ExitStack() as cleanup:
             if self.recorder:
-                last.callback(self.recorder.close, self._sound)
+                cleanup.callback(self.recorder.close, self._raise_alarm)
             self.acquisition.close()
             self.take_reports()
-            self._retire()
+            self._finish_engine()
 
-    def _sound(self, event: str, message: str) -> None:
+    def _raise_alarm(self, event: str, message: str) -> None:
         self.log(event, message=message)
         self.alarms.setdefault(event, message)
         _log.warning("%s", message)
 
-    def _retire(self) -> None:
+    def _finish_engine(self) -> None:
         if engine := self._engine:
-            self._drain(engine)
-            self._deliver(engine.end(max(self._time, self._decided)))
+            self._feed_engine(engine)
+            self._deliver(engine.end(max(self._sample_time, self._decision_time)))
 
-    def _watch_time(self) -> float:
+    def _real_seconds(self) -> float:
         return self._clock.now() / self._clock.speed
 
-    def _drain(self, engine: Engine, *, quietly: bool = False) -> None:
+    def _feed_engine(self, engine: Engine, *, finals_only: bool = False) -> None:
         for role, reader in self._readers:
             if block := reader.read():
                 index = engine.inputs[role]
                 if block.lost:
                     self.log("skipped", stream=index, start=block.start - block.lost, count=block.lost)
                     _log.warning("Decoding fell behind and skipped %d samples of %s.", block.lost, role)
-                timestamps, known = block.timestamps, self.acquisition.breaks[index]
+                timestamps = block.timestamps
+                all_breaks = self.acquisition.breaks[index]
                 if smoother := self._smoothers.get(role):
                     smoother.shift(timestamps, block.offsets)
                 else:
                     timestamps += block.offsets
-                breaks = breaks_within(known, block.start, reader.position) if known else ()
-                self._deliver(engine.feed(role, block.samples, timestamps, breaks), quietly=quietly)
+                breaks = breaks_within(all_breaks, block.start, reader.position) if all_breaks else ()
+                self._deliver(engine.feed(role, block.samples, timestamps, breaks), finals_only=finals_only)
                 if role == engine.lead.modality:
-                    self._time = float(timestamps[-1])
-                elif engine.lead.history and abs(apart := timestamps[-1] - self._decided) > HISTORY_SECONDS:
-                    self._report_other_clock(index, float(apart))
+                    self._sample_time = float(timestamps[-1])
+                elif engine.lead.history and abs(timestamps[-1] - self._decision_time) > HISTORY_SECONDS:
+                    self._report_other_clock(index, float(timestamps[-1] - self._decision_time))
 
     def _report_other_clock(self, index: int, apart: float) -> None:
         if index not in self._on_other_clock:
@@ -154,16 +168,16 @@ class Pipeline:
                 apart,
             )
 
-    def _deliver(self, decisions: list[Decision], *, quietly: bool = False) -> None:
+    def _deliver(self, decisions: list[Decision], *, finals_only: bool = False) -> None:
         if not decisions:
             return
         if self.recorder:
             self.recorder.add_decisions(decisions)
-        self._decided = decisions[-1].time
+        self._decision_time = decisions[-1].time
         self.n_decisions += len(decisions)
         for decision in decisions:
             if is_scored(decision):
                 self.finals.append(decision)
-            if decision.final or not quietly:
+            if decision.final or not finals_only:
                 for listener in self._listeners:
                     listener(decision)

@@ -13,6 +13,7 @@ from bci.common import PathLike, Paths, Progress, Result, as_paths, check_speed,
 from bci.errors import InputError
 from bci.live.pipeline import Pipeline
 from bci.live.sources import open_sources, plan_sources
+from bci.spelling import option
 from drivers.core.acquisition import Acquisition
 from drivers.core.base import Driver
 from drivers.core.clock import WallClock
@@ -29,7 +30,7 @@ _LONGEST_WAIT = 0.1  # seconds without samples after which the watchdog and `sto
 
 @contextmanager
 def _interrupting_later(stop: threading.Event) -> Iterator[None]:
-    """A script's first Ctrl-C ends the work in order, and is raised then. Raised at once, it would drop samples."""
+    """Turn a script's first Ctrl-C into ``stop``, and raise it after the block, so that no sample is dropped."""
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
@@ -43,18 +44,27 @@ def _interrupting_later(stop: threading.Event) -> Iterator[None]:
     try:
         yield
     finally:
-        has_come = signal.signal(signal.SIGINT, signal.default_int_handler) is not handle
-    if has_come:
+        was_interrupted = signal.signal(signal.SIGINT, signal.default_int_handler) is not handle
+    if was_interrupted:
         raise KeyboardInterrupt
 
 
 class LiveRun:
+    """One run over live sources: ``connect`` them, and then ``go``.
+
+    Args:
+        path: The recording to make, if any.
+        duration: Seconds after which it ends, if it is not stopped before.
+        speed: How many times as fast as real time files and the simulator are played.
+        stop: Ends the run when it is set.
+    """
+
     def __init__(
         self, path: PathLike | None, duration: float | None, speed: float, stop: threading.Event | None
     ) -> None:
         check_speed(speed)
         if duration is not None and not duration > 0:
-            raise InputError(f"--duration must be above 0 s, got {duration:g}.")
+            raise InputError(f"{option('duration')} must be above 0 s, got {duration:g}.")
         self._path = None if path is None else Path(path)
         if self._path:
             check_new(self._path)
@@ -78,35 +88,48 @@ class LiveRun:
         before_devices: Callable[[], None] | None = None,
         cues: Driver | None = None,
     ) -> Iterator[Acquisition]:
-        """``before_devices`` does slow work first, if a source would not wait for it. ``cues`` is the last stream."""
+        """Open the sources for the length of the block.
+
+        ``before_devices`` does slow work first, if a source would not wait for it. ``cues`` becomes the last stream.
+        """
         specs = [sources] if isinstance(sources, str | Driver) else list(sources)
         self._settings["sources"] = [spec if isinstance(spec, str) else type(spec).__name__ for spec in specs]
         self._settings |= {"montage": [path.name for path in as_paths(montage)], "unit": unit, "sync": sync}
-        corrections, plan = read_corrections(montage, unit), plan_sources(specs, self._clock, network)
+        corrections = read_corrections(montage, unit)
+        plan = plan_sources(specs, self._clock, network)
         if before_devices and plan.devices:
             before_devices()
         with ExitStack() as stack:
-            aides: list[Driver] = [] if sync is None else [stack.enter_context(closing(SyncPulses(sync, network)))]
-            aides += [cues] if cues else []
+            our_markers: list[Driver] = []
+            if sync is not None:
+                our_markers.append(stack.enter_context(closing(SyncPulses(sync, network))))
+            if cues:
+                our_markers.append(cues)
             self._drivers, live = open_sources(
                 plan, self._clock, corrections, self.notes, wait=wait, network=network, stop=self.stop
             )
             self._timekeeper = Timekeeper(live, self._clock.now)
-            self.acquisition = stack.enter_context(closing(Acquisition(self._drivers, self._timekeeper, aides)))
+            self.acquisition = stack.enter_context(closing(Acquisition(self._drivers, self._timekeeper, our_markers)))
             # Only an LSL stream's rate is a claim of its sender's that can be measured.
             inlets = {id(driver) for group in live[: len(plan.wanted)] for driver in group}
-            self.claims = [id(driver) in inlets for driver in self._drivers + aides for _ in driver.streams]
+            self.claims = [
+                id(driver) in inlets for driver in self._drivers + our_markers for _ in driver.streams
+            ]
             self.can_wait = not live and not any(isinstance(spec, Driver) for spec in specs)
             yield self.acquisition
 
     def record_to(self, path: Path | None, settings: dict[str, Any]) -> None:
-        self._path, self._settings = path, settings
+        """Set the recording's path and the settings that its log starts with, before ``go``."""
+        self._path = path
+        self._settings = settings
 
     @property
     def has_started(self) -> bool:
+        """Whether the sources are being read."""
         return self._started is not None
 
     def start(self) -> None:
+        """Begin to read the sources, unless that has been done."""
         if self._started is None:
             subscribe(self._drivers)
             self._started = self._clock.now()
@@ -121,8 +144,13 @@ class LiveRun:
         after: Callable[[], None] = lambda: None,
         stop: threading.Event | None = None,
     ) -> tuple[Pipeline, Result]:
-        """``step`` comes before the engine has what has arrived, and ``after`` once it has decided."""
-        acquisition, stop = self.acquisition, stop or self.stop
+        """Run the live loop until the end, and give its pipeline and the result.
+
+        ``prepare`` is called once at the start. In each turn of the loop, ``step`` is called before the engine gets
+        what has arrived, and ``after`` once it has decided.
+        """
+        acquisition = self.acquisition
+        stop = stop or self.stop
         if not self.has_started:
             subscribe(self._drivers)  # a sender that does not answer is an error before there is a file
         with (
@@ -132,33 +160,40 @@ class LiveRun:
             prepare(pipeline)
             _log.info("%s %s. Ctrl-C stops.", task, ", ".join(info.name for info in acquisition.streams))
             self.start()
-            start, elapsed, shown = self._started or 0.0, 0.0, 0.0
+            start = self._started or 0.0
+            elapsed = 0.0
+            shown = 0.0
             while elapsed < (self._duration or math.inf) and not (stop.is_set() or acquisition.ended):
                 pipeline.wait(_LONGEST_WAIT)
                 step(pipeline)
                 pipeline.step()
                 after()
-                if (elapsed := self._clock.now() - start) - shown > 0.25:
-                    progress(task, shown := elapsed, self._duration)
+                elapsed = self._clock.now() - start
+                if elapsed - shown > 0.25:
+                    shown = elapsed
+                    progress(task, elapsed, self._duration)
             for alignment in self._timekeeper.alignments():
                 pipeline.log("alignment", **alignment)
         step(pipeline)
         return pipeline, self._result(pipeline, elapsed)
 
     def _result(self, pipeline: Pipeline, elapsed: float) -> Result:
-        streams = [
-            {"name": info.name, "kind": info.kind, "n_samples": ring.n_written, "n_missed": pipeline.monitor.n_lost(at)}
-            for at, (info, ring) in enumerate(zip(self.acquisition.streams, self.acquisition.rings, strict=True))
-        ]
-        for info, stream in zip(self.acquisition.streams, streams, strict=True):
-            if info.sfreq and not stream["n_samples"]:
+        streams = []
+        for index, info in enumerate(self.acquisition.streams):
+            n_samples = self.acquisition.rings[index].n_written
+            n_missed = pipeline.monitor.n_lost(index)
+            streams.append({"name": info.name, "kind": info.kind, "n_samples": n_samples, "n_missed": n_missed})
+            if info.sfreq and not n_samples:
                 self.notes.append(f"Stream '{info.name}' sent no samples.")
         if "disk-stalled" in pipeline.alarms:
             self.notes.append("The disk stalled while recording. Use a local one that nothing else is busy with.")
-        if n_lost := pipeline.recorder.n_lost if pipeline.recorder else 0:
+        n_lost = pipeline.recorder.n_lost if pipeline.recorder else 0
+        if n_lost:
             self.notes.append(f"The disk fell behind, and {n_lost} samples are missing from the recording.")
         reports = pipeline.monitor.reports()
-        self.notes += [r["message"] + (f" ({r['count'] - 1} more like it.)" * (r["count"] > 1)) for r in reports]
+        for report in reports:
+            repeats = f" ({report['count'] - 1} more like it.)" if report["count"] > 1 else ""
+            self.notes.append(report["message"] + repeats)
         return {
             "recording": None if self._path is None else str(self._path),
             "duration": elapsed,

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bci.errors import InputError
+from bci.spelling import option
 from drivers.address import Address, scheme_of
 from drivers.channels.montage import Correction
 from drivers.core.base import Driver
@@ -27,7 +28,7 @@ from drivers.lsl.library import load
 from drivers.simulator.settings import Simulation
 
 _FORMS = "Write lsl:NAME, file:PATH, sim, or a device as 'bci devices' shows."
-_KNOCK_SECONDS = 3.0  # for how long a server that refuses is tried again
+_RETRY_SECONDS = 3.0  # for how long a server that refuses is tried again
 
 
 def simulation_of(source: str | Driver) -> Simulation | None:
@@ -45,7 +46,7 @@ def simulation_of(source: str | Driver) -> Simulation | None:
     return Simulation(**values)
 
 
-def _self_cued(simulation: Simulation, clock: Clock) -> Driver:
+def _simulated_participant(simulation: Simulation, clock: Clock) -> Driver:
     from bci.config.imagery import imagery_script
     from drivers.simulator.participant import Participant
 
@@ -60,7 +61,7 @@ def is_source(text: str) -> bool:
 
 @dataclass
 class Plan:
-    """What the sources mean. Nothing is connected yet, so that every fault in them is found first."""
+    """The sources, sorted by how they are opened. Nothing is connected yet, so that every fault in them is found first."""
 
     ready: list[Driver] = field(default_factory=list)
     paths: list[str] = field(default_factory=list)
@@ -68,23 +69,24 @@ class Plan:
     devices: list[Callable[[], Reconnecting]] = field(default_factory=list)
 
     def add_device(self, source: str, network: bool) -> None:
+        """Add one of our devices, to be reached over LSL, directly, or as a finished file."""
         address = Address(source)
         if address.scheme == "boxy" and is_finished(Path(address.place)):
             self.paths.append(address.place)
         elif address.scheme == "boxy" or not DEVICES[address.scheme].has_lsl:
-            self.devices.append(partial(_open_patiently, opener(address), _KNOCK_SECONDS))
+            self.devices.append(partial(_open_with_retries, opener(address), _RETRY_SECONDS))
         elif address.route == "lsl" or (not address.route and address.has("name")):
             address.allow("name", "mask")
             self.wanted.append(Wanted(name=address.word("name"), device=address.scheme, mask=address.mask()))
         elif address.text.lower() != address.scheme:
-            self.devices.append(partial(_open_patiently, opener(address), _KNOCK_SECONDS))
-        elif (by_lsl := Wanted(device=address.scheme)).signals(look(load(network=network))):
-            self.wanted.append(by_lsl)
+            self.devices.append(partial(_open_with_retries, opener(address), _RETRY_SECONDS))
+        elif Wanted(device=address.scheme).signals(look(load(network=network))):
+            self.wanted.append(Wanted(device=address.scheme))
         else:
             self.devices.append(partial(_open_instead_of_lsl, opener(address), network))
 
 
-def _open_patiently(open_device: Callable[[], Driver], seconds: float) -> Reconnecting:
+def _open_with_retries(open_device: Callable[[], Driver], seconds: float) -> Reconnecting:
     deadline = time.monotonic() + seconds
     while True:
         try:
@@ -97,13 +99,14 @@ def _open_patiently(open_device: Callable[[], Driver], seconds: float) -> Reconn
 
 def _open_instead_of_lsl(open_device: Callable[[], Driver], network: bool) -> Reconnecting:
     try:
-        return _open_patiently(open_device, 0.0)
+        return _open_with_retries(open_device, 0.0)
     except SourceError as error:
-        where = "" if network else " on this machine (--network looks further)"
+        where = "" if network else f" on this machine ({option('network')} looks further)"
         raise SourceError(f"The device has no LSL stream{where}, and does not open directly. {error}") from None
 
 
 def plan_sources(sources: Sequence[str | Driver], clock: Clock, network: bool) -> Plan:
+    """Work out what each source means, and refuse those that mean nothing."""
     if not sources:
         raise InputError(f"No source is given. {_FORMS}")
     plan = Plan()
@@ -111,21 +114,22 @@ def plan_sources(sources: Sequence[str | Driver], clock: Clock, network: bool) -
         if isinstance(source, Driver):
             plan.ready.append(source)
             continue
-        scheme, rest = scheme_of(source), source.partition(":")[2]
+        scheme = scheme_of(source)
+        rest = source.partition(":")[2]
         if simulation := simulation_of(source):
-            plan.ready.append(_self_cued(simulation, clock))
+            plan.ready.append(_simulated_participant(simulation, clock))
         elif scheme == "file" and rest:
             plan.paths.append(rest)
         elif scheme == "lsl" and rest:
             plan.wanted.append(Wanted.from_text(rest))
         elif scheme in DEVICES or (scheme == "boxy" and rest):
             plan.add_device(source, network)
-        elif point := third_party().get(scheme):
-            plan.devices.append(partial(_open_patiently, partial(open_third_party, point, source), 0.0))
+        elif entry_point := third_party().get(scheme):
+            plan.devices.append(partial(_open_with_retries, partial(open_third_party, entry_point, source), 0.0))
         else:
             raise InputError(f"'{source}' is not a source. {_FORMS}")
     if clock.speed != 1 and (plan.wanted or plan.devices or any(isinstance(source, Driver) for source in sources)):
-        raise InputError("--speed is for file: and sim sources; a live one sets its own pace. Leave it out.")
+        raise InputError(f"{option('speed')} is for file: and sim sources; a live one sets its own pace. Leave it out.")
     return plan
 
 
@@ -139,28 +143,34 @@ def open_sources(
     network: bool,
     stop: threading.Event,
 ) -> tuple[list[Driver], list[Sequence[Driver]]]:
-    """All drivers, and those of each live source. Devices come last, since they send as soon as they are open."""
+    """Open a plan's sources, and give all drivers and those of each live source.
+
+    Devices are opened last, since they send as soon as they are open.
+    """
     recordings = [read_recording(path, checked=False) for path in plan.paths]
     with ExitStack() as on_failure:
         groups = connect(plan.wanted, notes, wait=wait, network=network, stop=stop) if plan.wanted else []
-        inlets, devices = [inlet for group in groups for inlet in group], []
+        inlets = [inlet for group in groups for inlet in group]
+        devices = []
         for inlet in inlets:
             on_failure.callback(inlet.close)
         for open_device in plan.devices:
             devices.append(open_device())
             on_failure.callback(devices[-1].close)
         converters = [recording.converters() for recording in recordings]
-        live = [*(inlet.converter for inlet in inlets), *(own for device in devices for own in device.converters)]
+        live_converters = [inlet.converter for inlet in inlets]
+        for device in devices:
+            live_converters += device.converters
         for correction in corrections:
-            correction.apply([*itertools.chain(*converters), *live], "the sources")
+            correction.apply([*itertools.chain(*converters), *live_converters], "the sources")
             notes += correction.notes
         for inlet in inlets:
             inlet.tap()
         played = []
-        for recording, own in zip(recordings, converters, strict=True):
-            recording.convert(own)
+        for recording, recording_converters in zip(recordings, converters, strict=True):
+            recording.convert(recording_converters)
             notes += recording.notes
             played.append(Playback(recording, clock))
         on_failure.pop_all()
-    alone: list[Sequence[Driver]] = [[device] for device in devices]
-    return [*plan.ready, *played, *inlets, *devices], [*groups, *alone]
+    device_groups: list[Sequence[Driver]] = [[device] for device in devices]
+    return [*plan.ready, *played, *inlets, *devices], [*groups, *device_groups]

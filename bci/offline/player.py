@@ -15,6 +15,8 @@ from drivers.core.recording import Stream
 SILENCE_HOP = 0.25  # seconds between decisions while the leading stream is silent
 _MOST_HOPS = 128  # in one step
 
+Arrivals = dict[str, np.ndarray]  # by role: when each sample of the stream arrives, in ascending order
+
 
 class Step(NamedTuple):
     """A moment at which the engine decides, and how much of each stream it has been given by then."""
@@ -26,22 +28,25 @@ class Step(NamedTuple):
 
 def breaks_within(breaks: Sequence[int], start: int, stop: int) -> list[int]:
     """Those of the ascending ``breaks`` from ``start`` up to ``stop``, counted from ``start``."""
-    return [at - start for at in breaks[bisect_left(breaks, start) : bisect_left(breaks, stop)]]
+    return [index - start for index in breaks[bisect_left(breaks, start) : bisect_left(breaks, stop)]]
 
 
 def run_steps(engine: Engine, streams: Sequence[Stream], steps: Iterable[Step]) -> Iterator[list[Decision]]:
-    """The decisions of each step."""
-    given = dict.fromkeys(engine.inputs, 0)
+    """Feed the engine step by step, and give the decisions of each step."""
+    n_given = dict.fromkeys(engine.inputs, 0)
     for time, cause, seen in steps:
         decisions = []
         for role in engine.roles:
-            if seen[role] > given[role]:
-                stream, part = streams[engine.inputs[role]], slice(given[role], seen[role])
+            if seen[role] > n_given[role]:
+                stream = streams[engine.inputs[role]]
+                part = slice(n_given[role], seen[role])
                 breaks = breaks_within(stream.breaks, part.start, part.stop) if stream.breaks else ()
                 decisions += engine.feed(role, stream.samples[part], stream.timestamps[part], breaks)
-                given[role] = seen[role]
-        if cause != "hop":
-            decisions += engine.end(time) if cause == "end" else engine.silence(time)
+                n_given[role] = seen[role]
+        if cause == "end":
+            decisions += engine.end(time)
+        elif cause != "hop":
+            decisions += engine.silence(time)
         yield decisions
 
 
@@ -49,40 +54,51 @@ def _ascending(timestamps: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(timestamps) if len(steps_back(timestamps)) else timestamps
 
 
-def steps_on_time(engine: Engine, streams: Sequence[Stream]) -> Iterator[Step]:
-    """The steps of a live session in which every sample arrived the moment it was stamped.
+def _steps_at(
+    times: np.ndarray, cause: str, arrivals: Arrivals, lead: str, lead_counts: Sequence[int] | np.ndarray
+) -> Iterator[Step]:
+    """A step at each of ``times``, by which ``lead_counts`` samples of the leading stream have come.
 
-    Hops between which no other stream has news are one step, for which the engine gives the same decisions.
+    Hops between which no other stream has a new sample are one step, for which the engine gives the same decisions.
     """
-    due = {role: _ascending(streams[index].timestamps) for role, index in engine.inputs.items()}
-    lead, hop = engine.lead.modality, engine.lead.branch.front.hop
+    for block in blocks(len(times), _MOST_HOPS):
+        seen = {role: np.searchsorted(arrivals[role], times[block], "right") for role in arrivals if role != lead}
+        ends_step = np.full(block.stop - block.start, cause != "hop")
+        for counts in seen.values():
+            ends_step[:-1] |= counts[1:] != counts[:-1]
+        ends_step[-1] = True
+        seen[lead] = np.asarray(lead_counts[block])
+        rows = np.column_stack([seen[role] for role in arrivals])[ends_step].tolist()
+        for time, row in zip(times[block][ends_step].tolist(), rows, strict=True):
+            yield Step(time, cause, dict(zip(arrivals, row, strict=True)))
 
-    def steps(times: np.ndarray, cause: str, lead_counts: Sequence[int] | np.ndarray) -> Iterator[Step]:
-        for block in blocks(len(times), _MOST_HOPS):
-            seen = {role: np.searchsorted(due[role], times[block], "right") for role in due if role != lead}
-            is_last = np.full(block.stop - block.start, cause != "hop")
-            for counts in seen.values():
-                is_last[:-1] |= counts[1:] != counts[:-1]
-            is_last[-1], seen[lead] = True, np.asarray(lead_counts[block])
-            rows = np.column_stack([seen[role] for role in due])[is_last].tolist()
-            for time, row in zip(times[block][is_last].tolist(), rows, strict=True):
-                yield Step(time, cause, dict(zip(due, row, strict=True)))
 
-    # Where the leading stream has a hole, the other one's samples tell that time goes on.
-    others = due["fnirs"] if lead != "fnirs" and "fnirs" in due else np.empty(0)
-    others = others[np.unique(others // SILENCE_HOP, return_index=True)[1]]
-    before = np.searchsorted(due[lead], others, "right")
-    silent = before == 0
-    silent[~silent] = others[~silent] - due[lead][before[~silent] - 1] > engine.lead.stale_after
-    yield from heapq.merge(
-        steps(due[lead][hop - 1 :: hop], "hop", range(hop, len(due[lead]) + 1, hop)),
-        steps(others[silent], "silence", before[silent]),
-        key=lambda step: step.time,
+def _silent_steps(engine: Engine, arrivals: Arrivals) -> Iterator[Step]:
+    """The steps in the holes of the leading stream, where another signal's samples tell that time goes on."""
+    lead = engine.lead.modality
+    times = arrivals[engine.modalities[-1]] if len(engine.modalities) > 1 else np.empty(0)
+    times = times[np.unique(times // SILENCE_HOP, return_index=True)[1]]
+    lead_counts = np.searchsorted(arrivals[lead], times, "right")
+    has_begun = lead_counts > 0
+    is_silent = ~has_begun
+    is_silent[has_begun] = times[has_begun] - arrivals[lead][lead_counts[has_begun] - 1] > engine.lead.stale_after
+    return _steps_at(times[is_silent], "silence", arrivals, lead, lead_counts[is_silent])
+
+
+def steps_on_time(engine: Engine, streams: Sequence[Stream]) -> Iterator[Step]:
+    """The steps of a live session in which every sample arrived at the moment of its timestamp."""
+    arrivals = {role: _ascending(streams[index].timestamps) for role, index in engine.inputs.items()}
+    lead = engine.lead.modality
+    hop = engine.lead.branch.front.hop
+    hop_steps = _steps_at(
+        arrivals[lead][hop - 1 :: hop], "hop", arrivals, lead, range(hop, len(arrivals[lead]) + 1, hop)
     )
-    last = max((float(due[role][-1]) for role in engine.modalities if len(due[role])), default=0.0)
-    yield Step(last, "end", {role: len(times) for role, times in due.items()})
+    yield from heapq.merge(hop_steps, _silent_steps(engine, arrivals), key=lambda step: step.time)
+    end = max((float(arrivals[role][-1]) for role in engine.modalities if len(arrivals[role])), default=0.0)
+    yield Step(end, "end", {role: len(times) for role, times in arrivals.items()})
 
 
 def play(engine: Engine, streams: Sequence[Stream]) -> Iterator[Decision]:
+    """The engine's decisions on whole streams."""
     for decisions in run_steps(engine, streams, steps_on_time(engine, streams)):
         yield from decisions

@@ -14,51 +14,66 @@ import numpy as np
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.offline.player import play
-from decoders.core.hops import Extractor, Hops
+from decoders.core.hops import Extractor, Hops, join_hops
 from drivers.core.recording import Stream
 
-_BLOCK_VALUES, _MOST_HOPS = 1 << 18, 128  # in a block
+_BLOCK_VALUES = 1 << 18  # samples times channels in a block
+_MOST_HOPS = 128  # in a block
 _N_AHEAD = 2  # blocks
 
 
-def _blocks(extractor: Extractor, stream: Stream, hop: int, pool: Executor) -> Iterator[Hops]:
-    """The samples are read on the caller's thread."""
-    size, breaks = max(min(_BLOCK_VALUES // stream.info.n_channels, _MOST_HOPS * hop), hop), set(stream.breaks) - {0}
+def _blocks_of_hops(extractor: Extractor, stream: Stream, hop: int, pool: Executor) -> Iterator[Hops]:
+    """The stream's hops, worked out in ``pool`` a few blocks ahead. The samples are read on the caller's thread."""
+    n_samples = len(stream.timestamps)
+    block_size = max(min(_BLOCK_VALUES // stream.info.n_channels, _MOST_HOPS * hop), hop)
+    breaks = set(stream.breaks) - {0}
     waiting: deque[Future[Hops]] = deque()
-    for start, stop in pairwise(sorted({*range(0, len(stream.timestamps), size), *breaks, len(stream.timestamps)})):
+    for start, stop in pairwise(sorted({*range(0, n_samples, block_size), *breaks, n_samples})):
         if start in breaks:
             pool.submit(extractor.interrupt)
         waiting.append(pool.submit(extractor.process, stream.samples[start:stop], stream.timestamps[start:stop]))
         if len(waiting) > _N_AHEAD:
             yield waiting.popleft().result()
-    yield from map(Future.result, waiting)
+    for future in waiting:
+        yield future.result()
 
 
-class _Ready:
-    """Stands in for the extractor. It is given a stream's stamps in order, and gives out the hops as they are due."""
+class _Prefetched:
+    """An extractor that gives out hops which were worked out ahead, as the engine's input completes them."""
 
     def __init__(self, blocks: Iterator[Hops], hop: int) -> None:
-        self._blocks, self._hop, self._fill = blocks, hop, 0
-        self._kept = next(blocks)
+        self._blocks = blocks
+        self._hop = hop
+        self._n_pending = 0
+        self._ready = next(blocks)
 
     def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
-        count, self._fill = divmod(self._fill + len(timestamps), self._hop)
-        while len(self._kept.times) < count:
-            self._kept = Hops(*map(np.concatenate, zip(self._kept, next(self._blocks), strict=True)))
-        features, times, flags = self._kept
-        self._kept = Hops(features[count:], times[count:], flags[count:])
-        return Hops(features[:count], times[:count], flags[:count])
+        n_hops, self._n_pending = divmod(self._n_pending + len(timestamps), self._hop)
+        while len(self._ready.times) < n_hops:
+            self._ready = join_hops((self._ready, next(self._blocks)))
+        due = self._ready.part(0, n_hops)
+        self._ready = self._ready.part(n_hops, None)
+        return due
+
+    def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
+        self.process(samples, timestamps)
 
     def interrupt(self) -> None:
-        """The thread has seen to that."""
+        """Do nothing: the thread has interrupted the real extractor already."""
 
 
 def play_ahead(engine: Engine, streams: Sequence[Stream]) -> Iterator[Decision]:
-    """``play``, for a caller that wants the whole recording."""
-    lane, streams = engine.lead, list(streams)
-    stream, hop = streams[at := engine.inputs[lane.modality]], lane.branch.front.hop
+    """The same as ``play``, but faster for a caller that wants the whole recording."""
+    lead = engine.lead
+    index = engine.inputs[lead.modality]
+    stream = streams[index]
+    if lead.modality != "eeg" or lead.branch.span.is_locked or not len(stream.timestamps):
+        yield from play(engine, streams)
+        return
+    streams = list(streams)
+    if len(engine.model.branches_of("eeg")) == 1:  # then the engine need not read the samples again
+        streams[index] = replace(stream, samples=np.empty((len(stream.timestamps), 0)))
     with ThreadPoolExecutor(1, "features") as pool:
-        if lane.modality == "eeg" and len(stream.timestamps):
-            lane.extractor = _Ready(_blocks(lane.extractor, stream, hop, pool), hop)
-            streams[at] = replace(stream, samples=np.empty((len(stream.timestamps), 0)))
+        hop = lead.branch.front.hop
+        lead.extractor = _Prefetched(_blocks_of_hops(lead.extractor, stream, hop, pool), hop)
         yield from play(engine, streams)

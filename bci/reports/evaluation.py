@@ -1,5 +1,6 @@
 """The report of ``bci evaluate``."""
 
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,104 +12,133 @@ from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.maps import Layout
 from bci.reports.page import write_report
 from bci.training.dataset import Dataset
-from drivers.core.stream_kinds import TITLES
+from drivers.core.stream_kinds import title_of
+from decoders.core.option import as_text
+from decoders.core.settings import OPTIONS
+from decoders.branch_plan import BranchPlan
 
-_TITLES = TITLES | {FUSED: "Fused"}
 _COLOURS = {"eeg": BLUE, "fnirs": ORANGE, FUSED: "black"}
+_FURTHER_COLOURS = ("#009e73", "#cc79a7", "#56b4e9", "#e69f00")  # for added branches; also Okabe and Ito's
 _CLASSIFIERS = {
-    "lda": "Linear discriminant, shrunk",
-    "svm": "Support vectors, cubic",
+    "lda": "LDA with shrinkage",
+    "svm": "SVM with a cubic kernel",
     "neighbours": "Nearest neighbours",
     "forest": "Random forest",
     "boosting": "Boosting",
 }
-_N_LISTED = 6
+_N_LISTED = 6  # channels
 
 
-def _curves(own: dict[str, Any], details: dict[str, Any], chance: float, label: str, *, marks_windows: bool) -> str:
+def _title(series: str) -> str:
+    return "Fused" if series == FUSED else title_of(series)
+
+
+def _colours(names: list[str]) -> dict[str, str]:
+    further = cycle(_FURTHER_COLOURS)
+    return {name: _COLOURS.get(name) or next(further) for name in names}
+
+
+def _curves(curves: dict[str, Any], details: dict[str, Any], chance: float, label: str, *, marks_windows: bool) -> str:
+    """The accuracy and the AUC of each branch and of the fusion, against seconds."""
     figure, row = panels(2, 3.1)
+    colours = _colours(list(curves["series"]))
+    seconds = curves["seconds"]
     for panel, key, level in zip(row, ("accuracy", "auc"), (chance, 0.5), strict=True):
-        for name, curve in own["series"].items():
-            panel.plot(own["seconds"], np.array(curve[key], float), color=_COLOURS[name], label=_TITLES[name])
+        for name, curve in curves["series"].items():
+            panel.plot(seconds, np.array(curve[key], float), color=colours[name], label=_title(name))
         panel.axhline(level, color=GREY, linewidth=0.8, label="Chance")
-        for at, (name, window) in enumerate(details["windows"].items() if marks_windows else ()):
-            panel.plot(
-                window, [0.04 + 0.04 * at] * 2, color=_COLOURS[name], linewidth=4, alpha=0.4, solid_capstyle="butt"
-            )
-        left = own["seconds"][0] if marks_windows else 0
+        if marks_windows:
+            for number, (name, window) in enumerate(details["windows"].items(), 1):
+                height = 0.04 * number
+                panel.plot(window, [height, height], color=colours[name], linewidth=4, alpha=0.4, solid_capstyle="butt")
         panel.set(xlabel=label, ylabel="AUC" if key == "auc" else "Accuracy", ylim=(0, 1.03))
-        panel.set_xlim(left, own["seconds"][-1])
+        panel.set_xlim(seconds[0] if marks_windows else 0, seconds[-1])
     row[0].axhspan(*details["chance_interval"], color="#e6e6e6", label="95 % of guessers")
-    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
     return embedded(figure)
 
 
-def _patterns(layout: Layout, pattern: np.ndarray, measures: list[str], reach: float) -> str:
+def _patterns(layout: Layout, pattern: np.ndarray, measures: list[str], limit: float) -> str:
+    """A head map for each measure of one class's ``pattern`` (n_measures, n_sites)."""
     figure, row = panels(len(measures))
     for panel, values, title in zip(row, pattern, measures, strict=True):
-        shown = layout.draw(panel, values, 0.0, reach)
+        image = layout.draw(panel, values, 0.0, limit)
         panel.set_title(title)
-    figure.colorbar(shown, ax=row, shrink=0.8, label="Correlation")
+    figure.colorbar(image, ax=row, shrink=0.8, label="Correlation")
     return embedded(figure)
 
 
-def _importance(layout: Layout, own: dict[str, Any]) -> str:
+def _importance(layout: Layout, channels: dict[str, Any]) -> str:
+    """Head maps of each channel's AUC alone, and of the AUC that is lost without it."""
     figure, row = panels(2)
-    kinds = (("auc_alone", "Alone", "AUC", 0.5, 0.2), ("auc_lost_without", "Left out", "AUC lost", 0.0, 0.02))
-    for panel, (key, title, unit, centre, least) in zip(row, kinds, strict=True):
-        values = np.array(own[key])
-        shown = layout.draw(panel, values, centre, max(np.abs(values - centre).max(), least))
-        figure.colorbar(shown, ax=panel, shrink=0.8, label=unit)
+    maps = (("auc_alone", "Alone", "AUC", 0.5, 0.2), ("auc_lost_without", "Left out", "AUC lost", 0.0, 0.02))
+    for panel, (key, title, unit, centre, least_limit) in zip(row, maps, strict=True):
+        values = np.array(channels[key])
+        image = layout.draw(panel, values, centre, max(np.abs(values - centre).max(), least_limit))
+        figure.colorbar(image, ax=panel, shrink=0.8, label=unit)
         panel.set_title(title)
     return embedded(figure)
 
 
-def _section(dataset: Dataset, modality: str, details: dict[str, Any]) -> dict[str, Any]:
-    own, classes = details["channels"][modality], details["classes"]
-    layout, pattern = Layout(dataset.streams[modality][0].info, own["names"]), np.array(own["pattern"])
-    shown = range(len(classes)) if len(classes) > 2 else [0]  # of two, each is the other's negative
-    best = [np.argsort(own[key], kind="stable")[::-1][:_N_LISTED] for key in ("auc_alone", "auc_lost_without")]
+def _section(dataset: Dataset, branch_name: str, details: dict[str, Any]) -> dict[str, Any]:
+    """The figures and the table on one branch's channels."""
+    modality = dataset.fitters[branch_name].modality
+    channels = details["channels"][branch_name]
+    names = channels["names"]
+    layout = Layout(dataset.streams[modality][0].info, names)
+    pattern = np.array(channels["pattern"])
+    limit = max(np.abs(pattern).max(), 0.4)
+    classes = details["classes"]
+    if len(classes) == 2:  # each one's pattern is the other's negative
+        classes = classes[:1]
+    best_alone = np.argsort(channels["auc_alone"], kind="stable")[::-1][:_N_LISTED]
+    most_missed = np.argsort(channels["auc_lost_without"], kind="stable")[::-1][:_N_LISTED]
     return {
-        "title": TITLES[modality],
+        "title": title_of(branch_name),
+        "is_eeg": modality == "eeg",
         "orientation": layout.orientation,
         "patterns": [
-            (classes[at], _patterns(layout, pattern[at], own["measures"], max(np.abs(pattern).max(), 0.4)))
-            for at in shown
+            (name, _patterns(layout, pattern[label], channels["measures"], limit)) for label, name in enumerate(classes)
         ],
-        "importance": _importance(layout, own),
-        "auc_all": own["auc_all"],
+        "importance": _importance(layout, channels),
+        "auc_all": channels["auc_all"],
         "best": [
-            (own["names"][one], own["auc_alone"][one], own["names"][other], own["auc_lost_without"][other])
-            for one, other in zip(*best, strict=True)
+            (names[best], channels["auc_alone"][best], names[missed], channels["auc_lost_without"][missed])
+            for best, missed in zip(best_alone, most_missed, strict=True)
         ],
     }
+
+
+def _branch_line(plan: BranchPlan, *, has_prior: bool, unlabelled: bool) -> str:
+    is_priors = unlabelled or (has_prior and plan.name == "eeg")
+    decoder = "the prior's" if is_priors else plan.decoder
+    start, end = plan.window
+    return f"{title_of(plan.modality)}: {decoder}, {start:g} to {end:g} s after the cue"
 
 
 def _method(dataset: Dataset, details: dict[str, Any], prior: Path | None, unlabelled: bool) -> list[str]:
-    own = dataset.settings
-    names = {
-        "eeg": "the prior's" if prior else own.eeg_decoder,
-        "fnirs": "the prior's" if unlabelled else own.fnirs_decoder,
-    }
-    lines = [
-        f"{TITLES[kind]}: {names[kind]}, {a:g} to {b:g} s after the cue" for kind, (a, b) in details["windows"].items()
-    ]
-    lines += [f"Fusion: {own.fusion}"] * (len(details["windows"]) > 1)
-    lines += [f"Prior: {prior}" + ", with none of these labels" * unlabelled] * bool(prior)
-    chosen = {key: getattr(own, key) for key in ("reference", "channels", "eog", "aux")}
-    lines += [f"--{key} {','.join(value)}" for key, value in chosen.items() if value]
-    lines += [
-        f"--{key.replace('_', '-')} {value}" for key in ("scalp", "adapt", "stop_at") if (value := getattr(own, key))
-    ]
-    lines += [f"--reject {own.reject}"] * (own.reject != "channels") + ["--motion"] * own.motion
-    lines += ["--bands " + ",".join(f"{low:g}:{high:g}" for low, high in own.eeg_bands)] * bool(own.bands)
-    return lines + [f"--frequency-domain, at {own.modulation} MHz"] * bool(own.modulation)
+    """A line for each branch, and one for each option that is not at its default, as the command takes it."""
+    settings = dataset.settings
+    plans = [plan for plan in dataset.plans if plan.name in details["windows"]]
+    lines = [_branch_line(plan, has_prior=prior is not None, unlabelled=unlabelled) for plan in plans]
+    if len(plans) > 1:
+        lines.append(f"Fusion: {settings.fusion}")
+    if prior:
+        lines.append(f"Prior: {prior}, with none of these labels" if unlabelled else f"Prior: {prior}")
+    for signal in (*dataset.modalities, ""):
+        for keyword, value in settings.changed_options(signal).items():
+            if keyword not in ("decoder", "window", "fnirs_window", "fusion"):
+                flag = OPTIONS[keyword].flag
+                lines.append(flag if value is True else f"{flag} {as_text(value)}")
+    return lines
 
 
 def write_evaluation(
     path: Path, dataset: Dataset, result: dict[str, Any], prior: Path | None, unlabelled: bool
 ) -> None:
-    details, chance = result["details"], result["chance"]
+    """Write the page for the ``result`` of ``bci evaluate``, which has to hold its ``details``."""
+    details = result["details"]
+    chance = result["chance"]
     part = "file" if len(dataset.recordings) > 1 else "block of trials"
     write_report(
         path,
@@ -116,13 +146,14 @@ def write_evaluation(
         result["notes"],
         result=result,
         details=details,
-        titles=_TITLES,
+        titles={name: title_of(name) for name in details["windows"]},
         classifiers=_CLASSIFIERS,
+        has_locked_branch=any(fitter.span.is_locked for fitter in dataset.fitters.values()),
         simulated=any(map(is_simulated, dataset.recordings)),
         held_out="person" if dataset.settings.population else part,
         files=[str(recording.path) for recording in dataset.recordings],
         method=_method(dataset, details, prior, unlabelled),
         over_time=_curves(details["over_time"], details, chance, "Seconds after the cue", marks_windows=True),
         by_length=_curves(details["by_length"], details, chance, "Length of the window, s", marks_windows=False),
-        sections=[_section(dataset, modality, details) for modality in details["channels"]],
+        sections=[_section(dataset, name, details) for name in details["channels"]],
     )

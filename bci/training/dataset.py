@@ -13,15 +13,18 @@ from bci.engine.markers import CueQueue
 from bci.engine.stream_selection import Inputs, marker_inputs, signals_to_train_on
 from bci.errors import InputError
 from bci.printable import listing
+from bci.recordings.fingerprints import fingerprints
 from bci.recordings.timeline import on_one_timeline
+from bci.spelling import option
 from bci.training.fitting import fit_branches, record_of
-from bci.training.labelling import class_names, fingerprints, parse_classes, resolve_markers
-from bci.training.layouts import make_fitter
+from bci.training.labelling import class_names, parse_classes, resolve_markers
+from bci.training.layouts import make_custom_fitter, make_fitter
 from bci.training.method import remarks_on
 from bci.training.prior import Prior
 from bci.training.unlabelled import centred
+from decoders.branch_plan import BranchPlan, plan_branches
 from decoders.core.fitter import Fitter
-from decoders.core.settings import BASELINE_SECONDS, Settings
+from decoders.core.settings import Settings
 from decoders.core.trials import Trials
 from decoders.model import MODALITIES, Model, has_rest
 from decoders.training import N_INNER_FOLDS
@@ -32,22 +35,41 @@ LEAST_TRIALS = 5  # per class
 
 
 class TooFewTrials(InputError):
-    pass
+    """A class has too few trials to train on."""
 
 
 def inputs_of(recording: Recording, modality: str | None, wanted: Sequence[str], notes: list[str]) -> Inputs:
-    infos, where = recording.infos, f"'{recording.path}'"
-    empty = [at for at, stream in enumerate(recording.streams) if not len(stream.timestamps)]
-    inputs = signals_to_train_on(infos, modality, wanted, where, notes, empty)
+    """The streams of a recording to train on, by role."""
+    where = f"'{recording.path}'"
+    empty = [index for index, stream in enumerate(recording.streams) if not len(stream.timestamps)]
+    inputs = signals_to_train_on(recording.infos, modality, wanted, where, notes, empty)
     if not inputs:
         raise InputError(
             f"There are no {TITLES[modality] if modality else 'EEG or fNIRS'} samples in {where}. See what it "
-            "holds with 'bci info'; a stream of unknown kind needs --montage FILE."
+            f"holds with 'bci info'; a stream of unknown kind needs {option('montage')}."
         )
-    return inputs | marker_inputs(infos, wanted)
+    return inputs | marker_inputs(recording.infos, wanted)
+
+
+def _reach(plans: Sequence[BranchPlan]) -> tuple[float, float]:
+    """The first and last second around its marker that a trial uses in any of these branches."""
+    return min(plan.reach[0] for plan in plans), max(plan.reach[1] for plan in plans)
 
 
 class Dataset:
+    """The labelled trials of some recordings, and a fitter for each branch of the model that is to be trained.
+
+    Args:
+        recordings: One for each run.
+        classes: The class of each marker.
+        settings: The decoder's settings.
+        rest_after: Seconds from each marker to a trial of rest.
+        modality: The only kind of signal to use.
+        wanted: The streams to use, where several fit.
+        prior: The model to start the EEG's branch from.
+        unlabelled: Whether the trials' labels serve for scoring alone.
+    """
+
     def __init__(
         self,
         recordings: Sequence[Recording],
@@ -60,129 +82,162 @@ class Dataset:
         prior: Prior | None = None,
         unlabelled: bool = False,
     ) -> None:
-        """With ``unlabelled``, the trials' labels serve for scoring alone."""
-        self.recordings = recordings = [replace(r, streams=on_one_timeline(r.streams, r.notes)) for r in recordings]
-        self.notes = [f"{r.path.name}: {note}" for r in recordings for note in r.notes]
-        self.inputs = [inputs_of(recording, modality, wanted, self.notes) for recording in recordings]
-        self.modalities = [kind for kind in MODALITIES if any(kind in inputs for inputs in self.inputs)]
-        self.settings, self._rest_after, self._prior, self._is_unlabelled = settings, rest_after, prior, unlabelled
+        self.settings = settings
+        self._rest_after = rest_after
+        self._prior = prior
+        self._is_unlabelled = unlabelled
         self._files = [str(recording.path) for recording in recordings]
-        for file, inputs in zip(self._files, self.inputs, strict=True):
-            if absent := [kind for kind in self.modalities if kind not in inputs]:
-                raise InputError(
-                    f"'{file}' has no {TITLES[absent[0]]}, which another of the files has. Give files of one "
-                    "kind, or choose with --modality."
-                )
-        present = {
-            label for run in range(len(recordings)) for s in self._marks(run).values() for label in s.samples[:, 0]
-        }
-        self.markers = resolve_markers(parse_classes(classes), present, listing([f"'{f}'" for f in self._files]))
+        self.recordings: list[Recording] = []
+        self.notes: list[str] = []
+        for recording in recordings:
+            self.recordings.append(replace(recording, streams=on_one_timeline(recording.streams, recording.notes)))
+            self.notes += [f"{recording.path.name}: {note}" for note in recording.notes]
+        self.inputs = [inputs_of(recording, modality, wanted, self.notes) for recording in self.recordings]
+        self.modalities = self._shared_modalities()
+        self.plans = plan_branches(settings, self.modalities)
+        self.markers = self._resolve_markers(classes)
         self.trials = self._find_trials(class_names(self.markers, rest_after))
         self.notes += remarks_on(
             settings, self.modalities, has_rest=has_rest(self.trials.classes), has_prior=bool(prior)
         )
-        self.streams = {
-            kind: [r.streams[inputs[kind]] for r, inputs in zip(recordings, self.inputs, strict=True)]
-            for kind in self.modalities
-        }
-        self.fingerprints = {
-            kind: [
-                d for run, s in enumerate(runs) for d in fingerprints(s, self.trials.onsets[self.trials.runs == run])
-            ]
-            for kind, runs in self.streams.items()
-        }
+        self.streams = {kind: self._streams_of(kind) for kind in self.modalities}  # each has one for every run
+        self.fingerprints = {kind: self._fingerprints_of(kind) for kind in self.modalities}  # one for every trial
         self._refuse_copies()
         if settings.aux:
             self._join_aux()
-        self.fitters = [self.fitter(kind, settings, self.notes) for kind in self.modalities]
-        self.extent = self._reach(self.modalities)[1] - self._reach(self.modalities)[0]
+        self.fitters = {plan.name: self._fitter_for(plan) for plan in self.plans}
+        start, end = _reach(self.plans)
+        self.extent = end - start
         self.n_fit_steps = len(self.fitters) * (N_INNER_FOLDS + 1)
 
     def fitter(self, modality: str, settings: Settings, notes: list[str]) -> Fitter:
-        prior = self._prior.branch(self.trials.classes) if self._prior and modality == "eeg" else None
-        return make_fitter(modality, self.streams[modality], self._files, self.trials, settings, notes, prior)
+        """A fitter of these trials for the built-in decoder of a modality that ``settings`` name."""
+        return make_fitter(modality, self.streams[modality], self._files, self.trials, settings, notes)
+
+    def _fitter_for(self, plan: BranchPlan) -> Fitter:
+        streams = self.streams[plan.modality]
+        notes = self.notes if plan.name == plan.modality else []  # a stream's further branches would repeat them
+        if plan.is_custom:
+            return make_custom_fitter(plan, streams, self._files, self.trials, notes)
+        prior = self._prior.branch(self.trials.classes) if self._prior and plan.name == "eeg" else None
+        return make_fitter(plan.modality, streams, self._files, self.trials, plan.settings, notes, prior)
+
+    def _shared_modalities(self) -> list[str]:
+        modalities = [kind for kind in MODALITIES if any(kind in inputs for inputs in self.inputs)]
+        for file, inputs in zip(self._files, self.inputs, strict=True):
+            absent = [kind for kind in modalities if kind not in inputs]
+            if absent:
+                raise InputError(
+                    f"'{file}' has no {TITLES[absent[0]]}, which another of the files has. Give files of one "
+                    f"kind, or choose with {option('modality')}."
+                )
+        return modalities
+
+    def _streams_of(self, modality: str) -> list[Stream]:
+        return [run.streams[inputs[modality]] for run, inputs in zip(self.recordings, self.inputs, strict=True)]
+
+    def _fingerprints_of(self, modality: str) -> list[str | None]:
+        digests = []
+        for run, stream in enumerate(self.streams[modality]):
+            digests += fingerprints(stream, self.trials.onsets[self.trials.runs == run])
+        return digests
 
     def _join_aux(self) -> None:
         for run, (recording, inputs) in enumerate(zip(self.recordings, self.inputs, strict=True)):
             inputs |= aux_input(recording.infos, inputs["fnirs"], self.settings.aux, f"'{recording.path}'")
             if AUX in inputs:
-                light = self.streams["fnirs"][run]
-                self.streams["fnirs"][run] = joined(light, recording.streams[inputs[AUX]], self.settings.aux)
+                fnirs = self.streams["fnirs"][run]
+                self.streams["fnirs"][run] = joined(fnirs, recording.streams[inputs[AUX]], self.settings.aux)
 
     def _people(self, runs: np.ndarray) -> np.ndarray:
-        """Whose each of the ``runs`` is. A person is a folder."""
+        """The number of the person whose each of the ``runs`` is. A person is a folder."""
         folders = np.array([str(recording.path.resolve().parent) for recording in self.recordings])[runs]
         if len(set(folders)) < 2:
-            raise InputError("--population needs several people, each in a folder of their own, and these are in one.")
+            raise InputError(
+                f"{option('population')} needs several people, each in a folder of their own, and these are in one."
+            )
         return np.unique(folders, return_inverse=True)[1]
 
-    def _marks(self, run: int) -> dict[int, Stream]:
+    def _marker_streams(self, run: int) -> dict[int, Stream]:
         streams = self.recordings[run].streams
-        return {at: streams[at] for at in self.inputs[run].values() if streams[at].info.kind == "markers"}
+        return {index: streams[index] for index in self.inputs[run].values() if streams[index].info.kind == "markers"}
 
-    def _reach(self, modalities: Sequence[str]) -> tuple[float, float]:
-        """The first and last second around its marker that a trial uses."""
-        windows = {"eeg": self.settings.window, "fnirs": (-BASELINE_SECONDS, self.settings.fnirs_window[1])}
-        return min(windows[kind][0] for kind in modalities), max(windows[kind][1] for kind in modalities)
+    def _resolve_markers(self, classes: str | Mapping[str, str]) -> dict[str, str]:
+        present: set[str] = set()
+        for run in range(len(self.recordings)):
+            for stream in self._marker_streams(run).values():
+                present.update(stream.samples[:, 0])
+        return resolve_markers(parse_classes(classes), present, listing([f"'{file}'" for file in self._files]))
 
-    def _is_recorded(self, run: int, onset: float, kind: str) -> bool:
-        stream, (start, end) = self.recordings[run].streams[self.inputs[run][kind]], self._reach([kind])
-        return bool(
-            stream.timestamps[0] <= onset + start and onset + end <= stream.timestamps[-1] + 1.5 / stream.info.sfreq
-        )
+    def _is_recorded(self, run: int, onset: float) -> bool:
+        """Whether the recording holds all of a trial for at least one branch."""
+        for plan in self.plans:
+            stream = self.recordings[run].streams[self.inputs[run][plan.modality]]
+            start, end = plan.reach
+            if stream.timestamps[0] <= onset + start and onset + end <= stream.timestamps[-1] + 1.5 / stream.info.sfreq:
+                return True
+        return False
+
+    def _cues_of(self, run: int) -> list[tuple[float, str]]:
+        """The onset and class of each trial that lies inside a run."""
+        file = self._files[run]
+        queue = CueQueue(self.markers, self._rest_after, dict(enumerate(self.recordings[run].infos)))
+        for index, stream in self._marker_streams(run).items():
+            queue.add(stream.samples[:, 0], stream.timestamps.tolist(), index)
+        cues = queue.due(math.inf)
+        if not cues and self.settings.population:
+            self.notes.append(f"{file}: it has none of the markers, and is left out.")
+        elif not cues:
+            raise InputError(f"'{file}' has none of the markers {listing(list(self.markers))}. Leave the file out.")
+        kept = [(onset, name) for onset, name in cues if self._is_recorded(run, onset)]
+        if len(kept) < len(cues):
+            self.notes.append(f"{file}: {len(cues) - len(kept)} trials reach outside the recording and are left out.")
+        return kept
 
     def _find_trials(self, classes: tuple[str, ...]) -> Trials:
         rows = []
-        for run, file in enumerate(self._files):
-            cues = CueQueue(self.markers, self._rest_after, dict(enumerate(self.recordings[run].infos)))
-            for index, stream in self._marks(run).items():
-                cues.add(stream.samples[:, 0], stream.timestamps.tolist(), index)
-            found = cues.due(math.inf)
-            if not found and self.settings.population:
-                self.notes.append(f"{file}: it has none of the markers, and is left out.")
-            elif not found:
-                raise InputError(f"'{file}' has none of the markers {listing([*self.markers])}. Leave the file out.")
-            kept = [cue for cue in found if any(self._is_recorded(run, cue[0], kind) for kind in self.modalities)]
-            if len(kept) < len(found):
-                self.notes.append(
-                    f"{file}: {len(found) - len(kept)} trials reach outside the recording and are left out."
-                )
-            rows += [(run, onset, classes.index(name)) for onset, name in kept]
+        for run in range(len(self.recordings)):
+            rows += [(run, onset, classes.index(name)) for onset, name in self._cues_of(run)]
         counts = Counter(label for _, _, label in rows)
-        if counts[fewest := min(range(len(classes)), key=counts.__getitem__)] < LEAST_TRIALS:
+        rarest = min(range(len(classes)), key=lambda label: counts[label])
+        if counts[rarest] < LEAST_TRIALS:
             raise TooFewTrials(
-                f"Too few trials: class '{classes[fewest]}' has {counts[fewest]} whose windows lie inside the "
+                f"Too few trials: class '{classes[rarest]}' has {counts[rarest]} whose windows lie inside the "
                 f"recording, and {LEAST_TRIALS} are needed. Record more, or add files."
             )
         runs, onsets, labels = map(np.array, zip(*rows, strict=True))
         return Trials(runs, onsets, labels, classes, self._people(runs) if self.settings.population else None)
 
     def _refuse_copies(self) -> None:
-        """The same trial in two files would be tested on a model that was trained on it."""
-        first_in: dict[str, int] = {}
+        """Refuse the same trial in two files, where it would be tested on a model that was trained on it."""
+        first_run: dict[str, int] = {}
         for digest, run in zip(self.fingerprints[self.modalities[0]], self.trials.runs.tolist(), strict=True):
-            if digest and first_in.setdefault(digest, run) != run:
+            if digest and first_run.setdefault(digest, run) != run:
                 raise InputError(
-                    f"'{self._files[first_in[digest]]}' and '{self._files[run]}' hold the same trials. "
+                    f"'{self._files[first_run[digest]]}' and '{self._files[run]}' hold the same trials. "
                     "Give each recording once."
                 )
 
     def fit(self, train: np.ndarray, notes: list[str], advance: Callable[[], None]) -> Model:
-        """A model from the trials ``train`` alone. ``advance`` is called up to ``n_fit_steps`` times."""
-        trials, prior = self.trials, self._prior
+        """Fit a model to the trials ``train`` alone. ``advance`` is called up to ``n_fit_steps`` times."""
+        trials = self.trials
+        prior = self._prior
         if prior and self._is_unlabelled:
             template = replace(prior.model, classes=trials.classes, markers=self.markers, rest_after=self._rest_after)
-            light = self.streams["fnirs"][0] if "fnirs" in self.streams else None
-            return centred(prior, self.fitters[0], train, light, self.settings, template, notes)
+            fnirs = self.streams["fnirs"][0] if "fnirs" in self.streams else None
+            return centred(prior, self.fitters["eeg"], train, fnirs, self.settings, template, notes)
         fits = fit_branches(self.fitters, trials, train, self.settings, notes, advance)
         used = np.array(sorted({trial for fit in fits for trial in fit.trials}))
+        used_digests = []
+        for digests in self.fingerprints.values():
+            used_digests += [digests[trial] for trial in used if digests[trial]]
         record = {
             "software": f"hybrid-bci {__version__}",
             "settings": asdict(self.settings),
-            "prior": prior and prior.model.sha256,
+            "prior": prior.model.sha256 if prior else None,
             "n_people": None if trials.people is None else len(np.unique(trials.people[used])),
             **record_of(fits, trials, used),
-            "fingerprints": [d for digests in self.fingerprints.values() for at in used if (d := digests[at])],
+            "fingerprints": used_digests,
         }
         return Model(
             classes=trials.classes,

@@ -9,16 +9,19 @@ from bci.engine.stream_selection import RATE_TOLERANCE, columns_by_key, electrod
 from bci.errors import InputError
 from bci.printable import listing
 from bci.sensors.probe import OPTICAL_MEASURES, pair_of, probe_of, whole_pairs
+from bci.spelling import option
+from decoders.branch_plan import BranchPlan, plan_branches
 from decoders.core.fitter import Fitter
 from decoders.core.settings import Settings
 from decoders.core.trials import Signal, Trials
+from decoders.custom.fit import CustomFitter
 from decoders.eeg.fit import VarianceFitter
 from decoders.eeg.reference import Cap, check_names, derive
 from decoders.eeg.riemann.fit import TangentFitter
 from decoders.eeg.riemann.prior import PriorFitter, check_overlap
 from decoders.eeg.trials import check_rate
 from decoders.fnirs.fit import FnirsFitter, require_sources
-from decoders.model import Branch
+from decoders.model import MODALITIES, Branch
 from drivers.channels.labels import channel_key
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, StreamInfo
@@ -26,17 +29,39 @@ from drivers.core.stream_kinds import TITLES
 
 
 def _shared(infos: Sequence[StreamInfo], types: tuple[str, ...], notes: list[str]) -> list[Channel]:
+    """The channels of these types that every stream has, in the first one's order."""
     columns = [columns_by_key(info, types) for info in infos]
-    keys = [key for key in columns[0] if all(key in others for others in columns)]
-    if keys and (partial := sorted({key for others in columns for key in others} - set(keys))):
-        notes.append(f"Left out because not every file has them: {listing(partial)}.")
+    keys = [key for key in columns[0] if all(key in stream_columns for stream_columns in columns)]
+    unshared = sorted(set().union(*columns) - set(keys))
+    if keys and unshared:
+        notes.append(f"Left out because not every file has them: {listing(unshared)}.")
     return [infos[0].channels[columns[0][key]] for key in keys]
+
+
+def _decodable_channels(
+    modality: str, streams: Sequence[Stream], files: Sequence[str], notes: list[str]
+) -> list[Channel]:
+    """The scalp electrodes, or the rawest optical channels, that all streams have. Raises if their rates differ."""
+    sfreq = streams[0].info.sfreq
+    for stream, file in zip(streams, files, strict=True):
+        if abs(stream.info.sfreq / sfreq - 1) > RATE_TOLERANCE:
+            raise InputError(
+                f"{TITLES[modality]} runs at {sfreq:g} Hz in '{files[0]}' but at {stream.info.sfreq:g} Hz in "
+                f"'{file}'. Use files of one rate."
+            )
+    for types in [("eeg",)] if modality == "eeg" else OPTICAL_MEASURES:
+        channels = _shared([stream.info for stream in streams], types, notes)
+        if channels:
+            return channels
+    raise InputError(
+        f"No {TITLES[modality]} channel is in all of {listing(files)}. Name the channels with {option('montage')}."
+    )
 
 
 def _signals(streams: Sequence[Stream], channels: Sequence[Channel]) -> list[Signal]:
     signals = []
     for stream in streams:
-        columns = {channel_key(channel.name): at for at, channel in enumerate(stream.info.channels)}
+        columns = {channel_key(channel.name): column for column, channel in enumerate(stream.info.channels)}
         columns |= columns_by_key(stream.info, [channels[0].type])
         picks = np.array([columns[channel_key(channel.name)] for channel in channels])
         samples = stream.samples
@@ -48,23 +73,65 @@ def _signals(streams: Sequence[Stream], channels: Sequence[Channel]) -> list[Sig
 
 
 def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: Branch | None) -> list[Channel]:
-    """Those off the scalp that all streams have, if anything can call for them."""
+    """The electrodes off the scalp that all streams have, if anything can call for them."""
     if not (settings.eog or settings.reference or (prior and prior.n_extras)):
         return []
     columns = [electrode_columns(stream.info) for stream in streams]
-    found = (streams[0].info.channels[at] for key, at in columns[0].items() if all(key in own for own in columns))
-    return [channel for channel in found if channel.type != "eeg"]
+    others = []
+    for key, column in columns[0].items():
+        channel = streams[0].info.channels[column]
+        if channel.type != "eeg" and all(key in stream_columns for stream_columns in columns):
+            others.append(channel)
+    return others
 
 
 def _with_phases(infos: Sequence[StreamInfo], groups: list[list[Channel]]) -> list[list[Channel]]:
     """Each pair's amplitudes, then its phases. A montage that decodes the DC leaves the amplitude as another column."""
-    found = {(c.pair, c.wavelength, c.type): c for c in _shared(infos, ("ac", "phase"), [])}
-    if lacking := [c for group in groups for c in group if (c.pair, c.wavelength, "phase") not in found]:
-        raise InputError(
-            f"--frequency-domain needs each channel's phase, and '{lacking[0].name}' has none. Record with an Imagent "
-            "and a montage that names its inputs, or leave the option out."
-        )
-    return [[found.get((c.pair, c.wavelength, kind), c) for kind in ("ac", "phase") for c in group] for group in groups]
+    shared = _shared(infos, ("ac", "phase"), [])
+    found = {(channel.pair, channel.wavelength, channel.type): channel for channel in shared}
+    with_phases = []
+    for group in groups:
+        amplitudes = []
+        phases = []
+        for channel in group:
+            if (channel.pair, channel.wavelength, "phase") not in found:
+                raise InputError(
+                    f"{option('frequency_domain')} needs each channel's phase, and '{channel.name}' has none. "
+                    "Record with an Imagent and a montage that names its inputs, or leave the option out."
+                )
+            amplitudes.append(found.get((channel.pair, channel.wavelength, "ac"), channel))
+            phases.append(found[channel.pair, channel.wavelength, "phase"])
+        with_phases.append(amplitudes + phases)
+    return with_phases
+
+
+def _eeg_fitter(
+    streams: Sequence[Stream], scalp: list[Channel], trials: Trials, settings: Settings, prior: Branch | None
+) -> Fitter:
+    channels = scalp + _other_electrodes(streams, settings, prior)
+    names = [channel.name for channel in channels]
+    cap = Cap([channel_key(name) for name in names], [channel.type for channel in channels])
+    signals = _signals(streams, channels)
+    sfreq = streams[0].info.sfreq
+    if prior:
+        return PriorFitter(signals, sfreq, names, cap, trials, settings, prior)
+    fitter_class = TangentFitter if settings.eeg.is_tangent else VarianceFitter
+    return fitter_class(signals, sfreq, names, cap, trials, settings)
+
+
+def _fnirs_fitter(
+    streams: Sequence[Stream], optical: list[Channel], trials: Trials, settings: Settings, notes: list[str]
+) -> Fitter:
+    info = streams[0].info
+    groups = whole_pairs(optical, notes)
+    pairs = [pair_of(group) for group in groups]
+    if settings.modulation is not None:
+        groups = _with_phases([stream.info for stream in streams], groups)
+    channels = [channel for group in groups for channel in group]
+    channels += [info.channels[column] for column in aux_columns(info, settings.aux) or ()]
+    names = [channel.name for channel in channels]
+    is_intensity = optical[0].type == "intensity"
+    return FnirsFitter(_signals(streams, channels), info.sfreq, names, trials, settings, pairs, is_intensity)
 
 
 def make_fitter(
@@ -76,55 +143,53 @@ def make_fitter(
     notes: list[str],
     prior: Branch | None = None,
 ) -> Fitter:
-    """``streams`` holds that modality's stream of each of the ``files``."""
-    sfreq, infos = streams[0].info.sfreq, [stream.info for stream in streams]
-    for stream, file in zip(streams, files, strict=True):
-        if abs(stream.info.sfreq / sfreq - 1) > RATE_TOLERANCE:
-            raise InputError(
-                f"{TITLES[modality]} runs at {sfreq:g} Hz in '{files[0]}' but at {stream.info.sfreq:g} Hz in "
-                f"'{file}'. Use files of one rate."
-            )
-    choices = (("eeg",),) if modality == "eeg" else OPTICAL_MEASURES
-    channels = next(filter(None, (_shared(infos, types, notes) for types in choices)), None)
-    if channels is None:
-        raise InputError(
-            f"No {TITLES[modality]} channel is in all of {listing(files)}. Name the channels with --montage FILE."
-        )
+    """The fitter of a built-in decoder. ``streams`` holds that modality's stream of each of the ``files``."""
+    channels = _decodable_channels(modality, streams, files, notes)
     if modality == "eeg":
-        channels += _other_electrodes(streams, settings, prior)
-        cap, names = (
-            Cap([channel_key(c.name) for c in channels], [c.type for c in channels]),
-            [c.name for c in channels],
-        )
-        if prior:
-            return PriorFitter(_signals(streams, channels), sfreq, names, cap, trials, settings, prior)
-        kind = TangentFitter if settings.eeg.is_tangent else VarianceFitter
-        return kind(_signals(streams, channels), sfreq, names, cap, trials, settings)
-    groups = whole_pairs(channels, notes)
-    pairs, raw_light = [*map(pair_of, groups)], channels[0].type == "intensity"
-    if settings.modulation is not None:
-        groups = _with_phases(infos, groups)
-    channels = [channel for group in groups for channel in group]
-    channels += [streams[0].info.channels[at] for at in aux_columns(streams[0].info, settings.aux) or ()]
-    return FnirsFitter(
-        _signals(streams, channels), sfreq, [c.name for c in channels], trials, settings, pairs, raw_light
+        return _eeg_fitter(streams, channels, trials, settings, prior)
+    return _fnirs_fitter(streams, channels, trials, settings, notes)
+
+
+def make_custom_fitter(
+    plan: BranchPlan, streams: Sequence[Stream], files: Sequence[str], trials: Trials, notes: list[str]
+) -> Fitter:
+    """The fitter of a ``BranchDesign``. It gets fNIRS channels pair by pair, each in order of wavelength."""
+    channels = _decodable_channels(plan.modality, streams, files, notes)
+    hop_seconds = plan.settings.hop_seconds
+    if plan.modality == "fnirs":
+        channels = [channel for group in whole_pairs(channels, notes) for channel in group]
+        hop_seconds = plan.settings.fnirs_hop_seconds
+    return CustomFitter(
+        plan.decoder,
+        _signals(streams, channels),
+        streams[0].info.sfreq,
+        [channel.name for channel in channels],
+        tuple(dict.fromkeys(channel.type for channel in channels)),
+        trials,
+        plan.window,
+        hop_seconds,
     )
 
 
 def check_cap(info: StreamInfo, settings: Settings, prior: Branch | None) -> None:
-    """Before any trial: raises what fitting would raise for the stream's channels and rate alone."""
-    electrodes = {key: info.channels[at].type for key, at in electrode_columns(info).items()}
-    check_rate(info.sfreq, settings)
+    """Raise, before any trial, what fitting would raise for an EEG stream's channels and rate alone."""
+    electrodes = {key: info.channels[column].type for key, column in electrode_columns(info).items()}
+    for plan in plan_branches(settings, MODALITIES):
+        if plan.modality == "eeg" and not plan.is_custom:
+            check_rate(info.sfreq, plan.settings)
     if prior:
-        check_overlap([*map(channel_key, prior.channels)], list(electrodes))
+        check_overlap([channel_key(name) for name in prior.channels], list(electrodes))
     elif settings.reference or settings.channels or settings.eog:
-        check_names(cap := Cap(list(electrodes), list(electrodes.values())), settings)
+        cap = Cap(list(electrodes), list(electrodes.values()))
+        check_names(cap, settings)
         derive(cap, settings, None)
 
 
 def check_probe(info: StreamInfo, settings: Settings) -> None:
-    """The same for fNIRS."""
+    """Raise, before any trial, what fitting would raise for an fNIRS stream's channels alone."""
     if settings.modulation is not None:
-        _with_phases([info], probe_of(info)[1])
+        _, groups = probe_of(info)
+        _with_phases([info], groups)
     if settings.scalp == "tcca":
-        require_sources(sum(pair.short for pair in probe_of(info)[0]) + len(settings.aux))
+        pairs, _ = probe_of(info)
+        require_sources(sum(pair.short for pair in pairs) + len(settings.aux))

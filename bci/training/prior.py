@@ -7,50 +7,65 @@ from pathlib import Path
 import numpy as np
 
 from bci.errors import InputError
+from bci.spelling import option
+from decoders.branch_plan import plan_branches
 from decoders.core.settings import Settings
 from decoders.eeg.riemann.front import TangentFrontEnd
-from decoders.model import Branch
+from decoders.model import MODALITIES, Branch
 from decoders.model_file import load_model
 from drivers.channels.labels import channel_key
 
 
 class Prior:
+    """A model file whose Riemannian EEG branch a new model starts from. Its branch of fNIRS may be taken over too."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self.model = path, load_model(path)
-        eeg = self.model.branches[0]
-        if not isinstance(eeg.front, TangentFrontEnd):
+        self.path = path
+        self.model = load_model(path)
+        self.eeg = self.model.branches[0]
+        if not isinstance(self.eeg.front, TangentFrontEnd):
             raise InputError(
-                f"'{path}' cannot be a prior. Give a model of EEG, trained with --decoder auto or tangent."
+                f"'{path}' cannot be a prior. Give a model of EEG, trained with {option('decoder', 'auto')} or tangent."
             )
-        start = eeg.span.first - eeg.front.window_hops * eeg.span.hop
-        self.window = (max(round(start, 6), 0.0), eeg.span.last)
-        span = self.model.branches[-1].span
-        self.fnirs_window = (span.first, span.last) if len(self.model.branches) > 1 else Settings.fnirs_window
+        self.fnirs = next(iter(self.model.branches_of("fnirs")), None)
+        self.window = self.eeg.window
+        self.fnirs_window = self.fnirs.window if self.fnirs else Settings.fnirs_window
 
     def check(self, settings: Settings, unlabelled: bool) -> None:
-        plain = Settings()
-        light = ("fnirs_decoder", "fnirs_window", "scalp", "motion", "modulation", "path_length_factors", "fusion")
-        if unlabelled and any(getattr(settings, key) != getattr(plain, key) for key in light):
+        """Refuse the settings that the prior has decided already."""
+        if unlabelled and (settings.changed_options("fnirs") or settings.fusion != Settings.fusion):
             raise InputError("Without labels the fNIRS and the fusion are the prior's. Leave their options out.")
-        for key in ("eeg_decoder", "reference", "channels", "eog", "bands", "population"):
-            if getattr(settings, key) != getattr(plain, key):
-                option = "--decoder" if key == "eeg_decoder" else f"--{key}"
-                raise InputError(f"A prior brings its own method for the EEG, so leave out {option} or --prior.")
+        if unlabelled and settings.extra_decoders:
+            raise InputError(f"Without labels no further branch can be trained. Leave out {option('decoder')}.")
+        refused = [keyword for keyword in settings.changed_options("eeg") if keyword != "window"]
+        if plan_branches(settings, MODALITIES)[0].is_custom:
+            refused.append("decoder")
+        if settings.population:
+            refused.append("population")
+        if refused:
+            raise InputError(
+                f"A prior brings its own method for the EEG, so leave out {option(refused[0])} or {option('prior')}."
+            )
 
-    def branch(self, classes: Sequence[str], at: int = 0) -> Branch:
-        """With its scores in the order of ``classes``; the EEG's with its channels named as they are compared."""
-        for known in (list(self.model.classes), [name.casefold() for name in self.model.classes]):
+    def _order_of(self, classes: Sequence[str]) -> np.ndarray:
+        """The position of each of ``classes`` among the prior's. Letter case counts only if it has to."""
+        as_spelt = list(self.model.classes)
+        for known in (as_spelt, [name.casefold() for name in as_spelt]):
             wanted = [name if name in known else name.casefold() for name in classes]
             if sorted(wanted) == sorted(known):
-                break
-        else:
-            raise InputError(
-                f"The prior '{self.path}' knows the classes {', '.join(self.model.classes)}, and these are "
-                f"{', '.join(classes)}. Name them alike with --classes."
-            )
-        branch, order = self.model.branches[at], np.array([known.index(name) for name in wanted])
-        own = replace(
-            branch.classifier, coef=branch.classifier.coef[order], intercept=branch.classifier.intercept[order]
+                return np.array([known.index(name) for name in wanted])
+        raise InputError(
+            f"The prior '{self.path}' knows the classes {', '.join(self.model.classes)}, and these are "
+            f"{', '.join(classes)}. Name them alike with {option('classes')}."
         )
-        channels = branch.channels if at else tuple(map(channel_key, branch.channels))
-        return replace(branch, classifier=own, channels=channels, learning=None)
+
+    def reordered(self, branch: Branch, classes: Sequence[str]) -> Branch:
+        """One of the prior's linear branches, with its scores in the order of ``classes`` and without learning."""
+        order = self._order_of(classes)
+        classifier = branch.linear_classifier
+        classifier = replace(classifier, coef=classifier.coef[order], intercept=classifier.intercept[order])
+        return replace(branch, classifier=classifier, learning=None)
+
+    def branch(self, classes: Sequence[str]) -> Branch:
+        """The EEG's branch for ``classes``, with its channels named in the form in which they are compared."""
+        return replace(self.reordered(self.eeg, classes), channels=tuple(map(channel_key, self.eeg.channels)))

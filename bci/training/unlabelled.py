@@ -8,6 +8,7 @@ import numpy as np
 from bci._version import __version__
 from bci.engine.stream_selection import RATE_TOLERANCE, Inputs, branch_columns
 from bci.errors import InputError
+from bci.spelling import option
 from bci.training.layouts import make_fitter
 from bci.training.prior import Prior
 from decoders.core.fitter import Fitter
@@ -15,7 +16,7 @@ from decoders.core.settings import Settings
 from decoders.core.trials import Trials
 from decoders.eeg.riemann.prior import LEAST_SECONDS, PriorFitter
 from decoders.model import Branch, Model
-from decoders.training import learning
+from decoders.training import with_learning
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import StreamInfo
 
@@ -23,43 +24,54 @@ _MOST_STRETCHES = 100
 
 
 def stretches_of(streams: Sequence[Stream], settings: Settings, classes: tuple[str, ...]) -> Trials:
-    """Windows back to back, in place of trials; the latest, if there are very many."""
+    """Windows back to back, in place of trials. Of very many, the latest are taken."""
     start, end = settings.window
-    rows = [
-        (run, time - start)
-        for run, stream in enumerate(streams)
-        for time in np.arange(stream.timestamps[0] + 1, stream.timestamps[-1] - (end - start), end - start)
-    ][-_MOST_STRETCHES:]
-    if len(rows) * (end - start) < LEAST_SECONDS:
+    length = end - start
+    rows = []
+    for run, stream in enumerate(streams):
+        for time in np.arange(stream.timestamps[0] + 1, stream.timestamps[-1] - length, length):
+            rows.append((run, time - start))
+    rows = rows[-_MOST_STRETCHES:]
+    if len(rows) * length < LEAST_SECONDS:
         raise InputError(f"Under {LEAST_SECONDS:g} s of EEG is too little to centre the prior on. Record a minute.")
     runs, onsets = map(np.array, zip(*rows, strict=True))
     return Trials(runs, onsets, np.zeros(len(runs), int), classes)
 
 
-def _fits(light: Branch, info: StreamInfo) -> bool:
-    is_alike = abs(info.sfreq / light.front.sfreq - 1) <= RATE_TOLERANCE
-    return is_alike and not light.n_extras and None not in branch_columns(light, info)
+def _can_take_over(branch: Branch, info: StreamInfo) -> bool:
+    """Whether a prior's branch of fNIRS can run on this stream as it is."""
+    has_same_rate = abs(info.sfreq / branch.front.sfreq - 1) <= RATE_TOLERANCE
+    return has_same_rate and branch.can_learn and not branch.n_extras and None not in branch_columns(branch, info)
 
 
 def centred(
     prior: Prior,
     fitter: Fitter,
     train: np.ndarray,
-    light: Stream | None,
+    fnirs: Stream | None,
     settings: Settings,
     template: Model,
     notes: list[str],
 ) -> Model:
-    """``template`` gives the classes and markers. The prior's fNIRS is kept as it is, if ``light`` has its channels."""
+    """The prior, centred on the EEG of the trials ``train``, with the classes and markers of ``template``.
+
+    The prior's fNIRS is kept as it is, if the stream ``fnirs`` has its channels.
+    """
     assert isinstance(fitter, PriorFitter)
-    branches = [fitter.without_labels(train, notes)]
-    if light and len(prior.model.branches) > 1 and _fits(prior.model.branches[1], light.info):
-        branches = [replace(branches[0], weight=prior.model.branches[0].weight), prior.branch(template.classes, 1)]
-    elif light:
+    eeg = fitter.without_labels(train, notes)
+    branches = [eeg]
+    if fnirs and prior.fnirs and _can_take_over(prior.fnirs, fnirs.info):
+        branches = [replace(eeg, weight=prior.eeg.weight), prior.reordered(prior.fnirs, template.classes)]
+    elif fnirs:
         notes.append(
             "The fNIRS is left out: without labels it needs a prior that was trained on the same pairs, at the same "
-            "rate and without --aux."
+            f"rate and without {option('aux')}."
         )
+    added = [branch.name for branch in prior.model.branches if branch.name != branch.modality]
+    if added:
+        notes.append(f"The prior's added branches are left out, since they need labels: {', '.join(added)}.")
+    if settings.adapt == "labels":
+        branches = [with_learning(branch, None) for branch in branches]
     record = {
         "software": f"hybrid-bci {__version__}",
         "settings": asdict(settings),
@@ -69,7 +81,6 @@ def centred(
         "held_out": None,
         "priors_held_out": prior.model.training.get("held_out") or prior.model.training.get("priors_held_out"),
     }
-    branches = [learning(branch, None) if settings.adapt == "labels" else branch for branch in branches]
     return replace(template, branches=tuple(branches), stop_at=settings.stop_at, training=record, sha256="")
 
 
@@ -83,12 +94,15 @@ def from_signal(
     rest_after: float | None,
     notes: list[str],
 ) -> Model:
-    """From recordings that need have no markers."""
-    if not all("eeg" in own for own in inputs):
-        raise InputError("A prior is centred on EEG, and a recording has none. Leave that one, or --modality, out.")
-    streams = [recording.streams[own["eeg"]] for recording, own in zip(recordings, inputs, strict=True)]
-    trials, files = stretches_of(streams, settings, classes), [str(recording.path) for recording in recordings]
+    """The prior, centred on recordings that need have no markers."""
+    if not all("eeg" in run_inputs for run_inputs in inputs):
+        raise InputError(
+            f"A prior is centred on EEG, and a recording has none. Leave that one, or {option('modality')}, out."
+        )
+    streams = [recording.streams[run_inputs["eeg"]] for recording, run_inputs in zip(recordings, inputs, strict=True)]
+    trials = stretches_of(streams, settings, classes)
+    files = [str(recording.path) for recording in recordings]
     fitter = make_fitter("eeg", streams, files, trials, settings, notes, prior.branch(classes))
-    light = recordings[0].streams[inputs[0]["fnirs"]] if "fnirs" in inputs[0] else None
+    fnirs = recordings[0].streams[inputs[0]["fnirs"]] if "fnirs" in inputs[0] else None
     template = replace(prior.model, classes=classes, markers=dict(markers), rest_after=rest_after)
-    return centred(prior, fitter, np.arange(len(trials.labels)), light, settings, template, notes)
+    return centred(prior, fitter, np.arange(len(trials.labels)), fnirs, settings, template, notes)

@@ -1,4 +1,4 @@
-"""Running a front end over recorded trials, as the engine would."""
+"""What training needs of a branch, and running its front end over recorded trials as the engine would."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -6,84 +6,132 @@ from typing import Protocol
 import numpy as np
 
 from decoders.core.evidence import Evidence, Span
-from decoders.core.hops import UNUSABLE, Hops
-from decoders.core.linear import LinearClassifier
+from decoders.core.hops import GAP, UNUSABLE, EpochExtractor, Extractor, Hops, join_hops
 from decoders.core.trials import Rows, Signal, Trials, positions
 from decoders.errors import DecoderError
-from decoders.model import FrontEnd
+from decoders.model import Classifier, FrontEnd
 
 _ROW_SECONDS = 0.25  # closer windows add cost and no information
 _BLOCK = 1 << 14  # samples
 
 
 class Fitter(Protocol):
-    """A modality's data, ready to give a front end and a classifier for any subset of the trials."""
+    """One branch's training data, ready to give a front end and a classifier for any subset of the trials.
 
-    modality: str
-    signals: Sequence[Signal]
-    names: Sequence[str]
+    In its methods, ``train`` holds indices of trials, and ``channels`` indices into ``names``.
+    """
+
+    modality: str  # the kind of stream
+    signals: Sequence[Signal]  # one per run
+    names: Sequence[str]  # of the channels
     span: Span
     extent: float  # seconds of signal that one trial uses
 
     @property
     def is_supervised(self) -> bool:
-        """Whether the front end depends on the labels."""
+        """Whether the front end depends on the labels, and so has to be fitted again in each fold."""
 
-    def choose_channels(self, train: np.ndarray, notes: list[str]) -> np.ndarray: ...
+    def choose_channels(self, train: np.ndarray, notes: list[str]) -> np.ndarray:
+        """The channels that work in these trials and are needed."""
 
-    def n_extras(self, channels: np.ndarray) -> int: ...
+    def n_extras(self, channels: np.ndarray) -> int:
+        """How many of the last channels are references, eyes or auxiliary signals."""
 
-    def usable(self, channels: np.ndarray) -> np.ndarray: ...
+    def usable(self, channels: np.ndarray) -> np.ndarray:
+        """Which trials (n_trials,) are clean on these channels."""
 
-    def sizes(self, channels: np.ndarray) -> np.ndarray: ...
+    def sizes(self, channels: np.ndarray) -> np.ndarray:
+        """The power of each trial's signal (n_trials,), by which artefacts are found."""
 
-    def changes(self, train: np.ndarray, channels: np.ndarray) -> np.ndarray: ...
+    def changes(self, train: np.ndarray, channels: np.ndarray) -> np.ndarray:
+        """How the signal changed from before the cue (n_rows, n_measures), in the trials where that is known."""
 
-    def fit(self, train: np.ndarray, channels: np.ndarray, notes: list[str]) -> FrontEnd: ...
+    def fit(self, train: np.ndarray, channels: np.ndarray, notes: list[str]) -> FrontEnd:
+        """Fit the front end."""
 
-    def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier: ...
+    def classify(self, front: FrontEnd, rows: Rows) -> Classifier:
+        """Fit the classifier to features of that front end."""
+
+
+def _pass_over(extractor: Extractor, signal: Signal, start: int, stop: int) -> None:
+    for block_start in range(start, stop, _BLOCK):
+        block = slice(block_start, min(block_start + _BLOCK, stop))
+        extractor.pass_over(signal.samples[block], signal.timestamps[block])
+
+
+def _sliding_hops(extractor: Extractor, signal: Signal, onsets: np.ndarray, span: Span, hop: int) -> list[Hops]:
+    """The hops around each trial of one run."""
+    limits = onsets[:, None] + [span.first - span.hop, span.last]
+    parts = []
+    n_done = 0
+    for first, last in positions(signal.timestamps, limits):
+        _pass_over(extractor, signal, n_done, first)
+        wanted = slice(max(first, n_done), last + hop)
+        parts.append(extractor.process(signal.samples[wanted], signal.timestamps[wanted]))
+        n_done = max(last + hop, n_done)
+    hops = join_hops(parts)
+    return [hops.part(first, last + 1) for first, last in positions(hops.times, limits)]
+
+
+def _locked_epochs(extractor: Extractor, signal: Signal, onsets: np.ndarray, span: Span, front: FrontEnd) -> list[Hops]:
+    """The epoch of each trial of one run, as a single row that is timed at the end of the span."""
+    assert isinstance(extractor, EpochExtractor)
+    cut_off = Hops(np.full((1, front.n_features), np.nan), np.zeros(1), np.array([GAP]))
+    epochs = []
+    n_done = 0
+    for onset, last in zip(onsets.tolist(), positions(signal.timestamps, onsets + span.last).tolist(), strict=True):
+        stop = min(last + 4 * front.hop, len(signal.timestamps))
+        _pass_over(extractor, signal, n_done, stop)
+        n_done = max(stop, n_done)
+        epoch = extractor.epoch(onset, n_done // front.hop) or cut_off
+        epochs.append(epoch._replace(times=np.array([onset + span.last])))
+    return epochs
 
 
 def hops_by_trial(
     fitter: Fitter, front: FrontEnd, channels: np.ndarray, trials: Trials, chosen: np.ndarray
 ) -> dict[int, Hops]:
-    """Run the live kernels over each run from its start, and keep the hops around each trial."""
-    span, result = fitter.span, {}
+    """Run the live front end over each run from its start, and keep the hops around each of the ``chosen`` trials."""
+    result: dict[int, Hops] = {}
     for run in np.unique(trials.runs[chosen]):
-        signal, members = fitter.signals[run], chosen[trials.runs[chosen] == run]
-        limits = trials.onsets[members, None] + [span.first - span.hop, span.last]
-        extractor, parts, done = front.start(signal.picks[channels]), [], 0
-        for first, stop in positions(signal.timestamps, limits) + np.array([0, front.hop]):
-            for at in range(done, first, _BLOCK):
-                passed = slice(at, min(at + _BLOCK, first))
-                extractor.pass_over(signal.samples[passed], signal.timestamps[passed])
-            kept, done = slice(max(first, done), stop), max(stop, done)
-            parts.append(extractor.process(signal.samples[kept], signal.timestamps[kept]))
-        hops = Hops(*map(np.concatenate, zip(*parts, strict=True)))
-        for trial, (first, stop) in zip(members.tolist(), positions(hops.times, limits), strict=True):
-            result[trial] = Hops(*(column[first : stop + 1] for column in hops))
+        signal = fitter.signals[run]
+        in_run = chosen[trials.runs[chosen] == run]
+        extractor = front.start(signal.picks[channels])
+        if fitter.span.is_locked:
+            hops = _locked_epochs(extractor, signal, trials.onsets[in_run], fitter.span, front)
+        else:
+            hops = _sliding_hops(extractor, signal, trials.onsets[in_run], fitter.span, front.hop)
+        result.update(zip(in_run.tolist(), hops, strict=True))
     return result
 
 
+def _training_hops(span: Span, hops: Hops, onset: float) -> list[int]:
+    """Which of a trial's hops to train on: several if the span averages, and otherwise the last."""
+    evidence = Evidence(span, onset)
+    counted = [index for index, time in enumerate(hops.times.tolist()) if evidence.add(time, [], 0)]
+    if span.averages and counted:
+        n_rows = min(round(len(counted) * span.hop / _ROW_SECONDS) + 1, len(counted))
+        counted = np.linspace(counted[-1], counted[0], n_rows).round().astype(int).tolist()
+    else:
+        counted = counted[-1:]
+    return [index for index in counted if not hops.flags[index] & UNUSABLE]
+
+
 def rows_of(span: Span, hops: dict[int, Hops], trials: Trials) -> Rows:
-    """The clean windows that count for each trial: several of the EEG's, and the last of the blood's."""
-    features, owners = [], []
-    for trial, (own, times, flags) in hops.items():
-        evidence = Evidence(span, trials.onsets[trial])
-        counted = [at for at, time in enumerate(times.tolist()) if evidence.add(time, [], 0)]
-        if span.averages and counted:
-            n_rows = min(round(len(counted) * span.hop / _ROW_SECONDS) + 1, len(counted))
-            counted = np.linspace(counted[-1], counted[0], n_rows).round().astype(int).tolist()
-        else:
-            counted = counted[-1:]
-        features.append(own[clean := [at for at in counted if not flags[at] & UNUSABLE]])
-        owners += [trial] * len(clean)
-    return Rows(np.concatenate(features), trials.labels[owners], np.array(owners, int))
+    """The rows to fit a classifier to: the features of the clean windows that count for each trial."""
+    features = []
+    row_trials: list[int] = []
+    for trial, trial_hops in hops.items():
+        clean = _training_hops(span, trial_hops, trials.onsets[trial])
+        features.append(trial_hops.features[clean])
+        row_trials += [trial] * len(clean)
+    return Rows(np.concatenate(features), trials.labels[row_trials], np.array(row_trials, int))
 
 
-def with_every_class(rows: Rows, trials: Trials, modality: str) -> Rows:
+def with_every_class(rows: Rows, trials: Trials, branch_name: str) -> Rows:
+    """The same rows, after checking that every class has one."""
     if len(np.unique(rows.labels)) < len(trials.classes):
         raise DecoderError(
-            f"Too few trials have a whole {modality} window to train on. Record more, or shorten the window."
+            f"Too few trials have a whole {branch_name} window to train on. Record more, or shorten the window."
         )
     return rows

@@ -1,6 +1,7 @@
 """What a front end gives for each hop, and the reasons it may give for not trusting one."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from decoders.errors import require
 HUGE = 1e30  # beyond any signal in any unit; treated like infinity, so that no sum of squares can overflow
 
 WARMUP = 1  # the window is not full yet
-GAP = 2  # the stamps jumped, so the window was started again
+GAP = 2  # the timestamps jumped, so the window was started again
 NON_FINITE = 4
 FLAT = 8  # a channel has stopped changing
 SATURATED = 16  # a channel keeps hitting the same extreme value
@@ -33,39 +34,67 @@ FLAG_NAMES = {
 
 
 class Hops(NamedTuple):
+    """A front end's output for consecutive hops. A hop is the fixed number of samples between two outputs."""
+
     features: np.ndarray  # (n_hops, n_features)
-    times: np.ndarray  # (n_hops,) stamp of each hop's newest sample
+    times: np.ndarray  # (n_hops,) timestamp of each hop's newest sample
     flags: np.ndarray  # (n_hops,) int64
+
+    def part(self, start: int, stop: int | None) -> "Hops":
+        """The hops from ``start`` up to ``stop``, as views."""
+        return Hops(self.features[start:stop], self.times[start:stop], self.flags[start:stop])
+
+
+def join_hops(parts: Iterable[Hops]) -> Hops:
+    """The hops of several parts, one after another."""
+    features, times, flags = zip(*parts, strict=True)
+    return Hops(np.concatenate(features), np.concatenate(times), np.concatenate(flags))
 
 
 class Extractor(Protocol):
-    """A front end at work on one stream."""
+    """A front end at work on one stream. Its output does not depend on how the samples are cut into chunks."""
 
-    def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops: ...
+    def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
+        """Take the next ``samples`` (n_samples, n_columns), and give the hops that they complete."""
 
-    def interrupt(self) -> None: ...
+    def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
+        """Take samples whose features nobody needs. The state afterwards is that after ``process``."""
+
+    def interrupt(self) -> None:
+        """Note that the next sample does not carry on from the last one."""
+
+
+@runtime_checkable
+class EpochExtractor(Extractor, Protocol):
+    """The extractor of a front end that locks epochs to markers. Its hops have times and flags, but no features."""
+
+    def epoch(self, onset: float, n_hops: int) -> Hops | None:
+        """One row for the epoch of the marker at ``onset``, or None if the first ``n_hops`` hops lack its end."""
 
 
 class HopCounter:
-    """Checks each chunk of a front end's input, and makes room for the hops that it completes."""
+    """A count of a front end's input, which checks each chunk and makes room for the hops that it completes."""
 
     def __init__(self, picks: np.ndarray, n_channels: int, hop: int, n_features: int) -> None:
         require(len(picks) == n_channels and min(picks) >= 0, "channel picks")
         self._n_columns = int(max(picks)) + 1
-        self._hop, self._n_features, self._fill = hop, n_features, 0
+        self._hop = hop
+        self._n_features = n_features
+        self._n_pending = 0  # samples of the hop that is not complete yet
 
     def room_for(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
+        """Empty arrays for the hops that this chunk completes."""
         if samples.ndim != 2 or len(samples) != len(timestamps) or samples.shape[1] < self._n_columns:
             raise ValueError(
                 f"samples must have shape ({len(timestamps)}, {self._n_columns} or more), got {samples.shape}"
             )
-        n_hops, self._fill = divmod(self._fill + len(timestamps), self._hop)
+        n_hops, self._n_pending = divmod(self._n_pending + len(timestamps), self._hop)
         return Hops(np.empty((n_hops, self._n_features)), np.empty(n_hops), np.empty(n_hops, np.int64))
 
 
 def gap_seconds(modality: str, sfreq: float) -> float:
-    """The step between stamps beyond which samples are missing, rather than stamped unevenly.
+    """The step between timestamps beyond which a front end takes samples to be missing.
 
-    fNIRS senders may stamp a whole burst as it leaves, and blood changes little within such a hole.
+    This package cannot import the drivers' table of stream kinds, so a test keeps the two equal.
     """
     return max(0.5 if modality == "eeg" else 3.0, 5 / sfreq)

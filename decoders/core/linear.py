@@ -1,8 +1,9 @@
-"""The linear classifier that every decoder ends in, a guard on what it is asked to score, and two ways to fit it."""
+"""The linear classifier of the built-in decoders, its guard against strange features, and LDA and SVM to fit it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,9 @@ MOST_MISSING = 1 / 3
 
 @dataclass(frozen=True, kw_only=True)
 class LinearClassifier:
-    """Scores are linear in the standardised features, with equal priors, and sum to 0 over the classes."""
+    """A linear model of standardised features, with equal priors. Its scores sum to 0 over the classes."""
+
+    kind: ClassVar[str] = "linear"
 
     centre: np.ndarray  # (n_features,)
     spread: np.ndarray  # (n_features,)
@@ -35,14 +38,19 @@ class LinearClassifier:
             "classifier",
         )
 
+    @property
+    def n_classes(self) -> int:
+        """The number of classes that it scores."""
+        return len(self.intercept)
+
     def score(self, hops: Hops) -> np.ndarray:
-        """Scores (n_hops, n_classes). Hops with features that are missing or far out get flagged."""
+        """The scores (n_hops, n_classes). A hop whose features are missing or far out gets a flag in ``hops``."""
         scores = np.empty((len(hops.times), len(self.intercept)))
         _score(hops.features, self.centre, self.spread, self.coef, self.intercept, scores, hops.flags)
         return scores
 
     def on(self, features: np.ndarray) -> np.ndarray:
-        """The same scores without the guard, for ``features`` (n_rows, n_features)."""
+        """The scores without any flagging, for ``features`` (n_rows, n_features)."""
         return np.asarray(standardised(features, self.centre, self.spread) @ self.coef.T + self.intercept)
 
 
@@ -57,58 +65,60 @@ def _score(
     flags: np.ndarray,
 ) -> None:
     n_features = len(centre)
-    for h in range(len(scores)):
-        missing = far = 0
-        for c in range(len(intercept)):
-            scores[h, c] = intercept[c]
-        for f in range(n_features):
-            z = (features[h, f] - centre[f]) / spread[f]
+    for hop in range(len(scores)):
+        n_missing = 0
+        n_far = 0
+        for label in range(len(intercept)):
+            scores[hop, label] = intercept[label]
+        for feature in range(n_features):
+            z = (features[hop, feature] - centre[feature]) / spread[feature]
             if np.isnan(z):  # counts as the centre, which speaks for no class
-                missing += 1
+                n_missing += 1
                 continue
-            far += abs(z) > _FAR
-            for c in range(len(intercept)):
-                scores[h, c] += coef[c, f] * min(max(z, -CLIP), CLIP)
-        if flags[h] & UNUSABLE:
+            n_far += abs(z) > _FAR
+            for label in range(len(intercept)):
+                scores[hop, label] += coef[label, feature] * min(max(z, -CLIP), CLIP)
+        if flags[hop] & UNUSABLE:
             continue
-        if missing:
-            flags[h] |= NO_LIGHT if missing > MOST_MISSING * n_features else BAD_PAIRS
-        if far > _MOST_FAR * n_features:
-            flags[h] |= OUT_OF_RANGE
+        if n_missing:
+            flags[hop] |= NO_LIGHT if n_missing > MOST_MISSING * n_features else BAD_PAIRS
+        if n_far > _MOST_FAR * n_features:
+            flags[hop] |= OUT_OF_RANGE
 
 
 def standardisation(features: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Centre midway between the classes, and spread, both with artefacts trimmed."""
+    """The centre and spread of each feature, with artefacts trimmed. The centre lies midway between the classes."""
     masked = np.ma.masked_invalid(features)
     median = np.ma.median(masked, axis=0).filled(0.0)
     # The 90th percentile, not the MAD: a well-separated class of a third of the trials is no artefact.
-    reach = 3 * np.quantile(np.abs(masked - median).filled(0.0), 0.9, axis=0)
-    trimmed = np.clip(masked.filled(median), median - reach, median + reach)
+    limit = 3 * np.quantile(np.abs(masked - median).filled(0.0), 0.9, axis=0)
+    trimmed = np.clip(masked.filled(median), median - limit, median + limit)
     centre = np.mean([trimmed[labels == label].mean(axis=0) for label in np.unique(labels)], axis=0)
     spread = trimmed.std(axis=0)
     return centre, np.where(spread > 1e-12 * np.abs(centre), spread, 1.0)
 
 
 def standardised(features: np.ndarray, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """What the classifier's weights multiply."""
+    """Features as clipped z-scores, with 0 for a missing one. These are what the classifier's weights multiply."""
     return np.clip(np.nan_to_num((features - centre) / spread), -CLIP, CLIP)
 
 
-def _of_unit_size(
+def _normalised(
     centre: np.ndarray, spread: np.ndarray, coef: np.ndarray, intercept: np.ndarray, z: np.ndarray
 ) -> LinearClassifier:
-    """Scores get unit mean square over the rows ``z``, which makes folds comparable."""
-    coef, intercept = coef - coef.mean(axis=0), intercept - intercept.mean()
-    size = max(float(np.sqrt(np.mean((z @ coef.T + intercept) ** 2))), 1e-9)
+    """The classifier whose scores sum to 0, and have unit mean square over the rows ``z``. Folds are then alike."""
+    coef = coef - coef.mean(axis=0)
+    intercept = intercept - intercept.mean()
+    rms = max(float(np.sqrt(np.mean((z @ coef.T + intercept) ** 2))), 1e-9)
     return LinearClassifier(
-        centre=centre, spread=spread, coef=np.ascontiguousarray(coef / size), intercept=intercept / size
+        centre=centre, spread=spread, coef=np.ascontiguousarray(coef / rms), intercept=intercept / rms
     )
 
 
 def fit_lda(
     features: np.ndarray, labels: np.ndarray, n_independent: float | None = None, least: float = 1e-3
 ) -> LinearClassifier:
-    """A discriminant with Ledoit-Wolf shrinkage, for ``features`` (n_rows, n_features) and ``labels`` from 0.
+    """Fit an LDA with Ledoit-Wolf shrinkage to ``features`` (n_rows, n_features) and ``labels`` from 0.
 
     Features may be NaN. Overlapping windows are not independent, so the shrinkage is raised to what ``n_independent``
     rows would need, and to ``least``.
@@ -127,18 +137,23 @@ def fit_lda(
     targets = means / within
     gains = 1 / ((1 - shrinkage) * singular**2 + shrinkage) - 1 / shrinkage
     coef = (targets / shrinkage + (targets @ axes.T * gains) @ axes) / within
-    return _of_unit_size(centre, spread, coef, -0.5 * (coef * means).sum(axis=1), z)
+    return _normalised(centre, spread, coef, -0.5 * (coef * means).sum(axis=1), z)
 
 
 def fit_svm(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None) -> LinearClassifier:
-    """A linear support vector machine, each class against the rest, at a cost of 1 per independent row."""
+    """Fit a linear SVM, each class against the rest, at a cost of 1 per independent row."""
     from sklearn.svm import SVC
 
     centre, spread = standardisation(features, labels)
-    z, classes = standardised(features, centre, spread), np.unique(labels)
-    machine = SVC(C=(n_independent or len(z)) / len(z), kernel="linear", class_weight="balanced")
-    planes = [np.r_[machine.fit(z, labels == label).coef_[0], machine.intercept_] for label in classes]
-    return _of_unit_size(centre, spread, np.array(planes)[:, :-1], np.array(planes)[:, -1], z)
+    z = standardised(features, centre, spread)
+    svm = SVC(C=(n_independent or len(z)) / len(z), kernel="linear", class_weight="balanced")
+    weights = []
+    intercepts = []
+    for label in np.unique(labels):
+        svm.fit(z, labels == label)
+        weights.append(svm.coef_[0])
+        intercepts.append(svm.intercept_[0])
+    return _normalised(centre, spread, np.array(weights), np.array(intercepts), z)
 
 
 # Ledoit and Wolf's rule is best for the covariance itself. Its inverse, from a few dozen trials, does better with more.

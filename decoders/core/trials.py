@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Signal(NamedTuple):
-    """One modality of one run."""
+    """One stream of one run."""
 
     samples: np.ndarray  # (n_samples, n_columns)
     timestamps: np.ndarray  # (n_samples,)
@@ -22,11 +22,12 @@ class Rows(NamedTuple):
     trials: np.ndarray  # (n_rows,)
 
     def of(self, chosen: np.ndarray) -> "Rows":
+        """The rows of the ``chosen`` trials."""
         kept = np.isin(self.trials, chosen)
         return Rows(self.features[kept], self.labels[kept], self.trials[kept])
 
     def by_trial(self) -> "Rows":
-        """One row for each trial: the mean of its own."""
+        """One row for each trial, which is the mean of its rows."""
         trials, first, counts = np.unique(self.trials, return_index=True, return_counts=True)
         return Rows(np.add.reduceat(self.features, first) / counts[:, None], self.labels[first], trials)
 
@@ -38,14 +39,15 @@ def mostly_working(bad: np.ndarray) -> np.ndarray:
 
 
 def positions(timestamps: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The first index at or after each time, even where stamps step back a little."""
-    ascend = (timestamps[1:] >= timestamps[:-1]).all()  # then a long recording's need no copy
-    return np.searchsorted(timestamps if ascend else np.maximum.accumulate(timestamps), times)
+    """The first index at or after each time, even where timestamps step back a little."""
+    if not (timestamps[1:] >= timestamps[:-1]).all():  # only then are a long recording's copied
+        timestamps = np.maximum.accumulate(timestamps)
+    return np.searchsorted(timestamps, times)
 
 
 @dataclass(frozen=True)
 class Trials:
-    """Sorted by run, then by onset. Each array is (n_trials,)."""
+    """The labelled trials of some runs, sorted by run and then by onset. Each array is (n_trials,)."""
 
     runs: np.ndarray
     onsets: np.ndarray
@@ -54,27 +56,30 @@ class Trials:
     people: np.ndarray | None = None  # in a population, whose trial it is
 
     def counts(self, chosen: np.ndarray) -> np.ndarray:
+        """How many of the ``chosen`` trials each class has."""
         return np.bincount(self.labels[chosen], minlength=len(self.classes))
 
     def apart_from(self, test: np.ndarray, among: np.ndarray, extent: float) -> np.ndarray:
         """Those of ``among`` that share no sample with a ``test`` trial, each using ``extent`` seconds."""
-        near = np.abs(self.onsets[among, None] - self.onsets[test]) < extent
-        return among[~(near & (self.runs[among, None] == self.runs[test])).any(axis=1)]
+        is_near = np.abs(self.onsets[among, None] - self.onsets[test]) < extent
+        is_same_run = self.runs[among, None] == self.runs[test]
+        return among[~(is_near & is_same_run).any(axis=1)]
 
     def folds(self, chosen: np.ndarray, n_blocks: int, least: int) -> list[np.ndarray]:
         """Up to ``n_blocks`` sets of trials to hold out in turn.
 
-        Whole people or runs, if the others always hold ``least`` of each class: signals differ between them, and a
-        model has to learn how much that costs it. Otherwise each class is cut into blocks in time order.
+        They are whole people or runs, if the others always hold ``least`` of each class: signals differ between them,
+        and a model has to learn how much that costs it. Otherwise each class is cut into blocks in time order.
         """
-        owners = (self.runs if self.people is None else self.people)[chosen]
-        distinct = np.unique(owners)
-        groups = [np.isin(owners, group) for group in np.array_split(distinct, min(len(distinct), n_blocks))]
-        if all(self.counts(chosen[~group]).min() >= least for group in groups):
-            return [chosen[group] for group in groups]
+        groups = self.runs[chosen] if self.people is None else self.people[chosen]
+        distinct = np.unique(groups)
+        masks = [np.isin(groups, part) for part in np.array_split(distinct, min(len(distinct), n_blocks))]
+        if all(self.counts(chosen[~mask]).min() >= least for mask in masks):
+            return [chosen[mask] for mask in masks]
         return self.blocks(chosen, n_blocks)
 
     def blocks(self, chosen: np.ndarray, n_blocks: int) -> list[np.ndarray]:
+        """Up to ``n_blocks`` sets of trials, each with a consecutive share of every class."""
         block = np.empty(len(chosen), int)
         for label in range(len(self.classes)):
             members = np.flatnonzero(self.labels[chosen] == label)
