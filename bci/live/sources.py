@@ -61,7 +61,7 @@ def is_source(text: str) -> bool:
 
 @dataclass
 class Plan:
-    """The sources, sorted by how they are opened. Nothing is connected yet, so that every fault in them is found first."""
+    """The sources, sorted by how they are opened. None is connected yet, so that all their faults are found first."""
 
     ready: list[Driver] = field(default_factory=list)
     paths: list[str] = field(default_factory=list)

@@ -21,7 +21,7 @@ _TIME_MARGIN = 1e-6  # seconds, so that rounding does not choose between two sam
 def first_sample(timestamps: np.ndarray, time: float, sfreq: float) -> int | None:
     """The index of the sample nearest to ``time``, their number if it is still to come, or None if it is missing."""
     earlier = np.flatnonzero(timestamps < time - 0.5 / sfreq - _TIME_MARGIN)
-    index = int(earlier[-1]) + 1 if len(earlier) else 0  # the last, in case the clock has jumped back
+    index = int(earlier[-1]) + 1 if len(earlier) else 0
     if index < len(timestamps) and not timestamps[index] <= time + 1.5 / sfreq:
         return None
     return index
@@ -133,7 +133,7 @@ class CustomExtractor:
         front = self._front
         assert front.epoch_start is not None
         n_seen = n_hops * front.hop
-        oldest = max(n_seen - self._n_reachable, 0)
+        oldest = self._history.since_clock_reset(max(n_seen - self._n_reachable, 0), n_seen)
         index = first_sample(self._history.timestamps(oldest, n_seen), onset + front.epoch_start, front.sfreq)
         row = Hops(np.full((1, front.n_features), np.nan), np.array([onset]), np.array([GAP]))
         if index is None:

@@ -89,3 +89,8 @@ class SampleHistory:
     def gap_flag(self, start: int, stop: int) -> int:
         """``GAP`` if samples are missing between these, or the clock jumped; otherwise 0."""
         return GAP if self._follows_gap[self._rows(start + 1, stop)].any() else 0
+
+    def since_clock_reset(self, start: int, stop: int) -> int:
+        """The first of these samples from which the clock has not jumped back. Times from before mean nothing now."""
+        resets = np.flatnonzero(np.diff(self.timestamps(start, stop)) < -self._gap_seconds)
+        return start + int(resets[-1]) + 1 if len(resets) else start

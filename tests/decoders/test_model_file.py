@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import bci
+from decoders.designs import BRANCH_DESIGNS
+from tests.support.references.branch_designs import DESIGNS
 from decoders.errors import DecoderError
 from decoders.model_file import load_model, model_bytes
 from drivers.files import read_recording
@@ -71,10 +73,12 @@ def leaves(node, skip=("training", "channels")):
             yield from leaves(node[key])
 
 
-@pytest.mark.parametrize("name", ["format-2.model", "format-2-csp.model"])
-def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name):
+@pytest.mark.parametrize("name", ["format-2.model", "format-2-csp.model", "format-3.model"])
+def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name, monkeypatch):
+    for design_name, design in DESIGNS.items():
+        monkeypatch.setitem(BRANCH_DESIGNS, design_name, design)
     rng, n_refused = np.random.default_rng(0), 0
-    streams = read_recording(FIXTURES / "format-1-model-2.xdf").streams[:4]
+    streams = read_recording(FIXTURES / f"format-1-model-{name[7]}.xdf").streams[:-2]
     streams = [rows(stream, stream.timestamps < streams[0].timestamps[0] + 12) for stream in streams]
 
     def change(index):

@@ -1,7 +1,18 @@
 """Files of every released format version, made once from the simulator. They are never made again."""
 
 import hashlib
+import json
+import os
+import subprocess
+import sys
 import tomllib
+from dataclasses import replace
+
+import numpy as np
+from decoders.designs import BRANCH_DESIGNS
+from decoders.model_file import load_model, model_bytes
+from tests.support.references.branch_designs import DESIGNS
+from tests.support.builders import ROOT
 
 import pytest
 
@@ -12,6 +23,26 @@ from drivers.files import read_recording
 from drivers.xdf.layout import DECISIONS, LOG
 from paradigms.yes_no.sequential_test import Scorer
 from tests.support.builders import FIXTURES
+
+
+RECORDINGS = {  # each with the model that made its decisions
+    "format-1.xdf": "format-1.model",
+    # These two have jitter, dropouts and a late copy of a cue, under the first and the second rules of time.
+    "format-1-uneven.xdf": "format-1.model",
+    "format-1-rules-2.xdf": "format-1.model",
+    # This model centres itself, learns and stops early, with EOG, phase, motion correction, tCCA and a belt.
+    "format-1-model-2.xdf": "format-2.model",
+    "format-1-answer.xdf": "format-1-answer.model",
+    # This one has five branches, of which one is locked to markers and one has a classifier of a user's own.
+    "format-1-model-3.xdf": "format-3.model",
+}
+N_DECISIONS = dict(zip(RECORDINGS, (352, 173, 172, 506, 297, 273), strict=True))
+
+
+@pytest.fixture(autouse=True)
+def designs(monkeypatch):
+    for name, design in DESIGNS.items():
+        monkeypatch.setitem(BRANCH_DESIGNS, name, design)
 
 
 def test_a_format_1_recording_opens_whole():
@@ -51,46 +82,86 @@ def test_a_format_1_session_file_means_what_it_meant():
     assert [trial.values.get("hand") for trial in study.trials if trial.number] == ["left", "right"] * 5 + [None] * 2
 
 
-@pytest.mark.parametrize(
-    ("name", "model", "count"),
-    [
-        ("format-1.xdf", "format-1.model", 352),
-        ("format-1-uneven.xdf", "format-1.model", 173),
-        ("format-1-rules-2.xdf", "format-1.model", 172),
-        ("format-1-model-2.xdf", "format-2.model", 506),
-    ],
-)
-def test_a_model_makes_the_decisions_it_made_then(name, model, count):
-    """The middle two have jitter, dropouts and a late copy of a cue, under the first and the second rules of time.
-
-    The last model centres itself, learns and stops early, with EOG, phase, motion correction, tCCA and a belt.
-    """
-    stored, again = entries(read_recording(FIXTURES / name), DECISIONS), []
-    bci.replay(FIXTURES / name, FIXTURES / model, verify=True, on_decision=again.append)
-    assert len(stored) == count
+@pytest.mark.parametrize(("name", "model"), RECORDINGS.items())
+def test_a_model_makes_the_decisions_it_made_then(name, model):
+    stored = entries(read_recording(FIXTURES / name), DECISIONS)
+    again = []
+    result = bci.replay(FIXTURES / name, FIXTURES / model, verify=True, on_decision=again.append)
+    assert result["n_mismatches"] == 0 and result["largest_difference"] < 1e-9
+    assert len(stored) == result["n_decisions"] == N_DECISIONS[name]
     for old, new in zip(stored, again, strict=True):
-        assert (old["label"], old["flags"], old["final"], old["time"]) == (
-            new.label,
-            list(new.flags),
-            new.final,
-            new.time,
-        )
-        assert new.probabilities == pytest.approx(old["probabilities"], abs=1e-9)  # log and exp vary by platform
+        assert (old["label"], tuple(old["flags"]), old["final"]) == (new.label, new.flags, new.final)
+        assert old["time"] == new.time
+        assert new.probabilities == pytest.approx(old["probabilities"], abs=1e-9)
+
+
+_VERIFY_ALL = """
+import json, sys
+import bci
+from decoders.designs import BRANCH_DESIGNS
+from tests.support.references.branch_designs import DESIGNS
+BRANCH_DESIGNS.update(DESIGNS)
+print(json.dumps([bci.replay(*pair, verify=True)["n_mismatches"] for pair in json.loads(sys.argv[1])]))
+"""
+
+
+def test_the_recordings_verify_where_logarithms_are_rounded_otherwise():
+    """Without FMA, glibc takes other code for log and exp, as another platform does. Elsewhere this changes nothing."""
+    pairs = [[str(FIXTURES / name), str(FIXTURES / model)] for name, model in RECORDINGS.items()]
+    environment = os.environ | {"GLIBC_TUNABLES": "glibc.cpu.hwcaps=-FMA,-AVX2"}
+    command = [sys.executable, "-c", _VERIFY_ALL, json.dumps(pairs)]
+    assert json.loads(subprocess.check_output(command, cwd=ROOT, env=environment)) == [0] * len(pairs)
+
+
+def with_one_weight_changed(name, factor, folder):
+    model = load_model(FIXTURES / name)
+    first, *others = model.branches
+    coef = first.classifier.coef.copy()
+    coef[0, np.abs(coef[0]).argmax()] *= factor
+    first = replace(first, classifier=replace(first.classifier, coef=coef))
+    (folder / name).write_bytes(model_bytes(replace(model, branches=(first, *others))))
+    return folder / name
+
+
+@pytest.mark.parametrize(("name", "model"), RECORDINGS.items())
+def test_one_changed_weight_does_not_verify(name, model, tmp_path, cli):
+    result = cli("replay", FIXTURES / name, "--model", with_one_weight_changed(model, 1.01, tmp_path), "--verify", "--json")
+    assert result.code == 1 and result.json["n_mismatches"] > 0
+    assert result.json["largest_difference"] > 1e-6
+
+
+def test_a_difference_in_the_last_digits_counts_only_if_exact(tmp_path, cli):
+    model = with_one_weight_changed("format-1.model", 1 + 1e-9, tmp_path)
+    command = ("replay", FIXTURES / "format-1.xdf", "--model", model, "--json")
+    tolerant = cli(*command, "--verify")
+    exact = cli(*command, "--verify", "--exact")
+    assert (tolerant.code, tolerant.json["n_mismatches"]) == (0, 0)
+    assert 0 < tolerant.json["largest_difference"] == exact.json["largest_difference"] < 1e-8
+    assert exact.code == 1 and "does not name the build and platform" in exact.err
+    assert "--exact is for --verify" in cli(*command, "--exact").err
+    assert cli(*command).json["largest_difference"] is None
+
+
+def test_an_exact_mismatch_says_how_the_recordings_platform_differs(tmp_path, monkeypatch):
+    monkeypatch.setattr("bci.offline.verification.this_platform", lambda: {"system": "win32"})
+    model = with_one_weight_changed("format-3.model", 1 + 1e-9, tmp_path)
+    result = bci.replay(FIXTURES / "format-1-model-3.xdf", model, verify=True, exact=True)
+    assert result["n_mismatches"] and "system linux there, win32 here" in " ".join(result["notes"])
+
+
+@pytest.mark.parametrize("name", ["format-1.model", "format-2.model"])
+def test_an_older_model_keeps_its_decisions_when_it_is_written_in_the_newest_format(name, tmp_path):
+    old = load_model(FIXTURES / name)
+    assert [branch.name for branch in old.branches] == ["eeg", "fnirs"]
+    recording = next(recording for recording, model in RECORDINGS.items() if model == name)
+    (tmp_path / name).write_bytes(model_bytes(old))
+    assert bci.replay(FIXTURES / recording, tmp_path / name, verify=True)["n_mismatches"] == 0
 
 
 def test_a_format_2_model_of_spatial_patterns_gives_the_probabilities_it_gave_then():
     again = []
     bci.replay(FIXTURES / "format-1-model-2.xdf", FIXTURES / "format-2-csp.model", on_decision=again.append)
     assert [d.probabilities["left"] for d in again if d.final] == pytest.approx([0.103583663, 0.301784798], abs=1e-8)
-
-
-RECORDINGS = {
-    "format-1.xdf": "format-1.model",
-    "format-1-uneven.xdf": "format-1.model",
-    "format-1-rules-2.xdf": "format-1.model",
-    "format-1-model-2.xdf": "format-2.model",
-    "format-1-answer.xdf": "format-1-answer.model",
-}
 
 
 def test_every_released_recording_is_listed():

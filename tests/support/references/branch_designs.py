@@ -1,4 +1,7 @@
-"""Branches of a user's own, written against the public ``decoders.designs`` alone."""
+"""Branches of a user's own, written against the public ``decoders.designs`` alone.
+
+The fixture format-3.model names them, so they never change.
+"""
 
 import numpy as np
 
