@@ -12,8 +12,10 @@ import numpy as np
 
 import decoders
 from bci._version import __version__
+from decoders.kernels.fallback import SimdOrNumpy
 
 
+@cache
 def _source_digest() -> str:
     """A short digest of the code of the engine and the decoders, which tells builds of one version apart."""
     digest = hashlib.sha256()
@@ -23,15 +25,15 @@ def _source_digest() -> str:
     return digest.hexdigest()[:12]
 
 
-@cache
 def this_build() -> dict[str, str]:
-    """The versions of the code and of the libraries that compute a decision."""
+    """The versions of the code and of the libraries that compute a decision, and which kernels are in use."""
     return {
         "hybrid-bci": __version__,
         "source": _source_digest(),
         "python": platform.python_version(),
         "numpy": np.__version__,
         "numba": numba.__version__,
+        "kernels": "numpy" if SimdOrNumpy.has_fallen_back else "simd",
     }
 
 

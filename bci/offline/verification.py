@@ -125,8 +125,8 @@ class Verification:
         n_others = len(all_stored) - len(self._stored)
         if n_others:
             notes.append(f"{n_others} more decisions were made by the session's other models. Verify with those too.")
-        self.origin_notes = _remark_on_origin(decoder_event)
         self.engine = Engine(model, recording.infos, inputs, REVISIONS[revision], probes)
+        self.origin_notes = _remark_on_origin(decoder_event)  # by now, the kernels have been chosen
         if self.engine.rules.smooths_timestamps:
             for modality in self.engine.modalities:
                 self.streams[inputs[modality]] = smoothed(self.streams[inputs[modality]], model.rates[modality])

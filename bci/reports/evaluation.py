@@ -12,10 +12,10 @@ from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.maps import Layout
 from bci.reports.page import write_report
 from bci.training.dataset import Dataset
-from drivers.core.stream_kinds import title_of
+from decoders.branch_plan import BranchPlan
 from decoders.core.option import as_text
 from decoders.core.settings import OPTIONS
-from decoders.branch_plan import BranchPlan
+from drivers.core.stream_kinds import title_of
 
 _COLOURS = {"eeg": BLUE, "fnirs": ORANGE, FUSED: "black"}
 _FURTHER_COLOURS = ("#009e73", "#cc79a7", "#56b4e9", "#e69f00")  # for added branches; also Okabe and Ito's

@@ -27,8 +27,8 @@ class EegFrontEnd:
     """
 
     kind: ClassVar[str] = "csp"
-    stream_kind: ClassVar[str] = "eeg"
-    channel_types: ClassVar[tuple[str, ...]] = ("eeg",)
+    stream_kind = "eeg"
+    channel_types = ("eeg",)
 
     sfreq: float  # Hz
     hop: int  # samples
@@ -96,7 +96,9 @@ class EegExtractor:
             _recentre(hops.features, hops.flags, *self._recentring)
         return hops
 
-    pass_over = process
+    def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
+        """Take samples whose hops nobody needs. It is no less work than ``process``."""
+        self.process(samples, timestamps)
 
 
 class NumpyStep:

@@ -42,7 +42,7 @@ class FnirsFrontEnd:
     """
 
     kind: ClassVar[str] = "haemoglobin"
-    stream_kind: ClassVar[str] = "fnirs"
+    stream_kind = "fnirs"
 
     sfreq: float  # Hz
     hop: int  # samples
@@ -138,7 +138,9 @@ class FnirsExtractor:
         _advance(*hb, timestamps, *hops, *self._arguments)
         return hops
 
-    pass_over = process
+    def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
+        """Take samples whose hops nobody needs. It is no less work than ``process``."""
+        self.process(samples, timestamps)
 
     def interrupt(self) -> None:
         """Treat the next sample as coming after a gap."""

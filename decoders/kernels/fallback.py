@@ -20,7 +20,7 @@ class SimdOrNumpy:
     twin can take the same chunk. After one failure, the whole process keeps to the twins.
     """
 
-    _has_fallen_back: ClassVar[bool] = False
+    has_fallen_back: ClassVar[bool] = False
 
     def __init__(self, make_simd: Callable[[], Step], make_numpy: Callable[[], Step]) -> None:
         """``make_simd`` has to import its kernel itself."""
@@ -30,7 +30,7 @@ class SimdOrNumpy:
 
     def _choose_and_run(self, *arguments: object) -> None:
         reason = f"{NO_SIMD} is set"
-        if not (is_simd_turned_off() or SimdOrNumpy._has_fallen_back):
+        if not (is_simd_turned_off() or SimdOrNumpy.has_fallen_back):
             try:
                 self._start(self._make_simd(), arguments)
                 return
@@ -40,8 +40,8 @@ class SimdOrNumpy:
                 reason = f"this version of numba cannot compile the fast kernels ({type(error).__name__})"
         # If the chunk itself was at fault, this raises too, and numba is not blamed.
         self._start(self._make_numpy(), arguments)
-        if not SimdOrNumpy._has_fallen_back:
-            SimdOrNumpy._has_fallen_back = True
+        if not SimdOrNumpy.has_fallen_back:
+            SimdOrNumpy.has_fallen_back = True
             logging.getLogger("bci").warning("EEG is decoded with plain NumPy, which is slower, because %s.", reason)
 
     def _start(self, step: Step, arguments: tuple[object, ...]) -> None:

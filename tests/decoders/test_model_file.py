@@ -9,11 +9,11 @@ import pytest
 
 import bci
 from decoders.designs import BRANCH_DESIGNS
-from tests.support.references.branch_designs import DESIGNS
 from decoders.errors import DecoderError
 from decoders.model_file import load_model, model_bytes
 from drivers.files import read_recording
 from tests.support.builders import FIXTURES, decisions, rows
+from tests.support.references.branch_designs import DESIGNS
 
 
 def rewritten(original, path, change=lambda index: None, **replaced):

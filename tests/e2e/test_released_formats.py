@@ -9,21 +9,18 @@ import tomllib
 from dataclasses import replace
 
 import numpy as np
-from decoders.designs import BRANCH_DESIGNS
-from decoders.model_file import load_model, model_bytes
-from tests.support.references.branch_designs import DESIGNS
-from tests.support.builders import ROOT
-
 import pytest
 
 import bci
 from bci.config.study import Study
 from bci.recordings.log import entries
+from decoders.designs import BRANCH_DESIGNS
+from decoders.model_file import load_model, model_bytes
 from drivers.files import read_recording
 from drivers.xdf.layout import DECISIONS, LOG
 from paradigms.yes_no.sequential_test import Scorer
-from tests.support.builders import FIXTURES
-
+from tests.support.builders import FIXTURES, ROOT
+from tests.support.references.branch_designs import DESIGNS
 
 RECORDINGS = {  # each with the model that made its decisions
     "format-1.xdf": "format-1.model",
@@ -125,7 +122,9 @@ def with_one_weight_changed(name, factor, folder):
 
 @pytest.mark.parametrize(("name", "model"), RECORDINGS.items())
 def test_one_changed_weight_does_not_verify(name, model, tmp_path, cli):
-    result = cli("replay", FIXTURES / name, "--model", with_one_weight_changed(model, 1.01, tmp_path), "--verify", "--json")
+    result = cli(
+        "replay", FIXTURES / name, "--model", with_one_weight_changed(model, 1.01, tmp_path), "--verify", "--json"
+    )
     assert result.code == 1 and result.json["n_mismatches"] > 0
     assert result.json["largest_difference"] > 1e-6
 

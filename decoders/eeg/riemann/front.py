@@ -27,8 +27,8 @@ class TangentFrontEnd:
     """
 
     kind: ClassVar[str] = "tangent"
-    stream_kind: ClassVar[str] = "eeg"
-    channel_types: ClassVar[tuple[str, ...]] = ("eeg",)
+    stream_kind = "eeg"
+    channel_types = ("eeg",)
 
     sfreq: float  # Hz
     hop: int  # samples

@@ -84,7 +84,8 @@ class PriorFitter(TangentFitter):
 
     def _fit_weights(self, front: TangentFrontEnd, x: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """A weighted mean of the person's weights and the prior's, both scaled to give scores with an rms of 1."""
-        prior_weights = self._prior.classifier.coef / self._prior.classifier.spread
+        classifier = self._prior.linear_classifier
+        prior_weights = classifier.coef / classifier.spread
         prior_weights = prior_weights / max(np.sqrt(np.mean((x @ prior_weights.T) ** 2)), 1e-9)
         personal_weights = super()._fit_weights(front, x, labels)
         personal_share = len(x) / (len(x) + _PRIOR_TRIALS)

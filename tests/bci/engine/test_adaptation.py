@@ -57,7 +57,7 @@ def test_a_trials_cue_has_no_part_in_its_own_decision(learner):
     eeg, cues = planted(6, seed=1)
     labels = cues.samples[:, 0].tolist()
     labels[3] = "a" if labels[3] == "b" else "b"
-    true, false = (finals(learner, [eeg, own]) for own in (cues, marker_stream(labels, cues.timestamps)))
+    true, false = (finals(learner, [eeg, markers]) for markers in (cues, marker_stream(labels, cues.timestamps)))
     assert [a.probabilities == b.probabilities for a, b in zip(true, false, strict=True)] == [True] * 4 + [False] * 2
 
 
@@ -87,8 +87,8 @@ def test_a_trial_stops_at_its_first_decision_that_is_sure_enough():
     test[0].samples[test[0].timestamps > 22] = planted(8, seed=2, gain=1)[0].samples[test[0].timestamps > 22]
     patient = decisions(replace(model, stop_at=None), test)
     for final in finals(model, test):
-        own = [decision for decision in patient if decision.trial == final.trial]
-        first = next((d for d in own if max(d.probabilities.values()) >= 0.85), own[-1])
+        in_trial = [decision for decision in patient if decision.trial == final.trial]
+        first = next((d for d in in_trial if max(d.probabilities.values()) >= 0.85), in_trial[-1])
         assert (final.time, final.probabilities, final.early) == (first.time, first.probabilities, not first.final)
     assert [final.early for final in finals(model, test)] == [True] * 4 + [False] * 4
 

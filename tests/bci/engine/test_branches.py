@@ -119,7 +119,7 @@ def test_overlapping_epochs_are_locked_to_their_markers_at_the_sample(locked, mo
     np.testing.assert_array_equal(seen, [eeg.samples[start : start + 77].T for start in starts])
     assert np.mean([decision.label == decision.cue for decision in results]) > 0.9
     delays = [decision.time - decision.onset for decision in results]
-    assert 0.53 < min(delays) and max(delays) < 0.55 + 1 / 16
+    assert min(delays) > 0.53 and max(delays) < 0.55 + 1 / 16
 
 
 def test_a_locked_branch_gives_no_label_outside_its_trials(locked):

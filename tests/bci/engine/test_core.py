@@ -38,13 +38,13 @@ def test_a_skilled_person_is_decoded_on_another_day(clean, outcomes, hybrid):
     assert all(set(d.modalities) == {"eeg", "fnirs"} for d in outcomes)
 
 
-def test_eeg_speaks_early_and_blood_late(clean, outcomes, hybrid):
+def test_eeg_contributes_early_and_fnirs_late(clean, outcomes, hybrid):
     def heard(seconds):
         return set(next(d for d in clean if d.time >= outcomes[1].onset + seconds).modalities)
 
     assert [heard(0.9), heard(1.2), heard(5)] == [set(), {"eeg"}, {"eeg", "fnirs"}]
-    blood = hybrid.model.branches[1].reliability
-    assert blood[-1] > 2 * blood[0]
+    reliability = hybrid.model.branches[1].reliability
+    assert reliability[-1] > 2 * reliability[0]
 
 
 def test_fused_odds_are_the_weighted_product_of_the_modalities(hybrid, outcomes):
@@ -94,7 +94,7 @@ def test_the_cue_has_no_part_in_the_decision(hybrid, streams, outcomes):
     assert gist(finals(hybrid.model, streams)) == gist(outcomes)
 
 
-def test_late_markers_and_late_blood_give_the_same_outcomes(hybrid, outcomes):
+def test_late_markers_and_late_fnirs_give_the_same_outcomes(hybrid, outcomes):
     eeg, fnirs, cues = hybrid.streams
 
     def seen(count, time):
@@ -107,7 +107,7 @@ def test_late_markers_and_late_blood_give_the_same_outcomes(hybrid, outcomes):
     assert any("fnirs:late" in decision.flags for decision in results)
 
 
-def test_blood_that_is_stamped_in_bursts_is_no_dropout(hybrid, streams, outcomes):
+def test_fnirs_that_is_stamped_in_bursts_is_no_dropout(hybrid, streams, outcomes):
     streams[1].timestamps[:] = np.ceil(streams[1].timestamps)
     for bursty, even in zip(finals(hybrid.model, streams), outcomes, strict=True):
         assert bursty.flags == () and bursty.modalities["fnirs"] == pytest.approx(even.modalities["fnirs"], abs=0.15)
@@ -134,7 +134,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_bad_eeg_leaves_the_trial_to_the_blood_and_then_recovers(hybrid, streams, outcomes, fault):
+def test_bad_eeg_leaves_the_trial_to_the_fnirs_and_then_recovers(hybrid, streams, outcomes, fault):
     bad = during(streams[0], outcomes[2].onset, outcomes[2].onset + 4)
     streams[0].samples[bad] = FAULTS[fault](streams[0].samples[bad])
     results = finals(hybrid.model, streams)

@@ -42,15 +42,15 @@ def test_accuracy_is_at_chance_before_the_cue_and_ends_at_the_score(report):
 
 
 def test_patterns_and_importance_point_to_the_planted_channels(report):
-    own = report.details["channels"]["eeg"]
-    assert sorted(np.argsort(own["auc_alone"])[-3:]) == [0, 1, 2]
-    assert np.array(own["pattern"]).argmin(axis=2).tolist() == [[0, 0], [1, 1], [2, 2]]
-    assert max(own["auc_lost_without"][3:]) < 0.01
+    channels = report.details["channels"]["eeg"]
+    assert sorted(np.argsort(channels["auc_alone"])[-3:]) == [0, 1, 2]
+    assert np.array(channels["pattern"]).argmin(axis=2).tolist() == [[0, 0], [1, 1], [2, 2]]
+    assert max(channels["auc_lost_without"][3:]) < 0.01
 
 
 def test_five_classifiers_are_compared(report):
     scores = report.details["classifiers"]["eeg"]
-    assert len(scores) == 5 and all(own["auc"] > 0.85 for own in scores.values())
+    assert len(scores) == 5 and all(score["auc"] > 0.85 for score in scores.values())
 
 
 def test_a_hybrid_report_sets_each_modality_against_the_fusion(tmp_path, cli, single_trees):
@@ -58,7 +58,7 @@ def test_a_hybrid_report_sets_each_modality_against_the_fusion(tmp_path, cli, si
     result = cli("evaluate", *files, "--classes", "left,right", "--report", tmp_path / "r.html", "--json").json
     curves = result["details"]["by_length"]["series"]
     assert [curves[name]["auc"][-1] for name in ("eeg", "fnirs")] == [
-        own["auc"] for own in result["modalities"].values()
+        alone["auc"] for alone in result["modalities"].values()
     ]
     assert curves["fused"]["auc"][-1] == result["auc"] and curves["fnirs"]["auc"][0] is None
     assert re.search(r"EEG.*fNIRS.*Fused", Page(tmp_path / "r.html").text, re.S)

@@ -40,7 +40,7 @@ def outcomes(hybrid):
 
 
 def labels(decisions, modality):
-    return [max(own, key=own.get) if (own := d.modalities.get(modality)) else None for d in decisions]
+    return [max(alone, key=alone.get) if (alone := d.modalities.get(modality)) else None for d in decisions]
 
 
 class Sender(Driver):
@@ -59,7 +59,7 @@ class Sender(Driver):
 def live(hybrid, path, *clocks):
     """The final decisions of a virtual session with a sender per stream, which verifies and keeps the raw stamps."""
     clock = VirtualClock()
-    senders = [Sender(stream, clock, own) for stream, own in zip(hybrid.streams, clocks, strict=True)]
+    senders = [Sender(stream, clock, sender_clock) for stream, sender_clock in zip(hybrid.streams, clocks, strict=True)]
     acquisition = Acquisition(senders, Timekeeper([[sender] for sender in senders], clock.now))
     pipeline = Pipeline(acquisition, clock, path, {})
     pipeline.attach(engine_for(hybrid.model, hybrid.streams), [])
@@ -71,7 +71,8 @@ def live(hybrid, path, *clocks):
     assert bci.replay(path, hybrid.path, verify=True)["n_mismatches"] == 0
     stored, _ = pyxdf.load_xdf(path, synchronize_clocks=False, dejitter_timestamps=False)
     assert all(
-        np.array_equal(own["time_stamps"], sender.timestamps) for own, sender in zip(stored, senders, strict=False)
+        np.array_equal(stream["time_stamps"], sender.timestamps)
+        for stream, sender in zip(stored, senders, strict=False)
     )
     reports = [(entry["stream"], entry["what"]) for entry in entries(read_recording(path), LOG) if "what" in entry]
     return pipeline.finals, reports

@@ -35,16 +35,16 @@ class Counting(BufferedDriver):
 
 def test_a_consumer_reads_for_itself_and_the_source_is_still_read_while_it_is_away():
     acquisition = Acquisition([driver := Counting()])
-    reader, own = acquisition.rings[0].reader(), threading.current_thread()
+    reader, this_thread = acquisition.rings[0].reader(), threading.current_thread()
     acquisition.start()
     for _ in range(2):
         for _ in range(1000):
             acquisition.wait_for(0, 4, PATIENCE)
-            if own in [driver.readers.get() for _ in range(driver.readers.qsize())]:
+            if this_thread in [driver.readers.get() for _ in range(driver.readers.qsize())]:
                 break
         else:
             pytest.fail("the consumer never had a turn")
-        assert all(driver.readers.get(timeout=PATIENCE) is not own for _ in range(5))
+        assert all(driver.readers.get(timeout=PATIENCE) is not this_thread for _ in range(5))
     acquisition.close()
     acquisition.check()
     numbers = reader.read().samples[:, 0]

@@ -20,7 +20,7 @@ def test_with_many_trials_the_weights_are_those_of_logistic_regression(shared):
     rng, labels = np.random.default_rng(0), np.arange(3000) % 2
     noises = rng.multivariate_normal([0, 0], [[1, shared], [shared, 1]], len(labels)).T
     odds = [log_odds(labels, separation, noise) for separation, noise in zip((1.2, 1.0), noises, strict=True)]
-    theirs = LogisticRegression(C=1e6, fit_intercept=False).fit(np.hstack([np.diff(own) for own in odds]), labels)
+    theirs = LogisticRegression(C=1e6, fit_intercept=False).fit(np.hstack([np.diff(part) for part in odds]), labels)
     np.testing.assert_allclose(fit_stack(odds, labels, [2, 2]), theirs.coef_[0], atol=0.05)
 
 
@@ -34,7 +34,7 @@ def test_in_forty_trials_noise_that_answers_no_cue_gets_little_weight():
 def test_responsiveness_is_in_standard_deviations_of_no_response():
     rng = np.random.default_rng(0)
     changes = rng.standard_normal((300, 30, 6)) @ rng.standard_normal((6, 20))
-    values = np.array([responsiveness(own) for own in changes])
+    values = np.array([responsiveness(table) for table in changes])
     assert abs(values.mean()) < 0.2 and values.std() == pytest.approx(1, abs=0.2)
     assert responsiveness(changes[0] + changes[0].std()) > 4
 

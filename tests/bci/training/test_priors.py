@@ -56,7 +56,7 @@ def test_a_minute_without_markers_gives_a_model_even_on_another_cap(others, tmp_
 def test_without_labels_the_persons_markers_change_nothing(others, tmp_path):
     eeg, cues = person(12, 14)
     swapped = marker_stream(["left" if label == "right" else "right" for label in cues.samples[:, 0]], cues.timestamps)
-    files = [write_xdf(tmp_path / f"{at}.xdf", [eeg, own]) for at, own in enumerate((cues, swapped))]
+    files = [write_xdf(tmp_path / f"{at}.xdf", [eeg, markers]) for at, markers in enumerate((cues, swapped))]
     aucs = [bci.evaluate(file, "right,left", prior=others.model, unlabelled=True)["auc"] for file in files]
     assert aucs[0] > 0.9 and aucs[1] == pytest.approx(1 - aucs[0])
 

@@ -23,13 +23,13 @@ def run(monkeypatch):
 
     def run(front, samples, *, simd, cuts=(slice(None),), timestamps=None, n_passed=0):
         monkeypatch.setenv("BCI_NO_SIMD", "0" if simd else "1")
-        monkeypatch.setattr(SimdOrNumpy, "_has_fallen_back", False)
+        monkeypatch.setattr(SimdOrNumpy, "has_fallen_back", False)
         if timestamps is None:
             timestamps = np.arange(len(samples)) / SFREQ
         extractor = front.start(np.arange(front.n_channels))
         extractor.pass_over(samples[:n_passed], timestamps[:n_passed])
         hops = Hops(*in_chunks(extractor, samples[n_passed:], timestamps[n_passed:], cuts))
-        assert SimdOrNumpy._has_fallen_back != simd
+        assert SimdOrNumpy.has_fallen_back != simd
         return hops
 
     return run

@@ -18,7 +18,7 @@ from tests.support.builders import FIXTURES, ROOT, planted, write_xdf
 def fresh(monkeypatch):
     """As in a process that has not fallen back yet, and will not have after the test."""
     monkeypatch.delenv("BCI_NO_SIMD", raising=False)
-    monkeypatch.setattr(SimdOrNumpy, "_has_fallen_back", False)
+    monkeypatch.setattr(SimdOrNumpy, "has_fallen_back", False)
 
 
 def slowness_warnings(caplog):
@@ -61,7 +61,7 @@ def test_after_one_failure_no_front_end_tries_the_kernel_again(fresh, caplog):
 def test_a_chunk_that_neither_can_take_is_not_blamed_on_numba(fresh, caplog):
     with pytest.raises(TypeError):
         SimdOrNumpy(lambda: raising(TypeError()), lambda: raising(TypeError())).run()
-    assert not caplog.records and not SimdOrNumpy._has_fallen_back
+    assert not caplog.records and not SimdOrNumpy.has_fallen_back
 
 
 def test_a_chunk_that_the_kernel_has_begun_is_not_given_to_the_twin(fresh):
