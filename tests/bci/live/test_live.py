@@ -113,7 +113,8 @@ def test_verification_notices_a_changed_sample_decision_or_model(hybrid, tmp_pat
     assert mismatches("same.xdf", lambda streams: None, exact=True) == 0
     assert mismatches("last-bit.xdf", nudge_decision, exact=True) == 1
     assert mismatches("tolerated.xdf", nudge_decision) == 0
-    assert mismatches("sample.xdf", nudge_sample) >= 16
+    assert mismatches("sample-bits.xdf", nudge_sample, exact=True) >= 16
+    assert mismatches("sample.xdf", nudge_sample) > 0
     assert mismatches("dropped.xdf", drop_decision) > 0
     bci.train(hybrid.calibration, "left,right", tmp_path / "other", window=(1, 4))
     result = cli("replay", tmp_path / "a.xdf", "--model", tmp_path / "other", "--verify", "--json")
