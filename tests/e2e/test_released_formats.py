@@ -204,7 +204,9 @@ def test_every_reading_command_opens_every_released_recording(name, model, cli, 
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_the_commands_that_need_many_trials_read_every_released_recording_and_say_what_it_lacks(name, cli, tmp_path):
     recording = FIXTURES / name
-    marker = {"format-1-answer.xdf": "window", "format-1-model-2.xdf": "right", "format-1-model-3.xdf": "right"}.get(name, "left")
+    marker = {"format-1-answer.xdf": "window", "format-1-model-2.xdf": "right", "format-1-model-3.xdf": "right"}.get(
+        name, "left"
+    )
     classes = ("--classes", f"{marker}=task", "--rest-after", 4)
     assert "Too few trials" in cli("train", recording, *classes, "-o", tmp_path / "new.model").err
     assert "Too few trials" in cli("evaluate", recording, *classes).err

@@ -211,7 +211,7 @@ def test_a_wrong_unit_is_noticed_beneath_an_offset_and_can_be_overruled(tmp_path
             mne.export.export_raw(tmp_path / f"{name}.vhdr", raw, verbose="error")
     wrong = tmp_path / f"wrong.{ending}"
     assert bci.info(tmp_path / f"right.{ending}")["notes"] == [] == bci.info(wrong, unit=unit)["notes"]
-    assert f"add --unit {unit}." in bci.info(wrong)["notes"][0]
+    assert f"add unit='{unit}'." in bci.info(wrong)["notes"][0]
     told = bci.record(f"file:{wrong}", tmp_path / "a.xdf", speed=20, duration=6)
     assert [report["event"] for report in told["reports"]] == ["implausible"]
     bci.record(f"file:{wrong}", tmp_path / "b.xdf", speed=100, unit=unit)
