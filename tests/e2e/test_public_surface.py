@@ -94,6 +94,11 @@ def test_a_result_keeps_its_json_keys(release, command, inputs, single_trees, mo
 # The check itself: it has to fail on each kind of break, and pass each kind of addition.
 
 
+def test_the_next_release_can_be_recorded(released):
+    assert python_api.describe(python_api.public_names()).keys() >= released["python"].keys()
+    assert command_line.describe(command_line.sample_lines())["bci doctor"]["--json"] == {"json": "true"}
+
+
 class Keywords(TypedDict, total=False):
     motion: bool
 

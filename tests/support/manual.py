@@ -11,14 +11,13 @@ import numpy as np
 import bci
 from drivers.devices import catalogue
 from drivers.simulator.settings import Simulation
-from tests.drivers.devices.test_biosemi import words
-from tests.drivers.devices.test_imagent import Imagent
-from tests.drivers.triggers.test_output import Port
 from tests.support.builders import ROOT, boxy_record, columns, marker_stream, write_xdf
 from tests.support.peers import Server, StandIn, actiview_bytes, until_closed
 from tests.support.senders import in_background
 from tests.support.simulated import perform
 from tests.support.standins import dmc
+from tests.support.standins.actiview import words
+from tests.support.standins.trigger_box import Port
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.S | re.M)
@@ -139,7 +138,7 @@ def with_stand_ins(text, stack, monkeypatch, folder):
         client.sendall(actiview_bytes(words(200, 72)))
         until_closed(client)
 
-    for place, script in (("127.0.0.1:8888", actiview), ("127.0.0.1:5556", Imagent(dmc.block(0, 4)))):
+    for place, script in (("127.0.0.1:8888", actiview), ("127.0.0.1:5556", dmc.Imagent(dmc.block(0, 4)))):
         if place in text:
             text = text.replace(place, stack.enter_context(Server(script)).place)
     if "COM3" in text:

@@ -15,9 +15,12 @@ _WIDTH = 160
 def describe_surface(inputs):
     """The whole surface. ``inputs`` is a folder that ``results.write_inputs`` has filled."""
     presets = session_files.preset_texts()
+    lines = command_line.describe(command_line.sample_lines())
+    if refusals := command_line.refusals(lines):
+        raise SystemExit("\n".join(["Give these flags a sample value in command_line.py:", *refusals]))
     return {
         "python": python_api.describe(python_api.public_names()),
-        "command line": command_line.describe(command_line.sample_lines()),
+        "command line": lines,
         "session keys": session_files.describe_keys(),
         "decoder words": session_files.describe_words(session_files.DECODER_WORDS),
         "presets": {

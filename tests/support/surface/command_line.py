@@ -55,6 +55,12 @@ def describe(endings_by_line):
     return surface
 
 
+def refusals(surface):
+    """The messages of the sample lines that the parser refused."""
+    parses = [keywords for endings in surface.values() for keywords in endings.values()]
+    return [keywords["refused"] for keywords in parses if "refused" in keywords]
+
+
 def _parse(parser, line):
     try:
         keywords = vars(parser.parse_args(line.split()[1:]))
@@ -100,7 +106,7 @@ def _endings_of(action):
 def _value(action, word="some"):
     if action.dest in _VALUES:
         return _VALUES[action.dest]
-    if action.type is int:
+    if action.metavar == "N":  # a whole number
         return "3"
     if action.type not in (None, str):
         return "2,5"
