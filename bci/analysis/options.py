@@ -11,6 +11,7 @@ from decoders.core.option import INTEGER, NAMES, NUMBER, SPAN, WORD, Option
 from decoders.core.settings import OPTIONS as DECODER_OPTIONS
 
 Span = tuple[float, float]
+Options = dict[str, Any]  # the values that a caller has given, by keyword
 
 # The cleaning steps of each kind of signal.
 STEPS = {"eeg": ("channels", "segments", "eyes", "muscle"), "fnirs": ("channels", "segments", "wavelet", "tpca")}
@@ -70,12 +71,6 @@ _DEFINITIONS = (
 )
 OPTIONS = {definition.keyword: definition for definition in _DEFINITIONS}  # of all analyses together
 _OF_EACH_SIGNAL = {"eeg": ("reference", "channels"), "fnirs": ("scalp", "aux", "dpf")}
-
-
-class Options(dict[str, Any]):
-    """The values that a caller has given, by keyword."""
-
-    __annotations__ = {keyword: definition.type.annotation for keyword, definition in OPTIONS.items()}
 
 
 class Analysis(NamedTuple):

@@ -36,7 +36,7 @@ _KEYWORDS = [
 
 
 def _given(options: dict[str, Any]) -> Options:
-    given = Options()
+    given: Options = {}
     for keyword, value in options.items():
         if value is None:
             continue

@@ -87,8 +87,6 @@ class Study:
         try:
             yield
         except (DesignError, DecoderError) as error:
-            if str(error).startswith(key.replace(": ", ".")):  # it begins with a more exact key
-                key = ""
             raise InputError(f"{self._name}: {key}{error}") from None
 
     def draw(self, attempt: int, spare: list[Trial] | None = None) -> list[Trial]:

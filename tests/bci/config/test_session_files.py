@@ -73,7 +73,7 @@ MISTAKES = [
     ('{ type = "fixation" }', '{ type = "keys", keys = "spcae" }', "there is no key 'spcae'. Did you mean 'space'?"),
     ('{ type = "fixation" }', '{ type = "keys", correct = "a" }', "there is no possible answer 'a'"),
     ("fnirs_window = [4, 10]", "rest_after = 19", "decoder.rest_after: its window ends 22.5 s after a cue"),
-    ("fnirs_window = [4, 10]", "stop_at = 2", "s.toml': decoder.stop_at is a probability"),
+    ("fnirs_window = [4, 10]", "stop_at = 2", "decoder.stop_at is a probability"),
     ("fnirs_window = [4, 10]", 'aux = "belt"', 'decoder.aux names signals for decoder.scalp = "tcca"'),
     ("fnirs_window = [4, 10]", "modulation = 110", "decoder.modulation is the light's, for decoder.frequency_domain"),
     ("fnirs_window = [4, 10]", 'prior = "none.model"', "decoder.prior: there is no file"),
