@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 from bci.engine.decision import Decision
 from bci.errors import InputError
-from drivers.drafts import draft_of, name_anew, sync
+from drivers.drafts import draft_of, give_final_name, sync
 
 # How our own files begin, for ``check_output``.
 MODEL_START = re.compile(rb"PK\x03\x04.{26}model\.json", re.DOTALL)  # office documents are ZIP archives too
@@ -59,7 +59,7 @@ def _backup_path(path: Path) -> Path:
 def _replace_with_backup(draft: Path, path: Path, notes: list[str]) -> None:
     """Move ``draft`` to ``path``, and keep the file that was there under a numbered name."""
     backup = _backup_path(path)
-    name_anew(path, backup)  # as a hard link where the file system has them, so that `path` is never absent
+    give_final_name(path, backup)  # as a hard link where the file system has them, so that `path` is never absent
     try:
         draft.replace(path)
     except OSError:  # on Windows, a spreadsheet or viewer holds it open

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import bci
-from decoders.eeg.electrodes import places
+from decoders.eeg.electrodes import template_positions
 from drivers.core.base import Chunk, text_samples
 from drivers.core.stream import Channel, StreamInfo, optical_name, text_stream
 from drivers.lsl.library import clock_shift, load
@@ -157,7 +157,7 @@ class Amplifier:
 def _electrode_names(count: int) -> list[str]:
     """So many names, starting with those of a usual cap of 64."""
     usual = [row + place for row, row_places in _CAP_ROWS.items() for place in row_places]
-    return list(dict.fromkeys([*usual, "P10", *places()]))[:count]
+    return list(dict.fromkeys([*usual, "P10", *template_positions()]))[:count]
 
 
 def _optical_channels(n_pairs: int) -> tuple[Channel, ...]:

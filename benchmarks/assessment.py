@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import binomtest
 
 import bci
-from bci.assessment.command_following import DETECTED, INSUFFICIENT, judge
+from bci.assessment.command_following import DETECTED, INSUFFICIENT, assess_days
 from bci.assessment.days import day_of
 from bci.common import one_thread
 from bci.training.dataset import Dataset
@@ -55,7 +55,7 @@ def _judge_random_cues(person: Path, seed: int) -> list[str]:
         verdicts = []
         for design in DESIGNS:
             relabelled = replace(day, labels=_draw_labels(design, rng))
-            verdicts.append(judge([relabelled], 1000, 0.05, seed)["verdict"])
+            verdicts.append(assess_days([relabelled], 1000, 0.05, seed)["verdict"])
     return verdicts
 
 

@@ -107,7 +107,7 @@ def scalp_coupling(intensity: np.ndarray, sfreq: float) -> np.ndarray:
     return coupling_of(pulse_products(intensity, sfreq))
 
 
-def grade_light(samples: np.ndarray, sfreq: float, measure: str) -> list[Grade]:
+def grade_fnirs(samples: np.ndarray, sfreq: float, measure: str) -> list[Grade]:
     """Grade each fNIRS pair, from 5 s or more of ``samples`` (n_samples, n_pairs, n_inputs).
 
     ``measure`` is the channels' type: intensity, od, or hbo and hbr.

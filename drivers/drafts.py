@@ -19,7 +19,7 @@ def draft_of(path: Path, ending: str = "") -> Iterator[Path]:
             draft.unlink()
 
 
-def name_anew(draft: Path, path: Path) -> None:
+def give_final_name(draft: Path, path: Path) -> None:
     """Give a closed ``draft`` its final name. Raises ``FileExistsError`` if that has been taken meanwhile."""
     try:
         path.hardlink_to(draft)

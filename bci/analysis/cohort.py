@@ -37,7 +37,9 @@ def _on_cluster(work: Callable[..., _R], arguments: Sequence[tuple[Any, ...]], a
             yield future.result()
 
 
-def each(work: Callable[..., _R], arguments: Sequence[tuple[Any, ...]], jobs: int, dask: str | None) -> Iterator[_R]:
+def run_for_each_person(
+    work: Callable[..., _R], arguments: Sequence[tuple[Any, ...]], jobs: int, dask: str | None
+) -> Iterator[_R]:
     """Call ``work`` with each tuple of ``arguments``, and give the results in that order.
 
     ``jobs`` is the number of processes, where -1 takes every core. ``dask`` is a scheduler's address to use instead.

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from bci.analysis.cohort import each
-from bci.analysis.people import Files
+from bci.analysis.cohort import run_for_each_person
+from bci.analysis.people import RunFiles
 from bci.analysis.request import Request
-from bci.analysis.studies.findings import Findings, plain
+from bci.analysis.studies.findings import Findings, json_ready
 from bci.analysis.work import Outcome, analyse_person, study_of
 from bci.common import Result, one_thread
 from bci.spelling import Spelling, current_spelling, spelt
 
-RunsByPerson = Mapping[str, Sequence[Files]]
+RunsByPerson = Mapping[str, Sequence[RunFiles]]
 _ONLY_IN_FILES = ("responses", "coupling", "curves")  # tables that are too long for the JSON
 
 
@@ -30,7 +30,7 @@ def analyse_people(
     for number, (name, runs) in enumerate(people.items()):
         work.append((current_spelling(), runs, request, number, prefixes[name]))
     outcomes = {}
-    for name, outcome in zip(people, each(_analyse_with, work, jobs, dask), strict=True):
+    for name, outcome in zip(people, run_for_each_person(_analyse_with, work, jobs, dask), strict=True):
         outcomes[name] = outcome
         advance()
     for name, outcome in outcomes.items():
@@ -66,8 +66,8 @@ def _removed(outcomes: Mapping[str, Outcome]) -> list[Result]:
 def result_of(request: Request, people: RunsByPerson, outcomes: Mapping[str, Outcome], findings: Findings) -> Result:
     """The result of ``bci analyze``, but for its notes and the files that it writes."""
     result: Result = {"analysis": request.name, "summary": findings.summary}
-    result |= plain(findings.figures)
-    result |= {name: plain(rows) for name, rows in findings.tables.items() if name not in _ONLY_IN_FILES}
+    result |= json_ready(findings.figures)
+    result |= {name: json_ready(rows) for name, rows in findings.tables.items() if name not in _ONLY_IN_FILES}
     result["n_people"] = len(people)
     result["n_trials"] = {
         name: outcome.found["n_trials"] for name, outcome in outcomes.items() if "n_trials" in outcome.found

@@ -12,7 +12,7 @@ from drivers.files import read_recording
 _MAX_FILES = 1000
 _SUBJECT = re.compile(r"(?<![A-Za-z0-9])sub-[A-Za-z0-9]+")
 
-Files = tuple[Path, ...]  # of one run: one file, or one of EEG and one of fNIRS
+RunFiles = tuple[Path, ...]  # of one run: one file, or one of EEG and one of fNIRS
 
 
 def _subject_label(path: Path) -> str | None:
@@ -27,7 +27,7 @@ def _modalities(path: Path, request: Request) -> set[str]:
     return {"eeg", "fnirs"}.intersection(stream.info.kind for stream in streams if len(stream.timestamps))
 
 
-def _runs(paths: Sequence[Path], request: Request) -> list[Files]:
+def _runs(paths: Sequence[Path], request: Request) -> list[RunFiles]:
     """The files of each run. Where both signals are needed, those of EEG alone and of fNIRS alone pair up in order."""
     if len(request.analysis.modalities) == 1 or len(paths) == 1:
         return [(path,) for path in paths]
@@ -47,7 +47,7 @@ def _runs(paths: Sequence[Path], request: Request) -> list[Files]:
             raise InputError(
                 f"'{eeg_file}' would go with '{fnirs_file}', which is another person's. Give them in the same order."
             )
-    runs: list[Files] = []
+    runs: list[RunFiles] = []
     for path in paths:
         if path in fnirs_of:
             runs.append((path, fnirs_of[path]))
@@ -66,7 +66,7 @@ def _person(path: Path, grouping: str | None) -> str:
 
 def people_of(
     paths: Sequence[Path], request: Request, grouping: str | None, notes: list[str]
-) -> dict[str, list[Files]]:
+) -> dict[str, list[RunFiles]]:
     """Each person's runs, by the person's name.
 
     ``grouping`` says what a person is: "files", "folders", or None for a ``sub-`` label and failing that the folder.
@@ -79,7 +79,7 @@ def people_of(
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A recording is given twice. Give each once.")
     runs = _runs([path.absolute() for path in paths], request)
-    people: dict[str, list[Files]] = {}
+    people: dict[str, list[RunFiles]] = {}
     for files in runs:
         people.setdefault(_person(files[0], grouping), []).append(files)
     if grouping is None and len(people) == 1 and len(runs) > 1:

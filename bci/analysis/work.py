@@ -9,7 +9,7 @@ import numpy as np
 
 from bci.analysis.cleaning.series import CleaningRecord
 from bci.analysis.methods.arrays import Results
-from bci.analysis.people import Files
+from bci.analysis.people import RunFiles
 from bci.analysis.request import Request
 from bci.analysis.runs import clean_run, read_run
 from bci.analysis.shared_channels import with_shared_channels
@@ -43,7 +43,7 @@ def analyse_recordings(recordings: Iterable[Recording], request: Request, seed: 
     return Outcome(results, removed, notes, any(run.is_simulated for run in runs))
 
 
-def analyse_person(runs: Sequence[Files], request: Request, number: int, error_prefix: str) -> Outcome:
+def analyse_person(runs: Sequence[RunFiles], request: Request, number: int, error_prefix: str) -> Outcome:
     """Read, clean and analyse one person's files.
 
     The person's ``number`` in the group gives them a seed of their own. ``error_prefix`` names them in an error.

@@ -9,7 +9,7 @@ from bci.analysis.options import OPTIONS, Options
 from bci.analysis.over_people import analyse_people, conclude, result_of
 from bci.analysis.people import people_of
 from bci.analysis.request import Request
-from bci.analysis.studies.findings import Findings, plain
+from bci.analysis.studies.findings import Findings, json_ready
 from bci.common import (
     PathLike,
     Paths,
@@ -50,7 +50,7 @@ def _write_tables(findings: Findings, folder: Path, stem: str, notes: list[str])
     paths = {}
     for name, rows in findings.tables.items():
         if rows:
-            paths[name] = str(write_table(folder / f"{stem}-{name}.csv", plain(rows), notes))
+            paths[name] = str(write_table(folder / f"{stem}-{name}.csv", json_ready(rows), notes))
     return paths
 
 

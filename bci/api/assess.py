@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
-from bci.assessment.command_following import LEAST_TO_TEST, judge
+from bci.assessment.command_following import LEAST_TO_TEST, assess_days
 from bci.assessment.recordings import assess_recordings, check_test, two_commands
 from bci.assessment.statements import DISCLAIMER, MEANINGS
 from bci.common import PathLike, Paths, Progress, Result, as_paths, job, no_progress
@@ -35,7 +35,11 @@ def _run_and_assess(path: Path, alpha: float, permutations: int, progress: Progr
 
     result: Result
     if session["n_completed"] < 2 * LEAST_TO_TEST:
-        result = judge([], permutations, alpha) | {"classes": classes, "files": [session["recording"]], "notes": []}
+        result = assess_days([], permutations, alpha) | {
+            "classes": classes,
+            "files": [session["recording"]],
+            "notes": [],
+        }
         result["reasons"] = [f"The session ended after {session['n_completed']} whole trials."]
         result |= {"meaning": MEANINGS[result["verdict"]], "disclaimer": DISCLAIMER}
     else:

@@ -6,7 +6,7 @@ from bci.common import PathLike, job
 from bci.config.loader import paradigm_text
 from bci.errors import InputError
 from bci.results import InitResult
-from drivers.drafts import draft_of, name_anew, sync
+from drivers.drafts import draft_of, give_final_name, sync
 
 
 @job
@@ -20,7 +20,7 @@ def init(name: str, output: PathLike | None = None) -> InitResult:
                     file.write(text)
                     file.flush()
                     sync(file.fileno())
-                name_anew(draft, Path(output))
+                give_final_name(draft, Path(output))
         except OSError as error:
             raise InputError(f"Cannot create '{output}': {error.strerror}. Choose another name.") from None
     return {"text": text, "settings": None if output is None else str(output), "notes": []}

@@ -12,7 +12,7 @@ from scipy.stats import binom
 
 from bci.assessment.days import Day
 from decoders.stats.permutation_cv import aucs, held_out_scores
-from decoders.stats.permutations import count_orders, reorder, share_of_switches
+from decoders.stats.permutations import count_orders, permuted_labels, share_of_switches
 from decoders.stats.trial_features import Window
 
 DETECTED = "detected"
@@ -84,7 +84,7 @@ def _window_scores(day: Day, orders: np.ndarray) -> Iterator[_Scores]:
 
 
 def _day_results(day: Day, n_permutations: int, seed: int) -> list[_WindowResult]:
-    orders = reorder(day.labels, day.blocks, n_permutations, seed)
+    orders = permuted_labels(day.labels, day.blocks, n_permutations, seed)
     results = []
     for scores in _window_scores(day, orders):
         values = scores.values[scores.usable]
@@ -154,7 +154,7 @@ def _verdict(p_value: float | None, alpha: float, n_clean: int) -> str:
     return INSUFFICIENT
 
 
-def judge(days: Sequence[Day], n_permutations: int, alpha: float, seed: int = 0) -> dict[str, Any]:
+def assess_days(days: Sequence[Day], n_permutations: int, alpha: float, seed: int = 0) -> dict[str, Any]:
     """Test ``days`` for command following, and return the verdict, its p-value and a row for each window.
 
     The true order's best result over all windows, modalities and days has to beat the best results of the permuted

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from bci.assessment.command_following import judge
+from bci.assessment.command_following import assess_days
 from bci.assessment.days import Day, day_of
 from bci.assessment.statements import DISCLAIMER, MEANINGS
 from bci.common import Paths, Progress, Result, job, no_progress, one_thread
@@ -109,7 +109,7 @@ def assess_recordings(
             prefix = f"{name}: " if days else ""
             notes += [prefix + note for note in dataset.notes]
             simulated |= any(map(is_simulated, dataset.recordings))
-        result = judge(tested, permutations, alpha)
+        result = assess_days(tested, permutations, alpha)
     progress("Assessing", 1, 1)
     return result | {
         "reasons": reasons + result["reasons"],

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from bci.bedside.record import Exchange, Round
 from bci.errors import InputError
-from paradigms.yes_no.questions import Asking, Gate, YesNo
+from paradigms.yes_no.questions import AskSettings, Gate, YesNo
 from paradigms.yes_no.sequential_test import NO, OPPOSITE, UNDECIDED, YES, Scorer, SequentialTest
 
 _LONGEST_REASON = 500  # characters
@@ -66,7 +66,7 @@ class Interview:
     that nobody can foresee.
     """
 
-    def __init__(self, settings: Asking, coin: random.Random | None = None) -> None:
+    def __init__(self, settings: AskSettings, coin: random.Random | None = None) -> None:
         self.settings = settings
         self.coin = coin or random.SystemRandom()
         self.gate = Gate()

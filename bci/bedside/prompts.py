@@ -10,7 +10,7 @@ from bci.errors import InputError
 from decoders.model import Model
 from paradigms.plan import Step, Trial
 from paradigms.schema.components import Audio, Sound, Speech
-from paradigms.yes_no.questions import PROMPT, WINDOW, WORD, Asking
+from paradigms.yes_no.questions import PROMPT, WINDOW, WORD, AskSettings
 from paradigms.yes_no.sequential_test import NO, YES
 
 WORDS_BY_MARKER = {f"{WORD}{YES}": YES, f"{WORD}{NO}": NO}
@@ -49,12 +49,12 @@ def voice(study: Study, text: str, marker: str | None = None) -> Audio:
     return Speech.model_validate({"text": text, "marker": marker}, context="filled")
 
 
-def _word_sounds(study: Study, asking: Asking) -> dict[str, Audio]:
+def _word_sounds(study: Study, asking: AskSettings) -> dict[str, Audio]:
     texts = {YES: asking.yes, NO: asking.no}
     return {word: voice(study, texts[word], marker) for marker, word in WORDS_BY_MARKER.items()}
 
 
-def fixed_sounds(study: Study, asking: Asking) -> list[Audio]:
+def fixed_sounds(study: Study, asking: AskSettings) -> list[Audio]:
     """The sounds that every question needs."""
     sentences = [voice(study, text) for text in (asking.instruction, asking.stop, asking.rest)]
     return [*_word_sounds(study, asking).values(), *sentences]
@@ -63,7 +63,7 @@ def fixed_sounds(study: Study, asking: Asking) -> list[Audio]:
 class Prompts:
     """Makes the trials of a question. ``length`` gives the seconds that a sound takes."""
 
-    def __init__(self, study: Study, asking: Asking, length: Callable[[Audio], float]) -> None:
+    def __init__(self, study: Study, asking: AskSettings, length: Callable[[Audio], float]) -> None:
         self._study = study
         self._asking = asking
         self._length = length

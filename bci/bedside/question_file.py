@@ -9,7 +9,7 @@ from bci.errors import InputError
 from drivers.text import read_text
 from paradigms.schema.base import DesignError, explain, fold
 from paradigms.schema.routines import Condition
-from paradigms.yes_no.questions import Asking, YesNo, wording_key
+from paradigms.yes_no.questions import AskSettings, YesNo, wording_key
 from paradigms.yes_no.sequential_test import NO, YES
 
 MOST_QUESTIONS = 1000
@@ -25,7 +25,7 @@ def _read_rows(path: Path, notes: list[str]) -> list[Condition]:
     return [{"question": line} for line in lines if line.strip()]
 
 
-def read_questions(path: Path, asking: Asking, notes: list[str]) -> list[YesNo]:
+def read_questions(path: Path, asking: AskSettings, notes: list[str]) -> list[YesNo]:
     """Read a file with a question on each line, or a table with the columns question, answer and opposite.
 
     A known answer may also be the session's own word for yes or no, as ``asking`` gives it.

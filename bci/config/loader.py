@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from bci.config.schema import VERSION, Settings
+from bci.config.schema import VERSION, SessionSettings
 from bci.config.spelling import session_spelling
 from bci.errors import InputError
 from bci.presets import PARADIGMS
@@ -77,7 +77,7 @@ def name_of(session: str | Path | Mapping[str, Any]) -> str:
     return "The session" if isinstance(session, Mapping) else f"'{session}'"
 
 
-def read_settings(session: str | Path | Mapping[str, Any], notes: list[str]) -> Settings:
+def read_settings(session: str | Path | Mapping[str, Any], notes: list[str]) -> SessionSettings:
     """Read and check a session file, or the same tables in Python. ``folder`` comes back as a full path."""
     if isinstance(session, Mapping):
         data = session
@@ -97,7 +97,7 @@ def read_settings(session: str | Path | Mapping[str, Any], notes: list[str]) -> 
         )
     try:
         with session_spelling():
-            settings = Settings.model_validate(data)
+            settings = SessionSettings.model_validate(data)
     except ValidationError as error:
         raise InputError(f"{name_of(session)}: {explain(error)}") from None
     return settings.model_copy(update={"folder": str((home / settings.folder).absolute())})

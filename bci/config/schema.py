@@ -18,7 +18,7 @@ from drivers.core.base import Driver
 from paradigms.schema.base import DesignError, Table, choose, number
 from paradigms.schema.components import Colour, Marker
 from paradigms.schema.routines import Loop, Routine, read_range
-from paradigms.yes_no.questions import Asking
+from paradigms.yes_no.questions import AskSettings
 
 VERSION = 1
 
@@ -154,14 +154,14 @@ _SignalOptions: Any = _options_in("signals")
 _DecoderOptions: Any = _options_in("decoder")
 
 
-class Signals(_SignalOptions):
+class SignalsTable(_SignalOptions):
     """The table ``[signals]``: the options of ``bci record``, and two more keys."""
 
     exclude: tuple[str, ...] = ()
     peers: tuple[str, ...] = ()
 
 
-class Display(Table):
+class ScreenTable(Table):
     """The table ``[screen]``: the participant's window."""
 
     monitor: Annotated[int | str | None, PlainValidator(_monitor)] = None
@@ -172,7 +172,7 @@ class Display(Table):
     pause_text: str = Field(default="Pause", max_length=500)
 
 
-class Loudspeaker(Table):
+class SoundTable(Table):
     """The table ``[sound]``: the sound device and the voice."""
 
     device: str | None = None
@@ -181,7 +181,7 @@ class Loudspeaker(Table):
     voice: str | None = Field(default=None, pattern=r"^\w[\w +./()-]*$")
 
 
-class Markers(Table):
+class MarkersTable(Table):
     """The table ``[markers]``: where the markers are sent, beside the recording."""
 
     triggers: str | None = None
@@ -189,7 +189,7 @@ class Markers(Table):
     codes: dict[Marker, Annotated[int, BeforeValidator(number), Field(ge=1, le=255)]] = Field(default_factory=dict)
 
 
-class Decoder(_DecoderOptions):
+class DecoderTable(_DecoderOptions):
     """The table ``[decoder]``: the options of ``bci train``, or the model to start with."""
 
     def _by_keyword(self, options: tuple[Option, ...]) -> dict[str, Any]:
@@ -210,7 +210,7 @@ class Decoder(_DecoderOptions):
         return self._by_keyword(METHOD)
 
 
-class Simulated(Table):
+class SimulationTable(Table):
     """The table ``[simulation]``: the simulated participant."""
 
     seed: int = Field(default=0, ge=0, lt=2**63)
@@ -219,19 +219,19 @@ class Simulated(Table):
     drift: float = Field(default=0.0, ge=0, le=3)
 
 
-class Settings(Table):
+class SessionSettings(Table):
     """A whole session file."""
 
     format: int = Field(default=VERSION, ge=1, le=VERSION)
     name: str = Field(default="session", max_length=200)
     seed: int | None = Field(default=None, ge=0, lt=2**63)
     folder: str = ""
-    signals: Signals = Field(default_factory=Signals)
-    screen: Display = Field(default_factory=Display)
-    sound: Loudspeaker = Field(default_factory=Loudspeaker)
-    markers: Markers = Field(default_factory=Markers)
-    decoder: Decoder = Field(default_factory=Decoder)
-    simulation: Simulated = Field(default_factory=Simulated)
-    ask: Asking | None = None
+    signals: SignalsTable = Field(default_factory=SignalsTable)
+    screen: ScreenTable = Field(default_factory=ScreenTable)
+    sound: SoundTable = Field(default_factory=SoundTable)
+    markers: MarkersTable = Field(default_factory=MarkersTable)
+    decoder: DecoderTable = Field(default_factory=DecoderTable)
+    simulation: SimulationTable = Field(default_factory=SimulationTable)
+    ask: AskSettings | None = None
     routines: dict[str, Routine] = Field(min_length=1)
     loops: Annotated[tuple[Loop, ...], BeforeValidator(_named_loops)] = Field(min_length=1, max_length=100)

@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from bci.config.loader import Folder, name_of, read_settings
-from bci.config.schema import Settings
+from bci.config.schema import SessionSettings
 from bci.config.spelling import session_spelling
 from bci.errors import InputError
 from bci.spelling import option
@@ -45,7 +45,7 @@ class Study:
         self._name = name_of(session)
         settings = read_settings(session, self.notes)
         self.seed = _choose_seed(seed, settings)
-        self.settings: Settings = settings.model_copy(update={"seed": self.seed})
+        self.settings: SessionSettings = settings.model_copy(update={"seed": self.seed})
         self.folder = Folder(settings.folder, self.notes)
 
         undrawn: list[Trial] = []  # for the conditions that this seed leaves out, which are checked too
@@ -225,7 +225,7 @@ class Study:
         return tomli_w.dumps(self.as_data())
 
 
-def _choose_seed(given: int | None, settings: Settings) -> int:
+def _choose_seed(given: int | None, settings: SessionSettings) -> int:
     """The caller's seed, or else the file's, or else a new one."""
     if given is None:
         return secrets.randbelow(10**9) if settings.seed is None else settings.seed

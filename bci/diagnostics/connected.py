@@ -7,7 +7,7 @@ from bci.common import Result
 from drivers.core.errors import SourceError
 from drivers.devices.catalogue import DEVICES, load, third_party
 from drivers.lsl import library
-from drivers.lsl.discovery import listing, look, source_string
+from drivers.lsl.discovery import listing, source_string, visible_streams
 from drivers.lsl.senders import sender_of
 
 
@@ -41,7 +41,7 @@ def _source_of(stream: Any, visible: Sequence[Any]) -> str:
 
 def lsl_streams(*, network: bool) -> list[Result]:
     """The LSL streams on this machine, and with ``network`` those on others too."""
-    visible = look(library.load(network=network))
+    visible = visible_streams(library.load(network=network))
     return [
         {
             "name": stream.name(),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bci.engine.watchdog import Watchdog
-from drivers.channels.unit_check import doubt
+from drivers.channels.unit_check import amplitude_warning
 from drivers.core.acquisition import Acquisition
 from drivers.core.base import Report
 
@@ -16,7 +16,7 @@ _START_SECONDS = 2.0  # a sender may take this long over its first samples
 _REPEAT_SECONDS = 10.0  # between messages of one kind about one source
 
 
-class Monitor:
+class StreamMonitor:
     """A watch over the streams that tells the operator of trouble, and calls ``record`` with an event and its details.
 
     Its times are real seconds, whatever the speed of the sources.
@@ -84,7 +84,7 @@ class Monitor:
     def _check_amplitude(self, index: int, now: float) -> None:
         ring = self._acquisition.rings[index]
         samples = ring.since(max(ring.n_written - int(self._unchecked.pop(index)), 0)).samples
-        if warning := doubt(self._acquisition.streams[index], samples):
+        if warning := amplitude_warning(self._acquisition.streams[index], samples):
             self._take(index, Report("implausible", warning, False, {}), now)
 
     def _take(self, stream: int, report: Report, now: float) -> None:

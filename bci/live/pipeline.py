@@ -11,7 +11,7 @@ from bci.engine.branch_state import HISTORY_SECONDS
 from bci.engine.build import this_build, this_platform
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
-from bci.live.health import Monitor
+from bci.live.health import StreamMonitor
 from bci.offline.player import SILENCE_HOP, breaks_within
 from bci.offline.scoring import is_scored
 from drivers.core.acquisition import Acquisition
@@ -40,7 +40,7 @@ class Pipeline:
         self._sample_time = clock.now()  # of the newest sample of the leading stream
         self._decision_time = self._sample_time  # of the newest decision
         self._on_other_clock: set[int] = set()
-        self.monitor = Monitor(acquisition, self._real_seconds(), self.log)
+        self.monitor = StreamMonitor(acquisition, self._real_seconds(), self.log)
         self.log("session", software=f"hybrid-bci {__version__}", settings=settings)
 
     def log(self, event: str, **details: Any) -> None:

@@ -33,7 +33,7 @@ def at_true_rates(run: LiveRun, model: Model, inputs: dict[str, int]) -> list[St
     infos = list(run.acquisition.streams)
     for modality, wanted in model.rates.items():
         index = inputs.get(modality)
-        if index is None or not run.claims[index]:
+        if index is None or not run.is_rate_measurable[index]:
             continue
         info = infos[index]
         if not RATE_TOLERANCE < abs(info.sfreq / wanted - 1) < _MOST_MISDECLARED:

@@ -112,7 +112,9 @@ class LiveRun:
             self.acquisition = stack.enter_context(closing(Acquisition(self._drivers, self._timekeeper, our_markers)))
             # Only an LSL stream's rate is a claim of its sender's that can be measured.
             inlets = {id(driver) for group in live[: len(plan.wanted)] for driver in group}
-            self.claims = [id(driver) in inlets for driver in self._drivers + our_markers for _ in driver.streams]
+            self.is_rate_measurable = [
+                id(driver) in inlets for driver in self._drivers + our_markers for _ in driver.streams
+            ]
             self.can_wait = not live and not any(isinstance(spec, Driver) for spec in specs)
             yield self.acquisition
 

@@ -44,7 +44,7 @@ class Server:
     def bridge(self, run: LiveRun, name: str) -> StreamResult:
         """Publish the sources that ``run`` is connected to, with their fault reports."""
         acquisition = run.acquisition
-        for info, is_lsl in zip(acquisition.streams, run.claims, strict=True):
+        for info, is_lsl in zip(acquisition.streams, run.is_rate_measurable, strict=True):
             if is_lsl and info.name == name:
                 raise InputError(f"There would be two LSL streams named '{name}'. Give another with {option('name')}.")
         readers = [ring.reader() for ring in acquisition.rings]

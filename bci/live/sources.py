@@ -22,7 +22,7 @@ from drivers.devices.catalogue import DEVICES, open_third_party, opener, third_p
 from drivers.devices.imagent.follower import is_finished
 from drivers.devices.reconnecting import Reconnecting
 from drivers.files import read_recording
-from drivers.lsl.discovery import Wanted, look
+from drivers.lsl.discovery import StreamQuery, visible_streams
 from drivers.lsl.inlet import connect
 from drivers.lsl.library import load
 from drivers.simulator.settings import Simulation
@@ -60,12 +60,12 @@ def is_source(text: str) -> bool:
 
 
 @dataclass
-class Plan:
+class SourcePlan:
     """The sources, sorted by how they are opened. None is connected yet, so that all their faults are found first."""
 
     ready: list[Driver] = field(default_factory=list)
     paths: list[str] = field(default_factory=list)
-    wanted: list[Wanted] = field(default_factory=list)
+    wanted: list[StreamQuery] = field(default_factory=list)
     devices: list[Callable[[], Reconnecting]] = field(default_factory=list)
 
     def add_device(self, source: str, network: bool) -> None:
@@ -77,11 +77,11 @@ class Plan:
             self.devices.append(partial(_open_with_retries, opener(address), _RETRY_SECONDS))
         elif address.route == "lsl" or (not address.route and address.has("name")):
             address.allow("name", "mask")
-            self.wanted.append(Wanted(name=address.word("name"), device=address.scheme, mask=address.mask()))
+            self.wanted.append(StreamQuery(name=address.word("name"), device=address.scheme, mask=address.mask()))
         elif address.text.lower() != address.scheme:
             self.devices.append(partial(_open_with_retries, opener(address), _RETRY_SECONDS))
-        elif Wanted(device=address.scheme).signals(look(load(network=network))):
-            self.wanted.append(Wanted(device=address.scheme))
+        elif StreamQuery(device=address.scheme).signals(visible_streams(load(network=network))):
+            self.wanted.append(StreamQuery(device=address.scheme))
         else:
             self.devices.append(partial(_open_instead_of_lsl, opener(address), network))
 
@@ -105,11 +105,11 @@ def _open_instead_of_lsl(open_device: Callable[[], Driver], network: bool) -> Re
         raise SourceError(f"The device has no LSL stream{where}, and does not open directly. {error}") from None
 
 
-def plan_sources(sources: Sequence[str | Driver], clock: Clock, network: bool) -> Plan:
+def plan_sources(sources: Sequence[str | Driver], clock: Clock, network: bool) -> SourcePlan:
     """Work out what each source means, and refuse those that mean nothing."""
     if not sources:
         raise InputError(f"No source is given. {_FORMS}")
-    plan = Plan()
+    plan = SourcePlan()
     for source in sources:
         if isinstance(source, Driver):
             plan.ready.append(source)
@@ -121,7 +121,7 @@ def plan_sources(sources: Sequence[str | Driver], clock: Clock, network: bool) -
         elif scheme == "file" and rest:
             plan.paths.append(rest)
         elif scheme == "lsl" and rest:
-            plan.wanted.append(Wanted.from_text(rest))
+            plan.wanted.append(StreamQuery.from_text(rest))
         elif scheme in DEVICES or (scheme == "boxy" and rest):
             plan.add_device(source, network)
         elif entry_point := third_party().get(scheme):
@@ -134,7 +134,7 @@ def plan_sources(sources: Sequence[str | Driver], clock: Clock, network: bool) -
 
 
 def open_sources(
-    plan: Plan,
+    plan: SourcePlan,
     clock: Clock,
     corrections: Sequence[Correction],
     notes: list[str],
@@ -165,7 +165,7 @@ def open_sources(
             correction.apply([*itertools.chain(*converters), *live_converters], "the sources")
             notes += correction.notes
         for inlet in inlets:
-            inlet.tap()
+            inlet.find_embedded_channels()
         played = []
         for recording, recording_converters in zip(recordings, converters, strict=True):
             recording.convert(recording_converters)

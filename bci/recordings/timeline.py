@@ -7,7 +7,7 @@ import numpy as np
 from drivers.core.lazy_rows import StoredRows, blocks
 from drivers.core.recording import Stream
 from drivers.core.stream_kinds import SIGNAL_KINDS
-from drivers.timing.segments import unfold
+from drivers.timing.segments import separate_segments
 from drivers.timing.smoothing import Smoother
 
 
@@ -31,5 +31,5 @@ def on_one_timeline(streams: list[Stream], notes: list[str]) -> list[Stream]:
     """
     return [
         smoothed(stream, stream.info.sfreq) if stream.info.kind in SIGNAL_KINDS else stream
-        for stream in unfold(streams, notes)
+        for stream in separate_segments(streams, notes)
     ]

@@ -21,9 +21,9 @@ from drivers.core.errors import SourceError
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import OPTICAL_TYPES, Channel, StreamInfo
 from drivers.core.stream_kinds import SIGNAL_KINDS, TITLES
-from drivers.export.signal import Event, Position, Signal, some
-from drivers.export.timeline import Grid, Timed, lay_out
-from drivers.timing.segments import unfold
+from drivers.export.signal import Event, Position, Signal, short_list
+from drivers.export.timeline import Grid, SmoothedSignal, lay_out
+from drivers.timing.segments import separate_segments
 from drivers.xdf.layout import DECISIONS, LOG
 
 INTERRUPTED = "BAD_interrupted"
@@ -123,7 +123,8 @@ def _recorded_events(recording: Recording, marker_streams: Sequence[Stream], not
     mistaken = [label for label in labels if _FLAW_TO_MNE.match(label) and not _MEANT_AS_FLAW.match(label)]
     if mistaken:
         notes.append(
-            f"MNE takes markers that begin with 'bad' or 'edge' for flaws: {some(mistaken)}. Rename them there, or it "
+            f"MNE takes markers that begin with 'bad' or 'edge' for flaws: {short_list(mistaken)}. "
+            "Rename them there, or it "
             "drops their epochs and filters in pieces."
         )
     interrupted = interruptions(recording)
@@ -150,7 +151,7 @@ def _events_on_grid(recorded: Sequence[Event], grid: Grid, stream_name: str, not
         else:
             outside.append(event.label)
     if outside:
-        notes.append(f"Markers outside the samples of '{stream_name}' are left out: {some(outside)}.")
+        notes.append(f"Markers outside the samples of '{stream_name}' are left out: {short_list(outside)}.")
     return sorted(events + grid.flaws(), key=lambda event: event.onset)
 
 
@@ -239,8 +240,8 @@ def signals_of(
     """
     chosen = _choose_streams(recording, to, modality, wanted, notes)
     names = stream_names(recording.infos)
-    streams = unfold(recording.streams, notes)
-    grids = lay_out([Timed(streams[index], _engine_timestamps(streams[index])) for index in chosen], notes)
+    streams = separate_segments(recording.streams, notes)
+    grids = lay_out([SmoothedSignal(streams[index], _engine_timestamps(streams[index])) for index in chosen], notes)
     markers = list(marker_inputs(recording.infos, wanted).values())
     recorded_events = _recorded_events(recording, [streams[index] for index in markers], notes)
     auxiliary = [index for index, stream in enumerate(streams) if stream.info.kind == "aux" and _has_numbers(stream)]

@@ -9,7 +9,7 @@ import numpy as np
 from bci.evaluation.details import FUSED
 from bci.recordings.log import is_simulated
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
-from bci.reports.maps import Layout
+from bci.reports.maps import TopoMap
 from bci.reports.page import write_report
 from bci.training.dataset import Dataset
 from decoders.branch_plan import BranchPlan
@@ -58,7 +58,7 @@ def _curves(curves: dict[str, Any], details: dict[str, Any], chance: float, labe
     return embedded(figure)
 
 
-def _patterns(layout: Layout, pattern: np.ndarray, measures: list[str], limit: float) -> str:
+def _patterns(layout: TopoMap, pattern: np.ndarray, measures: list[str], limit: float) -> str:
     """A head map for each measure of one class's ``pattern`` (n_measures, n_sites)."""
     figure, row = panels(len(measures))
     for panel, values, title in zip(row, pattern, measures, strict=True):
@@ -68,7 +68,7 @@ def _patterns(layout: Layout, pattern: np.ndarray, measures: list[str], limit: f
     return embedded(figure)
 
 
-def _importance(layout: Layout, channels: dict[str, Any]) -> str:
+def _importance(layout: TopoMap, channels: dict[str, Any]) -> str:
     """Head maps of each channel's AUC alone, and of the AUC that is lost without it."""
     figure, row = panels(2)
     maps = (("auc_alone", "Alone", "AUC", 0.5, 0.2), ("auc_lost_without", "Left out", "AUC lost", 0.0, 0.02))
@@ -85,7 +85,7 @@ def _section(dataset: Dataset, branch_name: str, details: dict[str, Any]) -> dic
     modality = dataset.fitters[branch_name].modality
     channels = details["channels"][branch_name]
     names = channels["names"]
-    layout = Layout(dataset.streams[modality][0].info, names)
+    layout = TopoMap(dataset.streams[modality][0].info, names)
     pattern = np.array(channels["pattern"])
     limit = max(np.abs(pattern).max(), 0.4)
     classes = details["classes"]

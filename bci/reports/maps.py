@@ -16,7 +16,7 @@ _IMAGE_PIXELS = 96
 _FARTHEST_FROM_ELECTRODE = 0.55  # beyond this, an interpolated map is left blank
 
 
-class Layout:
+class TopoMap:
     """The positions of a stream's electrodes or pairs with these ``names``, for drawing a value at each."""
 
     def __init__(self, info: StreamInfo, names: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from bci.errors import InputError
 from bci.sensors.probe import probe_of
 from decoders.fnirs.probe import Pair
-from decoders.quality import Grade, grade_eeg, grade_light
+from decoders.quality import Grade, grade_eeg, grade_fnirs
 from drivers.core.stream import Channel, StreamInfo
 from drivers.core.stream_kinds import SIGNAL_KINDS
 
@@ -70,7 +70,7 @@ class Sites:
             return {}
         recent = samples[-self.n_samples :, self.columns]
         if self.pairs:
-            grades = grade_light(recent, self.info.sfreq, self.channels[0].type)
+            grades = grade_fnirs(recent, self.info.sfreq, self.channels[0].type)
         elif self.info.kind == "eeg":
             grades = grade_eeg(recent, self.info.sfreq)
         else:

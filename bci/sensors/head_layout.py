@@ -39,7 +39,7 @@ def _grid(count: int) -> np.ndarray:
 
 def _electrode_positions(names: Sequence[str]) -> tuple[np.ndarray, bool]:
     count = len(names)
-    points = [electrodes.places().get(channel_key(name)) for name in names]
+    points = [electrodes.template_positions().get(channel_key(name)) for name in names]
     is_unknown = np.array([point is None for point in points], bool)
     n_unknown = int(is_unknown.sum())
     if n_unknown > min(count / 2, _MOST_UNKNOWN_ELECTRODES):

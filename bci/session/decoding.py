@@ -14,7 +14,7 @@ from bci.errors import InputError
 from bci.results import HeldOut, TrainResult
 from bci.session.runtime import Listeners, Runtime
 from bci.training.layouts import check_cap, check_probe
-from bci.training.method import remarks_on
+from bci.training.method import check_method
 from bci.training.train import train
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
@@ -56,7 +56,7 @@ class Decoding:
             kinds = [self._modality] if self._modality else MODALITIES
             wanted = " or ".join(TITLES[kind] for kind in kinds)
             raise InputError(f"The decoder needs {wanted}, and there is none in {WHERE}. Check signals.sources.")
-        remarks_on(settings, list(chosen), has_rest=False, has_prior=bool(prior))
+        check_method(settings, list(chosen), has_rest=False, has_prior=bool(prior))
         if "eeg" in chosen:
             check_cap(infos[chosen["eeg"]], settings, prior.model.branches[0] if prior else None)
         if "fnirs" in chosen:

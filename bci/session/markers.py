@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 
-from bci.config.schema import Markers
+from bci.config.schema import MarkersTable
 from drivers.core.base import Chunk, MarkerSource, text_samples
 from drivers.core.errors import SourceError
 from drivers.lsl.outlet import Outlets
@@ -31,7 +31,7 @@ class MarkerSink:
         for listener in self.listeners:
             listener(label, time)
 
-    def open(self, stack: ExitStack, settings: Markers, codes: Mapping[str, int], network: bool) -> None:
+    def open(self, stack: ExitStack, settings: MarkersTable, codes: Mapping[str, int], network: bool) -> None:
         """Connect the marker outputs that the session asks for. ``stack`` closes them."""
         if settings.lsl is not None:
             outlets = stack.enter_context(closing(Outlets(self.source.streams, settings.lsl, network=network)))

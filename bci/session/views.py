@@ -68,7 +68,7 @@ def show_in_terminal(stack: ExitStack, parts: SessionParts, *, is_simulated: boo
 
     def show_feedback(scene: Scene) -> None:
         if not parts.runtime.is_racing:
-            terminal.update(scene.news)
+            terminal.update(scene.feedback)
 
     parts.observers.show = show_status
     parts.observers.say = lambda text: _log.info("%s", text)

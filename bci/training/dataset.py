@@ -19,9 +19,9 @@ from bci.spelling import option
 from bci.training.fitting import fit_branches, record_of
 from bci.training.labelling import class_names, parse_classes, resolve_markers
 from bci.training.layouts import make_custom_fitter, make_fitter
-from bci.training.method import remarks_on
+from bci.training.method import check_method
 from bci.training.prior import Prior
-from bci.training.unlabelled import centred
+from bci.training.unlabelled import centred_prior
 from decoders.branch_plan import BranchPlan, plan_branches
 from decoders.core.fitter import Fitter
 from decoders.core.settings import Settings
@@ -97,7 +97,7 @@ class Dataset:
         self.plans = plan_branches(settings, self.modalities)
         self.markers = self._resolve_markers(classes)
         self.trials = self._find_trials(class_names(self.markers, rest_after))
-        self.notes += remarks_on(
+        self.notes += check_method(
             settings, self.modalities, has_rest=has_rest(self.trials.classes), has_prior=bool(prior)
         )
         self.streams = {kind: self._streams_of(kind) for kind in self.modalities}  # each has one for every run
@@ -225,7 +225,7 @@ class Dataset:
         if prior and self._is_unlabelled:
             template = replace(prior.model, classes=trials.classes, markers=self.markers, rest_after=self._rest_after)
             fnirs = self.streams["fnirs"][0] if "fnirs" in self.streams else None
-            return centred(prior, self.fitters["eeg"], train, fnirs, self.settings, template, notes)
+            return centred_prior(prior, self.fitters["eeg"], train, fnirs, self.settings, template, notes)
         fits = fit_branches(self.fitters, trials, train, self.settings, notes, advance)
         used = np.array(sorted({trial for fit in fits for trial in fit.trials}))
         used_digests = []

@@ -34,7 +34,7 @@ def _refuse_options_of(signal: str, settings: Settings) -> None:
             raise InputError(f"{named} is for {TITLES[signal]}, and none is decoded. Leave it out.")
 
 
-def remarks_on(settings: Settings, modalities: Sequence[str], *, has_rest: bool, has_prior: bool) -> list[str]:
+def check_method(settings: Settings, modalities: Sequence[str], *, has_rest: bool, has_prior: bool) -> list[str]:
     """Notes on the choices that can mislead. A choice for a signal that is not among ``modalities`` is refused."""
     if has_prior and "eeg" not in modalities:
         raise InputError(f"A prior is for EEG, and none is decoded. Leave out {option('prior')}.")

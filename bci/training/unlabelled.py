@@ -44,7 +44,7 @@ def _can_take_over(branch: Branch, info: StreamInfo) -> bool:
     return has_same_rate and branch.can_learn and not branch.n_extras and None not in branch_columns(branch, info)
 
 
-def centred(
+def centred_prior(
     prior: Prior,
     fitter: Fitter,
     train: np.ndarray,
@@ -105,4 +105,4 @@ def from_signal(
     fitter = make_fitter("eeg", streams, files, trials, settings, notes, prior.branch(classes))
     fnirs = recordings[0].streams[inputs[0]["fnirs"]] if "fnirs" in inputs[0] else None
     template = replace(prior.model, classes=classes, markers=dict(markers), rest_after=rest_after)
-    return centred(prior, fitter, np.arange(len(trials.labels)), fnirs, settings, template, notes)
+    return centred_prior(prior, fitter, np.arange(len(trials.labels)), fnirs, settings, template, notes)

@@ -10,7 +10,7 @@ from rich.panel import Panel
 from rich.text import Text
 
 from bci.printable import plain
-from paradigms.run.feedback import arranged, position
+from paradigms.run.feedback import left_to_right, position
 from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema import components as parts
 
@@ -24,13 +24,13 @@ def bar_text(classes: tuple[str, ...], feedback: FeedbackState | None) -> str:
         feedback = None  # an abstention shows nothing
     if len(classes) != 2:
         if feedback is None:
-            return "  ".join(f"{name} -" for name in arranged(classes))
-        return "  ".join(f"{name} {feedback.probabilities[name]:.0%}" for name in arranged(classes))
+            return "  ".join(f"{name} -" for name in left_to_right(classes))
+        return "  ".join(f"{name} {feedback.probabilities[name]:.0%}" for name in left_to_right(classes))
     lean = position(feedback)[0] if feedback else 0.0
     filled = ("#" * round(abs(lean) * _HALF_BAR)).ljust(_HALF_BAR, ".")
     empty = "." * _HALF_BAR
     bar = f"{filled[::-1]}|{empty}" if lean < 0 else f"{empty}|{filled}"
-    left_class, right_class = arranged(classes)
+    left_class, right_class = left_to_right(classes)
     return f"{left_class} {bar} {right_class}"
 
 
@@ -41,9 +41,9 @@ def _as_text(part: parts.Component, scene: Scene) -> str:
         case parts.Arrow():
             return _ARROWS[part.direction]
         case parts.Feedback():
-            return bar_text(scene.classes, scene.news)
-        case parts.Outcome() if scene.news and scene.news.outcome:
-            return getattr(part, scene.news.outcome)
+            return bar_text(scene.classes, scene.feedback)
+        case parts.Outcome() if scene.feedback and scene.feedback.outcome:
+            return getattr(part, scene.feedback.outcome)
         case parts.Fixation():
             return "+"
         case parts.Square():
@@ -99,7 +99,7 @@ class Terminal:
     def _print_lines(self, before: Scene, scene: Scene) -> None:
         """Print a scene's text if it is new. A feedback bar is printed once, as it stood when it disappeared."""
         if _has_bar(before) and not _has_bar(scene):
-            self._console.print(Text(plain(bar_text(before.classes, before.news))))
+            self._console.print(Text(plain(bar_text(before.classes, before.feedback))))
         words = []
         for part, _ in scene.items:
             if not isinstance(part, parts.Feedback):
@@ -112,6 +112,6 @@ class Terminal:
     def update(self, feedback: FeedbackState | None) -> None:
         """Show new feedback in the current scene."""
         if self._console.is_terminal:
-            self._scene = replace(self._scene, news=feedback)
+            self._scene = replace(self._scene, feedback=feedback)
         else:
-            self.show(replace(self._scene, news=feedback))
+            self.show(replace(self._scene, feedback=feedback))

@@ -7,7 +7,7 @@ import numpy as np
 
 from decoders.core.evidence import Evidence, Span
 from decoders.core.hops import GAP, UNUSABLE, EpochExtractor, Extractor, Hops, join_hops
-from decoders.core.trials import Rows, Signal, Trials, positions
+from decoders.core.trials import Rows, Signal, Trials, sample_indices
 from decoders.errors import DecoderError
 from decoders.model import Classifier, FrontEnd
 
@@ -64,13 +64,13 @@ def _sliding_hops(extractor: Extractor, signal: Signal, onsets: np.ndarray, span
     limits = onsets[:, None] + [span.first - span.hop, span.last]
     parts = []
     n_done = 0
-    for first, last in positions(signal.timestamps, limits):
+    for first, last in sample_indices(signal.timestamps, limits):
         _pass_over(extractor, signal, n_done, first)
         wanted = slice(max(first, n_done), last + hop)
         parts.append(extractor.process(signal.samples[wanted], signal.timestamps[wanted]))
         n_done = max(last + hop, n_done)
     hops = join_hops(parts)
-    return [hops.part(first, last + 1) for first, last in positions(hops.times, limits)]
+    return [hops.part(first, last + 1) for first, last in sample_indices(hops.times, limits)]
 
 
 def _locked_epochs(extractor: Extractor, signal: Signal, onsets: np.ndarray, span: Span, front: FrontEnd) -> list[Hops]:
@@ -79,7 +79,9 @@ def _locked_epochs(extractor: Extractor, signal: Signal, onsets: np.ndarray, spa
     cut_off = Hops(np.full((1, front.n_features), np.nan), np.zeros(1), np.array([GAP]))
     epochs = []
     n_done = 0
-    for onset, last in zip(onsets.tolist(), positions(signal.timestamps, onsets + span.last).tolist(), strict=True):
+    for onset, last in zip(
+        onsets.tolist(), sample_indices(signal.timestamps, onsets + span.last).tolist(), strict=True
+    ):
         stop = min(last + 4 * front.hop, len(signal.timestamps))
         _pass_over(extractor, signal, n_done, stop)
         n_done = max(stop, n_done)

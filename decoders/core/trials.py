@@ -38,7 +38,7 @@ def mostly_working(bad: np.ndarray) -> np.ndarray:
     return np.asarray((bad.sum(axis=0) <= len(bad) / 4) & (len(bad) > 0))
 
 
-def positions(timestamps: np.ndarray, times: np.ndarray) -> np.ndarray:
+def sample_indices(timestamps: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The first index at or after each time, even where timestamps step back a little."""
     if not (timestamps[1:] >= timestamps[:-1]).all():  # only then are a long recording's copied
         timestamps = np.maximum.accumulate(timestamps)

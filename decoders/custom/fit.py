@@ -8,7 +8,7 @@ from decoders.core.evidence import Span
 from decoders.core.hops import HUGE, gap_seconds
 from decoders.core.linear import CLASSIFIERS
 from decoders.core.notes import LeftOut
-from decoders.core.trials import Rows, Signal, Trials, mostly_working, positions
+from decoders.core.trials import Rows, Signal, Trials, mostly_working, sample_indices
 from decoders.custom.classifier import fit_custom
 from decoders.custom.front import CustomFrontEnd, features_of, first_sample
 from decoders.custom.history import channel_faults
@@ -89,7 +89,7 @@ class CustomFitter:
     def _measure_run(self, signal: Signal, in_run: np.ndarray) -> None:
         starts = self._trials.onsets[in_run] + self._start
         gap = gap_seconds(self.modality, self._sfreq)
-        for trial, start, near in zip(in_run, starts.tolist(), positions(signal.timestamps, starts), strict=True):
+        for trial, start, near in zip(in_run, starts.tolist(), sample_indices(signal.timestamps, starts), strict=True):
             before = max(near - 2, 0)
             index = first_sample(signal.timestamps[before : near + 2], start, self._sfreq)
             if index is None:

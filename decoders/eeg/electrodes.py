@@ -27,7 +27,7 @@ class _Site(NamedTuple):
 
 
 @cache
-def places() -> dict[str, np.ndarray]:
+def template_positions() -> dict[str, np.ndarray]:
     """Each electrode's position, in metres from the centre of MNE's template head.
 
     x points to the right ear, y to the nose, and z up.
@@ -44,7 +44,9 @@ def template_info(names: Sequence[str]) -> Any:
     import mne
 
     info = mne.create_info(list(names), 1.0, "eeg")
-    return info.set_montage(mne.channels.make_dig_montage({name: places()[name] for name in names}, coord_frame="head"))
+    return info.set_montage(
+        mne.channels.make_dig_montage({name: template_positions()[name] for name in names}, coord_frame="head")
+    )
 
 
 def _parse(names: Sequence[str]) -> list[_Site | None]:
@@ -69,7 +71,7 @@ def are_named(names: Sequence[str]) -> np.ndarray:
     return np.array([site is not None for site in _parse(names)])
 
 
-def over_the_strip(names: Sequence[str]) -> np.ndarray:
+def over_motor_strip(names: Sequence[str]) -> np.ndarray:
     """Which electrodes lie over the sensorimotor strip: the rows FC, C and CP."""
     return np.array([site is not None and site.row in _STRIP_ROWS and site.column <= 6 for site in _parse(names)])
 
@@ -79,7 +81,7 @@ def _is_at_rim(site: _Site) -> bool:
     return site.row in _RIM_ROWS or site.column > last_inner_column
 
 
-def at_the_rim(names: Sequence[str]) -> np.ndarray:
+def at_cap_edge(names: Sequence[str]) -> np.ndarray:
     """Which electrodes lie next to the eyes, or over the muscles of the forehead, jaw and neck."""
     return np.array([site is not None and _is_at_rim(site) for site in _parse(names)], dtype=bool)
 

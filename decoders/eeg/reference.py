@@ -10,7 +10,7 @@ import numpy as np
 
 from decoders.core.settings import Settings
 from decoders.core.spelling import option
-from decoders.eeg.electrodes import MOTOR, are_named, places, template_info
+from decoders.eeg.electrodes import MOTOR, are_named, template_info, template_positions
 from decoders.errors import DecoderError
 
 _BIPOLAR = ("FC3-CP3", "FC4-CP4")  # Rupawala's, either side of C3 and of C4
@@ -103,7 +103,7 @@ def _common_average(cap: Cap, scalp: list[int]) -> Derivation:
 def _surface_laplacian(cap: Cap, scalp: list[int]) -> Derivation:
     """The surface Laplacian of those ``scalp`` electrodes whose positions are known."""
     is_standard = are_named(cap.names)
-    located = [index for index in scalp if is_standard[index] and cap.names[index] in places()]
+    located = [index for index in scalp if is_standard[index] and cap.names[index] in template_positions()]
     if len(located) < _MIN_FOR_LAPLACIAN:
         raise DecoderError(
             f"The Laplacian needs {_MIN_FOR_LAPLACIAN} electrodes with names of the 10-05 system, and there are "

@@ -9,7 +9,7 @@ from decoders.core.hops import HUGE, gap_seconds
 from decoders.core.notes import LeftOut
 from decoders.core.settings import Settings
 from decoders.core.spelling import option
-from decoders.core.trials import Signal, Trials, mostly_working, positions
+from decoders.core.trials import Signal, Trials, mostly_working, sample_indices
 from decoders.eeg.preprocess import flat_samples
 from decoders.eeg.reference import Cap, Derivation, check_names, derive, eog_channels
 from decoders.errors import DecoderError
@@ -109,7 +109,9 @@ class EegTrials:
         self._covariances = np.zeros((n_trials, len(self._measured_sos), len(names), len(names)))  # µV²
         for run, signal in enumerate(signals):
             in_run = np.flatnonzero(trials.runs == run)
-            edges = positions(signal.timestamps, trials.onsets[in_run, None] + [start - _LEAD_IN_SECONDS, start, end])
+            edges = sample_indices(
+                signal.timestamps, trials.onsets[in_run, None] + [start - _LEAD_IN_SECONDS, start, end]
+            )
             for trial, (lead_in, first, stop) in zip(in_run.tolist(), edges, strict=True):
                 self._measure(trial, signal, lead_in, first, stop)
         # (n_trials, n_bands, n_channels) in µV²
@@ -186,7 +188,7 @@ class EegTrials:
         rows = [np.empty((0, len(self._sos) * len(channels)))]
         for run, onset in zip(self._trials.runs[train], self._trials.onsets[train], strict=True):
             signal = self.signals[run]
-            cue, first = positions(signal.timestamps, onset + np.array([0, self._settings.window[0]]))
+            cue, first = sample_indices(signal.timestamps, onset + np.array([0, self._settings.window[0]]))
             lead_in = cue - length - round(self._sfreq / 2)
             if lead_in < 0:
                 continue

@@ -14,7 +14,15 @@ from decoders.errors import DecoderError
 from decoders.fnirs.features import FnirsFrontEnd
 from decoders.fnirs.mixing import Mixing
 from decoders.fnirs.probe import nearest_shorts
-from decoders.fnirs.short_channels import LAG_STEP, MOST_LAG, beside, best_short, embedded, fit_tcca, task_regressors
+from decoders.fnirs.short_channels import (
+    LAG_STEP,
+    MOST_LAG,
+    best_short,
+    delay_embedding,
+    fit_tcca,
+    regress_out,
+    task_regressors,
+)
 from decoders.fnirs.trials import FnirsTrials
 from decoders.model import FrontEnd
 
@@ -74,7 +82,7 @@ class FnirsFitter(FnirsTrials):
         rows_per_trial = [len(self._row_indices(trial)) for trial in train]
         works = np.repeat(~self._bad[train][:, chosen], rows_per_trial, axis=0)
         if self._scalp_method == "glm":
-            hb = beside(self._task_design(train), hb)
+            hb = regress_out(self._task_design(train), hb)
         shorts = np.flatnonzero(self._is_short[chosen])
         short_pairs = [self.pairs[index] for index in chosen[shorts]]
         partners = []
@@ -102,11 +110,11 @@ class FnirsFitter(FnirsTrials):
         n_lags = int(MOST_LAG * self._sfreq / lag + 0.5) + 1
         runs = self._trials.runs
         sources = {run: self._nuisance_sources(run, shorts) for run in np.unique(runs[train])}
-        delayed = np.concatenate([embedded(sources[runs[t]], self._row_indices(t), lag, n_lags) for t in train])
+        delayed = np.concatenate([delay_embedding(sources[runs[t]], self._row_indices(t), lag, n_lags) for t in train])
 
         task = self._task_design(train)
-        long_hb = beside(task, self._hb_rows(train, chosen[:n_long])).reshape(len(task), -1)
-        delayed = beside(task, delayed).reshape(len(task), -1)
+        long_hb = regress_out(task, self._hb_rows(train, chosen[:n_long])).reshape(len(task), -1)
+        delayed = regress_out(task, delayed).reshape(len(task), -1)
         filters, shares = fit_tcca(long_hb, delayed)
         if not len(filters):
             notes.append("No tCCA regressor correlates with the long pairs, so nothing is taken out of them.")
@@ -126,7 +134,7 @@ class FnirsFitter(FnirsTrials):
         values = np.einsum("ckp,tcp->tck", mixing.weights, self._hb_rows(np.array([trial]), chosen))
         if mixing.regressors is not None and mixing.shares is not None:
             sources = self._nuisance_sources(self._trials.runs[trial], chosen[self._is_short[chosen]])
-            delayed = embedded(sources, self._row_indices(trial), mixing.lag, mixing.regressors.shape[1])
+            delayed = delay_embedding(sources, self._row_indices(trial), mixing.lag, mixing.regressors.shape[1])
             nuisance = np.einsum("rls,tls->tr", mixing.regressors, delayed)
             values -= np.einsum("ckr,tr->tck", mixing.shares, nuisance)
         return self._baseline_corrected(values)

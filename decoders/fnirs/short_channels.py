@@ -23,7 +23,7 @@ def task_regressors(times: np.ndarray, onsets: np.ndarray, labels: np.ndarray, s
     return design.reshape(len(times), -1)
 
 
-def beside(task: np.ndarray, series: np.ndarray) -> np.ndarray:
+def regress_out(task: np.ndarray, series: np.ndarray) -> np.ndarray:
     """The residuals of ``series`` (n_samples, ...) after regressing out ``task`` (n_samples, n) and a constant.
 
     A nuisance that is fitted to these gets the weight that it would have in one general linear model with the task.
@@ -51,7 +51,7 @@ def best_short(long: np.ndarray, shorts: np.ndarray, clean: np.ndarray) -> tuple
     return best, products[:, best] / squares[:, best]
 
 
-def embedded(sources: np.ndarray, rows: np.ndarray, lag: int, n_lags: int) -> np.ndarray:
+def delay_embedding(sources: np.ndarray, rows: np.ndarray, lag: int, n_lags: int) -> np.ndarray:
     """The time-delay embedding (n_rows, n_lags, n_sources) of ``sources`` (n_samples, n_sources) at the ``rows``.
 
     The copies are ``lag`` samples apart, newest first, and are 0 before the first sample.

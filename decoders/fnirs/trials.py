@@ -9,7 +9,7 @@ from decoders.core.linear import MOST_MISSING
 from decoders.core.notes import LeftOut
 from decoders.core.settings import BASELINE_SECONDS, Settings
 from decoders.core.spelling import option
-from decoders.core.trials import Signal, Trials, mostly_working, positions
+from decoders.core.trials import Signal, Trials, mostly_working, sample_indices
 from decoders.errors import DecoderError
 from decoders.fnirs.haemoglobin import HaemoglobinStream
 from decoders.fnirs.mixing import AuxFilter
@@ -21,7 +21,7 @@ _MIN_COUPLING = 0.5  # under the console's 0.7: a pair that warrants a look may 
 LEAST_SNR = 1.5  # the raw intensity's mean over its standard deviation, as in Ning (2023)
 
 
-def is_loose(pulse: np.ndarray) -> np.ndarray:
+def is_poorly_coupled(pulse: np.ndarray) -> np.ndarray:
     """Which pairs have too low a scalp coupling index to be used, given their ``pulse_products`` (3, n_pairs)."""
     return np.asarray((coupling_of(pulse) < _MIN_COUPLING) & (pulse[1] > 0))
 
@@ -110,7 +110,9 @@ class FnirsTrials:
         self._aux.append(aux)
 
         amplitude_columns = columns[:, : self._n_inputs - self._n_phases]
-        edges = positions(signal.timestamps, self._trials.onsets[in_run, None] + [-BASELINE_SECONDS, self.span.last])
+        edges = sample_indices(
+            signal.timestamps, self._trials.onsets[in_run, None] + [-BASELINE_SECONDS, self.span.last]
+        )
         for trial, (first, stop) in zip(in_run, edges, strict=True):
             if stop - first < 0.8 * self.extent * self._sfreq or restarts[first:stop].any():
                 continue
@@ -133,7 +135,7 @@ class FnirsTrials:
     def _without_poor_pairs(self, train: np.ndarray, kept: np.ndarray, notes: list[str]) -> np.ndarray:
         """The mask ``kept`` (n_pairs,), less the pairs with a low SNR or a poor scalp coupling."""
         is_noisy = np.median(self._snr[train], axis=0) < LEAST_SNR
-        is_uncoupled = is_loose(self._pulse[train].sum(axis=0)) & ~is_noisy
+        is_uncoupled = is_poorly_coupled(self._pulse[train].sum(axis=0)) & ~is_noisy
         faults = {"a signal-to-noise ratio under 1.5": is_noisy, "a scalp coupling under 0.5": is_uncoupled}
         for reason, failing in faults.items():
             if is_widespread(failing, kept, self._is_short):

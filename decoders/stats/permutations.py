@@ -22,7 +22,7 @@ def _stretches(labels: np.ndarray, blocks: np.ndarray) -> Iterator[tuple[np.ndar
         yield in_block, labels[in_block[starts]], np.diff(starts, append=len(in_block))
 
 
-def reorder(labels: np.ndarray, blocks: np.ndarray, n_orders: int, seed: int) -> np.ndarray:
+def permuted_labels(labels: np.ndarray, blocks: np.ndarray, n_orders: int, seed: int) -> np.ndarray:
     """Draw random orders like that of ``labels`` (n_trials,), which are 0 and 1 in time order.
 
     The result is (n_trials, 1 + n_orders), and its first column is ``labels`` itself.
@@ -44,7 +44,7 @@ def _count_arrangements(lengths: tuple[int, ...]) -> int:
 
 
 def count_orders(labels: np.ndarray, blocks: np.ndarray) -> int:
-    """How many different orders ``reorder`` draws from."""
+    """How many different orders ``permuted_labels`` draws from."""
     distinct_blocks = {tuple(lengths.tolist()) for _, _, lengths in _stretches(labels, blocks)}
     count = 1
     for lengths in distinct_blocks:

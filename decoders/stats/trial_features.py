@@ -7,7 +7,7 @@ import numpy as np
 from decoders.core.fitter import Fitter, hops_by_trial
 from decoders.core.hops import HUGE, UNUSABLE
 from decoders.core.linear import CLIP
-from decoders.core.trials import Trials, positions
+from decoders.core.trials import Trials, sample_indices
 from decoders.eeg.csp import data_subspace
 from decoders.kernels.filters import design_bandpass, filter_from_rest
 
@@ -25,7 +25,7 @@ def _filtered_epoch(
 ) -> np.ndarray:
     """A usable trial's ``span``, band-passed causally: (n_samples, n_channels)."""
     signal = fitter.signals[run]
-    lead_in, first, stop = positions(signal.timestamps, onset + np.array([span[0] - _LEAD_IN_SECONDS, *span]))
+    lead_in, first, stop = sample_indices(signal.timestamps, onset + np.array([span[0] - _LEAD_IN_SECONDS, *span]))
     samples = signal.samples[lead_in:stop, signal.picks[channels]].astype(np.float64)
     n_lead_in = first - lead_in
     is_finite = (np.abs(samples[:n_lead_in]) < HUGE).all(axis=1)

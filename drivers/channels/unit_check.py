@@ -14,7 +14,7 @@ _UNITS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}  # each in µV
 _N_WINDOWS = 9
 
 
-def swing(info: StreamInfo, samples: np.ndarray) -> float | None:
+def typical_amplitude(info: StreamInfo, samples: np.ndarray) -> float | None:
     """The median standard deviation of the EEG channels over a second, with offset and linear drift removed.
 
     ``samples`` is (n_samples, n_channels). Returns None if there are too few, or if all EEG channels are flat.
@@ -42,11 +42,11 @@ def likely_unit(info: StreamInfo, amplitude: float, among: Iterable[str] = _UNIT
     return min(among, key=lambda unit: abs(math.log(as_sent * _UNITS[unit] / _TYPICAL_MICROVOLTS)))
 
 
-def doubt(info: StreamInfo, samples: np.ndarray, read_as: float = 1.0) -> str | None:
+def amplitude_warning(info: StreamInfo, samples: np.ndarray, read_as: float = 1.0) -> str | None:
     """A warning if an EEG stream's ``samples`` (n_samples, n_channels) cannot be in µV, or else None."""
     if info.kind != "eeg":
         return None
-    amplitude = swing(info, samples)
+    amplitude = typical_amplitude(info, samples)
     lowest, highest = _PLAUSIBLE_MICROVOLTS
     if amplitude is None or lowest <= amplitude <= highest:
         return None

@@ -11,7 +11,7 @@ import numpy as np
 from drivers.core.stream import ELECTRODE_TYPES, Channel
 from drivers.export.brainvision import write_brainvision
 from drivers.export.probe import Probe
-from drivers.export.signal import Event, Signal, some
+from drivers.export.signal import Event, Signal, short_list
 from drivers.export.snirf import unit_of, write_snirf
 from drivers.export.text import CONTROLS, escaped, fit_labels, fit_names
 
@@ -51,7 +51,7 @@ def _write_events(folder: Path, stem: str, signal: Signal, notes: list[str]) -> 
     _write_json(folder / f"{stem}_events.json", sidecar)
     with_commas = sorted({event.label for event in events if re.search(_DECIMAL_COMMA, event.label)})
     if with_commas:
-        notes.append(f"MNE-BIDS may read a comma between digits as a point, in the markers {some(with_commas)}.")
+        notes.append(f"MNE-BIDS may read a comma between digits as a point, in the markers {short_list(with_commas)}.")
     return events
 
 

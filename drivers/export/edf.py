@@ -10,7 +10,7 @@ import numpy as np
 from drivers.channels.labels import electrode_type
 from drivers.core.errors import SourceError
 from drivers.core.stream import ELECTRODE_TYPES, HAEMOGLOBIN_TYPES, Channel
-from drivers.export.signal import NOT_FINITE, PADDING, Event, Signal, some
+from drivers.export.signal import NOT_FINITE, PADDING, Event, Signal, short_list
 from drivers.export.text import CONTROLS, NOT_ASCII, escaped, fit_labels, fit_names
 
 _N_STEPS = 65535  # between the lowest and the highest 16-bit value
@@ -102,7 +102,7 @@ def _edf_signals(
     channels = [signal.channels[index] for index in picks]
     prefixed = [_typed_name(channel) for channel in channels if _typed_name(channel) != channel.name]
     if prefixed:
-        notes.append(f"EDF has no channel types, so some names begin with theirs: {some(prefixed)}.")
+        notes.append(f"EDF has no channel types, so some names begin with theirs: {short_list(prefixed)}.")
     names = fit_names([_typed_name(channel) for channel in channels], _FORBIDDEN_IN_NAMES, notes, _LONGEST_NAME)
     edf_signals = []
     rescaled = []
@@ -126,11 +126,11 @@ def _edf_signals(
     if coarse_steps:
         coarsest_first = sorted(coarse_steps, key=lambda name: -coarse_steps[name])
         notes.append(
-            f"EDF's 16 bits round {some(coarsest_first)} to steps of up to {max(coarse_steps.values()):.3g} µV. "
+            f"EDF's 16 bits round {short_list(coarsest_first)} to steps of up to {max(coarse_steps.values()):.3g} µV. "
             "FIF and BIDS are finer."
         )
     if rescaled:
-        notes.append(f"To fit EDF's header, some channels are in other units: {some(rescaled)}.")
+        notes.append(f"To fit EDF's header, some channels are in other units: {short_list(rescaled)}.")
     return edf_signals
 
 
@@ -147,9 +147,11 @@ def _replace_invalid(signal: Signal, picks: list[int], notes: list[str]) -> list
             bridged.append(signal.channels[index].name)
             is_bridged |= is_invalid
     if empty:
-        notes.append(f"EDF has no NaN, so channels without any number are 0: {some(empty)}.")
+        notes.append(f"EDF has no NaN, so channels without any number are 0: {short_list(empty)}.")
     if bridged:
-        notes.append(f"EDF has no NaN, so those of {some(bridged)} are bridged by straight lines, marked {NOT_FINITE}.")
+        notes.append(
+            f"EDF has no NaN, so those of {short_list(bridged)} are bridged by straight lines, marked {NOT_FINITE}."
+        )
     edges = np.flatnonzero(np.diff(is_bridged, prepend=False, append=False)).reshape(-1, 2) / signal.sfreq
     return [Event(start, stop - start, NOT_FINITE) for start, stop in edges.tolist()]
 
@@ -161,12 +163,12 @@ def write_edf(path: Path, signal: Signal, notes: list[str]) -> None:
         raise SourceError("The stream has only trigger channels, whose codes EDF would round. Export to FIF.")
     triggers = [channel.name for channel in signal.channels if channel.type == "trigger"]
     if triggers:
-        notes.append(f"Trigger channels are left out, since EDF would round their codes: {some(triggers)}.")
+        notes.append(f"Trigger channels are left out, since EDF would round their codes: {short_list(triggers)}.")
     if signal.kind == "fnirs":
         notes.append("EDF rounds fNIRS to 16 bits and drops its distances, and readers take it for EEG. Prefer SNIRF.")
     if signal.bads:
         bad_names = [signal.channels[index].name for index in signal.bads]
-        notes.append(f"EDF cannot mark channels as bad: {some(bad_names)}.")
+        notes.append(f"EDF cannot mark channels as bad: {short_list(bad_names)}.")
     record_rows, record_seconds = _record_size(signal.sfreq, signal.n_rows)
     sfreq = record_rows / record_seconds
     n_padding = -signal.n_rows % record_rows

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from drivers.core.spelling import option
 from drivers.core.stream import FREQUENCY_DOMAIN_TYPES, HAEMOGLOBIN_TYPES, OPTICAL_TYPES, Channel, optical_name
-from drivers.export.signal import Position, Signal, some
+from drivers.export.signal import Position, Signal, short_list
 
 _TYPE_GROUPS = (("intensity",), ("od",), HAEMOGLOBIN_TYPES)
 _TOLERANCE_MM = 0.05  # within which positions have to give a pair's distance
@@ -61,7 +61,7 @@ def _number_optodes(names: Sequence[str], prefix: str, notes: list[str]) -> dict
         numbers = {name: number for number, name in enumerate(distinct, 1)}
     renamed = [f"{name} is {prefix}{number}" for name, number in numbers.items() if name != f"{prefix}{number}"]
     if renamed:
-        notes.append(f"Optodes go by numbers: {some(renamed)}.")
+        notes.append(f"Optodes go by numbers: {short_list(renamed)}.")
     return numbers
 
 
@@ -140,7 +140,8 @@ def _set_positions(
     without_distance = [pair.pair for pair in pairs if not pair.distance]
     if without_distance:
         notes.append(
-            f"The recording gives no distance for {some(without_distance)}, so take none from the optodes' positions. "
+            f"The recording gives no distance for {short_list(without_distance)}, "
+            "so take none from the optodes' positions. "
             f"Haemoglobin needs it: supply it with {option('montage', 'FILE')}."
         )
     pairs = [pair for pair in pairs if pair.distance]

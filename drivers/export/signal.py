@@ -47,7 +47,7 @@ class Signal:
         return int(self.values.shape[1])
 
 
-def some(names: Sequence[str], most: int = 4) -> str:
+def short_list(names: Sequence[str], most: int = 4) -> str:
     """List the first few ``names`` for a note, and count the rest: "a, b, c, d and 2 more"."""
     shown = ", ".join(name if len(name) <= 80 else f"{name[:77]}..." for name in names[:most])
     if len(names) > most:

@@ -6,7 +6,7 @@ Each format gives a regular expression, ``forbidden``, that matches the single c
 import re
 from collections.abc import Sequence
 
-from drivers.export.signal import Event, some
+from drivers.export.signal import Event, short_list
 
 CONTROLS = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]"
 NOT_IN_MNE = r"[\x00\ud800-\udfff]"  # not even in memory
@@ -31,7 +31,7 @@ def escaped(text: str, forbidden: str) -> str:
 def _note_changes(what: str, originals: Sequence[str], results: Sequence[str], notes: list[str]) -> None:
     changes = [f"'{old[:30]}' as '{new[:40]}'" for old, new in zip(originals, results, strict=True) if old != new]
     if changes:
-        notes.append(f"{what} that the format cannot hold are rewritten: {some(changes)}.")
+        notes.append(f"{what} that the format cannot hold are rewritten: {short_list(changes)}.")
 
 
 def fit_labels(events: Sequence[Event], forbidden: str, notes: list[str], longest: int | None = None) -> list[Event]:

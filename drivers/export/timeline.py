@@ -26,7 +26,7 @@ _RATE_TOLERANCE = 1e-3  # crystals are better than this, and runs at one nominal
 _SETTLING_SECONDS = 4.0  # within which late samples have caught up
 
 
-class Timed(NamedTuple):
+class SmoothedSignal(NamedTuple):
     """A signal's stream, with its smoothed timestamps."""
 
     stream: Stream  # with its timestamps as they were sent, except that clock resets are undone
@@ -145,7 +145,7 @@ def _short_losses(timestamps: np.ndarray, period: float, shortest: float) -> dic
     return losses
 
 
-def _losses_and_period(signal: Timed, gaps: list[int]) -> tuple[dict[int, float], float]:
+def _losses_and_period(signal: SmoothedSignal, gaps: list[int]) -> tuple[dict[int, float], float]:
     """All of a signal's losses, and its measured seconds per sample."""
     stream = signal.stream
     nominal = 1 / stream.info.sfreq
@@ -186,7 +186,7 @@ def _long_pauses(all_timestamps: Sequence[np.ndarray], all_gaps: Sequence[list[i
 
 
 def _row_steps(
-    signal: Timed, timestamps: np.ndarray, gaps: list[int], cuts: np.ndarray, origin: float
+    signal: SmoothedSignal, timestamps: np.ndarray, gaps: list[int], cuts: np.ndarray, origin: float
 ) -> tuple[np.ndarray, float]:
     """The number of rows from each sample's predecessor to it, and the measured seconds per sample.
 
@@ -215,7 +215,7 @@ def _grid_rate(info: StreamInfo, measured: float, last_row: int, is_first: bool,
     return measured
 
 
-def lay_out(signals: Sequence[Timed], notes: list[str]) -> list[Grid]:
+def lay_out(signals: Sequence[SmoothedSignal], notes: list[str]) -> list[Grid]:
     """Make a grid for each signal. All begin at one moment, and count the seconds of the first signal's clock."""
     infos = [signal.stream.info for signal in signals]
     all_timestamps = [np.maximum.accumulate(signal.timestamps) for signal in signals]

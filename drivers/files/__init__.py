@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from drivers.channels.montage import Correction
-from drivers.channels.unit_check import doubt
+from drivers.channels.unit_check import amplitude_warning
 from drivers.core.errors import SourceError
 from drivers.core.recording import Recording
 from drivers.devices.imagent.boxy import is_boxy
@@ -117,7 +117,7 @@ def read_recording(
         add_triggers(recording)
     if checked:
         for stream in recording.streams:
-            warning = doubt(stream.info, stream.samples, stream.read_as)
+            warning = amplitude_warning(stream.info, stream.samples, stream.read_as)
             if warning:
                 recording.notes.append(warning)
     return recording

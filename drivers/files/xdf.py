@@ -16,8 +16,8 @@ from drivers.core.errors import SourceError
 from drivers.core.lazy_rows import blocks
 from drivers.core.recording import Recording, Stream, check_size
 from drivers.core.stream import Listing, StreamInfo, trigger_stream
-from drivers.lsl.senders import OWN_ID, correct_eego, marker_sender_of, sender_of
-from drivers.lsl.taps import Taps, VendorMarkers
+from drivers.lsl.embedded import EmbeddedChannels, VendorMarkers
+from drivers.lsl.senders import SOURCE_ID_PREFIX, correct_eego, marker_sender_of, sender_of
 from drivers.timing.rate import rate_if_misdeclared
 from drivers.xdf.chunks import ChunkSpan, read_span, walk
 from drivers.xdf.headers import HeaderLimitError, HeaderReader
@@ -135,7 +135,7 @@ def _corrected(
     sender = marker_sender_of(listing)
     if sender and convert.info.kind == "markers":
         samples, timestamps = VendorMarkers(sender, keeps_zero=True)(samples, timestamps)
-        if sender.spoils_stamps:
+        if sender.has_wrong_marker_times:
             notes.append(
                 f"{sender.program} stamps the markers of '{listing.name}' wrongly; do not rely on their times."
             )
@@ -143,18 +143,18 @@ def _corrected(
 
 
 def _read_status_channels(stream: Stream, listing: Listing, notes: list[str]) -> Stream | None:
-    """Pass a stream through the taps that read a live stream's trigger and status channels.
+    """Read a stream's trigger and status channels, as those of a live stream are read.
 
     Sets the stream's breaks, notes the first report of each kind, and returns the triggers if there are any.
     """
     reporter = Reporter()
-    taps = Taps(reporter, stream.info, sender_of(listing))
+    embedded = EmbeddedChannels(reporter, stream.info, sender_of(listing))
     triggers = []
     breaks = []
     first_messages: dict[str, str] = {}
-    if taps.reads_anything:
+    if embedded.reads_anything:
         for block in blocks(len(stream.timestamps), max(int(stream.info.sfreq / 4), 64)):
-            events = taps(stream.samples[block], stream.timestamps[block])
+            events = embedded(stream.samples[block], stream.timestamps[block])
             if events:
                 triggers.append(events)
             reports = take_reports(reporter)
@@ -174,7 +174,7 @@ def _read_status_channels(stream: Stream, listing: Listing, notes: list[str]) ->
 def add_triggers(recording: Recording) -> None:
     """Give another program's recording the markers that its trigger channels hold, as a live session would."""
     for stream, listing in zip(list(recording.streams), recording.listings, strict=True):
-        if listing.source_id.startswith(OWN_ID):  # what we publish comes with its markers
+        if listing.source_id.startswith(SOURCE_ID_PREFIX):  # what we publish comes with its markers
             continue
         triggers = _read_status_channels(stream, listing, recording.notes)
         if triggers:

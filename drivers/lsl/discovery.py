@@ -13,7 +13,7 @@ from typing import Any
 from drivers.core.errors import SourceError
 from drivers.core.spelling import option
 from drivers.core.stream import Listing
-from drivers.lsl.senders import OWN_ID, sender_of
+from drivers.lsl.senders import SOURCE_ID_PREFIX, sender_of
 
 # A stream named NAME-markers, or with another of these suffixes, is a companion of NAME and is opened with it.
 COMPANIONS = ("eeg", "fnirs", "markers", "aux")
@@ -38,7 +38,7 @@ def listing(stream: Any) -> Listing:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wanted:
+class StreamQuery:
     """What a source string asks for: a stream by its name, or a device's under whatever name its program gives it."""
 
     name: str = ""
@@ -47,7 +47,7 @@ class Wanted:
     mask: int | None = None  # the wired lines of its trigger channel
 
     @classmethod
-    def from_text(cls, text: str) -> "Wanted":
+    def from_text(cls, text: str) -> "StreamQuery":
         """Parse ``NAME``, or ``NAME?host=...`` with filters. Any other question mark is part of the name."""
         name, *rest = re.split(rf"\?(?={_FILTER_KEY})", text, maxsplit=1)
         filters = {}
@@ -94,10 +94,10 @@ def _is_companion(candidate: Listing, main_name: str) -> bool:
     if not candidate.name.startswith(f"{main_name}-"):
         return False
     suffix = candidate.name.removeprefix(f"{main_name}-").lower().rstrip("0123456789")
-    return suffix in COMPANIONS or (suffix == REPORTS and candidate.source_id.startswith(OWN_ID))
+    return suffix in COMPANIONS or (suffix == REPORTS and candidate.source_id.startswith(SOURCE_ID_PREFIX))
 
 
-def look(pylsl: Any, seconds: float | None = None) -> list[Any]:
+def visible_streams(pylsl: Any, seconds: float | None = None) -> list[Any]:
     """Search for LSL streams, by default for ``LOOK_SECONDS``, and return the visible ones sorted by name."""
     visible = pylsl.resolve_streams(LOOK_SECONDS if seconds is None else seconds)
     return sorted(visible, key=lambda stream: stream.name())
@@ -130,7 +130,7 @@ def _refuse_twins(chosen: Sequence[Any], visible: Sequence[Any]) -> None:
             )
 
 
-def _not_found(query: Wanted, visible: Sequence[Any], network: bool) -> SourceError:
+def _not_found(query: StreamQuery, visible: Sequence[Any], network: bool) -> SourceError:
     if query.name:
         subject = f"LSL stream '{query.name}'"
         advice = "check the name"
@@ -145,12 +145,12 @@ def _not_found(query: Wanted, visible: Sequence[Any], network: bool) -> SourceEr
 
 
 def _wait_for_all(
-    pylsl: Any, queries: Sequence[Wanted], wait: float, network: bool, stop: threading.Event
+    pylsl: Any, queries: Sequence[StreamQuery], wait: float, network: bool, stop: threading.Event
 ) -> list[Any]:
     """Search until every source is there, and return all visible streams."""
     deadline = time.monotonic() + wait
     while True:
-        visible = look(pylsl)
+        visible = visible_streams(pylsl)
         missing = [query for query in queries if not query.signals(visible)]
         if not missing:
             return visible
@@ -158,13 +158,15 @@ def _wait_for_all(
             raise _not_found(missing[0], visible, network)
 
 
-def _is_ruled_out(stream: Any, queries: Sequence[Wanted]) -> bool:
+def _is_ruled_out(stream: Any, queries: Sequence[StreamQuery]) -> bool:
     """Whether a source picks a twin of this stream. That also settles it for sources that have it as a companion."""
     filtering = [query for query in queries if query.filters and query.name == stream.name()]
     return bool(filtering) and not any(query.passes(stream) for query in filtering)
 
 
-def find(pylsl: Any, queries: Sequence[Wanted], wait: float, network: bool, stop: threading.Event) -> list[list[Any]]:
+def find(
+    pylsl: Any, queries: Sequence[StreamQuery], wait: float, network: bool, stop: threading.Event
+) -> list[list[Any]]:
     """Return the streams of each source, after waiting up to ``wait`` seconds for them to appear.
 
     A stream that several sources mean goes to the first of them.

@@ -16,10 +16,10 @@ from drivers.channels.lsl_xml import parse_xml
 from drivers.core.base import BufferedDriver, Chunk, Driver
 from drivers.core.errors import SourceError
 from drivers.core.stream import StreamInfo, trigger_stream
-from drivers.lsl.discovery import REPORTS, SHORTEST_LOOK, Wanted, find, listing, look
+from drivers.lsl.discovery import REPORTS, SHORTEST_LOOK, StreamQuery, find, listing, visible_streams
+from drivers.lsl.embedded import EmbeddedChannels, VendorMarkers
 from drivers.lsl.library import clock_shift, load
-from drivers.lsl.senders import OWN_ID, SENDERS, Sender, correct_eego, marker_sender_of, sender_of
-from drivers.lsl.taps import Taps, VendorMarkers
+from drivers.lsl.senders import SENDERS, SOURCE_ID_PREFIX, Sender, correct_eego, marker_sender_of, sender_of
 
 _CONNECT_SECONDS = 10.0
 _OFFSET_INTERVAL = 5.0  # seconds between measurements of the clock offset
@@ -35,10 +35,10 @@ class LslDriver(BufferedDriver):
 
     ``stream`` is the ``pylsl.StreamInfo`` that a search found for ``query``. Timestamps stay on the sender's clock, and
     each chunk carries the offset to this machine's. Before the first ``read`` come ``correct_description``, any
-    montage, ``tap`` and ``subscribe``, in that order.
+    montage, ``find_embedded_channels`` and ``subscribe``, in that order.
     """
 
-    def __init__(self, pylsl: Any, stream: Any, query: Wanted) -> None:
+    def __init__(self, pylsl: Any, stream: Any, query: StreamQuery) -> None:
         self._pylsl = pylsl
         self._query = query
         self._listing = listing(stream)
@@ -56,7 +56,7 @@ class LslDriver(BufferedDriver):
         self._last_data_time = self._last_offset_time
 
         self.sender = self._identify_sender()
-        self._taps: Taps | None = None
+        self._embedded: EmbeddedChannels | None = None
         self._trigger_streams: tuple[StreamInfo, ...] = ()
         self._vendor_markers: VendorMarkers | None = None
         self._time_on_arrival = False
@@ -66,7 +66,7 @@ class LslDriver(BufferedDriver):
     @property
     def is_ours(self) -> bool:
         """Whether this package publishes the stream."""
-        return self._listing.source_id.startswith(OWN_ID)
+        return self._listing.source_id.startswith(SOURCE_ID_PREFIX)
 
     @property
     def is_eego(self) -> bool:
@@ -91,7 +91,7 @@ class LslDriver(BufferedDriver):
         if sender is None:
             return
         self._vendor_markers = VendorMarkers(sender, keeps_zero=not self._query.device)
-        self._time_on_arrival = sender.spoils_stamps
+        self._time_on_arrival = sender.has_wrong_marker_times
         channels = tuple(replace(channel, type="trigger") for channel in self._original_info.channels)
         self.converter.redescribe(replace(self._original_info, channels=channels))
 
@@ -126,13 +126,13 @@ class LslDriver(BufferedDriver):
         self._peeked = (samples.copy(), timestamps.copy())
         correct_eego(self.converter, self.sender, self._peeked[0], notes)
 
-    def tap(self) -> None:
+    def find_embedded_channels(self) -> None:
         """Find the trigger and counter channels. Call it after any montage, which may change the channels' types."""
         if self.is_ours:  # what this package publishes comes with its markers
             return
-        taps = Taps(self, self.converter.info, self.sender, self._query.mask)
-        self._taps = taps if taps.reads_anything else None
-        self._trigger_streams = (trigger_stream(self.converter.info.name),) if taps.has_triggers else ()
+        embedded = EmbeddedChannels(self, self.converter.info, self.sender, self._query.mask)
+        self._embedded = embedded if embedded.reads_anything else None
+        self._trigger_streams = (trigger_stream(self.converter.info.name),) if embedded.has_triggers else ()
 
     def relay_reports_from(self, stream: Any) -> None:
         """Take the reports on a ``NAME-reports`` stream as this driver's."""
@@ -169,7 +169,7 @@ class LslDriver(BufferedDriver):
         if self._vendor_markers:
             samples, timestamps = self._vendor_markers(samples, timestamps)
         chunks = [Chunk(0, samples, timestamps, self._offset)]
-        triggers = self._taps(samples, timestamps) if self._taps else None
+        triggers = self._embedded(samples, timestamps) if self._embedded else None
         if triggers:
             markers, marker_timestamps = triggers
             chunks.append(Chunk(1, markers, marker_timestamps, self._offset))
@@ -218,7 +218,7 @@ class LslDriver(BufferedDriver):
     def _find_successor(self) -> Any:
         """Search for the one stream that can be this one's sender, restarted. None if there is not exactly one."""
         ours = self._listing
-        visible = look(self._pylsl, SHORTEST_LOOK)
+        visible = visible_streams(self._pylsl, SHORTEST_LOOK)
         namesakes = [stream for stream in visible if stream.name() == ours.name and stream.type() == ours.type]
         candidates = [stream for stream in namesakes if stream.uid() == self._uid]
         if not candidates:
@@ -269,7 +269,7 @@ class LslDriver(BufferedDriver):
             self._inlet = None
 
 
-def _drivers_of(pylsl: Any, query: Wanted, streams: Sequence[Any]) -> list[LslDriver]:
+def _drivers_of(pylsl: Any, query: StreamQuery, streams: Sequence[Any]) -> list[LslDriver]:
     """Make a driver for each of one source's streams. Its stream of reports is read by the first of them instead."""
     reports = [stream for stream in streams if stream.name() == f"{streams[0].name()}-{REPORTS}"]
     drivers = [LslDriver(pylsl, stream, query) for stream in streams if stream not in reports]
@@ -279,7 +279,7 @@ def _drivers_of(pylsl: Any, query: Wanted, streams: Sequence[Any]) -> list[LslDr
 
 
 def connect(
-    queries: Sequence[Wanted], notes: list[str], *, wait: float, network: bool, stop: threading.Event
+    queries: Sequence[StreamQuery], notes: list[str], *, wait: float, network: bool, stop: threading.Event
 ) -> list[list[LslDriver]]:
     """Find the streams of each source, and return their drivers. Corrections to them are added to ``notes``.
 

@@ -15,7 +15,7 @@ from drivers.core.errors import SourceError
 from drivers.core.stream import StreamInfo, text_stream
 from drivers.lsl.discovery import COMPANIONS, REPORTS
 from drivers.lsl.library import clock_shift, load
-from drivers.lsl.senders import OWN_ID
+from drivers.lsl.senders import SOURCE_ID_PREFIX
 
 _SUBSCRIBE_SECONDS = 2.0  # that a reader of one stream gets to subscribe to the others
 _FLUSH_SECONDS = 1.0
@@ -49,7 +49,7 @@ def _stream_names(streams: Sequence[StreamInfo], name: str) -> list[str]:
 def publish(pylsl: Any, info: StreamInfo) -> Any:
     """Make a pylsl outlet whose header holds the stream's whole description."""
     # Inlets resume with any sender that has the same source id, so the id is a hash of the description.
-    source_id = OWN_ID + hashlib.sha256(tostring(write_header(info))).hexdigest()[:16]
+    source_id = SOURCE_ID_PREFIX + hashlib.sha256(tostring(write_header(info))).hexdigest()[:16]
     header = pylsl.StreamInfo(info.name, TYPES[info.kind], info.n_channels, info.sfreq, FORMATS[info.dtype], source_id)
     _copy_xml(describe(info), header.desc())
     return pylsl.StreamOutlet(header)

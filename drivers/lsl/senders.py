@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers.channels.convert import Converter
-from drivers.channels.unit_check import likely_unit, swing
+from drivers.channels.unit_check import likely_unit, typical_amplitude
 from drivers.channels.units import in_standard_unit
 from drivers.core.spelling import option
 from drivers.core.stream import Listing
 
-OWN_ID = "hybrid-bci-"  # starts the source id of what this package publishes, which needs no correcting
+SOURCE_ID_PREFIX = "hybrid-bci-"  # starts the source id of what this package publishes, which needs no correcting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +26,7 @@ class Sender:
     markers: str = ""  # a regular expression for the name of its marker stream; {} stands for the group in `name`
     unit: str = ""  # that its values are known to have, whatever its header says
     repeats_held_codes: bool = False  # a held trigger code comes again with each chunk
-    spoils_stamps: bool = False  # the timestamps of its markers are wrong
+    has_wrong_marker_times: bool = False  # the timestamps of its markers are wrong
 
     def matches_signal(self, listing: Listing) -> bool:
         """Whether a stream is this program's signal stream."""
@@ -64,7 +64,7 @@ SENDERS = (
         format="float32",
         markers="eegoSports-{}_markersMarkers",
         unit="V",
-        spoils_stamps=True,
+        has_wrong_marker_times=True,
     ),
     # Its marker stream carries the sample counter by mistake, so triggers come from the channel instead.
     Sender(device="eego", program="lsl-eego", name="eegoSports (.+)", format="double64", unit="uV"),
@@ -75,14 +75,14 @@ SENDERS = (
 
 def sender_of(listing: Listing) -> Sender | None:
     """Return the vendor's program that a signal stream is from, or None if it is not recognised."""
-    if listing.source_id.startswith(OWN_ID):
+    if listing.source_id.startswith(SOURCE_ID_PREFIX):
         return None
     return next((sender for sender in SENDERS if sender.matches_signal(listing)), None)
 
 
 def marker_sender_of(listing: Listing) -> Sender | None:
     """Return the vendor's program that a marker stream is from, or None if it is not recognised."""
-    if listing.source_id.startswith(OWN_ID):
+    if listing.source_id.startswith(SOURCE_ID_PREFIX):
         return None
     return next((sender for sender in SENDERS if sender.matches_markers(listing)), None)
 
@@ -105,7 +105,7 @@ def correct_eego(converter: Converter, sender: Sender, first_samples: np.ndarray
             channels[-2] = replace(channels[-2], name="Trigger", type="trigger", unit="", scale=1.0)
 
     unscaled = replace(info, channels=tuple(replace(channel, scale=1.0) for channel in channels))
-    amplitude = swing(unscaled, first_samples)
+    amplitude = typical_amplitude(unscaled, first_samples)
     if amplitude is None:
         unit = sender.unit
         reason = f"as {sender.program} is known to send"

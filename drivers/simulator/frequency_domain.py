@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.core.stream import Channel, optical_name
+from drivers.simulator.fnirs import DISTANCES, PATHLENGTH_FACTORS, SimulatedFnirs
 from drivers.simulator.intent import Intent
-from drivers.simulator.light import DISTANCES, PATHLENGTH_FACTORS, SimulatedLight
 
 # The optical properties of the tissue. A decoder is told none of them.
 _ABSORPTION = np.array([0.024, 0.023])  # 1/mm, at 760 and 850 nm
@@ -20,7 +20,7 @@ def _phase_channel(channel: Channel) -> Channel:
     return replace(channel, name=name, type="phase", unit="degrees")
 
 
-class FrequencyDomainFnirs(SimulatedLight):
+class FrequencyDomainFnirs(SimulatedFnirs):
     """The participant's fNIRS from an instrument that modulates its light at ``mhz``: amplitudes, then phases.
 
     Phase is the lag in degrees from 0 to 360. Some channels rest at 0, and so wrap back and forth. ``phase_rng`` draws
@@ -28,8 +28,8 @@ class FrequencyDomainFnirs(SimulatedLight):
     """
 
     info = replace(
-        SimulatedLight.info,
-        channels=SimulatedLight.info.channels + tuple(map(_phase_channel, SimulatedLight.info.channels)),
+        SimulatedFnirs.info,
+        channels=SimulatedFnirs.info.channels + tuple(map(_phase_channel, SimulatedFnirs.info.channels)),
     )
 
     def __init__(

@@ -10,9 +10,9 @@ from drivers.core.base import Chunk, PacedDriver, text_samples
 from drivers.core.clock import Clock
 from drivers.core.stream import text_stream
 from drivers.simulator.eeg import Drift, SimulatedEeg
+from drivers.simulator.fnirs import SimulatedFnirs
 from drivers.simulator.frequency_domain import FrequencyDomainFnirs
 from drivers.simulator.intent import Intent
-from drivers.simulator.light import SimulatedLight
 from drivers.simulator.settings import Simulation
 
 _EEG_STREAM = 0
@@ -37,11 +37,11 @@ class Participant(PacedDriver):
         self._intent = Intent(settings.skill, intent_rng)
         drift = Drift(settings.drift, drift_rng) if settings.drift else None
         self._eeg = SimulatedEeg(self._intent, eeg_anatomy, eeg_rng, drift)
-        self._fnirs: SimulatedLight
+        self._fnirs: SimulatedFnirs
         if settings.modulation:
             self._fnirs = FrequencyDomainFnirs(self._intent, fnirs_anatomy, fnirs_rng, settings.modulation, phase_rng)
         else:
-            self._fnirs = SimulatedLight(self._intent, fnirs_anatomy, fnirs_rng)
+            self._fnirs = SimulatedFnirs(self._intent, fnirs_anatomy, fnirs_rng)
 
         self._heard: queue.SimpleQueue[tuple[str, float]] = queue.SimpleQueue()
         self._script = iter(script or ())
@@ -76,7 +76,7 @@ class Participant(PacedDriver):
         return eeg_chunks + _due_chunks(_FNIRS_STREAM, self._fnirs, start, fnirs_until)
 
 
-def _due_chunks(stream: int, signal: SimulatedEeg | SimulatedLight, start: float, until: float) -> list[Chunk]:
+def _due_chunks(stream: int, signal: SimulatedEeg | SimulatedFnirs, start: float, until: float) -> list[Chunk]:
     """Take a signal's new samples up to ``until`` seconds, as one chunk or none."""
     n_samples = math.ceil(until * signal.info.sfreq) - signal.blocks.n_taken
     if n_samples <= 0:

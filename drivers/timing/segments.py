@@ -36,7 +36,7 @@ def _without_markers_in(markers: Stream, segments: list[np.ndarray]) -> Stream:
     return Stream(markers.info, markers.samples[~is_inside], markers.timestamps[~is_inside])
 
 
-def unfold(streams: list[Stream], notes: list[str]) -> list[Stream]:
+def separate_segments(streams: list[Stream], notes: list[str]) -> list[Stream]:
     """Shift the timestamps after each clock reset, so that each segment comes after the one before it.
 
     A stream that resets as often as the signal moves with it. One that does not reset is on the first segment's

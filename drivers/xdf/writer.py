@@ -19,7 +19,7 @@ from drivers.core.errors import SourceError
 from drivers.core.lazy_rows import blocks
 from drivers.core.recording import Stream
 from drivers.core.stream import StreamInfo, text_stream
-from drivers.drafts import draft_of, name_anew, sync
+from drivers.drafts import draft_of, give_final_name, sync
 from drivers.xdf.layout import (
     BOUNDARY,
     DECISIONS,
@@ -115,7 +115,7 @@ class XdfWriter:
                     for info in infos:
                         self.add_stream(info)
                     self.flush()
-                name_anew(draft, path)
+                give_final_name(draft, path)
             self._file = path.open("ab", buffering=0)  # reopened, since Windows cannot rename an open file
         except OSError as error:
             raise SourceError(f"Cannot create '{path}': {error.strerror}. Choose another place.") from None
@@ -233,6 +233,6 @@ def write_recording(path: Path, streams: Sequence[Stream], events: Sequence[dict
                         timestamps = stream.timestamps[block]
                         writer.append(index, stream.samples[block], timestamps, np.zeros(len(timestamps)))
                         writer.mark()
-            name_anew(draft, path)
+            give_final_name(draft, path)
     except OSError as error:
         raise SourceError(f"Cannot write '{path}': {error.strerror}. Choose another place.") from None

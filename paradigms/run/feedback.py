@@ -31,7 +31,7 @@ def _side_of(class_name: str) -> int:
     return side
 
 
-def arranged(classes: Sequence[str]) -> list[str]:
+def left_to_right(classes: Sequence[str]) -> list[str]:
     """The classes from left to right on the screen: as they are listed, unless their names say left or right."""
     return sorted(classes, key=_side_of)
 
@@ -41,7 +41,7 @@ def targets(classes: Sequence[str]) -> dict[str, tuple[float, float]]:
     spacing = 2 * math.pi / len(classes)
     first_angle = math.pi / 2 + spacing * (len(classes) - 1) / 2
     points = {}
-    for index, name in enumerate(arranged(classes)):
+    for index, name in enumerate(left_to_right(classes)):
         angle = first_angle - index * spacing
         points[name] = (math.cos(angle), math.sin(angle))
     return points

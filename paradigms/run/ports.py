@@ -37,7 +37,7 @@ class Scene:
 
     items: tuple[tuple[Component, float], ...] = ()  # each with the seconds for which it has been on
     classes: tuple[str, ...] = ()
-    news: FeedbackState | None = None
+    feedback: FeedbackState | None = None
     flash: bool = False  # whether it carries a marker, and so lights the photodiode's patch
 
 

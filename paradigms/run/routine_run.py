@@ -172,7 +172,7 @@ class RoutineRun:
             items.append((self._open_window.response, 0.0))
         started = self._expect_onset(SCREEN, markers, offset, opening)
         self._feedback = self._latest_feedback()
-        scene = Scene(items=tuple(items), classes=self._ports.classes, news=self._feedback, flash=bool(markers))
+        scene = Scene(items=tuple(items), classes=self._ports.classes, feedback=self._feedback, flash=bool(markers))
         due = self._start + offset
         self._ports.last_swap = due
         self._ports.screen.show(scene, due, started)

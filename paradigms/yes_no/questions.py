@@ -50,7 +50,7 @@ def _read_questions(value: Any) -> Any:
     return [{"question": item} if isinstance(item, str) else item for item in value]
 
 
-class Asking(Table):
+class AskSettings(Table):
     """The table [ask] of a session file: the questions, what is spoken, and the timing.
 
     A wording that ends in .wav names a recording of it. docs/questions.md describes each key.

@@ -43,7 +43,6 @@ def test_the_product_imports_neither_tests_nor_benchmarks():
 def test_no_folder_has_too_many_loose_modules():
     modules = [path for path in modules_in(*CODE_FOLDERS) if path.name != "__init__.py"]
     counts = Counter(path.parent.relative_to(ROOT).as_posix() for path in modules)
-    del counts["bci/api"]  # a module for each command, so it has as many as there are commands
     assert {folder: count for folder, count in counts.items() if count > MOST_MODULES} == {}
 
 

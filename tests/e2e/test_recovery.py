@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from drivers.lsl.discovery import Wanted
+from drivers.lsl.discovery import StreamQuery
 from drivers.lsl.inlet import connect
 from tests.support import recovery
 from tests.support.peers import Reading
@@ -36,7 +36,7 @@ def test_a_sender_that_comes_back_changed_is_not_used_until_it_is_as_it_was(name
         for value, sender in list(senders.items()):
             sender.push_chunk([[value, value]] * (stop - start))
 
-    ((driver,),) = connect([Wanted(name=name)], [], wait=30, network=False, stop=threading.Event())
+    ((driver,),) = connect([StreamQuery(name=name)], [], wait=30, network=False, stop=threading.Event())
     with closing(driver), in_background(lambda stop: pace(stop, 100, push)):
         driver.subscribe()
         got = Reading(driver).samples(1)

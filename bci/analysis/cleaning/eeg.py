@@ -15,7 +15,7 @@ from bci.errors import InputError
 from bci.printable import listing
 from bci.spelling import option
 from decoders.core.settings import Settings
-from decoders.eeg.electrodes import are_named, places, template_info
+from decoders.eeg.electrodes import are_named, template_info, template_positions
 from decoders.eeg.reference import Cap, check_names, derive
 from decoders.eeg.trials import too_noisy
 from drivers.core.recording import Stream
@@ -122,7 +122,7 @@ def _interpolation_matrix(names: Sequence[str], is_bad: np.ndarray) -> np.ndarra
 
 def _interpolate(eeg: TimeSeries, cap: Cap, working: np.ndarray, record: CleaningRecord) -> np.ndarray:
     """Interpolate bad channels in place, if enough good ones have known positions. Gives which work afterwards."""
-    placed = np.flatnonzero(are_named(cap.names) & np.isin(cap.names, list(places())) & _is_scalp(cap))
+    placed = np.flatnonzero(are_named(cap.names) & np.isin(cap.names, list(template_positions())) & _is_scalp(cap))
     is_bad = ~working[placed]
     if not is_bad.any() or (~is_bad).sum() < max(_MIN_CHANNELS_TO_INTERPOLATE, 2 * is_bad.sum()):
         return working

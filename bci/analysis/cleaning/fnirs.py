@@ -22,7 +22,7 @@ from bci.errors import InputError
 from bci.printable import listing
 from bci.sensors.probe import pair_of, probe_of
 from decoders.fnirs.probe import Pair, pair_unmixing
-from decoders.fnirs.trials import LEAST_SNR, is_loose, is_widespread
+from decoders.fnirs.trials import LEAST_SNR, is_poorly_coupled, is_widespread
 from decoders.quality import pulse_products
 from drivers.core.recording import Stream
 from drivers.core.stream import OPTICAL_TYPES, Channel, StreamInfo
@@ -92,7 +92,10 @@ def _prune(pairs: list[Pair], values: np.ndarray, snrs: np.ndarray, sfreq: float
     kept = np.ones(len(pairs), bool)
     is_short = np.array([pair.short for pair in pairs])
     pulse = pulse_products(values.transpose(2, 0, 1), sfreq) if pairs[0].wavelengths else np.zeros((3, len(pairs)))
-    for reason, failing in (("Too little light", snrs < LEAST_SNR), ("Poor coupling to the scalp", is_loose(pulse))):
+    for reason, failing in (
+        ("Too little light", snrs < LEAST_SNR),
+        ("Poor coupling to the scalp", is_poorly_coupled(pulse)),
+    ):
         if is_widespread(failing, kept, is_short):
             record.steps.append(f"{reason} in most pairs, so none is left out for that.")
         elif (failing & kept).any():

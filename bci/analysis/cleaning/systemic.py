@@ -6,7 +6,7 @@ import numpy as np
 
 from bci.analysis.methods.arrays import zscore
 from decoders.fnirs.probe import Pair, nearest_shorts
-from decoders.fnirs.short_channels import MOST_LAG, beside, embedded, fit_tcca
+from decoders.fnirs.short_channels import MOST_LAG, delay_embedding, fit_tcca, regress_out
 
 _N_FOLDS = 5
 _RIDGE = 0.01
@@ -25,7 +25,7 @@ def best_short_pairs(
     """
     shorts = np.flatnonzero([pair.short for pair in pairs])
     short_pairs = [pair for pair in pairs if pair.short]
-    residuals = zscore(beside(task[good], hbo.T[good]).T)
+    residuals = zscore(regress_out(task[good], hbo.T[good]).T)
     chosen = []
     for pair, residual in zip(pairs, residuals, strict=True):
         if pair.short:
@@ -44,13 +44,13 @@ def tcca_prediction(hb: np.ndarray, sources: np.ndarray, rate: float, task: np.n
     samples = np.arange(hb.shape[1])
     lag = max(round(_LAG_STEP * rate), 1)
     n_lags = round(MOST_LAG * rate / lag) + 1
-    lagged = embedded(zscore(sources).T, samples, lag, n_lags).reshape(len(samples), -1)
+    lagged = delay_embedding(zscore(sources).T, samples, lag, n_lags).reshape(len(samples), -1)
     prediction = np.zeros_like(hb)
     for test in np.array_split(samples, _N_FOLDS):
         train = np.setdiff1d(samples[good], test)
         if len(train) > lagged.shape[1] + task.shape[1]:
-            hb_residuals = beside(task[train], hb.T[train])
-            source_residuals = beside(task[train], lagged[train])
+            hb_residuals = regress_out(task[train], hb.T[train])
+            source_residuals = regress_out(task[train], lagged[train])
             filters, weights = fit_tcca(hb_residuals, source_residuals, _RIDGE, _MIN_CORRELATION)
             prediction[:, test] = weights @ filters @ lagged[test].T
     return prediction

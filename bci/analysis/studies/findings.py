@@ -23,12 +23,12 @@ class Findings(NamedTuple):
     plot_data: Results  # what the report draws
 
 
-def plain(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
     """Convert NumPy values, also inside dictionaries and lists, to what JSON can hold. NaN and infinity become None."""
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [plain(item) for item in value]
+        return [json_ready(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

@@ -14,7 +14,7 @@ from bci.analysis.studies.group import People, first_person, require_same
 from bci.analysis.studies.scalp import note_missing_regressors, regress_scalp, task_design
 from bci.analysis.studies.trials import check_trial_count, find_onsets, pooled, task_duration
 from bci.spelling import option
-from decoders.eeg.electrodes import over_the_strip
+from decoders.eeg.electrodes import over_motor_strip
 from drivers.channels.labels import channel_key
 
 TIMINGS = ("time_to_peak_s", "mean_s", "undershoot_s", "peak_width_s", "undershoot_width_s")
@@ -33,7 +33,7 @@ def _default_channels(names: Sequence[str]) -> np.ndarray:
     if len(keys) > _SMALL_CAP:
         if set(_LIN_ELECTRODES) <= set(keys):
             return np.flatnonzero(np.isin(keys, _LIN_ELECTRODES))
-        is_motor = over_the_strip(keys)
+        is_motor = over_motor_strip(keys)
         if is_motor.sum() > 1:
             return np.flatnonzero(is_motor)
     return np.arange(len(keys))

@@ -11,7 +11,7 @@ from bci.analysis.methods.responses import regressors
 from bci.analysis.options import Span
 from bci.analysis.runs import Run
 from bci.printable import listing
-from decoders.fnirs.short_channels import beside
+from decoders.fnirs.short_channels import regress_out
 
 HB_RATE = 4.0  # Hz. ``hrf`` takes these arrays as they are, so its ``RATE`` is the same
 _MIN_SECONDS = 10  # of clean signal, to fit a regressor
@@ -57,8 +57,8 @@ def regress_scalp(run: Run, method: str, band: Span, task: np.ndarray) -> tuple[
     if nuisance is None:
         return hb, None
     good = run.hb.good_at(HB_RATE, len(task))
-    y = beside(task[good], zero_phase(hb, HB_RATE, *band).T[good])
-    x = beside(task[good], zero_phase(nuisance, HB_RATE, *band).T[good])
+    y = regress_out(task[good], zero_phase(hb, HB_RATE, *band).T[good])
+    x = regress_out(task[good], zero_phase(nuisance, HB_RATE, *band).T[good])
     slopes = (x * y).sum(axis=0) / np.maximum((x * x).sum(axis=0), TINY)
     return hb, hb - slopes.T[..., None] * nuisance
 

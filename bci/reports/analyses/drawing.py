@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from bci.analysis.studies.findings import Table
 from bci.analysis.studies.group import eeg_info
 from bci.reports.figures import BLUE, GREY, ORANGE, panels
-from bci.reports.maps import Layout
+from bci.reports.maps import TopoMap
 
 COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "black", GREY)
 CHROMOPHORE_COLOURS = {"HbO": ORANGE, "HbR": BLUE}
@@ -38,7 +38,7 @@ def heatmap(panel: Any, x: np.ndarray, y: np.ndarray, values: np.ndarray, limit:
 def draw_maps(
     figure: Figure,
     map_panels: Sequence[Any],
-    layout: Layout,
+    layout: TopoMap,
     values: np.ndarray,
     titles: Sequence[str],
     unit: str,
@@ -62,16 +62,16 @@ def draw_maps(
         bar.ax.set_ylim(bottom=0)
 
 
-def maps_figure(layout: Layout, values: np.ndarray, titles: Sequence[str], unit: str, **keywords: Any) -> Figure:
+def maps_figure(layout: TopoMap, values: np.ndarray, titles: Sequence[str], unit: str, **keywords: Any) -> Figure:
     """A figure with nothing but a row of maps. The arguments are those of ``draw_maps``."""
     figure, map_panels = panels(len(titles), min(2.7, 0.5 + 8 / len(titles)))
     draw_maps(figure, map_panels, layout, values, titles, unit, **keywords)
     return figure
 
 
-def cap_layout(names: Sequence[str]) -> Layout:
+def cap_layout(names: Sequence[str]) -> TopoMap:
     """The layout for maps of these EEG channels."""
-    return Layout(eeg_info(names), names)
+    return TopoMap(eeg_info(names), names)
 
 
 def shade_interval(panel: Any, start: float, end: float) -> None:

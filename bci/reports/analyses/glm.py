@@ -10,7 +10,7 @@ from bci.analysis.methods.statistics import ALPHA
 from bci.analysis.studies.findings import Findings
 from bci.reports.analyses.drawing import CHROMOPHORE_COLOURS, Section, maps_figure, shade_interval
 from bci.reports.figures import panels
-from bci.reports.maps import Layout
+from bci.reports.maps import TopoMap
 
 _N_SHOWN_PAIRS = 3
 
@@ -34,7 +34,7 @@ def _responses(data: Results, contrast: int, pairs: np.ndarray) -> Figure:
 def sections(findings: Findings) -> Iterator[Section]:
     """For each class and contrast: maps of t, and the responses and estimates of the clearest pairs."""
     data = findings.plot_data
-    layout = Layout(data["probe"], data["pairs"])
+    layout = TopoMap(data["probe"], data["pairs"])
     for index, name in enumerate(data["contrasts"]):
         clearest = data["rankings"][index][:_N_SHOWN_PAIRS]
         pair_names = [data["pairs"][pair] for pair in clearest]

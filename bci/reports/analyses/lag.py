@@ -14,7 +14,7 @@ from bci.reports.analyses.drawing import (
     scale_limit,
 )
 from bci.reports.figures import GREY, panels
-from bci.reports.maps import Layout
+from bci.reports.maps import TopoMap
 
 _LAG_LABEL = "Seconds by which the blood follows"
 
@@ -60,7 +60,7 @@ def _by_site(data: Results) -> Section:
     by_pair = data["by_pair"][:, 0, data["peak_band_index"], data["peak_lag_index"]]
     limit = max(scale_limit(by_channel), scale_limit(by_pair))
     eeg_layout = cap_layout(data["channels"])
-    fnirs_layout = Layout(data["probe"], data["pairs"])
+    fnirs_layout = TopoMap(data["probe"], data["pairs"])
     figure, (left, right) = panels(2)
     draw_maps(figure, [left], eeg_layout, by_channel[None], ["EEG channels"], "Correlation", limit=limit)
     draw_maps(figure, [right], fnirs_layout, by_pair[None], ["fNIRS pairs"], "Correlation", limit=limit)

@@ -13,7 +13,7 @@ from bci.analysis.studies.findings import Findings, band_name
 from bci.analysis.studies.pac import AFTER, STAGE_TITLES
 from bci.reports.analyses.drawing import COLOURS, Section, cap_layout, draw_maps, scale_limit
 from bci.reports.figures import BLUE, GREY, panels
-from bci.reports.maps import Layout
+from bci.reports.maps import TopoMap
 
 _MIN_Z_LIMIT = 4  # so that chance does not fill the scale
 
@@ -48,7 +48,7 @@ def _maps(data: Results, coupling: Results, band: int, z_limit: float) -> Figure
     figure, (left, right) = panels(2)
     for panel, layout, title, other_axis in (
         (left, cap_layout(data["channels"]), "EEG channels", 1),
-        (right, Layout(data["probe"], data["pairs"]), "fNIRS pairs", 0),
+        (right, TopoMap(data["probe"], data["pairs"]), "fNIRS pairs", 0),
     ):
         z = coupling["z"][..., band].max(axis=other_axis)
         marked = significant[..., band].any(axis=other_axis)

@@ -136,7 +136,7 @@ class ScreenOutput(Output):
         if self._window:
             self._window.send(UpdateFeedback(feedback))
         for mirror in self.feedback_mirrors:
-            mirror(replace(self._scene, news=feedback))
+            mirror(replace(self._scene, feedback=feedback))
 
     def _handle(self, message: FromScreen) -> None:
         match message:

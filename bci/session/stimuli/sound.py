@@ -8,7 +8,7 @@ from bci.errors import InputError
 from bci.session.stimuli.base import OutputSetup, PlayedOutput
 from bci.session.stimuli.remote import LEAD_SECONDS, RemoteDevice
 from bci.ui.sound.messages import Hush, PlaySound, SoundReady, SoundSetup, Underrun
-from bci.ui.sound.rendering import Voicing
+from bci.ui.sound.rendering import SoundSettings
 from paradigms.plan import steps_of
 from paradigms.run.feedback import tones_of
 from paradigms.run.ports import Started
@@ -33,7 +33,7 @@ class SoundOutput(PlayedOutput):
 
     def __init__(self, setup: OutputSetup, components: Sequence[Component]) -> None:
         super().__init__(setup, components)
-        self._voicing = Voicing(**setup.study.settings.sound.model_dump())
+        self._voicing = SoundSettings(**setup.study.settings.sound.model_dump())
         self._sounds = _sounds_of(components)
         self._lengths: dict[Component, float] = {}
         self._ready: SoundReady | None = None

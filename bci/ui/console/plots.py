@@ -18,7 +18,7 @@ from bci.ui.console import theme
 from bci.ui.console.signals import Signal
 from decoders.core.hops import HUGE
 from drivers.core.stream_kinds import TITLES, title_of
-from paradigms.run.feedback import arranged
+from paradigms.run.feedback import left_to_right
 
 _PROBABILITY_SECONDS = 30.0  # that the plot looks back
 _MOST_DECISIONS = int(_PROBABILITY_SECONDS * 20)  # that it keeps
@@ -151,7 +151,7 @@ class Probabilities(theme.Panel):
 
     def __init__(self, classes: Sequence[str]) -> None:
         self._plot = theme.plot()
-        self._two_classes = arranged(classes) if len(classes) == 2 else None  # at the bottom, and at the top
+        self._two_classes = left_to_right(classes) if len(classes) == 2 else None  # at the bottom, and at the top
         super().__init__("Probability" if self._two_classes else "Probability of the cue", self._plot)
         self.verdict = theme.label("No decoder yet", theme.SMALL, shrinks=True)
         self.column.insertWidget(1, self.verdict)

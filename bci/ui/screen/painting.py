@@ -192,13 +192,13 @@ class _ScenePainter:
             self._write(text, 45, y, box_width - 20, 44, self._foreground, box_height)
 
     def _draw_outcome(self, component: Outcome) -> None:
-        state = self._scene.news
+        state = self._scene.feedback
         if state and state.outcome:
             text = getattr(component, state.outcome)
             self._write(text, 0, 0, 0.9 * self._monitor_width, 65, _OUTCOME_COLOURS[state.outcome])
 
     def _draw_feedback(self, component: Feedback) -> None:
-        state = self._scene.news
+        state = self._scene.feedback
         if state and not state.label:
             state = None  # an abstention looks like no decision
         has_two_classes = len(self._scene.classes) == 2
@@ -220,7 +220,7 @@ class _ScenePainter:
 
     def _draw_columns(self, state: FeedbackState | None) -> None:
         """Draw an upright bar for each class, filled to its probability."""
-        classes = feedback.arranged(self._scene.classes)
+        classes = feedback.left_to_right(self._scene.classes)
         spacing = min(0.9 * self._monitor_width / len(classes), 220)
         width = 0.5 * spacing
         bottom = _COLUMN_HEIGHT / 2

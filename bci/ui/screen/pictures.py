@@ -86,7 +86,7 @@ class Stills:
         return frame.image
 
 
-class Playing:
+class PlayingVideo:
     """A video that is being played, which a thread decodes a few frames ahead. After its end the last frame stays."""
 
     def __init__(self, file: str, first: QImage, height: int) -> None:

@@ -12,7 +12,7 @@ from PySide6.QtGui import QImage, QPainter
 from bci.ui.process import StimulusStarted
 from bci.ui.screen.messages import FramesDropped, FromScreen, SceneUnseen
 from bci.ui.screen.painting import draw_patch, draw_scene
-from bci.ui.screen.pictures import Playing, Stills
+from bci.ui.screen.pictures import PlayingVideo, Stills
 from bci.ui.screen.surfaces import Surface
 from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema.components import Component, Video
@@ -32,7 +32,7 @@ class _TimedScene:
     ticket: int
     scene: Scene
     onset: float  # when it is due; once it is on, when it was swapped in
-    videos: dict[Component, Playing]
+    videos: dict[Component, PlayingVideo]
 
 
 class Presenter:
@@ -71,19 +71,19 @@ class Presenter:
 
     def show(self, ticket: int, scene: Scene, due: float) -> None:
         """Schedule a scene. A video that was already on in the one before goes on playing."""
-        videos: dict[Component, Playing] = {}
+        videos: dict[Component, PlayingVideo] = {}
         for part, age in scene.items:
             if isinstance(part, Video) and not part.file.startswith(STAND_IN):
                 running = self._newest.videos.get(part) if age else None
                 height = math.ceil(part.size * self._stills.height)
-                videos[part] = running or Playing(part.file, self._stills[part.file], height)
+                videos[part] = running or PlayingVideo(part.file, self._stills[part.file], height)
         self._scheduled.append(_TimedScene(ticket, scene, due, videos))
         self._timer.start(0)
 
     def update(self, feedback: FeedbackState | None) -> None:
         """Put new feedback into the newest scene."""
         newest = self._newest
-        newest.scene = replace(newest.scene, news=feedback)
+        newest.scene = replace(newest.scene, feedback=feedback)
         if newest is self._current:
             self.refresh()
 

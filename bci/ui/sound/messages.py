@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bci.ui.process import Reply
-from bci.ui.sound.rendering import Voicing
+from bci.ui.sound.rendering import SoundSettings
 from paradigms.schema.components import Audio, Video
 
 
@@ -11,7 +11,7 @@ from paradigms.schema.components import Audio, Video
 class SoundSetup:
     """The first message to the process: the session's table [sound], and the sounds to render."""
 
-    voicing: Voicing
+    voicing: SoundSettings
     sounds: tuple[Audio | Video, ...]
 
 

@@ -17,7 +17,7 @@ MAX_SECONDS = 3600  # of different sounds in a session
 _AUDIBLE = 0.01  # of full scale; the speech engine's samples below it count as silence
 
 
-class Voicing(NamedTuple):
+class SoundSettings(NamedTuple):
     """The settings of a session's sound."""
 
     device: str | None
@@ -59,7 +59,7 @@ def _cache_key(component: Audio | Video) -> str:
 class Library:
     """The samples of a session's sounds, by component. Each different sound is rendered once, at its first use."""
 
-    def __init__(self, voicing: Voicing, sfreq: float) -> None:
+    def __init__(self, voicing: SoundSettings, sfreq: float) -> None:
         self._voicing = voicing
         self._sfreq = sfreq
         self._speech_by_text: dict[str, np.ndarray] = {}

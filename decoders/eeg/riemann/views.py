@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from decoders.eeg.csp import data_subspace
-from decoders.eeg.electrodes import at_the_rim, mirrored, over_the_strip
+from decoders.eeg.electrodes import at_cap_edge, mirrored, over_motor_strip
 
 MAX_COMPONENTS = {"views": 24, "whole": 32}  # in a view, by the design's `spatial`; a hop's cost grows with the cube
 _MIN_INSIDE_RIM = 8  # electrodes; with fewer, the rim is kept
@@ -23,10 +23,10 @@ def views_of(names: Sequence[str], spatial: str) -> list[np.ndarray]:
     everything = np.arange(len(names))
     if spatial == "whole":
         return [everything]
-    scalp = np.flatnonzero(~at_the_rim(names))
+    scalp = np.flatnonzero(~at_cap_edge(names))
     if len(scalp) < _MIN_INSIDE_RIM:
         scalp = everything
-    strip = np.flatnonzero(over_the_strip(names))
+    strip = np.flatnonzero(over_motor_strip(names))
     if len(strip) >= _MIN_ON_STRIP:
         return [scalp, strip] if len(strip) < len(scalp) else [scalp]
     n_parts = min(math.ceil(len(scalp) / MAX_COMPONENTS[spatial]), _MAX_PARTS)

@@ -134,7 +134,7 @@ class Dmc(Direct):
 
     def _to_rows(self, block: Block) -> np.ndarray:
         """Flatten a block to rows. AC is what gets decoded, so it becomes NaN where it is clipped or invalid."""
-        optical = block.light[:, :, : self._n_lasers]
+        optical = block.optical[:, :, : self._n_lasers]
         if block.valid:
             optical[:, block.clipped[:, : self._n_lasers], _AC] = np.nan
         else:

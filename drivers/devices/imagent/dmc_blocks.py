@@ -38,7 +38,7 @@ _TRAILER_OFFSET = _CYCLE_BYTES - 8  # the cycle's number once more
 class Block(NamedTuple):
     """One decoded block of cycles."""
 
-    light: np.ndarray  # (n_cycles, n_detectors, 64 lasers, 3): DC, AC, and phase in degrees
+    optical: np.ndarray  # (n_cycles, n_detectors, 64 lasers, 3): DC, AC, and phase in degrees
     extras: np.ndarray  # (n_cycles, 10): the digital input, the cycle's number, and the analogue inputs
     mode: int
     valid: bool

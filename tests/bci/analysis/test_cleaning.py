@@ -10,7 +10,7 @@ from bci.analysis.cleaning.eeg import clean_eeg
 from bci.analysis.cleaning.fnirs import clean_fnirs
 from bci.analysis.methods.filters import zero_phase
 from decoders.core.settings import Settings
-from decoders.eeg.electrodes import places
+from decoders.eeg.electrodes import template_positions
 from tests.support.builders import eeg_stream, rows
 from tests.support.planted import SFREQ, background, band_noise, pink, streams_of
 
@@ -19,7 +19,9 @@ NAMES = ["Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8
 
 def near(name, width):
     """A pattern over the channels that falls off with the distance from the electrode ``name``."""
-    distances = np.array([np.linalg.norm(places()[other.upper()] - places()[name]) for other in NAMES])
+    distances = np.array(
+        [np.linalg.norm(template_positions()[other.upper()] - template_positions()[name]) for other in NAMES]
+    )
     return np.exp(-((distances / width) ** 2))
 
 

@@ -14,12 +14,12 @@ from sklearn.metrics import roc_auc_score
 from tomli_w import dumps
 
 import bci
-from bci.assessment.command_following import judge
+from bci.assessment.command_following import assess_days
 from bci.assessment.days import Day, View, day_of
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings
 from decoders.stats.permutation_cv import RIDGE, aucs, gram_of, held_out_scores
-from decoders.stats.permutations import count_orders, reorder
+from decoders.stats.permutations import count_orders, permuted_labels
 from decoders.stats.trial_features import tangent_vectors
 from drivers.core.recording import Recording
 from drivers.files import read_recording
@@ -37,7 +37,7 @@ def test_reordering_keeps_each_blocks_stretches(seed):
     rng = np.random.default_rng(seed)
     labels = rng.integers(0, 2, 40)
     blocks = np.sort(rng.integers(0, 4, 40))
-    orders = reorder(labels, blocks, 20, seed)
+    orders = permuted_labels(labels, blocks, 20, seed)
     assert (orders[:, 0] == labels).all()
     assert len(np.unique(orders, axis=1).T) > 10
     for block in set(blocks.tolist()):
@@ -47,7 +47,7 @@ def test_reordering_keeps_each_blocks_stretches(seed):
 def test_every_like_order_is_equally_likely_and_they_are_counted():
     labels = np.array([0, 1, 1, 0, 0, 1, 0, 0, 0, 1])
     blocks = np.zeros(10, int)
-    drawn = Counter(map(bytes, reorder(labels, blocks, 3600, 0).T))
+    drawn = Counter(map(bytes, permuted_labels(labels, blocks, 3600, 0).T))
     assert len(drawn) == count_orders(labels, blocks) == 18
     assert chisquare(list(drawn.values())).pvalue > 0.01
 
@@ -56,7 +56,7 @@ def test_runs_that_repeat_an_order_are_permuted_together_and_counted_once():
     one = np.array([0, 1, 1, 0, 0, 1, 0, 0, 0, 1])
     labels = np.r_[one, one, 1 - one]
     blocks = np.arange(30) // 10
-    first, second, mirrored = np.split(reorder(labels, blocks, 50, 0), 3)
+    first, second, mirrored = np.split(permuted_labels(labels, blocks, 50, 0), 3)
     assert (first == second).all()
     assert (first != mirrored).all()
     assert count_orders(labels, blocks) == 18
@@ -101,7 +101,7 @@ def test_drift_and_long_stretches_are_detected_no_more_often_than_alpha(monkeypa
     def count_detections(n_runs):
         rng = np.random.default_rng(0)
         days = [drifting_day(rng, np.cumsum(rng.random(48) < 0.3) % 2) for _ in range(n_runs)]
-        verdicts = Counter(judge([day], 100, 0.05, seed)["verdict"] for seed, day in enumerate(days))
+        verdicts = Counter(assess_days([day], 100, 0.05, seed)["verdict"] for seed, day in enumerate(days))
         assert verdicts["insufficient data"] < n_runs / 2
         return verdicts["detected"]
 
@@ -117,10 +117,10 @@ def test_drift_and_long_stretches_are_detected_no_more_often_than_alpha(monkeypa
 def test_weak_days_add_up_and_one_good_day_is_enough():
     rng = np.random.default_rng(1)
     days = [drifting_day(rng, rng.integers(0, 2, 48), 0.5, str(number)) for number in range(6)]
-    result = judge(days, 200, 0.05)
+    result = assess_days(days, 200, 0.05)
     assert (result["verdict"], result["best"]["day"], result["best"]["n_trials"]) == ("detected", "all days", 288)
     days = [drifting_day(rng, rng.integers(0, 2, 48), effect, str(effect)) for effect in (0, 0.01, 4)]
-    rows = judge(days, 200, 0.05)["windows"]
+    rows = assess_days(days, 200, 0.05)["windows"]
     assert {row["day"] for row in rows if row["p_value"] <= 0.05} - {"all days"} == {"4"}
     assert all((row["p_value"] <= 0.05) == (row["auc"] > row["auc_needed"]) for row in rows if row["day"] == "4")
 
@@ -133,7 +133,7 @@ def test_s007_is_detected_and_random_cues_over_the_same_eeg_are_not(s007):
     cues = marker_stream("ab" * 8, 3 + 7 * np.arange(16))
     recordings = [Recording(path, [read_recording(path).streams[0], cues]) for path in s007.runs]
     day = day_of("", Dataset(recordings, "a,b", Settings()), Settings(), [])
-    verdicts = [judge([replace(day, labels=rng.integers(0, 2, 48))], 100, 0.05, n)["verdict"] for n in range(100)]
+    verdicts = [assess_days([replace(day, labels=rng.integers(0, 2, 48))], 100, 0.05, n)["verdict"] for n in range(100)]
     assert verdicts.count("detected") <= binom.ppf(0.99, 100, 0.05)
     assert verdicts.count("not detected") > 80
 
@@ -219,9 +219,9 @@ def test_a_session_is_run_and_assessed_within_its_blocks(skill, trials, verdict,
 
     def judge_and_keep_days(days, *arguments):
         judged_days.extend(days)
-        return judge(days, *arguments)
+        return assess_days(days, *arguments)
 
-    monkeypatch.setattr("bci.assessment.recordings.judge", judge_and_keep_days)
+    monkeypatch.setattr("bci.assessment.recordings.assess_days", judge_and_keep_days)
     done = cli("assess", tmp_path / "s.toml", "--simulate", "--headless", "--out", tmp_path, "--seed", 0, "--json")
     assert done.json["verdict"] == verdict
     block_sizes = [np.bincount(day.blocks).tolist() for day in judged_days]

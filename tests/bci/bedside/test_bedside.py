@@ -17,7 +17,7 @@ from bci.config.study import Study
 from bci.ui.commands import AskQuestion, Cancel, Override, Pause, Resume, Stop
 from drivers.simulator.participant import Participant
 from drivers.xdf.recorder import Recorder
-from paradigms.yes_no.questions import Asking
+from paradigms.yes_no.questions import AskSettings
 from tests.support.builders import Page
 from tests.support.cueing import bedside, recorded_markers
 
@@ -330,7 +330,7 @@ def test_a_window_that_would_hear_the_word_itself_is_refused(tmp_path):
 )
 def test_questions_are_read_in_any_language(name, content, encoding, tmp_path):
     (tmp_path / name).write_bytes(content.encode(encoding))
-    read = read_questions(tmp_path / name, Asking(yes="Oui.", no="Non."), [])
+    read = read_questions(tmp_path / name, AskSettings(yes="Oui.", no="Non."), [])
     assert [(q.question, q.answer, q.opposite) for q in read] == [
         ("Êtes-vous Zoé, 1?", "yes", None),
         ("痛い", None, "暑い"),

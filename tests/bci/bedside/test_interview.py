@@ -6,7 +6,7 @@ import pytest
 
 from bci.bedside.interview import DecodedWindow, Interview, Rest, SpeakQuestion, SpeakWord
 from bci.errors import InputError
-from paradigms.yes_no.questions import Asking, YesNo
+from paradigms.yes_no.questions import AskSettings, YesNo
 
 KNOWN_YES = YesNo(question="Is fire hot?", answer="yes")
 KNOWN_NO = YesNo(question="Can a dog fly?", answer="no")
@@ -15,7 +15,7 @@ PAIRED = YesNo(question="Warm?", opposite="Cold?")
 
 
 def new_interview(seed=0, **settings):
-    return Interview(Asking(**settings), random.Random(seed))
+    return Interview(AskSettings(**settings), random.Random(seed))
 
 
 def says(answer):
@@ -63,7 +63,7 @@ def assert_locked(interview):
 
 
 def test_the_coin_is_the_systems_unless_one_is_given():
-    assert isinstance(Interview(Asking()).coin, random.SystemRandom)
+    assert isinstance(Interview(AskSettings()).coin, random.SystemRandom)
 
 
 def test_open_questions_need_the_assessment_and_a_right_answer_of_each_polarity():

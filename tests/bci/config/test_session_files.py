@@ -5,11 +5,11 @@ import pytest
 
 import bci
 import paradigms
-from bci.config.schema import Settings
+from bci.config.schema import SessionSettings
 from bci.config.study import Study
 from bci.presets import PARADIGMS
 from paradigms import Arrow, Loop, Routine, Video
-from paradigms.yes_no.questions import Asking, YesNo
+from paradigms.yes_no.questions import AskSettings, YesNo
 from tests.support.builders import ROOT
 from tests.support.cueing import write_video
 
@@ -252,9 +252,9 @@ def test_any_value_in_any_place_gives_a_session_or_a_clear_error():
 def test_the_manual_names_every_key():
     manual = (ROOT / "docs" / "session-files.md").read_text("utf-8")
     manual += (ROOT / "docs" / "questions.md").read_text("utf-8")
-    tables = [Settings, Asking, YesNo, *(getattr(paradigms, name) for name in paradigms.__all__)]
+    tables = [SessionSettings, AskSettings, YesNo, *(getattr(paradigms, name) for name in paradigms.__all__)]
     tables += [
-        field.annotation for field in Settings.model_fields.values() if hasattr(field.annotation, "model_fields")
+        field.annotation for field in SessionSettings.model_fields.values() if hasattr(field.annotation, "model_fields")
     ]
     keys = {key for table in tables for key in table.model_fields} | {name.lower() for name in paradigms.__all__}
     assert not [key for key in keys - {"loop", "routine"} if f"`{key}`" not in manual and f"[{key}" not in manual]

@@ -11,7 +11,7 @@ import bci
 from bci.evaluation.cross_validation import cross_validate
 from decoders.designs import EEG_DESIGNS
 from decoders.eeg.ajd import diagonalise_jointly, most_informative
-from decoders.eeg.electrodes import MOTOR, places
+from decoders.eeg.electrodes import MOTOR, template_positions
 from decoders.eeg.reference import Cap, derive
 from decoders.errors import DecoderError
 from drivers.core.recording import Stream
@@ -52,7 +52,9 @@ def test_shuffled_labels_give_chance(name):
 
 def as_raw(data):
     info = mne.create_info(NAMES, 100.0, "eeg")
-    info.set_montage(mne.channels.make_dig_montage({n: places()[n.upper()] for n in NAMES}, coord_frame="head"))
+    info.set_montage(
+        mne.channels.make_dig_montage({n: template_positions()[n.upper()] for n in NAMES}, coord_frame="head")
+    )
     return mne.io.RawArray(data, info)
 
 
@@ -75,7 +77,7 @@ def test_references_agree_with_mne(reference, by_mne):
 
 def test_the_laplacian_keeps_a_source_under_an_electrode_and_loses_what_is_everywhere():
     matrix, names = derive(CAP, method(reference="laplacian"), None)
-    distances = np.array([np.linalg.norm(places()[name] - places()["C3"]) for name in names])
+    distances = np.array([np.linalg.norm(template_positions()[name] - template_positions()["C3"]) for name in names])
     near, wide = (matrix @ np.exp(-((distances / width) ** 2)) for width in (0.04, 0.2))
     assert names[near.argmax()] == "C3" and np.abs(wide).max() < 0.2 * near.max()
     np.testing.assert_allclose(matrix.sum(axis=1), 0, atol=1e-9)

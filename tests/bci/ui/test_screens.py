@@ -41,14 +41,14 @@ def pixels(image):
     return np.array(image.constBits()).reshape(image.height(), -1, 4)[:, : image.width(), :3].astype(int)
 
 
-def drawn(*parts, news=None, classes=HANDS):
+def drawn(*parts, feedback=None, classes=HANDS):
     from PySide6.QtGui import QImage, QPainter
 
     from bci.ui.screen.painting import draw_scene
     from bci.ui.screen.pictures import Stills
 
     image, stills = QImage(900, 500, QImage.Format.Format_RGB32), Stills(500)
-    scene = Scene(items=tuple((part, 0.0) for part in parts), classes=classes, news=news)
+    scene = Scene(items=tuple((part, 0.0) for part in parts), classes=classes, feedback=feedback)
     with QPainter(image) as painter:
         draw_scene(painter, 900, 500, scene, "#000000", lambda part, file: stills[file])
     return pixels(image)
@@ -65,18 +65,18 @@ def leaning(right, label="right"):
 
 @pytest.mark.parametrize("style", ["bar", "cursor"])
 def test_feedback_goes_to_the_decoded_side_and_an_abstention_nowhere(qt, style):
-    reach = [where(drawn(Feedback(style=style), news=leaning(p)), "blue")[0].mean() - 450 for p in (0.1, 0.6, 0.9)]
+    reach = [where(drawn(Feedback(style=style), feedback=leaning(p)), "blue")[0].mean() - 450 for p in (0.1, 0.6, 0.9)]
     assert (
         reach[0] == pytest.approx(-reach[2], abs=3) and reach[2] == pytest.approx(4 * reach[1], abs=8) and reach[1] > 0
     )
-    assert not len(where(drawn(Feedback(style=style), news=leaning(0.9, None)), "blue")[0])
+    assert not len(where(drawn(Feedback(style=style), feedback=leaning(0.9, None)), "blue")[0])
 
 
 def test_with_three_classes_the_likeliest_has_the_highest_bar_and_the_cursor(qt):
     classes = ("centre", "right", "left")
-    news = FeedbackState({"centre": 0.1, "right": 0.1, "left": 0.8}, "left", "left", False)
+    feedback = FeedbackState({"centre": 0.1, "right": 0.1, "left": 0.8}, "left", "left", False)
     for style in ("bar", "cursor"):
-        assert where(drawn(Feedback(style=style), news=news, classes=classes), "blue")[0].mean() < 420
+        assert where(drawn(Feedback(style=style), feedback=feedback, classes=classes), "blue")[0].mean() < 420
 
 
 @pytest.mark.parametrize(
@@ -242,7 +242,7 @@ def test_the_terminal_draws_the_cue_and_the_bar():
     assert bar_text(HANDS, leaning(0.25)) == f"left {'.' * 10}{'#' * 10}|{'.' * 20} right"
     console = Console(file=io.StringIO(), force_terminal=True, width=80)
     parts = (Arrow(direction="right"), Text(text="[red]Imagine"), Feedback())
-    scene = Scene(items=tuple((part, 0.0) for part in parts), classes=HANDS, news=leaning(1.0))
+    scene = Scene(items=tuple((part, 0.0) for part in parts), classes=HANDS, feedback=leaning(1.0))
     with Terminal(console) as screen:
         screen.show(scene)
         console.print(render(scene, "[b]trial"))

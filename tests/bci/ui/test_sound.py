@@ -8,13 +8,13 @@ from scipy.signal import correlate
 
 import bci
 from bci.ui.sound.mixer import Mixer
-from bci.ui.sound.rendering import Library, Voicing
+from bci.ui.sound.rendering import Library, SoundSettings
 from paradigms import Clicks, Loop, Routine, Sound, Speech, Tone, Video
 from tests.support.cueing import Steady, recorded_markers, table, write_video
 
 
 def render(part, angle=90, voice=None):
-    return Library(Voicing(None, 1.0, angle, voice), 48_000)[part]
+    return Library(SoundSettings(None, 1.0, angle, voice), 48_000)[part]
 
 
 def pitch(samples):

@@ -8,7 +8,7 @@ from drivers import Channel, SourceError, StreamInfo
 from drivers.channels.convert import Converter
 from drivers.channels.labels import channel_key, marker_key
 from drivers.channels.lsl_xml import parse_xml, write_header
-from drivers.simulator.light import SimulatedLight
+from drivers.simulator.fnirs import SimulatedFnirs
 from tests.support.references.lsl_headers import NIRSTAR, header, optode
 
 
@@ -56,14 +56,14 @@ def test_xdf_convention_nirs_metadata():
 def test_our_own_description_reads_back_and_is_not_converted_again():
     electrodes = (Channel(name="EX1", type="eeg"), Channel(name="<b>&\"'", type="eog", position=(1.0, 2.0, 3.0)))
     converted = converter("EEG", [{"label": "C3", "unit": "V"}]).info
-    for info in (SimulatedLight.info, converted, StreamInfo(name="a<b", kind="eeg", sfreq=1 / 3, channels=electrodes)):
+    for info in (SimulatedFnirs.info, converted, StreamInfo(name="a<b", kind="eeg", sfreq=1 / 3, channels=electrodes)):
         again = Converter.from_header(parse_xml(tostring(write_header(info))))
         assert again.info == info
         assert (again(np.ones((1, info.n_channels)), np.zeros(1))[0] == 1).all()
 
 
 def test_characters_that_xml_cannot_hold_are_replaced():
-    info = replace(SimulatedLight.info, name="a\0\x1bb")
+    info = replace(SimulatedFnirs.info, name="a\0\x1bb")
     assert Converter.from_header(parse_xml(tostring(write_header(info)))).info.name == "a\ufffd\ufffdb"
 
 

@@ -91,7 +91,7 @@ def dmc_stream(data, tmp_path):
         try:
             if (item := parser.take()) is None:
                 break
-            assert isinstance(item, str) or item.light.shape[1:] == (2, 64, 3)
+            assert isinstance(item, str) or item.optical.shape[1:] == (2, 64, 3)
         except SourceError as error:
             faults.append(error)
     else:

@@ -15,7 +15,7 @@ import pyxdf
 
 import bci
 from drivers.files import read_recording
-from drivers.lsl.discovery import Wanted
+from drivers.lsl.discovery import StreamQuery
 from drivers.lsl.inlet import connect
 from drivers.lsl.library import load, loopback_config
 from tests.support.builders import BCI
@@ -89,7 +89,7 @@ def test_a_bare_sender_is_recorded_through_a_montage_with_its_integer_markers(na
 @pytest.mark.parametrize("source_id", ["", "amplifier", "Anna's amplifier"])
 def test_a_restarted_sender_is_taken_up_again(name, source_id):
     senders = [outlet(name, source_id=source_id)]
-    with closing(connect([Wanted(name=name)], [], wait=30, network=False, stop=threading.Event())[0][0]) as driver:
+    with closing(connect([StreamQuery(name=name)], [], wait=30, network=False, stop=threading.Event())[0][0]) as driver:
         driver.subscribe()
         for value in (1.0, 2.0):
             for _ in range(150):

@@ -180,7 +180,7 @@ def test_a_second_cue_in_a_trial_never_shows_the_first_ones_answer():
     )
     routines = {hand: Routine(seconds=2, marker=hand, components=Feedback()) for hand in ("left", "right")}
     theatre.run(routines, once("left", "right", feedback=True))
-    assert all(scene.news is None for _, scene in theatre.scenes)
+    assert all(scene.feedback is None for _, scene in theatre.scenes)
     assert [time < 102 for time, _ in theatre.updates] == [True]
 
 
@@ -203,7 +203,7 @@ def with_feedback(answer, style, feedback=True):
 def test_feedback_shows_this_trials_answer_and_never_the_last_one(answer, outcome):
     theatre = with_feedback(answer, "bar")
     assert [(time < 103, feedback.outcome) for time, feedback in theatre.updates] == [(True, None), (True, outcome)]
-    assert [scene.news is None for _, scene in theatre.scenes] == [True, False, True, True, True]
+    assert [scene.feedback is None for _, scene in theatre.scenes] == [True, False, True, True, True]
     assert not with_feedback(answer, "bar", feedback=False).updates
 
 

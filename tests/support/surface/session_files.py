@@ -7,7 +7,7 @@ import typing
 from pydantic import BaseModel
 
 import bci
-from bci.config.schema import Settings
+from bci.config.schema import SessionSettings
 from bci.config.study import Study
 from bci.presets import PARADIGMS
 from tests.support.surface.python_api import describe_fields
@@ -23,7 +23,7 @@ DECODER_WORDS = {
 }
 
 
-def describe_keys(table=Settings):
+def describe_keys(table=SessionSettings):
     """Every key with its default and choices. The keys of a table within a table are under ``table``."""
     description = describe_fields(table)
     for name, field in table.model_fields.items():

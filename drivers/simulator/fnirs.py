@@ -92,7 +92,7 @@ def _optical_density(hbo: np.ndarray, hbr: np.ndarray) -> np.ndarray:
     return np.stack((hbo, hbr), axis=2) @ _ABSORPTION.T * PATHLENGTH_FACTORS * DISTANCES[:, None]
 
 
-class SimulatedLight:
+class SimulatedFnirs:
     """The participant's continuous-wave fNIRS, which follows the efforts in ``intent``.
 
     ``person_rng`` draws the anatomy, and ``session_rng`` everything that differs between sessions. The order of the

@@ -32,7 +32,7 @@ def _counter_column(info: StreamInfo) -> int | None:
     return None
 
 
-class Taps:
+class EmbeddedChannels:
     """Makes markers from a stream's trigger channel, and checks its counter channel for lost samples.
 
     It takes one stream's chunks in order, and reports through ``driver``. A counter is trusted only from a known
