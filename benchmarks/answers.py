@@ -14,8 +14,9 @@ import numpy as np
 from scipy.stats import binomtest
 
 import bci
-from bci.bedside.prompts import GAPS, task_seconds
+from bci.bedside.prompts import task_seconds
 from benchmarks.common import machine, people
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES
 from tests.support.references.answers import (
     N_QUESTIONS,
@@ -42,7 +43,7 @@ def _seconds_per_window(signals: str) -> float:
     """A window's length with the mean gap after it."""
     ends = WINDOW_ENDS[signals]
     slowest = list(ends)[-1]
-    return task_seconds(ends) + float(np.mean(GAPS[slowest]))
+    return task_seconds(ends) + float(np.mean(SIGNAL_KINDS[slowest].recovery_seconds))
 
 
 def _decode_simulated(seed: int) -> dict[str, Windows]:

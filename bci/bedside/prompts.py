@@ -8,21 +8,20 @@ import numpy as np
 from bci.config.study import Study
 from bci.errors import InputError
 from decoders.model import Model
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from paradigms.plan import Step, Trial
 from paradigms.schema.components import Audio, Sound, Speech
 from paradigms.yes_no.questions import PROMPT, WINDOW, WORD, AskSettings
 from paradigms.yes_no.sequential_test import NO, YES
 
 WORDS_BY_MARKER = {f"{WORD}{YES}": YES, f"{WORD}{NO}": NO}
-GAPS = {"eeg": (2.0, 3.0), "fnirs": (8.0, 12.0)}  # seconds from "stop" to the next word, by kind of signal
-_RESPONSE_LAGS = {"eeg": 0.0, "fnirs": 3.0}  # seconds by which the task may end before a window of that kind does
 _EVOKED_SECONDS = 0.5  # after a word's end, by which the EEG's evoked response to it is over
 _SENTENCE_GAP_SECONDS = 1.5
 
 
 def task_seconds(ends: dict[str, float]) -> float:
     """How long the task lasts, given the second at which the last window of each kind of signal ends."""
-    return max(end - _RESPONSE_LAGS[kind] for kind, end in ends.items())
+    return max(end - SIGNAL_KINDS[kind].response_lag_seconds for kind, end in ends.items())
 
 
 def _window_ends(model: Model) -> dict[str, float]:
@@ -78,11 +77,9 @@ class Prompts:
         study = self._study
         starts = []
         if study.settings.decoder.modality != "fnirs":
-            starts.append(study.decoding.window[0])
+            starts += [plan.window[0] for plan in study.branch_plans if plan.modality == "eeg"]
         if study.model:
-            for branch in study.model.branches:
-                if branch.modality == "eeg":
-                    starts.append(branch.span.first - branch.front.window_hops * branch.span.hop)
+            starts += [branch.window[0] for branch in study.model.branches_of("eeg")]
         start = min(starts, default=math.inf)
         needed = max(self._length(sound) for sound in self._words.values()) + _EVOKED_SECONDS
         if start < needed - 1e-6:
@@ -115,5 +112,5 @@ class Prompts:
 
     def _draw_gap(self, model: Model) -> float:
         """Seconds before the next word. By default they suit the slowest signal that the model decodes."""
-        gap = self._asking.gap or max(GAPS[branch.modality] for branch in model.branches)
+        gap = self._asking.gap or max(SIGNAL_KINDS[branch.modality].recovery_seconds for branch in model.branches)
         return float(self._gap_rng.uniform(*gap)) if isinstance(gap, tuple) else gap

@@ -17,8 +17,9 @@ from bci.spelling import option
 from bci.training.dataset import LEAST_TRIALS
 from bci.training.labelling import MAX_CLASSES, class_names
 from bci.training.loading import settings_and_prior
+from decoders.branch_plan import plan_branches
 from decoders.errors import DecoderError
-from decoders.model import REST, Model
+from decoders.model import MODALITIES, REST, Model
 from decoders.model_file import load_model
 from paradigms.plan import Trial, components_of, phase_of, plan, steps_of
 from paradigms.run.runner import ABORT, FINISHED, KEY, PAUSE, RESUME
@@ -119,6 +120,7 @@ class Study:
             prior = self.folder.find(table.prior) if table.prior else None
         with self.blaming("decoder: "):
             self.decoding, self.prior = settings_and_prior(table.trials | table.method, prior)
+            self.branch_plans = plan_branches(self.decoding, MODALITIES)  # if the session has both signals
         with self.blaming("decoder.classes: "):
             self.cues = self._cues()
         self.classes = class_names(self.cues, table.rest_after) if self.cues else ()
@@ -174,7 +176,7 @@ class Study:
             return
         if REST in self.trial_markers.values():
             raise DesignError("a marker has the class 'rest' already. Keep one or the other.")
-        needed = self.rest_after + self.decoding.window[1]
+        needed = self.rest_after + max(branch.window[1] for branch in self.branch_plans if branch.modality == "eeg")
         since_cue = math.inf  # seconds from the last cue to the start of this step
         for step in steps_of(self.trials):
             of_components = sorted((component.start, component.marker or "") for component in step.components)

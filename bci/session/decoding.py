@@ -16,6 +16,7 @@ from bci.session.runtime import Listeners, Runtime
 from bci.training.layouts import check_cap, check_probe
 from bci.training.method import check_method
 from bci.training.train import train
+from decoders.branch_plan import plan_branches
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
 from drivers.core.stream import StreamInfo
@@ -56,9 +57,10 @@ class Decoding:
             kinds = [self._modality] if self._modality else MODALITIES
             wanted = " or ".join(TITLES[kind] for kind in kinds)
             raise InputError(f"The decoder needs {wanted}, and there is none in {WHERE}. Check signals.sources.")
+        plan_branches(settings, list(chosen))
         check_method(settings, list(chosen), has_rest=False, has_prior=bool(prior))
         if "eeg" in chosen:
-            check_cap(infos[chosen["eeg"]], settings, prior.model.branches[0] if prior else None)
+            check_cap(infos[chosen["eeg"]], settings, prior.eeg if prior else None)
         if "fnirs" in chosen:
             aux_input(infos, chosen["fnirs"], settings.aux, WHERE)
             check_probe(infos[chosen["fnirs"]], settings)
@@ -73,11 +75,10 @@ class Decoding:
         """The seconds after its marker by which a trial's windows are over."""
         if self.model:
             return max(branch.span.last for branch in self.model.branches) + (self.model.rest_after or 0)
-        settings = self._study.decoding
         latest_end = 0.0
-        for kind, (_, end) in (("eeg", settings.window), ("fnirs", settings.fnirs_window)):
-            if self._modality in (None, kind) and candidates(self._infos, kind, ()):
-                latest_end = max(latest_end, end)
+        for plan in self._study.branch_plans:
+            if self._modality in (None, plan.modality) and candidates(self._infos, plan.modality, ()):
+                latest_end = max(latest_end, plan.window[1])
         return latest_end + (self._study.settings.decoder.rest_after or 0)
 
     @property

@@ -22,6 +22,8 @@ class SignalKind:
     rate_measuring_seconds: float  # for how long a live stream is measured when it declares an unexpected rate
     rate_measuring_error: float  # the relative error of that measurement
     quality_seconds: float  # of signal from which a channel's quality is graded
+    response_lag_seconds: float  # by which a task may end before a window of this signal does
+    recovery_seconds: tuple[float, float]  # the shortest and longest pause between two windows of a question
 
 
 # A decoder's branches stand in this order, and the first stream sets the pace of its decisions.
@@ -38,6 +40,8 @@ SIGNAL_KINDS = {
         rate_measuring_seconds=3.0,
         rate_measuring_error=0.01,
         quality_seconds=4.0,
+        response_lag_seconds=0.0,
+        recovery_seconds=(2.0, 3.0),
     ),
     # fNIRS systems deliver in bursts, up to 2 s late, and may stamp a whole burst as it leaves.
     "fnirs": SignalKind(
@@ -52,6 +56,8 @@ SIGNAL_KINDS = {
         rate_measuring_seconds=10.0,
         rate_measuring_error=0.05,
         quality_seconds=10.0,
+        response_lag_seconds=3.0,
+        recovery_seconds=(8.0, 12.0),
     ),
 }
 TITLES = {name: kind.title for name, kind in SIGNAL_KINDS.items()}

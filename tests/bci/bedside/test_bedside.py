@@ -1,6 +1,7 @@
 """Questions to a simulated patient, on a virtual clock."""
 
 import random
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,17 +10,21 @@ from tomli_w import dumps
 
 import bci
 from bci.bedside import runs
-from bci.bedside.prompts import GAPS, Prompts
+from bci.bedside.prompts import Prompts
 from bci.bedside.question_file import read_questions
 from bci.bedside.round_player import RoundPlayer
 from bci.bedside.simulated_patient import SimulatedPatient
 from bci.config.study import Study
 from bci.ui.commands import AskQuestion, Cancel, Override, Pause, Resume, Stop
+from decoders.designs import BRANCH_DESIGNS
+from decoders.model_file import load_model
+from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.simulator.participant import Participant
 from drivers.xdf.recorder import Recorder
 from paradigms.yes_no.questions import AskSettings
 from tests.support.builders import Page
 from tests.support.cueing import bedside, recorded_markers
+from tests.support.references.branch_designs import DESIGNS
 
 OPEN = [{"question": "Warm?"}]
 
@@ -312,8 +317,26 @@ def test_the_task_lasts_for_the_latest_of_any_number_of_branches_and_the_gap_sui
     prompts = Prompts(study, study.settings.ask, lambda sound: 0.5)
     model = SimpleNamespace(branches=[branch("eeg", 9.0), branch("fnirs", 10.0), branch("eeg", 2.0)])
     task, gap = prompts.window("yes", model).steps
-    shortest, longest = GAPS["fnirs"]
+    shortest, longest = SIGNAL_KINDS["fnirs"].recovery_seconds
     assert task.seconds == 9 and shortest <= gap.seconds <= longest
+
+
+def test_an_added_branch_that_would_hear_the_word_itself_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setitem(BRANCH_DESIGNS, "bins", DESIGNS["bins"])  # its epoch begins with the word
+    settings = bedside()
+    settings["decoder"]["name"] = "+bins"
+    with pytest.raises(bci.InputError, match="the word and its own response take"):
+        ask(settings, tmp_path)
+
+
+def test_a_model_with_a_further_branch_answers_and_verifies(tmp_path, monkeypatch):
+    monkeypatch.setitem(BRANCH_DESIGNS, "late-epoch", replace(DESIGNS["line-length"], seconds=None))
+    settings = bedside(questions=OPEN)
+    settings["decoder"]["name"] = "+late-epoch"
+    result = ask(settings, tmp_path, "no", override="test")
+    assert [branch.name for branch in load_model(Path(result["model"])).branches] == ["eeg", "late-epoch"]
+    assert result["answer"] == "no"
+    assert_verifies(result)
 
 
 def test_a_window_that_would_hear_the_word_itself_is_refused(tmp_path):
