@@ -1,6 +1,9 @@
-"""The one error this package raises for bad input, and the checks of a model's parts."""
+"""The one error this package raises for bad input, and the checks of a model's parts.
 
-import numpy as np
+``bci --help`` imports this module, so it loads NumPy only when an array is checked.
+"""
+
+from typing import Any
 
 
 class DecoderError(ValueError):
@@ -17,8 +20,10 @@ def require(condition: object, what: str) -> None:
         raise DecoderError(f"invalid {what}")
 
 
-def require_array(array: np.ndarray, shape: tuple[int | None, ...], what: str) -> None:
+def require_array(array: Any, shape: tuple[int | None, ...], what: str) -> None:
     """Require finite float64 values in ``shape``, where None stands for any size above 0."""
+    import numpy as np
+
     require(isinstance(array, np.ndarray) and array.dtype == np.float64 and array.ndim == len(shape), what)
     require(array.size, what)
     for wanted, size in zip(shape, array.shape, strict=True):

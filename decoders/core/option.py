@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 
 from decoders.core import words
 from decoders.core.spelling import option
-from decoders.core.words import Names, UnreadableValue, refusal
+from decoders.core.words import Names, UnreadableValue
+from decoders.errors import DecoderError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS_HEADING = "Options\n-------"
@@ -108,10 +109,10 @@ class Option:
         try:
             parsed = self.type.parse(value)
         except UnreadableValue as error:
-            raise refusal(f"{option(self.keyword)}: {error}.") from None
+            raise DecoderError(f"{option(self.keyword)}: {error}.") from None
         if self.type is CHOICE and parsed not in self.choices:
             allowed = f"{', '.join(self.choices[:-1])} or {self.choices[-1]}"
-            raise refusal(f"{option(self.keyword)} must be {allowed}, got {value!r}.")
+            raise DecoderError(f"{option(self.keyword)} must be {allowed}, got {value!r}.")
         return parsed
 
     def read(self, value: Any) -> Any:

@@ -11,8 +11,8 @@ from typing import Any
 
 from decoders.core.option import BANDS, CHANNELS, FACTORS, NAMES, NUMBER, SPAN, SWITCH, WORD, Option, ValueType
 from decoders.core.spelling import option
-from decoders.core.words import refusal
 from decoders.designs import AUTO, EEG_DESIGNS, FNIRS_DESIGNS, Bands, EegDesign, FnirsDesign
+from decoders.errors import DecoderError
 
 LATEST_END = 60.0  # seconds after the marker
 BASELINE_SECONDS = 2.0
@@ -206,47 +206,57 @@ class Settings:
             word = getattr(self, name)
             if definition.choices and word is not None and word not in definition.choices:
                 allowed = ", ".join(definition.choices)
-                raise refusal(f"{option(definition.keyword)} must be one of {allowed}; got {word!r}.")
+                raise DecoderError(f"{option(definition.keyword)} must be one of {allowed}; got {word!r}.")
 
     def _check_windows_and_bands(self) -> None:
-        for title, (start, end), shortest in (("EEG", self.window, 0.5), ("fNIRS", self.fnirs_window, 1.0)):
+        for title, keyword, shortest in (("EEG", "window", 0.5), ("fNIRS", "fnirs_window", 1.0)):
+            start, end = getattr(self, keyword)
             if not (start >= 0 and start + shortest <= end + 1e-9 and end <= LATEST_END):
-                raise refusal(
+                raise DecoderError(
                     f"The {title} window must lie within 0:{LATEST_END:g} s and last at least {shortest:g} s, "
-                    f"got {start:g}:{end:g}."
+                    f"got {start:g}:{end:g}. Change {option(keyword)}."
                 )
         if self.bands is None:
             return
         are_wide_enough = all(0.5 <= low <= high - 1 for low, high in self.bands)
         if not (1 <= len(self.bands) <= MOST_BANDS and are_wide_enough):
-            raise refusal(
+            raise DecoderError(
                 f"{option('bands')} takes 1 to {MOST_BANDS} bands, each from 0.5 Hz up and 1 Hz wide or more."
             )
 
     def _check_adaptation(self) -> None:
         if self.stop_at is not None and not 0.5 < self.stop_at < 1:
-            raise refusal(f"{option('stop_at')} is a probability between 0.5 and 1, such as 0.9; got {self.stop_at:g}.")
+            raise DecoderError(
+                f"{option('stop_at')} is a probability between 0.5 and 1, such as 0.9; got {self.stop_at:g}."
+            )
         if self.population and self.adapt == "none":
-            raise refusal(
+            raise DecoderError(
                 f"A population's model has to centre itself on each person. Leave out {option('adapt', 'none')}."
             )
         if self.adapt == "labels" and self.fusion == "concatenation":
-            raise refusal(
+            raise DecoderError(
                 f"{option('adapt', 'labels')} updates each modality alone, so it needs {option('fusion', 'stacking')}."
             )
 
     def _check_fnirs(self) -> None:
         for wavelength, factor in self.path_length_factors.items():
             if not 0.01 <= factor <= 20:
-                raise refusal(f"A path-length factor must be from 0.01 to 20, got {factor:g} at {wavelength:g} nm.")
+                raise DecoderError(
+                    f"A path-length factor must be from 0.01 to 20, got {factor:g} at {wavelength:g} nm. "
+                    f"Change {option('dpf')}."
+                )
         if self.aux and self.scalp != "tcca":
-            raise refusal(f"{option('aux')} names signals for {option('scalp', 'tcca')}. Add that, or leave them out.")
+            raise DecoderError(
+                f"{option('aux')} names signals for {option('scalp', 'tcca')}. Add that, or leave them out."
+            )
         if self.modulation is None:
             return
         if not 10 <= self.modulation <= 1000:
-            raise refusal(f"{option('modulation')} must be from 10 to 1000 MHz, got {self.modulation:g}.")
+            raise DecoderError(f"{option('modulation')} must be from 10 to 1000 MHz, got {self.modulation:g}.")
         if self.path_length_factors:
-            raise refusal(f"{option('frequency_domain')} works the light's path out itself. Leave out {option('dpf')}.")
+            raise DecoderError(
+                f"{option('frequency_domain')} works the light's path out itself. Leave out {option('dpf')}."
+            )
 
     @property
     def eeg(self) -> EegDesign:

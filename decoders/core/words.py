@@ -9,6 +9,7 @@ from typing import Any
 
 from decoders.core.spelling import option
 from decoders.designs import Bands
+from decoders.errors import DecoderError
 
 Names = str | Sequence[str]  # a list, or one text with commas
 _SYNONYMS = {
@@ -23,13 +24,6 @@ _SYNONYMS = {
 
 class UnreadableValue(ValueError):
     """A value does not have the form that its type needs. Whoever catches this adds the option's name."""
-
-
-def refusal(message: str) -> ValueError:
-    """A ``DecoderError`` to raise. It is imported only now, because its module loads NumPy."""
-    from decoders.errors import DecoderError
-
-    return DecoderError(message)
 
 
 def items_of(names: Names | None) -> list[str]:
@@ -100,6 +94,6 @@ def bands_of(bands: str | Sequence[str] | Sequence[Sequence[float]]) -> Bands:
                 edges.append(band)
         return tuple((float(low), float(high)) for low, high in edges)
     except (TypeError, ValueError):
-        raise refusal(
+        raise DecoderError(
             f"{option('bands')} is LOW:HIGH,... in Hz, such as 8:13,13:30; got {str(bands)[:60]!r}."
         ) from None

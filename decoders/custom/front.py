@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from decoders.core.hops import GAP, HUGE, NON_FINITE, WARMUP, HopCounter, Hops, gap_seconds
+from decoders.core.settings import LATEST_END
 from decoders.custom.history import SampleHistory, channel_faults
-from decoders.custom.registry import EARLIEST_START, LATEST_END, blaming, find_design, plain_parameters
+from decoders.custom.registry import EARLIEST_START, blaming, find_design, plain_parameters
 from decoders.designs import BranchDesign
 from decoders.errors import require, require_counts
 

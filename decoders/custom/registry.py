@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from decoders.core.linear import CLASSIFIERS
+from decoders.core.settings import LATEST_END
 from decoders.designs import BRANCH_DESIGNS, BranchDesign, ClassifierDesign
 from decoders.errors import BranchDesignError
 from decoders.model import MODALITIES
 
 ENTRY_POINTS = "hybrid_bci.decoders"
 EARLIEST_START = -2.0  # seconds after the marker
-LATEST_END = 60.0
 
 
 def custom_names() -> list[str]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from decoders.fnirs.beer_lambert import unmixing_for_paths
 
-IMAGENT_MHZ = 140.625  # the ISS Imagent's default modulation frequency
 _REFRACTIVE_INDEX = 1.33
 _SPEED_OF_LIGHT = 299_792.458  # mm per µs, in a vacuum
 # Brain tissue at two wavelengths. Other wavelengths are interpolated, or take the nearer one's values.

@@ -9,12 +9,12 @@ from bci.analysis.methods import arrays
 from bci.analysis.methods.arrays import TINY, Results, inside
 from bci.analysis.methods.filters import analytic, spectrogram
 from bci.analysis.methods.statistics import cluster_test, smallest_p
-from bci.analysis.options import Span
+from bci.analysis.options import OPTIONS, Span
 from decoders.designs import MU_AND_BETA
 
 POWER_METHODS = ("morlet", "hilbert", "stft")
-BASELINE = (-1.5, -0.5)  # seconds after the cue
-WINDOW = (0.5, 3.5)
+BASELINE: tuple[float, float] = OPTIONS["baseline"].default  # seconds after the cue
+WINDOW: tuple[float, float] = OPTIONS["window"].default
 _TIME_STEP = 0.1  # seconds between estimates of power
 _N_CYCLES = 10.0  # of a wavelet
 _MAX_WAVELET_STD = 0.2  # seconds. Slow wavelets get fewer cycles to stay within it

@@ -12,12 +12,12 @@ from bci.analysis.methods.arrays import TINY, Results, inside, zscore
 from bci.analysis.methods.filters import resampled, spectrogram, zero_phase
 from bci.analysis.methods.gamma_fit import fit_gammas
 from bci.analysis.methods.statistics import max_statistic_p
-from bci.analysis.options import Span
+from bci.analysis.options import OPTIONS, Span
 from bci.errors import InputError
 
 RATE = 2.0  # Hz
 BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 16), "beta": (16, 32), "gamma": (32, 80)}
-SEARCHED_LAGS = (0.0, 15.0)  # seconds, by default
+SEARCHED_LAGS: tuple[float, float] = OPTIONS["lags"].default  # seconds, by default
 MIN_SECONDS = 180.0
 _LAG_SAMPLES = np.arange(-60, 61)
 LAGS = _LAG_SAMPLES / RATE  # seconds by which haemoglobin follows the EEG

@@ -11,12 +11,12 @@ from bci.analysis.methods import arrays
 from bci.analysis.methods.arrays import TINY, Results
 from bci.analysis.methods.filters import analytic, resampled
 from bci.analysis.methods.statistics import ALPHA, max_statistic_p
-from bci.analysis.options import Span
+from bci.analysis.options import OPTIONS, Span
 from decoders.kernels.jit import kernel
 
 RATE = 16.0  # Hz: nearly two samples in each bin, at the fastest phase
 N_BINS = 18
-PHASE_BAND = (0.06, 0.5)  # Hz
+PHASE_BAND: tuple[float, float] = OPTIONS["phase_band"].default  # Hz
 MIN_SECONDS = 120.0
 
 

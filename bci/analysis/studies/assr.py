@@ -20,7 +20,7 @@ _MEASURES = ("amplitude", "coherence", "z", "rise_percent")
 def analyse_runs(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Results:
     """One person's result of ``assr``, over the sounds of all their runs."""
     duration = request.options.get("duration", 0.5)
-    frequency = request.options.get("frequency", 40.0)
+    frequency = request.value("frequency")
     require_span((0, duration), (0, 60), "duration", 0.2)
     span = (-BEFORE - _FILTER_MARGIN, duration + AFTER + _FILTER_MARGIN)
     onsets = pooled(find_onsets(runs, request, "clicks"))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bci.analysis.methods.arrays import Results, inside, require_span
-from bci.analysis.methods.erd import BASELINE, WINDOW, power_changes
+from bci.analysis.methods.erd import power_changes
 from bci.analysis.methods.glm import contrast_weights
 from bci.analysis.methods.statistics import ALPHA, cluster_test, smallest_p
 from bci.analysis.options import Span
@@ -31,7 +31,7 @@ from bci.analysis.studies.group import (
     require_same,
 )
 from bci.analysis.studies.trials import eeg_epochs, find_onsets
-from decoders.core.words import bands_of, word_of
+from decoders.core.words import bands_of
 from decoders.designs import MU_AND_BETA
 
 _WAVELET_MARGIN = 1.0  # seconds at either end of an epoch
@@ -41,8 +41,8 @@ _Tests = Mapping[str, list[Results]]  # the clusters of each class and contrast
 
 
 def _baseline_window_bands(request: Request) -> tuple[Span, Span, Sequence[Span]]:
-    baseline = request.options.get("baseline", BASELINE)
-    window = request.options.get("window", WINDOW)
+    baseline = request.value("baseline")
+    window = request.value("window")
     require_span(window, (-10, 30), "window", 0.2)
     require_span(baseline, (-20, window[0]), "baseline", 0.2)
     return baseline, window, bands_of(request.options.get("bands", MU_AND_BETA))
@@ -51,7 +51,7 @@ def _baseline_window_bands(request: Request) -> tuple[Span, Span, Sequence[Span]
 def analyse_runs(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Results:
     """One person's ``power_changes`` in each class. The tests are left to ``conclude``."""
     baseline, window, bands = _baseline_window_bands(request)
-    power = word_of(request.options.get("power", "morlet"))
+    power = request.value("power")
     span = (baseline[0] - _WAVELET_MARGIN, window[1] + _SHOWN_AFTER + _WAVELET_MARGIN)
     onsets = find_onsets(runs, request)
     contrast_weights(list(onsets), request.contrasts)  # refuses a wrong contrast before the long work

@@ -23,7 +23,6 @@ from bci.analysis.studies.group import (
 )
 from bci.analysis.studies.scalp import HB_RATE, note_missing_regressors, scalp_regressors, task_design
 from bci.analysis.studies.trials import Onsets, check_trial_count, find_onsets, pooled, task_duration
-from decoders.core.words import word_of
 
 _SCALP_BAND = (0.01, 0.5)  # Hz, in which the scalp regressors are chosen
 _CLEAN_SPAN = (4, 6)  # seconds after its onset in which a trial must be clean to be counted
@@ -55,9 +54,9 @@ def analyse_runs(runs: Sequence[Run], request: Request, seed: int, notes: list[s
     """One person's result of ``glm``, with the estimates as (n_contrasts, n_chromophores, n_pairs, ...)."""
     onsets = find_onsets(runs, request)
     duration = task_duration(runs, pooled(onsets), request, DURATION, notes)
-    basis = word_of(request.options.get("basis", "canonical"))
-    fit = word_of(request.options.get("fit", "robust"))
-    noise = word_of(request.options.get("noise", "ar"))
+    basis = request.value("basis")
+    fit = request.value("fit")
+    noise = request.value("noise")
     require_word(basis, BASES, "basis")
     require_span((0, duration), (0, 300), "duration", 0.1)
     contrasts = contrast_weights(list(onsets), request.contrasts)

@@ -11,7 +11,6 @@ from bci.analysis.methods.lag import (
     LAGS,
     MIN_SECONDS,
     RATE,
-    SEARCHED_LAGS,
     SlowSignals,
     correlate_person,
     correlate_site,
@@ -77,7 +76,7 @@ def _joined_signals(runs: Sequence[Run], request: Request, notes: list[str]) -> 
 
 def analyse_runs(runs: Sequence[Run], request: Request, seed: int, notes: list[str]) -> Results:
     """One person's result of ``lag`` at their strongest site, and for the group that of the mean of all sites."""
-    searched = request.options.get("lags", SEARCHED_LAGS)
+    searched = request.value("lags")
     require_span(searched, (LAGS[0], LAGS[-1]), "lags", 1)
     signals = _joined_signals(runs, request, notes)
     channels = runs[0].eeg.names
@@ -109,7 +108,7 @@ def _group_result(people: People, channels: list[str], pairs: list[str], request
     """Average and test each person's mean over all channels and pairs, since no site has been chosen beforehand."""
     require_same(people, "bands", "bands")
     require_same(people, "chromophores", "chromophores")
-    searched = request.options.get("lags", SEARCHED_LAGS)
+    searched = request.value("lags")
     sites = [person["mean_site"] for person in people.values()]
 
     def mean(key: str) -> np.ndarray:

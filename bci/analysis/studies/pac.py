@@ -12,7 +12,7 @@ import numpy as np
 
 from bci.analysis.methods.arrays import Results, require_length, require_span
 from bci.analysis.methods.filters import zero_phase
-from bci.analysis.methods.pac import MIN_SECONDS, PHASE_BAND, RATE, amplitude_bands, coupling, envelopes, hb_phases
+from bci.analysis.methods.pac import MIN_SECONDS, RATE, amplitude_bands, coupling, envelopes, hb_phases
 from bci.analysis.methods.statistics import ALPHA, cluster_test, smallest_p
 from bci.analysis.options import Span
 from bci.analysis.request import Request
@@ -68,7 +68,7 @@ def _run_signals(
     run: Run, request: Request, onsets: Sequence[np.ndarray], duration: float, bands: Sequence[Span]
 ) -> _RunSignals:
     """Prepare one run. ``onsets`` holds one array, or none if there is no task."""
-    phase_band = request.options.get("phase_band", PHASE_BAND)
+    phase_band = request.value("phase_band")
     require_span(phase_band, (0.01, 1.8), "phase_band", 0.02)
     require_span((0, duration), (0, 3600), "duration", 1)
     n_times = int(run.seconds * RATE)

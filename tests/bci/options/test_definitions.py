@@ -22,7 +22,6 @@ from bci.training.method import make_settings
 from decoders import EegClassifier, FnirsClassifier
 from decoders.core.option import SWITCH
 from decoders.core.settings import DEFAULT_MODULATION_MHZ, OPTIONS, Settings
-from decoders.fnirs.frequency_domain import IMAGENT_MHZ
 from decoders.model_file import load_model
 from tests.support.builders import ROOT, planted, write_xdf
 from tests.support.cueing import brisk
@@ -132,7 +131,6 @@ def test_a_function_shows_each_option_with_its_default_and_its_help(name):
 def test_the_defaults_that_the_signature_shows_are_the_real_ones():
     parameters = inspect.signature(bci.train).parameters
     assert make_settings(**{keyword: parameters[keyword].default for keyword in OPTIONS}) == Settings()
-    assert DEFAULT_MODULATION_MHZ == IMAGENT_MHZ
 
 
 @pytest.mark.parametrize("command", [*COMMANDS, *(f"analyze {name}" for name in ANALYSES)])

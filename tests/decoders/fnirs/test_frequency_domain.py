@@ -6,7 +6,8 @@ from scipy.signal import butter
 
 import bci
 from bci.sensors.probe import probe_of
-from decoders.fnirs.frequency_domain import IMAGENT_MHZ, jacobian
+from decoders.core.settings import DEFAULT_MODULATION_MHZ
+from decoders.fnirs.frequency_domain import jacobian
 from decoders.fnirs.haemoglobin import HaemoglobinStream
 from decoders.fnirs.probe import pair_unmixing
 from decoders.model_file import load_model
@@ -19,7 +20,7 @@ from tests.support.references.frequency_domain import SFREQ, measured, recovered
 PROBE = "input,source,detector,wavelength,distance\nA-1,1,1,690,30\nA-2,1,1,830,30\n"
 
 
-@pytest.mark.parametrize(("distance", "mhz"), [(25, 110.0), (30, IMAGENT_MHZ), (40, IMAGENT_MHZ)])
+@pytest.mark.parametrize(("distance", "mhz"), [(25, 110.0), (30, DEFAULT_MODULATION_MHZ), (40, DEFAULT_MODULATION_MHZ)])
 def test_a_planted_change_of_absorption_is_recovered_within_5_percent(distance, mhz):
     assert worst_error(distance, mhz) < 0.05
 
@@ -27,7 +28,7 @@ def test_a_planted_change_of_absorption_is_recovered_within_5_percent(distance, 
 def test_the_jacobians_phase_agrees_with_the_other_model():
     """The amplitude outweighs the phase in the inverse, so an error in this would not show there."""
     before, after = measured(np.array([[0, 0], [0.1, 0.1]]), 30)
-    slopes = jacobian(30, 690, IMAGENT_MHZ)
+    slopes = jacobian(30, 690, DEFAULT_MODULATION_MHZ)
     assert np.radians(after[2] - before[2]) / np.log(before[0] / after[0]) == pytest.approx(slopes[1] / slopes[0], 0.05)
 
 
@@ -83,7 +84,7 @@ def through_the_front_end(path, lasers, folder, mhz):
 def test_a_real_boxy_file_runs_through_and_moves_with_its_amplitude_alone(data, tmp_path):
     """It lasts three seconds, and says nothing of its probe. Under any probe, the two methods must move together."""
     (path,) = data.glob("formats-mne-testing/BOXY/*/*_0_40_*.txt")
-    both, alone = (through_the_front_end(path, (9, 10), tmp_path, mhz) for mhz in (IMAGENT_MHZ, None))
+    both, alone = (through_the_front_end(path, (9, 10), tmp_path, mhz) for mhz in (DEFAULT_MODULATION_MHZ, None))
     assert (
         both.usable.all() and np.corrcoef(both.values[:, :, 0].T, alone.values[:, :, 0].T)[[0, 1], [2, 3]].min() > 0.9
     )
@@ -91,7 +92,7 @@ def test_a_real_boxy_file_runs_through_and_moves_with_its_amplitude_alone(data, 
 
 def test_the_random_phase_of_real_channels_in_the_dark_is_not_taken_for_haemoglobin(data, tmp_path):
     (path,) = data.glob("formats-mne-testing/BOXY/*/*_triggers_parsed.txt")
-    assert through_the_front_end(path, (1, 2), tmp_path, IMAGENT_MHZ).usable.mean() < 0.25
+    assert through_the_front_end(path, (1, 2), tmp_path, DEFAULT_MODULATION_MHZ).usable.mean() < 0.25
 
 
 def test_a_simulated_session_records_phase_and_decodes_it(tmp_path, hybrid):

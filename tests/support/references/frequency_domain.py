@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import j0
 
+from decoders.core.settings import DEFAULT_MODULATION_MHZ
 from decoders.fnirs.beer_lambert import absorption
-from decoders.fnirs.frequency_domain import IMAGENT_MHZ, reconstruction
+from decoders.fnirs.frequency_domain import reconstruction
 from decoders.fnirs.haemoglobin import HaemoglobinStream
 
 WAVELENGTHS = np.array([690.0, 830.0])
@@ -29,13 +30,13 @@ def surface_fluence(distance: float, mua: np.ndarray, mus: np.ndarray, mhz: floa
     return np.asarray(spectrum @ (k * j0(k * distance) * np.tile(weights, 500) * 0.05) / (2 * np.pi))
 
 
-def measured(hb: np.ndarray, distance: float, mhz: float = IMAGENT_MHZ, tissue: float = 1.0) -> np.ndarray:
+def measured(hb: np.ndarray, distance: float, mhz: float = DEFAULT_MODULATION_MHZ, tissue: float = 1.0) -> np.ndarray:
     """Two amplitudes and two phases in degrees (n_samples, 4), for changes of HbO and HbR (n_samples, 2) in µM."""
     fluence = surface_fluence(distance, tissue * ABSORPTION + hb @ absorption(WAVELENGTHS).T, SCATTERING, mhz)
     return np.hstack((np.abs(fluence), np.degrees(np.angle(fluence))))
 
 
-def recovered(samples: np.ndarray, distance: float, mhz: float = IMAGENT_MHZ) -> np.ndarray:
+def recovered(samples: np.ndarray, distance: float, mhz: float = DEFAULT_MODULATION_MHZ) -> np.ndarray:
     """HbO and HbR (n_samples, 2) through the live kernels, without their band-pass."""
     unmix = reconstruction(WAVELENGTHS.tolist(), distance, mhz)[None]
     no_filter = np.array([[1.0, 0, 0, 1, 0, 0]])
