@@ -42,8 +42,9 @@ def _shuffle_with_limit(
         n_repeats = 0  # the limit cannot be kept across the boundary, so it is kept within the block alone
     if not _can_be_ordered(counts, max_repeats, last, n_repeats):
         raise DesignError(
-            f"max_repeats: {counts.max()} of a block's {counts.sum()} trials have one condition, so more than "
-            f"{max_repeats} have to come in a row. Raise it, or add conditions."
+            f"{counts.max()} of a block's {counts.sum()} trials have one condition, so more than "
+            f"{max_repeats} have to come in a row. Raise it, or add conditions.",
+            "max_repeats",
         )
     order: list[int] = []
     for _ in range(counts.sum()):

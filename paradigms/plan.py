@@ -73,30 +73,29 @@ class Trial:
 
 @contextmanager
 def _errors_under(key: str) -> Iterator[None]:
-    """Put ``key`` in front of a ``DesignError`` from the block, which builds a path such as ``loops[1].trials``."""
+    """Put ``key`` in front of a ``DesignError`` from the block."""
     try:
         yield
     except DesignError as error:
-        message = str(error)
-        starts_with_key = " " not in message.partition(": ")[0]
-        separator = "." if starts_with_key else ": "
-        raise DesignError(f"{key}{separator}{message}") from None
+        raise error.under(key) from None
 
 
 def _check_component(component: Component, shortest: float) -> None:
     """Refuse a component whose keys do not fit each other, or a routine that may last only ``shortest`` seconds."""
     if component.start >= shortest:
-        raise DesignError(f"start: the routine may be over after {shortest:g} s, so {component.start:g} s is too late.")
+        raise DesignError(
+            f"the routine may be over after {shortest:g} s, so {component.start:g} s is too late.", "start"
+        )
     if isinstance(component, Keys | Choice) and component.correct is not None:
         answers = keys_of(component).values()
         if component.correct not in answers:
             choose(component.correct, answers, "possible answer")  # raises, unless only the spelling differs
-            raise DesignError(f"correct: write '{component.correct}' exactly as it is among the options.")
+            raise DesignError(f"write '{component.correct}' exactly as it is among the options.", "correct")
     if isinstance(component, Audio):
         if component.times and not component.every:
-            raise DesignError("times: add 'every', the seconds from one start to the next.")
+            raise DesignError("add 'every', the seconds from one start to the next.", "times")
         if component.every and not component.times and math.isinf(shortest):
-            raise DesignError("every: add 'times', or give the routine its 'seconds'.")
+            raise DesignError("add 'times', or give the routine its 'seconds'.", "every")
 
 
 def _duration_range(routine: Routine) -> tuple[float, float]:
@@ -135,7 +134,7 @@ class _LoopPlanner:
         self._trials_per_block = loop.trials or len(self._conditions)
         self._n_trials = self._trials_per_block * loop.blocks
         if self._n_trials > MAX_TRIALS:
-            raise DesignError(f"trials: a loop has at most {MAX_TRIALS} in all, got {self._n_trials}.")
+            raise DesignError(f"a loop has at most {MAX_TRIALS} in all, got {self._n_trials}.", "trials")
         self.size = self._count_components()
 
     def _read_conditions(self) -> Sequence[Condition]:
@@ -170,7 +169,7 @@ class _LoopPlanner:
         loop = self._loop
         if loop.order == "listed":
             if loop.max_repeats:
-                raise DesignError("max_repeats: this is for the order 'random'. Leave one of them out.")
+                raise DesignError("this is for the order 'random'. Leave one of them out.", "max_repeats")
             return (np.arange(self._n_trials) % len(self._conditions)).reshape(loop.blocks, -1).tolist()
         # Equal rows are one condition to the limit on repeats, so each goes by the index of the first of them.
         first_index: dict[frozenset[tuple[str, Value]], int] = {}
@@ -243,7 +242,7 @@ class _LoopPlanner:
                 components += self._resolve(component, name)
         responses = _responses_among(components)
         if math.isinf(longest) and not (responses and responses[-1].ends):
-            raise DesignError("seconds: this key is missing, and no response ends the routine. Add one or the other.")
+            raise DesignError("this key is missing, and no response ends the routine. Add one or the other.", "seconds")
         seconds = float(self._rng.uniform(shortest, longest)) if shortest < longest else shortest
         return Step(name, seconds, routine.marker, tuple(components))
 
@@ -287,7 +286,7 @@ def plan(
         size += planner.size
         if size > MAX_COMPONENTS:
             raise DesignError(
-                f"loops: they hold {size} routines and components or more; the limit is {MAX_COMPONENTS}."
+                f"they hold {size} routines and components or more; the limit is {MAX_COMPONENTS}.", "loops"
             )
     trials: list[Trial] = []
     for number, planner in enumerate(planners, 1):

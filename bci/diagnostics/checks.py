@@ -90,6 +90,7 @@ def vendor_libraries() -> Iterator[Check]:
     """Check that the library of each device that needs one can be loaded."""
     from drivers.core.errors import SourceError
     from drivers.devices.catalogue import DEVICES, load
+    from drivers.devices.library import LibraryError
 
     for name, device in DEVICES.items():
         if not device.library:
@@ -99,10 +100,10 @@ def vendor_libraries() -> Iterator[Check]:
             library.load()
             detail = f"SDK build {load('eego.sdk:Sdk')().version}" if name == "eego" else "loads"
             yield _check("vendor libraries", name, True, f"{library.title}: {detail}", "")
+        except LibraryError as error:
+            yield _check("vendor libraries", name, False, error.cause, library.advice)
         except SourceError as error:
-            cause = str(error).partition(f" {library.advice}")[0]
-            fix = library.advice if library.advice in str(error) else "See docs/devices/eego.md."
-            yield _check("vendor libraries", name, False, cause, fix)
+            yield _check("vendor libraries", name, False, str(error), "See docs/devices/eego.md.")
 
 
 def serial_ports() -> Iterator[Check]:

@@ -13,6 +13,14 @@ from drivers.core.errors import SourceError
 Signatures = Mapping[str, tuple[Any, ...]]  # per function, the result's type and then the arguments' types
 
 
+class LibraryError(SourceError):
+    """A vendor's library is missing or is not the right one. ``cause`` is the message without its advice."""
+
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(f"{cause} {advice}".strip())
+        self.cause = cause
+
+
 @dataclass(frozen=True, kw_only=True)
 class Library:
     """A vendor's shared library: what its file is called, and what to tell a user who lacks it."""
@@ -49,7 +57,9 @@ class Library:
                 if Path(candidate).is_absolute() and Path(candidate).exists():
                     bits = 8 * ctypes.sizeof(ctypes.c_void_p)
                     cause = f"is at '{candidate}' but does not load ({error}); this Python needs the {bits}-bit one"
-        raise SourceError(f"{self.title} {cause}. {self.advice} Name its file with ?library=PATH if it is elsewhere.")
+        raise LibraryError(
+            f"{self.title} {cause}.", f"{self.advice} Name its file with ?library=PATH if it is elsewhere."
+        )
 
     def declare(self, handle: Any, signatures: Signatures, prefix: str = "") -> dict[str, Any]:
         """Look up the functions of a loaded library and set their types. Return them by name, without ``prefix``."""
@@ -58,9 +68,10 @@ class Library:
             try:
                 function = handle[prefix + name]
             except AttributeError:
-                raise SourceError(
+                raise LibraryError(
                     f"The file loaded as {self.title} has no function {prefix}{name}, so it is another library "
-                    f"or another release. {self.advice}"
+                    "or another release.",
+                    self.advice,
                 ) from None
             function.restype = result_type
             function.argtypes = argument_types

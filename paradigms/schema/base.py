@@ -45,7 +45,16 @@ _NEEDED = {
 
 
 class DesignError(ValueError):
-    """A session cannot be run as it is described. The message names the key."""
+    """A session cannot be run as it is described. The message is the ``cause``, after the ``key`` if that is known."""
+
+    def __init__(self, cause: str, key: str = "") -> None:
+        super().__init__(f"{key}: {cause}" if key else cause)
+        self.cause = cause
+        self.key = key
+
+    def under(self, key: str) -> "DesignError":
+        """The same error with ``key`` in front of its own, which builds a path such as ``loops[1].trials``."""
+        return DesignError(self.cause, f"{key}.{self.key}" if self.key else key)
 
 
 def fold(word: str) -> str:
@@ -196,11 +205,11 @@ class Table(BaseModel):
             try:
                 data[name] = fill(getattr(self, name), values)
             except DesignError as error:
-                raise DesignError(f"{name}: {error}") from None
+                raise error.under(name) from None
         try:
             return self.model_validate(data, context="filled")
         except ValidationError as error:
-            raise DesignError(explain(error)) from None
+            raise _first_fault(error) from None
 
 
 def _key_path(location: Sequence[int | str]) -> str:
@@ -213,6 +222,10 @@ def _key_path(location: Sequence[int | str]) -> str:
 
 def explain(error: ValidationError) -> str:
     """A message for the first fault in ``error``, led by its key, as in ``loops[1].trials: ...``."""
+    return str(_first_fault(error))
+
+
+def _first_fault(error: ValidationError) -> DesignError:
     fault = error.errors()[0]
     if fault["type"] == "value_error":
         cause = str(fault["ctx"]["error"])
@@ -224,8 +237,7 @@ def explain(error: ValidationError) -> str:
         else:
             rule = re.sub(r"^\w+ should", "it should", fault["msg"]).replace(" after validation", "")
         cause = f"{rule}, got {str(fault['input'])[:60]!r}."
-    path = _key_path(fault["loc"])
-    return f"{path}: {cause}" if path else cause
+    return DesignError(cause, _key_path(fault["loc"]))
 
 
 def as_data(value: Any) -> Any:
