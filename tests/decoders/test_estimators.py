@@ -130,5 +130,6 @@ def test_an_option_that_a_classifier_lacks_is_a_type_error(kind, keyword):
 
 
 def test_the_manuals_example_runs(capsys):
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "decoders.md").read_text("utf-8"), re.S)[1], {})
+    section = (ROOT / "docs" / "decoders.md").read_text("utf-8").partition("## In scikit-learn")[2]
+    exec(re.search(r"```python\n(.*?)```", section, re.S)[1], {})
     assert capsys.readouterr().out == "[1. 1. 1. 1. 1.]\n"

@@ -203,7 +203,9 @@ def test_a_recording_is_viewed_with_seek_and_speed(operate, desktop, hybrid):
             " of 3," in operator.until(lambda state: state["time"].startswith("1:") and "of" in state["score"])["score"]
         )
         operator.click("speed")
+        operator.until(lambda state: state["has_popup"])
         desktop.do("sleep", 0.3, "key", "End", "Return")
+        operator.until(lambda state: not state["has_popup"])
         operator.click("Play")
         operator.until(lambda state: " of 6," in state["score"] and "Play" in state["places"], patience=50)  # at 16×
         operator.close_window("test.xdf")

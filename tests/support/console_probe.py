@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QPoint, QTimer
-from PySide6.QtWidgets import QLabel, QMessageBox, QWidget
+from PySide6.QtWidgets import QApplication, QLabel, QMessageBox, QWidget
 
 from bci.ui.console import window
 from bci.ui.process import Parent
@@ -51,6 +51,7 @@ class Probed(window.Console):
             "places": places,
             "activity": controls.activity.text(),
             "time": controls.time.text(),
+            "has_popup": QApplication.activePopupWidget() is not None,
             "alarm": self.banner.text() if self.banner.isVisible() else "",
             "messages": self.messages.toPlainText(),
             "verdicts": {name: head.verdict(name) for head in board.quality.heads for name in head.sites.names},

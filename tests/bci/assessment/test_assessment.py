@@ -110,7 +110,7 @@ def test_drift_and_long_stretches_are_detected_no_more_often_than_alpha(monkeypa
         return np.column_stack([labels, *(rng.permutation(labels) for _ in range(n_orders))])
 
     assert 2 <= count_detections(200) <= binom.ppf(0.99, 200, 0.05)
-    monkeypatch.setattr("bci.assessment.command_following.reorder", shuffled_freely)
+    monkeypatch.setattr("bci.assessment.command_following.permuted_labels", shuffled_freely)
     assert count_detections(100) > binom.ppf(0.99, 100, 0.05)  # so this test is able to see that mistake
 
 

@@ -148,7 +148,7 @@ def test_eeg_stamped_in_bursts_is_no_dropout(hybrid, outcomes):
 def test_twins_in_a_file_are_listed_and_an_empty_twin_of_the_markers_does_no_harm(tmp_path):
     (eeg, cues), (other, _) = planted(), planted(seed=1)
     path = write_xdf(tmp_path / "a.xdf", [other, eeg, rows(cues, slice(0)), cues])
-    with pytest.raises(bci.InputError, match=r"'eeg#1', 'eeg#2'\. Choose with --stream"):
+    with pytest.raises(bci.InputError, match=r"'eeg#1', 'eeg#2'\. Choose with `streams`"):
         bci.evaluate(path, "a,b")
     assert bci.evaluate(path, "a,b", streams="eeg#2")["auc"] == 1 > bci.evaluate(path, "a,b", streams="eeg#1")["auc"]
 
