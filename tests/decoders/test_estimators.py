@@ -32,6 +32,7 @@ def epochs(estimator, n_classes=2, seed=0):
     return data, np.array(["left", "right", "toes"])[labels]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", EVERY, ids=repr)
 def test_the_contract(estimator):
     data, labels = epochs(estimator, 3)
@@ -53,6 +54,7 @@ def test_the_contract(estimator):
         estimator.predict(test[:, 1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [EVERY[0], EVERY[len(EEG_DESIGNS)]], ids=repr)
 def test_pipelines_cross_validation_and_grid_search(estimator):
     data, labels = epochs(estimator)
@@ -61,6 +63,7 @@ def test_pipelines_cross_validation_and_grid_search(estimator):
     assert GridSearchCV(estimator, {"reject": ["none", "trials"]}, cv=3).fit(data, labels).best_score_ > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [EVERY[0], EVERY[2], EVERY[len(EEG_DESIGNS)]], ids=repr)
 def test_mnes_units_give_the_same_probabilities(estimator):
     data, labels = epochs(estimator)
@@ -83,6 +86,7 @@ EEG = EegClassifier(100.0, decoder="csp", ch_names=["C3", "C4", "Cz", "Pz", "Fz"
 FNIRS = FnirsClassifier(5.0, short=[3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "keyword", "written", "meant"),
     [

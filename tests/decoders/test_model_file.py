@@ -33,6 +33,7 @@ def npy(array):
     return buffer.getvalue()
 
 
+@pytest.mark.slow
 def test_a_model_survives_saving_and_the_same_training_gives_the_same_file(hybrid, tmp_path):
     content = hybrid.path.read_bytes()
     assert model_bytes(hybrid.model) == content
@@ -73,6 +74,7 @@ def leaves(node, skip=("training", "channels")):
             yield from leaves(node[key])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["format-2.model", "format-2-csp.model", "format-3.model"])
 def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name, monkeypatch):
     for design_name, design in DESIGNS.items():

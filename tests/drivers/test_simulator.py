@@ -101,6 +101,7 @@ def accuracies(results):
     return alone("eeg"), alone("fnirs"), np.mean([decision.label == decision.cue for decision in results])
 
 
+@pytest.mark.slow
 def test_by_default_each_modality_is_fair_and_both_are_better():
     results = []
     for seed in (0, 1):
@@ -111,6 +112,7 @@ def test_by_default_each_modality_is_fair_and_both_are_better():
     assert fused > max(eeg, fnirs)
 
 
+@pytest.mark.slow
 def test_without_skill_accuracy_is_at_chance(unskilled):
     for accuracy in accuracies(decoded(unskilled, 30, skill=0)):
         assert 0.26 <= accuracy <= 0.74  # 99 % of 30 coin tosses

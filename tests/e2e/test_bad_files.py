@@ -23,6 +23,7 @@ def test_bad_models_are_refused_in_little_memory_and_run_no_code(tmp_path):
     assert not (tmp_path / "sprung").exists()
 
 
+@pytest.mark.slow
 def test_bad_recordings_are_refused(tmp_path):
     for path, words in bad_files.small_recordings(tmp_path):
         with pytest.raises(SourceError, match=words):

@@ -15,6 +15,7 @@ from bci.cli.parser import make_parser
 from tests.support.builders import BCI, ROOT, columns, eeg_stream, marker_stream, planted, write_xdf
 
 
+@pytest.mark.slow
 def test_the_demo_leaves_a_recording_that_verifies_and_a_model_that_fits(tmp_path, cli):
     demo = cli("demo", "--headless", "--out", tmp_path / "new", "--seed", 3, "--trials", 8, "--json").json
     assert demo["n_trials"] == 8 and demo["simulated"]
@@ -58,6 +59,7 @@ def test_markers_with_commas_and_escapes_stay_text(tmp_path, cli):
     assert cli("evaluate", file, "--classes", '"go,1=x",\x1b[2Jstop=y', "--json").json["accuracy"] == 1
 
 
+@pytest.mark.slow
 def test_long_work_reports_its_progress(hybrid):
     reports = []
     bci.evaluate(hybrid.calibration, "left,right", modality="fnirs", progress=lambda *report: reports.append(report))
@@ -165,6 +167,7 @@ BAD_INPUT = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "message"), BAD_INPUT, ids=[command for command, _ in BAD_INPUT])
 def test_bad_input_gives_one_message_exit_2_and_touches_no_file(folder, monkeypatch, cli, command, message):
     monkeypatch.chdir(folder)
@@ -175,6 +178,7 @@ def test_bad_input_gives_one_message_exit_2_and_touches_no_file(folder, monkeypa
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="signals cannot be sent to one process on Windows")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGKILL", "closed pipe"])
 def test_however_decode_is_ended_its_recording_verifies(hybrid, tmp_path, ending):

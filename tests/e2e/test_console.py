@@ -55,6 +55,7 @@ def assert_nothing_lost(result):
     assert onsets <= {time for _, time in markers}
 
 
+@pytest.mark.slow
 def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
     with operate(bci.run, hurried(12, 400), simulate=True, out=tmp_path) as operator:
         state = operator.until(lambda state: "Calibrate" in state["places"])
@@ -82,6 +83,7 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
     assert bci.replay(result["recording"], result["model"], verify=True)["n_mismatches"] == 0
 
 
+@pytest.mark.slow
 def test_windows_that_crash_or_are_closed_lose_nothing(operate, desktop, tmp_path):
     def next_trial():
         number = operator.until(lambda state: "Pause" in state["places"] and "trial" in state["activity"])["activity"]
@@ -110,6 +112,7 @@ def test_windows_that_crash_or_are_closed_lose_nothing(operate, desktop, tmp_pat
     assert len(numbers) >= 2 and numbers == sorted(set(numbers))
 
 
+@pytest.mark.slow
 def test_a_participant_sees_a_video_full_screen_and_answers_by_key(operate, desktop, tmp_path):
     def is_paused():
         return "Paused" in operator.state["activity"]
@@ -141,6 +144,7 @@ def test_a_participant_sees_a_video_full_screen_and_answers_by_key(operate, desk
     assert (row["watch_answer"], row["watch_correct"], row["status"]) == ("j", "1", "complete")
 
 
+@pytest.mark.slow
 def test_no_window_outlives_a_killed_session(desktop, tmp_path):
     (tmp_path / "s.toml").write_text(tomli_w.dumps(brisk()))
     command = [*BCI, "run", tmp_path / "s.toml", "--simulate", "--out", tmp_path]
@@ -154,6 +158,7 @@ def test_no_window_outlives_a_killed_session(desktop, tmp_path):
     assert bci.info(next(tmp_path.glob("*/*.xdf")))["streams"][0]["n_samples"] > 0
 
 
+@pytest.mark.slow
 def test_a_stalled_and_then_a_full_disk_are_shown_across_the_console(operate, tmp_path, monkeypatch):
     def stall_and_fail(*_):
         free.wait(60)
@@ -172,6 +177,7 @@ def test_a_stalled_and_then_a_full_disk_are_shown_across_the_console(operate, tm
             operator.result()
 
 
+@pytest.mark.slow
 def test_the_demo_shows_feedback_and_escape_keeps_its_files(operate, desktop, tmp_path, monkeypatch):
     monkeypatch.setattr("bci.api.demo.N_CALIBRATION", 12)
     with operate(bci.demo, out=tmp_path, trials=300) as operator:
@@ -183,6 +189,7 @@ def test_the_demo_shows_feedback_and_escape_keeps_its_files(operate, desktop, tm
     assert bci.replay(result["recording"], result["model"], verify=True)["n_mismatches"] == 0
 
 
+@pytest.mark.slow
 def test_the_monitor_shows_a_dead_channel(operate, tmp_path):
     eeg, fnirs, _ = simulate(5)
     eeg.samples[:, 14] = 0
@@ -194,6 +201,7 @@ def test_the_monitor_shows_a_dead_channel(operate, tmp_path):
         assert operator.result()["quality"]["sim-eeg"]["C3"]["verdict"] == "flat"
 
 
+@pytest.mark.slow
 def test_a_recording_is_viewed_with_seek_and_speed(operate, desktop, hybrid):
     with operate(bci.replay, hybrid.test, hybrid.path, view=True) as operator:
         operator.click("Pause")
@@ -235,6 +243,7 @@ while True:
 """
 
 
+@pytest.mark.slow
 def test_an_opengl_frame_is_unseen_until_it_is_swapped(desktop):
     def after_a_round():
         assert window.stdout.readline()
@@ -253,6 +262,7 @@ def test_an_opengl_frame_is_unseen_until_it_is_swapped(desktop):
     assert [64, 80, 96] not in seen
 
 
+@pytest.mark.slow
 def test_a_carer_types_a_question_which_is_spoken_paused_by_a_dead_stream_and_answered(
     operate, desktop, tmp_path, sound_card, espeak, monkeypatch
 ):

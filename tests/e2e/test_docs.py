@@ -184,6 +184,7 @@ class Reader:
         pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=named)
 def test_a_pages_examples_run(page, files, sessions_run, briefly, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -193,6 +194,7 @@ def test_a_pages_examples_run(page, files, sessions_run, briefly, cli, tmp_path,
             getattr(reader, language)(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=named)
 def test_an_example_script_runs(path, capsys, briefly):
     runpy.run_path(str(path), run_name="__main__")

@@ -3,6 +3,8 @@
 import ast
 from collections import Counter
 
+import pytest
+
 import bootstrap
 from tests.support import ROOT
 
@@ -35,6 +37,7 @@ def test_benchmarks_import_from_the_tests_and_never_the_reverse():
     assert importers_of("benchmarks", ["tests"]) == []
 
 
+@pytest.mark.slow
 def test_the_product_imports_neither_tests_nor_benchmarks():
     product = ("bci", "decoders", "drivers", "paradigms")
     assert importers_of("tests", product) + importers_of("benchmarks", product) == []

@@ -69,6 +69,7 @@ def test_session_files_keep_their_keys_defaults_and_choices(released):
     assert_none(breaches(released["session keys"], session_files.describe_keys()))
 
 
+@pytest.mark.slow
 def test_the_decoders_options_take_their_released_words(released):
     assert_none(breaches(released["decoder words"], session_files.describe_words(released["decoder words"])))
 

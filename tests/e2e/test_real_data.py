@@ -23,6 +23,7 @@ def test_s007_is_decoded_in_a_later_run(s007):
     assert result["n_trials"] == 15 and result["auc"] >= 0.9
 
 
+@pytest.mark.slow
 def test_evaluation_scores_what_a_replay_gets(s007, tmp_path):
     replays = []
     for test, train in ((s007.runs[0], s007.runs[1]), (s007.runs[1], s007.runs[0])):
@@ -30,11 +31,13 @@ def test_evaluation_scores_what_a_replay_gets(s007, tmp_path):
     assert bci.evaluate(s007.runs[:2], "T1,T2")["accuracy"] == pytest.approx(np.mean(replays))
 
 
+@pytest.mark.slow
 def test_a_single_run_is_evaluated_in_blocks(s007):
     result = bci.evaluate(s007.runs[0], "t1=left,t2=right", decoder="csp")
     assert (result["n_trials"], result["n_folds"]) == (15, 6)
 
 
+@pytest.mark.slow
 def test_tapping_is_told_from_rest(data):
     """Each person's harder day. benchmarks/accuracy has all four."""
     names = ("subj1/Fingertapping_08192013.nirs", "subj3/FingerTapping_20131009.nirs")
@@ -43,6 +46,7 @@ def test_tapping_is_told_from_rest(data):
     assert np.mean([result["auc"] for result in results]) >= 0.89
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "factor"),
     [
@@ -82,6 +86,7 @@ def test_homer_files_give_their_intensity_probe_and_stimuli(data):
     assert sorted(round(channel.distance) for channel in fnirs.info.channels) == [8] * 30 + [30] * 72
 
 
+@pytest.mark.slow
 def test_other_programs_xdf_files_agree_with_pyxdf(data):
     paths = [*data.glob("formats-xdf/**/*.xdf"), data / f"{CORTIVISION}recording.xdf"]
     assert len(paths) == 5
@@ -101,6 +106,7 @@ def test_another_programs_file_cut_mid_chunk_keeps_its_whole_chunks(data, tmp_pa
     assert "cut short" in cut.notes[0]
 
 
+@pytest.mark.slow
 def test_every_kind_of_recording_opens(data, cli):
     endings = (".edf", ".bdf", ".xdf", ".nirs", ".snirf", ".cnt")
     one_is_enough = ("eegmmidb", "formats-ant-cnt", "formats-xdf")  # of one writer, or read in full by the tests here
@@ -120,6 +126,7 @@ def test_every_kind_of_recording_opens(data, cli):
         assert result.code == 0 and any(stream["n_samples"] for stream in result.json["streams"]), path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["", "_amp_disconnection", "_start_stop"])
 def test_eego_recordings_agree_with_mne_and_break_where_they_were_joined(data, ending):
     path = data / f"{CNT}{ending}.cnt"
@@ -141,6 +148,7 @@ def test_a_damaged_eego_recording_is_refused_and_does_not_take_the_process_down(
         bci.info(tmp_path / "a.cnt")
 
 
+@pytest.mark.slow
 def test_a_capture_without_metadata_decodes_with_its_montage(data, tmp_path):
     file = data / f"{CORTIVISION}recording.xdf"
     assert bci.info(file)["markers"] == {"LEFT": 12, "NOTHING": 12, "RIGHT": 12}
@@ -158,6 +166,7 @@ def test_an_upper_case_name_with_spaces_reads_the_same(s007, tmp_path):
     assert bci.info(shutil.copy(s007.runs[0], tmp_path / "Ünï code RUN.EDF")) == bci.info(s007.runs[0])
 
 
+@pytest.mark.slow
 def test_electrodes_that_come_off_or_are_bridged_are_not_taken_for_imagery(s007):
     """Both take power from the rhythms, as imagery does."""
     model = trained(read_recording(s007.runs[0]).streams, "T2=hand,T0=relax")

@@ -19,12 +19,14 @@ def folder(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", recovery.CASES)
 def test_a_killed_sender_leaves_the_other_modality_to_decide_until_it_is_back(folder, tmp_path, case):
     outage = recovery.outage(folder, case, tmp_path / "a.xdf")
     assert outage.n_alone > 0 and outage.n_mismatches == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"rate": 200}, {"channels": labelled(["C4", "C3"])}], ids=["rate", "labels"])
 def test_a_sender_that_comes_back_changed_is_not_used_until_it_is_as_it_was(name, change):
     """liblsl alone would reconnect to it, since it compares neither the rate nor the labels."""

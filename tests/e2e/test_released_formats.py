@@ -102,6 +102,7 @@ print(json.dumps([bci.replay(*pair, verify=True)["n_mismatches"] for pair in jso
 """
 
 
+@pytest.mark.slow
 def test_the_recordings_verify_where_logarithms_are_rounded_otherwise():
     """Without FMA, glibc takes other code for log and exp, as another platform does. Elsewhere this changes nothing."""
     pairs = [[str(FIXTURES / name), str(FIXTURES / model)] for name, model in RECORDINGS.items()]
@@ -178,6 +179,7 @@ def test_the_viewer_gets_every_stored_decision(name, monkeypatch):
     assert [(d.time, d.label, list(d.flags)) for d in shown] == [(d["time"], d["label"], d["flags"]) for d in stored]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "model"), RECORDINGS.items())
 def test_every_reading_command_opens_every_released_recording(name, model, cli, tmp_path):
     recording, model = FIXTURES / name, FIXTURES / model
@@ -201,6 +203,7 @@ def test_every_reading_command_opens_every_released_recording(name, model, cli, 
     assert bci.to_raw(recording, modality="eeg").n_times > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_the_commands_that_need_many_trials_read_every_released_recording_and_say_what_it_lacks(name, cli, tmp_path):
     recording = FIXTURES / name

@@ -55,6 +55,7 @@ def tappers(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_erd_of_one_person_keeps_their_names_as_text(tappers, tmp_path):
     classes = {"1": "=<u>$x^{", "2": "b"}
     options = {"window": (1, 9), "baseline": (-4, -1), "power": "stft", "permutations": 100}
@@ -64,6 +65,7 @@ def test_erd_of_one_person_keeps_their_names_as_text(tappers, tmp_path):
     assert {row["channel"] for row in result["decreases"] if row["band"] == "8-13 Hz"} <= {"FC3", "C3", "CP3"}
 
 
+@pytest.mark.slow
 def test_erd_of_a_group_is_the_same_in_one_process_in_several_and_on_a_cluster(tappers, monkeypatch):
     from distributed import LocalCluster
 
@@ -78,6 +80,7 @@ def test_erd_of_a_group_is_the_same_in_one_process_in_several_and_on_a_cluster(t
         assert bci.analyze("erd", tappers, dask=cluster.scheduler_address, **options) == result
 
 
+@pytest.mark.slow
 def test_an_error_in_a_worker_process_names_the_option_as_the_caller_spelt_it(tappers, cli):
     people = [tappers / "p0", tappers / "p1"]
     result = cli("analyze", "glm", *people, "--classes", "1", "--duration", "900", "--jobs", "2")
@@ -86,6 +89,7 @@ def test_an_error_in_a_worker_process_names_the_option_as_the_caller_spelt_it(ta
         bci.analyze("glm", people, classes="1", duration=900, jobs=2)
 
 
+@pytest.mark.slow
 def test_glm_of_a_group_finds_the_active_pairs_and_the_tasks_length(tappers, tmp_path, cli):
     result = cli("analyze", "glm", tappers, "--classes", "1=tap,2=tap", "--report", tmp_path / "r.html", "--json").json
     active = {
@@ -97,6 +101,7 @@ def test_glm_of_a_group_finds_the_active_pairs_and_the_tasks_length(tappers, tmp
     assert len(result["people"]) == 6 * 2 * 5
 
 
+@pytest.mark.slow
 def test_hrf_gives_a_window_that_the_decoder_takes(tappers, tmp_path):
     file = tappers / "p1" / "run.xdf"
     result = bci.analyze("hrf", file, classes="1,2", report=tmp_path / "r.html")
@@ -105,6 +110,7 @@ def test_hrf_gives_a_window_that_the_decoder_takes(tappers, tmp_path):
     assert bci.evaluate(file, "1=tap,2=tap", rest_after=17, modality="fnirs", fnirs_window=window)["auc"] > 0.75
 
 
+@pytest.mark.slow
 def test_hrf_advises_nothing_where_hbo_does_not_respond_and_compares_people():
     people = [tapping(rng, 4, 6) for rng in rngs(2)]
     people[1].hbo[:] = np.random.default_rng(5).standard_normal(people[1].hbo.shape)
@@ -112,12 +118,14 @@ def test_hrf_advises_nothing_where_hbo_does_not_respond_and_compares_people():
     assert found.tables["people"][1]["fnirs_window"] is None and len(found.tables["comparisons"]) == 4 * 7
 
 
+@pytest.mark.slow
 def test_assr_of_the_simulated_listener(tmp_path):
     streams = perform(Simulation(), [(2 + 1.5 * trial, "clicks") for trial in range(40)], 64)
     result = bci.analyze("assr", write_xdf(tmp_path / "a.xdf", streams), report=tmp_path / "r.html", clean="none")
     assert result["p_value"] < 0.01 and result["peak_channel"][0] in "FC" and "(simulated)" in checked(result).text
 
 
+@pytest.mark.slow
 def test_pac_in_one_fif_loses_the_breaths_coupling_and_keeps_the_other(tmp_path, cli):
     eeg, hbo, _, belt = coupled(rngs(1)[0], 400, breath=0.5)
     slow = [
@@ -138,6 +146,7 @@ def test_pac_in_one_fif_loses_the_breaths_coupling_and_keeps_the_other(tmp_path,
     assert min(float(row["p_value"]) for row in breath) > 0.05
 
 
+@pytest.mark.slow
 def test_pac_of_a_group_has_a_cluster_in_the_planted_band(tmp_path):
     files = [
         write_xdf(tmp_path / f"{number}.xdf", streams_of(coupled(rng, 150, neural=0.5))[:2])
@@ -150,6 +159,7 @@ def test_pac_of_a_group_has_a_cluster_in_the_planted_band(tmp_path):
     assert result["after"] is None and "are not removed" in checked(result).text
 
 
+@pytest.mark.slow
 def test_lag_takes_two_files_on_different_clocks(tmp_path, cli):
     eeg, fnirs = streams_of(resting(rngs(1)[0], 700))
     times = np.cumsum(np.random.default_rng(0).uniform(20, 60, 15))
@@ -166,6 +176,7 @@ def test_lag_takes_two_files_on_different_clocks(tmp_path, cli):
     assert result["removed"][0]["excluded"][0] == pytest.approx([100, 130], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 6])
 def test_lag_of_a_group_is_set_against_mismatched_recordings_or_shifts(count):
     people = [streams_of(resting(rng, 200)) for rng in rngs(count)]
@@ -223,6 +234,7 @@ def lacking(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -264,6 +276,7 @@ def test_the_manual_has_every_option_and_its_example_runs(capsys):
     assert capsys.readouterr().out.startswith("alpha 6")
 
 
+@pytest.mark.slow
 def test_mu_weakens_over_the_opposite_hand_area_in_s007(data):
     runs = [data / "eegmmidb" / "S007" / f"S007R{run:02}.edf" for run in (4, 8, 12)]
     result = bci.analyze("erd", runs, classes="T1=left,T2=right", power="stft", permutations=100, clean="none")
@@ -271,6 +284,7 @@ def test_mu_weakens_over_the_opposite_hand_area_in_s007(data):
     assert lowest["left"] in ("C4", "CP4") and lowest["right"] in ("C3", "CP3")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # of MNE-NIRS and its dependencies
 def test_real_tapping_raises_hbo_and_agrees_with_mne_nirs(data):
     path = data / "fnirs-homer3-tapping" / "subj3" / "FingerTapping_09302013.nirs"

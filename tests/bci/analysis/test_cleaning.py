@@ -43,12 +43,14 @@ def left_over(brain, artefact, *steps):
     return (eeg.values - cleaned(brain)[0].values).std() / zero_phase(artefact, SFREQ, 0.5).std(), record
 
 
+@pytest.mark.slow
 def test_clean_eeg_loses_nothing_and_is_not_shifted(brain):
     eeg, record = cleaned(brain, "channels", "segments", "eyes", "muscle")
     np.testing.assert_allclose(eeg.values, zero_phase(brain, SFREQ, 0.5), atol=1e-6)
     assert not record.patterns and not eeg.bad.any()
 
 
+@pytest.mark.slow
 def test_blinks_are_taken_out(brain):
     times = np.arange(brain.shape[1]) / SFREQ
     blinks = np.exp(-(((times[:, None] - np.random.default_rng(1).uniform(0, 90, 25)) / 0.1) ** 2)).sum(axis=1)

@@ -66,6 +66,7 @@ def test_erd_measures_a_halved_rhythm_and_puts_its_cluster_there(rng, power):
     )
 
 
+@pytest.mark.slow
 def test_a_two_sided_cluster_test_of_two_samples_treats_both_signs_alike(rng):
     """Of one cell that always passes the threshold or not, it is the permutation t-test."""
     first, second = rng.standard_normal((2, 30, 1))
@@ -216,6 +217,7 @@ def test_the_decomposition_finds_planted_factors_and_trca_the_repeated_one(rng):
     assert abs(components.pearson_r(np.einsum("cf,kcft->kt", result["filter"], trials), courses[:, 1]).mean()) > 0.98
 
 
+@pytest.mark.slow
 def test_a_personal_response_beats_the_canonical_one_and_the_decomposition_the_average(rng):
     eeg, hbo, onsets, _ = tapping(rng, 3.2, 12)
     result = analysis.hrf(eeg, SFREQ, hbo, HB_SFREQ, onsets)

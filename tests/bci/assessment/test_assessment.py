@@ -97,6 +97,7 @@ def drifting_day(rng, labels, effect=0.0, name="day"):
     return Day(name=name, labels=labels, blocks=blocks, splits=splits, views={"eeg": views})
 
 
+@pytest.mark.slow
 def test_drift_and_long_stretches_are_detected_no_more_often_than_alpha(monkeypatch):
     def count_detections(n_runs):
         rng = np.random.default_rng(0)
@@ -125,6 +126,7 @@ def test_weak_days_add_up_and_one_good_day_is_enough():
     assert all((row["p_value"] <= 0.05) == (row["auc"] > row["auc_needed"]) for row in rows if row["day"] == "4")
 
 
+@pytest.mark.slow
 def test_s007_is_detected_and_random_cues_over_the_same_eeg_are_not(s007):
     result = bci.assess(s007.runs, "T1=left,T2=right")
     assert (result["verdict"], result["p_value"], result["n_trials"]) == ("detected", 1 / 1001, 45)
@@ -172,6 +174,7 @@ def test_a_dead_signal_is_insufficient_and_a_silent_one_not_detected(tmp_path, c
         assert bci.assess(path, "a,b")["verdict"] == "insufficient data"
 
 
+@pytest.mark.slow
 def test_either_signal_alone_can_carry_the_verdict(tmp_path):
     strong = simulate(30, skill=3)
     absent = simulate(30, skill=0)
@@ -182,6 +185,7 @@ def test_either_signal_alone_can_carry_the_verdict(tmp_path):
         assert {row["modality"] for row in result["windows"]} == {"eeg", "fnirs", "both"}
 
 
+@pytest.mark.slow
 def test_the_report_stands_alone_and_users_text_stays_text(tmp_path):
     files = [write_xdf(tmp_path / f"$día_{n}&amp" / "a.xdf", planted(30, seed=n)) for n in (1, 2)]
     result = bci.assess(files, {"a": "<script>", "b": "b"}, days=True, permutations=100, report=tmp_path / "r.html")
@@ -205,6 +209,7 @@ def test_the_report_stands_alone_and_users_text_stays_text(tmp_path):
         bci.assess([files[0], write_xdf(tmp_path / "copy" / "a.xdf", planted(30, seed=1))], "a,b", days=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("skill", "trials", "verdict"), [(8, 20, "detected"), (0, 20, "not detected"), (8, 2, "insufficient data")]
 )

@@ -87,6 +87,7 @@ def responds_to_every_yes(monkeypatch):
     monkeypatch.setattr(SimulatedPatient, "does_task", lambda self, word: word == "yes")
 
 
+@pytest.mark.slow
 def test_a_responder_passes_the_checks_and_is_answered_and_confirmed(tmp_path):
     truth = "no"
     result = ask(bedside(), tmp_path, truth)
@@ -104,6 +105,7 @@ def test_a_responder_passes_the_checks_and_is_answered_and_confirmed(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_with_nobody_there_nothing_is_asked_unless_it_is_overridden_and_then_nothing_is_answered(trained, tmp_path):
     locked = ask(bedside(), tmp_path, "absent")
     assert (locked["answer"], locked["questions"]) == ("undecided", [])
@@ -121,6 +123,7 @@ def test_with_nobody_there_nothing_is_asked_unless_it_is_overridden_and_then_not
     assert_verifies(forced)
 
 
+@pytest.mark.slow
 def test_a_passive_response_to_the_word_yes_is_caught_by_the_checks_and_by_the_opposite(
     trained, tmp_path, responds_to_every_yes
 ):
@@ -135,6 +138,7 @@ def test_a_passive_response_to_the_word_yes_is_caught_by_the_checks_and_by_the_o
     assert [q["question"] for q in failed["questions"]] == ["Can a dog fly?"] and failed["answer"] == "undecided"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unlocked_by", ["checks", "override", "demonstration"])
 def test_the_same_answer_to_a_question_and_its_opposite_locks_open_questions(
     unlocked_by, trained, tmp_path, monkeypatch, responds_to_every_yes
@@ -157,6 +161,7 @@ def test_the_same_answer_to_a_question_and_its_opposite_locks_open_questions(
     assert result["answer"] == "undecided" and "were not asked" in " ".join(result["notes"])
 
 
+@pytest.mark.slow
 def test_a_cancellation_between_a_question_and_its_opposite_holds(trained, tmp_path, monkeypatch, before_questions):
     def cancel_after_each_round(controller, procedure):
         play = RoundPlayer.play
@@ -177,6 +182,7 @@ def test_a_cancellation_between_a_question_and_its_opposite_holds(trained, tmp_p
     assert_verifies(result)
 
 
+@pytest.mark.slow
 def test_a_carers_commands_ask_one_question_at_a_time_and_a_late_cancellation_reaches_no_other(
     trained, tmp_path, monkeypatch
 ):
@@ -207,6 +213,7 @@ def test_a_carers_commands_ask_one_question_at_a_time_and_a_late_cancellation_re
     assert answered and not any("pause" in status.enabled for status in answered)
 
 
+@pytest.mark.slow
 def test_a_new_decoder_has_to_pass_the_checks_itself(tmp_path, monkeypatch):
     def retrain(controller, procedure, is_demo):
         gate = procedure.interview.gate
@@ -228,12 +235,14 @@ def test_wordings_that_cannot_be_told_apart_are_refused(asking, tmp_path):
         ask(bedside(**asking), tmp_path)
 
 
+@pytest.mark.slow
 def test_two_tasks_can_stand_for_task_and_rest(tmp_path):
     settings = bedside(questions=OPEN)
     settings["decoder"]["classes"][1] = settings["loops"][0]["conditions"][1]["task"] = "toes"
     assert ask(settings, tmp_path, "no", override="test")["answer"] == "no"
 
 
+@pytest.mark.slow
 def test_the_coin_is_unbalanced_and_owes_nothing_to_the_sessions_seed(trained, tmp_path):
     def words():
         result = ask(
@@ -267,6 +276,7 @@ def test_a_paused_window_counts_and_is_never_spoken_again(trained, tmp_path, med
     assert_verifies(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "why"), [(Cancel(), "cancelled"), (Stop(), "stopped"), (None, "fell silent")])
 def test_a_question_that_is_cut_short_is_undecided(command, why, trained, tmp_path, meddle, monkeypatch):
     heard = []
@@ -299,6 +309,7 @@ def test_an_answer_that_did_not_reach_the_recording_is_not_given(trained, tmp_pa
     assert "the recording had stopped" in Page(next(tmp_path.glob("*/answers.html"))).text
 
 
+@pytest.mark.slow
 def test_a_changed_answer_or_word_does_not_verify(trained, tmp_path):
     result = ask(trained(), tmp_path, override="test")
     whole = Path(result["recording"]).read_bytes()
@@ -329,6 +340,7 @@ def test_an_added_branch_that_would_hear_the_word_itself_is_refused(tmp_path, mo
         ask(settings, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_model_with_a_further_branch_answers_and_verifies(tmp_path, monkeypatch):
     monkeypatch.setitem(BRANCH_DESIGNS, "late-epoch", replace(DESIGNS["line-length"], seconds=None))
     settings = bedside(questions=OPEN)
@@ -360,6 +372,7 @@ def test_questions_are_read_in_any_language(name, content, encoding, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_file_of_lines_is_asked_from_the_command_line_and_a_doubtful_answer_refused(tmp_path, cli, monkeypatch):
     monkeypatch.setattr("bci.api.ask.paradigm_text", {"bedside": dumps(bedside())}.get)
     (tmp_path / "q.txt").write_text("Ça va, {name}?\n\n", "cp1252")

@@ -98,6 +98,7 @@ SHORTER = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PARADIGMS)
 def test_it_runs_from_its_file_and_the_simulated_participant_responds(name, tmp_path, cli):
     text = re.sub(r"(?m)^trials = \d+", f"trials = {SHORTER.get(name, 12)}", cli("init", name).out)

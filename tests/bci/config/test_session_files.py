@@ -88,6 +88,7 @@ MISTAKES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("old", "new", "message"), MISTAKES, ids=range(len(MISTAKES)))
 def test_a_mistake_is_named_before_anything_is_made(old, new, message, tmp_path, cli):
     assert old in CLEAN
@@ -214,6 +215,7 @@ def places(value):
         yield from places(item)
 
 
+@pytest.mark.slow
 def test_any_value_in_any_place_gives_a_session_or_a_clear_error():
     odd = [
         None,

@@ -17,6 +17,7 @@ def accuracy(results):
     return np.mean([decision.label == decision.cue for decision in results])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decoder", ["auto", "csp"])
 def test_centring_wins_back_what_a_change_of_gain_costs(decoder):
     training, test = planted(gain=0.6), planted(50, seed=1, gain=0.6)
@@ -93,6 +94,7 @@ def test_a_trial_stops_at_its_first_decision_that_is_sure_enough():
     assert [final.early for final in finals(model, test)] == [True] * 4 + [False] * 4
 
 
+@pytest.mark.slow
 def test_a_session_that_learns_and_stops_early_is_shorter_and_replays_exactly(tmp_path):
     decoder = {"classes": "left,right", "modality": "eeg", "window": [0.3, 3], "adapt": "labels", "stop_at": 0.8}
     settings = brisk(16, 6, decoder=decoder)
@@ -107,6 +109,7 @@ def test_a_session_that_learns_and_stops_early_is_shorter_and_replays_exactly(tm
     assert bci.train(result["recording"], "left,right", tmp_path / "m", modality="eeg")["n_trials"] == 16
 
 
+@pytest.mark.slow
 def test_a_hybrid_model_that_learns_replays_exactly_with_late_fnirs(hybrid, tmp_path):
     model = bci.train(hybrid.calibration, "left,right", tmp_path / "m", adapt="labels")["model"]
     live = bci.decode(model, "sim?skill=3&fnirs_delay=0.8&drift=1", speed=30, duration=60, record=tmp_path / "a.xdf")

@@ -74,6 +74,7 @@ def four_of_one_stream():
     return replace(model, branches=(first, second, sliding, epochs))
 
 
+@pytest.mark.slow
 def test_a_third_branch_is_trained_fused_decoded_live_and_replayed_through_public_names(hybrid, tmp_path):
     calibration = with_evoked_wave(read_recording(hybrid.calibration).streams, 150)
     calibration = write_xdf(tmp_path / "calibration.xdf", calibration)
@@ -126,6 +127,7 @@ def test_a_locked_branch_gives_no_label_outside_its_trials(locked):
     assert all(decision.label is None for decision in decisions(locked, evoked(1)) if not decision.final)
 
 
+@pytest.mark.slow
 def test_shuffled_labels_of_overlapping_epochs_give_chance(tmp_path):
     eeg, cues = evoked(2, 200)
     shuffled = marker_stream(np.random.default_rng(0).permutation(cues.samples[:, 0]), cues.timestamps)
@@ -181,6 +183,7 @@ def test_a_spoilt_epoch_is_an_abstention_with_its_reason(locked, fault, flag):
     assert results[1].flags == (f"eeg:{flag}",)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_branches_of_one_stream_do_not_depend_on_its_chunks(four_of_one_stream, seed):
     eeg, cues = streams = with_evoked_wave(planted(16, seed=1, gain=0.7), 25)
@@ -195,6 +198,7 @@ def test_the_branches_of_one_stream_do_not_depend_on_its_chunks(four_of_one_stre
     assert run(random_cuts(np.random.default_rng(seed), len(eeg.timestamps), 900)) == whole
 
 
+@pytest.mark.slow
 def test_several_branches_are_causal_survive_saving_and_can_be_worked_ahead(four_of_one_stream, tmp_path):
     streams = planted(6, seed=1)
     whole = decisions(four_of_one_stream, streams)
@@ -226,6 +230,7 @@ def test_a_silent_stream_silences_all_its_branches(four_of_one_stream):
     assert decision.flags == ("eeg:stale", "band-power:stale", "line-length:stale", "bins:stale")
 
 
+@pytest.mark.slow
 def test_a_branch_that_repeats_another_adds_no_confidence(monkeypatch):
     monkeypatch.setitem(BRANCH_DESIGNS, "twin", DESIGNS["bins"])
     monkeypatch.setitem(BRANCH_DESIGNS, "triplet", DESIGNS["bins"])
@@ -235,6 +240,7 @@ def test_a_branch_that_repeats_another_adds_no_confidence(monkeypatch):
     assert sum(branch.weight for branch in model.branches) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fusion", ["stacking", "concatenation"])
 def test_the_fnirs_can_feed_several_branches_too(hybrid, fusion, tmp_path):
     streams = read_recording(hybrid.calibration).streams[1:]
@@ -244,6 +250,7 @@ def test_the_fnirs_can_feed_several_branches_too(hybrid, fusion, tmp_path):
     assert sum(decision.label == decision.cue for decision in results) >= 5
 
 
+@pytest.mark.slow
 def test_the_report_and_the_summary_name_every_branch(cli, tmp_path, single_trees):
     recording = write_xdf(tmp_path / "run.xdf", with_evoked_wave(planted(), 25))
     options = ("--classes", "a,b", "--decoder", "band-power,+bins", "--report", tmp_path / "report.html")
@@ -273,6 +280,7 @@ def design(**changes):
     return replace(DESIGNS["bins"], **changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bad", "message"),
     [

@@ -60,6 +60,7 @@ def test_either_modality_works_alone(hybrid, outcomes, modality):
     assert [d.probabilities for d in alone] == [d.modalities[modality] for d in outcomes]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_changing_the_future_changes_no_past_decision(hybrid, streams, clean, seed):
     rng = np.random.default_rng(seed)
@@ -74,6 +75,7 @@ def test_changing_the_future_changes_no_past_decision(hybrid, streams, clean, se
     assert changed[n_past : n_past + 200] != clean[n_past : n_past + 200]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("modality", ["eeg", "fnirs"])
 @pytest.mark.parametrize("seed", range(3))
 def test_decisions_do_not_depend_on_chunking(hybrid, modality, seed):
@@ -133,6 +135,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_bad_eeg_leaves_the_trial_to_the_fnirs_and_then_recovers(hybrid, streams, outcomes, fault):
     bad = during(streams[0], outcomes[2].onset, outcomes[2].onset + 4)

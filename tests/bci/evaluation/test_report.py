@@ -25,12 +25,14 @@ def report(tmp_path_factory):
     return SimpleNamespace(result=result, details=result["details"], page=Page(folder / "page.html"))
 
 
+@pytest.mark.slow
 def test_the_page_needs_no_other_file_and_keeps_names_as_text(report):
     assert len(report.page.links) >= 6 and all(link.startswith("data:") for link in report.page.links)
     assert not {"script", "u"} & {*report.page.tags}
     assert all(name in report.page.text for name in (*CLASSES.values(), *NAMES))
 
 
+@pytest.mark.slow
 def test_accuracy_is_at_chance_before_the_cue_and_ends_at_the_score(report):
     seconds, curve = np.array(report.details["over_time"]["seconds"]), report.details["over_time"]["series"]["eeg"]
     aucs = np.array(curve["auc"], float)
@@ -41,6 +43,7 @@ def test_accuracy_is_at_chance_before_the_cue_and_ends_at_the_score(report):
     assert report.details["bits_per_minute"] == pytest.approx(12 * np.log2(3))
 
 
+@pytest.mark.slow
 def test_patterns_and_importance_point_to_the_planted_channels(report):
     channels = report.details["channels"]["eeg"]
     assert sorted(np.argsort(channels["auc_alone"])[-3:]) == [0, 1, 2]
@@ -48,11 +51,13 @@ def test_patterns_and_importance_point_to_the_planted_channels(report):
     assert max(channels["auc_lost_without"][3:]) < 0.01
 
 
+@pytest.mark.slow
 def test_five_classifiers_are_compared(report):
     scores = report.details["classifiers"]["eeg"]
     assert len(scores) == 5 and all(score["auc"] > 0.85 for score in scores.values())
 
 
+@pytest.mark.slow
 def test_a_hybrid_report_sets_each_modality_against_the_fusion(tmp_path, cli, single_trees):
     files = [write_xdf(tmp_path / f"{day}.xdf", simulate(10, skill=3, session=day)) for day in (1, 2)]
     result = cli("evaluate", *files, "--classes", "left,right", "--report", tmp_path / "r.html", "--json").json

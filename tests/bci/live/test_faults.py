@@ -78,6 +78,7 @@ def live(hybrid, path, *clocks):
     return pipeline.finals, reports
 
 
+@pytest.mark.slow
 def test_eeg_in_unix_time_and_markers_in_uptime_are_restamped_from_the_start(hybrid, outcomes, tmp_path):
     heard, reports = live(hybrid, tmp_path / "a.xdf", lambda t: t + 1.7e9, np.copy, lambda t: t + 86_400)
     assert reports == [(0, "restamped"), (2, "restamped")]
@@ -85,6 +86,7 @@ def test_eeg_in_unix_time_and_markers_in_uptime_are_restamped_from_the_start(hyb
     np.testing.assert_allclose([d.onset for d in heard], [d.onset for d in outcomes], atol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leap", [7200, -7200, -40])
 def test_a_clock_that_leaps_while_live_voids_the_trial_it_touches_and_no_other(hybrid, outcomes, tmp_path, leap):
     moment = outcomes[2].onset + 2
@@ -115,6 +117,7 @@ def test_a_stream_that_runs_at_another_rate_than_it_declares_is_flagged_and_left
     assert not any("fnirs" in d.modalities for d in late if d.trial is None or d.onset > 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("declared", "delivered", "fits"), [(110, 128, True), (110, 110, False)])
 def test_a_live_streams_rate_is_measured_before_a_model_is_refused(name, tmp_path, declared, delivered, fits):
     eeg, cues = planted()
@@ -145,6 +148,7 @@ def test_eeg_stamped_in_bursts_is_no_dropout(hybrid, outcomes):
     assert labels(heard, "eeg") == labels(outcomes, "eeg") and not any(d.flags for d in heard)
 
 
+@pytest.mark.slow
 def test_twins_in_a_file_are_listed_and_an_empty_twin_of_the_markers_does_no_harm(tmp_path):
     (eeg, cues), (other, _) = planted(), planted(seed=1)
     path = write_xdf(tmp_path / "a.xdf", [other, eeg, rows(cues, slice(0)), cues])
@@ -153,6 +157,7 @@ def test_twins_in_a_file_are_listed_and_an_empty_twin_of_the_markers_does_no_har
     assert bci.evaluate(path, "a,b", streams="eeg#2")["auc"] == 1 > bci.evaluate(path, "a,b", streams="eeg#1")["auc"]
 
 
+@pytest.mark.slow
 def test_a_live_twin_is_chosen_by_the_source_that_the_refusal_lists(name, tmp_path):
     twins = [outlet(name, count=count, source_id=f"amp{count}") for count in (2, 3)]
     with pytest.raises(bci.InputError, match=rf"'lsl:{name}\?source_id=amp3' \(3 channels"):
@@ -161,6 +166,7 @@ def test_a_live_twin_is_chosen_by_the_source_that_the_refusal_lists(name, tmp_pa
     assert bci.info(tmp_path / "a.xdf")["streams"][0]["n_channels"] == twins[1].channel_count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["text", "integer", "float", "sampled", "channel"])
 def test_markers_of_every_form_start_the_same_trials_at_unsmoothed_times(tmp_path, form):
     eeg, cues = planted()
@@ -199,6 +205,7 @@ def test_the_same_cue_twice_on_one_stream_is_two_whatever_another_stream_repeats
     assert bci.info(write_xdf(tmp_path / "a.xdf", [twice, copy]))["markers"] == {"go": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "unit"), [(1e-6, "V"), (1e-3, "mV")])
 @pytest.mark.parametrize("ending", ["xdf", "vhdr"])
 def test_a_wrong_unit_is_noticed_beneath_an_offset_and_can_be_overruled(tmp_path, factor, unit, ending):

@@ -22,6 +22,7 @@ from drivers.xdf.layout import DECISIONS, LOG
 from tests.support.builders import engine_for, rows, write_xdf
 
 
+@pytest.mark.slow
 def test_late_and_bursty_fnirs_replays_without_a_mismatch(hybrid, tmp_path, caplog):
     path, heard = tmp_path / "live.xdf", []
     source = "sim?skill=3&fnirs_delay=0.8&fnirs_burst=1.3"
@@ -56,6 +57,7 @@ def virtual_session(hybrid, path, streams, seconds, *, busy=lambda time: False):
     return heard
 
 
+@pytest.mark.slow
 def test_a_silent_source_is_flagged_within_a_second_and_resumes(hybrid, tmp_path):
     streams = [rows(s, (s.timestamps < 26) | (s.timestamps > 30) | (s.info.kind != "eeg")) for s in hybrid.streams]
     heard = virtual_session(hybrid, tmp_path / "a.xdf", streams, 50)
@@ -91,6 +93,7 @@ def test_an_engine_that_falls_behind_costs_the_recording_nothing(hybrid, tmp_pat
     assert bci.replay(tmp_path / "a.xdf", hybrid.path, verify=True)["n_mismatches"] == 0
 
 
+@pytest.mark.slow
 def test_verification_notices_a_changed_sample_decision_or_model(hybrid, tmp_path, cli):
     virtual_session(hybrid, tmp_path / "a.xdf", hybrid.streams, 12)
 
@@ -129,6 +132,7 @@ def test_a_recording_cut_by_a_crash_still_verifies(hybrid, tmp_path):
         assert bci.replay(tmp_path / "cut.xdf", hybrid.path, verify=True)["n_mismatches"] == 0
 
 
+@pytest.mark.slow
 def test_a_file_source_ends_by_itself_and_is_recorded_whole(hybrid, tmp_path):
     result = bci.decode(hybrid.path, f"file:{hybrid.test}", speed=100, record=tmp_path / "a.xdf")
     for recorded, original in zip(read_recording(tmp_path / "a.xdf").streams, hybrid.streams, strict=False):

@@ -58,6 +58,7 @@ class Acme(Driver):
 """
 
 
+@pytest.mark.slow
 def test_another_packages_driver_is_listed_opened_by_name_and_reconnected(tmp_path, monkeypatch, cli):
     (tmp_path / "acme_eeg.py").write_text(PLUGIN)
     (info := tmp_path / "acme_eeg-1.0.dist-info").mkdir()
@@ -74,6 +75,7 @@ def test_another_packages_driver_is_listed_opened_by_name_and_reconnected(tmp_pa
     del sys.modules["acme_eeg"]
 
 
+@pytest.mark.slow
 def test_a_bridged_device_gives_its_samples_triggers_and_reports_once(name):
     read, stop, status = threading.Event(), threading.Event(), np.full(450, 0xD80000)  # with a low battery
     for at, code in planted_triggers(450):
@@ -122,6 +124,7 @@ def test_a_bridge_sends_a_report_before_the_samples_that_it_voids(name, monkeypa
     assert sent == ["Report", "Chunk"]
 
 
+@pytest.mark.slow
 def test_the_doctor_gives_a_fix_for_each_fault_and_fails_only_on_a_library_that_all_need(cli, tmp_path, monkeypatch):
     healthy = cli("doctor", "--json")
     checks = healthy.json["checks"]

@@ -82,6 +82,7 @@ def test_every_option_has_an_example():
     assert OTHER_EXAMPLES.keys() == {definition.keyword for definition in SESSION_OPTIONS} - OPTIONS.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keyword", DECODER_EXAMPLES)
 def test_flag_keyword_and_key_choose_the_same_settings(keyword, tmp_path):
     flags, keywords = DECODER_EXAMPLES[keyword]
@@ -181,6 +182,7 @@ def test_settings_tell_which_options_of_a_signal_are_changed():
     assert settings.changed_options("") == {"fusion": "concatenation"}
 
 
+@pytest.mark.slow
 def test_a_session_files_dpf_reaches_training_the_assessment_and_the_saved_settings(tmp_path, monkeypatch):
     assessed_with = []
 
@@ -221,6 +223,7 @@ print("notch" in decoders.EegClassifier(100).get_params(), "notch" in decoders.F
 """
 
 
+@pytest.mark.slow
 def test_one_new_field_is_a_whole_new_option():
     printed = subprocess.check_output([sys.executable, "-c", NEW_OPTION], text=True, cwd=ROOT)
     assert printed.splitlines() == ["50.0 50.0", "True True", "True False"]

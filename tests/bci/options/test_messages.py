@@ -3,6 +3,8 @@
 import ast
 import re
 
+import pytest
+
 from bci.analysis.options import OPTIONS as ANALYSIS_OPTIONS
 from bci.options.commands import COMMANDS
 from tests.support.builders import ROOT
@@ -53,6 +55,7 @@ def f(key):
     assert [flag for _, text in texts(ast.parse(source)) for flag in flags_in(text)] == ["--stop-at", "--{}"]
 
 
+@pytest.mark.slow
 def test_no_message_spells_out_a_flag():
     found = []
     for path, tree in modules():
@@ -61,6 +64,7 @@ def test_no_message_spells_out_a_flag():
     assert not found, "\n".join(["Write option(keyword) for:", *found])
 
 
+@pytest.mark.slow
 def test_messages_name_only_options_that_exist():
     unknown = []
     for path, tree in modules():

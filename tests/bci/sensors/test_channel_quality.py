@@ -54,6 +54,7 @@ def test_real_caps_are_graded_as_their_spectra_suggest(data, person, usual):
     assert verdicts.count(usual) > 0.9 * len(verdicts)
 
 
+@pytest.mark.slow
 def test_the_monitor_grades_without_a_window(tmp_path, cli):
     eeg = simulate(1)[0]
     eeg.samples[:, 14] = 0

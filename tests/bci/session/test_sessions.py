@@ -78,6 +78,7 @@ def pause(controller, start, end):
     runtime.watchers.append(watch)
 
 
+@pytest.mark.slow
 def test_an_interrupted_trial_counts_neither_as_task_nor_as_rest(tmp_path):
     settings = brisk(
         10,
@@ -112,6 +113,7 @@ def test_a_trial_with_two_cues_has_a_row_for_each(tmp_path):
     assert np.mean([int(row["correct"]) for row in rows]) == result["accuracy"]
 
 
+@pytest.mark.slow
 def test_without_any_signal_the_cues_wait_until_it_is_back(tmp_path):
     amplifier = Steady()
     loop = {"name": "a", "routines": "cue", "trials": 2}
@@ -133,6 +135,7 @@ def test_without_any_signal_the_cues_wait_until_it_is_back(tmp_path):
     assert session.result["n_completed"] == 2 and "'amp' fell silent" in session.result["notes"][0]
 
 
+@pytest.mark.slow
 def test_paused_trials_and_excluded_channels_stay_out_of_every_model_and_score(tmp_path):
     with running(brisk(12, 4, signals={"exclude": ["p3"]}), tmp_path) as (controller, session):
         pause(controller, 3.5, 5)
@@ -162,6 +165,7 @@ def test_each_model_of_a_session_is_kept_and_verifies_its_own_decisions(tmp_path
     assert sum(r["n_decisions"] for r in replays) == len(read_recording(recording).streams[-2].timestamps)
 
 
+@pytest.mark.slow
 def test_an_earlier_model_gives_feedback_without_calibration(hybrid, tmp_path):
     settings = brisk(decoder={"model": str(hybrid.path)}, simulation={"skill": 3, "session": 2})
     settings["routines"] |= {"rest": {"seconds": 12}, "imagery": settings["routines"]["imagery"] | {"seconds": 10}}
@@ -178,6 +182,7 @@ def test_a_stop_keeps_the_recording_and_the_table(tmp_path):
     assert "stopped early" in result["notes"][-1]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_markers_reach_the_recording_lsl_and_the_trigger_box_which_may_be_unplugged(tmp_path, name):
     box, port = os.openpty()

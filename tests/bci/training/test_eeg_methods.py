@@ -32,6 +32,7 @@ NAMES = ["Fp1", *MOTOR, "M1", "M2"]
 CAP = Cap([name.upper() for name in NAMES], ["eeg"] * len(NAMES))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("classes", ["ab", "abc"])
 @pytest.mark.parametrize("name", EEG_DESIGNS)
 def test_each_decoder_finds_planted_classes_and_survives_its_file(name, classes, tmp_path):
@@ -40,6 +41,7 @@ def test_each_decoder_finds_planted_classes_and_survives_its_file(name, classes,
     assert all_right(model, test) and finals(reloaded(model, tmp_path), test) == finals(model, test)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EEG_DESIGNS)
 def test_shuffled_labels_give_chance(name):
     """With 20 channels for 24 trials, a filter that had seen the test trials would score near 1."""

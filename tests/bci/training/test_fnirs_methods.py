@@ -71,6 +71,7 @@ def planted_fnirs(n_trials=20, classes="ab", seed=0, scalp=0.0, breath=0.0, resp
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("classes", ["ab", "abc"])
 @pytest.mark.parametrize("name", FNIRS_DESIGNS)
 def test_each_decoder_finds_planted_classes_and_survives_its_file(name, classes, tmp_path):
@@ -79,6 +80,7 @@ def test_each_decoder_finds_planted_classes_and_survives_its_file(name, classes,
     assert all_right(model, test) and finals(reloaded(model, tmp_path), test) == finals(model, test)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [*({"decoder": name} for name in FNIRS_DESIGNS), {"scalp": "tcca"}])
 def test_shuffled_labels_give_chance(options):
     runs = [planted_fnirs(seed=seed, scalp=1) for seed in range(6)]
@@ -94,6 +96,7 @@ def test_the_linear_model_picks_the_short_pair_that_explains_most_and_finds_its_
     np.testing.assert_allclose(front.scalp_share[0], [0.9, -0.6, 0.3, 0.7], atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"scalp": "tcca"}])
 def test_the_scalps_regression_sees_no_sample_of_a_test_trial(options):
     streams, train = planted_fnirs(scalp=2), np.arange(14)
@@ -132,6 +135,7 @@ def test_tcca_takes_out_breathing_that_arrives_late(belted):
     assert slow_waves(model.branches[0].front).std() < 0.35 * slow_waves(plain.branches[0].front).std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_it_does_not_matter_whether_the_fnirs_or_the_belt_comes_first(belted, seed):
     model, _, test = belted
@@ -144,6 +148,7 @@ def test_it_does_not_matter_whether_the_fnirs_or_the_belt_comes_first(belted, se
     assert [(d.time, d.probabilities) for d in got] == [(d.time, d.probabilities) for d in decisions(model, test)]
 
 
+@pytest.mark.slow
 def test_a_belt_is_followed_live_and_in_the_replay_and_missed_when_it_fails(belted, tmp_path):
     model, _, test = belted
     path = tmp_path / "saved.model"

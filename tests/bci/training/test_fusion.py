@@ -15,6 +15,7 @@ def log_odds(labels, separation, noise):
     return np.column_stack((-lead, lead)) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [0.0, 0.6])
 def test_with_many_trials_the_weights_are_those_of_logistic_regression(shared):
     rng, labels = np.random.default_rng(0), np.arange(3000) % 2
@@ -39,6 +40,7 @@ def test_responsiveness_is_in_standard_deviations_of_no_response():
     assert responsiveness(changes[0] + changes[0].std()) > 4
 
 
+@pytest.mark.slow
 def test_concatenation_decodes_and_still_speaks_when_a_modality_is_gone(hybrid, tmp_path):
     from drivers.files import read_recording
 
@@ -47,6 +49,7 @@ def test_concatenation_decodes_and_still_speaks_when_a_modality_is_gone(hybrid, 
     assert all(list(d.modalities) == ["eeg"] and d.label == d.cue for d in finals(model, hybrid.streams, "eeg"))
 
 
+@pytest.mark.slow
 def test_the_weights_of_three_branches_are_those_of_logistic_regression():
     rng = np.random.default_rng(0)
     labels = np.arange(800) % 2
@@ -56,6 +59,7 @@ def test_the_weights_of_three_branches_are_those_of_logistic_regression():
     np.testing.assert_allclose(fit_stack(odds, labels, [2, 2, 2]), theirs.coef_[0], atol=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_sampling_gives_the_weights_that_the_whole_grid_gives(seed, monkeypatch):
     rng = np.random.default_rng(seed)

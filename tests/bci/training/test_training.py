@@ -67,6 +67,7 @@ def test_files_may_differ_in_channel_order_and_extras():
     assert all_right(fit(data), planted(8, seed=2))
 
 
+@pytest.mark.slow
 def test_nothing_is_fitted_on_test_trials():
     streams = simulate(14)
     data = dataset(streams, classes="left,right")
@@ -102,6 +103,7 @@ def test_short_channel_regression_finds_a_planted_scalp_signal():
     np.testing.assert_allclose(front.scalp_share[:, 0], 0.6, atol=0.03)
 
 
+@pytest.mark.slow
 def test_a_modality_that_knows_nothing_gets_little_say(hybrid):
     streams = simulate(24, skill=3)
     streams[1] = simulate(24, skill=0)[1]
@@ -114,6 +116,7 @@ def test_a_modality_that_knows_nothing_gets_little_say(hybrid):
     assert lean["fnirs"] < lean["eeg"] / 2
 
 
+@pytest.mark.slow
 def test_probabilities_are_calibrated():
     pairs = []
     for seed in range(8):
@@ -134,6 +137,7 @@ def test_a_model_at_chance_says_so_whenever_it_is_used(tmp_path):
         assert "not clearly better than chance" in result["notes"][0]
 
 
+@pytest.mark.slow
 def test_replaying_training_trials_says_that_the_score_flatters(hybrid):
     assert "trained on 20 of these 20" in bci.replay(hybrid.calibration, hybrid.path)["notes"][0]
     assert bci.replay(hybrid.test, hybrid.path)["notes"] == []

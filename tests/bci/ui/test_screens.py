@@ -194,6 +194,7 @@ def test_curves_that_share_a_plot_differ_for_every_kind_of_colour_vision(qt, vis
     assert min(np.linalg.norm(seen(one) - seen(other)) for one, other in combinations(colours, 2)) > 70
 
 
+@pytest.mark.slow
 def test_a_missing_display_or_monitor_is_said_before_there_is_a_folder(qt, tmp_path, monkeypatch):
     with pytest.raises(bci.InputError, match="there is no monitor 2. Connect it, or choose from: 1"):  # noqa: RUF043
         bci.run(brisk(screen={"monitor": 2}), simulate=True, out=tmp_path)
@@ -206,6 +207,7 @@ def test_a_missing_display_or_monitor_is_said_before_there_is_a_folder(qt, tmp_p
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_participants_window_fills_the_chosen_monitor(qt, tmp_path, monkeypatch):
     from bci.ui.process import Child
     from bci.ui.screen.messages import ScreenReady, ScreenSetup
@@ -228,6 +230,7 @@ def test_the_participants_window_fills_the_chosen_monitor(qt, tmp_path, monkeypa
     ]
 
 
+@pytest.mark.slow
 def test_where_qt_cannot_start_the_demo_runs_in_the_terminal(tmp_path, monkeypatch, cli):
     monkeypatch.setenv("QT_QPA_PLATFORM", "nonexistent")
     monkeypatch.setattr("bci.api.demo.N_CALIBRATION", 12)

@@ -112,6 +112,7 @@ def tones(folder, monkeypatch, n_trials, **options):
     return bci.run(settings | options, headless=True, out=folder / "out")
 
 
+@pytest.mark.slow
 def test_each_marker_is_where_its_sound_begins_in_what_the_card_played(sound_card, tmp_path, monkeypatch):
     markers = recorded_markers(tones(tmp_path, monkeypatch, 6)["recording"])[:-1]
     first, played = np.fromfile(sound_card, np.float64, 1)[0], np.fromfile(sound_card, np.float32)[2:].reshape(-1, 2)
@@ -131,6 +132,7 @@ def test_without_its_sound_device_a_session_does_not_begin(sound_card, tmp_path,
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_unplugging_the_sound_ends_the_cues_and_keeps_the_files(sound_card, tmp_path, monkeypatch):
     def unplug():
         while not any(table(path) for path in tmp_path.glob("out/*/trials.csv")):

@@ -103,6 +103,7 @@ def test_the_p_value_of_a_held_out_run_is_mann_whitney():
     assert metrics.score(expit(scores), labels).p_value == pytest.approx(expected.pvalue)
 
 
+@pytest.mark.slow
 def test_the_cross_validated_p_value_holds_its_level_on_noise_where_the_plain_one_does_not():
     rng = np.random.default_rng(0)
     labels, folds, crossed, plain = np.arange(48) % 2, np.arange(48) // 8, [], []

@@ -63,6 +63,7 @@ def riemannian(rng, mixing, sizes, adaptation="recentring", n_bands=2, hop=8, wi
     )  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", [(1,), (2, 1), (3, 4, 5), (4, 13), (24, 15), (32,), (9, 1, 17, 6, 2), (64,)], ids=str)
 @pytest.mark.parametrize("seed", range(3))
 def test_they_agree_at_any_size(sizes, seed, run):
@@ -74,6 +75,7 @@ def test_they_agree_at_any_size(sizes, seed, run):
     assert_agree(run(front, samples, simd=True), run(front, samples, simd=False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("adaptation", ADAPTATION)
 @pytest.mark.parametrize("spectrum", ["rank 1", "rank 5", "14 decades", "equal"])
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
@@ -112,6 +114,7 @@ def with_faults(rng, mixing):
     return samples, timestamps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("adaptation", ADAPTATION)
 @pytest.mark.parametrize("seed", range(3))
 def test_they_flag_and_adapt_alike_through_faults_in_any_chunks(seed, adaptation, run):

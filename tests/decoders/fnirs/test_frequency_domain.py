@@ -41,6 +41,7 @@ def test_phase_that_wraps_causes_no_jump(lowest):
     np.testing.assert_allclose(recovered(wrapped, 30), recovered(samples, 30), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_boxy_record_is_decoded_live_and_again_from_the_recording(tmp_path):
     rng = np.random.default_rng(0)
     onsets = ((np.arange(12) * 20 + 8) * SFREQ).astype(int)
@@ -95,6 +96,7 @@ def test_the_random_phase_of_real_channels_in_the_dark_is_not_taken_for_haemoglo
     assert through_the_front_end(path, (1, 2), tmp_path, DEFAULT_MODULATION_MHZ).usable.mean() < 0.25
 
 
+@pytest.mark.slow
 def test_a_simulated_session_records_phase_and_decodes_it(tmp_path, hybrid):
     decoder = {"classes": "left,right", "modality": "fnirs", "fnirs_window": [4, 9], "frequency_domain": True}
     settings = brisk(12, 4, decoder=decoder)

@@ -25,6 +25,7 @@ def slowness_warnings(caplog):
     return [record for record in caplog.records if "slower" in record.message and record.levelno == logging.WARNING]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("recording", "model"), [("format-1-model-2.xdf", "format-2.model"), ("format-1.xdf", "format-1.model")]
 )
@@ -113,6 +114,7 @@ print(json.dumps([accuracies, mismatches, "_nrt" in jit._OPTIONS]))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", ["import", "compilation"])
 def test_with_the_private_api_broken_a_model_still_trains_decodes_and_replays(when, tmp_path):
     write_xdf(tmp_path / "train.xdf", planted(12))
@@ -138,6 +140,7 @@ def imported_names(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+@pytest.mark.slow
 def test_only_the_guarded_modules_import_the_private_api():
     public = {"numba", "numba.njit", "llvmlite.binding"}
     users = set()

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 _PROGRAM = """
 import numpy as np
 from decoders.kernels.filters import filter_from_rest, filter_rows
@@ -13,6 +15,7 @@ print(filter_rows.stats.cache_path)
 """
 
 
+@pytest.mark.slow
 def test_kernels_run_where_no_folder_can_hold_their_cache(tmp_path):
     (tmp_path / "file").touch()
     nowhere = {

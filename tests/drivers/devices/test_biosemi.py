@@ -35,6 +35,7 @@ def box(tmp_path):
     library.assert_left_clean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mk2", "mode", "rate", "n_cap", "n_others"),
     [
@@ -139,6 +140,7 @@ def test_bytes_cut_at_any_place_give_the_same_words():
             assert np.array_equal(np.vstack([unpack(piece) for piece in pieces]), sent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("longest", [1, 7, 984])
 def test_packets_of_any_size_give_the_same_samples_and_markers(longest):
     sent = words(450)
@@ -203,6 +205,7 @@ def test_idle_lines_are_masked_and_absent_upper_bits_are_no_fault(status, settin
     assert got.reports == []
 
 
+@pytest.mark.slow
 def test_a_stall_that_loses_samples_leaves_a_hole_and_loses_no_more():
     sent = words(200)
     heard = threading.Event()
@@ -223,6 +226,7 @@ def test_a_stall_that_loses_samples_leaves_a_hole_and_loses_no_more():
     assert np.diff(got[0].timestamps).argmax() == 99
 
 
+@pytest.mark.slow
 def test_after_a_disconnection_within_a_sample_the_next_connection_starts_clean(tmp_path):
     sent = words(400)
     scripts = [

@@ -20,6 +20,7 @@ def sdk(request, tmp_path):
     assert library["initialised"] != 1
 
 
+@pytest.mark.slow
 @every_build
 @pytest.mark.parametrize(("settings", "inputs"), [("", range(10)), ("&channels=3&bipolar=1", [0, 1, 2, 8])])
 def test_volts_become_microvolts_and_triggers_fall_on_their_samples(sdk, settings, inputs):

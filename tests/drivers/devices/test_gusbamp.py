@@ -32,6 +32,7 @@ def windows(tmp_path, monkeypatch):
     library.assert_left_clean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("settings", "rate", "count"), [("", 256, 16), ("&rate=1200&channels=5", 1200, 5)])
 def test_values_are_microvolts_and_triggers_fall_on_their_samples(amplifier, settings, rate, count):
     with closing(open_device(amplifier.source + settings)) as driver:

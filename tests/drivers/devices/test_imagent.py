@@ -171,6 +171,7 @@ def from_server(imagent, count, settings=""):
         return Reading(driver).samples(count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mode", "longest"), [(8, 61), (16, 20_000), (32, 500_000)])
 def test_dmc_blocks_split_anywhere_give_dc_amplitude_and_phase(mode, longest):
     def digital(cycle):
@@ -208,6 +209,7 @@ def test_a_dmc_block_that_lost_bytes_is_passed_over_and_the_next_is_found():
     assert {"damaged", "lost-samples"} <= set(got.events)
 
 
+@pytest.mark.slow
 def test_a_dmc_server_that_stalls_within_a_block_and_hangs_up_is_connected_again(tmp_path):
     blocks = [dmc.block(n, 1, first_cycle=n) for n in range(3)]
 

@@ -131,6 +131,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_damage_gives_a_result_or_a_clear_error(case, tmp_path):
     parse, clean = CASES[case]
@@ -150,6 +151,7 @@ def test_damage_gives_a_result_or_a_clear_error(case, tmp_path):
     assert 0 < len(refusals) < 600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parser", "start", "piece"),
     [

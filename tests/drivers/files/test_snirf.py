@@ -81,6 +81,7 @@ def test_stimuli_fall_on_their_samples_whatever_the_times(tmp_path, unit, times,
     assert [note in text for text in recording.notes] == ([True] if note else [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("labels", "unit", "factor", "types"),
     [

@@ -42,6 +42,7 @@ def decode_until_silent(model, name, path, n_samples):
     return bci.decode(model, f"lsl:{name}", record=path, stop=stop, on_decision=listen, duration=90, wait=60)
 
 
+@pytest.mark.slow
 def test_real_eeg_served_by_one_process_is_decoded_in_another_and_verifies(s007, name, tmp_path, caplog):
     with serving(s007.runs[2], name, 25):
         live = decode_until_silent(s007.path, name, tmp_path / "live.xdf", 20_000)
@@ -58,6 +59,7 @@ def test_real_eeg_served_by_one_process_is_decoded_in_another_and_verifies(s007,
     np.testing.assert_allclose(markers["time_stamps"] - eeg["time_stamps"][0], original[1].timestamps, atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_hybrid_recording_crosses_lsl_with_its_metadata(hybrid, name, tmp_path):
     with serving(hybrid.test, name, 25):
         live = decode_until_silent(hybrid.path, name, tmp_path / "live.xdf", len(hybrid.streams[0].timestamps))
@@ -68,6 +70,7 @@ def test_a_hybrid_recording_crosses_lsl_with_its_metadata(hybrid, name, tmp_path
         assert np.array_equal(recorded.samples, original.samples)
 
 
+@pytest.mark.slow
 def test_a_bare_sender_is_recorded_through_a_montage_with_its_integer_markers(name, tmp_path):
     (tmp_path / "cap.csv").write_text("name;unit\nC3;mV\nC4;mV\n")
     eeg = outlet(name, form="int16")
@@ -86,6 +89,7 @@ def test_a_bare_sender_is_recorded_through_a_montage_with_its_integer_markers(na
     assert markers.timestamps[0] > sent_at - 0.05  # on our clock
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source_id", ["", "amplifier", "Anna's amplifier"])
 def test_a_restarted_sender_is_taken_up_again(name, source_id):
     senders = [outlet(name, source_id=source_id)]
@@ -102,6 +106,7 @@ def test_a_restarted_sender_is_taken_up_again(name, source_id):
             senders.append(outlet(name, source_id=source_id))
 
 
+@pytest.mark.slow
 def test_decisions_are_published_only_when_asked(hybrid, name):
     pylsl = load()
     stop = threading.Event()
@@ -120,6 +125,7 @@ def test_decisions_are_published_only_when_asked(hybrid, name):
     assert json.loads(text) in [json.loads(decision.to_json()) for decision in heard]
 
 
+@pytest.mark.slow
 def test_a_missing_stream_and_twins_are_explained(name, tmp_path, cli):
     twins = [outlet(name), outlet(name, count=3)]
     missing = cli("record", "--source", "lsl:nobody", "-o", tmp_path / "a.xdf", "--wait", "0")

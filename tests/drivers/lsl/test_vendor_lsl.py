@@ -45,6 +45,7 @@ def markers_of(source, sender, sent):
     return got[0]
 
 
+@pytest.mark.slow
 def test_the_current_gusbamp_program_gives_a_marker_per_trigger_and_none_for_its_end():
     signal = outlet("g.USBamp", source_id="UB-1", channels=labelled(NAMES))
     triggers = outlet("g.USBamp-Markers", "Markers", 1, 0, "string", "UB-1_markers")
@@ -53,6 +54,7 @@ def test_the_current_gusbamp_program_gives_a_marker_per_trigger_and_none_for_its
     assert signal  # an outlet lasts only while it is referred to
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("marker_name", ["gUSBamp-1Markers", "g.USBamp-1-Markers"])
 def test_the_old_gusbamp_programs_held_code_is_one_marker(marker_name):
     others = [outlet("g.USBamp-1", channels=labelled(NAMES)), outlet("gUSBamp-2Markers", "Markers", 1, 0, "string")]
@@ -62,6 +64,7 @@ def test_the_old_gusbamp_programs_held_code_is_one_marker(marker_name):
     assert others  # an outlet lasts only while it is referred to
 
 
+@pytest.mark.slow
 def test_gneedaccess_gives_triggers_from_its_channel_and_losses_from_its_wrapping_counter():
     extras = [{"label": "Counter", "type": "Counter"}, {"label": "Digital IOs", "type": "DigitalIOs"}]
     sender = outlet("UB-2016.05.45", rate=256, source_id="UB-2016.05.45", channels=labelled(NAMES, unit="uV") + extras)
@@ -84,6 +87,7 @@ def biosemi(rate, status):
     return header("BioSemi", rate=rate, source_id="lab", channels=channels), samples
 
 
+@pytest.mark.slow
 def test_biosemis_negative_status_word_is_decoded():
     info, samples = biosemi(2048, 1 << 23 | 1 << 22 | 1 << 20 | 1 << 19 | 0xFF00)
     got = read_all("biosemi://lsl", load().StreamOutlet(info), samples)
@@ -92,6 +96,7 @@ def test_biosemis_negative_status_word_is_decoded():
     assert got.events == ["battery"]
 
 
+@pytest.mark.slow
 def test_biosemis_resampled_status_gives_no_marker():
     info, samples = biosemi(512, 1 << 23)
     got = read_all("biosemi://lsl", load().StreamOutlet(info), samples)
@@ -99,6 +104,7 @@ def test_biosemis_resampled_status_gives_no_marker():
     assert got.events == ["resampled"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "label"), [(1e-6, "microvolts"), (1e-6, ""), (1, "V"), (1, "uV")])
 def test_the_eego_softwares_unit_is_checked_and_its_last_two_channels_are_found(factor, label):
     channels = labelled([*NAMES, "E5", "E6"], unit=label)
@@ -111,6 +117,7 @@ def test_the_eego_softwares_unit_is_checked_and_its_last_two_channels_are_found(
     assert len(notes) == (0 if label == "uV" else 1)
 
 
+@pytest.mark.slow
 def test_the_eegosports_apps_volts_are_converted_and_its_markers_timed_on_arrival():
     sender = outlet("eegoSports 430", rate=500, channels=labelled([f"Ch{n}" for n in range(4)]))
     triggers = outlet("eegoSports-430_markersMarkers", "Markers", 1, 0, "string")
@@ -122,6 +129,7 @@ def test_the_eegosports_apps_volts_are_converted_and_its_markers_timed_on_arriva
     assert not signal.streams[0].described
 
 
+@pytest.mark.slow
 def test_lsl_eegos_triggers_come_from_its_channel_and_its_false_markers_are_left_alone():
     channels = labelled(NAMES, unit="uV") + labelled(["TRIGGER"], "Markers", "uV")
     sender = outlet("eegoSports 430", rate=500, form="double64", channels=channels)
@@ -132,6 +140,7 @@ def test_lsl_eegos_triggers_come_from_its_channel_and_its_false_markers_are_left
     assert not false_markers.have_consumers()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", ["NIRStar", "Aurora"])
 def test_nirx_channels_are_paired_by_metadata_wherever_they_stand(program):
     def channel(source, kind, wavelength=""):
@@ -149,6 +158,7 @@ def test_nirx_channels_are_paired_by_metadata_wherever_they_stand(program):
     assert got.event("lost-samples").details == {"count": 2}
 
 
+@pytest.mark.slow
 def test_two_amplifiers_are_listed_and_the_user_is_asked(cli, tmp_path):
     senders = [outlet(f"EE225-000000-00043{number}", count=3 + number) for number in (0, 1)]
     refused = cli("record", "--source", "eego://lsl", "-o", tmp_path / "a.xdf")

@@ -62,6 +62,7 @@ def test_regular_triggers_are_accepted_only_if_none_is_missing():
         align(triggers([1] * 12, times), triggers([1] * 11, times[1:] + 5))
 
 
+@pytest.mark.slow
 def test_two_files_are_merged_and_decode_like_one(hybrid, tmp_path, cli):
     eeg, fnirs, cues = hybrid.streams
 

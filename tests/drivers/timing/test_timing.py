@@ -19,12 +19,14 @@ def hour():
     return dict(clocks.pairs(seed=100))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", ["EEG at 500 Hz", "fNIRS at 10 Hz"])
 @pytest.mark.parametrize("route", [clocks.smoothed, clocks.counted, clocks.merged])
 def test_devices_100_ppm_apart_stay_within_2_ms_for_an_hour(hour, second, route):
     assert np.abs(route(hour[second])).max() < 0.002 < 0.05 < np.abs(clocks.as_stamped(hour[second])).max()
 
 
+@pytest.mark.slow
 def test_so_do_live_devices_that_share_only_triggers(hour):
     assert np.abs(clocks.live_triggers(hour["EEG at 500 Hz"])).max() < 0.002
 

@@ -89,6 +89,7 @@ def test_sync_pulses_are_sent_and_recorded(port, tmp_path):
     assert set(heard) == {9}
 
 
+@pytest.mark.slow
 def test_sync_pulses_do_not_keep_a_finished_recording_going(port, hybrid, tmp_path):
     result = bci.record(f"file:{hybrid.test}", tmp_path / "a.xdf", speed=100, sync=f"mmbt-s:{port.name}", duration=3000)
     assert result["duration"] < 3000

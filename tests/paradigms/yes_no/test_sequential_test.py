@@ -60,6 +60,7 @@ def test_a_responder_at_85_percent_is_answered_soon_and_rightly():
     assert median(outcomes) <= 11
 
 
+@pytest.mark.slow
 def test_real_windows_answer_only_when_they_follow_the_words(s007):
     rng = np.random.default_rng(0)
     windows = real(s007.runs[0].parent)
