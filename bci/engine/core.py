@@ -49,6 +49,11 @@ def _most_probable(probabilities: dict[str, float]) -> str | None:
     return label
 
 
+def _is_certain_enough(decision: Decision, stop_at: float) -> bool:
+    """Whether a cued trial is certain enough to stop early. Windows of a question never are."""
+    return decision.cue is not None and max(decision.probabilities.values()) >= stop_at
+
+
 class Engine:
     """A model at work on some streams. It decides at each hop of its leading branch, which is the first that has one.
 
@@ -178,8 +183,8 @@ class Engine:
         first = self._states[indices[0]]
         hop_size = first.branch.front.hop
         others = []
-        for index in indices[1:]:
-            others.append((index, self._states[index].score(samples, timestamps)))
+        if len(indices) > 1:
+            others = [(index, self._states[index].score(samples, timestamps)) for index in indices[1:]]
         for hop in first.score(samples, timestamps):
             if others:
                 self._catch_up(others, (first.n_hops + 1) * hop_size)
@@ -249,14 +254,15 @@ class Engine:
             self._watch_streams(time, cause)
         if not self._trials:
             return [] if cause == "end" else [self._fuse(time, cause, None, False)]
+        stop_at = self.model.stop_at
         decisions = []
         still_open = []
         for trial in self._trials:
             is_final = cause == "end" or self._is_over(trial, time)
             is_newest = trial is self._trials[-1]
-            if is_final or is_newest or self.model.stop_at:
+            if is_final or is_newest or stop_at:
                 decision = self._fuse(time, cause, trial, is_final)
-                if not is_final and self._can_stop_early(decision):
+                if not is_final and stop_at and _is_certain_enough(decision, stop_at):
                     is_final = True
                     decision.final = True
                     decision.early = True
@@ -276,11 +282,6 @@ class Engine:
             if not evidence.complete:
                 return time > trial.onset + self._longest_trial
         return True
-
-    def _can_stop_early(self, decision: Decision) -> bool:
-        """Whether a cued trial is certain enough to stop early. Windows of a question never are."""
-        stop_at = self.model.stop_at
-        return stop_at is not None and decision.cue is not None and max(decision.probabilities.values()) >= stop_at
 
     def _fuse(self, time: float, cause: str, trial: _Trial | None, final: bool) -> Decision:
         """The decision from the weighted sum of the log-odds of all branches that do not abstain."""
