@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from decoders.core.hops import HUGE
-from decoders.eeg.preprocess import flat_samples
+from decoders.eeg.preprocess import at_rail, flat_samples
 
 _MAX_MAINS = 20.0  # µV rms
 _MAX_NOISE = 60.0  # µV from 1 to 40 Hz, as a robust standard deviation, which blinks hardly move
@@ -21,13 +21,6 @@ class Grade(NamedTuple):
 
     verdict: str  # good, flat, saturated, mains, noisy or coupling
     detail: str
-
-
-def at_rail(samples: np.ndarray, min_count: int) -> np.ndarray:
-    """Which channels of (n_samples, n_channels) have their lowest or their highest value ``min_count`` times."""
-    n_lowest = (samples == samples.min(axis=0)).sum(axis=0)
-    n_highest = (samples == samples.max(axis=0)).sum(axis=0)
-    return np.asarray(np.maximum(n_lowest, n_highest) >= min_count)
 
 
 def _mains_noise(samples: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from decoders.core.hops import FLAT, GAP, HUGE, NON_FINITE, SATURATED
-from decoders.eeg.preprocess import flat_samples
-from decoders.quality import at_rail
+from decoders.eeg.preprocess import at_rail, flat_samples
 
 
 def channel_faults(samples: np.ndarray, sfreq: float, modality: str) -> np.ndarray:

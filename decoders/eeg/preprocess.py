@@ -229,3 +229,10 @@ def filter_hop(
     counters[_COLLECTED_FLAGS] = 0
     counters[_N_HOPS] += 1
     return slot, flags
+
+
+def at_rail(samples: np.ndarray, min_count: int) -> np.ndarray:
+    """Which channels of (n_samples, n_channels) have their lowest or their highest value ``min_count`` times."""
+    n_lowest = (samples == samples.min(axis=0)).sum(axis=0)
+    n_highest = (samples == samples.max(axis=0)).sum(axis=0)
+    return np.asarray(np.maximum(n_lowest, n_highest) >= min_count)

@@ -10,12 +10,11 @@ from decoders.core.notes import LeftOut
 from decoders.core.settings import Settings
 from decoders.core.spelling import option
 from decoders.core.trials import Signal, Trials, mostly_working, sample_indices
-from decoders.eeg.preprocess import flat_samples
+from decoders.eeg.preprocess import at_rail, flat_samples
 from decoders.eeg.reference import Cap, Derivation, check_names, derive, eog_channels
 from decoders.errors import DecoderError
 from decoders.kernels.filters import design_bandpass, filter_from_rest
 from decoders.model import has_rest
-from decoders.quality import at_rail
 
 MEMORY = 120.0  # seconds over which re-centring forgets: long enough to hold several trials of each class
 TRUST = 10.0  # seconds of new signal that the training's centre is worth

@@ -2,6 +2,8 @@ import hashlib
 import io
 import json
 import pickle
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -12,6 +14,7 @@ from decoders.designs import BRANCH_DESIGNS
 from decoders.errors import DecoderError
 from decoders.model_file import load_model, model_bytes
 from drivers.files import read_recording
+from tests.support import ROOT
 from tests.support.builders import FIXTURES, decisions, rows
 from tests.support.references.branch_designs import DESIGNS
 
@@ -104,3 +107,11 @@ def test_a_flipped_byte_is_noticed(hybrid, tmp_path):
     (tmp_path / "m").write_bytes(content)
     with pytest.raises(DecoderError, match="damaged"):
         load_model(tmp_path / "m")
+
+
+@pytest.mark.slow
+def test_loading_a_model_imports_none_of_the_libraries_that_only_training_needs():
+    """They would add a second to the start of every live command."""
+    heavy = {"mne", "scipy.signal", "scipy.stats", "sklearn"}
+    code = f"import sys, decoders.model_file; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "set()"
