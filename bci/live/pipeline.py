@@ -14,6 +14,7 @@ from bci.engine.decision import Decision
 from bci.live.health import StreamMonitor
 from bci.offline.player import SILENCE_HOP, breaks_within
 from bci.offline.scoring import is_scored
+from decoders.errors import DecoderError
 from drivers.core.acquisition import Acquisition
 from drivers.core.clock import Clock
 from drivers.core.ring import RingReader
@@ -152,7 +153,12 @@ class Pipeline:
                 else:
                     timestamps += block.offsets
                 breaks = breaks_within(all_breaks, block.start, reader.position) if all_breaks else ()
-                self._deliver(engine.feed(role, block.samples, timestamps, breaks), finals_only=finals_only)
+                try:
+                    decisions = engine.feed(role, block.samples, timestamps, breaks)
+                except DecoderError:  # a user's design failed part of the way, so this engine must not decide again
+                    self._engine = None
+                    raise
+                self._deliver(decisions, finals_only=finals_only)
                 if role == engine.lead.modality:
                     self._sample_time = float(timestamps[-1])
                 elif engine.lead.history and abs(timestamps[-1] - self._decision_time) > HISTORY_SECONDS:

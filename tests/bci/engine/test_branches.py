@@ -1,6 +1,7 @@
 """Models with more branches than one for each modality, some of them a user's own."""
 
 import csv
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import bci
 from bci.offline.player import Step, play, run_steps
 from bci.offline.prefetch import play_ahead
 from decoders.designs import BRANCH_DESIGNS, BranchDesign, ClassifierDesign
-from decoders.model_file import load_model
+from decoders.model_file import load_model, model_bytes
 from drivers.core.recording import Stream
 from drivers.files import read_recording
 from tests.support.builders import (
@@ -28,7 +29,7 @@ from tests.support.builders import (
     trained,
     write_xdf,
 )
-from tests.support.references.branch_designs import DESIGNS, binned_means, fit_centroids
+from tests.support.references.branch_designs import DESIGNS, binned_means, fit_centroids, line_length
 
 SFREQ = 128.0
 
@@ -274,6 +275,24 @@ def test_an_installed_design_is_found_and_a_missing_one_is_named(tmp_path, monke
     with pytest.raises(bci.InputError, match="'waves' is not installed") as refusal:
         bci.replay(recording, tmp_path / "waves.model")
     assert "damaged" not in str(refusal.value)
+
+
+@pytest.mark.slow
+def test_a_design_that_fails_live_ends_the_work_by_name_and_costs_no_sample(four_of_one_stream, tmp_path, monkeypatch):
+    calls = itertools.count()
+
+    def failing_once(epoch, sfreq, parameters):
+        return 1 / 0 if next(calls) == 100 else line_length(epoch, sfreq, parameters)
+
+    monkeypatch.setitem(BRANCH_DESIGNS, "line-length", replace(DESIGNS["line-length"], features=failing_once))
+    streams = planted(6, seed=1)
+    model = tmp_path / "four.model"
+    model.write_bytes(model_bytes(four_of_one_stream))
+    with pytest.raises(bci.InputError, match="'line-length' failed: ZeroDivisionError"):
+        bci.decode(model, f"file:{write_xdf(tmp_path / 'run.xdf', streams)}", speed=50, record=tmp_path / "live.xdf")
+    recorded = read_recording(tmp_path / "live.xdf").streams[0].samples
+    assert len(recorded) >= 8 * 108 and np.array_equal(recorded, streams[0].samples[: len(recorded)])
+    assert bci.replay(tmp_path / "live.xdf", model, verify=True, exact=True)["n_mismatches"] == 0
 
 
 def design(**changes):
