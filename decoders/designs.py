@@ -12,6 +12,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # the command line reads the names here, and starts without NumPy
     import numpy as np
 
+__all__ = [
+    "AUTO",
+    "BRANCH_DESIGNS",
+    "EEG_DESIGNS",
+    "FEATURES",
+    "FNIRS_DESIGNS",
+    "MU_AND_BETA",
+    "Bands",
+    "BranchDesign",
+    "ClassifierDesign",
+    "EegDesign",
+    "FnirsDesign",
+]
+
 Bands = tuple[tuple[float, float], ...]  # Hz
 
 # Nothing is below 8 Hz: a cue on one side of the screen moves the eyes, and slow waves would decode that.

@@ -67,22 +67,10 @@ def replay(
 ) -> Result:
     """Run a model over a recording and score its trials.
 
-    Args:
-        file: The recording.
-        model: A file from ``train``. Only ``view`` can do without one.
-        decisions: A CSV file to write every decision to.
-        verify: Give the engine each sample when the recorded session's got it, and compare with the stored decisions.
-            ``n_mismatches`` counts those that differ in a probability by over 1e-6, or in anything else.
-            ``largest_difference`` is that between two probabilities.
-        exact: With ``verify``, count a difference in any bit.
-        view: Open the console afterwards. Without a ``model``, it shows the stored decisions.
-        modality: Decode only "eeg" or "fnirs".
-        streams: The streams to use, where several fit.
-        montage: Files that describe channels.
-        unit: The unit that the EEG really has.
-        on_decision: Is called with each decision.
-        stop: Closes the console when it is set.
-        progress: Is called with the task, how much is done, and of how much.
+    With ``verify``, the engine gets each sample when the recorded session's did. ``n_mismatches`` then counts the
+    decisions that differ from the stored ones in a probability by over 1e-6, or in anything else, and
+    ``largest_difference`` is that between two probabilities. ``on_decision`` is called with each decision. The console
+    of ``view`` stays open until it is closed or ``stop`` is set; without a ``model`` it shows the stored decisions.
     """
     if exact and not verify:
         raise InputError(f"{option('exact')} is for {option('verify')}. Add that, or leave it out.")
