@@ -1,6 +1,7 @@
 """The build and the platform on which decisions are made. Only there do they repeat bit for bit."""
 
 import hashlib
+import os
 import platform
 import sys
 from functools import cache
@@ -43,6 +44,7 @@ def this_platform() -> dict[str, str]:
     return {
         "system": sys.platform,
         "libc": " ".join(platform.libc_ver()) if sys.platform == "linux" else "",
+        "libc_tunables": os.environ.get("GLIBC_TUNABLES", ""),  # they choose among its versions of log and exp
         "machine": platform.machine(),
         "processor": llvmlite.binding.get_host_cpu_name(),
     }

@@ -79,8 +79,8 @@ def _remark_on_origin(decoder_event: Event) -> list[str]:
     recorded = build | platform
     changes = []
     for key, value in (this_build() | this_platform()).items():
-        if recorded.get(key) != value:
-            changes.append(f"{key} {recorded.get(key)!s:.40} there, {value} here")
+        if recorded.get(key, value) != value:
+            changes.append(f"{key} {recorded[key] or 'none'!s:.40} there, {value or 'none'} here")
     if not changes:
         return []
     return [f"This recording was made by another build or platform ({'; '.join(changes)}), {advice}"]

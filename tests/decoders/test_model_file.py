@@ -78,12 +78,19 @@ def leaves(node, skip=("training", "channels")):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["format-2.model", "format-2-csp.model", "format-3.model"])
-def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "recording"),
+    [
+        ("format-2.model", "format-1-model-2.xdf"),
+        ("format-2-csp.model", "format-1-model-2.xdf"),
+        ("with-designs/format-3.model", "with-designs/format-1-model-3.xdf"),
+    ],
+)
+def test_a_model_with_any_field_changed_is_refused_or_runs(tmp_path, name, recording, monkeypatch):
     for design_name, design in DESIGNS.items():
         monkeypatch.setitem(BRANCH_DESIGNS, design_name, design)
     rng, n_refused = np.random.default_rng(0), 0
-    streams = read_recording(FIXTURES / f"format-1-model-{name[7]}.xdf").streams[:-2]
+    streams = read_recording(FIXTURES / recording).streams[:-2]
     streams = [rows(stream, stream.timestamps < streams[0].timestamps[0] + 12) for stream in streams]
 
     def change(index):

@@ -30,10 +30,12 @@ RECORDINGS = {  # each with the model that made its decisions
     # This model centres itself, learns and stops early, with EOG, phase, motion correction, tCCA and a belt.
     "format-1-model-2.xdf": "format-2.model",
     "format-1-answer.xdf": "format-1-answer.model",
-    # This one has five branches, of which one is locked to markers and one has a classifier of a user's own.
+    # This one has two branches on each stream.
     "format-1-model-3.xdf": "format-3.model",
+    # This one has a branch that is locked to markers, and one with a classifier of a user's own. It needs DESIGNS.
+    "with-designs/format-1-model-3.xdf": "with-designs/format-3.model",
 }
-N_DECISIONS = dict(zip(RECORDINGS, (352, 173, 172, 506, 297, 273), strict=True))
+N_DECISIONS = dict(zip(RECORDINGS, (352, 173, 172, 506, 297, 368, 273), strict=True))
 
 
 @pytest.fixture(autouse=True)
@@ -117,8 +119,8 @@ def with_one_weight_changed(name, factor, folder):
     coef = first.classifier.coef.copy()
     coef[0, np.abs(coef[0]).argmax()] *= factor
     first = replace(first, classifier=replace(first.classifier, coef=coef))
-    (folder / name).write_bytes(model_bytes(replace(model, branches=(first, *others))))
-    return folder / name
+    (folder / "changed.model").write_bytes(model_bytes(replace(model, branches=(first, *others))))
+    return folder / "changed.model"
 
 
 @pytest.mark.parametrize(("name", "model"), RECORDINGS.items())
@@ -165,7 +167,7 @@ def test_a_format_2_model_of_spatial_patterns_gives_the_probabilities_it_gave_th
 
 
 def test_every_released_recording_is_listed():
-    assert {path.name for path in FIXTURES.glob("*.xdf")} == set(RECORDINGS)
+    assert {path.relative_to(FIXTURES).as_posix() for path in FIXTURES.rglob("*.xdf")} == set(RECORDINGS)
 
 
 @pytest.mark.parametrize("name", RECORDINGS)
@@ -207,9 +209,9 @@ def test_every_reading_command_opens_every_released_recording(name, model, cli, 
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_the_commands_that_need_many_trials_read_every_released_recording_and_say_what_it_lacks(name, cli, tmp_path):
     recording = FIXTURES / name
-    marker = {"format-1-answer.xdf": "window", "format-1-model-2.xdf": "right", "format-1-model-3.xdf": "right"}.get(
-        name, "left"
-    )
+    marker = "window" if "answer" in name else "left"
+    if "model" in name:
+        marker = "right"
     classes = ("--classes", f"{marker}=task", "--rest-after", 4)
     assert "Too few trials" in cli("train", recording, *classes, "-o", tmp_path / "new.model").err
     assert "Too few trials" in cli("evaluate", recording, *classes).err

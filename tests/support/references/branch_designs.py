@@ -1,6 +1,6 @@
 """Branches of a user's own, written against the public ``decoders.designs`` alone.
 
-The fixture format-3.model names them, so they never change.
+The model in tests/fixtures/with-designs names them, so they never change.
 """
 
 import numpy as np
