@@ -3,7 +3,7 @@
 import numpy as np
 
 from decoders.core.hops import FLAT, GAP, HUGE, NON_FINITE, SATURATED
-from decoders.eeg.preprocess import at_rail, flat_samples
+from decoders.eeg.preprocess import at_rail, flat_samples, has_flat_run
 
 
 def channel_faults(samples: np.ndarray, sfreq: float, modality: str) -> np.ndarray:
@@ -13,10 +13,9 @@ def channel_faults(samples: np.ndarray, sfreq: float, modality: str) -> np.ndarr
     is_flat = (samples == samples[0]).all(axis=0)
     if modality == "eeg":
         # As in the built-in decoders, a short run of equal values is enough, or several returns to one extreme.
-        run = min(flat_samples(sfreq), len(samples))
-        n_changes = np.cumsum(np.diff(samples, axis=0, prepend=samples[:1]) != 0, axis=0)
-        is_flat |= (n_changes[run - 1 :] == n_changes[: len(samples) - run + 1]).any(axis=0)
-        faults[at_rail(samples, flat_samples(sfreq))] = SATURATED
+        n_flat = flat_samples(sfreq)
+        is_flat |= has_flat_run(samples, n_flat)
+        faults[at_rail(samples, n_flat)] = SATURATED
     faults[is_flat] = FLAT
     faults[~is_finite] = NON_FINITE
     return faults

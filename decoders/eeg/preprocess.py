@@ -236,3 +236,11 @@ def at_rail(samples: np.ndarray, min_count: int) -> np.ndarray:
     n_lowest = (samples == samples.min(axis=0)).sum(axis=0)
     n_highest = (samples == samples.max(axis=0)).sum(axis=0)
     return np.asarray(np.maximum(n_lowest, n_highest) >= min_count)
+
+
+def has_flat_run(samples: np.ndarray, n_flat: int) -> np.ndarray:
+    """Which channels of (n_samples, n_channels) have ``n_flat`` equal values in a row."""
+    is_repeat = np.vstack((np.zeros_like(samples[:1], bool), samples[1:] == samples[:-1]))
+    n_repeats = np.cumsum(is_repeat, axis=0)
+    n_stretches = max(len(samples) - n_flat + 1, 0)  # of `n_flat` samples
+    return np.asarray((n_repeats[n_flat - 1 :] - n_repeats[:n_stretches] == n_flat - 1).any(axis=0))

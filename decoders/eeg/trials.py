@@ -10,7 +10,7 @@ from decoders.core.notes import LeftOut
 from decoders.core.settings import Settings
 from decoders.core.spelling import option
 from decoders.core.trials import Signal, Trials, mostly_working, sample_indices
-from decoders.eeg.preprocess import at_rail, flat_samples
+from decoders.eeg.preprocess import at_rail, flat_samples, has_flat_run
 from decoders.eeg.reference import Cap, Derivation, check_names, derive, eog_channels
 from decoders.errors import DecoderError
 from decoders.kernels.filters import design_bandpass, filter_from_rest
@@ -27,10 +27,7 @@ _MIN_FOR_AVERAGE_REFERENCE = 8  # channels; fewer are not a whole cap
 
 def _bad_channels(samples: np.ndarray, n_flat: int) -> np.ndarray:
     """Which channels of ``samples`` (n_samples, n_channels) the kernel would flag as flat, saturated or non-finite."""
-    is_repeat = np.vstack((np.zeros_like(samples[:1], bool), samples[1:] == samples[:-1]))
-    n_repeats = np.cumsum(is_repeat, axis=0)
-    n_stretches = max(len(samples) - n_flat + 1, 0)  # of `n_flat` samples
-    is_flat = (n_repeats[n_flat - 1 :] - n_repeats[:n_stretches] == n_flat - 1).any(axis=0)
+    is_flat = has_flat_run(samples, n_flat)
     is_finite = (np.abs(samples) < HUGE).all(axis=0)
     return np.asarray(is_flat | at_rail(samples, n_flat) | ~is_finite)
 
