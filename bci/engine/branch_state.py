@@ -7,11 +7,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from bci.engine.revisions import TimingRules
+from bci.engine.drops import DropSchedule
+from bci.engine.revisions import CURRENT, TimingRules
 from bci.engine.watchdog import Watchdog
 from decoders.core.evidence import EpochEvidence, Evidence
 from decoders.core.fusion import softmax
-from decoders.core.hops import FLAG_NAMES, UNUSABLE, WARMUP, WRONG_RATE, EpochExtractor, Extractor, Hops, gap_seconds
+from decoders.core.hops import (
+    BAD_CHANNELS,
+    FLAG_NAMES,
+    UNUSABLE,
+    WARMUP,
+    WRONG_RATE,
+    EpochExtractor,
+    Extractor,
+    GuardedExtractor,
+    Hops,
+    gap_seconds,
+)
 from decoders.core.online_update import Learner
 from decoders.model import Branch, Model
 from drivers.core.stream_kinds import SIGNAL_KINDS
@@ -26,9 +38,14 @@ ScoredHop = tuple[float, list[float], int]  # time, scores and flags. A plain tu
 _NO_HOPS: Iterator[ScoredHop] = iter(())
 
 
-def _compile(branch: Branch, picks: np.ndarray, dtype: str) -> None:
+def _start_extractor(branch: Branch, picks: np.ndarray, rules: TimingRules) -> Extractor:
+    """The branch's front end at work, behind the guard for its kind of signal if the rules have guards."""
+    return branch.front.start(picks)
+
+
+def _compile(branch: Branch, picks: np.ndarray, dtype: str, rules: TimingRules) -> None:
     no_samples = np.empty((0, int(picks.max()) + 1), dtype)
-    hops = branch.front.start(picks).process(no_samples, np.empty(0))
+    hops = _start_extractor(branch, picks, rules).process(no_samples, np.empty(0))
     branch.classifier.score(hops._replace(features=np.empty((0, branch.front.n_features))))
 
 
@@ -37,7 +54,7 @@ def compile_kernels(model: Model) -> None:
     for branch in model.branches:
         Smoother(branch.modality, branch.front.sfreq)
         for dtype in ("float32", "float64"):
-            _compile(branch, np.arange(len(branch.channels)), dtype)
+            _compile(branch, np.arange(len(branch.channels)), dtype, CURRENT)
 
 
 @cache
@@ -50,9 +67,9 @@ class BranchState:
 
     Args:
         branch: The branch.
-        picks: The columns of the samples that hold its channels.
+        picks: The columns of the samples that hold its channels, or ``ABSENT``.
         dtype: The type of those samples. The kernels are compiled for it now, and not at the first cue.
-        rules: The engine's rules of time.
+        rules: The engine's rules.
     """
 
     def __init__(self, branch: Branch, picks: Sequence[int], dtype: str, rules: TimingRules) -> None:
@@ -63,7 +80,13 @@ class BranchState:
         self.modality = branch.modality
         self.stale_after = max(kind.stale_seconds, five_samples)
         self.gap = gap_seconds(branch.modality, branch.front.sfreq)
-        self.extractor: Extractor = branch.front.start(np.array(picks, np.int64))
+        self.extractor = _start_extractor(branch, np.array(picks, np.int64), rules)
+        self.left_out: dict[str, str] = {}  # the electrodes or pairs out of use at its newest hop, with the reasons
+        self.drops: DropSchedule | None = None  # None if it cannot do without a channel
+        self._changes: deque[tuple[int, dict[str, str]]] = deque()
+        if isinstance(self.extractor, GuardedExtractor):
+            self.drops = DropSchedule(self.extractor)
+            self._changes = self.extractor.changes
         self.history: deque[ScoredHop] = deque(maxlen=int(HISTORY_SECONDS / branch.span.hop))
         self.n_hops = 0
         self.is_stopped = False  # whether its stream has ceased; the engine sets this before each decision
@@ -78,11 +101,16 @@ class BranchState:
         self._checks_rate = rules.watches_streams
         self._n_rate_hops = int(kind.rate_check_seconds / branch.span.hop)
         self._is_rate_wrong = False
-        _compile(branch, np.array(picks, np.int64), dtype)
+        _compile(branch, np.array(picks, np.int64), dtype, rules)
 
-    def score(self, samples: np.ndarray, timestamps: np.ndarray) -> Iterator[ScoredHop]:
-        """The time, scores and flags of each hop that the samples complete."""
-        hops = self.extractor.process(samples, timestamps)
+    def _process(self, samples: np.ndarray, timestamps: np.ndarray, n_before: int) -> Hops:
+        if self.drops and self.drops.waiting:
+            return self.drops.process(samples, timestamps, n_before)
+        return self.extractor.process(samples, timestamps)
+
+    def score(self, samples: np.ndarray, timestamps: np.ndarray, n_before: int) -> Iterator[ScoredHop]:
+        """The time, scores and flags of each hop that the samples complete. ``n_before`` samples came before them."""
+        hops = self._process(samples, timestamps, n_before)
         if not len(hops.times):
             return _NO_HOPS
         if self._learner:
@@ -100,6 +128,8 @@ class BranchState:
 
     def add(self, hop: ScoredHop) -> ScoredHop:
         """Remember a hop, and give it back with any flag that the ones before it call for."""
+        while self._changes and self._changes[0][0] <= self.n_hops:
+            self.left_out = self._changes.popleft()[1]
         self.n_hops += 1
         is_check_due = self._checks_rate and self.n_hops % _HOPS_PER_RATE_CHECK == 0
         if is_check_due and len(self.history) > self._n_rate_hops >= 3:
@@ -145,7 +175,8 @@ class BranchState:
     def learn(self, onset: float, evidence: Evidence, label: int) -> None:
         """Update the classifier with a trial that has been decided, if its signal was clean throughout."""
         span = self.branch.span
-        if not self._learner or evidence.scores is None or evidence.flags or not (span.averages or evidence.complete):
+        is_clean = not evidence.flags & ~BAD_CHANNELS  # estimated electrodes stay so in later trials too
+        if not self._learner or evidence.scores is None or not is_clean or not (span.averages or evidence.complete):
             return
         newest_first = list(zip(reversed(self.history), reversed(self._recent_features), strict=False))
         counter = Evidence(span, onset)
@@ -199,9 +230,9 @@ class BranchState:
 class LockedBranchState(BranchState):
     """A branch that scores one epoch for each marker. Its hops have no scores, so it abstains outside trials."""
 
-    def score(self, samples: np.ndarray, timestamps: np.ndarray) -> Iterator[ScoredHop]:
-        """The time and flags of each hop that the samples complete."""
-        hops = self.extractor.process(samples, timestamps)
+    def score(self, samples: np.ndarray, timestamps: np.ndarray, n_before: int) -> Iterator[ScoredHop]:
+        """The time and flags of each hop that the samples complete. ``n_before`` samples came before them."""
+        hops = self._process(samples, timestamps, n_before)
         return ((time, [], flags) for time, flags in zip(hops.times.tolist(), hops.flags.tolist(), strict=True))
 
     def _new_evidence(self, onset: float) -> Evidence:

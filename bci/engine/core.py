@@ -5,8 +5,8 @@ they were cut into chunks, which is why a replay can repeat a live session.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from bci.engine.branch_state import BranchState, LockedBranchState, ScoredHop
 from bci.engine.decision import Decision
 from bci.engine.markers import CueQueue
 from bci.engine.revisions import CURRENT, TimingRules
-from bci.engine.stream_selection import Inputs, aux_names, picks_for
+from bci.engine.stream_selection import Inputs, as_in_branch, aux_names, picks_for
 from bci.errors import InputError
 from decoders.core.evidence import Evidence
 from decoders.core.fusion import softmax
@@ -61,7 +61,7 @@ class Engine:
         model: The model. Branches whose modality has no stream among the ``inputs`` are left out.
         infos: The descriptions of all streams.
         inputs: The stream in each role.
-        rules: The rules of time; a recording is verified under those that it was made with.
+        rules: The rules; a recording is verified under those that it was made with.
         probes: Markers that start a trial of no class, which is decided like the others and never scored.
     """
 
@@ -112,7 +112,8 @@ class Engine:
         return dict(zip(names, columns, strict=True))
 
     def _start(self, branch: Branch, info: StreamInfo) -> BranchState:
-        picks = picks_for(branch, info) + [self._aux_picks[name] for name in aux_names([branch])]
+        picks = picks_for(branch, info, is_guarded=self.rules.leaves_out_channels)
+        picks += [self._aux_picks[name] for name in aux_names([branch])]
         dtype = "float64" if self._joiner and branch.modality == "fnirs" else info.dtype
         state_class = LockedBranchState if branch.span.is_locked else BranchState
         return state_class(branch, picks, dtype, self.rules)
@@ -148,6 +149,20 @@ class Engine:
             start = stop
         return decisions + self._take(role, samples[start:], timestamps[start:])
 
+    def drop_channels(self, names: Iterable[str], seen: Mapping[str, int] | None = None) -> dict[str, Any]:
+        """Leave out these electrodes and pairs from the next hop on, in place of those dropped before.
+
+        Names that the model does not use are ignored. Returns the details of the event "dropped" for a recording's
+        log. A replay passes that event's ``seen``, and the change then waits for those numbers of samples.
+        """
+        names = list(names)
+        if seen is None:
+            seen = {modality: self._seen[modality] for modality in self.modalities}
+        for state in self._states:
+            if state.drops:
+                state.drops.add(as_in_branch(names, state.branch), seen[state.modality], self._seen[state.modality])
+        return {"channels": names, "seen": dict(seen)}
+
     def silence(self, time: float) -> list[Decision]:
         """Decide although the leading stream has stopped. What it sends late will count as stale."""
         self._silent_until = time
@@ -174,7 +189,8 @@ class Engine:
     def _take(self, role: str, samples: np.ndarray, timestamps: np.ndarray) -> list[Decision]:
         """Take samples that have no break among them."""
         decisions: list[Decision] = []
-        n_seen = self._seen[role] + len(timestamps)
+        n_before = self._seen[role]
+        n_seen = n_before + len(timestamps)
         indices = self._indices_by_role.get(role)
         if indices is None:
             self._cues.add(samples[:, 0], timestamps.tolist(), self.inputs[role])
@@ -184,8 +200,8 @@ class Engine:
         hop_size = first.branch.front.hop
         others = []
         if len(indices) > 1:
-            others = [(index, self._states[index].score(samples, timestamps)) for index in indices[1:]]
-        for hop in first.score(samples, timestamps):
+            others = [(index, self._states[index].score(samples, timestamps, n_before)) for index in indices[1:]]
+        for hop in first.score(samples, timestamps, n_before):
             if others:
                 self._catch_up(others, (first.n_hops + 1) * hop_size)
             self._add_hop(indices[0], hop)
@@ -290,7 +306,10 @@ class Engine:
         flags: list[str] = []
         by_branch = {}
         contributions = []
+        left_out: dict[str, str] = {}
         for index, state in enumerate(self._states):
+            if state.left_out:
+                left_out |= state.left_out
             log_odds = state.log_odds(now, trial.evidence[index] if trial else None, final, flags)
             if log_odds is not None:
                 by_branch[state.name] = _by_class(classes, log_odds)
@@ -316,4 +335,5 @@ class Engine:
             final=final,
             seen=self._seen.copy(),
             cause=cause,
+            left_out=left_out,
         )

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import Any, Self
 
@@ -23,6 +23,7 @@ class Decision:
     seen: dict[str, int]  # how many samples of each stream the engine had been given
     cause: str  # "hop"; "silence" when the leading stream has stopped; "end" at the end of the input
     early: bool = False  # final before the trial's windows were over, because the evidence was enough
+    left_out: dict[str, str] = field(default_factory=dict)  # the electrodes and pairs out of use, each with the reason
 
     @classmethod
     def from_stored(cls, entry: Mapping[str, Any]) -> Self:
@@ -36,6 +37,6 @@ class Decision:
         return _encode(dict(zip(_FIELDS, _values(self), strict=True)))
 
 
-_FIELDS = tuple(field.name for field in fields(Decision))
+_FIELDS = tuple(entry.name for entry in fields(Decision))
 _values = attrgetter(*_FIELDS)
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode

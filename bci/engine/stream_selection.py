@@ -4,6 +4,7 @@ In these functions, ``wanted`` holds the names of the streams that the user chos
 the sources for a message.
 """
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
@@ -11,9 +12,10 @@ from bci.engine.aux_join import aux_input
 from bci.errors import InputError
 from bci.printable import listing
 from bci.spelling import option
+from decoders.core.hops import ABSENT
 from decoders.model import MODALITIES, Branch, Model
 from drivers.channels.labels import channel_key
-from drivers.core.stream import ELECTRODE_TYPES, Channel, StreamInfo
+from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, StreamInfo
 from drivers.core.stream_kinds import TITLES
 
 RATE_TOLERANCE = 0.01
@@ -145,18 +147,68 @@ def _describe(channels: Sequence[Channel]) -> str:
     return listing(names, 4)
 
 
-def picks_for(branch: Branch, info: StreamInfo, where: str = "the input") -> list[int]:
-    """The columns of a branch's channels, but for auxiliary signals. Raises if the stream lacks any."""
+def _can_do_without(branch: Branch, absent: Sequence[str]) -> bool:
+    """Whether the branch's guard makes up for these channels."""
+    return not absent
+
+
+def _absent_channels(branch: Branch, info: StreamInfo) -> list[str]:
     columns = branch_columns(branch, info)
-    absent = [name for name, column in zip(branch.channels, columns, strict=False) if column is None]
-    if absent:
+    return [name for name, column in zip(branch.channels, columns, strict=False) if column is None]
+
+
+def picks_for(branch: Branch, info: StreamInfo, where: str = "the input", *, is_guarded: bool = True) -> list[int]:
+    """The columns of a branch's channels, but for auxiliary signals.
+
+    A channel that the stream lacks is ``ABSENT`` if the branch ``is_guarded`` and can do without it, or else an error.
+    """
+    absent = _absent_channels(branch, info)
+    if absent and not (is_guarded and _can_do_without(branch, absent)):
         require_metadata(info, where)
         raise InputError(
             f"The model needs {len(absent)} {TITLES[branch.modality]} channels that are absent from stream "
             f"'{info.name}' in {where}: {listing(absent)}. The stream has {_describe(info.channels)}. "
             f"Use a model trained on this cap, or name the channels with {option('montage')}."
         )
-    return [column for column in columns if column is not None]
+    return [ABSENT if column is None else column for column in branch_columns(branch, info)]
+
+
+def _pair_key(name: str) -> str:
+    """The form in which names of pairs are compared: ``s1-d1`` and ``S1_D1`` are one pair."""
+    return re.sub(r"[\s_-]+", "_", name.strip().upper())
+
+
+def droppable(infos: Sequence[StreamInfo], names: Iterable[str], where: str) -> list[str]:
+    """The electrodes and pairs that a user has named, each once and as the streams spell them."""
+    electrodes = {}
+    pairs = {}
+    for info in infos:
+        for channel in info.channels:
+            if info.kind == "eeg" and channel.type in ELECTRODE_TYPES:
+                electrodes[channel_key(channel.name)] = channel.name
+            elif channel.type in OPTICAL_TYPES and channel.source:
+                pairs[_pair_key(channel.pair)] = channel.pair
+    found = []
+    for name in names:
+        spelt = electrodes.get(channel_key(name)) or pairs.get(_pair_key(name))
+        if spelt is None:
+            known = listing([*electrodes.values(), *pairs.values()])
+            raise InputError(f"There is no electrode or pair '{name}' to drop in {where}. There are: {known}.")
+        found.append(spelt)
+    return list(dict.fromkeys(found))
+
+
+def as_in_branch(names: Sequence[str], branch: Branch) -> list[str]:
+    """Those of the electrodes or pairs ``names`` that a branch uses, as it spells them."""
+    if branch.modality == "eeg":
+        keys = {channel_key(name) for name in names}
+        return [channel for channel in branch.channels if channel_key(channel) in keys]
+    pairs = []
+    for name in names:
+        for channel in branch.channels:  # such as "S1_D1 760"
+            if _pair_key(channel).startswith(_pair_key(name) + "_"):
+                pairs.append(channel[: len(name.strip())])
+    return list(dict.fromkeys(pairs))
 
 
 def marker_inputs(infos: Sequence[StreamInfo], wanted: Sequence[str]) -> Inputs:

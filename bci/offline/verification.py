@@ -126,10 +126,18 @@ class Verification:
         if n_others:
             notes.append(f"{n_others} more decisions were made by the session's other models. Verify with those too.")
         self.engine = Engine(model, recording.infos, inputs, REVISIONS[revision], probes)
+        with self._blaming_damage():
+            for event in log:
+                if event["event"] == "dropped":
+                    self._repeat_drop(event)
         self.origin_notes = _remark_on_origin(decoder_event)  # by now, the kernels have been chosen
         if self.engine.rules.smooths_timestamps:
             for modality in self.engine.modalities:
                 self.streams[inputs[modality]] = smoothed(self.streams[inputs[modality]], model.rates[modality])
+
+    def _repeat_drop(self, event: Event) -> None:
+        seen = {modality: int(event["seen"][modality]) for modality in self.engine.modalities}
+        self.engine.drop_channels([str(name) for name in event["channels"]], seen)
 
     def __iter__(self) -> Iterator[Decision]:
         for_engine, for_comparison = tee(self._steps())

@@ -1,6 +1,7 @@
 """What a front end gives for each hop, and the reasons it may give for not trusting one."""
 
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Collection, Iterable
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -18,7 +19,11 @@ OUT_OF_RANGE = 32  # unlike anything in training
 NO_LIGHT = 64  # too many pairs are unusable
 BAD_PAIRS = 128  # a few are, and the others carry on
 WRONG_RATE = 256  # the samples come at another rate than the filters are made for
-UNUSABLE = (BAD_PAIRS - 1) | WRONG_RATE
+BAD_CHANNELS = 512  # a few electrodes are estimated from the others
+TOO_FEW_CHANNELS = 1024  # so many electrodes have failed that they cannot be estimated
+UNUSABLE = (BAD_PAIRS - 1) | WRONG_RATE | TOO_FEW_CHANNELS
+
+ABSENT = -1  # the column of a channel that the stream lacks
 
 FLAG_NAMES = {
     WARMUP: "warm-up",
@@ -30,6 +35,8 @@ FLAG_NAMES = {
     NO_LIGHT: "no-light",
     BAD_PAIRS: "bad-pairs",
     WRONG_RATE: "wrong-rate",
+    BAD_CHANNELS: "bad-channels",
+    TOO_FEW_CHANNELS: "too-few-channels",
 }
 
 
@@ -70,6 +77,20 @@ class EpochExtractor(Extractor, Protocol):
 
     def epoch(self, onset: float, n_hops: int) -> Hops | None:
         """One row for the epoch of the marker at ``onset``, or None if the first ``n_hops`` hops lack its end."""
+
+
+@runtime_checkable
+class GuardedExtractor(Extractor, Protocol):
+    """An extractor that carries on without the electrodes or pairs that fail, and names them.
+
+    Whenever they change, it appends to ``changes`` the number of the first hop concerned, counted from 0, and all
+    that is left out from then on, each name with a word for the reason.
+    """
+
+    changes: deque[tuple[int, dict[str, str]]]
+
+    def drop(self, names: Collection[str]) -> None:
+        """Leave out these electrodes or pairs from the next hop on, in place of those dropped before."""
 
 
 class HopCounter:
