@@ -188,10 +188,21 @@ class RecordResult(StreamResult):
     alignment: list[ClockFit]
 
 
+class LeftOutChannel(TypedDict):
+    """Why an electrode or pair was left out, from which second, for how many in all, and how often."""
+
+    reasons: list[str]
+    since: float
+    seconds: float
+    count: int
+    at_end: bool
+
+
 class DecodeResult(RecordResult, Scores):
     """The result of ``decode``."""
 
     n_decisions: int
+    left_out: dict[str, LeftOutChannel]
 
 
 class DevicesResult(Noted, total=False):

@@ -13,13 +13,15 @@ from bci.common import PathLike, Paths, Progress, as_names, job, no_progress
 from bci.engine.branch_state import compile_kernels
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
-from bci.engine.stream_selection import check_rates, choose_inputs
+from bci.engine.stream_selection import check_rates, choose_inputs, droppable
+from bci.live.pipeline import Pipeline
 from bci.live.rates import at_true_rates
 from bci.live.run import LiveRun, Sources
 from bci.offline.scoring import summarise
 from bci.options.shared import SPEED, WAIT
 from bci.results import DecodeResult, RecordResult
 from bci.training.model_warnings import model_warnings
+from decoders.core.words import items_of
 from decoders.model_file import load_model
 from drivers.core.base import Chunk, text_samples
 from drivers.core.stream import text_stream
@@ -67,6 +69,7 @@ def decode(
     record: PathLike | None = None,
     publish: str | None = None,
     duration: float | None = None,
+    drop: str | Sequence[str] = (),
     modality: str | None = None,
     streams: str | Sequence[str] = (),
     montage: Paths = (),
@@ -91,6 +94,7 @@ def decode(
         inputs = choose_inputs(
             decoder, acquisition.streams, modality, as_names(streams), "the sources", run.notes, rates_known=False
         )
+        dropped = droppable(acquisition.streams, items_of(drop), "the sources")
         engine = Engine(decoder, acquisition.streams, inputs)
         check_rates(decoder, at_true_rates(run, decoder, inputs), inputs, "the sources")
         for warning in model_warnings(decoder):
@@ -101,8 +105,12 @@ def decode(
         if publish is not None:
             outlets = stack.enter_context(closing(Outlets([text_stream(publish, "aux")], publish, network=network)))
             listeners.insert(0, lambda decision: outlets.push(_as_chunk(decision)))
-        pipeline, result = run.go(
-            "Decoding", progress, lambda pipeline: pipeline.attach(engine, listeners, past=run.has_started)
-        )
+
+        def prepare(pipeline: Pipeline) -> None:
+            pipeline.drop_channels(dropped)
+            pipeline.attach(engine, listeners, past=run.has_started)
+
+        pipeline, result = run.go("Decoding", progress, prepare)
     scores = summarise(pipeline.finals, decoder.classes, engine.branch_names)
-    return cast(DecodeResult, scores | {"n_decisions": pipeline.n_decisions} | result)
+    counts = {"n_decisions": pipeline.n_decisions, "left_out": pipeline.left_out.tally.summary()}
+    return cast(DecodeResult, scores | counts | result)

@@ -119,6 +119,11 @@ class Engine:
         return state_class(branch, picks, dtype, self.rules)
 
     @property
+    def branch_states(self) -> Sequence[BranchState]:
+        """Each branch at work, in the order of ``branch_names``. They are for reading, on the engine's thread."""
+        return self._states
+
+    @property
     def n_lacking(self) -> int:
         """The number of samples of the leading stream until the next decision."""
         hop = self.lead.branch.front.hop

@@ -1,7 +1,7 @@
 """The live loop: from the rings through the engine to the recorder and whoever listens."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from bci.engine.build import this_build, this_platform
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.live.health import StreamMonitor
+from bci.live.left_out import LeftOutWatch
 from bci.offline.player import SILENCE_HOP, breaks_within
 from bci.offline.scoring import is_scored
 from decoders.errors import DecoderError
@@ -41,6 +42,9 @@ class Pipeline:
         self._sample_time = clock.now()  # of the newest sample of the leading stream
         self._decision_time = self._sample_time  # of the newest decision
         self._on_other_clock: set[int] = set()
+        self._to_drop: tuple[str, ...] = ()  # as any thread has asked
+        self._dropped: tuple[str, ...] = ()  # as the engine has been told
+        self.left_out = LeftOutWatch(self.log)
         self.monitor = StreamMonitor(acquisition, self._real_seconds(), self.log)
         self.log("session", software=f"hybrid-bci {__version__}", settings=settings)
 
@@ -58,6 +62,7 @@ class Pipeline:
         self._finish_engine()
         self._engine = engine
         self._listeners = listeners
+        self._dropped = ()
         rings = self.acquisition.rings
         model = engine.model
         self._readers = [(role, rings[engine.inputs[role]].reader(0 if past else None)) for role in engine.roles]
@@ -79,6 +84,13 @@ class Pipeline:
                 self.log("skipped", stream=engine.inputs[role], start=0, count=reader.position)
         if past:
             self._feed_engine(engine, finals_only=True)
+
+    def drop_channels(self, names: Iterable[str]) -> None:
+        """Decode without exactly these electrodes and pairs from the next hop on, with any later engine too.
+
+        Any thread may call this.
+        """
+        self._to_drop = tuple(names)
 
     def wait(self, timeout: float) -> None:
         """Wait until there may be something to decide."""
@@ -140,6 +152,9 @@ class Pipeline:
         return self._clock.now() / self._clock.speed
 
     def _feed_engine(self, engine: Engine, *, finals_only: bool = False) -> None:
+        if self._to_drop != self._dropped:
+            self._dropped = self._to_drop
+            self.log("dropped", **engine.drop_channels(self._dropped))
         for role, reader in self._readers:
             if block := reader.read():
                 index = engine.inputs[role]
@@ -187,3 +202,4 @@ class Pipeline:
             if decision.final or not finals_only:
                 for listener in self._listeners:
                     listener(decision)
+            self.left_out.add(decision)

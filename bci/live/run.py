@@ -190,6 +190,7 @@ class LiveRun:
         n_lost = pipeline.recorder.n_lost if pipeline.recorder else 0
         if n_lost:
             self.notes.append(f"The disk fell behind, and {n_lost} samples are missing from the recording.")
+        self.notes += pipeline.left_out.tally.notes()
         reports = pipeline.monitor.reports()
         for report in reports:
             repeats = f" ({report['count'] - 1} more like it.)" if report["count"] > 1 else ""

@@ -152,6 +152,7 @@ _DECODE = (
     replace(MODEL, required=True),
     Option("record", PATH, "also record samples, markers and decisions", metavar="F.xdf"),
     Option("publish", TEXT, "send the decisions to this LSL stream instead", metavar="NAME"),
+    shared.DROP,
     SOURCES,
     SYNC,
     *shared.RUNNING,

@@ -39,6 +39,14 @@ UNIT = Option(
 )
 CORRECTIONS = (MONTAGE, UNIT)
 INPUTS = (MODALITY, STREAMS, *CORRECTIONS)
+DROP = Option(
+    "drop",
+    TEXT,
+    "decode without these electrodes or fNIRS pairs, such as C3,S1_D1",
+    metavar="NAMES",
+    default=(),
+    repeated=True,
+)
 
 # How recordings are cut into trials.
 CLASSES = Option(
