@@ -3,37 +3,21 @@
 import numpy as np
 
 from drivers.core.stream import Channel, StreamInfo
+from drivers.simulator.cap import ELECTRODES, MAINS_HZ, N_CHANNELS, POSITIONS, SFREQ, topographies
 from drivers.simulator.intent import Effort, Intent
 from drivers.simulator.noise import BandNoise, Blocks, Transients
+from drivers.simulator.unkind.troubles import Troubles
 
-SFREQ = 256.0
-# A flat head: x runs to the right ear, y to the nose, and the line through T7, Fpz and T8 is radius 1.
-_ELECTRODES = {
-    "Fp1": (-0.31, 0.95), "Fp2": (0.31, 0.95), "F7": (-0.81, 0.59), "F3": (-0.41, 0.52), "Fz": (0.0, 0.5),
-    "F4": (0.41, 0.52), "F8": (0.81, 0.59), "FC5": (-0.72, 0.28), "FC3": (-0.48, 0.26), "FC1": (-0.24, 0.25),
-    "FC2": (0.24, 0.25), "FC4": (0.48, 0.26), "FC6": (0.72, 0.28), "T7": (-1.0, 0.0), "C3": (-0.5, 0.0),
-    "C1": (-0.25, 0.0), "Cz": (0.0, 0.0), "C2": (0.25, 0.0), "C4": (0.5, 0.0), "T8": (1.0, 0.0),
-    "CP5": (-0.72, -0.28), "CP3": (-0.48, -0.26), "CP1": (-0.24, -0.25), "CP2": (0.24, -0.25),
-    "CP4": (0.48, -0.26), "CP6": (0.72, -0.28), "P3": (-0.41, -0.52), "Pz": (0.0, -0.5), "P4": (0.41, -0.52),
-    "O1": (-0.31, -0.95), "Oz": (0.0, -1.0), "O2": (0.31, -0.95),
-}  # fmt: skip
-_POSITIONS = np.array(list(_ELECTRODES.values()))
-_N_CHANNELS = len(_ELECTRODES)
 _N_BACKGROUND = 48  # sources of 1/f noise
 _DESYNCHRONISATION = 0.42  # fall in log amplitude over the opposite hemisphere, at an effort of 1
 _DROWSINESS = 0.3  # how far alpha wanders with the eyes closed, in log amplitude
 # The rhythms are the hand areas' mu, their beta, and occipital alpha, each left then right; last, the foot area's mu.
 _N_RHYTHMS = 7
+_HAND_RHYTHMS = slice(0, 4)
 _ALPHA_RHYTHMS = slice(4, 6)
 _DRIFT_GAIN = 0.2  # in log amplitude, at a drift of 1
 _DRIFT_SLIP = 0.08  # in radii of the head (about 1 cm), at a drift of 1
 _DRIFT_SECONDS = 180.0  # until the drift is complete
-
-
-def _topographies(centres: np.ndarray, width: float) -> np.ndarray:
-    """Return the weights (n_sources, n_channels) with which sources at ``centres`` (n_sources, 2) reach the scalp."""
-    squared_distances = ((centres[:, None] - _POSITIONS) ** 2).sum(axis=2)
-    return (1 + squared_distances / width**2) ** -1.5
 
 
 class Drift:
@@ -44,10 +28,10 @@ class Drift:
 
     def __init__(self, size: float, rng: np.random.Generator) -> None:
         direction = rng.uniform(0, 2 * np.pi)
-        slipped = _POSITIONS + size * _DRIFT_SLIP * np.array([np.cos(direction), np.sin(direction)])
-        interpolation = np.linalg.solve(_topographies(_POSITIONS, 0.5), _topographies(slipped, 0.5).T)
-        gains = np.exp(size * _DRIFT_GAIN * rng.standard_normal(_N_CHANNELS))
-        self._change = interpolation * gains - np.eye(_N_CHANNELS)
+        slipped = POSITIONS + size * _DRIFT_SLIP * np.array([np.cos(direction), np.sin(direction)])
+        interpolation = np.linalg.solve(topographies(POSITIONS, 0.5), topographies(slipped, 0.5).T)
+        gains = np.exp(size * _DRIFT_GAIN * rng.standard_normal(N_CHANNELS))
+        self._change = interpolation * gains - np.eye(N_CHANNELS)
 
     def __call__(self, samples: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Apply to ``samples`` (n_samples, n_channels) as much of the drift as has happened by their ``times``."""
@@ -66,30 +50,36 @@ class SimulatedEeg:
         name="sim-eeg",
         kind="eeg",
         sfreq=SFREQ,
-        channels=tuple(Channel(name=name, type="eeg", unit="microvolts") for name in _ELECTRODES),
+        channels=tuple(Channel(name=name, type="eeg", unit="microvolts") for name in ELECTRODES),
     )
 
     def __init__(
-        self, intent: Intent, person_rng: np.random.Generator, session_rng: np.random.Generator, drift: Drift | None
+        self,
+        intent: Intent,
+        person_rng: np.random.Generator,
+        session_rng: np.random.Generator,
+        drift: Drift | None,
+        troubles: Troubles | None,
     ) -> None:
         self._intent = intent
         self._rng = session_rng
         self._drift = drift
+        self._troubles = troubles
 
         # Each map holds a source's amplitude at the electrodes.
         hand_areas = np.array([[-0.5, 0.0], [0.5, 0.0]]) + person_rng.normal(0, 0.04, (2, 2))
-        hand_mu = 8 * _topographies(hand_areas, 0.35)
-        hand_beta = 4 * _topographies(np.add(hand_areas, (0, 0.1)), 0.3)  # a little in front of mu
-        alpha = 12 * _topographies(np.array([[-0.25, -0.8], [0.25, -0.8]]), 0.5)
-        foot_mu = 4 * _topographies(np.array([[0.0, -0.05]]), 0.3)
+        hand_mu = 8 * topographies(hand_areas, 0.35)
+        hand_beta = 4 * topographies(np.add(hand_areas, (0, 0.1)), 0.3)  # a little in front of mu
+        alpha = 12 * topographies(np.array([[-0.25, -0.8], [0.25, -0.8]]), 0.5)
+        foot_mu = 4 * topographies(np.array([[0.0, -0.05]]), 0.3)
         self._rhythm_map = np.vstack((hand_mu, hand_beta, alpha, foot_mu))
-        self._background_map = 3 * _topographies(person_rng.uniform(-1, 1, (_N_BACKGROUND, 2)), 0.4)
-        self._auditory_map = _topographies(np.array([[0.0, 0.25]]), 0.8)[0]
-        left_eye, right_eye = _topographies(np.array([[-0.9, 0.9], [0.9, 0.9]]), 0.5)
+        self._background_map = 3 * topographies(person_rng.uniform(-1, 1, (_N_BACKGROUND, 2)), 0.4)
+        self._auditory_map = topographies(np.array([[0.0, 0.25]]), 0.8)[0]
+        left_eye, right_eye = topographies(np.array([[-0.9, 0.9], [0.9, 0.9]]), 0.5)
         self._horizontal_gaze_map = 120 * (right_eye - left_eye)
-        self._blink_map = 160 * _topographies(np.array([[0.0, 1.2]]), 0.55)[0]
-        self._mains_map = session_rng.uniform(1, 6, _N_CHANNELS)
-        self._electrode_offsets = session_rng.normal(0, 300, _N_CHANNELS)
+        self._blink_map = 160 * topographies(np.array([[0.0, 1.2]]), 0.55)[0]
+        self._mains_map = session_rng.uniform(1, 6, N_CHANNELS)
+        self._electrode_offsets = session_rng.normal(0, 300, N_CHANNELS)
 
         mu_hz = person_rng.uniform(9.5, 11.5)
         beta_hz = person_rng.uniform(18, 24)
@@ -108,10 +98,19 @@ class SimulatedEeg:
         mu = self._mu(n_samples)
         hand_rhythms = np.hstack((mu[:, :2], self._beta(n_samples))) * np.exp(0.2 * self._hand_envelopes(n_samples))
         background = sum(noise(n_samples) for noise in self._pink) @ self._background_map
+        if self._troubles:
+            background *= self._troubles.bursts.background_gain(n_samples)
         background += np.outer(self._blinks(n_samples), self._blink_map)
-        background += np.outer(np.sin(2 * np.pi * 50 * times), self._mains_map)
+        background += np.outer(np.sin(2 * np.pi * MAINS_HZ * times), self._mains_map)
         background += self._electrode_offsets + self._rng.normal(0, 1.5, background.shape)
-        return np.hstack((hand_rhythms, self._alpha(n_samples), mu[:, 2:], background))
+        rhythms = np.hstack((hand_rhythms, self._alpha(n_samples), mu[:, 2:]))
+        if self._troubles:
+            rhythms[:, _ALPHA_RHYTHMS] *= self._troubles.bursts.alpha_gains(n_samples)
+            rhythms[:, _ALPHA_RHYTHMS] *= self._troubles.drowsiness.alpha_gain(times)
+            rhythms[:, _HAND_RHYTHMS] *= self._troubles.bursts.hand_gains(n_samples)
+            background += self._troubles.drowsiness.theta(times)
+            background += self._troubles.muscle(times)
+        return np.hstack((rhythms, background))
 
     def _evoked(self, effort: Effort, times: np.ndarray) -> np.ndarray:
         """Return the steady-state response and eye artefacts (n_samples, n_channels) that an effort adds."""
@@ -164,4 +163,6 @@ class SimulatedEeg:
         samples = samples + (rhythms * np.exp(-erd)) @ self._rhythm_map
         if self._drift:
             samples = self._drift(samples, times)
+        if self._troubles:  # after the drift, which would spread an electrode's own noise to its neighbours
+            samples = samples + self._troubles.loose_electrodes.take(n_samples)
         return samples.astype(np.float32), times

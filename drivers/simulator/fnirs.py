@@ -8,6 +8,7 @@ from scipy.special import gammainc
 from drivers.core.stream import Channel, StreamInfo, optical_name
 from drivers.simulator.intent import Intent
 from drivers.simulator.noise import BandNoise, Blocks, Transients
+from drivers.simulator.unkind.scalp_blood import ScalpBlood
 
 SFREQ = 10.0
 _WAVELENGTHS = (760.0, 850.0)
@@ -15,6 +16,7 @@ _ABSORPTION = np.array([[1.35e-4, 3.57e-4], [2.44e-4, 1.59e-4]])  # 1/mm per µM
 PATHLENGTH_FACTORS = np.array([6.0, 5.4])  # the light's path per mm of distance, at each wavelength
 _RESPONSE = 0.7  # µM of HbO in the best-placed pair, at an effort of 1
 _RESPONSE_SECONDS = 45  # for which an effort is still felt after its end
+_SCALP_HBR = 0.15  # the change of HbR in the scalp, as a share of that of HbO
 _DIP = 0.12  # µM of HbO that a standard deviation of drowsiness takes away
 _DIP_LAG = 8.0  # seconds
 # Positions are in mm on a flat head, left hemisphere first.
@@ -101,9 +103,16 @@ class SimulatedFnirs:
 
     info = StreamInfo(name="sim-fnirs", kind="fnirs", sfreq=SFREQ, channels=_channels())
 
-    def __init__(self, intent: Intent, person_rng: np.random.Generator, session_rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        intent: Intent,
+        person_rng: np.random.Generator,
+        session_rng: np.random.Generator,
+        scalp_blood: ScalpBlood | None,
+    ) -> None:
         self._intent = intent
         self._rng = session_rng
+        self._scalp_blood = scalp_blood
         n_pairs = len(_PAIRS)
 
         # Each map holds the weights with which the pairs see a source of signal.
@@ -135,7 +144,7 @@ class SimulatedFnirs:
         systemic_hbo = 0.3 * pulse + 0.15 * self._breathing(n_samples) + 0.3 * self._mayer_waves(n_samples)
         scalp_hbo = (systemic_hbo + 0.3 * self._scalp(n_samples) @ self._scalp_map) * self._scalp_gains
         cortex_hbo = 0.1 * self._cortex(n_samples) @ self._cortex_map
-        density = _optical_density(scalp_hbo + cortex_hbo, 0.15 * scalp_hbo - 0.3 * cortex_hbo)
+        density = _optical_density(scalp_hbo + cortex_hbo, _SCALP_HBR * scalp_hbo - 0.3 * cortex_hbo)
         density += np.outer(self._motion(n_samples), self._motion_map)[:, :, None]
         density += 0.01 * self._drift(n_samples).reshape(density.shape) * (DISTANCES[:, None] / 30)
         detector_noise = self._rng.normal(0, 1, density.shape) * np.where(_IS_LONG, 2e-3, 4e-4)[:, None]
@@ -159,7 +168,12 @@ class SimulatedFnirs:
         """Return the next samples (n_samples, n_channels) in volts at the detector, and their times."""
         resting_density, times = self.blocks.take(n_samples)
         hbo = self._task_hbo(times)
-        samples = self._detect(resting_density + _optical_density(hbo, -0.3 * hbo))
+        density = resting_density + _optical_density(hbo, -0.3 * hbo)
+        if self._scalp_blood:
+            efforts = self._intent.between(times[0] - _RESPONSE_SECONDS, times[-1])
+            scalp_hbo = self._scalp_blood(efforts, times) @ self._scalp_map * self._scalp_gains
+            density += _optical_density(scalp_hbo, _SCALP_HBR * scalp_hbo)
+        samples = self._detect(density)
         return samples.astype(np.float32), times
 
     def _detect(self, density: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from drivers.core.stream import Channel, optical_name
 from drivers.simulator.fnirs import DISTANCES, PATHLENGTH_FACTORS, SimulatedFnirs
 from drivers.simulator.intent import Intent
+from drivers.simulator.unkind.scalp_blood import ScalpBlood
 
 # The optical properties of the tissue. A decoder is told none of them.
 _ABSORPTION = np.array([0.024, 0.023])  # 1/mm, at 760 and 850 nm
@@ -37,10 +38,11 @@ class FrequencyDomainFnirs(SimulatedFnirs):
         intent: Intent,
         person_rng: np.random.Generator,
         session_rng: np.random.Generator,
+        scalp_blood: ScalpBlood | None,
         mhz: float,
         phase_rng: np.random.Generator,
     ) -> None:
-        super().__init__(intent, person_rng, session_rng)
+        super().__init__(intent, person_rng, session_rng, scalp_blood)
         self._omega_over_speed = 2 * np.pi * mhz / _LIGHT_SPEED  # 1/mm
         self._phase_rng = phase_rng
         shape = (len(DISTANCES), 2)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.simulator.acts import ACTS, NON_INTERRUPTING_PREFIXES, Activity
+from drivers.simulator.unkind.drowsiness import Drowsiness
 
 _N_SINUSOIDS = 24  # whose sum is the course of drowsiness
 _N_EFFORTS_KEPT = 64
@@ -34,9 +35,10 @@ class Effort:
 class Intent:
     """The participant's recent efforts. A marker in ``ACTS`` starts one, and nearly any other marker ends it."""
 
-    def __init__(self, skill: float, rng: np.random.Generator) -> None:
+    def __init__(self, skill: float, rng: np.random.Generator, drowsiness: Drowsiness | None) -> None:
         self._skill = skill
         self._rng = rng
+        self._drowsiness = drowsiness
         self._efforts: list[Effort] = []
 
     def hear(self, label: str, time: float) -> None:
@@ -48,6 +50,8 @@ class Intent:
             return
         # Attention varies from trial to trial and scales both responses; each also varies alone.
         attention = self._skill * self._rng.gamma(8, 1 / 8)
+        if self._drowsiness:
+            attention *= self._drowsiness.attention(time)
         eeg_strength, hbo_strength = attention * self._rng.gamma(8, 1 / 8, 2)
         sinusoids = None
         if activity.drowsy:  # from 0.01 to 0.12 Hz, at any phase

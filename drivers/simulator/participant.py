@@ -14,6 +14,7 @@ from drivers.simulator.fnirs import SimulatedFnirs
 from drivers.simulator.frequency_domain import FrequencyDomainFnirs
 from drivers.simulator.intent import Intent
 from drivers.simulator.settings import Simulation
+from drivers.simulator.unkind.troubles import Troubles
 
 _EEG_STREAM = 0
 _FNIRS_STREAM = 1
@@ -34,14 +35,20 @@ class Participant(PacedDriver):
         session_rng = np.random.default_rng([settings.seed, 1, settings.session])
         eeg_rng, fnirs_rng, intent_rng, drift_rng, phase_rng = session_rng.spawn(5)
 
-        self._intent = Intent(settings.skill, intent_rng)
+        troubles = Troubles(settings) if settings.unkind else None
+        drowsiness = troubles.drowsiness if troubles else None
+        scalp_blood = troubles.scalp_blood if troubles else None
+
+        self._intent = Intent(settings.skill, intent_rng, drowsiness)
         drift = Drift(settings.drift, drift_rng) if settings.drift else None
-        self._eeg = SimulatedEeg(self._intent, eeg_anatomy, eeg_rng, drift)
+        self._eeg = SimulatedEeg(self._intent, eeg_anatomy, eeg_rng, drift, troubles)
         self._fnirs: SimulatedFnirs
         if settings.modulation:
-            self._fnirs = FrequencyDomainFnirs(self._intent, fnirs_anatomy, fnirs_rng, settings.modulation, phase_rng)
+            self._fnirs = FrequencyDomainFnirs(
+                self._intent, fnirs_anatomy, fnirs_rng, scalp_blood, settings.modulation, phase_rng
+            )
         else:
-            self._fnirs = SimulatedFnirs(self._intent, fnirs_anatomy, fnirs_rng)
+            self._fnirs = SimulatedFnirs(self._intent, fnirs_anatomy, fnirs_rng, scalp_blood)
 
         self._heard: queue.SimpleQueue[tuple[str, float]] = queue.SimpleQueue()
         self._script = iter(script or ())

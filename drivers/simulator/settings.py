@@ -12,6 +12,7 @@ _MAXIMA = {
     "fnirs_burst": 30,
     "drift": 3,
     "modulation": 1000,
+    "unkind": 3,
 }
 
 
@@ -26,6 +27,7 @@ class Simulation:
     fnirs_burst: float = 0.0  # seconds of fNIRS that arrive at once
     drift: float = 0.0  # how far the electrodes' gains wander, and the cap slips, in the first minutes
     modulation: float = 0.0  # MHz; above 0 the fNIRS instrument is a frequency-domain one
+    unkind: float = 0.0  # the size of the troubles in drivers.simulator.unkind; at 1 they are like real ones
 
     def __post_init__(self) -> None:
         for name, maximum in _MAXIMA.items():
