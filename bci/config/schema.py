@@ -217,6 +217,7 @@ class SimulationTable(Table):
     session: int = Field(default=0, ge=0, lt=2**63)
     skill: float = Field(default=1.0, ge=0, le=10)
     drift: float = Field(default=0.0, ge=0, le=3)
+    unkind: float = Field(default=0.0, ge=0, le=3)
 
 
 class SessionSettings(Table):
