@@ -1,16 +1,29 @@
 """Arrays that are too long to hold or copy whole, handled a block of rows at a time."""
 
+import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import numpy as np
 
 _BLOCK_ROWS = 1 << 17
+_BLOCK_VALUES = 1 << 17  # a megabyte in double precision
 
 
 def blocks(n_rows: int, size: int = _BLOCK_ROWS) -> Iterator[slice]:
     """Slices of at most ``size`` rows that together cover ``n_rows``."""
     return (slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size))
+
+
+def rows_per_block(n_channels: int) -> int:
+    """How many rows of ``n_channels`` to handle at a time, when going through all of them."""
+    return max(_BLOCK_VALUES // n_channels, 1)
+
+
+def rows_ahead(n_channels: int) -> int:
+    """How many rows of ``n_channels`` to read at least, for a reader that asks for a few at a time."""
+    return min(rows_per_block(n_channels), 2048)
 
 
 def steps_back(timestamps: np.ndarray, least: float = 0.0) -> np.ndarray:
@@ -55,9 +68,27 @@ def stored_rows(n_rows: int, read: Callable[[int, int], np.ndarray], n_ahead: in
     return cast(np.ndarray, StoredRows(n_rows, read, n_ahead))
 
 
+def in_memory(rows: np.ndarray) -> np.ndarray:
+    """The ``rows`` as a true array. Those in a file are loaded a block at a time, so that they are held only once."""
+    if not isinstance(rows, StoredRows):
+        return rows
+    no_rows = rows[0:0]
+    row_shape = no_rows.shape[1:]
+    loaded = np.empty((len(rows), *row_shape), no_rows.dtype)
+    for block in blocks(len(rows), rows_per_block(math.prod(row_shape))):
+        loaded[block] = rows[block]
+    return loaded
+
+
 def mapped(rows: np.ndarray, change: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """A lazy view of ``rows`` that applies ``change`` to each slice as it is read."""
     return stored_rows(len(rows), lambda start, stop: change(rows[start:stop]))
+
+
+def true_spans(mask: np.ndarray) -> list[tuple[int, int]]:
+    """The start and stop of each stretch in which ``mask`` (n_rows,) is true."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def kept_rows(rows: np.ndarray, spans: list[tuple[int, int]]) -> np.ndarray:
@@ -67,11 +98,11 @@ def kept_rows(rows: np.ndarray, spans: list[tuple[int, int]]) -> np.ndarray:
 
     def read(start: int, stop: int) -> np.ndarray:
         parts = []
-        for position, (span_start, span_stop) in zip(positions, spans, strict=False):
-            if position < stop and start - position < span_stop - span_start:
-                first = span_start + max(start - position, 0)
-                end = min(span_start + stop - position, span_stop)
-                parts.append(rows[first:end])
+        for number in range(bisect_right(positions, start) - 1, min(bisect_left(positions, stop), len(spans))):
+            span_start, span_stop = spans[number]
+            first = span_start + max(start - positions[number], 0)
+            end = min(span_start + stop - positions[number], span_stop)
+            parts.append(rows[first:end])
         if len(parts) == 1:
             return parts[0]
         return np.concatenate([rows[0:0], *parts])

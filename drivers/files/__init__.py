@@ -1,11 +1,13 @@
 """Reading recordings from files of any supported format. A format's library is imported only when it is needed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from drivers.channels.montage import Correction
 from drivers.channels.unit_check import amplitude_warning
 from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import in_memory
 from drivers.core.recording import Recording
 from drivers.devices.imagent.boxy import is_boxy
 from drivers.files.boxy import read_boxy
@@ -81,17 +83,11 @@ def _read(path: Path, suffix: str, lazy: bool) -> Recording:
     return read_through_mne(path, _MNE_READERS[suffix])
 
 
-def read_recording(
-    path: str | Path, montages: Sequence[Correction] = (), *, checked: bool = True, lazy: bool = False
-) -> Recording:
-    """Load a recording, in µV, µM, mm and seconds. If ``checked``, EEG of an implausible size gets a note.
-
-    If ``lazy``, a recording of ours keeps its samples in the file, and they can only be sliced by rows.
-    """
-    path = Path(path)
-    suffix = _format_of(path)
+@contextmanager
+def _explained_errors(path: Path, suffix: str) -> Iterator[None]:
+    """Turn whatever goes wrong in reading a file into a ``SourceError`` that names it."""
     try:
-        recording = _read(path, suffix, lazy)
+        yield
     except SourceError as error:
         raise SourceError(str(error) if str(path) in str(error) else f"'{path}': {error}") from None
     except MemoryError:
@@ -102,6 +98,27 @@ def read_recording(
             f"'{path}' cannot be read as {_TITLES.get(suffix, suffix[1:].upper())} ({cause}). "
             "Check that it is in that format and was copied whole."
         ) from error
+
+
+def _load(recording: Recording) -> None:
+    """Bring into memory whatever has stayed in the file."""
+    for stream in recording.streams:
+        stream.samples = in_memory(stream.samples)
+        if stream.offsets is not None:
+            stream.offsets = in_memory(stream.offsets)
+
+
+def read_recording(
+    path: str | Path, montages: Sequence[Correction] = (), *, checked: bool = True, lazy: bool = False
+) -> Recording:
+    """Load a recording, in µV, µM, mm and seconds. If ``checked``, EEG of an implausible size gets a note.
+
+    If ``lazy``, the samples may stay in the file, and can then only be sliced by rows. Those of XDF always do.
+    """
+    path = Path(path)
+    suffix = _format_of(path)
+    with _explained_errors(path, suffix):
+        recording = _read(path, suffix, lazy)
     if not recording.streams:
         cause = "".join(f"{note} " for note in recording.notes[:2])
         raise SourceError(f"'{path}' holds no stream. {cause}Check that it was copied whole.")
@@ -111,6 +128,9 @@ def read_recording(
             montage.apply(converters, f"'{path}'")
             recording.notes += montage.notes
         recording.convert(converters)
+    if not lazy:  # only now, so that the samples are not held both before and after a montage has scaled them
+        with _explained_errors(path, suffix):
+            _load(recording)
     if suffix == ".xdf" and recording.version is None:
         from drivers.files.xdf import add_triggers
 

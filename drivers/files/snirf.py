@@ -148,7 +148,7 @@ def read_snirf(path: Path) -> Recording:
     if not (np.isfinite(timestamps).all() and (np.diff(timestamps) > 0).all()):
         raise ValueError("its times do not rise")
     for stream in streams:
-        stream.timestamps = timestamps
+        stream.timestamps = timestamps.copy()  # those of a long file are smoothed in place
     for stream in aux_streams:
         if len(timestamps) < len(file_times) and np.array_equal(stream.timestamps, file_times):
             # It was sampled with the optical channels, so it has the same filler rows.

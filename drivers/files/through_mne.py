@@ -18,9 +18,11 @@ from drivers.channels.labels import electrode_type
 from drivers.channels.units import standard_unit, unit_factor
 from drivers.core.base import text_samples
 from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import in_memory, kept_rows, true_spans
 from drivers.core.recording import Recording, Stream, check_size
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, text_stream
 from drivers.export.signal import DROPOUT, JOIN, NOT_FINITE, PADDING, PLAIN_MARKERS, Position
+from drivers.files.mne_samples import can_stay_in_file, stored_samples
 
 _TYPES = {"fnirs_cw_amplitude": "intensity", "fnirs_od": "od", "stim": "trigger"}  # ours, where MNE's differ
 _PAIR_IN_NAME = re.compile(r"(S\d+)_(D\d+) ")
@@ -111,14 +113,15 @@ def _onsets(raw: Any) -> np.ndarray:
     return np.asarray(raw.annotations.onset - raw.first_time)
 
 
-def _markers(raw: Any, channels: list[Channel]) -> Stream:
+def _markers(raw: Any, path: Path, channels: list[Channel]) -> Stream:
     """The annotations, and the events on trigger channels that no annotation repeats."""
     events = list(zip(_onsets(raw).tolist(), map(str, raw.annotations.description), strict=True))
     annotation_times = defaultdict(list)
     for time, label in events:
         annotation_times[label].append(time)
     for index in _trigger_channels(channels):
-        for sample, code in _trigger_events(raw.get_data([index])[0]):
+        levels = in_memory(stored_samples(raw, path, [index], [1.0]))[:, 0]
+        for sample, code in _trigger_events(levels):
             time = sample / raw.info["sfreq"]
             if not _take_annotation_near(time, annotation_times[str(code)]):
                 events.append((time, str(code)))
@@ -178,7 +181,7 @@ def is_export_mark(label: str, duration: float) -> bool:
 
 
 def _remove_export_marks(raw: Any) -> np.ndarray:
-    """Remove an export's marks from the annotations, and return the indices of the rows that were measured."""
+    """Remove an export's marks from the annotations, and return a mask of the rows that were measured."""
     is_measured = np.ones(raw.n_times, bool)
     sfreq = raw.info["sfreq"]
     marks = []
@@ -188,7 +191,7 @@ def _remove_export_marks(raw: Any) -> np.ndarray:
             marks.append(index)
             is_measured[round(onset * sfreq) : round((onset + duration) * sfreq)] = False
     raw.annotations.delete(marks)
-    return np.flatnonzero(is_measured)
+    return is_measured
 
 
 def _optodes(raw: Any, channels: list[Channel]) -> dict[str, Position]:
@@ -231,10 +234,12 @@ def _open(path: Path, reader: str, stack: ExitStack) -> Any:
     return read(path, encoding="latin1")
 
 
-def _sampled_streams(raw: Any, channels: list[Channel], rows: np.ndarray, join_rows: list[int]) -> list[Stream]:
-    """The measured ``rows`` as up to three streams: EEG, fNIRS and auxiliary."""
+def _sampled_streams(
+    raw: Any, path: Path, channels: list[Channel], is_measured: np.ndarray, join_rows: list[int]
+) -> list[Stream]:
+    """The measured rows as up to three streams: EEG, fNIRS and auxiliary."""
     sfreq = float(raw.info["sfreq"])
-    kept = rows if len(rows) < raw.n_times else slice(None)  # a slice saves a copy
+    rows = np.flatnonzero(is_measured)
     samples_at_joins = np.unique(np.searchsorted(rows, join_rows)).tolist()
     breaks = tuple(sample for sample in samples_at_joins if 0 < sample < len(rows))
     streams = []
@@ -244,19 +249,27 @@ def _sampled_streams(raw: Any, channels: list[Channel], rows: np.ndarray, join_r
         if not picks:
             continue
         picked = tuple(channels[index] for index in picks)
-        samples = np.ascontiguousarray(raw.get_data(picks).T[kept])
-        samples *= [1e6 if channel.unit else 1.0 for channel in picked]  # MNE gives V and M
+        factors = [1e6 if channel.unit else 1.0 for channel in picked]  # MNE gives V and M
+        samples = kept_rows(stored_samples(raw, path, picks, factors), true_spans(is_measured))
+        if raw.preload:
+            samples = in_memory(samples)
         info = StreamInfo(name=kind, kind=kind, sfreq=sfreq, channels=picked, dtype="float64")
         streams.append(Stream(info, samples, rows / sfreq, breaks=breaks))
     return streams
 
 
 def read_through_mne(path: Path, reader: str) -> Recording:
-    """Read a file with ``mne.io.read_raw_<reader>``. MNE's warnings become notes."""
+    """Read a file with ``mne.io.read_raw_<reader>``. MNE's warnings become notes.
+
+    The samples of a long file may stay in it, as ``StoredRows``.
+    """
     with _collecting_warnings() as caught, ExitStack() as stack:
         raw = _open(path, reader, stack)
         check_size(path, 8 * raw.n_times * raw.info["nchan"])
-        raw.load_data()
+        if can_stay_in_file(raw, path, reader):
+            raw.get_data(start=raw.n_times - 1)  # fails if the file is cut short
+        else:
+            raw.load_data()
     notes = []
     for warning in caught:
         message = " ".join(str(warning.message).split())
@@ -264,11 +277,11 @@ def read_through_mne(path: Path, reader: str) -> Recording:
             notes.append(message)
     channels = _channels(raw, notes)
     join_rows = _join_rows(raw)  # before an export's marks of them are removed
-    measured_rows = _remove_export_marks(raw)
-    streams = _sampled_streams(raw, channels, measured_rows, join_rows)
+    is_measured = _remove_export_marks(raw)
+    streams = _sampled_streams(raw, path, channels, is_measured, join_rows)
     if streams and streams[0].info.kind == "eeg":
         streams[0].read_as = _applied_factor(raw, reader, streams[0].info.channels[0].name)
-    markers = _markers(raw, channels)
+    markers = _markers(raw, path, channels)
     if len(markers.timestamps):
         streams.append(markers)
     return Recording(path, streams, notes, spans=_spans(raw), optodes=_optodes(raw, channels))

@@ -15,11 +15,11 @@ import numpy as np
 from drivers.channels.convert import Converter
 from drivers.channels.lsl_xml import parse_xml
 from drivers.core.errors import SourceError
-from drivers.core.lazy_rows import stored_rows
+from drivers.core.lazy_rows import rows_ahead, stored_rows
 from drivers.core.recording import Recording, Stream
 from drivers.xdf.chunks import read_span, walk
 from drivers.xdf.headers import HeaderLimitError, HeaderReader
-from drivers.xdf.index import PIECE_BYTES, StreamIndex
+from drivers.xdf.index import StreamIndex
 from drivers.xdf.layout import DECISIONS, LOG, STREAM_ID_BYTES, VERSION, VERSION_TAG, Tag
 
 
@@ -38,21 +38,20 @@ def native_version(path: Path, file: BinaryIO) -> int | None:
     return VERSION
 
 
-def _stream(convert: Converter, index: StreamIndex, lazy: bool) -> Stream:
+def _stream(convert: Converter, index: StreamIndex) -> Stream:
     info = convert.info
     timestamps = np.frombuffer(index.timestamps)
     n_samples = len(timestamps)
     has_offsets = info.sfreq > 0 and index.has_offsets
     can_stay_in_file = info.dtype != "object" or (info.name == DECISIONS and info.kind == "aux")
-    if not (lazy and can_stay_in_file):
+    if not can_stay_in_file:
         samples, timestamps = convert(index.samples(0, n_samples), timestamps)
         return Stream(info, samples, timestamps, index.offsets(0, n_samples) if has_offsets else None)
 
     def read_samples(start: int, stop: int) -> np.ndarray:
         return convert(index.samples(start, stop), timestamps[start:stop])[0]
 
-    n_ahead = min(PIECE_BYTES // (8 * info.n_channels), 2048)
-    samples = stored_rows(n_samples, read_samples, n_ahead)
+    samples = stored_rows(n_samples, read_samples, rows_ahead(info.n_channels))
     return Stream(info, samples, timestamps, stored_rows(n_samples, index.offsets) if has_offsets else None)
 
 
@@ -89,11 +88,11 @@ def _index_streams(
     return converters, indexes
 
 
-def read_native(path: Path, file: BinaryIO, *, lazy: bool) -> Recording:
-    """Read a recording of ours. If ``lazy``, the samples and the decisions stay in the file, as ``StoredRows``."""
+def read_native(path: Path, file: BinaryIO) -> Recording:
+    """Read a recording of ours. The samples and the decisions stay in the file, as ``StoredRows``."""
     notes: list[str] = []
     converters, indexes = _index_streams(path, file, notes)
-    streams = [_stream(converters[stream_id], index, lazy) for stream_id, index in indexes.items()]
+    streams = [_stream(converters[stream_id], index) for stream_id, index in indexes.items()]
     if streams and streams[-1].info.name == LOG:
         # The log counts all streams from 0, including any that are left out here.
         numbers = [int.from_bytes(stream_id, "little") - 1 for stream_id in indexes]
