@@ -9,7 +9,7 @@ from bci.common import PathLike, Paths, Progress, as_names, counter, job, no_pro
 from bci.errors import InputError
 from bci.options.shared import MODALITY
 from bci.printable import plain
-from bci.recordings.export_target import check_labels, choose_target, entities_of, write_signal
+from bci.recordings.export_target import check_labels, choose_target, entities_of, explained_shortages, write_signal
 from bci.recordings.to_export import signals_of
 from bci.results import ExportResult
 from bci.spelling import option
@@ -46,14 +46,15 @@ def export(
     if modulation is not None and not 1 <= modulation <= 2000:
         raise InputError(f"{option('modulation')} must be from 1 to 2000 MHz, got {modulation:g}.")
     advance = counter(progress, "Exporting", 2)
-    recording = read_recording(Path(file), read_corrections(montage, unit))
+    recording = read_recording(Path(file), read_corrections(montage, unit), lazy=True)
     notes = recording.notes
-    signals = signals_of(recording, to, modality, as_names(streams), notes)
-    advance()
-    if to == "bids":
-        files = write_bids(path, entities_of(recording, labels, notes), signals, modulation, notes)
-    else:
-        files = write_signal(path, to, signals[0], labels.get("subject"), modulation, notes)
+    with explained_shortages(recording.path, path):
+        signals = signals_of(recording, to, modality, as_names(streams), notes)
+        advance()
+        if to == "bids":
+            files = write_bids(path, entities_of(recording, labels, notes), signals, modulation, notes)
+        else:
+            files = write_signal(path, to, signals[0], labels.get("subject"), modulation, notes)
     advance()
     return {"format": to, "output": str(path), "files": list(map(str, files)), "notes": list(dict.fromkeys(notes))}
 
@@ -73,10 +74,13 @@ def to_raw(
     """
     from drivers.export.raw import as_raw
 
-    recording = read_recording(Path(file), read_corrections(montage, unit))
+    recording = read_recording(Path(file), read_corrections(montage, unit), lazy=True)
     notes = recording.notes
-    signals = signals_of(recording, "fif", MODALITY.parse(modality), as_names(streams), notes)
-    raw = as_raw(signals[0], notes)
+    try:
+        signals = signals_of(recording, "fif", MODALITY.parse(modality), as_names(streams), notes)
+        raw = as_raw(signals[0], notes)
+    except MemoryError:
+        raise InputError(f"'{file}' does not fit in memory. Export it to FIF, which MNE can read in parts.") from None
     lines = [plain(note) for note in notes]
     raw.info["description"] = "\n".join(lines) or None
     for line in lines:

@@ -1,8 +1,10 @@
 """Where an export goes: its path and format, its BIDS labels, and the writer of that format."""
 
+import errno
+import os
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bci.errors import InputError
@@ -17,6 +19,7 @@ from drivers.xdf.layout import LOG
 
 _FORMAT_OF_ENDING = {".snirf": "snirf", ".edf": "edf", ".fif": "fif", ".fif.gz": "fif"}
 _BIDS_KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}  # by the option's keyword
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def choose_target(output: Path, to: str | None) -> tuple[Path, str]:
@@ -88,6 +91,24 @@ def entities_of(recording: Recording, given: Mapping[str, str], notes: list[str]
             labels[keyword] = default
             notes.append(f"The {keyword} is called '{default}'. Name it with {option(keyword)}.")
     return Entities(labels["subject"], labels.get("session"), labels["task"], labels.get("run"))
+
+
+@contextmanager
+def explained_shortages(source: Path, output: Path) -> Iterator[None]:
+    """Turn a lack of memory or of disk space during an export into an ``InputError`` that says what to do."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"There is not enough memory to export '{source}', and nothing was written. Close other programs."
+        ) from None
+    except OSError as error:
+        if error.errno is None or error.errno not in _NO_ROOM:
+            raise
+        raise InputError(
+            f"Cannot write '{output}': {os.strerror(error.errno)}. Nothing was written. Free some space, or choose "
+            "another place."
+        ) from None
 
 
 def _write_snirf(path: Path, signal: Signal, subject: str | None, modulation: float | None, notes: list[str]) -> None:

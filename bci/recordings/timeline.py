@@ -11,17 +11,23 @@ from drivers.timing.segments import separate_segments
 from drivers.timing.smoothing import Smoother
 
 
-def smoothed(stream: Stream, sfreq: float) -> Stream:
-    """The stream with its timestamps smoothed, as a live session gives them to the engine.
-
-    A stream whose samples stay in their file, because it is too long for memory, has its timestamps overwritten.
-    """
+def smoothed_timestamps(stream: Stream, sfreq: float, out: np.ndarray | None = None) -> np.ndarray:
+    """A stream's timestamps smoothed, as a live session gives them to the engine: in ``out``, or else a new array."""
     smooth = Smoother(stream.info.kind, sfreq)
-    timestamps = stream.timestamps if isinstance(stream.samples, StoredRows) else np.empty(len(stream.timestamps))
+    timestamps = np.empty(len(stream.timestamps)) if out is None else out
     for block in blocks(len(timestamps)):
         offsets = None if stream.offsets is None else stream.offsets[block]
         timestamps[block] = smooth(stream.timestamps[block], offsets)
-    return replace(stream, timestamps=timestamps)
+    return timestamps
+
+
+def smoothed(stream: Stream, sfreq: float) -> Stream:
+    """The stream with its timestamps smoothed.
+
+    A stream whose samples stay in their file, because it is too long for memory, has its timestamps overwritten.
+    """
+    out = stream.timestamps if isinstance(stream.samples, StoredRows) else None
+    return replace(stream, timestamps=smoothed_timestamps(stream, sfreq, out))
 
 
 def on_one_timeline(streams: list[Stream], notes: list[str]) -> list[Stream]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from bci.engine.stream_selection import candidates, check_choices, marker_inputs
 from bci.errors import InputError
 from bci.printable import listing
 from bci.recordings.log import exclusions, interruptions, site_of, stopped_early
-from bci.recordings.timeline import smoothed
+from bci.recordings.timeline import smoothed_timestamps
 from bci.spelling import option
 from decoders.eeg.electrodes import are_named
 from drivers.channels.labels import channel_key
 from drivers.channels.lsl_xml import optodes_of, parse_xml
 from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import kept_rows, true_spans
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import OPTICAL_TYPES, Channel, StreamInfo
 from drivers.core.stream_kinds import SIGNAL_KINDS, TITLES
@@ -155,22 +157,14 @@ def _events_on_grid(recorded: Sequence[Event], grid: Grid, stream_name: str, not
     return sorted(events + grid.flaws(), key=lambda event: event.onset)
 
 
-def _hold_through_dropouts(values: np.ndarray, grid: Grid) -> None:
-    """In one channel's ``values`` (n_rows,), repeat the last real sample through each dropout."""
-    last_real = (np.searchsorted(grid.rows, np.arange(len(values)), "right") - 1).clip(0)
-    values[:] = values[grid.rows[last_real]]
-
-
 def _signal(recording: Recording, streams: Sequence[Stream], grid: Grid, events: list[Event]) -> Signal:
     """One signal from the first of ``streams``, and the auxiliary ones that share its timestamps."""
     info = streams[0].info
     channels: list[Channel] = []
     for stream in streams:
         channels += stream.info.channels
-    values = grid.filled([stream.samples for stream in streams])
-    for channel, channel_values in zip(channels, values, strict=True):
-        if channel.type == "trigger":  # a line from one code to another would pass through codes that never came
-            _hold_through_dropouts(channel_values, grid)
+    # A line from one trigger code to another would pass through codes that never came.
+    is_held = [channel.type == "trigger" for channel in channels]
     excluded = exclusions(recording)
     scalp = np.array([index for index, channel in enumerate(channels) if channel.type == "eeg"], int)
     has_standard_name = are_named([channel_key(channels[index].name) for index in scalp]).astype(bool)
@@ -178,7 +172,8 @@ def _signal(recording: Recording, streams: Sequence[Stream], grid: Grid, events:
         kind=info.kind,
         sfreq=grid.sfreq,
         channels=channels,
-        values=values,
+        n_rows=int(grid.rows[-1]) + 1,
+        read=partial(grid.filled, [stream.samples for stream in streams], is_held),
         events=events,
         bads=[index for index, channel in enumerate(channels) if site_of(channel) in excluded],
         standard=scalp[has_standard_name].tolist(),
@@ -188,7 +183,7 @@ def _signal(recording: Recording, streams: Sequence[Stream], grid: Grid, events:
 
 def _engine_timestamps(stream: Stream) -> np.ndarray:
     """A stream's timestamps as the engine takes them: smoothed, if it has a regular rate."""
-    return smoothed(stream, stream.info.sfreq).timestamps if stream.info.sfreq else stream.timestamps
+    return smoothed_timestamps(stream, stream.info.sfreq) if stream.info.sfreq else stream.timestamps
 
 
 def _add_auxiliary(signal: Signal, grid: Grid, stream: Stream, name: str, notes: list[str]) -> None:
@@ -200,8 +195,8 @@ def _add_auxiliary(signal: Signal, grid: Grid, stream: Stream, name: str, notes:
             f"Samples of '{name}' outside those of the fNIRS are left out: {np.sum(~inside)} of {len(inside)}."
         )
     if inside.any():
-        trimmed = replace(stream, samples=stream.samples[inside], timestamps=grid.seconds(timestamps[inside]))
-        signal.others.append(trimmed)
+        samples = kept_rows(stream.samples, true_spans(inside))
+        signal.others.append(replace(stream, samples=samples, timestamps=grid.seconds(timestamps[inside])))
 
 
 def _note_left_out(streams: Sequence[Stream], names: Sequence[str], exported: set[int], notes: list[str]) -> None:

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import edfio
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from drivers.channels.labels import electrode_type
 from drivers.core.errors import SourceError
 from drivers.core.stream import ELECTRODE_TYPES, HAEMOGLOBIN_TYPES, Channel
+from drivers.export.bridging import BridgedChannels
+from drivers.export.edf_file import EdfWriter
 from drivers.export.signal import NOT_FINITE, PADDING, Event, Signal, short_list
 from drivers.export.text import CONTROLS, NOT_ASCII, escaped, fit_labels, fit_names
 
@@ -18,8 +21,25 @@ _LARGEST_VALUE = 9_999_999  # with its sign, in a field of eight characters
 _COARSE_MICROVOLTS = 0.1  # a larger step gets a note
 _LONGEST_LABEL = 512  # every record gets the room that the fullest one needs
 _LONGEST_NAME = 16
+_BLOCK_VALUES = 1 << 19  # quantised at a time, rounded to whole records
 _FORBIDDEN_IN_LABELS = rf"{CONTROLS}|@(?=@)"  # to MNE, what follows @@ is a channel
 _FORBIDDEN_IN_NAMES = rf"{NOT_ASCII}|^ |(?<=^[EB]DF) (?=Annotations)"
+
+
+class _Scale(NamedTuple):
+    """How one channel's values are fitted into 16 bits."""
+
+    name: str
+    unit: str
+    exponent: int  # of the power of ten that the values are divided by
+    physical_range: tuple[float, float]  # of the values after that
+    is_electrode: bool
+
+    def quantised(self, values: np.ndarray, sfreq: float) -> edfio.EdfSignal:
+        """An EDF signal of ``values`` (n_rows,) that have been divided already."""
+        return edfio.EdfSignal(
+            values, sfreq, label=self.name, physical_dimension=self.unit[:8], physical_range=self.physical_range
+        )
 
 
 def _record_size(sfreq: float, n_rows: int) -> tuple[int, float]:
@@ -39,7 +59,8 @@ def _record_size(sfreq: float, n_rows: int) -> tuple[int, float]:
     for _, size, duration in sorted(candidates):
         with suppress(ValueError):  # edfio's test for whole records fails on some rounding errors
             n_padded_rows = n_rows + -n_rows % size
-            trial = edfio.EdfSignal.from_digital(np.zeros(n_padded_rows, np.int16), size / duration)
+            zeros = np.broadcast_to(np.int16(0), n_padded_rows)  # which take no memory
+            trial = edfio.EdfSignal.from_digital(zeros, size / duration)
             edfio.Edf([trial], data_record_duration=duration)
             return size, duration
     raise SourceError(f"EDF cannot hold a rate of {sfreq:g} Hz. Export to FIF.")
@@ -53,19 +74,8 @@ def _typed_name(channel: Channel) -> str:
     return f"{prefix} {channel.name}"
 
 
-def _interpolate_invalid(values: np.ndarray) -> np.ndarray:
-    """Draw straight lines, in place, over values that are NaN or absurdly large, and return a mask of those."""
-    is_invalid = ~(np.abs(values) < 1e30)
-    if is_invalid.all():
-        values[:] = 0
-    elif is_invalid.any():
-        values[is_invalid] = np.interp(np.flatnonzero(is_invalid), np.flatnonzero(~is_invalid), values[~is_invalid])
-    return np.asarray(is_invalid)
-
-
-def _scale_exponent(values: np.ndarray, is_electrode: bool) -> int:
-    """The power of ten, a multiple of 3, by which values have to be divided for their range to fit the header."""
-    largest = float(np.abs(values).max())
+def _scale_exponent(largest: float, is_electrode: bool) -> int:
+    """The power of ten, a multiple of 3, by which values up to ``largest`` have to be divided to fit the header."""
     if largest >= _LARGEST_VALUE - _N_STEPS:
         return 3 * math.ceil(math.log10(largest / 1e6) / 3)
     if 0 < largest < 1e-3 and not is_electrode:
@@ -85,75 +95,94 @@ def _unit(channel: Channel, exponent: int) -> str:
     return f"1e{exponent}{unit}" if exponent else unit
 
 
-def _physical_range(values: np.ndarray) -> tuple[float, float]:
-    low = float(values.min())
-    high = float(values.max())
-    if high - low < _N_STEPS - 1 and np.abs(values - np.rint(values)).max() < 1e-9:  # whole numbers stay exact
+def _physical_range(low: float, high: float, is_whole: bool) -> tuple[float, float]:
+    if is_whole and high - low < _N_STEPS - 1:  # whole numbers stay exact
         low = -32768 if low >= -32768 and high <= 32767 else round(low) - 1
         return low, low + _N_STEPS
     # Three decimals keep Python from writing an exponent.
     return math.floor(low * 1000 - 0.5) / 1000, math.ceil(high * 1000 + 0.5) / 1000
 
 
-def _edf_signals(
-    signal: Signal, picks: list[int], sfreq: float, n_padding: int, notes: list[str]
-) -> list[edfio.EdfSignal]:
-    """Quantise the picked channels, each padded with its last value, and note what that changes."""
-    channels = [signal.channels[index] for index in picks]
+def _are_whole(bridged: BridgedChannels, divisors: np.ndarray) -> np.ndarray:
+    """For each channel, whether all its values are whole numbers once they are divided by its divisor."""
+    are_whole = np.ones(len(divisors), bool)
+    is_constant = bridged.lowest == bridged.highest
+    for values in bridged:
+        divided = values[are_whole] / divisors[are_whole, None]
+        are_whole[are_whole] = np.abs(divided - np.rint(divided)).max(axis=1) < 1e-9
+        if is_constant[are_whole].all():  # further blocks can change nothing
+            break
+    return are_whole
+
+
+def _scales(channels: list[Channel], bridged: BridgedChannels, notes: list[str]) -> list[_Scale]:
+    """Choose each channel's name, unit and range, and note the names that change."""
     prefixed = [_typed_name(channel) for channel in channels if _typed_name(channel) != channel.name]
     if prefixed:
         notes.append(f"EDF has no channel types, so some names begin with theirs: {short_list(prefixed)}.")
     names = fit_names([_typed_name(channel) for channel in channels], _FORBIDDEN_IN_NAMES, notes, _LONGEST_NAME)
-    edf_signals = []
-    rescaled = []
-    coarse_steps = {}  # µV, by name
-    for index, channel, name in zip(picks, channels, names, strict=True):
-        values = np.pad(signal.values[index], (0, n_padding), "edge")
-        is_electrode = channel.type in ELECTRODE_TYPES
-        exponent = _scale_exponent(values, is_electrode)
-        unit = _unit(channel, exponent)
-        if exponent:
-            values /= 10.0**exponent
-            rescaled.append(f"{name} in {unit}")
-        edf_signal = edfio.EdfSignal(
-            values, sfreq, label=name, physical_dimension=unit[:8], physical_range=_physical_range(values)
-        )
-        edf_signals.append(edf_signal)
-        if is_electrode and np.abs(edf_signal.data - values).max() > 1e-6:
-            step = (edf_signal.physical_max - edf_signal.physical_min) / _N_STEPS * 10.0**exponent
-            if step > _COARSE_MICROVOLTS:
-                coarse_steps[name] = step
+    are_electrodes = [channel.type in ELECTRODE_TYPES for channel in channels]
+    largest = np.maximum(-bridged.lowest, bridged.highest).tolist()
+    exponents = list(map(_scale_exponent, largest, are_electrodes))
+    divisors = np.array([10.0**exponent for exponent in exponents])
+    are_whole = _are_whole(bridged, divisors)
+    scales = []
+    for index, channel in enumerate(channels):
+        low = float(bridged.lowest[index] / divisors[index])
+        high = float(bridged.highest[index] / divisors[index])
+        physical_range = _physical_range(low, high, are_whole[index])
+        unit = _unit(channel, exponents[index])
+        scales.append(_Scale(names[index], unit, exponents[index], physical_range, are_electrodes[index]))
+    return scales
+
+
+def _write_records(
+    writer: EdfWriter, bridged: BridgedChannels, scales: list[_Scale], sfreq: float, record_rows: int
+) -> dict[str, float]:
+    """Quantise and write all values, with the last one filling the last record.
+
+    Returns the step in µV of each electrode that is rounded coarsely, by its name.
+    """
+    coarse_steps = {}
+    for block in bridged:
+        padded = np.pad(block, ((0, 0), (0, -block.shape[1] % record_rows)), "edge")
+        digital = np.empty(padded.shape, np.int16)
+        for index, (scale, values) in enumerate(zip(scales, padded, strict=True)):
+            if scale.exponent:
+                values /= 10.0**scale.exponent
+            edf_signal = scale.quantised(values, sfreq)
+            digital[index] = edf_signal.digital
+            step = (edf_signal.physical_max - edf_signal.physical_min) / _N_STEPS * 10.0**scale.exponent
+            if scale.is_electrode and step > _COARSE_MICROVOLTS and np.abs(edf_signal.data - values).max() > 1e-6:
+                coarse_steps[scale.name] = step
+        writer.write(digital)
+    return coarse_steps
+
+
+def _note_rounding(scales: list[_Scale], coarse_steps: dict[str, float], notes: list[str]) -> None:
     if coarse_steps:
-        coarsest_first = sorted(coarse_steps, key=lambda name: -coarse_steps[name])
+        coarse = [scale.name for scale in scales if scale.name in coarse_steps]
+        coarsest_first = sorted(coarse, key=lambda name: -coarse_steps[name])
         notes.append(
             f"EDF's 16 bits round {short_list(coarsest_first)} to steps of up to {max(coarse_steps.values()):.3g} µV. "
             "FIF and BIDS are finer."
         )
+    rescaled = [f"{scale.name} in {scale.unit}" for scale in scales if scale.exponent]
     if rescaled:
         notes.append(f"To fit EDF's header, some channels are in other units: {short_list(rescaled)}.")
-    return edf_signals
 
 
-def _replace_invalid(signal: Signal, picks: list[int], notes: list[str]) -> list[Event]:
-    """Replace the values that EDF cannot hold, in place, and return events that mark where they were."""
-    is_bridged = np.zeros(signal.n_rows, bool)
-    bridged = []
-    empty = []
-    for index in picks:
-        is_invalid = _interpolate_invalid(signal.values[index])
-        if is_invalid.all():
-            empty.append(signal.channels[index].name)
-        elif is_invalid.any():
-            bridged.append(signal.channels[index].name)
-            is_bridged |= is_invalid
+def _bridging_events(channels: list[Channel], bridged: BridgedChannels, sfreq: float, notes: list[str]) -> list[Event]:
+    """The events that mark where values that EDF cannot hold are replaced."""
+    empty = [channels[index].name for index in np.flatnonzero(bridged.is_empty)]
     if empty:
         notes.append(f"EDF has no NaN, so channels without any number are 0: {short_list(empty)}.")
-    if bridged:
+    names = [channels[index].name for index in np.flatnonzero(bridged.is_bridged)]
+    if names:
         notes.append(
-            f"EDF has no NaN, so those of {short_list(bridged)} are bridged by straight lines, marked {NOT_FINITE}."
+            f"EDF has no NaN, so those of {short_list(names)} are bridged by straight lines, marked {NOT_FINITE}."
         )
-    edges = np.flatnonzero(np.diff(is_bridged, prepend=False, append=False)).reshape(-1, 2) / signal.sfreq
-    return [Event(start, stop - start, NOT_FINITE) for start, stop in edges.tolist()]
+    return [Event(start / sfreq, stop / sfreq - start / sfreq, NOT_FINITE) for start, stop in bridged.bridged_spans()]
 
 
 def write_edf(path: Path, signal: Signal, notes: list[str]) -> None:
@@ -173,7 +202,10 @@ def write_edf(path: Path, signal: Signal, notes: list[str]) -> None:
     sfreq = record_rows / record_seconds
     n_padding = -signal.n_rows % record_rows
     events = fit_labels(signal.events, _FORBIDDEN_IN_LABELS, notes, _LONGEST_LABEL)
-    events += _replace_invalid(signal, picks, notes)
+    channels = [signal.channels[index] for index in picks]
+    records_per_block = max(_BLOCK_VALUES // (len(signal.channels) * record_rows), 1)
+    bridged = BridgedChannels(signal, picks, records_per_block * record_rows)
+    events += _bridging_events(channels, bridged, signal.sfreq, notes)
     if n_padding:
         events.append(Event(signal.n_rows / signal.sfreq, n_padding / signal.sfreq, PADDING))
         notes.append(f"The last value fills {n_padding / sfreq:.3g} s of EDF's last record, which is marked {PADDING}.")
@@ -181,5 +213,10 @@ def write_edf(path: Path, signal: Signal, notes: list[str]) -> None:
     annotations = [
         edfio.EdfAnnotation(event.onset * stretch, event.duration * stretch, event.label) for event in events
     ]
-    edf_signals = _edf_signals(signal, picks, sfreq, n_padding, notes)
-    edfio.Edf(edf_signals, data_record_duration=record_seconds, annotations=annotations).write(path)
+    scales = _scales(channels, bridged, notes)
+    one_record = [scale.quantised(np.full(record_rows, scale.physical_range[0], float), sfreq) for scale in scales]
+    n_records = (signal.n_rows + n_padding) // record_rows
+    with path.open("wb") as file:
+        writer = EdfWriter(file, one_record, annotations, n_records, record_seconds)
+        coarse_steps = _write_records(writer, bridged, scales, sfreq, record_rows)
+    _note_rounding(scales, coarse_steps, notes)

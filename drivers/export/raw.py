@@ -1,5 +1,6 @@
 """Converting a signal to an ``mne.io.Raw``, and writing that as FIF."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,8 @@ import mne
 import numpy as np
 
 from drivers.channels.labels import channel_key
+from drivers.core.errors import SourceError
+from drivers.core.recording import MAX_BYTES
 from drivers.core.stream import ELECTRODE_TYPES, Channel
 from drivers.export.probe import Probe, probe_of
 from drivers.export.signal import Signal
@@ -25,6 +28,18 @@ _TYPES = {
 _MISC = ("misc", 1.0)
 # FIF's text is Latin-1, and MNE saves no samples under a BAD_ACQ_SKIP.
 _NOT_IN_FIF = r"[^\x01-\xff]|(?i:(?<=^bad)_(?=acq_skip))"
+
+
+class _UnloadedRaw(mne.io.BaseRaw):
+    """An ``mne.io.Raw`` that reads its values when MNE asks for them, as MNE's own readers of files do."""
+
+    def __init__(self, info: Any, n_rows: int, read: Callable[[slice], np.ndarray]) -> None:
+        super().__init__(info, last_samps=[n_rows - 1], raw_extras=[{"read": read}])
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        data[:] = self._raw_extras[fi]["read"](slice(start, stop))[idx]  # there is no calibration or projection
 
 
 def _locate_pair(loc: np.ndarray, channel: Channel, probe: Probe) -> None:
@@ -66,8 +81,8 @@ def _locate_electrodes(info: Any, signal: Signal) -> None:
         info.set_montage(mne.channels.make_dig_montage(**template), on_missing="ignore")
 
 
-def as_raw(signal: Signal, notes: list[str], *, for_fif: bool = False) -> Any:
-    """Make an ``mne.io.Raw`` of a signal. Its values are converted to MNE's units in place, and not copied.
+def _unloaded_raw(signal: Signal, notes: list[str], *, for_fif: bool) -> Any:
+    """Make an ``mne.io.Raw`` of a signal, in MNE's units, without reading its values.
 
     ``for_fif`` rewrites the names and labels that a FIF file cannot hold.
     """
@@ -77,10 +92,11 @@ def as_raw(signal: Signal, notes: list[str], *, for_fif: bool = False) -> Any:
         notes.append("MNE takes one kind of fNIRS at a time, so what is derived from the first has the type misc.")
     names = []
     types = []
+    factors = np.empty((len(signal.channels), 1))
     for index, channel in enumerate(signal.channels):
         keeps_type = index in optical or channel.type in (*ELECTRODE_TYPES, "trigger")
         mne_type, factor = _TYPES.get(channel.type, _MISC) if keeps_type else _MISC
-        signal.values[index] *= factor
+        factors[index] = factor
         names.append(probe.channel_name(channel) if probe and index in optical else channel.name)
         types.append(mne_type)
     names = fit_names(names, NOT_ASCII if for_fif else NOT_IN_MNE, notes)
@@ -93,7 +109,7 @@ def as_raw(signal: Signal, notes: list[str], *, for_fif: bool = False) -> Any:
         if probe:
             for index in optical:
                 _locate_pair(info["chs"][index]["loc"], signal.channels[index], probe)
-        raw = mne.io.RawArray(signal.values, info)
+        raw = _UnloadedRaw(info, signal.n_rows, lambda rows: signal.read(rows) * factors)
         annotations = None
         if events:
             onsets, durations, labels = zip(*events, strict=True)
@@ -101,6 +117,22 @@ def as_raw(signal: Signal, notes: list[str], *, for_fif: bool = False) -> Any:
         return raw.set_annotations(annotations)
 
 
+def as_raw(signal: Signal, notes: list[str]) -> Any:
+    """Load a signal as an ``mne.io.RawArray``, in MNE's units."""
+    n_bytes = 8 * len(signal.channels) * signal.n_rows
+    if n_bytes > 2 * MAX_BYTES:
+        raise SourceError(
+            f"The signal would take {n_bytes / 2**30:.1f} GB of memory; the limit is {2 * MAX_BYTES >> 30} GB. "
+            "Export it to FIF, which MNE can read in parts."
+        )
+    unloaded = _unloaded_raw(signal, notes, for_fif=False)
+    values = np.empty((len(signal.channels), signal.n_rows))
+    with mne.use_log_level("error"):
+        for block in signal.blocks():
+            values[:, block] = unloaded.get_data(start=block.start, stop=block.stop)
+        return mne.io.RawArray(values, unloaded.info).set_annotations(unloaded.annotations)
+
+
 def write_fif(path: Path, signal: Signal, notes: list[str]) -> None:
     """Write a signal as FIF, in double precision. Beyond 2 GB, MNE continues in ``name-1.fif`` and so on."""
-    as_raw(signal, notes, for_fif=True).save(path, fmt="double", verbose="error")
+    _unloaded_raw(signal, notes, for_fif=True).save(path, fmt="double", verbose="error")

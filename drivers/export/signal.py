@@ -1,11 +1,12 @@
 """The evenly sampled signal, with its events, that every writer is given."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from drivers.core.lazy_rows import blocks, rows_per_block
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, Kind
 
@@ -29,22 +30,22 @@ class Event(NamedTuple):
 
 @dataclass(kw_only=True)
 class Signal:
-    """Channels that were sampled together, in µV and µM."""
+    """Channels that were sampled together, in µV and µM. Their values are read a block of rows at a time."""
 
     kind: Kind
     sfreq: float
     channels: list[Channel]
-    values: np.ndarray  # (n_channels, n_rows) float64; a writer may change it
+    n_rows: int  # the number of time points, including those that fill dropouts
+    read: Callable[[slice], np.ndarray]  # gives rows as a new array (n_channels, n_rows) of float64
     events: list[Event]  # by onset
     bads: list[int] = field(default_factory=list)  # the indices of bad channels
     standard: list[int] = field(default_factory=list)  # channels whose names are those of the 10-05 system
     optodes: dict[str, Position] = field(default_factory=dict)  # mm, as far as the recording has them
     others: list[Stream] = field(default_factory=list)  # auxiliary, with timestamps in seconds from the first row
 
-    @property
-    def n_rows(self) -> int:
-        """The number of time points, including those that fill dropouts."""
-        return int(self.values.shape[1])
+    def blocks(self) -> Iterator[slice]:
+        """Slices that cover all rows, each small enough to be read at once."""
+        return blocks(self.n_rows, rows_per_block(len(self.channels)))
 
 
 def short_list(names: Sequence[str], most: int = 4) -> str:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
+from drivers.core.lazy_rows import blocks, rows_per_block
 from drivers.core.spelling import option
 from drivers.core.stream import Channel
 from drivers.export.probe import Probe
@@ -51,9 +52,12 @@ def unit_of(channel: Channel) -> str:
 def _write_block(
     group: Any, signal: Signal, probe: Probe, columns: Sequence[_Column], wavelengths: list[float]
 ) -> None:
-    values = signal.values[[column.channel for column in columns]].T
+    picks = [column.channel for column in columns]
+    series = group.create_dataset("dataTimeSeries", (signal.n_rows, len(picks)), "f8")
+    for rows in signal.blocks():
+        series[rows] = signal.read(rows)[picks].T
     n_times = max(signal.n_rows, 2)  # a single row gets two times, which are read as a start and a step
-    _put(group, dataTimeSeries=values, time=np.arange(n_times) / signal.sfreq)
+    _put(group, time=np.arange(n_times) / signal.sfreq)
     for number, column in enumerate(columns, 1):
         channel = signal.channels[column.channel]
         entry = group.create_group(f"measurementList{number}")
@@ -84,12 +88,12 @@ def _frequency_domain_columns(signal: Signal, probe: Probe) -> list[_Column]:
 
 
 def _data_blocks(signal: Signal, probe: Probe) -> list[list[_Column]]:
-    blocks = []
+    data_blocks = []
     for group in probe.channel_groups:
-        blocks.append([_Column(index, signal.channels[index].type) for index in group])
+        data_blocks.append([_Column(index, signal.channels[index].type) for index in group])
     if probe.frequency_domain:
-        blocks.append(_frequency_domain_columns(signal, probe))
-    return blocks
+        data_blocks.append(_frequency_domain_columns(signal, probe))
+    return data_blocks
 
 
 def _optode_labels(numbers: dict[str, int], prefix: str) -> list[str]:
@@ -119,39 +123,59 @@ def _write_stimuli(nirs: Any, events: Sequence[Event]) -> None:
         _put(nirs.create_group(f"stim{number}"), name=label, data=np.array(rows))
 
 
+def _add_auxiliary(nirs: Any, number: int, name: str, channel: Channel, timestamps: np.ndarray) -> Any:
+    """Add the group of an auxiliary signal, and return the dataset (n_samples, 1) that is to take its values."""
+    group = nirs.create_group(f"aux{number}")
+    _put(group, name=name)
+    series = group.create_dataset("dataTimeSeries", (len(timestamps), 1), "f8")
+    series[0] = 0  # HDF5 places a dataset at its first write, and this keeps it before its times
+    _put(group, time=timestamps)
+    if channel.unit:
+        _put(group, dataUnit="uV" if channel.unit == "microvolts" else escaped(channel.unit, _FORBIDDEN))
+    return series
+
+
 def _write_auxiliary(nirs: Any, signal: Signal, picks: Sequence[int], notes: list[str]) -> None:
     """Write the signal's picked channels, and each channel of its other streams, as auxiliary signals."""
     times = np.arange(signal.n_rows) / signal.sfreq
-    series = [(signal.channels[index], signal.values[index], times) for index in picks]
+    channels = [(signal.channels[index], times) for index in picks]
     for stream in signal.others:
-        for index, channel in enumerate(stream.info.channels):
-            series.append((channel, stream.samples[:, index], stream.timestamps))
-    names = fit_names([channel.name for channel, _, _ in series], _FORBIDDEN, notes)
-    for index, (channel, values, timestamps) in enumerate(series):
-        group = nirs.create_group(f"aux{index + 1}")
-        _put(group, name=names[index], dataTimeSeries=values[:, None], time=timestamps)
-        if channel.unit:
-            _put(group, dataUnit="uV" if channel.unit == "microvolts" else escaped(channel.unit, _FORBIDDEN))
+        channels += [(channel, stream.timestamps) for channel in stream.info.channels]
+    names = fit_names([channel.name for channel, _ in channels], _FORBIDDEN, notes)
+    datasets = []
+    for index, (channel, timestamps) in enumerate(channels):
+        datasets.append(_add_auxiliary(nirs, index + 1, names[index], channel, timestamps))
+    if picks:
+        for rows in signal.blocks():
+            for series, values in zip(datasets, signal.read(rows)[picks], strict=False):
+                series[rows] = values[:, None]
+    n_filled = len(picks)
+    for stream in signal.others:
+        for rows in blocks(len(stream.timestamps), rows_per_block(stream.info.n_channels)):
+            for series, values in zip(datasets[n_filled:], stream.samples[rows].T, strict=False):
+                series[rows] = values[:, None]
+        n_filled += stream.info.n_channels
 
 
 def write_snirf(
     path: Path, signal: Signal, probe: Probe, subject: str | None, modulation: float | None, notes: list[str]
 ) -> None:
     """Write an fNIRS signal as SNIRF. ``modulation`` is the frequency of a frequency-domain device's light, in MHz."""
-    blocks = _data_blocks(signal, probe)
-    in_blocks = {column.channel for block in blocks for column in block}
+    data_blocks = _data_blocks(signal, probe)
+    in_blocks = {column.channel for block in data_blocks for column in block}
     optical_channels = [signal.channels[index] for index in in_blocks]
     wavelengths = sorted({float(channel.wavelength) for channel in optical_channels if channel.wavelength})
     if not wavelengths:
         notes.append("The wavelengths behind the haemoglobin are unknown, and are written as 0.")
-    if len(blocks) > 1:
-        types = ", ".join(dict.fromkeys(column.type for block in blocks[1:] for column in block))
+    if len(data_blocks) > 1:
+        types = ", ".join(dict.fromkeys(column.type for block in data_blocks[1:] for column in block))
         notes.append(f"Channels of the types {types} are in further blocks of the SNIRF file, which MNE does not read.")
     if probe.frequency_domain and modulation is None:
         notes.append(
             f"The light's modulation frequency is unknown and left out. Give it with {option('modulation', 'MHZ')}."
         )
-    with h5py.File(path, "w") as file:
+    # Through Python's file, so that a full disk raises a plain OSError and the file can still be closed and removed.
+    with path.open("w+b") as handle, h5py.File(handle, "w") as file:
         _put(file, formatVersion="1.1")
         nirs = file.create_group("nirs")
         _put(
@@ -164,7 +188,7 @@ def write_snirf(
             FrequencyUnit="Hz",
         )
         _write_probe(nirs.create_group("probe"), probe, wavelengths, modulation)
-        for number, block in enumerate(blocks, 1):
+        for number, block in enumerate(data_blocks, 1):
             _write_block(nirs.create_group(f"data{number}"), signal, probe, block, wavelengths)
         _write_stimuli(nirs, fit_labels(signal.events, _FORBIDDEN, notes))
         not_in_blocks = [index for index in range(len(signal.channels)) if index not in in_blocks]

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from drivers.core.errors import SourceError
+from drivers.core.lazy_rows import blocks, steps_back
 from drivers.core.recording import MAX_BYTES, Stream
 from drivers.core.stream import StreamInfo
 from drivers.export.signal import DROPOUT, JOIN, PADDING, Event
@@ -48,6 +49,12 @@ class Grid:
 
         A time between two samples is interpolated between their rows. Outside the samples, the grid's rate applies.
         """
+        seconds = np.empty(len(times))
+        for block in blocks(len(times)):
+            seconds[block] = self._block_seconds(times[block])
+        return seconds
+
+    def _block_seconds(self, times: np.ndarray) -> np.ndarray:
         after = np.searchsorted(self.timestamps, times).clip(0, len(self.timestamps) - 1)
         before = (after - 1).clip(0)
         time_before = _without_cuts(self.cuts, self.timestamps[before])
@@ -67,20 +74,26 @@ class Grid:
             is_held &= (times <= start + margin) | (times >= end - margin)
         return np.asarray(is_held)
 
-    def filled(self, parts: Sequence[np.ndarray]) -> np.ndarray:
-        """Put the channels of ``parts``, each (n_samples, n_channels), on the grid: (all channels, n_rows).
+    def filled(self, parts: Sequence[np.ndarray], is_held: Sequence[bool], rows: slice) -> np.ndarray:
+        """Some ``rows`` of the grid, from ``parts`` that are each (n_samples, n_channels): (all channels, n_rows).
 
-        Dropouts are filled with straight lines, which filters can cross.
+        Dropouts are filled with straight lines, which filters can cross. A channel that ``is_held`` repeats its last
+        real sample instead.
         """
-        channels = [samples for part in parts for samples in part.T]
-        values = np.empty((len(channels), self.rows[-1] + 1))
-        is_missing = np.ones(values.shape[1], bool)
-        is_missing[self.rows] = False
-        missing_rows = np.flatnonzero(is_missing)
-        for index, samples in enumerate(channels):
-            values[index, self.rows] = samples
-            if len(missing_rows):
-                values[index, missing_rows] = np.interp(missing_rows, self.rows, samples)
+        # From the last sample at or before the first row, up to the first sample at or after the last row.
+        first = max(int(np.searchsorted(self.rows, rows.start, "right")) - 1, 0)
+        end = int(np.searchsorted(self.rows, rows.stop - 1)) + 1
+        samples = np.empty((len(is_held), end - first))
+        np.concatenate([part[first:end].T for part in parts], out=samples)
+        sample_rows = self.rows[first:end]
+        wanted_rows = np.arange(rows.start, rows.stop)
+        if np.array_equal(sample_rows, wanted_rows):
+            return samples
+        last_real = (np.searchsorted(sample_rows, wanted_rows, "right") - 1).clip(0)
+        values = samples.take(last_real, axis=1)
+        is_missing = sample_rows[last_real] != wanted_rows
+        for index in np.flatnonzero(np.logical_not(is_held)):
+            values[index, is_missing] = np.interp(wanted_rows[is_missing], sample_rows, samples[index])
         return values
 
     def flaws(self) -> list[Event]:
@@ -109,7 +122,8 @@ def _fit_period(timestamps: np.ndarray, starts: Sequence[int], nominal: float) -
     products = 0.0
     squares = 0.0
     for stretch in np.split(timestamps, starts):
-        centred_indices = np.arange(len(stretch)) - (len(stretch) - 1) / 2
+        centred_indices = np.arange(len(stretch), dtype=float)
+        centred_indices -= (len(stretch) - 1) / 2
         products += float(centred_indices @ (stretch - stretch[0]))
         squares += float(centred_indices @ centred_indices)
     return products / squares if products > 0 else nominal
@@ -120,29 +134,57 @@ def _settling_samples(period: float) -> int:
     return max(round(_SETTLING_SECONDS / period), 8) | 1
 
 
+def _delays(timestamps: np.ndarray, period: float, start: int, stop: int) -> np.ndarray:
+    """How late the samples from ``start`` up to ``stop`` are, against a line that rises by ``period`` from 0."""
+    return np.asarray(timestamps[start:stop] - period * np.arange(start, min(stop, len(timestamps))))
+
+
+def _even_step(timestamps: np.ndarray) -> float | None:
+    """The usual step between timestamps if they are evenly spaced, or else None."""
+    steps = np.diff(timestamps)
+    usual = float(np.median(steps, overwrite_input=True))  # which only reorders them
+    if usual <= 0 or steps.min() <= 0.75 * usual:
+        return None
+    n_usual = sum(np.count_nonzero(np.abs(steps[block] / usual - 1) < 0.02) for block in blocks(len(steps)))
+    return usual if n_usual / len(steps) > 0.8 else None
+
+
 def _short_losses(timestamps: np.ndarray, period: float, shortest: float) -> dict[int, float]:
     """The losses in a stretch without gaps. Among uneven timestamps, only those over ``shortest`` seconds show."""
-    steps = np.diff(timestamps)
-    if not len(steps):
+    if len(timestamps) < 2:
         return {}
-    usual = float(np.median(steps))
-    is_even = usual > 0 and steps.min() > 0.75 * usual and np.mean(np.abs(steps / usual - 1) < 0.02) > 0.8
-    if is_even:  # so each loss shows as a long step
+    usual = _even_step(timestamps)
+    if usual:  # so each loss shows as a long step
+        steps = np.diff(timestamps)
         return {int(index) + 1: float(steps[index]) - usual for index in np.flatnonzero(steps > 1.5 * usual)}
     # Among uneven timestamps, a loss is a delay that is never made up for.
     width = _settling_samples(period)
-    least_delays = minimum_filter1d(timestamps - period * np.arange(len(timestamps)), width, mode="nearest")
-    after_long_steps = np.flatnonzero(steps[: max(len(steps) - width, 0)] > shortest) + 1
     losses = {}
     next_allowed = width
-    for sample in after_long_steps.tolist():
-        if sample < next_allowed:
-            continue
-        added_delay = float(least_delays[sample + width // 2] - least_delays[sample - 1 - width // 2])
-        if added_delay > shortest:
-            losses[sample] = added_delay
-            next_allowed = sample + width
+    for block in blocks(len(timestamps) - 1 - width):
+        steps = np.diff(timestamps[block.start : block.stop + 1])
+        after_long_steps = block.start + 1 + np.flatnonzero(steps > shortest)
+        first = max(block.start - width, 0)
+        least_delays = minimum_filter1d(_delays(timestamps, period, first, block.stop + width), width, mode="nearest")
+        for sample in after_long_steps.tolist():
+            if sample < next_allowed:
+                continue
+            index = sample - first
+            added_delay = float(least_delays[index + width // 2] - least_delays[index - 1 - width // 2])
+            if added_delay > shortest:
+                losses[sample] = added_delay
+                next_allowed = sample + width
     return losses
+
+
+def _sender_times(stream: Stream) -> np.ndarray:
+    """A stream's timestamps without their clock offsets."""
+    if stream.offsets is None:
+        return stream.timestamps
+    times = stream.timestamps.copy()
+    for block in blocks(len(times)):
+        times[block] -= stream.offsets[block]
+    return times
 
 
 def _losses_and_period(signal: SmoothedSignal, gaps: list[int]) -> tuple[dict[int, float], float]:
@@ -150,7 +192,7 @@ def _losses_and_period(signal: SmoothedSignal, gaps: list[int]) -> tuple[dict[in
     stream = signal.stream
     nominal = 1 / stream.info.sfreq
     shortest = longest_slip(stream.info.kind, stream.info.sfreq)
-    sender_times = stream.timestamps if stream.offsets is None else stream.timestamps - stream.offsets
+    sender_times = _sender_times(stream)
     period = _fit_period(sender_times, gaps, nominal)
     edges = [0, *gaps, len(sender_times)]
     for _ in range(2):  # losses that have not been found yet lengthen the period
@@ -162,12 +204,16 @@ def _losses_and_period(signal: SmoothedSignal, gaps: list[int]) -> tuple[dict[in
     # A timestamp is never early, so where they jitter, the earliest on either side tell how long a gap is.
     has_jitter = not np.array_equal(stream.timestamps, signal.timestamps)
     width = _settling_samples(period) if has_jitter else 1
-    delays = stream.timestamps - period * np.arange(len(sender_times))
     for start, gap, stop in zip(edges, gaps, edges[2:], strict=False):
-        delay_before = delays[max(gap - width, start) : gap].min()
-        delay_after = delays[gap : min(gap + width, stop)].min()
+        delay_before = _delays(stream.timestamps, period, max(gap - width, start), gap).min()
+        delay_after = _delays(stream.timestamps, period, gap, min(gap + width, stop)).min()
         losses[gap] = float(delay_after - delay_before)
     return losses, period
+
+
+def _never_falling(timestamps: np.ndarray) -> np.ndarray:
+    """The running maximum of ``timestamps``, which is no copy if they never fall."""
+    return np.maximum.accumulate(timestamps) if len(steps_back(timestamps)) else timestamps
 
 
 def _gaps(info: StreamInfo, timestamps: np.ndarray) -> list[int]:
@@ -193,14 +239,14 @@ def _row_steps(
     The first sample's step is its row on a grid that begins at ``origin``.
     """
     losses, period = _losses_and_period(signal, gaps)
-    closed_up = _without_cuts(cuts, timestamps)
     for gap in gaps:
-        remaining = closed_up[gap] - closed_up[gap - 1]
+        before, after = _without_cuts(cuts, timestamps[gap - 1 : gap + 1])
+        remaining = after - before
         holds_a_cut = remaining < timestamps[gap] - timestamps[gap - 1] - LONGEST_PAUSE / 2
         if holds_a_cut:
             losses[gap] = remaining - period
     steps = np.ones(len(timestamps))
-    steps[0] = round((closed_up[0] - origin) / period)
+    steps[0] = round((_without_cuts(cuts, timestamps[:1])[0] - origin) / period)
     steps[list(losses)] += np.rint(np.array(list(losses.values())) / period).clip(0)
     return steps, period
 
@@ -218,7 +264,7 @@ def _grid_rate(info: StreamInfo, measured: float, last_row: int, is_first: bool,
 def lay_out(signals: Sequence[SmoothedSignal], notes: list[str]) -> list[Grid]:
     """Make a grid for each signal. All begin at one moment, and count the seconds of the first signal's clock."""
     infos = [signal.stream.info for signal in signals]
-    all_timestamps = [np.maximum.accumulate(signal.timestamps) for signal in signals]
+    all_timestamps = [_never_falling(signal.timestamps) for signal in signals]
     all_gaps = [_gaps(info, timestamps) for info, timestamps in zip(infos, all_timestamps, strict=True)]
     cuts = _long_pauses(all_timestamps, all_gaps)
     origin = min(timestamps[0] for timestamps in all_timestamps)
@@ -226,15 +272,16 @@ def lay_out(signals: Sequence[SmoothedSignal], notes: list[str]) -> list[Grid]:
     grids: list[Grid] = []
     for signal, info, timestamps, gaps in zip(signals, infos, all_timestamps, all_gaps, strict=True):
         steps, period = _row_steps(signal, timestamps, gaps, cuts, origin)
-        if 8 * info.n_channels * steps.sum() > 2 * MAX_BYTES:
+        n_filler_rows = steps.sum() - len(steps)
+        if 8 * info.n_channels * n_filler_rows > 2 * MAX_BYTES:
             raise SourceError(f"Stream '{info.name}' is too long once its dropouts are filled. Split it into runs.")
-        rows = np.cumsum(steps).astype(np.int64)
+        # A break or a gap that gets no rows of its own would not show, so it is marked as a join.
+        joins = {sample for sample in (*signal.stream.breaks, *gaps) if 0 < sample < len(steps) and steps[sample] == 1}
+        rows = np.cumsum(steps, out=steps).astype(np.int64)
         is_first = not grids
         sfreq = _grid_rate(info, grid_second / period, rows[-1], is_first, notes)
         if is_first:
             grid_second = sfreq * period
-        # A break or a gap that gets no rows of its own would not show, so it is marked as a join.
-        joins = {sample for sample in (*signal.stream.breaks, *gaps) if 0 < sample < len(steps) and steps[sample] == 1}
         grids.append(Grid(sfreq, rows, timestamps, sorted(joins), cuts))
         _note_flaws(info.name, grids[-1], notes)
     if len(cuts):

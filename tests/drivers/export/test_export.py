@@ -305,7 +305,7 @@ def test_a_sessions_exclusions_and_interruptions_are_marked(tmp_path, monkeypatc
     stream = marker_stream(map(json.dumps, log), [1, 6], "hybrid-bci-log")
     recording = read_recording(source)
     recording.streams = [recording.streams[0], replace(stream, info=replace(stream.info, kind="aux"))]
-    monkeypatch.setattr("bci.api.export.read_recording", lambda *_: recording)
+    monkeypatch.setattr("bci.api.export.read_recording", lambda *_, lazy: recording)
     raw = exported(source, "bids")[0]
     assert raw.info["bads"] == ["C3"] and marks(raw, "BAD_interrupted") == [(4, 2)]
 
