@@ -56,6 +56,12 @@ class Step:
         markers = [self.marker, *(component.marker for component in self.components)]
         return [marker for marker in markers if marker]
 
+    @property
+    def timed_markers(self) -> list[tuple[float, str]]:
+        """Its markers in the order of time, each after its seconds into the routine."""
+        markers = [(0.0, self.marker), *((component.start, component.marker) for component in self.components)]
+        return sorted(((offset, marker) for offset, marker in markers if marker), key=lambda timed: timed[0])
+
 
 @dataclass(frozen=True, kw_only=True)
 class Trial:

@@ -22,7 +22,11 @@ _STOPPED_FLAGS = (":stale", ":silent")  # the endings of the flags of a stream t
 
 
 def probability_of_task(decision: Decision | None, model: Model) -> float | None:
-    """The probability of the first class, which the person does on hearing their answer. None for bad signal."""
+    """The probability of the first class, which the person does on hearing their answer. None for bad signal.
+
+    A decision that was made without some channels counts like any other. So does one that was delivered late: it is
+    about its own window's samples, and a replay could not know of the delay.
+    """
     if decision is None or decision.label is None or any(flag.endswith(_STOPPED_FLAGS) for flag in decision.flags):
         return None
     return decision.probabilities[model.classes[0]]

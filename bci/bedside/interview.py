@@ -5,7 +5,7 @@ Nothing here has a clock, a thread, a signal or a file, so all of it can be test
 
 import random
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bci.bedside.record import Exchange, Round
 from bci.errors import InputError
@@ -45,6 +45,7 @@ class DecodedWindow:
     word: str
     probability: float | None  # that the person did the task; None for bad signal, or without a decision
     flags: tuple[str, ...] = ()
+    left_out: dict[str, str] = field(default_factory=dict)  # the electrodes and pairs out of use, each with the reason
 
 
 def wordings_of(question: YesNo) -> list[str]:
@@ -180,5 +181,6 @@ class Interview:
                 "score": score,
                 "bad": window.probability is None,
                 "flags": list(window.flags),
+                "left_out": dict(window.left_out),
             }
         )

@@ -15,7 +15,7 @@ class Round:
     times_asked: int  # in this session, with this time
     test: SequentialTest
     start: float
-    windows: list[dict[str, Any]] = field(default_factory=list)  # each with its onset, word, score and flags
+    windows: list[dict[str, Any]] = field(default_factory=list)  # as `Interview.count` describes each
     cut_short: str | None = None  # the reason, if it was
     quality: str = ""  # the verdict on the signals at its end
 
@@ -26,6 +26,11 @@ class Round:
             return UNDECIDED
         return self.test.answer or UNDECIDED
 
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The electrodes and pairs that were out of use in any of its windows, each with its latest reason."""
+        return {name: reason for window in self.windows for name, reason in window["left_out"].items()}
+
     def as_data(self) -> dict[str, Any]:
         """The round as it stands in the recording's log and in the result."""
         return {
@@ -34,6 +39,7 @@ class Round:
             "times_asked": self.times_asked,
             "cut_short": self.cut_short,
             "quality": self.quality,
+            "left_out": self.left_out,
             "n_windows": self.test.n_windows,
             "curve": list(self.test.curve),
             "windows": self.windows,

@@ -1,6 +1,7 @@
 """Presenting one round of a question in a running session, and putting it on record."""
 
 import logging
+import math
 from collections.abc import Iterator
 
 from bci.bedside.interview import Interview, Prompt, Rest, SpeakQuestion, SpeakWord
@@ -13,6 +14,7 @@ from decoders.model import Model
 from paradigms.plan import Trial
 
 _log = logging.getLogger("bci")
+_VIRTUAL_STEP_SECONDS = 0.1
 
 
 class RoundPlayer:
@@ -43,6 +45,7 @@ class RoundPlayer:
             self._round.cut_short = "the session failed"
             raise
         finally:
+            self._parts.decoding.release_drops(self._parts.runtime)
             self._put_on_record()
 
     def _trials(self) -> Iterator[Trial]:
@@ -80,17 +83,21 @@ class RoundPlayer:
                 activity.set("Speaking the question", progress)
                 return self._prompts.opening(text, self._model)
             case SpeakWord(word):
+                # The operator hears the word, and so must have no way of changing its window's score.
+                self._parts.decoding.hold_drops()
                 activity.set(f"Window {n_windows + 1} of at most {most_windows}", progress)
                 return self._prompts.window(word, self._model)
 
     def _count_spoken_window(self) -> None:
         """Wait for the decision on the window that was spoken last, if there is one, and count it."""
         runtime = self._parts.runtime
+        step = _VIRTUAL_STEP_SECONDS if runtime.is_virtual else math.inf  # in real time, the decision ends the wait
         while self._windows.is_waiting(runtime.now()) and not self._parts.cues.is_stopping:
-            runtime.wait(runtime.now() + 0.1)
+            runtime.wait(min(self._windows.deadline, runtime.now() + step))
         window = self._windows.take(runtime.now())
         if window:
             self._interview.count(window)
+        self._parts.decoding.release_drops(runtime)
 
     def _put_on_record(self) -> None:
         """Log the round. If that does not reach the disk it is undecided: there is no answer without its record."""

@@ -18,7 +18,8 @@ from bci.session.tables import new_files
 from paradigms.yes_no.questions import YesNo
 from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES
 
-_SESSION_KEYS = ("recording", "model", "settings", "trials", "simulated", "timing", "notes")  # kept in the result
+# Of a session's result, these are kept.
+_SESSION_KEYS = ("recording", "model", "settings", "trials", "simulated", "left_out", "timing", "notes")
 
 
 def run_bedside(

@@ -1,5 +1,7 @@
 """Following each spoken window until the engine has decided on it."""
 
+import math
+
 from bci.bedside.answers import NO_DECISION, probability_of_task
 from bci.bedside.interview import DecodedWindow
 from bci.bedside.prompts import SILENCE, WORDS_BY_MARKER
@@ -41,13 +43,19 @@ class WindowTracker:
                     return time, WORDS_BY_MARKER[marker]
         return None
 
+    @property
+    def deadline(self) -> float:
+        """The time from which the spoken window's decision is no longer awaited."""
+        spoken = self._spoken()
+        return spoken[0] + self._reach + _PATIENCE_SECONDS if spoken else -math.inf
+
     def is_waiting(self, now: float) -> bool:
         """Whether a spoken window still lacks a decision that may yet come."""
         spoken = self._spoken()
         if spoken is None:
             return False
         onset, _ = spoken
-        return self._trial_log.final_decision(onset) is None and now <= onset + self._reach + _PATIENCE_SECONDS
+        return self._trial_log.final_decision(onset) is None and now < self.deadline
 
     def take(self, now: float) -> DecodedWindow | None:
         """The spoken window with its decision, once only. None if there is none, or its decision is still awaited."""
@@ -58,4 +66,5 @@ class WindowTracker:
         onset, word = spoken
         decision = self._trial_log.final_decision(onset)
         flags = decision.flags if decision else (NO_DECISION,)
-        return DecodedWindow(onset, word, probability_of_task(decision, self._model), flags)
+        probability = probability_of_task(decision, self._model)
+        return DecodedWindow(onset, word, probability, flags, self._trial_log.left_out_in(onset))

@@ -179,8 +179,7 @@ class Study:
         needed = self.rest_after + max(branch.window[1] for branch in self.branch_plans if branch.modality == "eeg")
         since_cue = math.inf  # seconds from the last cue to the start of this step
         for step in steps_of(self.trials):
-            of_components = sorted((component.start, component.marker or "") for component in step.components)
-            for start, marker in [(0.0, step.marker), *of_components]:
+            for start, marker in step.timed_markers:
                 if marker not in self.trial_markers:
                     continue
                 interval = since_cue + start

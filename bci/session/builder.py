@@ -245,6 +245,7 @@ class Session:
         trial_log = TrialLog(stack, study, self._files, runtime.pipeline.log, outputs.screen.frame)
         activity = Activity()
         notes: list[str] = []
+        cues = Cues(study, runtime, outputs, markers, trial_log, decoding, self.observers, activity, notes, self._stop)
         return SessionParts(
             study=study,
             files=self._files,
@@ -255,7 +256,7 @@ class Session:
             decoding=decoding,
             observers=self.observers,
             activity=activity,
-            cues=Cues(study, runtime, outputs, markers, trial_log, self.observers, activity, notes, self._stop),
+            cues=cues,
             notes=notes,
         )
 
@@ -280,7 +281,7 @@ class Session:
         runtime.watchers.append(parts.cues.watch)
 
     def _give_opening_notes(self, parts: SessionParts) -> None:
-        notes = [*self._study.notes, *parts.outputs.notes]
+        notes = [*self._study.notes, *parts.decoding.window_warnings, *parts.outputs.notes]
         if self._study.model:
             notes += model_warnings(self._study.model)
         parts.notes += notes
@@ -293,6 +294,8 @@ class Session:
         trial_log = parts.trial_log
         decoding = parts.decoding
         notes = [*parts.notes, *decoding.notes, *parts.runtime.result["notes"]]
+        left_out = parts.runtime.pipeline.left_out.tally
+        notes += left_out.notes()
         timing = trial_log.timing()
         if timing["n_late"] or timing["n_dropped"]:
             notes.append(
@@ -310,6 +313,7 @@ class Session:
             "n_completed": trial_log.n_completed,
             "n_interrupted": trial_log.n_interrupted,
             "held_out": decoding.held_out,
+            "left_out": left_out.summary(),
             "timing": timing,
             "simulated": self._is_simulated,
             "notes": list(dict.fromkeys(notes)),

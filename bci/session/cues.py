@@ -5,11 +5,15 @@ import threading
 from collections.abc import Callable, Iterable
 
 from bci.config.study import Study
+from bci.engine.core import Engine
+from bci.engine.decision import Decision
 from bci.errors import InputError
+from bci.session.decoding import Decoding
 from bci.session.markers import MarkerSink
 from bci.session.observers import Activity, Observers
 from bci.session.runtime import Runtime
 from bci.session.signal_check import silent_signals
+from bci.session.stimuli.feedback import FeedbackSource
 from bci.session.stimuli.outputs import Outputs
 from bci.session.trial_log import TrialLog
 from paradigms.plan import Trial
@@ -32,6 +36,7 @@ class Cues:
         outputs: Outputs,
         markers: MarkerSink,
         trial_log: TrialLog,
+        decoding: Decoding,
         observers: Observers,
         activity: Activity,
         notes: list[str],
@@ -45,9 +50,18 @@ class Cues:
         self._activity = activity
         self._notes = notes
         self._stop = stop
-        pause_text = study.settings.screen.pause_text
+        self._decoding = decoding
+        self._feedback = FeedbackSource(study.trial_markers, runtime.now, runtime.wake)
+        decoding.followers.append(self._take_decision)
         self._runner = CueRunner(
-            runtime, outputs.screen, outputs.players, self, study.classes, study.trial_markers, pause_text
+            runtime,
+            outputs.screen,
+            outputs.players,
+            self,
+            study.classes,
+            study.trial_markers,
+            study.settings.screen.pause_text,
+            feedback_wakes=not runtime.is_virtual,  # virtual time passes only as far as the runner lets it
         )
         self.can_pause = False  # whether a step that gives cues is queued or running
         self._on_trial: Callable[[TrialRecord], None] = self._show_progress
@@ -86,7 +100,10 @@ class Cues:
     ) -> bool:
         """Present trials, and return whether they came to their end. ``on_trial`` is told as each begins."""
         self._on_trial = on_trial
-        return self._runner.run(trials, last_marker)
+        try:
+            return self._runner.run(trials, last_marker)
+        finally:
+            self._feedback.rest()
 
     def wait(self, seconds: float) -> None:
         """Let time pass on the session's clock, unless the session is stopping."""
@@ -168,6 +185,12 @@ class Cues:
         elif self._pauses_on_silence and (self._is_all_silent or self._runtime.pipeline.monitor.silent):
             self._follow_silence()
 
+    def _take_decision(self, engine: Engine, decision: Decision) -> None:
+        """Wake the session's thread for a decision that moves the feedback, or that a question waits for."""
+        self._feedback.add_decision(engine, decision)
+        if decision.final:
+            self._runtime.wake()
+
     def _follow_silence(self) -> None:
         """Pause when no signal is left. Without an operator, resume as soon as one is back."""
         was_all_silent = self._is_all_silent
@@ -192,8 +215,10 @@ class Cues:
             self._outputs.rest()
 
     def onset(self, record: TrialRecord, onset: Onset) -> None:
-        """Log the onset of a stimulus."""
+        """Log the onset of a stimulus. Feedback depends on which have begun, so it is looked at again."""
         self._trial_log.add_onset(record, onset)
+        if record.trial.feedback:
+            self._runtime.wake()
 
     def asked(self, window: ResponseWindow) -> None:
         """Let a simulated participant answer a response window."""
@@ -201,6 +226,7 @@ class Cues:
 
     def began(self, record: TrialRecord) -> None:
         """Tell whoever runs the trials that one begins."""
+        self._feedback.follow(record, self._decoding.reach)
         self._on_trial(record)
 
     def ended(self, record: TrialRecord) -> None:
@@ -209,8 +235,8 @@ class Cues:
         self.update_score()
 
     def feedback_on(self, onset: float) -> FeedbackState | None:
-        """The newest decision on the trial whose marker has the time ``onset``."""
-        return self._trial_log.feedback_on(onset)
+        """The newest estimate for the trial whose marker has the time ``onset``."""
+        return self._feedback.feedback_on(onset)
 
     def _show_progress(self, record: TrialRecord) -> None:
         trial = record.trial

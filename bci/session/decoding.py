@@ -1,14 +1,18 @@
 """Training and using a decoder within a session."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bci.common import Progress
 from bci.config.spelling import session_spelling
 from bci.config.study import Study
+from bci.config.windows import window_warnings
 from bci.engine.aux_join import aux_input
 from bci.engine.core import Engine
+from bci.engine.decision import Decision
 from bci.engine.stream_selection import Inputs, candidates, choose_inputs, signals_to_train_on, stream_names
 from bci.errors import InputError
 from bci.results import HeldOut, TrainResult
@@ -19,10 +23,20 @@ from bci.training.train import train
 from decoders.branch_plan import plan_branches
 from decoders.model import MODALITIES, Model
 from decoders.model_file import load_model
+from drivers.channels.labels import channel_key
 from drivers.core.stream import StreamInfo
 from drivers.core.stream_kinds import TITLES
 
 WHERE = "the session's sources"
+
+
+def _without(channels: str | None, dropped: Collection[str]) -> str | None:
+    """A list of channels, as its option takes it, less those that are dropped. It is kept if none would be left."""
+    if channels is None:
+        return None
+    dropped_keys = {channel_key(name) for name in dropped}
+    kept = [name for name in channels.split(",") if channel_key(name.strip()) not in dropped_keys]
+    return ",".join(kept) or channels
 
 
 class Decoding:
@@ -43,12 +57,20 @@ class Decoding:
         self.modalities: list[str] = []
         self.branch_names: list[str] = []
         self.probes: tuple[str, ...] = ()
+        self.followers: list[Callable[[Engine, Decision], None]] = []  # get each decision last, with its engine
+        self._drop_lock = threading.Lock()
+        self._dropped: tuple[str, ...] = ()
+        self._are_drops_held = False
         self._training: TrainResult | None = None  # the last one
-        if study.cues and not study.model:
-            self._check_signals()
+        self.window_warnings: list[str] = []  # where the decoder's windows are at odds with the trials
+        if study.model:
+            self.window_warnings = window_warnings(study, self.inputs(study.model))
+        elif study.cues:
+            self.window_warnings = window_warnings(study, self._signals_to_train_on())
 
     @session_spelling()
-    def _check_signals(self) -> None:
+    def _signals_to_train_on(self) -> list[str]:
+        """The kinds of signal that a decoder would be trained on. Raises ``InputError`` if they do not suit it."""
         infos = self._infos
         settings = self._study.decoding
         prior = self._study.prior
@@ -64,6 +86,7 @@ class Decoding:
         if "fnirs" in chosen:
             aux_input(infos, chosen["fnirs"], settings.aux, WHERE)
             check_probe(infos[chosen["fnirs"]], settings)
+        return list(chosen)
 
     @session_spelling()
     def inputs(self, model: Model) -> Inputs:
@@ -93,12 +116,21 @@ class Decoding:
         }
 
     @session_spelling()
-    def train(self, recording: Path, output: Path, progress: Progress) -> Model:
-        """Train a model on ``recording``, write it to ``output`` and return it."""
+    def train(self, recording: Path, output: Path, progress: Progress, dropped: Collection[str] = ()) -> Model:
+        """Train a model on ``recording``, write it to ``output`` and return it.
+
+        The channels in ``dropped`` are not used, even if the session's settings list them.
+        """
         study = self._study
         options = self.choices | study.settings.decoder.method
+        options["channels"] = _without(options["channels"], dropped)
         prior = study.prior.path if study.prior else None
-        self._training = train(recording, study.cues, output, prior=prior, progress=progress, **options)
+        try:
+            self._training = train(recording, study.cues, output, prior=prior, progress=progress, **options)
+        except InputError as error:
+            if study.model or not self.window_warnings:
+                raise
+            raise InputError(f"{error} {self.window_warnings[0]}") from None  # which is the likely cause
         return load_model(output)
 
     @property
@@ -120,12 +152,30 @@ class Decoding:
             f"where chance is {1 / len(model.classes):.0%} (p = {scores['p_value']:.2g})."
         )
 
+    def drop_channels(self, names: Sequence[str], runtime: Runtime) -> None:
+        """Decode without exactly these electrodes and pairs, with any later model too. Any thread may call this."""
+        with self._drop_lock:
+            self._dropped = tuple(names)
+            if not self._are_drops_held:
+                runtime.pipeline.drop_channels(self._dropped)
+
+    def hold_drops(self) -> None:
+        """Keep changes to the dropped channels from the engine until ``release_drops``."""
+        with self._drop_lock:
+            self._are_drops_held = True
+
+    def release_drops(self, runtime: Runtime) -> None:
+        """Pass on any change to the dropped channels that was held."""
+        with self._drop_lock:
+            self._are_drops_held = False
+            runtime.pipeline.drop_channels(self._dropped)
+
     def use(self, model: Model, runtime: Runtime, listeners: Listeners) -> None:
         """Decode with ``model`` from now on, unless it is in use already."""
         if self.model is not None and model.sha256 == self.model.sha256:
             return
         engine = Engine(model, self._infos, self.inputs(model), probes=self.probes)
-        runtime.attach(engine, listeners)
+        runtime.attach(engine, [*listeners, *(partial(follower, engine) for follower in self.followers)])
         self.model = model
         self.modalities = engine.modalities
         self.branch_names = engine.branch_names

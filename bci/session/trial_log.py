@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from bci.engine.decision import Decision
 from bci.offline.scoring import is_scored
 from bci.recordings.log import Span, is_within, marker_time
 from bci.session.tables import TIMING_COLUMNS, Files, Table, TrialRows
-from paradigms.run.ports import FeedbackState, Onset, TrialRecord
+from paradigms.run.ports import Onset, TrialRecord
 
 # Seconds by which a trial's markers may lie before its start, and those of an interrupted one after its end.
 _EARLY_SECONDS = 0.02
@@ -36,7 +37,8 @@ class TrialLog:
         self._trial_table = stack.enter_context(closing(Table(files.trials, self._rows.columns)))
         self._timing_table = stack.enter_context(closing(Table(files.timing, TIMING_COLUMNS)))
         stack.callback(self.write_rows, everything=True)
-        self._newest: dict[float, Decision] = {}  # by the trial's onset
+        self._finals: dict[float, Decision] = {}  # by the trial's onset
+        self._left_out: dict[float, dict[str, str]] = {}  # likewise
         self._outcomes: list[Decision] = []  # the final decision of every trial
         self._unwritten: deque[TrialRecord] = deque()
         self._scored_spans: list[Span] = []  # of the complete trials with feedback
@@ -48,23 +50,23 @@ class TrialLog:
         self.last_cue_time = -math.inf
 
     def add_decision(self, decision: Decision) -> None:
-        """Keep a decision, if it belongs to a trial."""
-        if decision.onset is not None:
-            self._newest[decision.onset] = decision
+        """Keep a trial's final decision, and the channels that any of its decisions was made without."""
+        if decision.onset is None:
+            return
+        if decision.left_out:
+            self._left_out[decision.onset] = self.left_out_in(decision.onset) | decision.left_out
+        if decision.final:
+            self._finals[decision.onset] = decision
             if is_scored(decision):
                 self._outcomes.append(decision)
 
-    def feedback_on(self, onset: float) -> FeedbackState | None:
-        """The newest decision on the trial with that onset, as feedback."""
-        decision = self._newest.get(onset)
-        if decision is None:
-            return None
-        return FeedbackState(decision.probabilities, decision.label, str(decision.cue), decision.final, decision.early)
-
     def final_decision(self, onset: float) -> Decision | None:
         """The final decision on the trial or window with that onset, once there is one."""
-        decision = self._newest.get(onset)
-        return decision if decision and decision.final else None
+        return self._finals.get(onset)
+
+    def left_out_in(self, onset: float) -> dict[str, str]:
+        """The electrodes and pairs that were out of use at any time in the trial with that onset, with the reasons."""
+        return self._left_out.get(onset, {})
 
     def _outcome(self, onset: float) -> Decision | None:
         decision = self.final_decision(onset)
@@ -127,7 +129,12 @@ class TrialLog:
         """Write a row for each of a trial's cues. Without a cue it has one row, with its first marker."""
         n_late = sum(self._is_late(onset) for onset in record.onsets)
         cues = self._cues_of(record)
-        rows = [self._rows.row(record, (marker, time), self._outcome(time), n_late) for marker, time in cues]
+        rows = []
+        for marker, time in cues:
+            final = self._outcome(time)
+            if final:
+                final = replace(final, left_out=self.left_out_in(time))
+            rows.append(self._rows.row(record, (marker, time), final, n_late))
         if not rows:
             first_mark = record.marks[0] if record.marks else None
             rows.append(self._rows.row(record, first_mark, None, n_late))

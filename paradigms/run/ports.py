@@ -10,22 +10,26 @@ from paradigms.schema.components import Choice, Component, Keys
 
 # Is called, on any thread, with the time at which a stimulus really began: a swap, or a sound's first sample.
 Started = Callable[[float], None]
+HOP_SECONDS = 1 / 16  # between two of the engine's decisions
 
 
 class FeedbackState(NamedTuple):
-    """The decoder's newest decision on a trial, as far as feedback needs it."""
+    """The decoder's newest estimate for a trial, as far as feedback needs it."""
 
     probabilities: dict[str, float]
     label: str | None  # None for an abstention
     cue: str
-    final: bool
+    final: bool  # the trial has had its final decision
     early: bool = False  # the evidence was enough, so the task need not go on
+    verdict: str | None = None  # the outcome of the final decision, where the estimate has moved on from that
 
     @property
     def outcome(self) -> str | None:
         """How the trial ended: "hit", "miss" or "undecided". None until the decision is final."""
         if not self.final:
             return None
+        if self.verdict:
+            return self.verdict
         if self.label is None:
             return "undecided"
         return "hit" if self.label == self.cue else "miss"
@@ -48,7 +52,7 @@ class Clock(Protocol):
         """The current time."""
 
     def wait(self, until: float) -> None:
-        """Return at ``until``, or sooner after a key, a pause or a stop."""
+        """Return at ``until``, or sooner after a key, a pause or a stop, or when there is new feedback."""
 
 
 class Screen(Protocol):
@@ -141,7 +145,7 @@ class Listener(Protocol):
         """Take an attempt that is over, once its last onsets and keys have had time to arrive."""
 
     def feedback_on(self, onset: float) -> FeedbackState | None:
-        """The newest decision on the trial whose marker has the time ``onset``."""
+        """The newest estimate for the trial whose marker has the time ``onset``."""
 
 
 @dataclass
@@ -153,6 +157,7 @@ class Ports:
     listener: Listener
     classes: tuple[str, ...]
     cues: Collection[str]  # the markers that start a decoder's trial
+    feedback_interval: float = HOP_SECONDS  # between two looks at the feedback; infinite if that wakes the clock
     last_swap: float = -math.inf  # the time of the latest scene that has been scheduled
 
     @property

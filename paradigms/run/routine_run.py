@@ -14,7 +14,6 @@ from paradigms.run.ports import FeedbackState, Onset, Ports, ResponseWindow, Sce
 from paradigms.schema.components import SCREEN, SOUND, Choice, Component, Feedback, Keys, Outcome
 
 EPSILON = 1e-7  # seconds; times that differ by less are the same
-_FEEDBACK_SECONDS = 1 / 16  # the engine's hop
 
 
 def _is_on(component: Component, offset: float) -> bool:
@@ -90,6 +89,7 @@ class RoutineRun:
 
         self._feedback_parts = [part for part in step.components if isinstance(part, Feedback | Outcome)]
         self._feedback: FeedbackState | None = None
+        self._is_scene_behind = False  # whether the feedback has changed since the coming scene was scheduled
         self._next_tone = {part: start for part in self._feedback_parts if SOUND in part.media}
 
     def hush(self, now: float) -> None:
@@ -111,7 +111,7 @@ class RoutineRun:
         wake = self._start + min(next_scene, self._playlist.next_offset) - self._ports.lead
         if self._feedback_parts:
             self._give_feedback(now)
-            return min(wake, now + _FEEDBACK_SECONDS)
+            return min(wake, self._next_look(now))
         return wake
 
     def _show_scenes(self, now: float, horizon: float) -> float:
@@ -225,16 +225,26 @@ class RoutineRun:
         return self._ports.listener.feedback_on(cue_times[-1])
 
     def _give_feedback(self, now: float) -> None:
-        if now < self._ports.last_swap - EPSILON:
-            return
         feedback = self._latest_feedback()
-        if feedback != self._feedback:
+        is_swap_coming = now < self._ports.last_swap - EPSILON
+        is_repeat_due = self._is_scene_behind and not is_swap_coming
+        if feedback != self._feedback or is_repeat_due:
             self._feedback = feedback
+            self._is_scene_behind = is_swap_coming
             self._ports.screen.update(feedback)
+        if is_swap_coming:
+            return
         is_decided_early = feedback is not None and feedback.early
         if is_decided_early and not self._windows and any(isinstance(part, Feedback) for part in self._feedback_parts):
             self.is_answered = not self._unasked
         self._play_feedback_tones(feedback, now + self._ports.lead)
+
+    def _next_look(self, now: float) -> float:
+        """The time at which the feedback needs the runner, even if there is no new decision."""
+        times = [now + self._ports.feedback_interval, self._ports.last_swap]
+        for part, due in self._next_tone.items():
+            times.append(max(due, self._start + part.start) - self._ports.lead)
+        return min(time for time in times if time > now + EPSILON)
 
     def _play_feedback_tones(self, feedback: FeedbackState | None, time: float) -> None:
         for part, due in self._next_tone.items():
@@ -243,4 +253,4 @@ class RoutineRun:
             tone = tone_for(part, feedback)
             if tone:
                 self._ports.players[SOUND].play(tone, time, self.end, lambda onset: None)
-                self._next_tone[part] = math.inf if isinstance(part, Outcome) else time + PIP_SECONDS - 0.01
+                self._next_tone[part] = math.inf if isinstance(part, Outcome) else time + PIP_SECONDS

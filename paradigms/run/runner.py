@@ -30,7 +30,8 @@ class CueRunner:
     """Presents trials on the screen and through ``players``, which has an output for each other medium.
 
     ``cues`` are the markers that start a decoder's trial. Any thread may call ``press`` or set ``paused``,
-    ``cancelled`` or ``stopped``, and then has to wake the clock.
+    ``cancelled`` or ``stopped``, and then has to wake the clock. With ``feedback_wakes``, so does the listener whenever
+    it has new feedback. Without it, the runner asks for feedback once a hop, which suits a clock that it moves itself.
     """
 
     def __init__(
@@ -42,11 +43,15 @@ class CueRunner:
         classes: Sequence[str] = (),
         cues: Collection[str] = (),
         pause_text: str = "Pause",
+        *,
+        feedback_wakes: bool = False,
     ) -> None:
         self.paused = False
         self.cancelled = False  # ends a run, and not the session
         self.stopped = False
         self._ports = Ports(screen, players, listener, tuple(classes), cues)
+        if feedback_wakes:
+            self._ports.feedback_interval = math.inf
         self._clock = clock
         self._listener = listener
         self._pause_text = Text.model_validate({"text": pause_text}, context="filled")

@@ -4,6 +4,8 @@ import csv
 import heapq
 import itertools
 import math
+import threading
+from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter, sleep
 from tomllib import loads
@@ -12,7 +14,11 @@ import av
 import numpy as np
 
 import bci
+from bci.common import no_progress
 from bci.config.loader import Folder
+from bci.config.study import Study
+from bci.session.builder import Mode, Session
+from bci.session.tables import new_files
 from drivers import Channel, Chunk, Driver, StreamInfo
 from drivers.files import read_recording
 from paradigms.plan import plan
@@ -26,7 +32,7 @@ class Theatre:
     The clock wakes ``oversleep`` seconds late. The screen is ``delay`` seconds late, and the sound twice that.
     """
 
-    def __init__(self, lead=0.0, oversleep=0.0, delay=0.0, classes=()):
+    def __init__(self, lead=0.0, oversleep=0.0, delay=0.0, classes=(), feedback_wakes=False):
         self.lead = lead
         self._oversleep = oversleep
         self._delay = delay
@@ -35,7 +41,7 @@ class Theatre:
         self._agenda = []
         self._order = itertools.count()
         self.players = {SOUND: self}
-        self.runner = CueRunner(self, self, self.players, self, classes, classes)
+        self.runner = CueRunner(self, self, self.players, self, classes, classes, feedback_wakes=feedback_wakes)
 
     def at(self, time, action):
         """Call ``action`` when the clock reaches ``time``."""
@@ -121,6 +127,21 @@ class Steady(Driver):
         if not self.is_on:
             return []
         return [Chunk(0, self._rng.normal(0, 20, (5, 1)), perf_counter() + np.arange(-4, 1) / 100)]
+
+
+def simulated(settings, folder, **options):
+    """The result of a rehearsal."""
+    return bci.run(settings, simulate=True, headless=True, out=folder, seed=0, **options)
+
+
+@contextmanager
+def running(settings, folder, *, virtual=True, simulate=True, view="none"):
+    """A session that is open, as its controller and itself."""
+    mode = Mode(view=view, simulate=simulate, virtual=virtual)
+    files = new_files(folder, "test", in_new_folder=True)
+    session = Session(Study(settings, 0), files, mode, threading.Event(), no_progress)
+    with session.running() as controller:
+        yield controller, session
 
 
 def recorded_markers(path):

@@ -44,6 +44,8 @@ class ScreenOutput(Output):
         self.scene_mirrors: list[Callable[[Scene], None]] = []
         self.feedback_mirrors: list[Callable[[Scene], None]] = []
         self._scene = Scene()
+        self._feedback: FeedbackState | None = None  # of the newest update
+        self._n_updates = 0
         self._ready: ScreenReady | None = None
         self._window: RemoteDevice[ScreenReady] | None = None
         settings = setup.study.settings.screen
@@ -119,12 +121,13 @@ class ScreenOutput(Output):
 
     def show(self, scene: Scene, at: float, started: Started) -> None:
         """Swap ``scene`` in at the time ``at``, and confirm that with ``started``."""
+        n_updates = self._n_updates
 
         def shown(time: float) -> None:
             started(time)
-            self._scene = scene
+            self._scene = scene if self._n_updates == n_updates else replace(scene, feedback=self._feedback)
             for mirror in self.scene_mirrors:
-                mirror(scene)
+                mirror(self._scene)
 
         if self._window:
             self._window.send(ShowScene(self._window.new_ticket(at, shown), scene, at))
@@ -132,7 +135,9 @@ class ScreenOutput(Output):
             self.call_at(at, shown)
 
     def update(self, feedback: FeedbackState | None) -> None:
-        """Redraw the feedback in the current scene."""
+        """Redraw the feedback in the current scene, and in any that is to follow it."""
+        self._feedback = feedback
+        self._n_updates += 1
         if self._window:
             self._window.send(UpdateFeedback(feedback))
         for mirror in self.feedback_mirrors:

@@ -50,7 +50,7 @@ class ShowScene:
 
 @dataclass(frozen=True)
 class UpdateFeedback:
-    """Redraw the feedback in the newest scene."""
+    """Redraw the feedback in the current scene, and in any that is to follow it."""
 
     feedback: FeedbackState | None
 

@@ -81,11 +81,14 @@ class Presenter:
         self._timer.start(0)
 
     def update(self, feedback: FeedbackState | None) -> None:
-        """Put new feedback into the newest scene."""
-        newest = self._newest
-        newest.scene = replace(newest.scene, feedback=feedback)
-        if newest is self._current:
-            self.refresh()
+        """Put new feedback into the current scene and those that follow it, and draw it at once.
+
+        A scene that is drawn and waits for its swap is left alone until then, so that its onset stays on time.
+        """
+        for timed in (self._current, *self._scheduled):
+            timed.scene = replace(timed.scene, feedback=feedback)
+        self._needs_redraw = True
+        self._timer.start(0)
 
     def refresh(self) -> None:
         """Draw the current scene again as soon as there is time."""
@@ -131,6 +134,7 @@ class Presenter:
         if not self._is_next_drawn:
             self._draw(coming, 0.0, coming.scene.flash)
             self._is_next_drawn = True
+            self._needs_redraw = False
         if swap_time - time.perf_counter() > _SPIN_SECONDS + _TIMER_SECONDS:
             return swap_time - _SPIN_SECONDS
         while time.perf_counter() < swap_time:
@@ -145,7 +149,6 @@ class Presenter:
         self._current = self._scheduled.popleft()
         self._last_drawn = coming.onset
         self._is_next_drawn = False
-        self._needs_redraw = False
         self._is_patch_lit = coming.scene.flash and self._patch is not None
         return coming.onset
 

@@ -15,6 +15,8 @@ from bci.bedside.question_file import read_questions
 from bci.bedside.round_player import RoundPlayer
 from bci.bedside.simulated_patient import SimulatedPatient
 from bci.config.study import Study
+from bci.session.stimuli.feedback import OLD
+from bci.session.trial_log import TrialLog
 from bci.ui.commands import AskQuestion, Cancel, Override, Pause, Resume, Stop
 from decoders.designs import BRANCH_DESIGNS
 from decoders.model_file import load_model
@@ -258,6 +260,19 @@ def test_the_coin_is_unbalanced_and_owes_nothing_to_the_sessions_seed(trained, t
     assert len(one) == len(other) == 24 and one != other and {*one} == {"yes", "no"}
     with pytest.raises(bci.InputError, match="`seed` is only for `simulate`"):
         bci.ask(trained(), seed=1, out=tmp_path)
+
+
+def test_a_window_whose_decision_is_delivered_late_counts_and_verifies(trained, tmp_path, monkeypatch):
+    punctual = ask(trained(), tmp_path, override="test")
+    add_decision = TrialLog.add_decision
+    monkeypatch.setattr(
+        TrialLog, "add_decision", lambda log, made: add_decision(log, replace(made, flags=(*made.flags, OLD)))
+    )
+    result = ask(trained(), tmp_path, override="test")
+    (late_round,) = result["questions"][0]["rounds"]
+    assert late_round["curve"] == punctual["questions"][0]["rounds"][0]["curve"]
+    assert all(OLD in window["flags"] for window in late_round["windows"])
+    assert_verifies(result)
 
 
 def test_a_paused_window_counts_and_is_never_spoken_again(trained, tmp_path, meddle):

@@ -4,18 +4,14 @@ import os
 import select
 import sys
 import threading
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import bci
-from bci.common import no_progress
 from bci.config.study import Study
 from bci.recordings.log import entries
-from bci.session.builder import Mode, Session
-from bci.session.tables import new_files
 from bci.ui.commands import Pause, Resume, ToggleChannel
 from bci.ui.viewer import stored_decisions
 from decoders.model_file import load_model
@@ -23,20 +19,7 @@ from drivers.files import read_recording
 from drivers.lsl import library
 from drivers.xdf.layout import LOG
 from tests.support.builders import ROOT
-from tests.support.cueing import Steady, brisk, recorded_markers, table
-
-
-def simulated(settings, folder, **options):
-    return bci.run(settings, simulate=True, headless=True, out=folder, seed=0, **options)
-
-
-@contextmanager
-def running(settings, folder, *, virtual=True, simulate=True):
-    mode = Mode(view="none", simulate=simulate, virtual=virtual)
-    files = new_files(folder, "test", in_new_folder=True)
-    session = Session(Study(settings, 0), files, mode, threading.Event(), no_progress)
-    with session.running() as controller:
-        yield controller, session
+from tests.support.cueing import Steady, brisk, recorded_markers, running, simulated, table
 
 
 def test_one_folder_holds_everything_and_its_parts_agree(tmp_path):

@@ -3,10 +3,12 @@
 import io
 import json
 import os
+import time
 from collections import deque
 from contextlib import closing
 from importlib import import_module
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -70,6 +72,46 @@ def test_feedback_goes_to_the_decoded_side_and_an_abstention_nowhere(qt, style):
         reach[0] == pytest.approx(-reach[2], abs=3) and reach[2] == pytest.approx(4 * reach[1], abs=8) and reach[1] > 0
     )
     assert not len(where(drawn(Feedback(style=style), feedback=leaning(0.9, None)), "blue")[0])
+
+
+def test_new_feedback_reaches_the_scene_that_is_on_and_the_one_that_waits(qt):
+    from PySide6.QtGui import QImage, QPainter
+
+    from bci.ui.screen.pictures import Stills
+    from bci.ui.screen.presenter import Presenter
+
+    image = QImage(900, 500, QImage.Format.Format_RGB32)
+    swapped = []
+
+    def draw(paint):
+        with QPainter(image) as painter:
+            paint(painter)
+
+    def swap():
+        swapped.append(pixels(image))
+        return 0.0
+
+    def next_frame():
+        n_before = len(swapped)
+        for _ in range(5000):
+            qt.processEvents()
+            if len(swapped) > n_before:
+                break
+            time.sleep(0.001)
+        return swapped[n_before]
+
+    surface = SimpleNamespace(
+        width=image.width, height=image.height, isExposed=lambda: True, is_synced=False, draw=draw, swap=swap
+    )
+    presenter = Presenter(surface, 1 / 60, "#000000", None, Stills(500), lambda message: None)
+    presenter.show(1, Scene(items=((Feedback(), 0.0),), classes=HANDS), 0.0)
+    next_frame()
+    presenter.show(2, Scene(items=((Feedback(), 1.0), (Fixation(), 0.0)), classes=HANDS), time.perf_counter() + 3600)
+    presenter.update(leaning(0.9))
+    assert (next_frame() == drawn(Feedback(), feedback=leaning(0.9))).all()
+    presenter._scheduled[0].onset = 0.0
+    presenter.refresh()
+    assert (next_frame() == drawn(Feedback(), Fixation(), feedback=leaning(0.9))).all()
 
 
 def test_with_three_classes_the_likeliest_has_the_highest_bar_and_the_cursor(qt):

@@ -184,6 +184,38 @@ def test_a_second_cue_in_a_trial_never_shows_the_first_ones_answer():
     assert [time < 102 for time, _ in theatre.updates] == [True]
 
 
+def woken_by(decision_times, *components):
+    """A trial of 3 s whose listener wakes the clock at these times, each with a new state. Gives its waits too."""
+    theatre = Theatre(lead=0.1, classes=("left", "right"), feedback_wakes=True)
+    states = [None]
+    for number, time in enumerate(decision_times):
+        state = FeedbackState({"left": 1 - number / 100, "right": number / 100}, "left", "left", False)
+        theatre.at(time, lambda state=state: states.append(state))
+    theatre.feedback_on = lambda onset: states[-1]
+    waits = []
+    wait = theatre.wait
+    theatre.wait = lambda until: (waits.append(until), wait(until))
+    theatre.run({"cue": Routine(seconds=3, marker="left", components=components)}, once("cue", feedback=True))
+    return theatre, waits
+
+
+def test_a_listener_that_wakes_the_clock_is_shown_at_once_and_never_polled():
+    theatre, waits = woken_by([100.51, 100.52, 102.003], Feedback())
+    assert [time for time, _ in theatre.updates] == [100.51, 100.52, 102.003]
+    assert not [until for until in waits if 100.2 < until < 102.9]
+
+
+def test_feedback_goes_on_while_a_scene_waits_for_its_swap_and_is_not_lost_in_it():
+    theatre, _ = woken_by([100.5, 101.05], Feedback(), Text(text="Go on", start=1))
+    times = [time for time, _ in theatre.updates]
+    assert times == pytest.approx([100.5, 101.05, 101.1]) and theatre.updates[1][1] == theatre.updates[2][1]
+
+
+def test_pips_keep_their_pace_between_decisions():
+    theatre, _ = woken_by([100.3], Feedback(style="sound", start=1))
+    assert [time for time, _, _ in theatre.sounds] == pytest.approx(101.1 + 0.25 * np.arange(8))
+
+
 def with_feedback(answer, style, feedback=True):
     """Two trials, of which only the first gets a decision."""
     theatre = Theatre(classes=("left", "right"))
