@@ -1,4 +1,4 @@
-"""On simulated people: drifting electrodes, learning from few trials, stopping early, and three classes.
+"""On unkind simulated people: drifting electrodes, learning from few trials, stopping early, and three classes.
 
 Name the parts to run (drift, labels, early, attention), or none for all.
 """
@@ -21,6 +21,10 @@ SEEDS = range(100, 120)
 Figures = dict[str, float]
 
 
+def _unkind(n_trials: int, **settings: float) -> list[Stream]:
+    return simulate(n_trials, unkind=1, **settings)
+
+
 def _without_fnirs(streams: list[Stream]) -> list[Stream]:
     eeg, _, cues = streams
     return [eeg, cues]
@@ -39,9 +43,9 @@ def _show_means(measure: Callable[[int], Figures], seeds: range = SEEDS) -> Figu
 
 
 def _measure_drift(seed: int) -> Figures:
-    training = _without_fnirs(simulate(40, seed=seed))
-    steady = _without_fnirs(simulate(60, seed=seed, session=1))
-    drifting = _without_fnirs(simulate(60, seed=seed, session=1, drift=1))
+    training = _without_fnirs(_unkind(40, seed=seed))
+    steady = _without_fnirs(_unkind(60, seed=seed, session=1))
+    drifting = _without_fnirs(_unkind(60, seed=seed, session=1, drift=1))
     figures = {}
     for decoder in ("auto", "csp"):
         for adapt in ("none", "centre", "labels"):
@@ -64,8 +68,8 @@ def drift() -> None:
 
 
 def _measure_learning(seed: int) -> Figures:
-    training = simulate(12, seed=seed)
-    test = simulate(60, seed=seed, session=1)
+    training = _unkind(12, seed=seed)
+    test = _unkind(60, seed=seed, session=1)
     figures: Figures = {}
     for adapt in ("centre", "labels"):
         scores = scored(trained(training, adapt=adapt), test)
@@ -79,8 +83,8 @@ def labels() -> None:
 
 
 def _measure_early_stopping(seed: int) -> Figures:
-    model = trained(simulate(40, seed=seed))
-    test = simulate(60, seed=seed, session=1)
+    model = trained(_unkind(40, seed=seed))
+    test = _unkind(60, seed=seed, session=1)
     figures: Figures = {}
     for stop_at in (None, 0.9, 0.8):
         scores = scored(replace(model, stop_at=stop_at), test)
@@ -98,7 +102,8 @@ def _measure_attention(seed: int) -> Figures:
     figures = {}
     with tempfile.TemporaryDirectory() as folder:
         session = Path(folder) / "attention.toml"
-        session.write_text(bci.init("spatial-attention")["text"] + f"\n[simulation]\nseed = {seed}\n", "utf-8")
+        person = f"\n[simulation]\nseed = {seed}\nunkind = 1\n"
+        session.write_text(bci.init("spatial-attention")["text"] + person, "utf-8")
         recording = bci.run(session, simulate=True, headless=True, out=folder, seed=seed)["recording"]
         for decoder in ("auto", "fbcsp,hbt-area"):
             result = bci.evaluate(recording, classes, decoder=decoder, window=(0.5, 5), fnirs_window=(3, 8))

@@ -1,6 +1,7 @@
 """How often ``bci ask``'s rule answers, and how soon: without a responder, with an ideal one, and from decoded windows.
 
 Windows are decoded once, by the engine. Questions are then put together from them with fresh tosses of the coin.
+Name the parts to run (rule, simulated, reconstructed), or none for all.
 """
 
 import tempfile
@@ -15,7 +16,7 @@ from scipy.stats import binomtest
 
 import bci
 from bci.bedside.prompts import task_seconds
-from benchmarks.common import machine, people
+from benchmarks.common import machine, people, run_parts
 from drivers.core.stream_kinds import SIGNAL_KINDS
 from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES
 from tests.support.references.answers import (
@@ -52,7 +53,7 @@ def _decode_simulated(seed: int) -> dict[str, Windows]:
 
         def run_commands(day: int, skill: float, blocks: int) -> dict[str, str]:
             settings: dict[str, Any] = loads(bci.init("bedside")["text"])
-            settings["simulation"] = {"seed": seed, "session": day, "skill": skill}
+            settings["simulation"] = {"seed": seed, "session": day, "skill": skill, "unkind": 1}
             settings["loops"][0]["blocks"] = blocks
             if day > 0:  # only the first day trains a model
                 settings["decoder"] = {}
@@ -94,21 +95,15 @@ def _in_turn(windows_by_person: Iterable[Windows]) -> Iterator[Windows]:
     return islice(cycle(windows_by_person), N_QUESTIONS)
 
 
-def _show_without_response(
-    simulated: list[dict[str, Windows]], humans: list[Windows], rng: np.random.Generator
-) -> None:
-    print(f"Nobody responds; any answer in {N_QUESTIONS} questions:")
-    absent = [person["absent"] for person in simulated]
-    decoders: dict[str, Iterator[Decoder]] = {
-        "simulated signals": (deaf(windows, rng) for windows in _in_turn(absent)),
-        "real EEG": (deaf(windows, rng) for windows in _in_turn(humans)),
-        "a biased, drifting decoder": (biased(rng) for _ in range(N_QUESTIONS)),
-    }
-    for title, one_per_question in decoders.items():
-        print(f"  {title:28}", _share([question(decoder, rng) for decoder in one_per_question], YES, NO))
+def _show_without_response(title: str, one_per_question: Iterator[Decoder], rng: np.random.Generator) -> None:
+    outcomes = [question(decoder, rng) for decoder in one_per_question]
+    print(f"Nobody responds, {title}; any answer in {len(outcomes)} questions: {_share(outcomes, YES, NO)}", flush=True)
 
 
-def _show_ideal(rng: np.random.Generator) -> None:
+def rule() -> None:
+    """Ask questions without signals: of a biased decoder that knows nothing, and of an ideal responder."""
+    rng = np.random.default_rng(0)
+    _show_without_response("a biased, drifting decoder", (biased(rng) for _ in range(N_QUESTIONS)), rng)
     print("An ideal responder, by the accuracy of one window:")
     for percent in range(60, 100, 5):
         outcomes = [question(ideal(percent / 100, rng), rng) for _ in range(N_IDEAL_QUESTIONS)]
@@ -119,34 +114,33 @@ def _show_ideal(rng: np.random.Generator) -> None:
         print(_summary(f"85 %, log-odds x {confidence}", outcomes))
 
 
-def _show_simulated(simulated: list[dict[str, Windows]], rng: np.random.Generator) -> None:
+def simulated() -> None:
+    """Ask questions from the decoded windows of unkind simulated people, who respond or do not."""
+    with ProcessPoolExecutor() as pool:
+        decoded_people = list(pool.map(_decode_simulated, range(N_SIMULATED)))
+    rng = np.random.default_rng(0)
+    absent = [person["absent"] for person in decoded_people]
+    _show_without_response("simulated signals", (deaf(windows, rng) for windows in _in_turn(absent)), rng)
     print(f"{N_SIMULATED} simulated people at the default skill, on another day than their training:")
     for signals in WINDOW_ENDS:
-        windows_by_person = [person[signals] for person in simulated]
+        windows_by_person = [person[signals] for person in decoded_people]
         outcomes = [question(obedient(windows, rng), rng) for windows in _in_turn(windows_by_person)]
         title = f"{signals}, {np.mean([_accuracy(windows) for windows in windows_by_person]):.0%} a window"
         print(f"{_summary(title, outcomes)}, {median(outcomes) * _seconds_per_window(signals) / 60:.1f} minutes")
 
 
-def _show_reconstructed(humans: list[Windows], rng: np.random.Generator) -> None:
+def reconstructed() -> None:
+    """Ask questions from the decoded windows of real EEG, as if the people ignored the words or obeyed them."""
+    with ProcessPoolExecutor() as pool:
+        humans = list(pool.map(real, people()))
+    rng = np.random.default_rng(0)
+    _show_without_response("real EEG", (deaf(windows, rng) for windows in _in_turn(humans)), rng)
     print("Reconstructed from real held-out windows of imagery and rest:")
     for person, windows in zip(people(), humans, strict=True):
         outcomes = [question(obedient(windows, rng), rng) for _ in range(1000)]
         print(_summary(f"{person.name}, {_accuracy(windows):.0%} a window", outcomes))
 
 
-def main() -> None:
-    """Decode the windows, and print each table."""
-    print(machine())
-    with ProcessPoolExecutor() as pool:
-        humans = list(pool.map(real, people()))
-        simulated = list(pool.map(_decode_simulated, range(N_SIMULATED)))
-    rng = np.random.default_rng(0)
-    _show_without_response(simulated, humans, rng)
-    _show_ideal(rng)
-    _show_simulated(simulated, rng)
-    _show_reconstructed(humans, rng)
-
-
 if __name__ == "__main__":
-    main()
+    print(machine())
+    run_parts([rule, simulated, reconstructed], without_data=[rule, simulated])

@@ -6,6 +6,7 @@ second part sets real EEG beside real fNIRS of another person, who was doing som
 
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from tests.support.simulated import scored, simulate, trained
 N_PEOPLE = 24
 N_TRAINING = 40
 N_TEST = 60
-EQUAL_SKILL = 0.72  # at which the EEG is about as informative as the fNIRS is at 1
 
 Figures = dict[str, tuple[float, float, float]]  # AUC of the EEG, the fNIRS and both, by case
 
@@ -39,13 +39,14 @@ def _measure_simulated(seed: int) -> Figures:
     # The same person follows the same cues at each skill, so the signals of different skills can be mixed.
     days = []
     for day, n_trials in enumerate((N_TRAINING, N_TEST)):
-        days.append({skill: simulate(n_trials, seed=seed, session=day, skill=skill) for skill in (0, EQUAL_SKILL, 1)})
+        person = partial(simulate, n_trials, seed=seed, session=day, unkind=1)
+        days.append({skill: person(skill=skill) for skill in (0, 1)})
 
-    def mixed(eeg_skill: float, fnirs_skill: float) -> list[list[Stream]]:
+    def mixed(eeg_skill: int, fnirs_skill: int) -> list[list[Stream]]:
         """The EEG, fNIRS and cues of the training day and of the test day."""
         return [[by_skill[eeg_skill][0], by_skill[fnirs_skill][1], by_skill[1][2]] for by_skill in days]
 
-    training, test = mixed(EQUAL_SKILL, 1)
+    training, test = mixed(1, 1)  # at which the two are about equally informative
     eeg, fnirs, cues = test
     model = trained(training)
     figures = {
@@ -54,7 +55,7 @@ def _measure_simulated(seed: int) -> Figures:
         "fNIRS drops out": _aucs(scored(model, [eeg, _dropping_out(fnirs), cues])),
         "EEG drops out": _aucs(scored(model, [_dropping_out(eeg), fnirs, cues])),
     }
-    for name, skills in (("fNIRS is noise", (EQUAL_SKILL, 0)), ("EEG is noise", (0, 1))):
+    for name, skills in (("fNIRS is noise", (1, 0)), ("EEG is noise", (0, 1))):
         training, test = mixed(*skills)
         figures[name] = _aucs(scored(trained(training), test))
         figures[f"  by concatenation ({name})"] = _aucs(scored(trained(training, fusion="concatenation"), test))
@@ -93,7 +94,7 @@ def _show(results: list[Figures]) -> None:
 
 
 def simulated() -> None:
-    """Measure fusion on simulated people whose signals are informative, noise, or dropping out."""
+    """Measure fusion on unkind simulated people whose signals are informative, noise, or dropping out."""
     with ProcessPoolExecutor() as pool:
         _show(list(pool.map(_measure_simulated, range(100, 100 + N_PEOPLE))))
 

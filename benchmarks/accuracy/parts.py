@@ -11,7 +11,12 @@ from typing import Any
 import numpy as np
 
 import bci
+from bci.api.demo import N_CALIBRATION, N_FEEDBACK
+from bci.common import no_progress, one_thread
+from bci.config.imagery import motor_imagery
+from bci.config.study import Study
 from bci.evaluation.cross_validation import cross_validate
+from bci.session.runs import run_demo
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from benchmarks.accuracy.baselines import Scores, eeg_baselines, fnirs_baselines
@@ -128,16 +133,28 @@ def shuffled() -> None:
                 _show(f"Shuffled {kind}, {decoder}", list(results))
 
 
-def _run_demo(skill: float, seed: int) -> Mapping[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        return bci.demo(headless=True, out=folder, seed=seed, skill=skill)
+def _run_demo(skill: float, unkind: float, seed: int) -> Mapping[str, Any]:
+    """Run the session of the headless demo, with a participant who may be unkind."""
+    session = motor_imagery(N_CALIBRATION, N_FEEDBACK["headless"])
+    session["simulation"] = {"seed": seed, "skill": skill, "unkind": unkind}
+    with tempfile.TemporaryDirectory() as folder, one_thread():
+        return run_demo(Study(session, seed), Path(folder), headless=True, stop=None, progress=no_progress)
+
+
+def _show_simulated(title: str, skill: float, unkind: float) -> None:
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(partial(_run_demo, skill, unkind), range(100, 100 + N_SIMULATED)))
+    for modality in ("eeg", "fnirs"):
+        _show(f"{title}, {modality}", [result["modalities"][modality] for result in results])
+    _show(f"{title}, fused", results)
 
 
 def simulated() -> None:
-    """Score the headless demo for simulated people of the default skill, and of none."""
-    for skill in (1.0, 0.0):
-        with ProcessPoolExecutor() as pool:
-            results = list(pool.map(partial(_run_demo, skill), range(100, 100 + N_SIMULATED)))
-        for modality in ("eeg", "fnirs"):
-            _show(f"Simulated, skill {skill:g}, {modality}", [result["modalities"][modality] for result in results])
-        _show(f"Simulated, skill {skill:g}, fused", results)
+    """Score the demo's session for unkind simulated people of the default skill, and of none."""
+    _show_simulated("Simulated, unkind", skill=1, unkind=1)
+    _show_simulated("Simulated, unkind, no skill", skill=0, unkind=1)
+
+
+def kind() -> None:
+    """Score the same people of the default skill without their troubles, as ``bci demo`` has them."""
+    _show_simulated("Simulated, kind", skill=1, unkind=0)
