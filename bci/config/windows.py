@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from bci.config.study import Study
+from bci.engine.sliding import EVOKED_SECONDS, first_estimate
 from decoders.branch_plan import BranchPlan
 from decoders.custom.registry import find_design
 from decoders.model import Branch
@@ -25,7 +26,6 @@ class _Window(NamedTuple):
     """The seconds after its marker from which one branch decides a trial."""
 
     modality: str
-    start: float
     end: float
     first_estimate: float
     is_locked: bool  # to the marker: one epoch, which is meant to overlap the next, and gives no running estimate
@@ -61,15 +61,20 @@ def _planned_window(plan: BranchPlan) -> _Window:
     if design and design.window:
         title = f"The window of the decoder '{plan.decoder}'"
         remedy = "Give its design a window"
-    return _Window(plan.modality, start, end, end if is_locked else start, is_locked, title, remedy)
+    if is_locked:
+        first = end
+    elif plan.modality == "eeg":
+        sliding_seconds = design.seconds if design and design.seconds else min(plan.settings.eeg.seconds, end - start)
+        first = min(start, EVOKED_SECONDS) + sliding_seconds
+    else:
+        first = start
+    return _Window(plan.modality, end, first, is_locked, title, remedy)
 
 
 def _trained_window(branch: Branch) -> _Window:
-    start, end = branch.window
-    is_locked = branch.span.is_locked
     title = f"The {TITLES[branch.modality]} window of decoder.model"
     remedy = "Train a model with a window"
-    return _Window(branch.modality, start, end, end if is_locked else branch.span.first, is_locked, title, remedy)
+    return _Window(branch.modality, branch.span.last, first_estimate(branch), branch.span.is_locked, title, remedy)
 
 
 def _at_its_shortest(study: Study, step: Step) -> Step:
@@ -150,6 +155,17 @@ def _overrun_of_rest(window: _Window, cues: Sequence[_Cue], rest_after: float) -
     )
 
 
+def _overrun_of_question(window: _Window, seconds: float) -> str | None:
+    """Whether a window outlasts the task of a question, which takes ``seconds``."""
+    lag = _HAEMOGLOBIN_LAG if window.modality == "fnirs" else 0.0
+    if window.end <= seconds + lag + _SLACK:
+        return None
+    return (
+        f"{window.title} ends {window.end:g} s after the word, but ask.seconds stops the task after {seconds:g} s. "
+        "Raise ask.seconds, or leave it out."
+    )
+
+
 def _unseen(windows: Sequence[_Window], cue: _Cue) -> Iterator[str]:
     """The feedback and the outcome of a trial that the windows leave with nothing to show."""
     earliest = min(windows, key=lambda window: window.first_estimate)
@@ -198,11 +214,14 @@ def window_warnings(study: Study, modalities: Collection[str]) -> list[str]:
     cues = _cues_of(study, study.trials)
     if not (windows and cues):
         return []
+    asking = study.settings.ask
     warnings = []
     for window in windows:
         warning = _overrun(window, cues)
         if not warning and study.rest_after:
             warning = _overrun_of_rest(window, cues, study.rest_after)
+        if not warning and asking and asking.seconds:
+            warning = _overrun_of_question(window, asking.seconds)
         if warning:
             warnings.append(warning)
     # Lengths that depend on a trial's conditions would give a sentence each, so the first trial at fault speaks.

@@ -35,7 +35,7 @@ from tests.support.desktop import PROGRAMS, Desktop, virtual_desktop
 
 SIZE = (1920, 1080)
 N_TRIALS = 12
-# Decisions count from so long after the cue, when the first window is full, until the next scene is being made.
+# Decisions count from so long after the cue, by when the first window is full, until the next scene is being made.
 FIRST_SECONDS = 1.5
 LAST_SECONDS = 9.85
 BAR_ROW = round(SIZE[1] * (0.5 + 0.26))  # through the middle of the bar

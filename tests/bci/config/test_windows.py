@@ -11,7 +11,7 @@ from bci.config.study import Study
 from bci.config.windows import window_warnings
 from bci.presets import PARADIGMS
 from decoders.designs import BRANCH_DESIGNS
-from tests.support.cueing import brisk, running, simulated
+from tests.support.cueing import bedside, brisk, running, simulated
 from tests.support.references.branch_designs import DESIGNS
 
 BOTH = ("eeg", "fnirs")
@@ -39,7 +39,7 @@ def test_every_preset_fits_its_windows(name):
         ({"window": [0.5, 19]}, "the outcome may be over after 18 s"),
         ({"window": [0.5, 25]}, "ends 25 s after the cue, but the next cue may come after 20 s"),
         ({"fnirs_window": [4, 21]}, "a decoder.fnirs_window that ends by 18 s, or lengthen the routine 'imagery'"),
-        ({"window": [11, 13], "fnirs_window": [11, 14]}, "the feedback is over after 10 s, so it never moves"),
+        ({"seconds": 0.8}, "the feedback is over after 0.8 s, so it never moves"),
         ({"rest_after": 12}, "decoder.fnirs_window ends 22 s after the cue in a trial of rest"),
     ],
 )
@@ -70,6 +70,11 @@ def test_locked_epochs_may_overlap_but_cannot_move_a_bar(monkeypatch):
     assert window_warnings(Study(settings, 0), ["eeg"]) == []
     (warning,) = window_warnings(Study(imagery(name="bins"), 0), ["eeg"])
     assert "stands still from 0.55 s to 10 s" in warning
+
+
+def test_a_question_whose_task_stops_before_the_window_ends_is_reported():
+    (warning,) = window_warnings(Study(bedside(seconds=2), 0), ["eeg"])
+    assert "ends 2.5 s after the word, but ask.seconds stops the task after 2 s" in warning
 
 
 def test_a_rehearsal_reports_it(tmp_path):

@@ -50,6 +50,16 @@ def test_within_the_window_it_is_the_decision_itself(hybrid):
     assert estimate == (decision.probabilities, decision.label) and decision.label
 
 
+def test_before_a_late_window_each_sliding_window_is_shown_as_between_trials(hybrid):
+    eeg = hybrid.model.branches[0]
+    late = replace(eeg, span=replace(eeg.span, first=eeg.span.first + 4, last=eeg.span.last + 4))
+    model = replace(hybrid.model, branches=(late,))
+    estimate, decision = estimate_at(model, hybrid.streams, ONSET + 3, "eeg")
+    _, uncued = fed_until(model, hybrid.streams, ONSET + 3, [ONSET + 10], "eeg")
+    assert decision.label is None and estimate.probabilities == pytest.approx(uncued[-1].probabilities)
+    assert estimate.label and estimate_at(model, hybrid.streams, ONSET + 0.8, "eeg")[0].label is None
+
+
 def test_eeg_slides_on_while_the_trial_waits_for_fnirs(hybrid):
     eeg, fnirs = hybrid.model.branches
     model = replace(hybrid.model, branches=(replace(eeg, weight=0.5), replace(fnirs, weight=0.25)))
