@@ -6,10 +6,33 @@ from decoders.kernels.jit import kernel
 
 
 def design_bandpass(band: tuple[float, float], sfreq: float, order: int) -> np.ndarray:
-    """A Butterworth band-pass for ``band`` in Hz, as second-order sections (n_sections, 6) in SciPy's layout."""
-    from scipy.signal import butter
+    """A Butterworth band-pass for ``band`` in Hz, as second-order sections (n_sections, 6) in SciPy's layout.
 
-    return np.asarray(butter(order, band, "bandpass", fs=sfreq, output="sos"))
+    They are those of ``scipy.signal.butter``, whose import alone would take a fifth of a training's time.
+    """
+    if not 0 < band[0] < band[1] < sfreq / 2:
+        raise ValueError(f"a band must rise from over 0 to under {sfreq / 2:g} Hz, got {band[0]:g} to {band[1]:g}")
+    low, high = np.tan(np.pi * np.array(band) / sfreq)  # warped for the bilinear transform
+    pole_pairs = []
+    for step in range(order - 1, -1, -2):  # the low-pass prototype's poles on one side of the real axis, or on it
+        shifted = -np.exp(0.5j * np.pi * step / order) * (high - low) / 2
+        analogue = shifted + np.array([1, -1]) * np.sqrt(shifted**2 - low * high)
+        poles = (1 + analogue) / (1 - analogue)
+        pole_pairs += [np.array([pole, pole.conjugate()]) for pole in poles] if step else [poles]
+
+    # The poles nearest to the unit circle have the first choice of the zeros, and come last.
+    zeros = [1.0, -1.0] * order
+    sections: list[list[float]] = []
+    gain = 1.0
+    for poles in sorted(pole_pairs, key=lambda poles: -np.abs(poles).max()):
+        zeros.sort(reverse=bool(poles[np.abs(poles).argmax()].real < 0))
+        first = zeros.pop()
+        second = zeros.pop()
+        sections.insert(0, [1, -first - second, first * second, 1, -poles.sum().real, poles.prod().real])
+        gain *= (high - low) * (1 + poles).prod().real / 4
+    sos = np.array(sections)
+    sos[0, :3] *= gain
+    return sos
 
 
 def is_stable(sos: np.ndarray) -> bool:
