@@ -128,6 +128,6 @@ class TangentExtractor:
         return hops
 
     def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
-        """Take samples whose hops nobody needs. What follows is as after ``process``, for a third of the work."""
+        """Take samples whose hops nobody needs. What follows is as after ``process``, for a fifth of the work."""
         hops = self._counter.room_for(samples, timestamps)
         self._step.run(np.ascontiguousarray(samples, np.float64), timestamps, hops, False)

@@ -1,7 +1,8 @@
 """The Riemannian front end's work on each hop, as a SIMD kernel.
 
 ``numpy_step.py`` is its specification, with the same names. Read that first, and change the two together. Here the
-matrices are padded with zeros to one ``size``, and the logarithms of four spaces are taken at once.
+matrices are padded with zeros to one ``size``, and the logarithms of four spaces are taken at once. It has one
+short cut, which changes no result: a window that is passed over, and is plainly ordinary, is not whitened.
 """
 
 import math
@@ -28,7 +29,7 @@ from decoders.kernels.fallback import Step
 from decoders.kernels.jit import kernel
 from decoders.kernels.linalg import compose, decompose, decompose_one, multiply
 from decoders.kernels.padding import aligned_zeros, padded_size
-from decoders.kernels.simd import load, quad, store
+from decoders.kernels.simd import broadcast, load, quad, store
 
 if TYPE_CHECKING:
     from decoders.eeg.riemann.front import TangentFrontEnd
@@ -42,6 +43,8 @@ _AGE, _WHITENED_POWER = range(2)
 # `eigen` (2, 2, size, size, 4) has a batch for each of these uses, and each holds four matrices and their eigenvectors.
 _FOR_LOGARITHMS, _FOR_WHITENER = range(2)
 _MATRICES, _VECTORS = range(2)
+
+_PLAINLY = 1.001  # a window is plainly within a limit if it is by this factor, which no rounding comes near
 
 
 def simd_step(front: "TangentFrontEnd", preprocessor: Preprocessor) -> Step:
@@ -99,18 +102,77 @@ def _set_whitener(
 
 
 @kernel
-def _whiten_window(products: np.ndarray, n_samples: int, whitener: np.ndarray, scratch: np.ndarray) -> None:
-    """Put the window's covariance and its whitened form into ``scratch``. ``products`` holds upper triangles only."""
-    for i in range(len(whitener)):
+def _sum_window(products: np.ndarray, n_samples: int, scratch: np.ndarray) -> None:
+    """Put the window's covariance into ``scratch``. ``products`` holds upper triangles only."""
+    size = products.shape[1]
+    for i in range(size):
         for j in range(i - i % 4):
             scratch[_COVARIANCE, i, j] = scratch[_COVARIANCE, j, i]
-        for j in range(i - i % 4, len(whitener), 4):
+        for j in range(i - i % 4, size, 4):
             total = quad(0.0)
             for h in range(len(products)):
                 total = total + load(products, (h, i, j))
             store(scratch, (_COVARIANCE, i, j), total * (1 / n_samples))
-    multiply(scratch[_COVARIANCE], whitener, scratch[_SPARE], np.bool_(False))
-    multiply(scratch[_SPARE], whitener, scratch[_WHITENED], np.bool_(False))
+
+
+@kernel
+def _is_plainly_ordinary(n: int, reference: np.ndarray, scratch: np.ndarray) -> bool:
+    """Whether the window is sure to move the reference unscaled, told without the whitener's eigendecomposition.
+
+    The window's level and spread depend on the whitened covariance's eigenvalues alone. Those are also the eigenvalues
+    of the covariance times the inverse of the shrunk reference, and an inverse takes a fifth of the time.
+    """
+    size = len(reference)
+    inverse = scratch[_SPARE]
+    power = reference_power = 0.0
+    for i in range(n):
+        power += scratch[_COVARIANCE, i, i]
+        reference_power += reference[i, i]
+    ridge = SHRINKAGE / n * reference_power
+    for i in range(size):
+        for j in range(0, size, 4):
+            store(inverse, (i, j), load(reference, (i, j)))
+        inverse[i, i] += ridge
+
+    # Gauss-Jordan elimination in place. The matrix is positive definite, so it needs no pivoting.
+    for k in range(n):
+        pivot = inverse[k, k]
+        inverse[k, k] = 1.0
+        for j in range(0, size, 4):
+            store(inverse, (k, j), load(inverse, (k, j)) * (1 / pivot))
+        for i in range(n):
+            scratch[_WHITENED, 0, i] = inverse[i, k] if i != k else 0.0
+            inverse[i, k] -= scratch[_WHITENED, 0, i]
+        for j in range(0, size, 4):
+            pivot_row = load(inverse, (k, j))
+            for i in range(n):
+                store(inverse, (i, j), load(inverse, (i, j)) - broadcast(scratch, (_WHITENED, 0, i)) * pivot_row)
+
+    multiply(inverse, scratch[_COVARIANCE], scratch[_WHITENED], np.bool_(False))
+    whitened_power = trace = squares = 0.0
+    for i in range(n):
+        whitened_power += 1 - ridge * inverse[i, i]
+        trace += scratch[_WHITENED, i, i]
+        for j in range(n):
+            squares += scratch[_WHITENED, i, j] * scratch[_WHITENED, j, i]
+    level = trace / whitened_power
+    is_shared = power / reference_power > _PLAINLY * MIN_SHARED * level
+    is_spread = n < MIN_SIZE_FOR_SPREAD or squares < ((1 - _PLAINLY * MIN_SPREAD) * trace) ** 2
+    return is_shared and is_spread and _PLAINLY / MAX_LEVEL < level < MAX_LEVEL_IN_UPDATE / _PLAINLY
+
+
+@kernel
+def _adapt(
+    reference: np.ndarray, status: np.ndarray, scratch: np.ndarray, scale: float, window_seconds: float, memory: float
+) -> None:
+    """Take the window's covariance, times ``scale``, into a space's ``reference``. ``status`` is that space's row."""
+    status[_AGE] = min(status[_AGE] + window_seconds, memory)
+    status[_WHITENED_POWER] = 0.0
+    rate = min(window_seconds / status[_AGE], 1.0)
+    for i in range(len(reference)):
+        for j in range(0, len(reference), 4):
+            old = load(reference, (i, j))
+            store(reference, (i, j), old + rate * (scale * load(scratch, (_COVARIANCE, i, j)) - old))
 
 
 @kernel
@@ -201,12 +263,18 @@ def _advance(
             first_column = layout[_FIRST_COLUMN, s]
             n = layout[_SIZE, s]
             for t in range(hop):
-                for k in range(size):
+                for k in range(0, n - 3, 4):
+                    store(signals, (t, k), load(components, (t, first_column + k)))
+                for k in range(n - n % 4, size):
                     signals[t, k] = components[t, np.uint64(first_column + k)] if k < n else 0.0
             multiply(signals, signals, products[s, slot], np.bool_(True))
             age = status[s, _AGE]
             may_adapt = memory > 0 and is_clean and (slot == s % window_hops or age == 0)
             if not (wants_features or may_adapt):
+                continue
+            _sum_window(products[s], hop * window_hops, scratch)
+            if not wants_features and _is_plainly_ordinary(n, references[s], scratch):
+                _adapt(references[s], status[s], scratch, np.float64(1), window_seconds, memory)
                 continue
 
             # Whiten it, and flag it.
@@ -214,7 +282,8 @@ def _advance(
                 status[s, _WHITENED_POWER] = _set_whitener(
                     references[s], n, whiteners[s], scratch, eigen[_FOR_WHITENER], work
                 )
-            _whiten_window(products[s], hop * window_hops, whiteners[s], scratch)
+            multiply(scratch[_COVARIANCE], whiteners[s], scratch[_SPARE], np.bool_(False))
+            multiply(scratch[_SPARE], whiteners[s], scratch[_WHITENED], np.bool_(False))
             trace, power, spread = _measure_window(n, references[s], scratch)
             level = trace / status[s, _WHITENED_POWER]
             is_unshared = power < MIN_SHARED * level
@@ -230,12 +299,7 @@ def _advance(
             has_lost_contact = is_unshared and power < MIN_POWER and not is_new_person
             if may_adapt and 1 / max_level < level < max_level and not (is_bridged or has_lost_contact):
                 scale = min(MAX_LEVEL_IN_UPDATE / level, 1.0) if age > 0 else 1.0
-                status[s, _AGE] = min(age + window_seconds, memory)
-                status[s, _WHITENED_POWER] = 0.0
-                rate = min(window_seconds / status[s, _AGE], 1.0)
-                for i in range(size):
-                    for j in range(size):
-                        references[s, i, j] += rate * (scale * scratch[_COVARIANCE, i, j] - references[s, i, j])
+                _adapt(references[s], status[s], scratch, scale, window_seconds, memory)
             if not wants_features:
                 continue
 

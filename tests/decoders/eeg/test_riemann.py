@@ -82,6 +82,20 @@ def test_neither_chunks_nor_hops_passed_over_change_a_bit_while_it_adapts(seed):
     )
 
 
+@pytest.mark.parametrize("trust", [0.0, 10.0])
+def test_strange_windows_that_are_passed_over_move_the_centre_as_in_full(trust):
+    samples, timestamps = noise(120)
+    stretches = np.array_split(samples[: -10 * HOP], 60)
+    for stretch, gain in zip(stretches[::2], np.geomspace(0.1, 8, 30), strict=True):  # through every limit on the level
+        stretch *= gain
+    stretches[11][:] = stretches[11][:, :1]  # bridged
+    front = replace(front_end(memory=60.0), trust=trust)
+    extractor = front.start(np.arange(N_CHANNELS))
+    extractor.pass_over(samples[: -10 * HOP], timestamps[: -10 * HOP])
+    features = extractor.process(samples[-10 * HOP :], timestamps[-10 * HOP :]).features
+    np.testing.assert_array_equal(features, run(front, samples, timestamps).features[-10:])
+
+
 def test_the_centre_follows_a_change_of_gains():
     samples, timestamps = noise(240)
     gains = np.geomspace(0.5, 2, N_CHANNELS)
