@@ -1,6 +1,7 @@
 """The covariances and faults of EEG trials, measured once for all folds. Every EEG decoder is fitted from them."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -25,9 +26,18 @@ _MAX_NOISE = 75.0  # µV rms, as in Ning (2023)
 _MIN_FOR_AVERAGE_REFERENCE = 8  # channels; fewer are not a whole cap
 
 
+def _read(signal: Signal, start: int, stop: int) -> np.ndarray:
+    """Some of a signal's samples (n_samples, n_channels), with NaN for any that the kernel would call non-finite."""
+    samples = signal.samples[start:stop].take(signal.picks, axis=1).astype(np.float64, copy=False)
+    if not -HUGE < samples.min() <= samples.max() < HUGE:
+        samples[~(np.abs(samples) < HUGE)] = np.nan
+    return samples
+
+
 def _bad_channels(samples: np.ndarray, n_flat: int) -> np.ndarray:
     """Which channels of ``samples`` (n_samples, n_channels) the kernel would flag as flat, saturated or non-finite."""
-    is_flat = has_flat_run(samples, n_flat)
+    is_flat = (samples[1:] == samples[:-1]).sum(axis=0) >= n_flat - 1  # few channels repeat so many values in all
+    is_flat[is_flat] = has_flat_run(samples[:, is_flat], n_flat)
     is_finite = (np.abs(samples) < HUGE).all(axis=0)
     return np.asarray(is_flat | at_rail(samples, n_flat) | ~is_finite)
 
@@ -120,8 +130,7 @@ class EegTrials:
         lead_in = after_gaps.max(initial=lead_in)
         if lead_in > first or stop - first < 0.8 * self.extent * self._sfreq:
             return
-        samples = signal.samples[lead_in:stop, signal.picks].astype(np.float64)
-        samples[~(np.abs(samples) < HUGE)] = np.nan
+        samples = _read(signal, lead_in, stop)
         self._bad[trial] = _bad_channels(samples[first - lead_in :], flat_samples(self._sfreq))
         samples = _hold_last_good(samples)
         for band, sos in enumerate(self._measured_sos):
@@ -180,22 +189,28 @@ class EegTrials:
 
         The start of the window is compared with as long a baseline before the cue. Trials that lack either are skipped.
         """
+        changes = self._changes[train][:, :, channels].reshape(len(train), len(self._sos) * len(channels))
+        return np.asarray(changes[~np.isnan(changes).any(axis=1)])
+
+    @cached_property
+    def _changes(self) -> np.ndarray:
+        """The ``changes`` of all trials and channels (n_trials, n_bands, n_names), with NaN where they are unknown."""
         length = round(min(self.extent, _MAX_BASELINE_SECONDS) * self._sfreq)
-        rows = [np.empty((0, len(self._sos) * len(channels)))]
-        for run, onset in zip(self._trials.runs[train], self._trials.onsets[train], strict=True):
-            signal = self.signals[run]
-            cue, first = sample_indices(signal.timestamps, onset + np.array([0, self._settings.window[0]]))
-            lead_in = cue - length - round(self._sfreq / 2)
-            if lead_in < 0:
-                continue
-            samples = signal.samples[lead_in : first + length, signal.picks[channels]].astype(np.float64)
-            if not (np.abs(samples) < HUGE).all():
-                continue
-            squares = np.hstack([filter_from_rest(sos, samples) for sos in self._sos]) ** 2
-            before = squares[cue - lead_in - length : cue - lead_in].mean(axis=0)
-            during = squares[first - lead_in :].mean(axis=0)
-            rows.append(np.log((during + 1e-300) / (before + 1e-300))[None])
-        return np.concatenate(rows)
+        changes = np.full((len(self._bad), len(self._sos), len(self.names)), np.nan)
+        for run, signal in enumerate(self.signals):
+            in_run = np.flatnonzero(self._trials.runs == run)
+            times = self._trials.onsets[in_run, None] + [0, self._settings.window[0]]
+            for trial, (cue, first) in zip(in_run, sample_indices(signal.timestamps, times), strict=True):
+                lead_in = cue - length - round(self._sfreq / 2)
+                if lead_in < 0 or first >= len(signal.timestamps):
+                    continue
+                samples = _read(signal, lead_in, first + length)
+                for band, sos in enumerate(self._sos):
+                    squares = filter_from_rest(sos, samples) ** 2
+                    before = squares[cue - lead_in - length : cue - lead_in].mean(axis=0)
+                    during = squares[first - lead_in :].mean(axis=0)
+                    changes[trial, band] = np.log((during + 1e-300) / (before + 1e-300))
+        return changes
 
     def by_channel(self) -> tuple[list[str], np.ndarray]:
         """The scalp's working channels, and their log power (n_trials, n_channels, n_bands); NaN where they fail.

@@ -8,6 +8,7 @@ favour the odd features, neither, or the even ones. Each is weighted by its marg
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from decoders.eeg.riemann.front import TangentFrontEnd
 
@@ -24,25 +25,32 @@ def _features_by_view(front: TangentFrontEnd) -> Iterator[tuple[slice, np.ndarra
         start += len(is_odd)
 
 
+def _inverse_root(matrix: np.ndarray) -> np.ndarray:
+    """The lower triangular R for which R'R is the inverse of a positive definite ``matrix``."""
+    return np.asarray(dtrtri(np.linalg.cholesky(matrix).T, overwrite_c=True)[0].T)
+
+
 def _fit_view(x: np.ndarray, is_odd: np.ndarray, targets: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
     """One view's weights (n_classes, n_features), and its leave-one-out scores (n_trials, n_classes).
 
     The regressions are solved in the dual, on the trials' Gram matrix, because trials are fewer than features.
     """
     n_trials, n_classes = targets.shape
-    odd_gram = x[:, is_odd] @ x[:, is_odd].T
-    even_gram = x[:, ~is_odd] @ x[:, ~is_odd].T
+    odd = x[:, is_odd]
+    even = x[:, ~is_odd]
+    odd_gram = odd @ odd.T
+    even_gram = even @ even.T
     weights = []
     held_out_scores = []
     log_likelihoods = []
     for odd_share in _ODD_SHARES if is_odd.any() else (0.5,):
         gram = odd_share * odd_gram + (1 - odd_share) * even_gram
         scale = max(gram.diagonal().mean(), 1e-12)
-        inverse = np.linalg.inv(gram / scale + ridge * np.eye(n_trials))
-        duals = inverse @ targets
+        root = _inverse_root(gram / scale + ridge * np.eye(n_trials))
+        duals = root.T @ (root @ targets)
         weights.append(duals.T @ x * np.where(is_odd, odd_share, 1 - odd_share) / scale)
-        held_out_scores.append(targets - duals / inverse.diagonal()[:, None])
-        per_contrast = np.linalg.slogdet(inverse)[1] - n_trials * np.log((targets * duals).sum())
+        held_out_scores.append(targets - duals / np.einsum("ij,ij->j", root, root)[:, None])
+        per_contrast = 2 * np.log(root.diagonal()).sum() - n_trials * np.log((targets * duals).sum())
         log_likelihoods.append((n_classes - 1) / 2 * per_contrast)
     likelihoods = np.exp(np.array(log_likelihoods) - max(log_likelihoods))
     return np.average(weights, axis=0, weights=likelihoods), np.average(held_out_scores, axis=0, weights=likelihoods)
