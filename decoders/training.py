@@ -31,6 +31,7 @@ class FittedBranch(NamedTuple):
     branch: Branch
     trials: list[int]  # those that were clean enough to be used
     log_odds: dict[int, np.ndarray]  # by trial, out of fold and at the trial's end
+    hops: dict[int, Hops]  # by trial: of those, and of any that its trainer was to watch
 
 
 class _Features(NamedTuple):
@@ -60,10 +61,18 @@ class BranchTrainer:
         settings: The model's settings.
         notes: Takes the remarks for the user.
         name: The branch's name. By default it is the modality.
+        watched: Further trials to give hops for, as the front end passes them anyway. Nothing is fitted to them.
     """
 
     def __init__(
-        self, fitter: Fitter, trials: Trials, given: np.ndarray, settings: Settings, notes: list[str], name: str = ""
+        self,
+        fitter: Fitter,
+        trials: Trials,
+        given: np.ndarray,
+        settings: Settings,
+        notes: list[str],
+        name: str = "",
+        watched: Sequence[int] = (),
     ) -> None:
         self.fitter = fitter
         self.name = name or fitter.modality
@@ -78,7 +87,7 @@ class BranchTrainer:
         if settings.reject == "trials" and len(self.train):
             self._reject_artefacts(len(given))
         _require_enough(trials, self.train, LEAST_PER_CLASS, f"with clean {self.name} signal")
-        self.whole = self._features(self.train, notes)
+        self.whole = self._features(self.train, notes, watched)
         self.held_out = HeldOutScores(fitter.span)
 
     def _reject_artefacts(self, n_given: int) -> None:
@@ -92,10 +101,11 @@ class BranchTrainer:
             )
             self.train = self.train[~is_outlier]
 
-    def _features(self, train: np.ndarray, notes: list[str]) -> _Features:
+    def _features(self, train: np.ndarray, notes: list[str], watched: Sequence[int] = ()) -> _Features:
         front = self.fitter.fit(train, self._channels, notes)
-        hops = hops_by_trial(self.fitter, front, self._channels, self._trials, self.train)
-        rows = rows_of(self.fitter.span, hops, self._trials)
+        chosen = np.union1d(self.train, watched).astype(int)
+        hops = hops_by_trial(self.fitter, front, self._channels, self._trials, chosen)
+        rows = rows_of(self.fitter.span, {trial: hops[trial] for trial in self.train.tolist()}, self._trials)
         return _Features(front, hops, with_every_class(rows, self._trials, self.name))
 
     def without(self, test: np.ndarray, extent: float) -> _Features:
@@ -145,7 +155,7 @@ class BranchTrainer:
             trial: branch.reliability[final.step] * np.array(final.scores)
             for trial, final in self.held_out.final.items()
         }
-        return FittedBranch(branch, self.train.tolist(), log_odds)
+        return FittedBranch(branch, self.train.tolist(), log_odds, self.whole.hops)
 
 
 def with_learning(branch: Branch, features: np.ndarray | None) -> Branch:

@@ -64,12 +64,16 @@ def evaluate(
         if settings.adapt == "labels":
             notes.append(LEARNS)
         advance = counter(progress, "Evaluating", len(splits) * (dataset.n_fit_steps + 1))
-        folds = run_folds(dataset, splits, notes, advance)
-        result = scores_of(dataset, folds) | {"report": report and str(report), "notes": merge_notes(notes)}
-        if report is not None:
-            from bci.evaluation.details import details_of
+        if report is None:
+            folds = run_folds(dataset, splits, notes, advance)
+        else:
+            from bci.evaluation.details import details_of, run_detailed_folds
             from bci.reports.evaluation import write_evaluation
 
-            result["details"] = details_of(dataset, folds, counter(progress, "Reporting", 2 * len(folds) + 1))
+            detailed = run_detailed_folds(dataset, splits, notes, advance)
+            folds = [part.fold for part in detailed]
+        result = scores_of(dataset, folds) | {"report": report and str(report), "notes": merge_notes(notes)}
+        if report is not None:
+            result["details"] = details_of(dataset, detailed, counter(progress, "Reporting", len(folds) + 1))
             write_evaluation(Path(report), dataset, result, start.path if start else None, unlabelled)
     return cast(EvaluateResult, result)

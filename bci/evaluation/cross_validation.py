@@ -1,24 +1,23 @@
 """Cross-validation: a model for each fold, and the engine's decisions on the trials that it was not given."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bci.engine.core import Engine
 from bci.engine.decision import Decision
-from bci.engine.markers import SAME_CUE_SECONDS
 from bci.errors import InputError
-from bci.offline.player import play
+from bci.evaluation.held_out import final_decisions
+from bci.evaluation.threads import Advance, map_in_threads, n_threads
 from bci.offline.scoring import summarise
 from bci.training.dataset import Dataset
-from decoders.core.trials import Trials
 from decoders.model import Model
 from decoders.training import LEAST_PER_CLASS
 
 N_BLOCKS = 6
 
 Split = tuple[np.ndarray, np.ndarray]  # trials to train on, and to test
+_Result = TypeVar("_Result")
 
 
 class Fold(NamedTuple):
@@ -27,12 +26,7 @@ class Fold(NamedTuple):
     train: np.ndarray
     test: np.ndarray
     model: Model
-    decisions: list[list[Decision]]  # of each test trial, up to its final one
-
-    @property
-    def finals(self) -> list[Decision]:
-        """The final decision of each test trial."""
-        return [trial_decisions[-1] for trial_decisions in self.decisions]
+    finals: list[Decision]  # the final decision of each test trial
 
 
 def make_splits(dataset: Dataset) -> list[Split]:
@@ -57,49 +51,38 @@ def make_splits(dataset: Dataset) -> list[Split]:
     )
 
 
-def decisions_on(dataset: Dataset, model: Model, run: int, *, cued: bool = True) -> Iterator[Decision]:
-    """The engine's decisions on one file from its start. Unless ``cued``, it gets no markers and has no trials."""
-    recording = dataset.recordings[run]
-    kinds = set(model.modalities)
-    if "fnirs" in kinds:
-        kinds.add("aux")
-    if cued:
-        kinds.add("markers")
-    inputs = {role: index for role, index in dataset.inputs[run].items() if recording.infos[index].kind in kinds}
-    return play(Engine(model, recording.infos, inputs), recording.streams)
+def for_each_split(
+    work: Callable[[Dataset, Split, list[str], Advance], _Result],
+    dataset: Dataset,
+    splits: Sequence[Split],
+    notes: list[str],
+    advance: Advance,
+) -> list[_Result]:
+    """Call ``work(dataset, split, notes, advance)`` for each split, several at a time. The notes keep their order."""
+
+    def with_notes(split: Split, advance: Advance) -> tuple[_Result, list[str]]:
+        split_notes: list[str] = []
+        return work(dataset, split, split_notes, advance), split_notes
+
+    has_users_code = any(plan.is_custom for plan in dataset.plans)  # which need not be safe in threads
+    results = []
+    for result, split_notes in map_in_threads(with_notes, splits, advance, 1 if has_users_code else n_threads()):
+        results.append(result)
+        notes += split_notes
+    return results
 
 
-def _is_about(decision: Decision, trials: Trials, trial: int) -> bool:
-    is_same_class = decision.cue == trials.classes[trials.labels[trial]]
-    return is_same_class and abs(decision.onset - trials.onsets[trial]) < SAME_CUE_SECONDS
+def _run_fold(dataset: Dataset, split: Split, notes: list[str], advance: Advance) -> Fold:
+    train, test = split
+    model, hops = dataset.fit_and_watch(train, test.tolist(), notes, advance)
+    fold = Fold(train, test, model, final_decisions(dataset, model, test, hops))
+    advance()
+    return fold
 
 
-def _decisions_by_trial(dataset: Dataset, model: Model, test: np.ndarray) -> list[list[Decision]]:
-    trials = dataset.trials
-    found: dict[int, list[Decision]] = {trial: [] for trial in test.tolist()}
-    for run in np.unique(trials.runs[test]).tolist():
-        undecided = test[trials.runs[test] == run].tolist()
-        matches: dict[int | None, list[int]] = {None: []}  # from the engine's number of a trial to the dataset's
-        for decision in decisions_on(dataset, model, run):
-            if decision.trial not in matches:
-                matches[decision.trial] = [trial for trial in undecided if _is_about(decision, trials, trial)]
-            for trial in matches[decision.trial]:
-                found[trial].append(decision)
-                if decision.final and trial in undecided:
-                    undecided.remove(trial)
-            if not undecided:
-                break
-    return list(found.values())
-
-
-def run_folds(dataset: Dataset, splits: Sequence[Split], notes: list[str], advance: Callable[[], None]) -> list[Fold]:
+def run_folds(dataset: Dataset, splits: Sequence[Split], notes: list[str], advance: Advance) -> list[Fold]:
     """Train and test each split. ``advance`` is called for each step of training, and once more for each fold."""
-    folds = []
-    for train, test in splits:
-        model = dataset.fit(train, notes, advance)
-        folds.append(Fold(train, test, model, _decisions_by_trial(dataset, model, test)))
-        advance()
-    return folds
+    return for_each_split(_run_fold, dataset, splits, notes, advance)
 
 
 def scores_of(dataset: Dataset, folds: Sequence[Fold]) -> dict[str, Any]:

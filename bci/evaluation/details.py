@@ -1,17 +1,22 @@
 """What the report of ``bci evaluate`` shows, as plain data. Every figure is of held-out trials."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bci.engine.decision import Decision
 from bci.evaluation.channel_importance import channels_of, has_channel_measures
-from bci.evaluation.cross_validation import Fold, decisions_on
+from bci.evaluation.cross_validation import Fold, Split, for_each_split
+from bci.evaluation.held_out import by_run, follow
+from bci.evaluation.threads import Advance
 from bci.training.dataset import Dataset
 from decoders.core.fitter import hops_by_trial, rows_of
+from decoders.core.hops import Hops
 from decoders.core.linear import standardised
+from decoders.core.trials import Rows
+from decoders.model import Branch, Model
 from decoders.stats.classifier_comparison import scores_by_classifier
 from decoders.stats.metrics import bits_per_trial, chance_interval, score, wilson_interval
 
@@ -22,36 +27,79 @@ _SECONDS_SHOWN = {"eeg": (-1.0, 2.0), "fnirs": (-2.0, 6.0)}  # before the cue, a
 DecisionGrid = list[list[Decision | None]]  # by trial, then by time
 
 
+class DetailedFold(NamedTuple):
+    """A fold, with what the report needs of it."""
+
+    fold: Fold
+    single: DecisionGrid  # on single sliding windows, at each time that is shown
+    growing: DecisionGrid  # on each test trial's evidence so far, at each end of a window
+    features: dict[str, Rows]  # by branch, standardised: a row for each clean trial, held out or not
+
+
+class _Times(NamedTuple):
+    """The seconds after a cue that the report shows."""
+
+    windows: dict[str, tuple[float, float]]  # by branch
+    start: float  # of the earliest window
+    shown: np.ndarray  # of single windows
+    ends: np.ndarray  # of growing ones
+
+
+def _times_of(dataset: Dataset, model: Model) -> _Times:
+    names = [branch.name for branch in model.branches]
+    windows = {plan.name: plan.window for plan in dataset.plans if plan.name in names}
+    start = min(first for first, _ in windows.values())
+    end = max(last for _, last in windows.values())
+    before, after = _SECONDS_SHOWN[model.modalities[-1]]
+    shown = np.linspace(before, end + after, _N_POINTS)
+    return _Times(windows, start, shown, np.linspace(start, end, _N_POINTS + 1)[1:])
+
+
 def _newest_at(decisions: Sequence[Decision], times: np.ndarray) -> list[Decision | None]:
     """The newest of the ``decisions`` at each time."""
     counts = [bisect_right(decisions, time, key=lambda decision: decision.time) for time in times.tolist()]
     return [decisions[count - 1] if count else None for count in counts]
 
 
-def _single_windows(dataset: Dataset, fold: Fold, times: np.ndarray) -> DecisionGrid:
-    """The decisions on single sliding windows at ``times`` after each test trial's cue."""
+def _trial_features(dataset: Dataset, branch: Branch, chosen: np.ndarray, hops: dict[int, Hops] | None) -> Rows:
+    """The mean standardised features of each clean one of the ``chosen`` trials, from their ``hops`` if given."""
     trials = dataset.trials
-    grid = []
-    for run in np.unique(trials.runs[fold.test]).tolist():
-        onsets = trials.onsets[fold.test[trials.runs[fold.test] == run]]
-        decisions = []
-        for decision in decisions_on(dataset, fold.model, run, cued=False):
-            if decision.time > onsets[-1] + times[-1]:
-                break
-            decisions.append(decision)
-        grid += [_newest_at(decisions, onset + times) for onset in onsets]
-    return grid
+    fitter = dataset.fitters[branch.name]
+    if hops is None:
+        channels = np.array([list(fitter.names).index(channel) for channel in branch.channels])
+        hops = hops_by_trial(fitter, branch.front, channels, trials, chosen)
+    rows = rows_of(fitter.span, hops, trials)
+    features = standardised(rows.features, branch.classifier.centre, branch.classifier.spread)
+    return rows._replace(features=features).by_trial()
 
 
-def _growing_windows(dataset: Dataset, folds: Sequence[Fold], times: np.ndarray) -> DecisionGrid:
-    """The decisions on each test trial's evidence so far, at ``times`` after its cue."""
-    grid = []
-    for fold in folds:
-        for trial, decisions in zip(fold.test, fold.decisions, strict=True):
-            row = _newest_at(decisions, dataset.trials.onsets[trial] + times)
-            row[-1] = decisions[-1]  # late fNIRS may hold the final decision up a little
-            grid.append(row)
-    return grid
+def _run_detailed_fold(dataset: Dataset, split: Split, notes: list[str], advance: Advance) -> DetailedFold:
+    train, test = split
+    chosen = np.union1d(train, test)
+    model, hops = dataset.fit_and_watch(train, chosen.tolist(), notes, advance)
+    features = {}
+    for branch in model.branches:
+        features[branch.name] = _trial_features(dataset, branch, chosen, hops.pop(branch.name, None))
+    times = _times_of(dataset, model)
+    finals = []
+    single = []
+    growing = []
+    for run, in_run in by_run(dataset.trials, test):
+        followed = follow(dataset, model, run, in_run, (times.shown[0], times.shown[-1]))
+        for onset, decisions in zip(dataset.trials.onsets[in_run], followed.trials, strict=True):
+            finals.append(decisions[-1])
+            single.append(_newest_at(followed.windows, onset + times.shown))
+            # Late fNIRS may hold the final decision up a little.
+            growing.append([*_newest_at(decisions, onset + times.ends[:-1]), decisions[-1]])
+    advance()
+    return DetailedFold(Fold(train, test, model, finals), single, growing, features)
+
+
+def run_detailed_folds(
+    dataset: Dataset, splits: Sequence[Split], notes: list[str], advance: Advance
+) -> list[DetailedFold]:
+    """Do as ``run_folds`` does, and keep what the report needs."""
+    return for_each_split(_run_detailed_fold, dataset, splits, notes, advance)
 
 
 def _probabilities(decision: Decision | None, series: str) -> dict[str, float] | None:
@@ -75,21 +123,14 @@ def _curve(grid: DecisionGrid, labels: np.ndarray, classes: Sequence[str], serie
     return curve
 
 
-def _other_classifiers(dataset: Dataset, name: str, fold: Fold) -> dict[str, np.ndarray]:
-    """Other classifiers' scores on the features of one branch in this fold; zeros for a trial that has none."""
-    trials = dataset.trials
-    fitter = dataset.fitters[name]
-    branch = next(branch for branch in fold.model.branches if branch.name == name)
-    channels = np.array([list(fitter.names).index(channel) for channel in branch.channels])
-    hops = hops_by_trial(fitter, branch.front, channels, trials, np.union1d(fold.train, fold.test))
-    rows = rows_of(fitter.span, hops, trials)
-    rows = rows._replace(features=standardised(rows.features, branch.classifier.centre, branch.classifier.spread))
-    train = rows.of(fold.train).by_trial()
-    test = rows.of(fold.test).by_trial()
+def _other_classifiers(fold: Fold, rows: Rows, n_classes: int) -> dict[str, np.ndarray]:
+    """Other classifiers' scores on the ``rows`` of one branch in this fold; zeros for a trial that has none."""
+    train = rows.of(fold.train)
+    test = rows.of(fold.test)
     to_score = np.vstack((test.features, train.features[:1]))  # one more row, since there may be no clean test trial
     result = {}
     for classifier, scores in scores_by_classifier(train.features, train.labels, to_score).items():
-        result[classifier] = np.zeros((len(fold.test), len(trials.classes)))
+        result[classifier] = np.zeros((len(fold.test), n_classes))
         result[classifier][np.isin(fold.test, test.trials)] = scores[:-1] - scores[:-1].mean(axis=1, keepdims=True)
     return result
 
@@ -124,36 +165,30 @@ def _outcomes(dataset: Dataset, finals: Sequence[Decision]) -> dict[str, Any]:
     }
 
 
-def details_of(dataset: Dataset, folds: Sequence[Fold], advance: Callable[[], None]) -> dict[str, Any]:
-    """The figures of the report, by branch where they have one. ``advance`` is called twice a fold, and once more."""
+def details_of(dataset: Dataset, detailed: Sequence[DetailedFold], advance: Advance) -> dict[str, Any]:
+    """The figures of the report, by branch where they have one. ``advance`` is called once a fold, and once more."""
+    folds = [part.fold for part in detailed]
     classes = dataset.trials.classes
     labels = dataset.trials.labels[np.concatenate([fold.test for fold in folds])]
     names = [branch.name for branch in folds[0].model.branches]
     series = [*names, FUSED] if len(names) > 1 else names
-    windows = {plan.name: plan.window for plan in dataset.plans if plan.name in names}
-    start = min(first for first, _ in windows.values())
-    end = max(last for _, last in windows.values())
-    before, after = _SECONDS_SHOWN[folds[0].model.modalities[-1]]
-    times = np.linspace(before, end + after, _N_POINTS)
-    single: DecisionGrid = []
+    times = _times_of(dataset, folds[0].model)
+    single = [row for part in detailed for row in part.single]
+    growing = [row for part in detailed for row in part.growing]
     compared: dict[str, list[dict[str, np.ndarray]]] = {name: [] for name in names}
-    for fold in folds:
-        single += _single_windows(dataset, fold, times)
-        advance()
+    for part in detailed:
         for name in names:
-            compared[name].append(_other_classifiers(dataset, name, fold))
+            compared[name].append(_other_classifiers(part.fold, part.features[name], len(classes)))
         advance()
-    ends = np.linspace(start, end, _N_POINTS + 1)[1:]
-    growing = _growing_windows(dataset, folds, ends)
     mapped = [name for name in names if has_channel_measures(dataset.fitters[name])]
     details = _outcomes(dataset, [final for fold in folds for final in fold.finals]) | {
-        "windows": {name: list(window) for name, window in windows.items()},
+        "windows": {name: list(window) for name, window in times.windows.items()},
         "over_time": {
-            "seconds": times.tolist(),
+            "seconds": times.shown.tolist(),
             "series": {name: _curve(single, labels, classes, name) for name in series},
         },
         "by_length": {
-            "seconds": (ends - start).tolist(),
+            "seconds": (times.ends - times.start).tolist(),
             "series": {name: _curve(growing, labels, classes, name) for name in series},
         },
         "channels": {name: channels_of(dataset, name, folds) for name in mapped},

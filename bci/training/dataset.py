@@ -24,6 +24,7 @@ from bci.training.prior import Prior
 from bci.training.unlabelled import centred_prior
 from decoders.branch_plan import BranchPlan, plan_branches
 from decoders.core.fitter import Fitter
+from decoders.core.hops import Hops
 from decoders.core.settings import Settings
 from decoders.core.trials import Trials
 from decoders.model import MODALITIES, Model, has_rest
@@ -32,6 +33,8 @@ from drivers.core.recording import Recording, Stream
 from drivers.core.stream_kinds import TITLES
 
 LEAST_TRIALS = 5  # per class
+
+HopsByBranch = dict[str, dict[int, Hops]]  # by the branch's name, then by trial
 
 
 class TooFewTrials(InputError):
@@ -220,13 +223,22 @@ class Dataset:
 
     def fit(self, train: np.ndarray, notes: list[str], advance: Callable[[], None]) -> Model:
         """Fit a model to the trials ``train`` alone. ``advance`` is called up to ``n_fit_steps`` times."""
+        return self.fit_and_watch(train, (), notes, advance)[0]
+
+    def fit_and_watch(
+        self, train: np.ndarray, watched: Sequence[int], notes: list[str], advance: Callable[[], None]
+    ) -> tuple[Model, HopsByBranch]:
+        """The model that ``fit`` gives, and the hops that it worked out, with those of the trials ``watched``.
+
+        Without labels no front end is run, and there are no hops. Several threads may call this at once.
+        """
         trials = self.trials
         prior = self._prior
         if prior and self._is_unlabelled:
             template = replace(prior.model, classes=trials.classes, markers=self.markers, rest_after=self._rest_after)
             fnirs = self.streams["fnirs"][0] if "fnirs" in self.streams else None
-            return centred_prior(prior, self.fitters["eeg"], train, fnirs, self.settings, template, notes)
-        fits = fit_branches(self.fitters, trials, train, self.settings, notes, advance)
+            return centred_prior(prior, self.fitters["eeg"], train, fnirs, self.settings, template, notes), {}
+        fits = fit_branches(self.fitters, trials, train, self.settings, notes, advance, watched)
         used = np.array(sorted({trial for fit in fits for trial in fit.trials}))
         used_digests = []
         for digests in self.fingerprints.values():
@@ -239,7 +251,7 @@ class Dataset:
             **record_of(fits, trials, used),
             "fingerprints": used_digests,
         }
-        return Model(
+        model = Model(
             classes=trials.classes,
             markers=self.markers,
             rest_after=self._rest_after,
@@ -247,3 +259,4 @@ class Dataset:
             stop_at=self.settings.stop_at,
             training=record,
         )
+        return model, {fit.branch.name: fit.hops for fit in fits}

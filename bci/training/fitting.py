@@ -34,6 +34,7 @@ def fit_branches(
     settings: Settings,
     notes: list[str],
     advance: Callable[[], None],
+    watched: Sequence[int] = (),
 ) -> list[FittedBranch]:
     """Fit a branch for each of the ``fitters``, which are keyed by its name, and fuse them as the settings say."""
     is_joint = settings.fusion == "concatenation" and len(fitters) > 1
@@ -41,7 +42,7 @@ def fit_branches(
     fits = []
     for name, fitter in fitters.items():
         with _offering_the_other_modality(fitter, fitters.values()):
-            trainer = BranchTrainer(fitter, trials, train, settings, notes, name)
+            trainer = BranchTrainer(fitter, trials, train, settings, notes, name, watched)
             trainers.append(trainer)
             advance()
             if not is_joint:

@@ -6,13 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from decoders.core.evidence import Evidence, Span
-from decoders.core.hops import GAP, UNUSABLE, EpochExtractor, Extractor, Hops, join_hops
+from decoders.core.hops import GAP, UNUSABLE, EpochExtractor, Extractor, Hops
 from decoders.core.trials import Rows, Signal, Trials, sample_indices
 from decoders.errors import DecoderError
 from decoders.model import Classifier, FrontEnd
 
 _ROW_SECONDS = 0.25  # closer windows add cost and no information
-_BLOCK = 1 << 14  # samples
+_BLOCK = 1 << 13  # samples
 
 
 class Fitter(Protocol):
@@ -59,18 +59,39 @@ def _pass_over(extractor: Extractor, signal: Signal, start: int, stop: int) -> N
         extractor.pass_over(signal.samples[block], signal.timestamps[block])
 
 
+def hop_ranges(timestamps: np.ndarray, hop: int, limits: np.ndarray) -> np.ndarray:
+    """The hops that cover each of the ``limits`` (n, 2) in seconds, as the first hop and the one after the last (n, 2).
+
+    They reach from the first hop that ends at or after the one limit to the first that does so for the other.
+    """
+    hop_times = timestamps[hop - 1 :: hop]
+    return np.minimum(sample_indices(hop_times, limits) + np.array([0, 1]), len(hop_times))
+
+
+def trial_ranges(timestamps: np.ndarray, hop: int, onsets: np.ndarray, span: Span) -> np.ndarray:
+    """The ``hop_ranges`` on which the evidence of the trials at ``onsets`` rests."""
+    return hop_ranges(timestamps, hop, onsets[:, None] + [span.first - span.hop, span.last])
+
+
+def merged(ranges: np.ndarray) -> np.ndarray:
+    """The ascending ``ranges`` (n, 2), with those that overlap or touch made one."""
+    is_apart = ranges[1:, 0] > ranges[:-1, 1]
+    return np.column_stack((ranges[np.r_[True, is_apart], 0], ranges[np.r_[is_apart, True], 1]))
+
+
 def _sliding_hops(extractor: Extractor, signal: Signal, onsets: np.ndarray, span: Span, hop: int) -> list[Hops]:
     """The hops around each trial of one run."""
-    limits = onsets[:, None] + [span.first - span.hop, span.last]
+    ranges = trial_ranges(signal.timestamps, hop, onsets, span)
+    stretches = merged(ranges)
     parts = []
     n_done = 0
-    for first, last in sample_indices(signal.timestamps, limits):
+    for first, stop in (stretches * hop).tolist():
         _pass_over(extractor, signal, n_done, first)
-        wanted = slice(max(first, n_done), last + hop)
-        parts.append(extractor.process(signal.samples[wanted], signal.timestamps[wanted]))
-        n_done = max(last + hop, n_done)
-    hops = join_hops(parts)
-    return [hops.part(first, last + 1) for first, last in sample_indices(hops.times, limits)]
+        parts.append(extractor.process(signal.samples[first:stop], signal.timestamps[first:stop]))
+        n_done = stop
+    holders = np.searchsorted(stretches[:, 0], ranges[:, 0], "right") - 1
+    within = ranges - stretches[holders, :1]
+    return [parts[holder].part(first, stop) for holder, (first, stop) in zip(holders, within, strict=True)]
 
 
 def _locked_epochs(extractor: Extractor, signal: Signal, onsets: np.ndarray, span: Span, front: FrontEnd) -> list[Hops]:
