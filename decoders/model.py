@@ -11,6 +11,7 @@ from decoders.core.evidence import Span
 from decoders.core.hops import Extractor, Hops
 from decoders.core.linear import LinearClassifier
 from decoders.core.online_update import Learning
+from decoders.eeg.guard.covariance import CapCovariance
 from decoders.errors import require, require_array
 
 MODALITIES = ("eeg", "fnirs")  # the kinds of stream that can feed a branch, in the order of a model's branches
@@ -109,6 +110,7 @@ class Branch:
     n_extras: int = 0  # so many channels at the end are of any type: eyes, mastoids, or auxiliary signals
     weight: float = 1.0  # of its log-odds, while another branch contributes too
     learning: Learning | None = None  # with it, each cued trial updates the classifier
+    cap_covariance: CapCovariance | None = None  # of EEG channels, from which any that fail are estimated
 
     def __post_init__(self) -> None:
         if self.name == "":
@@ -126,6 +128,9 @@ class Branch:
         require(isinstance(self.n_extras, int) and 0 <= self.n_extras <= len(self.channels), "channel list")
         if self.modality == "fnirs":
             require(self.n_extras == getattr(self.front, "n_aux", 0), "channel list")
+        if self.cap_covariance is not None:
+            require(self.modality == "eeg", "cap's covariance")
+            require(len(self.cap_covariance.matrix) == len(self.channels), "cap's covariance")
         if self.learning is not None:
             require(self.can_learn and len(self.learning.scale) == self.front.n_features, "learning")
 

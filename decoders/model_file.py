@@ -16,6 +16,7 @@ from decoders.core.linear import LinearClassifier
 from decoders.core.online_update import Learning
 from decoders.custom.classifier import CustomClassifier
 from decoders.custom.front import CustomFrontEnd
+from decoders.eeg.guard.covariance import CapCovariance
 from decoders.eeg.log_variance import EegFrontEnd
 from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.errors import BranchDesignError, DecoderError, require
@@ -24,7 +25,7 @@ from decoders.fnirs.mixing import Mixing
 from decoders.model import MAX_BRANCHES, Branch, Model
 
 FORMAT = "hybrid-bci-model"
-VERSION = 3  # each version only adds fields, and a field that an older file lacks takes its default
+VERSION = 4  # each version only adds fields, and a field that an older file lacks takes its default
 MAX_BYTES = 64 << 20  # packed or unpacked
 _INDEX = "model.json"
 _MOST_INDEX_BYTES = 8 << 20
@@ -35,7 +36,7 @@ _FRONT_ENDS: dict[str, Any] = {
     front.kind: front for front in (EegFrontEnd, TangentFrontEnd, FnirsFrontEnd, CustomFrontEnd)
 }
 _CLASSIFIERS: dict[str, Any] = {classifier.kind: classifier for classifier in (LinearClassifier, CustomClassifier)}
-_OPTIONAL_PARTS: dict[str, Any] = {"learning": Learning, "mixing": Mixing}
+_OPTIONAL_PARTS: dict[str, Any] = {"learning": Learning, "cap_covariance": CapCovariance, "mixing": Mixing}
 
 Members = dict[str, bytes]  # the files in the archive, by name
 

@@ -15,7 +15,9 @@ from decoders.core.linear import LinearClassifier, fit_lda
 from decoders.core.online_update import start_learning
 from decoders.core.settings import Settings
 from decoders.core.trials import Rows, Trials
+from decoders.eeg.guard.covariance import CapCovariance, fit_cap_covariance
 from decoders.eeg.riemann.front import TangentFrontEnd
+from decoders.eeg.trials import EegTrials
 from decoders.errors import DecoderError
 from decoders.model import REST, Branch, Classifier, FrontEnd
 
@@ -125,6 +127,15 @@ class BranchTrainer:
         for trial in np.intersect1d(test, self.train).tolist():
             self.held_out.add(trial, self._trials.onsets[trial], features.hops[trial], classifier)
 
+    def _cap_covariance(self) -> CapCovariance | None:
+        """What a built-in EEG decoder estimates failing electrodes from. A user's features may not bear an estimate."""
+        fitter = self.fitter
+        if not isinstance(fitter, EegTrials):
+            return None
+        window = (fitter.span.last - fitter.extent, fitter.span.last)
+        sfreq = self.whole.front.sfreq
+        return fit_cap_covariance(fitter.signals, sfreq, self._channels, self._trials, self.train, window, fitter.bands)
+
     def finish(self, classifier: Classifier, factor: float | None = None) -> FittedBranch:
         """The finished branch. A ``factor`` is the reliability of a whole trial, and no part of a trial gets more."""
         fitter = self.fitter
@@ -143,6 +154,7 @@ class BranchTrainer:
             span=fitter.span,
             reliability=reliability,
             free_reliability=free_reliability,
+            cap_covariance=self._cap_covariance(),
         )
         if self._learns and branch.can_learn:
             branch = with_learning(branch, self.whole.rows.by_trial().features)

@@ -25,6 +25,7 @@ from decoders.core.hops import (
     gap_seconds,
 )
 from decoders.core.online_update import Learner
+from decoders.eeg.guard.extractor import Guard
 from decoders.model import Branch, Model
 from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.smoothing import Smoother
@@ -40,6 +41,8 @@ _NO_HOPS: Iterator[ScoredHop] = iter(())
 
 def _start_extractor(branch: Branch, picks: np.ndarray, rules: TimingRules) -> Extractor:
     """The branch's front end at work, behind the guard for its kind of signal if the rules have guards."""
+    if rules.leaves_out_channels and branch.modality == "eeg":
+        return Guard(branch, picks)
     return branch.front.start(picks)
 
 
@@ -175,7 +178,8 @@ class BranchState:
     def learn(self, onset: float, evidence: Evidence, label: int) -> None:
         """Update the classifier with a trial that has been decided, if its signal was clean throughout."""
         span = self.branch.span
-        is_clean = not evidence.flags & ~BAD_CHANNELS  # estimated electrodes stay so in later trials too
+        lacks_for_good = bool(self.left_out) and set(self.left_out.values()) <= {"absent", "dropped"}
+        is_clean = not evidence.flags or (evidence.flags == BAD_CHANNELS and lacks_for_good)
         if not self._learner or evidence.scores is None or not is_clean or not (span.averages or evidence.complete):
             return
         newest_first = list(zip(reversed(self.history), reversed(self._recent_features), strict=False))

@@ -13,6 +13,9 @@ from bci.errors import InputError
 from bci.printable import listing
 from bci.spelling import option
 from decoders.core.hops import ABSENT
+from decoders.eeg.guard.covariance import most_estimated
+from decoders.eeg.guard.extractor import most_lost
+from decoders.eeg.log_variance import EegFrontEnd
 from decoders.model import MODALITIES, Branch, Model
 from drivers.channels.labels import channel_key
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, StreamInfo
@@ -149,6 +152,9 @@ def _describe(channels: Sequence[Channel]) -> str:
 
 def _can_do_without(branch: Branch, absent: Sequence[str]) -> bool:
     """Whether the branch's guard makes up for these channels."""
+    if branch.modality == "eeg":
+        extras = branch.channels[len(branch.channels) - branch.n_extras :]  # their absence is a mistake of the montage
+        return len(absent) <= most_lost(branch) and not set(absent) & set(extras)
     return not absent
 
 
@@ -165,10 +171,14 @@ def picks_for(branch: Branch, info: StreamInfo, where: str = "the input", *, is_
     absent = _absent_channels(branch, info)
     if absent and not (is_guarded and _can_do_without(branch, absent)):
         require_metadata(info, where)
+        advice = "Use a model trained on this cap"
+        is_old_csp = isinstance(branch.front, EegFrontEnd) and branch.cap_covariance is None
+        if is_old_csp and len(absent) <= most_estimated(len(branch.channels)):
+            advice = "Train it again with this release, whose models can do without a few channels"
         raise InputError(
             f"The model needs {len(absent)} {TITLES[branch.modality]} channels that are absent from stream "
             f"'{info.name}' in {where}: {listing(absent)}. The stream has {_describe(info.channels)}. "
-            f"Use a model trained on this cap, or name the channels with {option('montage')}."
+            f"{advice}, or name the channels with {option('montage')}."
         )
     return [ABSENT if column is None else column for column in branch_columns(branch, info)]
 
@@ -222,7 +232,7 @@ def marker_inputs(infos: Sequence[StreamInfo], wanted: Sequence[str]) -> Inputs:
 def _stream_for(
     model: Model, modality: str, infos: Sequence[StreamInfo], wanted: Sequence[str], where: str, notes: list[str]
 ) -> int:
-    """The stream that has the channels of all the model's branches of one modality."""
+    """The stream that has the channels of all the model's branches of one modality, or failing that enough of them."""
     branches = model.branches_of(modality)
     found = candidates(infos, modality, wanted)
     if not found:
@@ -238,6 +248,10 @@ def _stream_for(
     for index in found:
         if all(None not in branch_columns(branch, infos[index]) for branch in branches):
             fitting.append(index)
+    if not fitting:
+        for index in found:
+            if all(_can_do_without(branch, _absent_channels(branch, infos[index])) for branch in branches):
+                fitting.append(index)
     chosen = one_of(infos, fitting or found[:1], where, notes)
     for branch in branches:
         picks_for(branch, infos[chosen], where)

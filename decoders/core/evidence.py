@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from operator import add
 
-from decoders.core.hops import GAP, UNUSABLE, WRONG_RATE
+from decoders.core.hops import GAP, TOO_FEW_CHANNELS, UNUSABLE, WRONG_RATE
 from decoders.errors import require
 
 # Cues often fall exactly on a sample. The margin keeps rounding from deciding which hops a trial gets.
 _MARGIN = 1e-3
 _LEAST_COVERAGE = 0.5  # the share of a trial's hops that have to be clean
+_OF_THE_STREAM = WRONG_RATE | TOO_FEW_CHANNELS  # the flags that an epoch cannot show by itself
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,4 +124,4 @@ class EpochEvidence(Evidence):
         if epoch is None:
             return False
         epoch_scores, epoch_flags = epoch
-        return super().add(end, epoch_scores, epoch_flags | (flags & WRONG_RATE))
+        return super().add(end, epoch_scores, epoch_flags | (flags & _OF_THE_STREAM))

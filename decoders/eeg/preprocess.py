@@ -15,11 +15,12 @@ from decoders.kernels.jit import kernel
 from decoders.kernels.padding import aligned_zeros, padded_size
 
 # The columns of `channel_state`, which has a row for each channel. Values are NaN until the first good sample.
-_FIRST = 0  # value
+FIRST = 0  # value
 _LATEST = 1  # good value
-_N_REPEATS = 2  # of the latest value, in a row
+N_REPEATS = 2  # of the latest value, in a row
 _LOWEST = 3  # value so far; the next column counts how often it was met
 _HIGHEST = 5  # likewise
+FAULT = 7  # the flag of its latest fault
 
 # The items of `counters`.
 _N_COLLECTED = 0  # samples of the hop that is being collected
@@ -37,6 +38,26 @@ def flat_samples(sfreq: float) -> int:
     return max(round(0.1 * sfreq), 12)
 
 
+class Collector:
+    """The state with which ``collect_hop`` checks a stream's columns ``picks`` (n_channels,), and gathers hops."""
+
+    def __init__(self, picks: np.ndarray, sfreq: float, hop: int, window_hops: int) -> None:
+        self.picks = np.array(picks, np.int64)
+        self.counters = np.zeros(8)
+        self.counters[_N_UNTRUSTED] = window_hops - 1
+        self.counters[_UNTRUSTED_FLAG] = WARMUP
+        self.counters[_LATEST_TIMESTAMP] = np.nan
+        self.counters[_GAP_SECONDS] = gap_seconds("eeg", sfreq)
+        self.counters[_FLAT_SAMPLES] = flat_samples(sfreq)
+        self.channel_state = np.full((len(picks), 8), np.nan)
+        self.collected = np.zeros((padded_size(len(picks)), padded_size(hop)))
+        self.arrays = (self.picks, self.counters, self.channel_state, self.collected)  # in the kernels' order
+
+    def interrupt(self) -> None:
+        """Treat the next sample as coming after a gap."""
+        self.counters[_LATEST_TIMESTAMP] = -np.inf
+
+
 class Preprocessor:
     """Turns a stream's samples into hops of spatially filtered, band-passed components.
 
@@ -49,16 +70,8 @@ class Preprocessor:
     ) -> None:
         n_projected, n_channels = filters.shape
         n_series = sos.shape[2]
-        counters = np.zeros(8)
-        counters[_N_UNTRUSTED] = window_hops - 1
-        counters[_UNTRUSTED_FLAG] = WARMUP
-        counters[_LATEST_TIMESTAMP] = np.nan
-        counters[_GAP_SECONDS] = gap_seconds("eeg", sfreq)
-        counters[_FLAT_SAMPLES] = flat_samples(sfreq)
-        self._counters = counters
-        self._picks = np.array(picks, np.int64)
-        self._channel_state = np.full((n_channels, 7), np.nan)
-        self._collected = np.zeros((padded_size(n_channels), padded_size(hop)))
+        self._collector = Collector(picks, sfreq, hop, window_hops)
+        self.interrupt = self._collector.interrupt
         self._weights = aligned_zeros(padded_size(n_channels), padded_size(n_projected))
         self._weights[:n_channels, :n_projected] = filters.T
         self._projected = aligned_zeros(padded_size(hop), padded_size(n_projected))
@@ -72,10 +85,7 @@ class Preprocessor:
     def kernel_arguments(self) -> tuple[np.ndarray | int, ...]:
         """The state that a front end's SIMD kernel takes as its last arguments."""
         return (
-            self._picks,
-            self._counters,
-            self._channel_state,
-            self._collected,
+            *self._collector.arrays,
             self._weights,
             self._projected,
             self._n_projected,
@@ -91,6 +101,7 @@ class Preprocessor:
         It comes as its components (hop, n_series), which the next hop overwrites, the timestamp of its last sample,
         its slot in the window's ring of hops, and the window's flags.
         """
+        collector = self._collector
         last = -1
         while True:
             last = collect_hop(
@@ -99,29 +110,25 @@ class Preprocessor:
                 last + 1,
                 len(self._components),
                 len(self._hop_flags),
-                self._picks,
-                self._counters,
-                self._channel_state,
-                self._collected,
+                collector.picks,
+                collector.counters,
+                collector.channel_state,
+                collector.collected,
                 self._filter_state,
             )
             if last < 0:
                 return
-            np.matmul(self._collected.T, self._weights, out=self._projected)
+            np.matmul(collector.collected.T, self._weights, out=self._projected)
             slot, flags = filter_hop(
                 self._projected,
                 self._n_projected,
                 self._sos,
                 self._filter_state,
-                self._counters,
+                collector.counters,
                 self._hop_flags,
                 self._components,
             )
             yield self._components, timestamps[last], slot, flags
-
-    def interrupt(self) -> None:
-        """Treat the next sample as coming after a gap."""
-        self._counters[_LATEST_TIMESTAMP] = -np.inf
 
 
 @kernel
@@ -139,25 +146,28 @@ def _check_sample(
         value = np.float64(samples[i, np.uint64(picks[c])])
         if not abs(value) < HUGE:
             flags |= NON_FINITE
-            collected[c, column] = 0.0 if math.isnan(state[c, _FIRST]) else state[c, _LATEST] - state[c, _FIRST]
+            state[c, FAULT] = NON_FINITE
+            collected[c, column] = 0.0 if math.isnan(state[c, FIRST]) else state[c, _LATEST] - state[c, FIRST]
             continue
         if not state[c, _LOWEST] < value < state[c, _HIGHEST]:  # rare after the first second
-            if math.isnan(state[c, _FIRST]):
-                state[c, _FIRST] = state[c, _LOWEST] = state[c, _HIGHEST] = value
+            if math.isnan(state[c, FIRST]):
+                state[c, FIRST] = state[c, _LOWEST] = state[c, _HIGHEST] = value
                 state[c, _LOWEST + 1] = state[c, _HIGHEST + 1] = 0
             extreme = _LOWEST if value <= state[c, _LOWEST] else _HIGHEST
             state[c, extreme + 1] = state[c, extreme + 1] + 1 if value == state[c, extreme] else 1
             state[c, extreme] = value
             if state[c, extreme + 1] >= n_flat and state[c, _LOWEST] < state[c, _HIGHEST]:
                 flags |= SATURATED
+                state[c, FAULT] = SATURATED
         if value == state[c, _LATEST]:
-            state[c, _N_REPEATS] += 1
-            if state[c, _N_REPEATS] >= n_flat:
+            state[c, N_REPEATS] += 1
+            if state[c, N_REPEATS] >= n_flat:
                 flags |= FLAT
+                state[c, FAULT] = FLAT
         else:
             state[c, _LATEST] = value
-            state[c, _N_REPEATS] = 1
-        collected[c, column] = value - state[c, _FIRST]
+            state[c, N_REPEATS] = 1
+        collected[c, column] = value - state[c, FIRST]
     return flags
 
 
@@ -195,6 +205,16 @@ def collect_hop(
     counters[_N_COLLECTED] = n_collected
     counters[_COLLECTED_FLAGS] = flags
     return i - 1 if n_collected == hop else -1
+
+
+@kernel
+def end_hop(counters: np.ndarray) -> bool:
+    """Begin the next hop without filtering this one, and tell whether this one had a gap."""
+    had_gap = counters[_N_UNTRUSTED] > 0
+    counters[_N_UNTRUSTED] = 0
+    counters[_N_COLLECTED] = 0
+    counters[_COLLECTED_FLAGS] = 0
+    return bool(had_gap)
 
 
 @kernel

@@ -45,8 +45,8 @@ def test_a_model_survives_saving_and_the_same_training_gives_the_same_file(hybri
 
 
 def test_a_newer_version_is_refused(hybrid, tmp_path):
-    with pytest.raises(DecoderError, match=r"format 4.*Upgrade"):
-        load_model(rewritten(hybrid.path, tmp_path / "m", lambda index: index.update(version=4)))
+    with pytest.raises(DecoderError, match=r"format 5.*Upgrade"):
+        load_model(rewritten(hybrid.path, tmp_path / "m", lambda index: index.update(version=5)))
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from decoders.core.settings import Settings
 from decoders.core.spelling import option
 from decoders.core.trials import Signal, Trials
 from decoders.eeg.csp import data_subspace
+from decoders.eeg.guard.covariance import fit_cap_covariance
 from decoders.eeg.reference import Cap
 from decoders.eeg.riemann.fit import TangentFitter, pooled_over_bands, robust_mean
 from decoders.eeg.riemann.front import TangentFrontEnd
@@ -113,4 +114,7 @@ class PriorFitter(TangentFitter):
             span=self.span,
             reliability=np.interp(step_times, prior_step_times, prior.reliability),
             free_reliability=prior.free_reliability,
+            cap_covariance=fit_cap_covariance(
+                self.signals, self._sfreq, channels, self._trials, train, self._settings.window, self.bands
+            ),
         )

@@ -155,8 +155,8 @@ def test_with_no_usable_signal_there_is_never_a_label(hybrid, streams, value):
     assert all(d.label is None and d.flags and set(d.probabilities.values()) == {0.5} for d in results)
 
 
-def test_one_railed_electrode_silences_the_eeg_at_once(hybrid, streams):
-    streams[0].samples[streams[0].timestamps > 25, 3] = 262143
+def test_railed_electrodes_all_over_the_cap_silence_the_eeg_at_once(hybrid, streams):
+    streams[0].samples[streams[0].timestamps > 25, ::2] = 262143
     results = [d for d in decisions(hybrid.model, streams, "eeg") if d.time > 25.15]
     assert results and all(d.label is None for d in results)
 

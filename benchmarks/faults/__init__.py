@@ -1,0 +1,1 @@
+"""Decoding real recordings with planted faults: ``python -m benchmarks.faults [PART...]``."""
