@@ -4,13 +4,39 @@ import numpy as np
 
 from decoders.core.linear import fit_lda
 
+_N_TREES = 200
+
+
+def _forest_votes(train: np.ndarray, labels: np.ndarray, test: np.ndarray) -> np.ndarray:
+    """The class probabilities (n_test, n_classes) of a random forest, each of whose samples draws the classes evenly.
+
+    This is scikit-learn's ``RandomForestClassifier``, which on a few dozen trials spends most of its time copying its
+    trees' parameters, and cannot be fitted in two threads at once.
+    """
+    from sklearn.tree import DecisionTreeClassifier
+
+    train = train.astype(np.float32)
+    test = test.astype(np.float32)
+    weights = 1 / np.bincount(labels)[labels]
+    random = np.random.RandomState(0)
+    tree = DecisionTreeClassifier(max_features="sqrt", random_state=random)
+    votes = []
+    for seed in random.randint(np.iinfo(np.int32).max, size=_N_TREES):
+        random.seed(seed)
+        drawn = random.choice(len(train), len(train), p=weights / weights.sum())
+        random.seed(seed)
+        tree.fit(train, labels, np.bincount(drawn, minlength=len(train)).astype(float), check_input=False)
+        votes.append(tree.predict_proba(test, check_input=False))
+    return np.asarray(np.mean(votes, axis=0))
+
 
 def scores_by_classifier(train: np.ndarray, labels: np.ndarray, test: np.ndarray) -> dict[str, np.ndarray]:
     """Fit each classifier to ``train`` (n_train, n_features), and return its scores (n_test, n_classes) of ``test``.
 
     A score is highest for the class that is picked. The features are standardised already.
     """
-    from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
+    from sklearn import config_context
+    from sklearn.ensemble import GradientBoostingClassifier
     from sklearn.neighbors import KNeighborsClassifier
     from sklearn.svm import SVC
 
@@ -18,12 +44,14 @@ def scores_by_classifier(train: np.ndarray, labels: np.ndarray, test: np.ndarray
     margins = svm.fit(train, labels).decision_function(test)
     # Ten neighbours, as in Ning, unless they would be most of the trials. Near ones count for more, which breaks ties.
     neighbours = KNeighborsClassifier(min(10, len(train) // 2), metric="cosine", weights="distance")
-    forest = RandomForestClassifier(200, class_weight="balanced", random_state=0)
-    boosting = GradientBoostingClassifier(n_estimators=200, learning_rate=0.05, max_features="sqrt", random_state=0)
-    return {
-        "lda": fit_lda(train, labels).on(test),
-        "svm": np.column_stack((-margins, margins)) if margins.ndim == 1 else margins,
-        "neighbours": neighbours.fit(train, labels).predict_proba(test),
-        "forest": forest.fit(train, labels).predict_proba(test),
-        "boosting": boosting.fit(train, labels).predict_proba(test),
-    }
+    boosting = GradientBoostingClassifier(
+        n_estimators=_N_TREES, learning_rate=0.05, max_features="sqrt", random_state=0
+    )
+    with config_context(assume_finite=True, skip_parameter_validation=True):  # or each tree would check all again
+        return {
+            "lda": fit_lda(train, labels).on(test),
+            "svm": np.column_stack((-margins, margins)) if margins.ndim == 1 else margins,
+            "neighbours": neighbours.fit(train, labels).predict_proba(test),
+            "forest": _forest_votes(train, labels, test),
+            "boosting": boosting.fit(train, labels).predict_proba(test),
+        }
