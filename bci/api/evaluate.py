@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from bci.common import PathLike, Paths, Progress, counter, job, no_progress, one_thread
-from bci.evaluation.cross_validation import make_splits, run_folds, scores_of
+from bci.evaluation.cross_validation import make_splits, notes_on_left_out, run_folds, scores_of
 from bci.outputs import check_output
 from bci.reports.page import REPORT_START
 from bci.results import EvaluateResult
@@ -63,17 +63,22 @@ def evaluate(
         notes = dataset.notes + _notes_on_prior(dataset, start)
         if settings.adapt == "labels":
             notes.append(LEARNS)
-        advance = counter(progress, "Evaluating", len(splits) * (dataset.n_fit_steps + 1))
         if report is None:
+            advance = counter(progress, "Evaluating", len(splits) * (dataset.n_fit_steps + 1))
             folds = run_folds(dataset, splits, notes, advance)
         else:
             from bci.evaluation.details import details_of, run_detailed_folds
             from bci.reports.evaluation import write_evaluation
 
+            advance = counter(progress, "Evaluating", len(splits) * (dataset.n_fit_steps + 2))
             detailed = run_detailed_folds(dataset, splits, notes, advance)
             folds = [part.fold for part in detailed]
+        notes += notes_on_left_out(folds)
         result = scores_of(dataset, folds) | {"report": report and str(report), "notes": merge_notes(notes)}
         if report is not None:
-            result["details"] = details_of(dataset, detailed, counter(progress, "Reporting", len(folds) + 1))
+            advance = counter(progress, "Reporting", 2)
+            result["details"] = details_of(dataset, detailed)
+            advance()
             write_evaluation(Path(report), dataset, result, start.path if start else None, unlabelled)
+            advance()
     return cast(EvaluateResult, result)

@@ -23,16 +23,19 @@ _MOST_DEFERRED = 2048  # samples
 class _Excerpter:
     """An extractor that has features in some ``ranges`` of hops only. The others have their times, and are unusable.
 
-    ``ranges`` is (n_ranges, 2): each first hop and the one after the last, ascending and apart.
+    ``ranges`` is (n_ranges, 2): each first hop and the one after the last, ascending and apart. For ``prompt_seconds``
+    after each, no samples are kept waiting, so that a trial's final decision knows which channels are left out.
     """
 
-    def __init__(self, extractor: Extractor, front: FrontEnd, ranges: np.ndarray) -> None:
+    def __init__(self, extractor: Extractor, front: FrontEnd, ranges: np.ndarray, prompt_seconds: float) -> None:
         self._extractor = extractor
         self._hop = front.hop
         self._ranges = deque((ranges * front.hop).tolist())  # in samples
         self._n_samples = 0
         self._deferred: list[tuple[np.ndarray, np.ndarray]] = []  # chunks to pass over, which is faster in one go
         self._n_deferred = 0
+        self._n_prompt = prompt_seconds * front.sfreq
+        self._prompt_until = 0.0  # samples
         self._no_features = np.empty((0, front.n_features))
         self._no_flags = np.empty(0, np.int64)
 
@@ -49,6 +52,7 @@ class _Excerpter:
         self._n_samples += len(timestamps)
         if self._n_samples == stop:
             self._ranges.popleft()
+            self._prompt_until = stop + self._n_prompt
         return self._extractor.process(samples, timestamps)
 
     def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
@@ -60,10 +64,11 @@ class _Excerpter:
 
     def _defer(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
         times = timestamps[(-self._n_samples - 1) % self._hop :: self._hop]
+        is_urgent = self._n_samples < self._prompt_until
         self._n_samples += len(timestamps)
         self._deferred.append((samples, timestamps))
         self._n_deferred += len(timestamps)
-        if self._n_deferred >= _MOST_DEFERRED:
+        if is_urgent or self._n_deferred >= _MOST_DEFERRED:
             self._catch_up()
         if len(times) > len(self._no_flags):
             self._no_features = np.full((len(times), self._no_features.shape[1]), np.nan)
@@ -109,7 +114,8 @@ class ExcerptEngine(Engine):
         self._unmade = super()._fuse(-math.inf, "hop", None, False)  # stands for each decision that is left out
         for state in self._states:
             if state.name in wanted:
-                state.extractor = _Excerpter(state.extractor, state.branch.front, wanted[state.name])
+                ranges = wanted[state.name]
+                state.extractor = _Excerpter(state.extractor, state.branch.front, ranges, self._longest_trial)
 
     def _decide(self, time: float, cause: str) -> list[Decision]:
         decisions = super()._decide(time, cause)

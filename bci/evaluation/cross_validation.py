@@ -10,6 +10,7 @@ from bci.errors import InputError
 from bci.evaluation.held_out import final_decisions
 from bci.evaluation.threads import Advance, map_in_threads, n_threads
 from bci.offline.scoring import summarise
+from bci.printable import listing
 from bci.training.dataset import Dataset
 from decoders.model import Model
 from decoders.training import LEAST_PER_CLASS
@@ -83,6 +84,15 @@ def _run_fold(dataset: Dataset, split: Split, notes: list[str], advance: Advance
 def run_folds(dataset: Dataset, splits: Sequence[Split], notes: list[str], advance: Advance) -> list[Fold]:
     """Train and test each split. ``advance`` is called for each step of training, and once more for each fold."""
     return for_each_split(_run_fold, dataset, splits, notes, advance)
+
+
+def notes_on_left_out(folds: Sequence[Fold]) -> list[str]:
+    """A note on the electrodes and pairs that failed in held-out trials, which were decided without them."""
+    lacking = [final.left_out for fold in folds for final in fold.finals if final.left_out]
+    if not lacking:
+        return []
+    faults = dict.fromkeys(f"{name} ({reason})" for left_out in lacking for name, reason in left_out.items())
+    return [f"Out of use in {len(lacking)} of the held-out trials: {listing(list(faults))}."]
 
 
 def scores_of(dataset: Dataset, folds: Sequence[Fold]) -> dict[str, Any]:

@@ -33,7 +33,7 @@ class DetailedFold(NamedTuple):
     fold: Fold
     single: DecisionGrid  # on single sliding windows, at each time that is shown
     growing: DecisionGrid  # on each test trial's evidence so far, at each end of a window
-    features: dict[str, Rows]  # by branch, standardised: a row for each clean trial, held out or not
+    compared: dict[str, dict[str, np.ndarray]]  # by branch, then by classifier: the scores (n_test, n_classes)
 
 
 class _Times(NamedTuple):
@@ -73,13 +73,28 @@ def _trial_features(dataset: Dataset, branch: Branch, chosen: np.ndarray, hops: 
     return rows._replace(features=features).by_trial()
 
 
+def _other_classifiers(split: Split, rows: Rows, n_classes: int) -> dict[str, np.ndarray]:
+    """Other classifiers' scores on the ``rows`` of one branch in this fold; zeros for a trial that has none."""
+    train_trials, test_trials = split
+    train = rows.of(train_trials)
+    test = rows.of(test_trials)
+    to_score = np.vstack((test.features, train.features[:1]))  # one more row, since there may be no clean test trial
+    result = {}
+    for classifier, scores in scores_by_classifier(train.features, train.labels, to_score).items():
+        result[classifier] = np.zeros((len(test_trials), n_classes))
+        result[classifier][np.isin(test_trials, test.trials)] = scores[:-1] - scores[:-1].mean(axis=1, keepdims=True)
+    return result
+
+
 def _run_detailed_fold(dataset: Dataset, split: Split, notes: list[str], advance: Advance) -> DetailedFold:
     train, test = split
     chosen = np.union1d(train, test)
     model, hops = dataset.fit_and_watch(train, chosen.tolist(), notes, advance)
-    features = {}
+    compared = {}
     for branch in model.branches:
-        features[branch.name] = _trial_features(dataset, branch, chosen, hops.pop(branch.name, None))
+        rows = _trial_features(dataset, branch, chosen, hops.pop(branch.name, None))
+        compared[branch.name] = _other_classifiers(split, rows, len(model.classes))
+    advance()
     times = _times_of(dataset, model)
     finals = []
     single = []
@@ -92,13 +107,13 @@ def _run_detailed_fold(dataset: Dataset, split: Split, notes: list[str], advance
             # Late fNIRS may hold the final decision up a little.
             growing.append([*_newest_at(decisions, onset + times.ends[:-1]), decisions[-1]])
     advance()
-    return DetailedFold(Fold(train, test, model, finals), single, growing, features)
+    return DetailedFold(Fold(train, test, model, finals), single, growing, compared)
 
 
 def run_detailed_folds(
     dataset: Dataset, splits: Sequence[Split], notes: list[str], advance: Advance
 ) -> list[DetailedFold]:
-    """Do as ``run_folds`` does, and keep what the report needs."""
+    """Do as ``run_folds`` does, and keep what the report needs. That takes one more step for each fold."""
     return for_each_split(_run_detailed_fold, dataset, splits, notes, advance)
 
 
@@ -121,18 +136,6 @@ def _curve(grid: DecisionGrid, labels: np.ndarray, classes: Sequence[str], serie
         curve["accuracy"].append(scores.accuracy if scores else None)
         curve["auc"].append(scores.auc if scores else None)
     return curve
-
-
-def _other_classifiers(fold: Fold, rows: Rows, n_classes: int) -> dict[str, np.ndarray]:
-    """Other classifiers' scores on the ``rows`` of one branch in this fold; zeros for a trial that has none."""
-    train = rows.of(fold.train)
-    test = rows.of(fold.test)
-    to_score = np.vstack((test.features, train.features[:1]))  # one more row, since there may be no clean test trial
-    result = {}
-    for classifier, scores in scores_by_classifier(train.features, train.labels, to_score).items():
-        result[classifier] = np.zeros((len(fold.test), n_classes))
-        result[classifier][np.isin(fold.test, test.trials)] = scores[:-1] - scores[:-1].mean(axis=1, keepdims=True)
-    return result
 
 
 def _pooled(by_fold: Sequence[dict[str, np.ndarray]], labels: np.ndarray) -> dict[str, Any]:
@@ -165,8 +168,8 @@ def _outcomes(dataset: Dataset, finals: Sequence[Decision]) -> dict[str, Any]:
     }
 
 
-def details_of(dataset: Dataset, detailed: Sequence[DetailedFold], advance: Advance) -> dict[str, Any]:
-    """The figures of the report, by branch where they have one. ``advance`` is called once a fold, and once more."""
+def details_of(dataset: Dataset, detailed: Sequence[DetailedFold]) -> dict[str, Any]:
+    """The figures of the report, by branch where they have one."""
     folds = [part.fold for part in detailed]
     classes = dataset.trials.classes
     labels = dataset.trials.labels[np.concatenate([fold.test for fold in folds])]
@@ -175,13 +178,8 @@ def details_of(dataset: Dataset, detailed: Sequence[DetailedFold], advance: Adva
     times = _times_of(dataset, folds[0].model)
     single = [row for part in detailed for row in part.single]
     growing = [row for part in detailed for row in part.growing]
-    compared: dict[str, list[dict[str, np.ndarray]]] = {name: [] for name in names}
-    for part in detailed:
-        for name in names:
-            compared[name].append(_other_classifiers(part.fold, part.features[name], len(classes)))
-        advance()
     mapped = [name for name in names if has_channel_measures(dataset.fitters[name])]
-    details = _outcomes(dataset, [final for fold in folds for final in fold.finals]) | {
+    return _outcomes(dataset, [final for fold in folds for final in fold.finals]) | {
         "windows": {name: list(window) for name, window in times.windows.items()},
         "over_time": {
             "seconds": times.shown.tolist(),
@@ -192,7 +190,5 @@ def details_of(dataset: Dataset, detailed: Sequence[DetailedFold], advance: Adva
             "series": {name: _curve(growing, labels, classes, name) for name in series},
         },
         "channels": {name: channels_of(dataset, name, folds) for name in mapped},
-        "classifiers": {name: _pooled(compared[name], labels) for name in names},
+        "classifiers": {name: _pooled([part.compared[name] for part in detailed], labels) for name in names},
     }
-    advance()
-    return details
