@@ -1,5 +1,6 @@
 """Joining auxiliary signals to the fNIRS: each of its samples gets the first auxiliary one that is not earlier."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +16,8 @@ from drivers.core.stream import StreamInfo
 
 AUX = "aux"  # the role of their stream
 _MOST_EARLY = 0.01  # seconds by which the auxiliary sample may precede the fNIRS sample
-_MOST_LATE = 2.0  # seconds by which it may follow; beyond, the value is NaN
+MOST_LATE = 2.0  # seconds by which it may follow; beyond, the value is NaN
+_DRY_SECONDS = 0.5
 _AUX_TYPES = ("misc", "ecg", "emg", "exg")
 
 
@@ -61,6 +63,7 @@ class AuxJoiner:
         self._waiting: deque[tuple[np.ndarray, float, bool]] = deque()  # a sample, its timestamp, and if it is a break
         self._aux_chunks: deque[tuple[np.ndarray, list[float]]] = deque()
         self._position = 0  # in the oldest auxiliary chunk
+        self._newest_aux = -math.inf  # timestamp
 
     def add_fnirs(self, samples: np.ndarray, timestamps: np.ndarray, breaks: Sequence[int]) -> None:
         """Take the next samples of the fNIRS stream."""
@@ -71,6 +74,11 @@ class AuxJoiner:
         """Take the next samples of the auxiliary stream."""
         if len(timestamps):
             self._aux_chunks.append((samples[:, self._columns].astype(np.float64), timestamps.tolist()))
+            self._newest_aux = float(timestamps[-1])
+
+    def has_run_dry(self, newest_hop: float, now: float) -> bool:
+        """Whether fNIRS, whose hops have stopped at ``newest_hop``, lacks auxiliary samples by ``now``."""
+        return self._newest_aux < min(now - _DRY_SECONDS, newest_hop + MOST_LATE)
 
     def _aux_values(self, time: float) -> np.ndarray | None:
         """The auxiliary values for an fNIRS sample, or None if they have not come yet."""
@@ -79,7 +87,7 @@ class AuxJoiner:
             while self._position < len(timestamps) and not timestamps[self._position] >= time - _MOST_EARLY:
                 self._position += 1
             if self._position < len(timestamps):
-                if timestamps[self._position] <= time + _MOST_LATE:
+                if timestamps[self._position] <= time + MOST_LATE:
                     return np.asarray(values[self._position])
                 return np.full(len(self._columns), np.nan)
             self._aux_chunks.popleft()

@@ -304,6 +304,13 @@ class Engine:
                 return time > trial.onset + self._longest_trial
         return True
 
+    def _lacks_aux(self, joiner: AuxJoiner, now: float) -> bool:
+        """Whether the fNIRS has stopped because the stream of its auxiliary signals has."""
+        state = self._states[self._indices_by_role["fnirs"][0]]
+        if self.rules.revision < 3 or not state.is_stopped:
+            return False
+        return joiner.has_run_dry(state.history[-1][0] if state.history else now, now)
+
     def _fuse(self, time: float, cause: str, trial: _Trial | None, final: bool) -> Decision:
         """The decision from the weighted sum of the log-odds of all branches that do not abstain."""
         classes = self.model.classes
@@ -319,6 +326,8 @@ class Engine:
             if log_odds is not None:
                 by_branch[state.name] = _by_class(classes, log_odds)
                 contributions.append((state, log_odds))
+        if self._joiner and self._lacks_aux(self._joiner, now):
+            flags.append(f"{AUX}:stale")
         if len(contributions) == 1:  # alone, a branch's own calibration holds, and its weight does not apply
             probabilities = by_branch[contributions[0][0].name].copy()
         else:

@@ -1,14 +1,18 @@
 """Running the engine over a recording."""
 
 import heapq
+import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from bci.engine.aux_join import AUX, MOST_LATE
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
+from bci.engine.watchdog import Watchdog
 from drivers.core.lazy_rows import blocks, steps_back
 from drivers.core.recording import Stream
 
@@ -85,6 +89,23 @@ def _silent_steps(engine: Engine, arrivals: Arrivals) -> Iterator[Step]:
     return _steps_at(times[is_silent], "silence", arrivals, lead, lead_counts[is_silent])
 
 
+def _waits_for_aux(engine: Engine) -> bool:
+    """Whether the engine's hops stop when its auxiliary stream does, and its rules have it decide all the same."""
+    return AUX in engine.inputs and engine.lead.modality == "fnirs" and engine.rules.revision >= 3
+
+
+def _steps_without_aux(arrivals: Arrivals, aux_sfreq: float) -> Iterator[Step]:
+    """The steps in the holes of the auxiliary stream, where the leading fNIRS tells that time goes on."""
+    fnirs = arrivals["fnirs"]
+    times = fnirs[np.unique(fnirs // SILENCE_HOP, return_index=True)[1]]
+    n_aux = np.searchsorted(arrivals[AUX], times, "right")
+    before = np.concatenate((fnirs[:1], arrivals[AUX]))[n_aux]
+    after = np.append(arrivals[AUX], math.inf)[n_aux]
+    is_silent = (times - before > Watchdog(AUX, aux_sfreq).limit) & (after - before > MOST_LATE)
+    times = times[is_silent]
+    return _steps_at(times, "silence", arrivals, "fnirs", np.searchsorted(fnirs, times, "right"))
+
+
 def steps_on_time(engine: Engine, streams: Sequence[Stream]) -> Iterator[Step]:
     """The steps of a live session in which every sample arrived at the moment of its timestamp."""
     arrivals = {role: _ascending(streams[index].timestamps) for role, index in engine.inputs.items()}
@@ -93,12 +114,29 @@ def steps_on_time(engine: Engine, streams: Sequence[Stream]) -> Iterator[Step]:
     hop_steps = _steps_at(
         arrivals[lead][hop - 1 :: hop], "hop", arrivals, lead, range(hop, len(arrivals[lead]) + 1, hop)
     )
-    yield from heapq.merge(hop_steps, _silent_steps(engine, arrivals), key=lambda step: step.time)
+    if _waits_for_aux(engine):
+        silent_steps = _steps_without_aux(arrivals, streams[engine.inputs[AUX]].info.sfreq)
+    else:
+        silent_steps = _silent_steps(engine, arrivals)
+    yield from heapq.merge(hop_steps, silent_steps, key=lambda step: step.time)
     end = max((float(arrivals[role][-1]) for role in engine.modalities if len(arrivals[role])), default=0.0)
     yield Step(end, "end", {role: len(times) for role, times in arrivals.items()})
 
 
+def _without_overtaken(decisions: Iterable[Decision]) -> Iterator[Decision]:
+    """The decisions but for those hops that were held back until after a decision in silence on a later time."""
+    silent_until = -math.inf
+    for decision in decisions:
+        if decision.cause == "silence":
+            silent_until = decision.time
+        elif decision.time > silent_until:
+            silent_until = -math.inf
+        elif not decision.final:
+            continue
+        yield decision
+
+
 def play(engine: Engine, streams: Sequence[Stream]) -> Iterator[Decision]:
     """The engine's decisions on whole streams."""
-    for decisions in run_steps(engine, streams, steps_on_time(engine, streams)):
-        yield from decisions
+    decisions = chain.from_iterable(run_steps(engine, streams, steps_on_time(engine, streams)))
+    yield from _without_overtaken(decisions) if _waits_for_aux(engine) else decisions
