@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.core.base import BufferedDriver, Chunk, Driver, Report, take_reports
+from drivers.core.burst_brake import BurstBrake
 from drivers.core.errors import SourceError
 from drivers.core.read_handoff import ReadHandoff
 from drivers.core.ring import RingBuffer
@@ -69,6 +70,7 @@ class Acquisition:
         self.reports: deque[tuple[int, Report]] = deque(maxlen=1000)  # each with its driver's first stream
         # Per stream, the samples that do not continue the ones before. Each is listed before it is written.
         self.breaks: list[list[int]] = [[] for _ in self.streams]
+        self._brakes = [BurstBrake(ring) for ring in self.rings]
         self._retime = retime
         self._offsets = [0.0] * len(self.streams)  # each stream's latest clock offset
         self._main_feeds = range(len(drivers))
@@ -117,6 +119,7 @@ class Acquisition:
         if index is not None:
             has_read = self._feeds[index].handoff.borrow(lambda: self._try_transfer(index, timeout, n_samples))
             if has_read:
+                self._brake(index)
                 return
         self.wait(timeout)
 
@@ -192,6 +195,13 @@ class Acquisition:
             self._changed.set()
             return False
 
+    def _brake(self, index: int) -> None:
+        """Let the readers of a driver's rings catch up, if a backlog is about to overrun them."""
+        for stream in self._feeds[index].streams:
+            brake = self._brakes[stream]
+            if self.rings[stream].n_written >= brake.next_check:
+                brake.apply(self._stop)
+
     def _keep_reading(self, index: int) -> None:
         handoff = self._feeds[index].handoff
         while True:
@@ -203,4 +213,5 @@ class Acquisition:
             if self._try_transfer(index, _READ_TIMEOUT):
                 handoff.offer()
                 self._changed.set()
+                self._brake(index)
         self._try_transfer(index, 0.0)  # what arrived while stopping

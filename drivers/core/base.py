@@ -91,18 +91,26 @@ class PacedDriver(Driver):
     """A driver that delivers recorded or simulated samples at the pace of a clock."""
 
     PERIOD = 1 / 32  # seconds between deliveries, about what an amplifier does
+    _MOST_SECONDS = 5.0  # of signal in one delivery in real time, so that a backlog comes in pieces as a device's does
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._start: float | None = None
+        self._released = 0.0  # seconds
+        self._is_waited_for = False  # whether it is read in real time, and not polled
 
     def read(self, timeout: float) -> list[Chunk]:
         """Sleep for one delivery period, unless ``timeout`` is 0, and return the samples that are then due."""
         if self._start is None:
             self._start = self._clock.now()
+        most = self._released + self._MOST_SECONDS
         if timeout > 0:
-            self._clock.sleep(max(self.PERIOD, 0.005 * self._clock.speed))
-        return self._release(self._start, self._clock.now() - self._start)
+            self._is_waited_for = True
+            if self._clock.now() - self._start < most:
+                self._clock.sleep(max(self.PERIOD, 0.005 * self._clock.speed))
+        elapsed = self._clock.now() - self._start
+        self._released = min(elapsed, most) if self._is_waited_for else elapsed
+        return self._release(self._start, self._released)
 
     @abstractmethod
     def _release(self, start: float, elapsed: float) -> list[Chunk]:

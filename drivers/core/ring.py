@@ -2,6 +2,7 @@
 
 import threading
 from typing import NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class RingBuffer:
         self._timestamps = np.empty(capacity)
         self._offsets = np.empty(capacity)
         self._lock = threading.Lock()
+        self._readers: WeakSet[RingReader] = WeakSet()
 
     def write(self, samples: np.ndarray, timestamps: np.ndarray, offset: float = 0.0) -> None:
         """Append ``samples`` (n_samples, n_channels) with their ``timestamps`` (n_samples,)."""
@@ -51,7 +53,15 @@ class RingBuffer:
 
     def reader(self, position: int | None = None) -> "RingReader":
         """A new reader, which starts at ``position`` or else with the next sample written."""
-        return RingReader(self, self.n_written if position is None else position)
+        reader = RingReader(self, self.n_written if position is None else position)
+        with self._lock:
+            self._readers.add(reader)
+        return reader
+
+    def backlogs(self) -> list[int]:
+        """How many samples each reader has not read yet."""
+        with self._lock:
+            return [reader.n_unread for reader in self._readers]
 
     def since(self, position: int) -> Block:
         """Copy the samples from ``position`` on, as far as they have not been overwritten."""
