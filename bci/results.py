@@ -202,6 +202,8 @@ class DecodeResult(RecordResult, Scores):
     """The result of ``decode``."""
 
     n_decisions: int
+    n_old: int
+    n_undelivered: int
     left_out: dict[str, LeftOutChannel]
 
 

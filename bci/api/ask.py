@@ -9,9 +9,11 @@ from bci.bedside.runs import run_bedside
 from bci.bedside.settings import bedside_study, check_options, demo_settings, listed_questions
 from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.config.loader import paradigm_text
+from bci.live.output.messages import logging_in_background
 
 
 @job
+@logging_in_background
 def ask(
     session: PathLike | Mapping[str, Any] | None = None,
     *,

@@ -7,6 +7,7 @@ from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.config.imagery import motor_imagery
 from bci.config.study import Study
 from bci.errors import InputError
+from bci.live.output.messages import logging_in_background
 from bci.session.runs import run_demo
 from bci.spelling import option
 from drivers.simulator.settings import Simulation
@@ -17,6 +18,7 @@ MAX_TRIALS = 1000
 
 
 @job
+@logging_in_background
 def demo(
     *,
     headless: bool = False,

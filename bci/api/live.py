@@ -14,6 +14,7 @@ from bci.engine.branch_state import compile_kernels
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.engine.stream_selection import check_rates, choose_inputs, droppable
+from bci.live.output.messages import logging_in_background
 from bci.live.pipeline import Pipeline
 from bci.live.rates import at_true_rates
 from bci.live.run import LiveRun, Sources
@@ -31,6 +32,7 @@ _log = logging.getLogger("bci")
 
 
 @job
+@logging_in_background
 def record(
     sources: Sources,
     output: PathLike,
@@ -61,6 +63,7 @@ def _as_chunk(decision: Decision) -> Chunk:
 
 
 @job
+@logging_in_background
 def decode(
     model: PathLike,
     sources: Sources,
@@ -69,6 +72,7 @@ def decode(
     record: PathLike | None = None,
     publish: str | None = None,
     duration: float | None = None,
+    latest: bool = False,
     drop: str | Sequence[str] = (),
     modality: str | None = None,
     streams: str | Sequence[str] = (),
@@ -83,7 +87,9 @@ def decode(
 ) -> DecodeResult:
     """Decode live sources, which are those of ``record``, and score the trials that their markers start.
 
-    ``on_decision`` is called on the caller's thread, and the next decision waits for it to return.
+    ``on_decision`` is called on the caller's thread with every decision, in order. If it is slow, decoding, recording
+    and publishing go on, and its decisions wait: those that are old when it gets them have the flag ``decision:old``,
+    and the function returns once it has had them all. With ``latest``, it gets only the newest and the final ones.
     """
     run = LiveRun(record, duration, speed, stop)
     decoder = load_model(Path(model))
@@ -101,16 +107,23 @@ def decode(
             _log.warning(warning)
         if "markers" not in inputs:
             _log.info("There is no marker stream, so windows are decoded one by one and no trial is scored.")
-        listeners = [on_decision] if on_decision else []
+        listeners = []
         if publish is not None:
             outlets = stack.enter_context(closing(Outlets([text_stream(publish, "aux")], publish, network=network)))
-            listeners.insert(0, lambda decision: outlets.push(_as_chunk(decision)))
+            listeners.append(lambda decision: outlets.push(_as_chunk(decision)))
 
         def prepare(pipeline: Pipeline) -> None:
             pipeline.drop_channels(dropped)
+            if on_decision is not None:
+                pipeline.deliver_to(on_decision, latest=latest)
             pipeline.attach(engine, listeners, past=run.has_started)
 
         pipeline, result = run.go("Decoding", progress, prepare)
     scores = summarise(pipeline.finals, decoder.classes, engine.branch_names)
-    counts = {"n_decisions": pipeline.n_decisions, "left_out": pipeline.left_out.tally.summary()}
+    counts = {
+        "n_decisions": pipeline.n_decisions,
+        "n_old": pipeline.ages.n_old,
+        "n_undelivered": 0 if pipeline.backlog is None else pipeline.backlog.n_undelivered,
+        "left_out": pipeline.left_out.tally.summary(),
+    }
     return cast(DecodeResult, scores | counts | result)

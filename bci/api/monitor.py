@@ -3,6 +3,7 @@
 import threading
 
 from bci.common import Paths, Result, job
+from bci.live.output.messages import logging_in_background
 from bci.live.run import LiveRun, Sources
 from bci.session.monitoring import monitor_signals
 
@@ -10,6 +11,7 @@ _HEADLESS_SECONDS = 10.0
 
 
 @job
+@logging_in_background
 def monitor(
     sources: Sources,
     *,

@@ -7,10 +7,12 @@ from typing import Any
 
 from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.config.study import Study
+from bci.live.output.messages import logging_in_background
 from bci.session.runs import run_session
 
 
 @job
+@logging_in_background
 def run(
     session: PathLike | Mapping[str, Any],
     *,

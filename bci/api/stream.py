@@ -4,6 +4,7 @@ import threading
 from pathlib import Path
 
 from bci.common import PathLike, Paths, Progress, job, no_progress, read_corrections
+from bci.live.output.messages import logging_in_background
 from bci.live.run import LiveRun
 from bci.live.serving import Server
 from bci.live.sources import is_source
@@ -31,6 +32,7 @@ def _default_name(scheme: str, first_stream: str) -> str:
 
 
 @job
+@logging_in_background
 def stream(
     file: PathLike | Driver,
     *,

@@ -18,7 +18,7 @@ class _Messages(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):  # a closed terminal must not end a recording
-            print(plain(record.getMessage()), file=sys.stderr, flush=True)
+            print(f"{plain(record.getMessage())}\n", end="", file=sys.stderr, flush=True)  # in one piece
 
 
 @contextmanager

@@ -13,16 +13,21 @@ from drivers.core.base import Report
 
 _log = logging.getLogger("bci")
 _START_SECONDS = 2.0  # a sender may take this long over its first samples
+_AWAY_SECONDS = 0.7  # a longer pause between two steps means that this program was held up, and not the senders
+_CATCH_UP_SECONDS = 0.5  # that the drivers then get to read what came meanwhile
 _REPEAT_SECONDS = 10.0  # between messages of one kind about one source
 
 
 class StreamMonitor:
     """A watch over the streams that tells the operator of trouble, and calls ``record`` with an event and its details.
 
-    Its times are real seconds, whatever the speed of the sources.
+    Its times are real seconds, whatever the speed of the sources. Without ``is_real_time``, they are virtual.
     """
 
-    def __init__(self, acquisition: Acquisition, now: float, record: Callable[..., None]) -> None:
+    def __init__(
+        self, acquisition: Acquisition, now: float, record: Callable[..., None], *, is_real_time: bool = False
+    ) -> None:
+        self._is_real_time = is_real_time
         self._acquisition = acquisition
         self._record = record
         self.watchdogs = {
@@ -32,6 +37,9 @@ class StreamMonitor:
         }
         self.listeners: list[Callable[[Report], None]] = []
         self.silent: set[int] = set()
+        self.aux_in_use: int | None = None  # the auxiliary stream that the decoder needs
+        self.now = now  # of the latest step
+        self._awake_since = -math.inf
         self._counts = dict.fromkeys(self.watchdogs, 0)
         # The EEG streams whose amplitude is still to be checked, with the number of samples that takes.
         self._unchecked = {
@@ -50,6 +58,10 @@ class StreamMonitor:
     def step(self, now: float) -> None:
         """Take the reports, and see which streams have fallen silent or come back."""
         self.take_reports(now)
+        if now - self.now > _AWAY_SECONDS and self._is_real_time:
+            self._awake_since = now
+        self.now = now
+        is_catching_up = now - self._awake_since < _CATCH_UP_SECONDS
         for index, watchdog in self.watchdogs.items():
             count = self._acquisition.rings[index].n_written
             if count != self._counts[index]:
@@ -58,12 +70,17 @@ class StreamMonitor:
                 if count >= self._unchecked.get(index, math.inf):
                     self._check_amplitude(index, now)
             silent = watchdog.is_silent(now)
-            if silent != (index in self.silent):
+            if silent != (index in self.silent) and not (silent and is_catching_up):
                 self.silent ^= {index}
                 self._record("silent" if silent else "resumed", stream=index)
-                info = self._acquisition.streams[index]
-                if info.kind != "aux" or len(self.watchdogs) == 1:
-                    _log.warning("Stream '%s' %s.", info.name, "is silent" if silent else "is back")
+                self._warn_of_silence(index, silent)
+
+    def _warn_of_silence(self, index: int, silent: bool) -> None:
+        info = self._acquisition.streams[index]
+        if silent and index == self.aux_in_use:
+            _log.warning("Stream '%s' is silent. The model needs it for fNIRS, which is left out meanwhile.", info.name)
+        elif info.kind != "aux" or index == self.aux_in_use or len(self.watchdogs) == 1:
+            _log.warning("Stream '%s' %s.", info.name, "is silent" if silent else "is back")
 
     def n_lost(self, stream: int) -> int:
         """The number of samples that the stream's device says never reached us."""

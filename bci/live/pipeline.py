@@ -7,22 +7,27 @@ from pathlib import Path
 from typing import Any
 
 from bci._version import __version__
+from bci.engine.aux_join import AUX
 from bci.engine.branch_state import HISTORY_SECONDS
 from bci.engine.build import this_build, this_platform
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
+from bci.live.age import OLD, AgeWatch
+from bci.live.aux_outages import AuxOutages
+from bci.live.backlog import Backlog
 from bci.live.health import StreamMonitor
 from bci.live.left_out import LeftOutWatch
 from bci.offline.player import SILENCE_HOP, breaks_within
 from bci.offline.scoring import is_scored
 from decoders.errors import DecoderError
 from drivers.core.acquisition import Acquisition
-from drivers.core.clock import Clock
-from drivers.core.ring import RingReader
+from drivers.core.clock import Clock, VirtualClock
+from drivers.core.ring import Block, RingReader
 from drivers.timing.smoothing import Smoother
 from drivers.xdf.recorder import Recorder
 
 _log = logging.getLogger("bci")
+_LATE_INPUT = "The signal is decoded late, because a sender is behind or this program was suspended or too busy."
 
 
 class Pipeline:
@@ -40,12 +45,19 @@ class Pipeline:
         self._smoothers: dict[str, Smoother] = {}
         self._listeners: Sequence[Callable[[Decision], None]] = ()
         self._sample_time = clock.now()  # of the newest sample of the leading stream
+        self._sample_read = self._sample_time  # when that sample was read
         self._decision_time = self._sample_time  # of the newest decision
         self._on_other_clock: set[int] = set()
         self._to_drop: tuple[str, ...] = ()  # as any thread has asked
         self._dropped: tuple[str, ...] = ()  # as the engine has been told
+        self._aux: AuxOutages | None = None
+        self._unreviewed: list[Decision] = []
+        self._is_closed = False
+        self.backlog: Backlog | None = None
+        self.ages = AgeWatch(clock, self.log)
         self.left_out = LeftOutWatch(self.log)
-        self.monitor = StreamMonitor(acquisition, self._real_seconds(), self.log)
+        is_real_time = not isinstance(clock, VirtualClock)
+        self.monitor = StreamMonitor(acquisition, self._real_seconds(), self.log, is_real_time=is_real_time)
         self.log("session", software=f"hybrid-bci {__version__}", settings=settings)
 
     def log(self, event: str, **details: Any) -> None:
@@ -56,13 +68,19 @@ class Pipeline:
     def attach(self, engine: Engine, listeners: Sequence[Callable[[Decision], None]], *, past: bool = False) -> None:
         """Decode from the next sample on, in place of any engine before.
 
-        With ``past``, the samples that the rings hold are decoded first. Of those decisions, listeners get only the
-        final ones.
+        ``listeners`` are called on the engine's thread, so they have to be quick. A decision that is old by then has
+        the flag ``OLD``. With ``past``, the samples that the rings hold are decoded first. Of those decisions,
+        listeners get only the final ones.
         """
         self._finish_engine()
         self._engine = engine
         self._listeners = listeners
         self._dropped = ()
+        self.ages.follow(engine.lead.stale_after)
+        self.monitor.aux_in_use = engine.inputs.get(AUX)
+        self._aux = None
+        if AUX in engine.inputs:
+            self._aux = AuxOutages(engine.inputs, self.acquisition.streams, self.monitor, self.log)
         rings = self.acquisition.rings
         model = engine.model
         self._readers = [(role, rings[engine.inputs[role]].reader(0 if past else None)) for role in engine.roles]
@@ -85,6 +103,10 @@ class Pipeline:
         if past:
             self._feed_engine(engine, finals_only=True)
 
+    def deliver_to(self, consumer: Callable[[Decision], None], *, latest: bool) -> None:
+        """Keep the decisions in ``backlog`` for a consumer that may be slow. A ``Relay`` hands them over."""
+        self.backlog = Backlog(consumer, self._clock, self.ages, latest=latest)
+
     def drop_channels(self, names: Iterable[str]) -> None:
         """Decode without exactly these electrodes and pairs from the next hop on, with any later engine too.
 
@@ -102,28 +124,56 @@ class Pipeline:
 
     def step(self) -> None:
         """Deal with whatever has arrived."""
+        self.decide()
+        self.watch()
+
+    def decide(self) -> None:
+        """Feed the engine what has arrived, and pass its decisions on. Whatever can wait is left to ``watch``."""
         if self.acquisition.reports:  # before the decisions that they bear on
             self.take_reports()
-        engine = self._engine
-        if engine:
+        if engine := self._engine:
             self._feed_engine(engine)
+
+    def watch(self) -> None:
+        """Look after the streams, the channels and the disk, and decide for a leading stream that is silent."""
         now = self._real_seconds()
         self.monitor.step(now)
-        if engine and self.monitor.silent:
-            self._decide_in_silence(engine, now)
+        if self._engine and self.monitor.silent:
+            self._decide_in_silence(self._engine, now)
+        self._review_decisions()
         self.acquisition.check()
         if self.recorder:
             self.recorder.check()
             if alarm := self.recorder.disk.alarm():
                 self._raise_alarm(*alarm)
 
+    def notes(self) -> list[str]:
+        """Remarks on the decisions, for the result of a run that has ended."""
+        notes = self.left_out.tally.notes()
+        if self._aux and self._aux.n_outages:
+            notes.append(f"fNIRS was not decoded while its auxiliary stream '{self._aux.name}' was silent.")
+        if self.ages.n_old:
+            notes.append(f"Decisions that were old on delivery, and had the flag '{OLD}': {self.ages.n_old}.")
+        if self.backlog is not None:
+            notes += self.backlog.finish()
+        return notes
+
     def _decide_in_silence(self, engine: Engine, now: float) -> None:
-        """Keep the decisions coming, at a slower pace, while the leading stream is silent."""
+        """Keep the decisions coming, at a slower pace, while the leading stream or its auxiliary one is silent."""
         lead = engine.inputs[engine.lead.modality]
-        if lead in self.monitor.silent:
+        if self._aux and engine.lead.modality == "fnirs" and self._aux.is_silent:
+            time = self._sample_time + self._clock.now() - self._sample_read
+        elif lead in self.monitor.silent:
             time = self._sample_time + now - self.monitor.watchdogs[lead].heard
-            if abs(time - self._decision_time) >= SILENCE_HOP:
-                self._deliver(engine.silence(time))
+        else:
+            return
+        if abs(time - self._decision_time) >= SILENCE_HOP:
+            self._deliver(engine.silence(time))
+
+    def _review_decisions(self) -> None:
+        for decision in self._unreviewed:
+            self.left_out.add(decision)
+        self._unreviewed.clear()
 
     def take_reports(self) -> None:
         """Pass on what the drivers have reported."""
@@ -131,6 +181,9 @@ class Pipeline:
 
     def close(self) -> None:
         """Stop the sources, decide on what they had sent, and finish the file whatever else fails."""
+        if self._is_closed:
+            return
+        self._is_closed = True
         with ExitStack() as cleanup:
             if self.recorder:
                 cleanup.callback(self.recorder.close, self._raise_alarm)
@@ -147,6 +200,7 @@ class Pipeline:
         if engine := self._engine:
             self._feed_engine(engine)
             self._deliver(engine.end(max(self._sample_time, self._decision_time)))
+            self._review_decisions()
 
     def _real_seconds(self) -> float:
         return self._clock.now() / self._clock.speed
@@ -156,28 +210,43 @@ class Pipeline:
             self._dropped = self._to_drop
             self.log("dropped", **engine.drop_channels(self._dropped))
         for role, reader in self._readers:
-            if block := reader.read():
-                index = engine.inputs[role]
-                if block.lost:
-                    self.log("skipped", stream=index, start=block.start - block.lost, count=block.lost)
-                    _log.warning("Decoding fell behind and skipped %d samples of %s.", block.lost, role)
-                timestamps = block.timestamps
-                all_breaks = self.acquisition.breaks[index]
-                if smoother := self._smoothers.get(role):
-                    smoother.shift(timestamps, block.offsets)
-                else:
-                    timestamps += block.offsets
-                breaks = breaks_within(all_breaks, block.start, reader.position) if all_breaks else ()
-                try:
-                    decisions = engine.feed(role, block.samples, timestamps, breaks)
-                except DecoderError:  # a user's design failed part of the way, so this engine must not decide again
-                    self._engine = None
-                    raise
-                self._deliver(decisions, finals_only=finals_only)
-                if role == engine.lead.modality:
-                    self._sample_time = float(timestamps[-1])
-                elif engine.lead.history and abs(timestamps[-1] - self._decision_time) > HISTORY_SECONDS:
-                    self._report_other_clock(index, float(timestamps[-1] - self._decision_time))
+            block = self._aux.read(role, reader) if self._aux else reader.read()
+            if block:
+                self._feed_block(engine, role, block, finals_only=finals_only)
+
+    def _feed_block(self, engine: Engine, role: str, block: Block, *, finals_only: bool) -> None:
+        index = engine.inputs[role]
+        if block.lost:
+            self.log("skipped", stream=index, start=block.start - block.lost, count=block.lost)
+            _log.warning("Decoding fell behind and skipped %d samples of %s.", block.lost, role)
+        timestamps = block.timestamps
+        if smoother := self._smoothers.get(role):
+            smoother.shift(timestamps, block.offsets)
+        else:
+            timestamps += block.offsets
+        newest = float(timestamps[-1])
+        is_lead = role == engine.lead.modality
+        if is_lead:
+            self._sample_time = newest
+            self._sample_read = self._clock.now()
+            self.ages.arrivals.hear(newest, self._sample_read)
+        all_breaks = self.acquisition.breaks[index]
+        breaks = breaks_within(all_breaks, block.start, block.start + len(timestamps)) if all_breaks else ()
+        try:
+            decisions = engine.feed(role, block.samples, timestamps, breaks)
+        except DecoderError:  # a user's design failed part of the way, so this engine must not decide again
+            self._engine = None
+            raise
+        self._deliver(decisions, finals_only=finals_only)
+        if not is_lead and engine.lead.history and self._is_on_other_clock(newest):
+            self._report_other_clock(index, newest - self._decision_time)
+
+    def _is_on_other_clock(self, timestamp: float) -> bool:
+        """Whether a timestamp is far from the leading stream's, and not just because that stream has a backlog."""
+        present = self._clock.now() - self.ages.arrivals.usual_delay
+        ahead = timestamp - max(self._decision_time, present)
+        behind = self._decision_time - timestamp
+        return max(ahead, behind) > HISTORY_SECONDS
 
     def _report_other_clock(self, index: int, apart: float) -> None:
         if index not in self._on_other_clock:
@@ -196,10 +265,19 @@ class Pipeline:
             self.recorder.add_decisions(decisions)
         self._decision_time = decisions[-1].time
         self.n_decisions += len(decisions)
+        self._unreviewed += decisions
         for decision in decisions:
             if is_scored(decision):
                 self.finals.append(decision)
             if decision.final or not finals_only:
-                for listener in self._listeners:
-                    listener(decision)
-            self.left_out.add(decision)
+                self._pass_on(decision)
+
+    def _pass_on(self, decision: Decision) -> None:
+        now = self._clock.now()
+        expiry = self.ages.expiry(decision, now)
+        if now > expiry:
+            decision = self.ages.flagged(decision, "input", _LATE_INPUT)
+        for listener in self._listeners:
+            listener(decision)
+        if self.backlog is not None:
+            self.backlog.put(decision, now, expiry)

@@ -1,17 +1,18 @@
 """What recording, decoding and bridging have in common: connecting the sources, and running until the end."""
 
 import logging
-import math
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from bci.common import PathLike, Paths, Progress, Result, as_paths, check_speed, read_corrections
+from bci.common import PathLike, Paths, Progress, Result, as_paths, check_speed, no_progress, read_corrections
 from bci.errors import InputError
+from bci.live.deadline import Deadline
 from bci.live.pipeline import Pipeline
+from bci.live.relay import Relay
 from bci.live.sources import open_sources, plan_sources
 from bci.spelling import option
 from drivers.core.acquisition import Acquisition
@@ -29,23 +30,28 @@ _LONGEST_WAIT = 0.1  # seconds without samples after which the watchdog and `sto
 
 
 @contextmanager
-def _interrupting_later(stop: threading.Event) -> Iterator[None]:
-    """Turn a script's first Ctrl-C into ``stop``, and raise it after the block, so that no sample is dropped."""
+def _interrupting_later(stop: threading.Event) -> Iterator[threading.Event]:
+    """Turn a script's first Ctrl-C into ``stop``, and raise it after the block, so that no sample is dropped.
+
+    The block gets an event that only Ctrl-C sets.
+    """
+    interrupted = threading.Event()
     is_main = threading.current_thread() is threading.main_thread()
     if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
+        yield interrupted
         return
 
     def handle(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        interrupted.set()
         stop.set()
 
     signal.signal(signal.SIGINT, handle)
     try:
-        yield
+        yield interrupted
     finally:
-        was_interrupted = signal.signal(signal.SIGINT, signal.default_int_handler) is not handle
-    if was_interrupted:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if interrupted.is_set():
         raise KeyboardInterrupt
 
 
@@ -73,6 +79,7 @@ class LiveRun:
         self._clock = WallClock(speed)
         self._settings: dict[str, Any] = {"duration": duration, "speed": speed}
         self._started: float | None = None
+        self._elapsed = 0.0
         self.notes: list[str] = []
 
     @contextmanager
@@ -147,37 +154,59 @@ class LiveRun:
         """Run the live loop until the end, and give its pipeline and the result.
 
         ``prepare`` is called once at the start. In each turn of the loop, ``step`` is called before the engine gets
-        what has arrived, and ``after`` once it has decided.
+        what has arrived, and ``after`` once it has decided. ``progress`` and the pipeline's consumer are called on
+        this thread, and another takes the loop over while they are slow.
         """
-        acquisition = self.acquisition
         stop = stop or self.stop
         if not self.has_started:
             subscribe(self._drivers)  # a sender that does not answer is an error before there is a file
         with (
-            _interrupting_later(stop),
-            closing(Pipeline(acquisition, self._clock, self._path, self._settings)) as pipeline,
+            _interrupting_later(stop) as interrupted,
+            closing(Pipeline(self.acquisition, self._clock, self._path, self._settings)) as pipeline,
         ):
             prepare(pipeline)
-            _log.info("%s %s. Ctrl-C stops.", task, ", ".join(info.name for info in acquisition.streams))
+            _log.info("%s %s. Ctrl-C stops.", task, ", ".join(info.name for info in self.acquisition.streams))
             self.start()
-            start = self._started or 0.0
-            elapsed = 0.0
-            shown = 0.0
-            while elapsed < (self._duration or math.inf) and not (stop.is_set() or acquisition.ended):
+            if pipeline.backlog is None and progress is no_progress:
+                for _ in self._loop(pipeline, task, progress, step, after, stop):
+                    continue
+            else:
+                relay = Relay(pipeline.backlog, progress, interrupted)
+                relay.run(self._loop(pipeline, task, relay.report, step, after, stop))
+        step(pipeline)
+        return pipeline, self._result(pipeline)
+
+    def _loop(
+        self,
+        pipeline: Pipeline,
+        task: str,
+        progress: Progress,
+        step: Callable[[Pipeline], None],
+        after: Callable[[], None],
+        stop: threading.Event,
+    ) -> Generator[None, None, None]:
+        """The live loop, which yields wherever it may have decided, and closes the pipeline at its end."""
+        start = self._started or 0.0
+        deadline = Deadline(self.acquisition, self._clock, start, self._duration)
+        shown = 0.0
+        with closing(pipeline):
+            while not (stop.is_set() or self.acquisition.ended or deadline.has_passed(pipeline.monitor.silent)):
                 pipeline.wait(_LONGEST_WAIT)
                 step(pipeline)
-                pipeline.step()
+                pipeline.decide()
+                yield
+                pipeline.watch()
                 after()
                 elapsed = self._clock.now() - start
                 if elapsed - shown > 0.25:
                     shown = elapsed
-                    progress(task, elapsed, self._duration)
+                    progress(task, shown, self._duration)
+                yield
+            self._elapsed = self._clock.now() - start
             for alignment in self._timekeeper.alignments():
                 pipeline.log("alignment", **alignment)
-        step(pipeline)
-        return pipeline, self._result(pipeline, elapsed)
 
-    def _result(self, pipeline: Pipeline, elapsed: float) -> Result:
+    def _result(self, pipeline: Pipeline) -> Result:
         streams = []
         for index, info in enumerate(self.acquisition.streams):
             n_samples = self.acquisition.rings[index].n_written
@@ -190,14 +219,14 @@ class LiveRun:
         n_lost = pipeline.recorder.n_lost if pipeline.recorder else 0
         if n_lost:
             self.notes.append(f"The disk fell behind, and {n_lost} samples are missing from the recording.")
-        self.notes += pipeline.left_out.tally.notes()
+        self.notes += pipeline.notes()
         reports = pipeline.monitor.reports()
         for report in reports:
             repeats = f" ({report['count'] - 1} more like it.)" if report["count"] > 1 else ""
             self.notes.append(report["message"] + repeats)
         return {
             "recording": None if self._path is None else str(self._path),
-            "duration": elapsed,
+            "duration": self._elapsed,
             "streams": streams,
             "n_lost": n_lost,
             "reports": reports,

@@ -152,6 +152,7 @@ _DECODE = (
     replace(MODEL, required=True),
     Option("record", PATH, "also record samples, markers and decisions", metavar="F.xdf"),
     Option("publish", TEXT, "send the decisions to this LSL stream instead", metavar="NAME"),
+    _switch("latest", "give a slow reader only the newest decision and the final ones"),
     shared.DROP,
     SOURCES,
     SYNC,

@@ -1,0 +1,1 @@
+"""Printing and logging that never keep a live command waiting."""
