@@ -13,7 +13,7 @@ import pyxdf
 
 import bci
 from bci.live.age import OLD
-from tests.support.live import recorded_decisions, small_model
+from tests.bci.live.stepping import recorded_decisions, small_model
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes and signals")]
 PATIENCE = 120  # seconds, so that a fault fails and does not hang

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.live import small_model
+from tests.bci.live.stepping import small_model
 
 
 @pytest.fixture(scope="package")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bci.live.age import OLD
-from tests.support.live import recorded_decisions, stepped_run
+from tests.bci.live.stepping import recorded_decisions, stepped_run
 
 
 def turns(start, stop, step=0.05):

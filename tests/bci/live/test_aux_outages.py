@@ -10,9 +10,9 @@ from bci.engine.core import Engine
 from bci.engine.revisions import REVISIONS
 from bci.offline.player import play
 from decoders.model_file import load_model
+from tests.bci.live.stepping import stepped_run
 from tests.bci.training.test_fnirs_methods import planted_fnirs
 from tests.support.builders import decisions, eeg_stream, engine_for, rows, write_xdf
-from tests.support.live import stepped_run
 
 DEAD = (35, 70)  # seconds. Trials begin at 8, 28, 48, 68, 88 and 108 s
 

@@ -12,7 +12,7 @@ from bci.live import age, backlog, relay
 from bci.live.age import OLD
 from bci.live.pipeline import Pipeline
 from drivers.lsl.outlet import Outlets
-from tests.support.live import recorded_decisions
+from tests.bci.live.stepping import recorded_decisions
 
 PATIENCE = 60  # seconds, so that a fault fails and does not hang
 
