@@ -24,6 +24,7 @@ _MNE_READERS = {
     ".hdr": "nirx",
 }
 _TITLES = {".xdf": "XDF", ".nirs": "Homer", ".vhdr": "BrainVision", ".hdr": "NIRx", ".snirf": "SNIRF", ".cnt": "CNT"}
+_PACKED = {".fif.gz": ".fif", ".xdf.gz": ".xdf", ".xdfz": ".xdf"}  # the format, by the ending of a packed file
 _SUFFIXES = {*_MNE_READERS, *_TITLES}
 
 
@@ -41,7 +42,8 @@ def _format_of(path: Path) -> str:
         return ".hdr"
     if path.stat().st_size == 0:
         raise SourceError(f"'{path}' is empty. Check that it is the right file and was copied whole.")
-    suffix = ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+    packed = (suffix for ending, suffix in _PACKED.items() if path.name.lower().endswith(ending))
+    suffix = next(packed, path.suffix.lower())
     if suffix not in _SUFFIXES:
         with path.open("rb") as file:  # BOXY leaves the suffix to the user
             if is_boxy(file.read(64)):

@@ -43,8 +43,9 @@ def stored_samples(raw: Any, path: Path, picks: Sequence[int], factors: Sequence
             return np.empty((0, len(picks)))
         try:
             with np.errstate(all="ignore"):
-                values = raw.get_data(picks, start, stop, verbose="error")
-                return np.multiply(values.T, factors, order="C")
+                samples = np.ascontiguousarray(raw.get_data(picks, start, stop, verbose="error").T)
+                samples *= factors
+                return samples
         except MemoryError:
             raise
         except Exception as error:  # MNE raises anything at all on a damaged file

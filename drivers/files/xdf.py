@@ -1,5 +1,6 @@
 """Reading XDF files, our own and other programs'. Those get the corrections that their streams would get live."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
@@ -17,12 +18,13 @@ from drivers.lsl.senders import SOURCE_ID_PREFIX, correct_eego, marker_sender_of
 from drivers.timing.rate import rate_if_misdeclared
 from drivers.xdf.foreign import ForeignStream, read_foreign
 from drivers.xdf.layout import MAGIC
+from drivers.xdf.packed import GZIP_MAGIC, StoredFile, UnpackedFile
 from drivers.xdf.reader import native_version, read_native
 
 
-def _read_foreign(path: Path, file: BinaryIO) -> Recording:
+def _read_foreign(path: Path, stored: StoredFile, file: BinaryIO) -> Recording:
     recording = Recording(path, [])
-    for sent in read_foreign(path, file, recording.notes):
+    for sent in read_foreign(path, stored, file, recording.notes):
         recording.streams.append(_corrected(sent, recording.notes))
         recording.listings.append(sent.listing)
     return recording
@@ -104,11 +106,16 @@ def read_xdf(path: Path, *, lazy: bool) -> Recording:
     The samples stay in the file, as ``StoredRows``. Unless ``lazy``, they have to be few enough to be loaded later.
     """
     with path.open("rb") as file:
+        is_packed = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
+    stored = UnpackedFile(path) if is_packed else path
+    with stored.open("rb") as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise SourceError(f"'{path}' is not an XDF file: it does not start with 'XDF:'. Check the file.")
         is_native = native_version(path, file) is not None
-        check_size(path, path.stat().st_size, lazy=lazy and is_native)
-        recording = read_native(path, file) if is_native else _read_foreign(path, file)
+        check_size(path, file.seek(0, os.SEEK_END), lazy=lazy and is_native)
+        recording = read_native(path, stored, file) if is_native else _read_foreign(path, stored, file)
+    if isinstance(stored, UnpackedFile) and stored.is_cut_short:
+        recording.notes.append("The packed file is cut short; what it holds up to there was read.")
     for stream in recording.streams:
         info = stream.info
         if not all(np.isfinite(stream.timestamps[block]).all() for block in blocks(len(stream.timestamps))):

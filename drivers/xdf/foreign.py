@@ -19,6 +19,7 @@ from drivers.xdf.clock_sync import synchronised
 from drivers.xdf.foreign_index import ForeignIndex, ForeignText
 from drivers.xdf.headers import HeaderLimitError, HeaderReader
 from drivers.xdf.layout import SAMPLES_PREFIX_BYTES, STREAM_ID_BYTES, Tag, unpack_length
+from drivers.xdf.packed import StoredFile
 
 _CLOCK_OFFSET_BYTES = STREAM_ID_BYTES + 16  # of such a chunk's content: the id, a time and an offset
 
@@ -75,14 +76,14 @@ class _StreamChunks:
         self._counts.append(n_samples)
         self.n_samples += n_samples
 
-    def index(self, path: Path, file: BinaryIO) -> tuple[ForeignIndex | ForeignText, int]:
+    def index(self, stored: StoredFile, file: BinaryIO) -> tuple[ForeignIndex | ForeignText, int]:
         """Parse the chunks of samples, and return their index with the number of chunks that are damaged."""
         n_channels = self.convert.info.n_channels
         index: ForeignIndex | ForeignText
         if self.listing.format == "string":
             index = ForeignText(n_channels, self._period)
         else:
-            index = ForeignIndex(path, self.listing.format, n_channels, self._period)
+            index = ForeignIndex(stored, self.listing.format, n_channels, self._period)
         n_damaged = 0
         for start, end, n_samples in zip(self._starts, self._ends, self._counts, strict=True):
             if not index.add(file, start, end, n_samples):
@@ -124,13 +125,13 @@ def _find_chunks(file: BinaryIO, notes: list[str]) -> tuple[dict[int, _StreamChu
     return streams, n_damaged
 
 
-def read_foreign(path: Path, file: BinaryIO, notes: list[str]) -> list[ForeignStream]:
+def read_foreign(path: Path, stored: StoredFile, file: BinaryIO, notes: list[str]) -> list[ForeignStream]:
     """Read the streams of another program's XDF file. ``notes`` gains what had to be left out."""
     streams, n_damaged = _find_chunks(file, notes)
     check_size(path, sum(stream.loaded_bytes for stream in streams.values()))
     indexes = {}
     for stream_id, stream in streams.items():
-        indexes[stream_id], n_unreadable = stream.index(path, file)
+        indexes[stream_id], n_unreadable = stream.index(stored, file)
         n_damaged += n_unreadable
     if n_damaged:
         notes.append(f"{n_damaged} damaged chunks were left out.")

@@ -8,7 +8,6 @@ import struct
 from array import array
 from bisect import bisect_right
 from itertools import pairwise
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -18,6 +17,7 @@ from drivers.core.errors import SourceError
 from drivers.xdf.chunks import read_span
 from drivers.xdf.index import PIECE_BYTES
 from drivers.xdf.layout import TIMESTAMP_BYTES, unpack_length
+from drivers.xdf.packed import StoredFile
 
 _VALUE_DTYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4", "double64": "<f8"}
 _TIMESTAMP = struct.Struct("<d")
@@ -78,7 +78,7 @@ class ForeignText:
 class ForeignIndex:
     """An index of a stream of numbers. It holds every timestamp, and reads the values only on request."""
 
-    def __init__(self, path: Path, channel_format: str, n_channels: int, period: float) -> None:
+    def __init__(self, path: StoredFile, channel_format: str, n_channels: int, period: float) -> None:
         self.timestamps = array("d")  # on the sender's clock
         self._path = path
         self._dtype = np.dtype(_VALUE_DTYPES[channel_format])

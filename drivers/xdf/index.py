@@ -3,7 +3,6 @@
 import struct
 from array import array
 from bisect import bisect_right
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -13,6 +12,7 @@ from drivers.core.lazy_rows import blocks
 from drivers.core.stream import StreamInfo
 from drivers.xdf.chunks import ChunkSpan, read_span
 from drivers.xdf.layout import SAMPLES_PREFIX_BYTES, STREAM_ID_BYTES, TIMESTAMP_BYTES, row_dtype, unpack_length
+from drivers.xdf.packed import StoredFile
 
 PIECE_BYTES = 1 << 20  # a longer chunk of numbers is indexed and read in pieces of this size
 _MAX_TEXT_BYTES = 256 << 20  # in a chunk
@@ -40,7 +40,7 @@ class StreamIndex:
     It holds every timestamp, with the clock offset that was in force added, and reads the values only on request.
     """
 
-    def __init__(self, path: Path, info: StreamInfo) -> None:
+    def __init__(self, path: StoredFile, info: StreamInfo) -> None:
         self.offset = 0.0  # the clock offset for the chunks that are added next
         self.timestamps = array("d")
         self._path = path

@@ -21,6 +21,7 @@ from drivers.xdf.chunks import read_span, walk
 from drivers.xdf.headers import HeaderLimitError, HeaderReader
 from drivers.xdf.index import StreamIndex
 from drivers.xdf.layout import DECISIONS, LOG, STREAM_ID_BYTES, VERSION, VERSION_TAG, Tag
+from drivers.xdf.packed import StoredFile
 
 
 def native_version(path: Path, file: BinaryIO) -> int | None:
@@ -56,7 +57,7 @@ def _stream(convert: Converter, index: StreamIndex) -> Stream:
 
 
 def _index_streams(
-    path: Path, file: BinaryIO, notes: list[str]
+    stored: StoredFile, file: BinaryIO, notes: list[str]
 ) -> tuple[dict[bytes, Converter], dict[bytes, StreamIndex]]:
     """Go through the file once, and return each readable stream's converter and index, by its id."""
     converters: dict[bytes, Converter] = {}
@@ -69,7 +70,7 @@ def _index_streams(
         try:
             if chunk.tag == Tag.STREAM_HEADER and stream_id not in indexes:
                 converter = headers.converter(headers.xml(chunk))
-                indexes[stream_id] = StreamIndex(path, converter.info)
+                indexes[stream_id] = StreamIndex(stored, converter.info)
                 converters[stream_id] = converter
             elif chunk.tag == Tag.CLOCK_OFFSET:  # the id, the time of measurement, and the offset
                 indexes[stream_id].offset = struct.unpack("<4x8xd", read_span(file, chunk.body, chunk.end))[0]
@@ -88,10 +89,10 @@ def _index_streams(
     return converters, indexes
 
 
-def read_native(path: Path, file: BinaryIO) -> Recording:
+def read_native(path: Path, stored: StoredFile, file: BinaryIO) -> Recording:
     """Read a recording of ours. The samples and the decisions stay in the file, as ``StoredRows``."""
     notes: list[str] = []
-    converters, indexes = _index_streams(path, file, notes)
+    converters, indexes = _index_streams(stored, file, notes)
     streams = [_stream(converters[stream_id], index) for stream_id, index in indexes.items()]
     if streams and streams[-1].info.name == LOG:
         # The log counts all streams from 0, including any that are left out here.

@@ -1,5 +1,6 @@
 """Other programs' XDF files: the same samples and times as pyxdf gives, in far less memory."""
 
+import gzip
 import io
 from functools import partial
 
@@ -132,3 +133,41 @@ def test_the_samples_are_held_once_if_loaded_and_else_not_at_all(tmp_path, quick
     n_bytes = read_recording(path).streams[0].samples.nbytes
     assert peak_bytes(read_recording, path) < 1.25 * n_bytes
     assert peak_bytes(bci.info, path) < 0.25 * n_bytes
+
+
+@pytest.fixture
+def temporary(tmp_path, monkeypatch):
+    """The folder in which files are unpacked."""
+    folder = tmp_path / "temporary"
+    folder.mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    return folder
+
+
+@pytest.mark.parametrize("name", ["a.xdfz", "a.XDF.gz"])
+def test_a_packed_file_is_unpacked_for_as_long_as_it_is_used(tmp_path, temporary, name):
+    content = xdf.write_eeg(tmp_path / "plain.xdf", PERIOD, 1, 500, LABELS).read_bytes()
+    (tmp_path / name).write_bytes(gzip.compress(content, 1))
+    recording = read_recording(tmp_path / name, lazy=True)
+    assert_as_pyxdf(recording, content, np.random.default_rng(0))
+    assert recording.path == tmp_path / name and len(list(temporary.iterdir())) == 1
+    del recording
+    assert not list(temporary.iterdir())
+
+
+def test_a_packed_file_that_is_cut_damaged_or_too_large(tmp_path, temporary, monkeypatch):
+    packed = gzip.compress(xdf.write_eeg(tmp_path / "plain.xdf", PERIOD, 1, 500, LABELS).read_bytes(), 1)
+    path = tmp_path / "a.xdfz"
+    path.write_bytes(packed[: len(packed) // 2])
+    recording = read_recording(path)
+    samples = recording.streams[0].samples
+    assert len(samples) > 400 and np.array_equal(samples, PERIOD[: len(samples)])
+    assert "packed file is cut short" in recording.notes[-1]
+    path.write_bytes(packed[:9000] + bytes(4) + packed[9004:])
+    with pytest.raises(SourceError, match="is damaged"):
+        read_recording(path)
+    path.write_bytes(packed)
+    monkeypatch.setattr("drivers.xdf.packed.MAX_BYTES", 1000)
+    with pytest.raises(SourceError, match="unpacks to over the limit"):
+        read_recording(path)
+    assert not list(temporary.iterdir())
