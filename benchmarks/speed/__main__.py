@@ -4,6 +4,7 @@ It takes half an hour and 6 GB of temporary files, and needs the extra ``bench``
 """
 
 from benchmarks.common import run_targets
+from benchmarks.speed.evaluate import evaluate
 from benchmarks.speed.hop import hop
 from benchmarks.speed.latency import latency
 from benchmarks.speed.memory import memory
@@ -12,4 +13,4 @@ from benchmarks.speed.start import start
 from benchmarks.speed.volume import endurance, load, replay
 
 if __name__ == "__main__":
-    run_targets([latency, pixel, hop, start, replay, load, endurance, memory])
+    run_targets([latency, pixel, hop, start, replay, evaluate, load, endurance, memory])

@@ -7,11 +7,10 @@ from typing import NamedTuple
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.engine.sliding import Estimate, sliding_estimate
+from bci.live.age import OLD
 from paradigms.plan import Trial
 from paradigms.run.ports import FeedbackState, TrialRecord
 from paradigms.schema.components import Feedback, Outcome
-
-OLD = "decision:old"
 
 
 class _Newest(NamedTuple):

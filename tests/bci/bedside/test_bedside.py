@@ -15,7 +15,7 @@ from bci.bedside.question_file import read_questions
 from bci.bedside.round_player import RoundPlayer
 from bci.bedside.simulated_patient import SimulatedPatient
 from bci.config.study import Study
-from bci.session.stimuli.feedback import OLD
+from bci.live.age import OLD
 from bci.session.trial_log import TrialLog
 from bci.ui.commands import AskQuestion, Cancel, Override, Pause, Resume, Stop
 from decoders.designs import BRANCH_DESIGNS

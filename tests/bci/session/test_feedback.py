@@ -12,7 +12,8 @@ import bci
 from bci.config.imagery import motor_imagery
 from bci.config.loader import Folder
 from bci.engine.decision import Decision
-from bci.session.stimuli.feedback import OLD, FeedbackSource, result_routines
+from bci.live.age import OLD
+from bci.session.stimuli.feedback import FeedbackSource, result_routines
 from paradigms import Arrow, Feedback, Loop, Outcome, Routine
 from paradigms.plan import plan
 from paradigms.run.ports import TrialRecord
