@@ -142,7 +142,7 @@ class DecisionTable:
         columns = []
         for prefix in ("p", *branch_names):
             columns += [f"{prefix}_{name}" for name in classes]
-        self._write_row(["time", "label", *columns, "trial", "onset", "cue", "final", "flags"])
+        self._write_row(["time", "label", *columns, "trial", "onset", "cue", "final", "flags", "left_out"])
 
     def _write_row(self, cells: list[object]) -> None:
         line = io.StringIO()
@@ -156,4 +156,5 @@ class DecisionTable:
             by_class = decision.modalities.get(branch, {})
             probabilities += [by_class.get(name) for name in self._classes]
         trial = [decision.trial, decision.onset, decision.cue, int(decision.final)]
-        self._write_row([decision.time, decision.label, *probabilities, *trial, " ".join(decision.flags)])
+        left_out = ", ".join(f"{name} ({reason})" for name, reason in decision.left_out.items())
+        self._write_row([decision.time, decision.label, *probabilities, *trial, " ".join(decision.flags), left_out])

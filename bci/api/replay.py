@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bci.common import PathLike, Paths, Progress, Result, as_names, job, no_progress, read_corrections
 from bci.engine.decision import Decision
+from bci.engine.left_out import LeftOutTally
 from bci.errors import InputError
 from bci.offline.replay import Replay
 from bci.offline.scoring import summarise
@@ -15,6 +16,7 @@ from bci.recordings.timeline import on_one_timeline
 from bci.spelling import option
 from bci.training.model_warnings import model_warnings
 from bci.ui.viewer import require_display, show, stored_decisions
+from decoders.core.words import items_of
 from decoders.model_file import load_model
 from drivers.core.recording import Recording
 from drivers.files import read_recording
@@ -29,7 +31,11 @@ def _view_alone(recording: Recording, stop: threading.Event | None) -> Result:
     classes = list(stored[0].probabilities) if stored else []
     branch_names = list(dict.fromkeys(name for decision in finals for name in decision.modalities))
     scores = summarise(finals, classes, branch_names)
-    return scores | {"n_decisions": len(stored)} | _NOT_VERIFIED | {"notes": recording.notes}
+    left_out = LeftOutTally()
+    for decision in stored:
+        left_out.add(decision)
+    counts = {"n_decisions": len(stored), "left_out": left_out.summary()}
+    return scores | counts | _NOT_VERIFIED | {"notes": recording.notes + left_out.notes()}
 
 
 def _verdict(played: Replay, recording: Recording, *, exact: bool) -> Result:
@@ -57,6 +63,7 @@ def replay(
     verify: bool = False,
     exact: bool = False,
     view: bool = False,
+    drop: str | Sequence[str] = (),
     modality: str | None = None,
     streams: str | Sequence[str] = (),
     montage: Paths = (),
@@ -77,7 +84,7 @@ def replay(
     if view:
         require_display()
     if model is None:
-        if not view or verify or decisions or modality or streams:
+        if not view or verify or decisions or drop or modality or streams:
             raise InputError(
                 f"A model is needed. Give {option('model')}, or only look at the recording with {option('view')}."
             )
@@ -89,13 +96,15 @@ def replay(
             f"{option('verify')} uses the streams that the recorded session used. "
             f"Leave out {option('modality')} and {option('streams')}."
         )
+    if verify and drop:
+        raise InputError(f"{option('verify')} drops the channels that the session did. Leave out {option('drop')}.")
     decoder = load_model(Path(model))
     progress("Replaying", 0, None)
     recording = read_recording(str(file), read_corrections(montage, unit), lazy=not view)
     if verify:
         played = Replay.verifying(recording, decoder, exact=exact)
     else:
-        played = Replay.on_time(recording, decoder, modality, as_names(streams), f"'{file}'")
+        played = Replay.on_time(recording, decoder, modality, as_names(streams), f"'{file}'", items_of(drop))
     shown: list[Decision] = []
     listeners = [on_decision] if on_decision else []
     if view:
@@ -108,4 +117,5 @@ def replay(
     if view:
         show(recording, recording.streams if verify else played.streams, shown, played.finals, stop)
     result = played.scores() | {"n_decisions": played.n_decisions} | _verdict(played, recording, exact=exact)
-    return result | {"notes": recording.notes + model_warnings(decoder) + played.remarks()}
+    notes = recording.notes + model_warnings(decoder) + played.left_out.notes() + played.remarks()
+    return result | {"left_out": played.left_out.summary(), "notes": notes}

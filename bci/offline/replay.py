@@ -8,7 +8,8 @@ import numpy as np
 from bci.common import Progress
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
-from bci.engine.stream_selection import choose_inputs
+from bci.engine.left_out import LeftOutTally
+from bci.engine.stream_selection import choose_inputs, droppable
 from bci.offline.prefetch import play_ahead
 from bci.offline.scoring import is_scored, summarise
 from bci.offline.verification import Verification
@@ -41,19 +42,27 @@ class Replay:
         self.n_decisions = 0
         self.finals: list[Decision] = []  # of the whole trials
         self.probed: dict[float, Decision] = {}  # the final decisions of the trials of no class, by onset
+        self.left_out = LeftOutTally()
         self._decisions = decisions
         self._interruptions = interruptions(recording)
         self._lead = streams[engine.inputs[engine.lead.modality]]
 
     @classmethod
     def on_time(
-        cls, recording: Recording, model: Model, modality: str | None, wanted: Sequence[str], where: str
+        cls,
+        recording: Recording,
+        model: Model,
+        modality: str | None,
+        wanted: Sequence[str],
+        where: str,
+        drop: Sequence[str] = (),
     ) -> "Replay":
-        """A replay in which every sample arrives at the moment of its timestamp."""
+        """A replay in which every sample arrives at the moment of its timestamp, without the channels ``drop``."""
         present = [stream for stream in recording.streams if len(stream.timestamps) or stream.info.kind == "markers"]
         streams = on_one_timeline(present, recording.notes)
         infos = [stream.info for stream in streams]
         engine = Engine(model, infos, choose_inputs(model, infos, modality, wanted, where, recording.notes))
+        engine.drop_channels(droppable(infos, drop, where))
         return cls(recording, engine, streams, play_ahead(engine, streams))
 
     @classmethod
@@ -67,6 +76,7 @@ class Replay:
         rest_after = self.engine.model.rest_after
         for decision in self._decisions:
             self.n_decisions += 1
+            self.left_out.add(decision)
             if is_scored(decision) and not is_within(self._interruptions, marker_time(decision, rest_after)):
                 self.finals.append(decision)
             if decision.final and decision.cue is None and decision.onset is not None:

@@ -53,6 +53,19 @@ def planted(n_trials=24, n_channels=6, classes="ab", seed=0, gain=0.4, sfreq=128
     return [eeg_stream(samples, sfreq), marker_stream([classes[label] for label in labels], onsets)]
 
 
+def planted_cap(n_trials=24, seed=0, private=3.0):
+    """A row of 15 electrodes with offsets, which see five sources and ``private`` µV of their own noise.
+
+    There is a trial every 5 s, in which the class's own source is weaker.
+    """
+    sources, cues = planted(n_trials, 5, seed=seed)
+    places = np.array([2.0, 12.0, 4.5, 7.0, 9.5])
+    spread = 4 * np.exp(-(((np.arange(15) - places[:, None]) / 4) ** 2))
+    rng = np.random.default_rng([seed, 1])
+    noise = private * rng.standard_normal((len(sources.samples), 15))
+    return [eeg_stream(sources.samples @ spread + noise + rng.uniform(-5000, 5000, 15)), cues]
+
+
 def copied(streams):
     """Copies of the streams that a test may change."""
     return [Stream(stream.info, stream.samples.copy(), stream.timestamps.copy()) for stream in streams]

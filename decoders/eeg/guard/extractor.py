@@ -70,9 +70,7 @@ class Guard:
         self._n_pending = 0  # samples of that hop
         self._n_handed_on = 0  # samples
         self._flags = 0  # of the hops since the last review
-        self._lingering: dict[
-            int, int
-        ] = {}  # flags that have ended, each with the first hop whose window is free of it
+        self._lingering: dict[int, int] = {}  # flags that have ended, each with the first hop that is free of it
         # A repair must not have to wait for the compiler.
         self._no_hops = self.extractor.process(self._repair.apply(np.empty((0, self._n_columns))), np.empty(0))
         self.extractor.process(np.empty((0, int(columns.max()) + 1), np.float32), np.empty(0))
