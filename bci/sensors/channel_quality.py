@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from bci.errors import InputError
+from bci.sensors.decoder_use import DecoderUse
 from bci.sensors.probe import probe_of
 from decoders.fnirs.probe import Pair
 from decoders.quality import Grade, grade_eeg, grade_fnirs
@@ -17,9 +18,11 @@ VERDICTS = {
     "flat": "flat",
     "saturated": "saturated",
     "noisy": "noisy",
+    "dark": "dark",
     "mains": "mains hum",
     "coupling": "poor coupling",
 }
+_USUAL_DISTANCE = 30.0  # mm, for a pair that has none
 
 
 class Sites:
@@ -61,18 +64,29 @@ class Sites:
         self.channels = [group[0] for group in groups]
         self.names = [pair.name for pair in self.pairs]
 
-    def grade(self, samples: np.ndarray) -> dict[str, Grade]:
-        """Grade each site, by name, from the end of ``samples`` (n_samples, n_channels).
+    @property
+    def unit(self) -> str:
+        """What the sites are called in a message."""
+        return "pairs" if self.pairs else "channels"
+
+    def grade(self, samples: np.ndarray, use: DecoderUse | None = None) -> dict[str, Grade]:
+        """Grade each site, by name, from the end of ``samples`` (n_samples, n_channels), for a decoder's ``use``.
 
         There are no grades if the samples are too few, or for fNIRS without pairs.
         """
         if len(samples) < self.n_samples // 2 or not self.names:
             return {}
+        use = use or DecoderUse()
         recent = samples[-self.n_samples :, self.columns]
         if self.pairs:
-            grades = grade_fnirs(recent, self.info.sfreq, self.channels[0].type)
+            distances = np.array([pair.distance or _USUAL_DISTANCE for pair in self.pairs])
+            grades = grade_fnirs(recent, self.info.sfreq, self.channels[0].type, distances)
         elif self.info.kind == "eeg":
-            grades = grade_eeg(recent, self.info.sfreq)
+            filters = None if use.filters is None else [np.array(sos) for sos in use.filters]
+            grades = grade_eeg(recent, self.info.sfreq, filters)
         else:
             return {}
-        return dict(zip(self.names, grades, strict=True))
+        return {
+            name: grade if use.includes(name) else grade._replace(matters=False)
+            for name, grade in zip(self.names, grades, strict=True)
+        }

@@ -115,12 +115,13 @@ class SessionController:
         parts = self.parts
         if name in parts.excluded:
             parts.exclude([other for other in parts.excluded if other != name])
-            text = f"{name} is included again."
+            text = f"Taken back: {name} is included again."
+            is_decoded = any(use.includes(name) for use in parts.uses.values())
+            if parts.decoding.model and not is_decoded:
+                text += " The present decoder was trained without it."
         else:
             parts.exclude([*parts.excluded, name])
-            text = f"{name} is excluded."
-        if parts.decoding.model and parts.study.cues:
-            text += " Train again for the decoder to follow."
+            text = f"Dropped: {name} is excluded from decoding and training, and is still recorded."
         parts.observers.say(text)
 
     def _available(self) -> list[str]:
@@ -152,6 +153,7 @@ class SessionController:
                 suggested=self._suggested(available),
                 is_paused=is_paused,
                 excluded=tuple(self.parts.excluded),
+                uses=self.parts.uses,
                 hits=activity.hits,
                 bedside=self.procedure.bedside_status(self._current.name if self._current else None),
             )

@@ -2,19 +2,22 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
 from bci.config.study import Study
+from bci.engine.decision import Decision
+from bci.engine.stream_selection import signals_to_train_on
 from bci.errors import InputError
+from bci.sensors.decoder_use import NOT_DECODED, DecoderUse, use_by_model, use_by_plan
 from bci.session.cues import Cues
-from bci.session.decoding import Decoding
+from bci.session.decoding import WHERE, Decoding
 from bci.session.markers import MarkerSink
 from bci.session.observers import Activity, Observers
 from bci.session.runtime import Runtime
-from bci.session.signal_check import await_gradable, await_samples, check_signals
+from bci.session.signal_check import SignalVerdict, await_gradable, await_samples, check_signals
 from bci.session.stimuli.outputs import Outputs
 from bci.session.tables import Files
 from bci.session.trial_log import TrialLog
@@ -51,18 +54,50 @@ class SessionParts:
     activity: Activity
     cues: Cues
     notes: list[str]  # for the session's result
-    excluded: list[str] = field(default_factory=list)  # channels and optical pairs that training leaves out
+    excluded: list[str] = field(default_factory=list)  # the electrodes and optical pairs that the operator has dropped
     was_cut_short: bool = False
+    left_out: Mapping[str, str] = field(default_factory=dict)  # as in the newest decision
+    uses: Mapping[int, DecoderUse] = field(init=False)  # what the decoder takes from each stream, or is going to
+
+    def __post_init__(self) -> None:
+        self.uses = self._planned_uses()
+
+    def _planned_uses(self) -> dict[int, DecoderUse]:
+        """What the decoder that is to be trained will use. In a session without one, every channel counts."""
+        study = self.study
+        if study.model or not study.cues:
+            return {}
+        infos = self.runtime.pipeline.acquisition.streams
+        choices = self.decoding.choices
+        uses = dict.fromkeys(range(len(infos)), NOT_DECODED)
+        for index in signals_to_train_on(infos, choices["modality"], choices["streams"], WHERE, []).values():
+            uses[index] = use_by_plan(study.decoding, study.prior.eeg if study.prior else None, infos[index])
+        return uses
 
     def exclude(self, names: Sequence[str]) -> None:
-        """Replace the list of excluded channels, and log it."""
+        """Keep exactly these channels from the running decoder and from any later training, and log that."""
         self.excluded = list(names)
         self.runtime.pipeline.log("excluded", channels=self.excluded)
+        self.decoding.drop_channels(self.excluded, self.runtime)
 
     def use_model(self, model: Model) -> None:
         """Decode with ``model`` from now on."""
-        self.decoding.use(model, self.runtime, [self.trial_log.add_decision, *self.observers.listeners])
+        listeners = [self.trial_log.add_decision, *self.observers.listeners, self._note_left_out]
+        self.decoding.use(model, self.runtime, listeners)
         self.trial_log.is_decoding = True
+        infos = self.runtime.pipeline.acquisition.streams
+        inputs = self.decoding.inputs(model)
+        uses = dict.fromkeys(range(len(infos)), NOT_DECODED)
+        for modality in self.decoding.modalities:
+            uses[inputs[modality]] = use_by_model(model, infos[inputs[modality]])
+        self.uses = uses
+
+    def _note_left_out(self, decision: Decision) -> None:
+        self.left_out = decision.left_out
+
+    def check_signals(self) -> SignalVerdict:
+        """Judge the last seconds of the signals for this session's decoder, and log their grades."""
+        return check_signals(self.runtime.pipeline, self.excluded, self.uses, self.left_out)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,7 +176,7 @@ class StandardProcedure:
         parts = self._parts
         parts.activity.set("Checking the signals")
         await_gradable(parts.runtime, lambda: parts.cues.is_stopping)
-        verdict = check_signals(parts.runtime.pipeline, parts.excluded)
+        verdict = parts.check_signals()
         if verdict.is_good:
             parts.observers.say(verdict.text)
         else:
@@ -195,7 +230,7 @@ class StandardProcedure:
         if not parts.runtime.is_virtual:
             parts.cues.wait(_LAST_MARKERS_SECONDS)
         parts.runtime.flush()
-        model = parts.decoding.train(parts.files.recording, parts.files.model, progress)
+        model = parts.decoding.train(parts.files.recording, parts.files.model, progress, parts.excluded)
         parts.use_model(model)
         warnings = model_warnings(model) if parts.observers.has_operator else []
         for note in parts.decoding.notes:

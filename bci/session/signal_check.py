@@ -1,11 +1,13 @@
 """Checking a session's signals: whether they come in, and how good their channels are."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from bci.live.pipeline import Pipeline
 from bci.printable import listing
 from bci.sensors.channel_quality import VERDICTS, Sites
+from bci.sensors.decoder_use import DecoderUse
+from bci.sensors.findings import Findings, by_reason
 from bci.session.runtime import Runtime
 from decoders.quality import Grade
 from drivers.channels.labels import channel_key
@@ -27,7 +29,7 @@ class SignalVerdict(NamedTuple):
     """The outcome of a check of the signals."""
 
     text: str  # a sentence on each signal
-    is_good: bool
+    is_good: bool  # whether there is no fault that matters for decoding
 
 
 def _sites_by_stream(infos: Sequence[StreamInfo]) -> dict[int, Sites]:
@@ -89,37 +91,61 @@ def silent_signals(runtime: Runtime, kinds: Collection[str] = SIGNAL_KINDS) -> S
     return Silence([infos[index].name for index in silent], is_total)
 
 
-def grade_signals(pipeline: Pipeline) -> dict[int, tuple[Sites, dict[str, Grade]]]:
-    """Each signal's channels with the grades of their last seconds, by stream. A silent stream has no grades."""
+def grade_signals(
+    pipeline: Pipeline, uses: Mapping[int, DecoderUse] | None = None
+) -> dict[int, tuple[Sites, dict[str, Grade]]]:
+    """Each signal's channels with the grades of their last seconds, by stream. A silent stream has no grades.
+
+    ``uses`` has what the decoder takes from each stream. Without it, that is every channel, in the default bands.
+    """
     graded = {}
     for index, sites in _sites_by_stream(pipeline.acquisition.streams).items():
         ring = pipeline.acquisition.rings[index]
         recent = ring.since(max(ring.n_written - sites.n_samples, 0)).samples
-        graded[index] = (sites, {} if index in pipeline.monitor.silent else sites.grade(recent))
+        use = uses.get(index) if uses else None
+        graded[index] = (sites, {} if index in pipeline.monitor.silent else sites.grade(recent, use))
     return graded
 
 
-def check_signals(pipeline: Pipeline, excluded: Sequence[str]) -> SignalVerdict:
-    """Judge the last seconds of the channels that are not ``excluded``. Every grade goes to the recording's log."""
+def check_signals(
+    pipeline: Pipeline,
+    excluded: Sequence[str],
+    uses: Mapping[int, DecoderUse] | None = None,
+    left_out: Mapping[str, str] | None = None,
+) -> SignalVerdict:
+    """Judge the last seconds of the channels that are not ``excluded``. Every grade goes to the recording's log.
+
+    ``uses`` is as for ``grade_signals``. A channel that the decoder has ``left_out`` does not count as good.
+    """
     verdicts = []
-    for index, (sites, grades) in grade_signals(pipeline).items():
-        pipeline.log("quality", stream=index, verdicts={name: grade.verdict for name, grade in grades.items()})
-        verdicts.append(_judge_stream(sites, grades, excluded))
+    for index, (sites, grades) in grade_signals(pipeline, uses).items():
+        pipeline.log(
+            "quality",
+            stream=index,
+            verdicts={name: grade.verdict for name, grade in grades.items()},
+            matters=[name for name, grade in grades.items() if grade.matters],
+            harmless={name: grade.harmless for name, grade in grades.items() if grade.harmless},
+        )
+        use = (uses or {}).get(index, DecoderUse())
+        verdicts.append(_judge_stream(sites, Findings(sites.names, grades, excluded, left_out or {}, use)))
     return SignalVerdict(" ".join(verdict.text for verdict in verdicts), all(verdict.is_good for verdict in verdicts))
 
 
-def _judge_stream(sites: Sites, grades: dict[str, Grade], excluded: Sequence[str]) -> SignalVerdict:
+def _judge_stream(sites: Sites, findings: Findings) -> SignalVerdict:
     title = TITLES[sites.info.kind]
-    if not grades:
+    if not findings.grades:
         lack = "sends too little to be judged" if sites.info.described else "is not described; give a montage"
         return SignalVerdict(f"{title} {lack}.", False)
-    judged = {name: grade.verdict for name, grade in grades.items() if name not in excluded}
-    n_good = len(judged)
-    faults = ""
-    for verdict, description in VERDICTS.items():
-        names = [name for name in judged if judged[name] == verdict]
-        if names and verdict != "good":
-            n_good -= len(names)
-            faults += f"; {description}: {listing(names)}"
-    unit = "pairs" if sites.pairs else "channels"
-    return SignalVerdict(f"{title}: {n_good} of {len(judged)} {unit} good{faults}.", not faults)
+    text = f"{title}: {findings.score(sites.unit)}"
+    faults = findings.faults("faulty")
+    for description in VERDICTS.values():
+        if names := [name for name in faults if faults[name] == description]:
+            text += f"; {description}: {listing(names)}"
+    left_out = {name: findings.reasons[name] for name in findings.having("left out")}
+    if left_out:
+        text += f"; left out by the decoder: {by_reason(left_out, 8)}"
+    text += "."
+    if harmless := findings.harmless(sites.unit):
+        text += f" Harmless: {'; '.join(harmless)}."
+    is_all_dropped = len(findings.having("dropped")) == len(sites.names)
+    return SignalVerdict(text, not (faults or left_out or is_all_dropped))

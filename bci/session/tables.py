@@ -117,7 +117,7 @@ class TrialRows:
         for response in responses:
             trailing += [f"{response}_answer", f"{response}_seconds", f"{response}_correct"]
         if classes:
-            trailing += ["label", "correct", *(f"p_{name}" for name in classes), "flags"]
+            trailing += ["label", "correct", *(f"p_{name}" for name in classes), "flags", "left_out"]
         trailing.append("n_late")
         self._condition_columns: dict[str, str] = {}
         for condition in dict.fromkeys(name for trial in trials for name in trial.values):
@@ -150,5 +150,6 @@ class TrialRows:
             row["cue"], row["cue_onset"] = cue
         if final and is_complete:
             row |= {"label": final.label, "correct": int(final.label == final.cue), "flags": " ".join(final.flags)}
+            row["left_out"] = " ".join(f"{name}:{reason}" for name, reason in final.left_out.items())
             row |= {f"p_{name}": probability for name, probability in final.probabilities.items()}
         return row

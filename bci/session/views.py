@@ -3,6 +3,7 @@
 import logging
 from contextlib import ExitStack
 
+from bci.engine.decision import Decision
 from bci.session.controller import SessionController
 from bci.session.procedure import SessionParts
 from bci.ui.commands import Stop
@@ -62,6 +63,9 @@ def show_in_terminal(stack: ExitStack, parts: SessionParts, *, is_simulated: boo
     def show_status(status: Status) -> None:
         terminal.status = f"{status.activity} (simulated participant)" if is_simulated else status.activity
 
+    def show_left_out(decision: Decision) -> None:
+        terminal.left_out = decision.left_out
+
     def show_scene(scene: Scene) -> None:
         if not parts.runtime.is_racing:
             terminal.show(scene)
@@ -72,5 +76,6 @@ def show_in_terminal(stack: ExitStack, parts: SessionParts, *, is_simulated: boo
 
     parts.observers.show = show_status
     parts.observers.say = lambda text: _log.info("%s", text)
+    parts.observers.listeners.append(show_left_out)
     parts.outputs.screen.scene_mirrors.append(show_scene)
     parts.outputs.screen.feedback_mirrors.append(show_feedback)

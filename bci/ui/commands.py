@@ -36,7 +36,7 @@ class KeyPress:
 
 @dataclass(frozen=True)
 class ToggleChannel:
-    """Exclude a channel or an optical pair from the next training, or include it again."""
+    """Drop an electrode or an optical pair from decoding and training, or take it back."""
 
     name: str
 

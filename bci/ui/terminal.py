@@ -1,5 +1,6 @@
 """Cues and feedback as text on standard error."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -10,6 +11,7 @@ from rich.panel import Panel
 from rich.text import Text
 
 from bci.printable import plain
+from bci.sensors.findings import by_reason
 from paradigms.run.feedback import left_to_right, position
 from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema import components as parts
@@ -55,14 +57,17 @@ def _has_bar(scene: Scene) -> bool:
     return any(isinstance(part, parts.Feedback) for part, _ in scene.items)
 
 
-def render(scene: Scene, status: str) -> RenderableType:
-    """A scene as a panel of text, with ``status`` as its title."""
+def render(scene: Scene, status: str, left_out: Mapping[str, str] | None = None) -> RenderableType:
+    """A scene as a panel of text, with ``status`` as its title, and below it what the decoder has ``left_out``."""
     rows = []
     for part, _ in scene.items:
         if isinstance(part, parts.Visual):
             for line in _as_text(part, scene).splitlines():
                 rows.append(Align(Text(plain(line)), "center" if part.place == "centre" else part.place))
-    return Panel(Group(*rows), title=Text(plain(status)), width=72, height=6)
+    panel = Panel(Group(*rows), title=Text(plain(status)), width=72, height=6)
+    if left_out:
+        return Group(panel, Text(plain(f"Left out: {by_reason(left_out)}")))
+    return panel
 
 
 class Terminal:
@@ -70,12 +75,13 @@ class Terminal:
 
     def __init__(self, console: Console | None = None) -> None:
         self.status = ""
+        self.left_out: Mapping[str, str] = {}
         self._console = console or Console(stderr=True)
         self._scene = Scene()
         self._last_line = ""
         self._live = Live(
             console=self._console,
-            get_renderable=lambda: render(self._scene, self.status),
+            get_renderable=lambda: render(self._scene, self.status, self.left_out),
             refresh_per_second=16,
             redirect_stdout=False,
         )

@@ -2,15 +2,16 @@
 
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 
 from bci.engine.decision import Decision
 from bci.errors import InputError
 from bci.offline.scoring import is_scored
-from bci.recordings.log import entries, exclusions, interruptions, is_within, marker_time
+from bci.recordings.log import DAMAGED_LOG, entries, interruptions, is_within, marker_time
 from bci.spelling import option
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
-from bci.ui.console.playhead import Playhead
+from bci.ui.console.playhead import Drop, Playhead
 from drivers.core.recording import Recording, Stream
 from drivers.xdf.layout import DECISIONS, LOG
 
@@ -41,6 +42,23 @@ def stored_decisions(recording: Recording) -> tuple[list[Decision], list[Decisio
     return decisions, scored
 
 
+def _drops(recording: Recording) -> list[Drop]:
+    """Each change in what the operator had dropped."""
+    events = []
+    with suppress(*DAMAGED_LOG):
+        events = entries(recording, LOG)
+    if not events:
+        return []
+    log = next(stream for stream in recording.streams[-2:] if stream.info.name == LOG)
+    with suppress(*DAMAGED_LOG):
+        return [
+            Drop(float(time), tuple(map(str, event["channels"])))
+            for time, event in zip(log.timestamps, events, strict=True)
+            if event["event"] == "excluded"
+        ]
+    return []
+
+
 def show(
     recording: Recording,
     streams: Sequence[Stream],
@@ -55,4 +73,4 @@ def show(
         for note in ("The space bar pauses, and the arrow keys move by 10 s.", *recording.notes):
             link.say(note)
         playhead = Playhead(shown, decisions, scored)
-        playhead.play(link, recording.path.name, exclusions(recording), stop or threading.Event())
+        playhead.play(link, recording.path.name, _drops(recording), stop or threading.Event())

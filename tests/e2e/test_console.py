@@ -65,7 +65,7 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
         operator.click("P3")
         operator.sees("P3 is excluded")
         operator.click("Check signals")
-        assert operator.sees("EEG: 31 of 31 channels good")["verdicts"]["P3"] == "excluded"
+        assert operator.sees("EEG: 31 of 31 channels good")["verdicts"]["P3"] == "dropped"
         operator.click("Train")
         operator.sees("Trained on 12 trials")
         operator.click("Feedback")

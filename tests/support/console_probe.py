@@ -9,6 +9,7 @@ from typing import Any
 from PySide6.QtCore import QPoint, QTimer
 from PySide6.QtWidgets import QApplication, QLabel, QMessageBox, QWidget
 
+from bci.sensors.findings import Findings
 from bci.ui.console import window
 from bci.ui.process import Parent
 
@@ -16,6 +17,12 @@ from bci.ui.process import Parent
 def _place(widget: QWidget, point: QPoint | None = None) -> list[int]:
     on_screen = widget.mapToGlobal(widget.rect().center() if point is None else point)
     return [on_screen.x(), on_screen.y()]
+
+
+def _verdict(findings: Findings, name: str) -> str | None:
+    """A site's grade, unless it is out of use."""
+    state = findings.state(name)
+    return findings.grades[name].verdict if state in ("faulty", "unused") else state
 
 
 class Probed(window.Console):
@@ -44,6 +51,12 @@ class Probed(window.Console):
         for head in board.quality.heads:
             for name, (x, y) in zip(head.sites.names, head.pixels(), strict=True):
                 places[name] = _place(head, QPoint(round(x), round(y)))
+        places["list"] = _place(board.summary.button)
+        rows = board.quality.list
+        for row in map(rows.item, range(rows.count() if rows.isVisible() else 0)):
+            middle = rows.visualItemRect(row).center()
+            if rows.viewport().rect().contains(middle):
+                places[f"row {row.text().partition(':')[0]}"] = _place(rows.viewport(), middle)
         state = {
             "pid": os.getpid(),
             "at": time.perf_counter(),
@@ -54,7 +67,10 @@ class Probed(window.Console):
             "has_popup": QApplication.activePopupWidget() is not None,
             "alarm": self.banner.text() if self.banner.isVisible() else "",
             "messages": self.messages.toPlainText(),
-            "verdicts": {name: head.verdict(name) for head in board.quality.heads for name in head.sites.names},
+            "verdicts": {
+                name: _verdict(head.findings, name) for head in board.quality.heads for name in head.sites.names
+            },
+            "channels": board.summary.lines.toPlainText(),
             "decision": board.probabilities and board.probabilities.verdict.text(),
             "score": board.accuracy and board.accuracy.score.text(),
             "bedside": asking and " ".join(label.text() for label in asking.findChildren(QLabel)),

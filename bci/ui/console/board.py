@@ -2,29 +2,33 @@
 
 import time
 from collections import deque
+from collections.abc import Mapping
 
-from PySide6.QtWidgets import QBoxLayout, QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtCore import QSize
+from PySide6.QtWidgets import QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
 from bci.sensors.channel_quality import Sites
+from bci.sensors.decoder_use import DecoderUse
+from bci.sensors.findings import Findings
 from bci.ui.commands import SendCommand, ToggleChannel
 from bci.ui.console import theme
+from bci.ui.console.arrangement import Panels, behind_tabs, side_by_side
 from bci.ui.console.boxes import Preview, Streams
-from bci.ui.console.head_map import Quality
+from bci.ui.console.channels.panel import Quality
+from bci.ui.console.channels.summary import Summary
+from bci.ui.console.fitting import FittedLabel, shortened
 from bci.ui.console.messages import Batch, Health, Setup, Status
 from bci.ui.console.plots import Accuracy, Probabilities, Spectrum
 from bci.ui.console.questions import Questions
 from bci.ui.console.signals import Signal
 from bci.ui.console.traces import Mark, Marks, Traces
+from decoders.quality import Grade
 from drivers.core.stream_kinds import SIGNAL_KINDS, TITLES
 
 _COASTING_SECONDS = 1.0  # for which the traces move on without a new batch
-
-
-def _add_panels(layout: QBoxLayout, *panels: tuple[QWidget | None, int]) -> None:
-    """Add each panel that exists, with its share of the room."""
-    for panel, share in panels:
-        if panel:
-            layout.addWidget(panel, share)
+# The smallest window that has room for all panels at once, without the bedside's and with it.
+_LEAST_SIZE = QSize(1200, 620)
+_LEAST_BEDSIDE_SIZE = QSize(1200, 680)
 
 
 class Board(QWidget):
@@ -41,6 +45,9 @@ class Board(QWidget):
         self._now = 0.0  # the right edge of the traces
         self._n_frames = 0
         self._health: dict[int, Health] = {}
+        self._grades: dict[int, dict[str, Grade]] = {}  # by stream
+        self._left_out: Mapping[str, str] | None = None  # as in the newest decision, if there is one
+        self._has_decided = False
 
         def toggle(name: str) -> None:
             send(ToggleChannel(name))
@@ -48,6 +55,8 @@ class Board(QWidget):
         self.traces = self._build_traces()
         signals = [traces.signal for traces in self.traces.values()]
         self.quality = Quality([signal.sites for signal in signals], toggle if setup.recording else None)
+        self.summary = Summary(can_drop=bool(setup.recording))
+        self.summary.button.toggled.connect(self._show_list)
         self.spectrum = Spectrum(signals[0]) if signals else None
         self.streams = Streams(setup.infos, is_live=setup.duration is None)
         self.questions: Questions | None = None
@@ -63,7 +72,16 @@ class Board(QWidget):
                 self.accuracy = Accuracy(len(setup.classes))
             if setup.background is not None:
                 self.preview = Preview(setup.background)
-        self._lay_out()
+        self._panels = self._gather_panels()
+        self._area = theme.keyless(QScrollArea(widgetResizable=True))  # it scrolls only if even the tabs do not fit
+        self._area.setFrameShape(QFrame.Shape.NoFrame)
+        self._area.setWidget(side_by_side(self._panels))
+        self.tabs: QTabWidget | None = None
+        column = theme.tight(QVBoxLayout(self), 6)
+        if self.traces:
+            column.addWidget(self.summary)
+        column.addWidget(self._area, 1)
+        self._show_findings()
 
     def _build_traces(self) -> dict[int, Traces]:
         """A panel for each EEG or fNIRS stream that has channels to show, by the stream's index."""
@@ -75,46 +93,59 @@ class Board(QWidget):
             sites = Sites(info)
             title = TITLES[info.kind]
             if kinds.count(info.kind) > 1:
-                title += f" {info.name[:20]}"
+                title += f" {shortened(info.name, 14)}"
             if sites.names:
                 traces[index] = Traces(Signal(sites), self._marks, title)
         return traces
 
-    def _lay_out(self) -> None:
-        columns = theme.tight(QHBoxLayout(self), 6)
-        main = QVBoxLayout()
-        side = QVBoxLayout()
-        columns.addLayout(main, 74)
-        columns.addLayout(side, 26)
-        top = QHBoxLayout()
-        main.addLayout(top, 67)
+    def _gather_panels(self) -> Panels:
+        signals: list[tuple[QWidget, int]] = []
         for traces in self.traces.values():
-            top.addWidget(traces, 3 if traces.signal.sites.info.kind == "eeg" else 2)
-        if not self.traces:
-            advice = theme.label(f"There is no EEG or fNIRS stream. See {self._setup.montage_option}.")
-            top.addWidget(theme.Panel("Signals", advice))
-        preview = theme.Panel("Participant's screen", self.preview) if self.preview else None
-        if self.questions:
-            main.addWidget(self.questions, 75)
-        elif self.probabilities:
-            bottom = QHBoxLayout()
-            main.addLayout(bottom, 33)
-            _add_panels(bottom, (self.probabilities, 42), (self.accuracy, 26), (preview, 32))
-        side_preview = None if self.probabilities else preview
-        _add_panels(side, (self.quality, 48), (self.spectrum, 28), (side_preview, 30), (self.streams, 0))
+            signals.append((traces, 3 if traces.signal.sites.info.kind == "eeg" else 2))
+        if not signals:
+            advice = FittedLabel(f"There is no EEG or fNIRS stream. See {self._setup.montage_option}.")
+            signals.append((theme.Panel("Signals", advice), 1))
+        return Panels(
+            signals=signals,
+            quality=self.quality,
+            spectrum=self.spectrum,
+            streams=self.streams,
+            questions=self.questions,
+            probabilities=self.probabilities,
+            accuracy=self.accuracy,
+            preview=theme.Panel("Participant's screen", self.preview) if self.preview else None,
+        )
+
+    def arrange_for(self, window: QSize) -> None:
+        """Put the panels behind tabs if a ``window`` of this size is too small for them all, or else side by side."""
+        least = _LEAST_BEDSIDE_SIZE if self.questions else _LEAST_SIZE
+        is_small = window.width() < least.width() or window.height() < least.height()
+        if is_small == (self.tabs is not None):
+            return
+        self.tabs = behind_tabs(self._panels) if is_small else None
+        self._area.setWidget(self.tabs or side_by_side(self._panels))  # the panels have left the old one by now
+
+    def _bring_forward(self, panel: QWidget) -> None:
+        if self.tabs:
+            self.tabs.setCurrentWidget(panel.parentWidget() or panel)
+
+    def _show_list(self, is_wanted: bool) -> None:
+        self.quality.show_list(is_wanted)
+        if is_wanted:
+            self._bring_forward(self.quality)
 
     def show_status(self, status: Status) -> None:
-        """Show the excluded channels, the score and the state of the questions."""
-        if status.excluded != self._status.excluded:
-            for traces, head in zip(self.traces.values(), self.quality.heads, strict=True):
-                traces.exclude(status.excluded)
-                head.excluded = status.excluded
-            self.quality.refresh()
+        """Show the dropped channels, the score and the state of the questions."""
+        before = self._status
+        self._status = status
+        if status.uses != before.uses:
+            self._grade_channels()
+        elif status.excluded != before.excluded:
+            self._show_findings()
         if self.questions:
             self.questions.show_status(status)
         if self.accuracy:
             self.accuracy.show_hits(status.hits)
-        self._status = status
 
     def add(self, batch: Batch) -> None:
         """Pass a batch's samples, markers and decisions to their panels."""
@@ -137,6 +168,18 @@ class Board(QWidget):
                 self.probabilities.add(decision)
         self.streams.add(batch)
         self._health = batch.health
+        if batch.decisions:
+            self._follow_decoder(batch.decisions[-1].left_out)
+        elif batch.is_fresh and self._setup.duration is not None:  # a recording, before its first decision
+            self._follow_decoder(None)
+
+    def _follow_decoder(self, left_out: Mapping[str, str] | None) -> None:
+        if left_out is not None and not self._has_decided and self.probabilities:
+            self._has_decided = True
+            self._bring_forward(self.probabilities)
+        if left_out != self._left_out:
+            self._left_out = left_out
+            self._show_findings()
 
     def _clear(self) -> None:
         self._marks.clear()
@@ -151,7 +194,10 @@ class Board(QWidget):
         since_batch = min(time.perf_counter() - self._batch_arrival, _COASTING_SECONDS)
         self._now = max(self._now, self._batch_time + self._speed * since_batch)
         for traces in self.traces.values():
-            traces.strip.advance(self._now)
+            if traces.isVisible():
+                traces.strip.advance(self._now)
+            else:
+                traces.strip.redraw()
         self._n_frames += 1
         if self._n_frames % 4 == 0 and self.probabilities:
             self.probabilities.refresh(self._now)
@@ -164,7 +210,25 @@ class Board(QWidget):
             self._grade_channels()
 
     def _grade_channels(self) -> None:
-        for (index, traces), head in zip(self.traces.items(), self.quality.heads, strict=True):
+        for index, traces in self.traces.items():
+            signal = traces.signal
             is_silent = index in self._health and self._health[index].is_silent
-            head.grades = {} if is_silent else head.sites.grade(traces.signal.recent)
-        self.quality.refresh()
+            self._grades[index] = {} if is_silent else signal.sites.grade(signal.recent, self._status.uses.get(index))
+        self._show_findings()
+
+    def _show_findings(self) -> None:
+        """Show the grades, the operator's drops and the decoder's omissions, in the same way wherever they appear."""
+        streams = []
+        for index, traces in self.traces.items():
+            sites = traces.signal.sites
+            findings = Findings(
+                names=sites.names,
+                grades=self._grades.get(index, {}),
+                dropped=self._status.excluded,
+                left_out=self._left_out or {},
+                use=self._status.uses.get(index, DecoderUse()),
+            )
+            traces.dim(findings.having("dropped", "left out"))
+            streams.append((sites, findings))
+        self.quality.show_findings([findings for _, findings in streams])
+        self.summary.show_findings(streams, self._left_out)

@@ -6,11 +6,12 @@ from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QPainter, QPaintEvent, QTextCharFormat, QTextCursor
-from PySide6.QtWidgets import QGridLayout, QLabel, QPlainTextEdit, QSizePolicy, QWidget
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QImage, QPainter, QPaintEvent
+from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from bci.ui.console import theme
+from bci.ui.console.fitting import FittedLabel, Lines
 from bci.ui.console.messages import Batch, Health
 from bci.ui.screen.painting import draw_scene
 from bci.ui.screen.pictures import Stills
@@ -87,19 +88,20 @@ class Streams(theme.Panel):
         body = QWidget()
         super().__init__("Streams", body)
         grid = theme.tight(QGridLayout(body), 2)
-        grid.setHorizontalSpacing(12)
+        grid.setHorizontalSpacing(8)
         for column, title in enumerate(("", "rate", "delay", "lost", "")):
             grid.addWidget(theme.label(title, theme.TINY), 0, column)
         regular = [index for index, info in enumerate(infos) if info.sfreq]
         regular.sort(key=lambda index: infos[index].kind == "aux")  # auxiliary streams come last
         self._rows = {index: _StreamRow(is_live) for index in regular[:_MOST_ROWS]}
         for line, (index, row) in enumerate(self._rows.items(), 1):
-            grid.addWidget(theme.label(infos[index].name, _CELL_STYLE, shrinks=True), line, 0)
+            grid.addWidget(FittedLabel(infos[index].name, _CELL_STYLE, most_lines=1), line, 0)
             for column, cell in enumerate(row.cells, 1):
                 grid.addWidget(cell, line, column)
         grid.setColumnStretch(0, 1)
+        grid.setColumnMinimumWidth(0, 70)
         grid.setRowStretch(_MOST_ROWS + 1, 1)
-        self.latency = theme.label(style=theme.SMALL, shrinks=True)
+        self.latency = FittedLabel(style=theme.SMALL)
         self.column.addWidget(self.latency)
         self._latencies: deque[float] = deque(maxlen=500)
         self._health: dict[int, Health] = {}
@@ -153,14 +155,12 @@ class Preview(QWidget):
             draw_scene(painter, width, height, self.scene, self._background, self._image)
 
 
-class Banner(QLabel):
+class Banner(FittedLabel):
     """A strip across the window that shows an alarm for as long as it lasts."""
 
     def __init__(self) -> None:
-        super().__init__(textFormat=Qt.TextFormat.PlainText, wordWrap=True)
+        super().__init__(style=f"{_ALARM_STYLE}; font-size: 16px; padding: 8px; border-radius: 6px", most_lines=4)
         self.hide()
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.setStyleSheet(f"{_ALARM_STYLE}; font-size: 16px; padding: 8px; border-radius: 6px")
 
     def show_alarm(self, text: str) -> None:
         """Show ``text``, or hide the banner if it is empty."""
@@ -169,25 +169,16 @@ class Banner(QLabel):
             self.setVisible(bool(text))
 
 
-class Messages(QPlainTextEdit):
+class Messages(Lines):
     """The scrolling list of a session's notes and warnings."""
 
     def __init__(self) -> None:
-        super().__init__(readOnly=True, maximumBlockCount=500)
-        theme.keyless(self)
-        self.setFixedHeight(58)
+        super().__init__(3, 6)
+        self.setMaximumBlockCount(500)
 
     def say(self, text: str, is_warning: bool) -> None:
         """Append ``text`` as one line with the time of day, and scroll to it."""
         line = " ".join(text.split())
         if is_warning:
             line = f"Warning: {line}"
-        style = QTextCharFormat()
-        style.setForeground(QColor(theme.ORANGE if is_warning else theme.INK))
-        cursor = self.textCursor()
-        cursor.movePosition(QTextCursor.MoveOperation.End)
-        if not self.document().isEmpty():
-            cursor.insertBlock()
-        cursor.insertText(f"{datetime.now():%H:%M:%S}  {line}", style)
-        self.setTextCursor(cursor)
-        self.ensureCursorVisible()
+        self.add_paragraph([(f"{datetime.now():%H:%M:%S}  {line}", theme.ORANGE if is_warning else theme.INK)])

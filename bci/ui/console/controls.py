@@ -4,13 +4,24 @@ from collections.abc import Callable
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QMouseEvent
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QProgressBar, QPushButton, QSlider, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QHBoxLayout,
+    QProgressBar,
+    QPushButton,
+    QSlider,
+    QVBoxLayout,
+    QWidget,
+)
 
 from bci.ui.commands import Pause, Resume, Seek, SendCommand, SetSpeed, StartStep, Stop
 from bci.ui.console import theme
+from bci.ui.console.fitting import FittedLabel
 from bci.ui.console.messages import PAUSE_BUTTON, STOP_BUTTON, Setup, Status
 
 SPEEDS = (0.25, 0.5, 1, 2, 4, 8, 16)
+_MOST_BUTTONS_IN_NARROW_ROW = 2
 _HANDLE_PIXELS = 14  # the width of the slider's handle
 
 
@@ -49,12 +60,16 @@ class Controls(QWidget):
         self._setup = setup
         self._send = send
         self.status = Status()
-        row = theme.tight(QHBoxLayout(self), 6)
+        self._halves = theme.tight(QBoxLayout(QBoxLayout.Direction.LeftToRight, self), 6)
+        button_row = theme.tight(QHBoxLayout(), 6)
         self.buttons = {name: self._button(name, label) for name, label in setup.buttons.items()}
         for button in self.buttons.values():
-            row.addWidget(button)
-        row.addSpacing(10)
-        self.activity = theme.label(style="font-size: 15px", shrinks=True)
+            button_row.addWidget(button)
+        row = theme.tight(QHBoxLayout(), 6)
+        self._halves.addLayout(button_row)
+        self._halves.addLayout(row, 1)
+        row.addSpacing(6)
+        self.activity = FittedLabel(style="font-size: 15px", most_lines=2)
         self._progress = QProgressBar(textVisible=False, maximum=1000)
         self.seeker: _Seeker | None = None
         if setup.duration is None:
@@ -74,13 +89,19 @@ class Controls(QWidget):
         if setup.is_simulated:
             row.addWidget(theme.label("SIMULATED", f"color: {theme.YELLOW}; font-weight: bold"))
         self.time = theme.label(style="font-size: 15px")
-        self.time.setMinimumWidth(165 if setup.recording else 110)
         self.time.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         row.addWidget(self.time)
 
+    def set_compact(self, is_compact: bool) -> None:
+        """Give a session's buttons a row to themselves, as a narrow window needs, or let them share it."""
+        is_stacked = is_compact and len(self.buttons) > _MOST_BUTTONS_IN_NARROW_ROW
+        self._halves.setDirection(QBoxLayout.Direction.TopToBottom if is_stacked else QBoxLayout.Direction.LeftToRight)
+        self._halves.setSpacing(2 if is_stacked else 6)
+        self.setStyleSheet("QPushButton { padding: 5px 14px }" if is_stacked else "")
+
     def _button(self, name: str, label: str) -> QPushButton:
         button = theme.keyless(QPushButton(label))
-        button.setMinimumWidth(84)
+        button.setMinimumWidth(max(button.sizeHint().width(), 84))
         button.clicked.connect(lambda: self._on_click(name))
         return button
 

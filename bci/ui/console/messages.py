@@ -1,11 +1,13 @@
 """The messages to the console. It answers with those of ``bci.ui.commands``. Importing this needs no Qt."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bci.engine.decision import Decision
+from bci.sensors.decoder_use import DecoderUse
 from bci.spelling import option
 from drivers.core.stream import StreamInfo
 
@@ -64,7 +66,8 @@ class Status:
     enabled: frozenset[str] = frozenset()  # the names of buttons
     suggested: str | None = None  # the button to press next
     is_paused: bool = False
-    excluded: tuple[str, ...] = ()
+    excluded: tuple[str, ...] = ()  # what the operator has dropped
+    uses: Mapping[int, DecoderUse] = field(default_factory=dict)  # what the decoder takes, by stream
     hits: tuple[bool, ...] = ()  # of the scored trials so far
     bedside: Bedside | None = None
 

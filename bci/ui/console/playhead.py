@@ -5,6 +5,7 @@ import threading
 import time
 from bisect import bisect_right
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from drivers.core.recording import Stream
 
 _BATCH_SECONDS = 0.03
 _BUTTONS = {PAUSE_BUTTON: "Pause", STOP_BUTTON: "Close"}
+
+
+class Drop(NamedTuple):
+    """All that the operator had dropped, from a time on."""
+
+    time: float
+    names: tuple[str, ...]
 
 
 def _time_range(streams: Sequence[Stream], due_times: Sequence[np.ndarray]) -> tuple[float, float]:
@@ -77,9 +85,10 @@ class Playhead:
             is_fresh=is_fresh,
         )
 
-    def _status(self, excluded: Sequence[str]) -> Status:
+    def _status(self, drops: Sequence[Drop]) -> Status:
+        excluded = next((drop.names for drop in reversed(drops) if drop.time <= self._now), ())
         hits = tuple(decision.label == decision.cue for decision in self._scored if decision.time <= self._now)
-        return Status(enabled=frozenset(_BUTTONS), is_paused=self._is_paused, excluded=tuple(excluded), hits=hits)
+        return Status(enabled=frozenset(_BUTTONS), is_paused=self._is_paused, excluded=excluded, hits=hits)
 
     def _obey(self, link: ConsoleLink, command: Command) -> None:
         match command:
@@ -95,7 +104,7 @@ class Playhead:
                 if self._now >= self._end:
                     self._obey(link, Seek(0.0))
 
-    def play(self, link: ConsoleLink, title: str, excluded: Sequence[str], stop: threading.Event) -> None:
+    def play(self, link: ConsoleLink, title: str, drops: Sequence[Drop], stop: threading.Event) -> None:
         """Play until the console is closed or ``stop`` is set."""
         commands: queue.SimpleQueue[Command] = queue.SimpleQueue()
         link.on_command = commands.put
@@ -117,4 +126,4 @@ class Playhead:
                 is_fresh = link.wants_history
                 link.wants_history = False
                 link.send(self._batch(self._now - HISTORY_SECONDS if is_fresh else since, is_fresh))
-            link.show(self._status(excluded))
+            link.show(self._status(drops))

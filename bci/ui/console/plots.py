@@ -15,6 +15,7 @@ from scipy.stats import binom
 
 from bci.engine.decision import Decision
 from bci.ui.console import theme
+from bci.ui.console.fitting import FittedLabel, shortened
 from bci.ui.console.signals import Signal
 from decoders.core.hops import HUGE
 from drivers.core.stream_kinds import TITLES, title_of
@@ -22,6 +23,7 @@ from paradigms.run.feedback import left_to_right
 
 _PROBABILITY_SECONDS = 30.0  # that the plot looks back
 _MOST_DECISIONS = int(_PROBABILITY_SECONDS * 20)  # that it keeps
+_MOST_CLASS_CHARACTERS = 14
 _CUE_MARGIN = 0.08  # the cue's bar lies this far below 0 or above 1
 _DASHED = Qt.PenStyle.DashLine
 
@@ -86,8 +88,7 @@ class Spectrum(theme.Panel):
         frequency_ticks = [(hz, str(hz) if hz else "0 Hz") for hz in range(0, int(self._highest_hz) + 1, scale.tick_hz)]
         level_ticks = [(level, str(level)) for level in range(-200, 201, scale.tick_db)]
         self._plot.getAxis("bottom").setTicks([frequency_ticks])
-        self._plot.getAxis("left").setTicks([level_ticks])
-        self._plot.getAxis("left").setWidth(32)
+        theme.mark_rows(self._plot, level_ticks)
 
     def refresh(self, excluded: Collection[str]) -> None:
         """Estimate and draw the spectrum, without the ``excluded`` sites and channels that have unusable samples."""
@@ -153,7 +154,9 @@ class Probabilities(theme.Panel):
         self._plot = theme.plot()
         self._two_classes = left_to_right(classes) if len(classes) == 2 else None  # at the bottom, and at the top
         super().__init__("Probability" if self._two_classes else "Probability of the cue", self._plot)
-        self.verdict = theme.label("No decoder yet", theme.SMALL, shrinks=True)
+        self.verdict = FittedLabel("No decoder yet", theme.SMALL, most_lines=2)
+        self.verdict.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.verdict.keep_room()
         self.column.insertWidget(1, self.verdict)
         self._other_legend: QGridLayout | None = None
         self._cue_curve = self._add_curve(pg.mkPen(theme.GREEN, width=6))
@@ -170,10 +173,8 @@ class Probabilities(theme.Panel):
         self._newest: Decision | None = None
 
     def _set_axes(self, chance: float) -> None:
-        bottom, top = (name[:10] for name in self._two_classes or ("0", "1"))
-        axis = self._plot.getAxis("left")
-        axis.setTicks([[(0, bottom), (chance, "chance"), (1, top)]])
-        axis.setWidth(10 + 7 * max(len(bottom), len(top), len("chance")))
+        bottom, top = (shortened(name, _MOST_CLASS_CHARACTERS) for name in self._two_classes or ("0", "1"))
+        theme.mark_rows(self._plot, [(0, bottom), (1, top), (chance, "chance")])
         self._plot.addLine(y=chance, pen=pg.mkPen(theme.LINE))
         self._plot.setYRange(-0.13, 1.13, padding=0)
         theme.mark_seconds(self._plot, _PROBABILITY_SECONDS, 10)
@@ -192,7 +193,7 @@ class Probabilities(theme.Panel):
         if self._other_legend is None:
             self._other_legend = theme.tight(QGridLayout(), 2)
             self.column.insertLayout(1, self._other_legend)
-        entry = theme.label(f"{symbol} {title_of(name)}", f"color: {colour}; font-size: 12px", shrinks=True)
+        entry = FittedLabel(f"{symbol} {title_of(name)}", f"color: {colour}; font-size: 12px", most_lines=1)
         row, column = divmod(index, _LEGEND_COLUMNS)
         self._other_legend.addWidget(entry, row, column)
         self._other_legend.setColumnStretch(column, 1)
@@ -242,8 +243,7 @@ class Accuracy(theme.Panel):
         self._curve = self._plot.plot(
             pen=pg.mkPen(theme.BLUE, width=2), symbolBrush=theme.BLUE, symbolPen=None, symbolSize=5
         )
-        self._plot.getAxis("left").setTicks([[(0, "0"), (self._chance, "chance"), (1, "100%")]])
-        self._plot.getAxis("left").setWidth(52)
+        theme.mark_rows(self._plot, [(0, "0"), (1, "100%"), (self._chance, "chance")])
         self._plot.setYRange(0, 1.06, padding=0)
         self._hits: Sequence[bool] | None = None
         self.show_hits(())

@@ -6,23 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QPushButton, QStyleOptionComboBox, QVBoxLayout, QWidget
 
 from bci.assessment.statements import DISCLAIMER
 from bci.ui.commands import AskQuestion, Cancel, Override, SendCommand
 from bci.ui.console import theme
+from bci.ui.console.fitting import FittedLabel, as_tooltip, shortened
 from bci.ui.console.messages import ASK_BUTTON, PAUSE_BUTTON, Bedside, Status
 from paradigms.yes_no.questions import YesNo
 
 _KINDS = {None: "Open question", "yes": "Known answer: yes", "no": "Known answer: no"}
 _KNOWN_ANSWERS = list(_KINDS)  # in the order of the drop-down list
-_LONGEST_SHOWN = 160  # characters of a question
-
-
-def _wrapping_label(style: str, text: str = "") -> QLabel:
-    label = theme.label(text, style, shrinks=True)
-    label.setWordWrap(True)
-    return label
+_ARROW_PIXELS = 36  # of a drop-down list's width, which its text cannot use
 
 
 def _text_field(hint: str) -> QLineEdit:
@@ -33,7 +28,7 @@ def _text_field(hint: str) -> QLineEdit:
 
 
 def _list_entry(listed: YesNo) -> str:
-    text = listed.question[:70]
+    text = shortened(listed.question, 70)
     return f"{text}  ({listed.answer})" if listed.answer else text
 
 
@@ -46,12 +41,6 @@ def _lock_text(state: Bedside) -> str:
     return f"Open questions are locked until there is {lacking}."
 
 
-def _question_text(state: Bedside) -> str:
-    if len(state.question) > _LONGEST_SHOWN:
-        return state.question[:_LONGEST_SHOWN] + "…"
-    return state.question or "No question is being asked."
-
-
 def _remark_text(state: Bedside) -> str:
     text = state.remark
     if state.question and not text:
@@ -62,6 +51,19 @@ def _remark_text(state: Bedside) -> str:
     return text
 
 
+class _Picker(QComboBox):
+    """A drop-down list whose chosen entry ends in an ellipsis if it is too long."""
+
+    def initStyleOption(self, option: QStyleOptionComboBox) -> None:
+        super().initStyleOption(option)
+        room = self.width() - _ARROW_PIXELS
+        option.currentText = self.fontMetrics().elidedText(option.currentText, Qt.TextElideMode.ElideRight, room)
+
+    def showPopup(self) -> None:
+        self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + _ARROW_PIXELS)
+        super().showPopup()
+
+
 class Questions(QWidget):
     """The bedside panel: a form for the question on the left, and the evidence and answer on the right."""
 
@@ -70,9 +72,12 @@ class Questions(QWidget):
         self._listed = listed
         self._send = send
         self._status = Status()
-        layout = theme.tight(QHBoxLayout(self), 6)
-        layout.addWidget(self._build_form(), 45)
-        layout.addWidget(self._build_answer(), 55)
+        layout = theme.tight(QVBoxLayout(self), 2)
+        halves = theme.tight(QHBoxLayout(), 6)
+        halves.addWidget(self._build_form(), 45)
+        halves.addWidget(self._build_answer(), 55)
+        layout.addLayout(halves, 1)
+        layout.addWidget(FittedLabel(DISCLAIMER, theme.SMALL))
         self.controls: dict[str, QWidget] = {
             "pick": self._pick, "question": self._text, "reason": self._reason,
             "Ask": self._ask, "Cancel": self._cancel, "Override": self._override,
@@ -86,21 +91,23 @@ class Questions(QWidget):
         self._override.clicked.connect(lambda: send(Override(self._reason.text())))
 
     def _build_form(self) -> QWidget:
-        self._pick = theme.keyless(QComboBox())
+        self._pick = theme.keyless(_Picker())
         self._pick.addItems(["Pick a question…", *map(_list_entry, self._listed)])
+        for index, listed in enumerate(self._listed, 1):
+            self._pick.setItemData(index, as_tooltip(listed.question), Qt.ItemDataRole.ToolTipRole)
         self._pick.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self._text = _text_field("or type one")
-        self._opposite = _text_field("Its opposite, to confirm the answer (optional)")
+        self._opposite = _text_field("Its opposite, to confirm it (optional)")
         self._kind = theme.keyless(QComboBox())
         self._kind.addItems(list(_KINDS.values()))
         self._ask = theme.keyless(QPushButton("Ask"))
         self._cancel = theme.keyless(QPushButton("Cancel"))
-        self._lock = _wrapping_label("font-size: 12px")
+        self._lock = FittedLabel(style="font-size: 12px")
         self._reason = _text_field("Reason for asking without them")
         self._override = theme.keyless(QPushButton("Override"))
 
         form = QWidget()
-        column = theme.tight(QVBoxLayout(form), 6)
+        column = theme.tight(QVBoxLayout(form), 4)
         for widget in (self._pick, self._text, self._opposite):
             column.addWidget(widget)
         ask_row = QHBoxLayout()
@@ -113,13 +120,12 @@ class Questions(QWidget):
         override_row.addWidget(self._reason, 1)
         override_row.addWidget(self._override)
         column.addStretch()
-        column.addWidget(_wrapping_label(theme.SMALL, DISCLAIMER))
         return theme.Panel("Question", form)
 
     def _build_answer(self) -> QWidget:
-        self._asked = _wrapping_label("font-size: 16px")
+        self._asked = FittedLabel(style="font-size: 14px", most_lines=4)
         self._answer = theme.label(style="font-size: 30px; font-weight: bold")
-        self._remark = _wrapping_label("")
+        self._remark = FittedLabel()
         self._plot = theme.plot()
         yes_pen = pg.mkPen(theme.BLUE, width=2)
         no_pen = pg.mkPen(theme.ORANGE, width=2, style=Qt.PenStyle.DashLine)
@@ -148,6 +154,8 @@ class Questions(QWidget):
             self._text.setText(picked.question)
             self._opposite.setText(picked.opposite or "")
             self._kind.setCurrentIndex(_KNOWN_ANSWERS.index(picked.answer))
+            self._text.home(False)
+            self._opposite.home(False)
         else:
             self._text.setText("")
             self._opposite.setText("")
@@ -189,20 +197,19 @@ class Questions(QWidget):
         self._lock.setText(_lock_text(state))
         for widget in (self._reason, self._override):
             widget.setVisible(not state.is_open)
-        self._asked.setText(_question_text(state))
+        self._asked.setText(state.question or "No question is being asked.")
         self._answer.setText((state.answer or "").upper())
         self._remark.setText(_remark_text(state))
         self._plot_evidence(state)
 
     def _plot_evidence(self, state: Bedside) -> None:
-        self._legend.setText("evidence on the opposite question:" if state.is_opposite else "evidence:")
+        self._legend.setText("opposite question:" if state.is_opposite else "evidence:")
         threshold = np.log10(2 / state.alpha)
         for curve, evidence in zip(self._curves, np.array(state.curve).reshape(-1, 2).T, strict=True):
             curve.setData(np.arange(len(evidence)), np.clip(np.log10(evidence), -threshold, 1.15 * threshold))
         self._threshold.setValue(threshold)
         self._plot.setRange(xRange=(0, state.most_windows), yRange=(-threshold, 1.2 * threshold), padding=0.01)
-        self._plot.getAxis("left").setTicks([[(0, "start"), (threshold, "answer")]])
-        self._plot.getAxis("left").setWidth(50)
+        theme.mark_rows(self._plot, [(threshold, "answer"), (0, "start")])
         step = 5 * math.ceil(state.most_windows / 50)
-        ticks = [(n, f"window {n}" if n == step else str(n)) for n in range(0, state.most_windows + 1, step)]
+        ticks = [(n, f"window {n}" if n == step else str(n)) for n in range(step, state.most_windows + 1, step)]
         self._plot.getAxis("bottom").setTicks([ticks])

@@ -3,12 +3,15 @@
 The hues are from Okabe and Ito's palette for colour-blind viewers, and no meaning is shown by its hue alone.
 """
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QBrush, QColor, QFontMetrics
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QLabel, QLayout, QSizePolicy, QVBoxLayout, QWidget
 
+from bci.ui.console.fitting import FittedAxis
 from paradigms.schema.components import COLOURS
 
 _Layout = TypeVar("_Layout", bound=QLayout)
@@ -25,6 +28,8 @@ YELLOW = COLOURS["yellow"]
 RED = COLOURS["red"]
 PURPLE = COLOURS["purple"]
 GREEN = "#008561"  # darker than the palette's, which a tritanope hardly tells from the blue
+# By a site's state, as `bci.sensors.findings` has it.
+STATE_COLOURS: dict[str | None, str] = {"faulty": YELLOW, "left out": ORANGE, "dropped": PURPLE, "unused": FAINT}
 
 SMALL = f"color: {FAINT}; font-size: 12px"
 TINY = f"color: {FAINT}; font-size: 11px"
@@ -34,6 +39,7 @@ Panel {{ background: {PANEL}; border-radius: 6px; }}
 Panel QWidget {{ background: {PANEL}; }}
 QPushButton {{ background: #303644; border: 1px solid #566078; border-radius: 5px; padding: 8px 14px; }}
 QPushButton:hover {{ border-color: {INK}; }}
+QPushButton:checked {{ background: #566078; border-color: {INK}; }}
 QPushButton:disabled {{ background: {BACK}; border-color: #2a2f3a; color: #6b7280; }}
 QPushButton[suggested="true"] {{ background: {BLUE}; border-color: {BLUE}; color: black; }}
 QComboBox, Panel QComboBox {{ background: #303644; border: 0; border-radius: 3px; padding: 2px 6px; font-size: 12px; }}
@@ -42,22 +48,36 @@ QProgressBar::chunk {{ background: {BLUE}; }}
 QSlider::groove {{ background: {LINE}; height: 6px; border-radius: 3px; }}
 QSlider::sub-page {{ background: {BLUE}; border-radius: 3px; }}
 QSlider::handle {{ background: {INK}; width: 14px; margin: -6px 0; border-radius: 7px; }}
-Panel QPushButton {{ background: #303644; }}
+Panel QPushButton {{ background: #303644; padding: 4px 12px; }}
 Panel QPushButton:disabled {{ background: {PANEL}; }}
 Panel QPushButton[suggested="true"] {{ background: {BLUE}; }}
-Panel QLineEdit {{ background: {BACK}; border: 1px solid #566078; border-radius: 4px; padding: 5px; font-size: 15px; }}
+Panel QLineEdit {{ background: {BACK}; border: 1px solid #566078; border-radius: 4px; }}
+Panel QLineEdit {{ padding: 2px 5px; font-size: 15px; }}
 QPlainTextEdit {{ background: {PANEL}; border: 0; border-radius: 6px; }}
+QListWidget {{ border: 0; font-size: 12px; }}
+QListWidget::item {{ padding: 2px 0; }}
+QListWidget::indicator {{ width: 11px; height: 11px; border: 1px solid {FAINT}; border-radius: 2px; }}
+QListWidget::indicator:checked {{ background: {BLUE}; }}
+QTabBar::tab {{ background: {PANEL}; padding: 4px 18px; margin: 0 4px 4px 0; border-radius: 4px; }}
+QTabBar::tab:selected {{ background: #566078; }}
+QScrollBar:vertical {{ background: {PANEL}; width: 10px; }}
+QScrollBar::handle:vertical {{ background: #566078; border-radius: 4px; min-height: 14px; }}
+QScrollBar::add-line:vertical, QScrollBar::sub-line:vertical {{ height: 0; }}
+QScrollBar::add-page:vertical, QScrollBar::sub-page:vertical {{ background: none; }}
 QToolTip {{ background: {INK}; color: black; border: 0; padding: 3px; }}
 """
 
 
-def label(text: str = "", style: str = "", *, shrinks: bool = False) -> QLabel:
-    """A label that shows its text as it is, never as markup. One that ``shrinks`` never widens the window."""
+def label(text: str = "", style: str = "") -> QLabel:
+    """A label of one line that shows its text as it is, never as markup. It takes the width that the text needs."""
     widget = QLabel(text, textFormat=Qt.TextFormat.PlainText)
     widget.setStyleSheet(style)
-    if shrinks:
-        widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
     return widget
+
+
+def brush(colour: str) -> QBrush:
+    """A plain brush of this colour."""
+    return QBrush(QColor(colour))
 
 
 def tight(layout: _Layout, spacing: int) -> _Layout:
@@ -84,20 +104,29 @@ def clock_text(seconds: float) -> str:
 
 def plot() -> pg.PlotWidget:
     """An empty plot in the console's style, which the mouse cannot pan or zoom."""
-    widget = keyless(pg.PlotWidget(background=PANEL, enableMenu=False))
+    axes = {side: FittedAxis(side) for side in ("left", "bottom")}
+    widget = keyless(pg.PlotWidget(background=PANEL, enableMenu=False, axisItems=axes))
     widget.setMouseEnabled(False, False)
     widget.hideButtons()
     widget.setFrameShape(QFrame.Shape.NoFrame)
     widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+    widget.setMinimumHeight(56)
     widget.getPlotItem().layout.setContentsMargins(0, 7, 12, 0)
     font = widget.font()
     font.setPixelSize(10)
-    for side in ("left", "bottom"):
-        axis = widget.getAxis(side)
+    for axis in axes.values():
         axis.setPen(LINE)
         axis.setTextPen(FAINT)
         axis.setStyle(tickFont=font, tickLength=3, hideOverlappingLabels=False)
     return widget
+
+
+def mark_rows(widget: pg.PlotWidget, ticks: Sequence[tuple[float, str]]) -> None:
+    """Label a plot's y axis with ``ticks``, each a height and a text, and make the axis as wide as they need."""
+    axis = widget.getAxis("left")
+    metrics = QFontMetrics(axis.style["tickFont"])
+    axis.setTicks([list(ticks)])
+    axis.setWidth(12 + max(metrics.horizontalAdvance(text) for _, text in ticks))
 
 
 def mark_seconds(widget: pg.PlotWidget, span: float, step: int) -> None:

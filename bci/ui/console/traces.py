@@ -15,6 +15,7 @@ from PySide6.QtGui import QColor, QPainter, QPen, QPixmap
 from PySide6.QtWidgets import QComboBox
 
 from bci.ui.console import theme
+from bci.ui.console.fitting import shortened
 from bci.ui.console.signals import Signal
 from decoders.core.hops import gap_seconds
 
@@ -88,6 +89,7 @@ class _Strip(pg.GraphicsObject):
     def redraw(self) -> None:
         """Have the next ``advance`` draw the whole picture again."""
         self._picture = None
+        self._undrawn.clear()
 
     def advance(self, now: float) -> None:
         """Scroll the picture until its right edge is at the time ``now``, and draw what has come into view."""
@@ -155,8 +157,9 @@ class _Strip(pg.GraphicsObject):
             colour = _CUE_COLOUR if mark.is_cue else _MARKER_COLOUR
             painter.setPen(QPen(colour, 1, Qt.PenStyle.SolidLine if mark.is_cue else Qt.PenStyle.DotLine))
             painter.drawLine(QPointF(x, box.top() + _TAG_PIXELS), QPointF(x, box.bottom()))
-            text = mark.label[:_MOST_TAG_CHARACTERS]
+            text = shortened(mark.label, _MOST_TAG_CHARACTERS)
             tag = QRectF(x, box.top(), painter.fontMetrics().horizontalAdvance(text) + 6, _TAG_PIXELS)
+            tag.moveRight(min(tag.right(), box.right()))
             if not any(map(tag.intersects, tags)):
                 tags.append(tag)
                 painter.fillRect(tag, colour)
@@ -231,14 +234,12 @@ class Traces(theme.Panel):
         self.strip.margin = (_TAG_PIXELS + 2) / height
         row_height = (1 - self.strip.margin) / len(rows)  # as a share of the plot's
         rows_per_name = math.ceil(_NAME_PIXELS / (row_height * height))
-        names = [name[:_MOST_NAME_CHARACTERS] for name in self._names]
+        names = [shortened(name, _MOST_NAME_CHARACTERS) for name in self._names]
         ticks = [((len(rows) - row - 0.5) * row_height, names[site]) for row, site in enumerate(rows)]
-        axis = self._plot.getAxis("left")
-        axis.setTicks([ticks[::rows_per_name]])
-        axis.setWidth(14 + 7 * max(map(len, names)))
+        theme.mark_rows(self._plot, ticks[::rows_per_name])
         self.strip.redraw()
 
-    def exclude(self, names: Collection[str]) -> None:
+    def dim(self, names: Collection[str]) -> None:
         """Dim the traces of the sites with these ``names``, and no others."""
         dimmed = np.array([name in names for name in self._names])
         if not np.array_equal(dimmed, self.strip.dimmed):

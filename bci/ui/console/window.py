@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import assert_never
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QKeyEvent
-from PySide6.QtWidgets import QApplication, QMessageBox, QVBoxLayout, QWidget
+from PySide6.QtGui import QCloseEvent, QKeyEvent, QResizeEvent
+from PySide6.QtWidgets import QApplication, QLayout, QMessageBox, QVBoxLayout, QWidget
 
 from bci.ui.commands import KeyPress, Pause, Seek, SendCommand, Stop
 from bci.ui.console import theme
@@ -20,6 +20,8 @@ from bci.ui.process import Done, Parent
 from bci.ui.qt import Inbox, key_name
 
 _FRAME_MS = 28
+_LEAST_WIDTH_FOR_ONE_ROW = 1200  # of the buttons and the activity
+_LEAST_HEIGHT_FOR_MARGINS = 500  # and for boxes of text that grow
 _STEP_SECONDS = 10.0  # by which an arrow key moves through a recording
 
 
@@ -35,6 +37,8 @@ class Console(QWidget):
         self._waiting = theme.label("Connecting…", "font-size: 22px")
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(8, 8, 8, 8)
+        self._column.setSizeConstraint(QLayout.SizeConstraint.SetNoConstraint)  # no text may push it off the screen
+        self.setMinimumSize(720, 400)
         self._column.addWidget(self._waiting, 1, Qt.AlignmentFlag.AlignCenter)
         self._elapsed = 0.0
         self._timer = QTimer(interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
@@ -56,11 +60,32 @@ class Console(QWidget):
         self._waiting.hide()
         for widget in (self.controls, self.banner, self.board, self.messages):
             self._column.addWidget(widget, stretch=1 if widget is self.board else 0)
+        self._arrange()
         if setup.recording:
             self.messages.say(f"Recording to {setup.recording}", False)
         self._timer.timeout.connect(self.board.draw_frame)
         self._timer.start()
         _lower_priority()
+
+    def _arrange(self) -> None:
+        is_low = self.height() < _LEAST_HEIGHT_FOR_MARGINS
+        margin = 3 if is_low else 8
+        self._column.setContentsMargins(margin, margin, margin, margin)
+        self._column.setSpacing(min(margin, 6))
+        self.controls.set_compact(self.width() < _LEAST_WIDTH_FOR_ONE_ROW)
+        self.board.arrange_for(self.size())
+        self.board.summary.lines.limit_lines(2, 2 if is_low else 4)
+        if is_low:
+            self.messages.limit_lines(2, 2)
+        elif self.board.tabs:
+            self.messages.limit_lines(2, 4)
+        else:
+            self.messages.limit_lines(3, 6)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """Lay the panels out for the new size."""
+        if self.setup:
+            self._arrange()
 
     def handle(self, message: ToConsole) -> None:
         """Show what the session has sent."""

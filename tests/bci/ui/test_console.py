@@ -1,0 +1,160 @@
+"""The whole console, off screen: that its text fits, and what it says of the channels."""
+
+import os
+from contextlib import ExitStack
+from importlib import import_module
+
+import pytest
+
+from bci.sensors.decoder_use import DecoderUse
+from bci.ui import window_obstacle
+from bci.ui.commands import ToggleChannel
+from bci.ui.console.messages import RecordingFailed, Setup, Status
+from tests.support.consoles import CAP_64, LONG_PATH, crowd, decision, humming_streams, show_signals
+
+SCREENS = [(1920, 1080), (1600, 1000), (1366, 768), (1280, 720)]
+BARS = 70  # the height of a title bar and a task bar
+# Scaling gives a window fewer of the pixels that Qt lays out in.
+WINDOWS = [(int(width / scale), int(height / scale) - BARS) for width, height in SCREENS for scale in (1, 1.25, 1.5)]
+
+
+@pytest.fixture(scope="module")
+def qt():
+    if obstacle := window_obstacle():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(obstacle)
+    widgets = import_module("PySide6.QtWidgets")
+    app = widgets.QApplication.instance() or widgets.QApplication([])
+    app.setStyle("Fusion")
+    app.setStyleSheet(import_module("bci.ui.console.theme").STYLE)
+    yield app
+    app.setStyleSheet("")
+
+
+@pytest.fixture
+def sent():
+    return []
+
+
+@pytest.fixture
+def console(qt, sent, monkeypatch):
+    from bci.ui.console import window
+
+    monkeypatch.setattr(window, "_lower_priority", lambda: None)
+    monkeypatch.setattr(window, "_FRAME_MS", 10**8)  # the tests draw the frames
+    with ExitStack() as stack:
+        console = window.Console(sent.append)
+        stack.callback(console.hide)
+        console.resize(1600, 930)
+        console.show()
+        yield console
+
+
+def settle(qt):
+    """Let the layouts follow each other, since a label's height depends on the width that it was given."""
+    for _ in range(6):
+        qt.processEvents()
+
+
+def test_clipped_and_covered_labels_are_found(qt):
+    from PySide6.QtWidgets import QLabel, QWidget
+
+    from tests.support.clipping import clipped
+
+    parent = QWidget()
+    parent.resize(300, 100)
+    QLabel("A text that is too long", parent).setGeometry(0, 0, 40, 20)
+    QLabel("Over", parent).setGeometry(30, 0, 80, 20)
+    QLabel("Out", parent).setGeometry(250, 50, 80, 20)
+    parent.show()
+    too_long, outside, covered = clipped(parent)
+    parent.hide()
+    assert "needs" in too_long and "sticks out" in outside and "overlaps" in covered
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["session", "bedside", "monitor", "viewer"])
+def test_no_text_is_clipped_on_any_usual_screen(qt, console, kind):
+    from tests.support.clipping import clipped
+
+    crowd(console, kind)
+    for size in WINDOWS:
+        console.resize(*size)
+        settle(qt)
+        assert console.size().toTuple() == size
+        tabs = console.board.tabs
+        for tab in range(tabs.count() if tabs else 1):
+            if tabs:
+                tabs.setCurrentIndex(tab)
+                settle(qt)
+            assert clipped(console) == [], (size, tab)
+            assert console.board.summary.isVisible()
+
+
+def test_an_alarm_with_a_long_path_is_shown_whole(qt, console):
+    from tests.support.clipping import clipped
+
+    console.handle(Setup(title="test", infos=()))
+    console.handle(RecordingFailed(f"Cannot write '{LONG_PATH}': no space left on device."))
+    console.resize(1280, 650)
+    settle(qt)
+    assert clipped(console) == [] and console.banner.isVisible() and not console.banner.toolTip()
+
+
+@pytest.fixture
+def streams(console):
+    """The signals of a session whose console is set up: a humming cap on which C3 and Fp1 are flat, and fNIRS."""
+    eeg, fnirs = humming_streams()
+    eeg.samples[:, [CAP_64.index("C3"), CAP_64.index("Fp1")]] = 0
+    console.handle(Setup(title="test", infos=(eeg.info, fnirs.info), classes=("left", "right"), recording="a.xdf"))
+    return eeg, fnirs
+
+
+def summary(console):
+    return console.board.summary.lines.toPlainText()
+
+
+def test_only_faults_that_matter_count_against_the_cap(console, streams):
+    show_signals(console, streams)
+    assert "Check: C3, Fp1 (flat).  EEG: 62 of 64 good." in summary(console)
+    console.handle(Status(uses={0: DecoderUse(frozenset(CAP_64[:35]))}))
+    assert "Check: C3 (flat).  EEG: 62 of 63 good." in summary(console)
+    assert "Harmless: mains hum on 62 channels; not used by the decoder: Fp1 (flat)" in summary(console)
+
+
+def test_the_map_and_the_decoder_never_differ_in_silence(console, streams):
+    head = console.board.quality.heads[0]
+    show_signals(console, streams, [decision(11.0, {"CZ": "noisy", "S1_D2": "dark", "X9": "absent", "Pz": "dropped"})])
+    assert "Left out by the decoder: CZ (noisy); S1_D2 (dark); X9 (absent).  Dropped: Pz." in summary(console)
+    assert "Faulty but still decoded: C3, Fp1 (flat).  EEG: 60 of 63 good." in summary(console)
+    assert head.findings.grades["Cz"].verdict == "good" and head.findings.state("Cz") == "left out"
+    assert console.board.traces[0].strip.dimmed.sum() == 2
+
+    show_signals(console, streams)  # no decision, so no news
+    assert "CZ (noisy)" in summary(console)
+    show_signals(console, streams, [decision(12.0, {"C3": "flat"})])
+    assert "Left out by the decoder: C3 (flat).  Faulty but still decoded: Fp1 (flat)." in summary(console)
+    assert head.findings.state("Cz") == "good"
+
+
+def test_a_channel_is_dropped_on_the_map_and_taken_back_in_the_list(qt, console, streams, sent):
+    from PySide6.QtCore import QPoint, Qt
+    from PySide6.QtTest import QTest
+
+    settle(qt)
+    quality = console.board.quality
+    x, y = quality.heads[0].pixels()[CAP_64.index("F3")]
+    QTest.mouseClick(quality.heads[0], Qt.MouseButton.LeftButton, pos=QPoint(round(x), round(y)))
+    assert sent == [ToggleChannel("F3")]
+    console.handle(Status(excluded=("F3",)))
+    assert "Dropped: F3." in summary(console)
+
+    console.resize(900, 450)  # where the list is behind a tab
+    console.board.summary.button.click()
+    settle(qt)
+    row = quality.list.item(CAP_64.index("F3"))
+    assert quality.list.isVisible() and row.checkState() == Qt.CheckState.Unchecked
+    tick = quality.list.visualItemRect(row).topLeft() + QPoint(8, 8)
+    QTest.mouseClick(quality.list.viewport(), Qt.MouseButton.LeftButton, pos=tick)
+    assert sent == [ToggleChannel("F3")] * 2
+    console.handle(Status())
+    assert row.checkState() == Qt.CheckState.Checked and "Dropped" not in summary(console)
