@@ -4,6 +4,7 @@ import logging
 from contextlib import ExitStack
 
 from bci.engine.decision import Decision
+from bci.live.output import unblocked_stderr
 from bci.session.controller import SessionController
 from bci.session.procedure import SessionParts
 from bci.ui.commands import Stop
@@ -58,6 +59,7 @@ def show_in_terminal(stack: ExitStack, parts: SessionParts, *, is_simulated: boo
     """Show the session's scenes and status as text, until ``stack`` is closed."""
     from bci.ui.terminal import Terminal
 
+    stack.enter_context(unblocked_stderr())
     terminal = stack.enter_context(Terminal())
 
     def show_status(status: Status) -> None:

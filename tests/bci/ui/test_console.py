@@ -76,6 +76,7 @@ def test_clipped_and_covered_labels_are_found(qt):
 def test_no_text_is_clipped_on_any_usual_screen(qt, console, kind):
     from tests.support.clipping import clipped
 
+    console.setUpdatesEnabled(False)  # the layouts need no painting, which is slow
     crowd(console, kind)
     for size in WINDOWS:
         console.resize(*size)

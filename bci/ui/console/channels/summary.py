@@ -44,7 +44,8 @@ class Summary(QWidget):
     def __init__(self, *, can_drop: bool) -> None:
         super().__init__()
         self.lines = Lines(2, 4)
-        self.button = theme.keyless(QPushButton("Drop channels…" if can_drop else "List channels…", checkable=True))
+        self.button = theme.keyless(QPushButton("Drop channels…" if can_drop else "List channels…"))
+        self.button.setCheckable(True)
         row = theme.tight(QHBoxLayout(self), 6)
         row.addWidget(self.lines, 1)
         row.addWidget(self.button)
