@@ -4,7 +4,7 @@ import logging
 from contextlib import ExitStack
 
 from bci.engine.decision import Decision
-from bci.live.output import unblocked_stderr
+from bci.live.output.writer import unblocked_stderr
 from bci.session.controller import SessionController
 from bci.session.procedure import SessionParts
 from bci.ui.commands import Stop
