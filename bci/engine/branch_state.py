@@ -26,6 +26,8 @@ from decoders.core.hops import (
 )
 from decoders.core.online_update import Learner
 from decoders.eeg.guard.extractor import Guard
+from decoders.fnirs import guard as fnirs_guard
+from decoders.fnirs.features import FnirsFrontEnd
 from decoders.model import Branch, Model
 from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.timing.smoothing import Smoother
@@ -43,6 +45,8 @@ def _start_extractor(branch: Branch, picks: np.ndarray, rules: TimingRules) -> E
     """The branch's front end at work, behind the guard for its kind of signal if the rules have guards."""
     if rules.leaves_out_channels and branch.modality == "eeg":
         return Guard(branch, picks)
+    if rules.leaves_out_channels and isinstance(branch.front, FnirsFrontEnd):
+        return fnirs_guard.start_guarded(branch, picks)
     return branch.front.start(picks)
 
 

@@ -16,6 +16,7 @@ from decoders.core.hops import ABSENT
 from decoders.eeg.guard.covariance import most_estimated
 from decoders.eeg.guard.extractor import most_lost
 from decoders.eeg.log_variance import EegFrontEnd
+from decoders.fnirs import guard as fnirs_guard
 from decoders.model import MODALITIES, Branch, Model
 from drivers.channels.labels import channel_key
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, StreamInfo
@@ -155,7 +156,7 @@ def _can_do_without(branch: Branch, absent: Sequence[str]) -> bool:
     if branch.modality == "eeg":
         extras = branch.channels[len(branch.channels) - branch.n_extras :]  # their absence is a mistake of the montage
         return len(absent) <= most_lost(branch) and not set(absent) & set(extras)
-    return not absent
+    return fnirs_guard.can_do_without(branch, absent)
 
 
 def _absent_channels(branch: Branch, info: StreamInfo) -> list[str]:

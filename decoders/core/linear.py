@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -52,6 +52,18 @@ class LinearClassifier:
     def on(self, features: np.ndarray) -> np.ndarray:
         """The scores without any flagging, for ``features`` (n_rows, n_features)."""
         return np.asarray(standardised(features, self.centre, self.spread) @ self.coef.T + self.intercept)
+
+    def tempered(self, features: np.ndarray, factor: float) -> np.ndarray:
+        """Features (n_rows, n_features) that score ``factor`` times as much. Rows that are out of range stay so."""
+        z = (features - self.centre) / self.spread
+        is_out_of_range = (np.abs(z) > _FAR).mean(axis=1, keepdims=True) > _MOST_FAR
+        z = self._neutral + factor * (np.clip(z, -CLIP, CLIP) - self._neutral)
+        return np.where(is_out_of_range, features, self.centre + self.spread * z)
+
+    @cached_property
+    def _neutral(self) -> np.ndarray:
+        """The standardised features (n_features,) nearest to the centre that speak for no class."""
+        return np.asarray(np.linalg.lstsq(self.coef, -self.intercept, rcond=1e-6)[0])
 
 
 @kernel

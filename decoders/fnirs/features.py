@@ -11,8 +11,9 @@ import numpy as np
 
 from decoders.core.hops import GAP, WARMUP, HopCounter, Hops
 from decoders.errors import require, require_array, require_counts
-from decoders.fnirs.haemoglobin import HaemoglobinStream
-from decoders.fnirs.mixing import Mixer, Mixing
+from decoders.fnirs.estimate import is_covariance
+from decoders.fnirs.haemoglobin import Haemoglobin, HaemoglobinStream
+from decoders.fnirs.mixing import AuxFilter, Mixer, Mixing
 from decoders.kernels.filters import is_stable
 from decoders.kernels.jit import kernel
 
@@ -37,8 +38,8 @@ class FnirsFrontEnd:
     Auxiliary signals follow. With ``mixing``, its outputs take the place of the long pairs.
 
     Features are (mean, slope, peak) × (HbO, HbR, HbT) × long pairs, in µM and µM/s. The peak is the
-    maximum of HbO and HbT and the minimum of HbR. They are NaN for a pair that was unusable, or whose
-    short pair was, anywhere in the window or the baseline.
+    maximum of HbO and HbT and the minimum of HbR. Without the guard, they are NaN for a pair that was
+    unusable, or whose short pair was, anywhere in the window or the baseline.
     """
 
     kind: ClassVar[str] = "haemoglobin"
@@ -57,6 +58,11 @@ class FnirsFrontEnd:
     n_phases: int = 0  # how many of a pair's inputs are phases
     motion: bool = False  # whether motion is corrected
     mixing: Mixing | None = None
+    # What the guard knows of training. Older models have the defaults.
+    n_short: int = 0  # short pairs
+    measures_light: bool = True  # false for haemoglobin, and for optical density on an unknown scale
+    usual_light: np.ndarray | None = None  # (2, n_pairs, n_wavelengths) the log of the intensity, and its noise
+    covariance: np.ndarray | None = None  # (2, n_pairs, n_pairs) of HbO and of HbR
 
     def __post_init__(self) -> None:
         require(0 < self.sfreq <= 1e6 and isinstance(self.raw_light, bool), "fNIRS rate")
@@ -73,6 +79,14 @@ class FnirsFrontEnd:
         require(self.mixing is None or self.mixing.weights.shape[1:] == (len(self.shorts), len(self.unmix)), "mixing")
         require(isinstance(self.n_phases, int) and 2 * self.n_phases in (0, self.unmix.shape[2]), "phases")
         require(isinstance(self.motion, bool), "motion")
+        n_pairs = len(self.unmix)
+        require(type(self.n_short) is int and 0 <= self.n_short < n_pairs, "short channels")
+        require(isinstance(self.measures_light, bool), "usual light")
+        if self.usual_light is not None:
+            require_array(self.usual_light, (2, n_pairs, self.n_wavelengths), "usual light")
+        if self.covariance is not None:
+            require_array(self.covariance, (2, n_pairs, n_pairs), "covariance of the pairs")
+            require(is_covariance(self.covariance), "covariance of the pairs")
 
     @property
     def channel_types(self) -> tuple[str, ...]:
@@ -92,31 +106,39 @@ class FnirsFrontEnd:
         return self.unmix.shape[0] * self.unmix.shape[2] + self.n_aux
 
     @property
+    def n_long(self) -> int:
+        """The number of long pairs."""
+        if self.mixing is None:
+            return len(self.shorts)
+        return len(self.unmix) - max(self.n_short, self.mixing.n_short)
+
+    @property
+    def n_wavelengths(self) -> int:
+        """How many of a pair's first inputs tell the amount of light. Haemoglobin does not."""
+        is_haemoglobin = np.array_equal(self.unmix[0], np.eye(2))
+        return self.unmix.shape[2] - self.n_phases if self.measures_light and not is_haemoglobin else 0
+
+    @property
     def n_features(self) -> int:
         """The number of features in each hop."""
         return 9 * len(self.shorts)
+
+    def haemoglobin_stream(self, columns: np.ndarray) -> HaemoglobinStream:
+        """Its first steps, on samples whose ``columns`` (n_pairs, n_inputs) hold the pairs."""
+        return HaemoglobinStream(
+            columns, self.unmix, self.raw_light, self.sos, self.sfreq, n_phases=self.n_phases, motion=self.motion
+        )
 
     def start(self, picks: np.ndarray) -> "FnirsExtractor":
         """Start on a stream, whose columns ``picks`` (n_channels,) hold this front end's channels."""
         return FnirsExtractor(self, picks)
 
 
-class FnirsExtractor:
-    """An fNIRS front end at work on one stream."""
+class FeatureWindows:
+    """The sliding window and baseline of a front end, which turn band-passed haemoglobin into its features."""
 
-    def __init__(self, front: FnirsFrontEnd, picks: np.ndarray) -> None:
-        self._counter = HopCounter(picks, front.n_channels, front.hop, front.n_features)
-        optical_columns, self._aux_columns = np.split(picks, [len(picks) - front.n_aux])
-        self._haemoglobin = HaemoglobinStream(
-            optical_columns.reshape(len(front.unmix), -1),
-            front.unmix,
-            front.raw_light,
-            front.sos,
-            front.sfreq,
-            n_phases=front.n_phases,
-            motion=front.motion,
-        )
-        self._mixer = Mixer(front.mixing, front.sos) if front.mixing else None
+    def __init__(self, front: FnirsFrontEnd) -> None:
+        self._mixer = Mixer(front.mixing) if front.mixing else None
         n_summaries = front.lag_hops + front.baseline_hops
         self._arguments = (
             np.array(front.shorts, np.int64),
@@ -129,13 +151,31 @@ class FnirsExtractor:
             np.zeros((n_summaries, 3, 3 * len(front.shorts))),  # summaries
         )
 
+    def process(
+        self, hb: Haemoglobin, aux: np.ndarray, aux_usable: np.ndarray, timestamps: np.ndarray, hops: Hops
+    ) -> None:
+        """Take the next samples, with what ``AuxFilter`` makes of them, and fill in the ``hops`` that they complete."""
+        if self._mixer:
+            hb = self._mixer.process(hb, aux, aux_usable)
+        _advance(*hb, timestamps, *hops, *self._arguments)
+
+
+class FnirsExtractor:
+    """An fNIRS front end at work on one stream, without the guard of ``decoders.fnirs.guard``."""
+
+    def __init__(self, front: FnirsFrontEnd, picks: np.ndarray) -> None:
+        self._counter = HopCounter(picks, front.n_channels, front.hop, front.n_features)
+        optical_columns, self._aux_columns = np.split(picks, [len(picks) - front.n_aux])
+        self._haemoglobin = front.haemoglobin_stream(optical_columns.reshape(len(front.unmix), -1))
+        self._aux_filter = AuxFilter(front.n_aux, front.sos)
+        self._windows = FeatureWindows(front)
+
     def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
         """Take ``samples`` (n_samples, n_columns), and return the hops that they complete."""
         hops = self._counter.room_for(samples, timestamps)
         hb = self._haemoglobin.process(samples, timestamps)
-        if self._mixer:
-            hb = self._mixer.process(hb, samples[:, self._aux_columns])
-        _advance(*hb, timestamps, *hops, *self._arguments)
+        aux, aux_usable = self._aux_filter.process(samples[:, self._aux_columns], hb.restarts)
+        self._windows.process(hb, aux, aux_usable, timestamps, hops)
         return hops
 
     def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:

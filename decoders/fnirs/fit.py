@@ -11,6 +11,7 @@ from decoders.core.trials import Rows
 from decoders.designs import FEATURES
 from decoders.eeg.csp import class_means, data_subspace, fit_csp
 from decoders.errors import DecoderError
+from decoders.fnirs.estimate import MOST_PAIRS, pair_covariance
 from decoders.fnirs.features import FnirsFrontEnd
 from decoders.fnirs.mixing import Mixing
 from decoders.fnirs.probe import nearest_shorts
@@ -178,6 +179,16 @@ class FnirsFitter(FnirsTrials):
         shares = None if mixing.shares is None else filters @ mixing.shares
         return replace(mixing, weights=filters @ mixing.weights, shares=shares)
 
+    def _pair_covariance(self, train: np.ndarray, chosen: np.ndarray) -> np.ndarray | None:
+        """How the pairs vary together in the trials' windows, by which a lost one is estimated."""
+        if len(chosen) > MOST_PAIRS:
+            return None
+        windows = []
+        for trial in train:
+            window = self._baseline_corrected(self._trial_hb(trial)[:: self._hop, :, chosen])
+            windows.append(np.where(self._bad[trial, chosen], np.nan, window))
+        return pair_covariance(np.concatenate(windows))
+
     def fit(self, train: np.ndarray, channels: np.ndarray, notes: list[str]) -> FnirsFrontEnd:
         """Fit the front end to the trials ``train``, on ``channels``."""
         chosen = self.pairs_of(channels)
@@ -205,6 +216,10 @@ class FnirsFitter(FnirsTrials):
             n_phases=self._n_phases,
             motion=self._settings.motion,
             mixing=mixing,
+            n_short=int(self._is_short[chosen].sum()),
+            measures_light=self._measures_light,
+            usual_light=self._usual_light(train, chosen),
+            covariance=self._pair_covariance(train, chosen),
         )
 
     def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier:

@@ -22,6 +22,11 @@ _LATEST = 2  # raw value
 _N_REPEATS = 3  # of that value, in a row
 
 
+def flat_samples(sfreq: float) -> int:
+    """The number of equal values in a row at which an input is frozen."""
+    return max(round(_FLAT_SECONDS * sfreq), 5)
+
+
 class Haemoglobin(NamedTuple):
     """A chunk of band-passed changes in haemoglobin concentration."""
 
@@ -57,20 +62,22 @@ class HaemoglobinStream:
         self._latest_timestamp = np.array([np.nan])
         n_amplitudes = columns.shape[1] - n_phases
         self._motion = MotionCorrection(columns.shape, n_amplitudes, sfreq) if motion else None
+        self._inputs = np.zeros((4, *columns.shape))
+        self._n_unusable = np.full(len(columns), np.inf)
         self._density_arguments = (
             np.ascontiguousarray(columns, np.int64),
             raw_light,
             n_amplitudes,
             gap_seconds("fnirs", sfreq),
-            max(round(_FLAT_SECONDS * sfreq), 5),  # flat_samples
+            flat_samples(sfreq),
             max(_OUTAGE_SECONDS * sfreq, 2.0),  # outage_samples
             self._latest_timestamp,
-            np.zeros((4, *columns.shape)),  # inputs
-            np.full(len(columns), np.inf),  # n_unusable
+            self._inputs,
+            self._n_unusable,
         )
         n_series = 2 * len(columns)
-        filter_state = np.zeros((len(sos), 2, n_series))
-        self._unmix_arguments = (np.array(unmix), side_by_side(sos[None], n_series), filter_state)
+        self._filter_state = np.zeros((len(sos), 2, n_series))
+        self._unmix_arguments = (np.array(unmix), side_by_side(sos[None], n_series), self._filter_state)
 
     def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Haemoglobin:
         """Convert the next ``samples`` (n_samples, n_columns) of the stream."""
@@ -90,6 +97,14 @@ class HaemoglobinStream:
         """Treat the next sample as coming after a gap."""
         self._latest_timestamp[0] = -np.inf
 
+    def forget(self, pairs: np.ndarray) -> None:
+        """Start the pairs in the mask ``pairs`` (n_pairs,) afresh, so that nothing of their past rings on."""
+        self._inputs[:, pairs] = 0.0
+        self._n_unusable[pairs] = np.inf
+        self._filter_state[:, :, np.tile(pairs, 2)] = 0.0
+        if self._motion:
+            self._motion.forget(pairs)
+
 
 @kernel
 def _optical_density(
@@ -102,7 +117,7 @@ def _optical_density(
     raw_light: bool,
     n_amplitudes: int,
     longest_step: float,
-    flat_samples: int,
+    n_flat: int,
     outage_samples: float,
     latest_timestamp: np.ndarray,
     inputs: np.ndarray,
@@ -126,7 +141,7 @@ def _optical_density(
                 inputs[_N_REPEATS, p, w] = inputs[_N_REPEATS, p, w] + 1 if value == inputs[_LATEST, p, w] else 1
                 inputs[_LATEST, p, w] = value
                 is_dark = raw_light and w < n_amplitudes and value <= 0
-                if not abs(value) < HUGE or is_dark or inputs[_N_REPEATS, p, w] >= flat_samples:
+                if not abs(value) < HUGE or is_dark or inputs[_N_REPEATS, p, w] >= n_flat:
                     is_good = False
                 elif w >= n_amplitudes and n_unusable[p] < outage_samples:
                     phase_step = value - inputs[_OFFSET, p, w] - inputs[_HELD, p, w]

@@ -41,6 +41,11 @@ class Mixing:
             require_array(self.shares, (*self.weights.shape[:2], len(self.regressors)), "regressors")
             require(self.lag * self.regressors[0].size <= 1 << 24, "size")
 
+    @property
+    def n_delayed(self) -> int:
+        """The number of samples by which the oldest copy of a source is delayed."""
+        return 0 if self.regressors is None else (self.regressors.shape[1] - 1) * self.lag
+
 
 class AuxFilter:
     """Band-passes auxiliary signals as the haemoglobin is. A value that is not finite is replaced by the last."""
@@ -54,6 +59,8 @@ class AuxFilter:
         """Filter ``samples`` (n_samples, n_aux). Returns the values and whether they are usable, both in that shape."""
         values = np.array(samples, np.float64, order="C")
         usable = np.abs(values) < HUGE
+        if not values.shape[1]:
+            return values, usable
         _filter_aux(values, usable, restarts, self._sos, self._filter_state, self._held)
         return values, usable
 
@@ -82,12 +89,11 @@ class Mixer:
     An output is unusable while a pair in it is, an auxiliary signal is, or over a third of the short pairs are.
     """
 
-    def __init__(self, mixing: Mixing, sos: np.ndarray) -> None:
-        self._aux_filter = AuxFilter(mixing.n_aux, sos)
+    def __init__(self, mixing: Mixing) -> None:
         self._n_outputs = mixing.weights.shape[1]
         regressors = np.zeros((0, 1, 0)) if mixing.regressors is None else mixing.regressors
         shares = np.zeros((2, self._n_outputs, 0)) if mixing.shares is None else mixing.shares
-        n_regressors, n_lags, n_sources = regressors.shape
+        n_regressors, _, n_sources = regressors.shape
         self._arguments = (
             np.array(mixing.weights, order="C"),
             mixing.n_short,
@@ -95,17 +101,16 @@ class Mixer:
             mixing.lag,
             np.array(regressors, order="C"),
             np.array(shares, order="C"),
-            np.zeros(((n_lags - 1) * mixing.lag + 1, n_sources)),  # history
+            np.zeros((mixing.n_delayed + 1, n_sources)),  # history
             np.zeros(1, np.int64),  # n_seen
             np.zeros(n_regressors),  # nuisance
         )
 
-    def process(self, hb: Haemoglobin, aux_samples: np.ndarray) -> Haemoglobin:
-        """Mix a chunk of the pairs' ``hb``, given the raw ``aux_samples`` (n_samples, n_aux) of the same moments."""
+    def process(self, hb: Haemoglobin, aux: np.ndarray, aux_usable: np.ndarray) -> Haemoglobin:
+        """Mix a chunk of the pairs' ``hb``, given what ``AuxFilter`` makes of the same moments."""
         n_samples = len(hb.values)
         values = np.empty((n_samples, 2, self._n_outputs))
         usable = np.empty((n_samples, self._n_outputs), bool)
-        aux, aux_usable = self._aux_filter.process(aux_samples, hb.restarts)
         _mix(*hb, aux, aux_usable, values, usable, *self._arguments)
         return Haemoglobin(values, usable, hb.restarts)
 

@@ -32,11 +32,18 @@ class MotionCorrection:
     """
 
     def __init__(self, shape: tuple[int, ...], n_watched: int, sfreq: float) -> None:
-        self._arguments = (n_watched, float(sfreq), np.zeros((5, *shape)), np.zeros((3, shape[0]), np.int64))
+        self._inputs = np.zeros((5, *shape))
+        self._pairs = np.zeros((3, shape[0]), np.int64)
+        self._arguments = (n_watched, float(sfreq), self._inputs, self._pairs)
 
     def apply(self, levels: np.ndarray, usable: np.ndarray, restarts: np.ndarray) -> None:
         """Correct ``levels`` (n_samples, n_pairs, n_inputs) and ``usable`` (n_samples, n_pairs) in place."""
         _correct(levels, usable, restarts, *self._arguments)
+
+    def forget(self, pairs: np.ndarray) -> None:
+        """Start the pairs in the mask ``pairs`` (n_pairs,) afresh."""
+        self._inputs[:, pairs] = 0.0
+        self._pairs[:, pairs] = 0
 
 
 @kernel

@@ -12,12 +12,14 @@ from decoders.core.spelling import option
 from decoders.core.trials import Signal, Trials, mostly_working, sample_indices
 from decoders.errors import DecoderError
 from decoders.fnirs.haemoglobin import HaemoglobinStream
+from decoders.fnirs.light import LightMonitor, is_natural_density, level_and_noise
 from decoders.fnirs.mixing import AuxFilter
 from decoders.fnirs.probe import Pair, pair_unmixing
 from decoders.kernels.filters import design_bandpass
 from decoders.quality import coupling_of, pulse_products
 
 _MIN_COUPLING = 0.5  # under the console's 0.7: a pair that warrants a look may still be worth decoding
+_N_FOR_SCALE = 1000  # samples of optical density, from which its scale is judged
 LEAST_SNR = 1.5  # the raw intensity's mean over its standard deviation, as in Ning (2023)
 
 
@@ -62,7 +64,6 @@ class FnirsTrials:
     ) -> None:
         """``names`` and the signals' picks are ordered by pair, then by input. Those of ``settings.aux`` follow."""
         _check_stream(sfreq, pairs, settings)
-        self.signals = signals
         self.names = names
         self.pairs = pairs
         self._sfreq = sfreq
@@ -73,6 +74,7 @@ class FnirsTrials:
         self._n_inputs = self._unmix.shape[2]  # of each pair
         self._n_phases = 0 if settings.modulation is None else self._n_inputs // 2
         self._n_aux = len(settings.aux)
+        self._n_wavelengths = self._n_inputs - self._n_phases
         self._is_short = np.array([pair.short for pair in pairs])
         self._sos = design_bandpass(settings.fnirs_band, sfreq, 2)
         self._hop = max(round(settings.fnirs_hop_seconds * sfreq), 1)
@@ -80,21 +82,46 @@ class FnirsTrials:
         self.span = Span(first=start, last=end, hop=self._hop / sfreq, averages=False)
         self.extent = end + BASELINE_SECONDS
 
+        self._measures_light = raw_light
+        if pairs[0].wavelengths and not raw_light:
+            densities = (signal.samples[:_N_FOR_SCALE, self._optical_columns(signal)] for signal in signals)
+            self._measures_light = all(map(is_natural_density, densities))
+        self.signals: Sequence[Signal] = [self._screened(signal) for signal in signals]
+
         n_trials = len(trials.labels)
         self._bad = np.ones((n_trials, len(pairs)), bool)
         self._lacks_aux = np.zeros(n_trials, bool)
         self._pulse = np.zeros((n_trials, 3, len(pairs)))  # from `pulse_products`
         self._snr = np.full((n_trials, len(pairs)), np.inf)
+        self._light = np.full((n_trials, 2, len(pairs), self._n_wavelengths), np.nan)  # from `level_and_noise`
         self._edges = np.zeros((n_trials, 2), int)  # each trial's samples in its run, from the baseline on
         self._hb: list[np.ndarray] = []  # by run, (n_samples, 2, n_pairs) in µM
         self._aux: list[np.ndarray] = []  # by run, (n_samples, n_aux), band-passed
-        for run, signal in enumerate(signals):
+        for run, signal in enumerate(self.signals):
             self._measure_run(signal, np.flatnonzero(trials.runs == run))
+
+    def _optical_columns(self, signal: Signal) -> np.ndarray:
+        """The columns (n_pairs, n_inputs) of a run's pairs."""
+        return signal.picks[: len(signal.picks) - self._n_aux].reshape(len(self.pairs), -1)
+
+    def _screened(self, signal: Signal) -> Signal:
+        """A run as the live guard passes it on, with NaN where a pair is dark. It is copied only if that changes it."""
+        if not self._measures_light:
+            return signal
+        columns = self._optical_columns(signal)
+        recorded = signal.samples[:, columns]
+        monitor = LightMonitor(self._unmix, self._n_wavelengths, self._raw_light, self._sfreq)
+        values = monitor.process(np.array(recorded, np.float64, order="C"), signal.timestamps).values
+        if np.array_equal(values, recorded, equal_nan=True):
+            return signal
+        samples = np.array(signal.samples, np.result_type(signal.samples.dtype, np.float32))
+        samples[:, columns] = values
+        return signal._replace(samples=samples)
 
     def _measure_run(self, signal: Signal, in_run: np.ndarray) -> None:
         """Convert a run to haemoglobin, and check its trials ``in_run``. A trial with a gap stays all bad."""
-        optical_columns, aux_columns = np.split(signal.picks, [len(signal.picks) - self._n_aux])
-        columns = optical_columns.reshape(len(self.pairs), -1)
+        columns = self._optical_columns(signal)
+        aux_columns = signal.picks[columns.size :]
         stream = HaemoglobinStream(
             columns,
             self._unmix,
@@ -109,7 +136,7 @@ class FnirsTrials:
         self._hb.append(hb)
         self._aux.append(aux)
 
-        amplitude_columns = columns[:, : self._n_inputs - self._n_phases]
+        amplitude_columns = columns[:, : self._n_wavelengths]
         edges = sample_indices(
             signal.timestamps, self._trials.onsets[in_run, None] + [-BASELINE_SECONDS, self.span.last]
         )
@@ -119,18 +146,28 @@ class FnirsTrials:
             self._edges[trial] = first, stop
             self._bad[trial] = ~usable[first:stop].all(axis=0)
             self._lacks_aux[trial] = not aux_usable[first:stop].all()
-            if self._settings.reject != "none" and self.pairs[0].wavelengths:
+            if self.pairs[0].wavelengths:
                 self._measure_quality(trial, signal.samples[first:stop, amplitude_columns])
 
     def _measure_quality(self, trial: int, intensity: np.ndarray) -> None:
-        """Measure the pulse and the SNR of a trial's ``intensity`` or density (n_samples, n_pairs, n_wavelengths)."""
+        """Measure the light, pulse and SNR of a trial's ``intensity`` or OD (n_samples, n_pairs, n_wavelengths)."""
         works = ~self._bad[trial]
         intensity = intensity[:, works].astype(np.float64)
         if not intensity.size:
             return
+        self._light[trial][:, works] = level_and_noise(intensity, self._raw_light)
+        if self._settings.reject == "none":
+            return
         self._pulse[trial][:, works] = pulse_products(intensity, self._sfreq)
         if self._raw_light:
             self._snr[trial, works] = (intensity.mean(axis=0) / np.maximum(intensity.std(axis=0), 1e-300)).min(axis=1)
+
+    def _usual_light(self, train: np.ndarray, chosen: np.ndarray) -> np.ndarray | None:
+        """The median level and noise (2, n_chosen, n_wavelengths) of the pairs ``chosen``, if each has one."""
+        light = self._light[train][:, :, chosen]
+        if not self._measures_light or np.isnan(light).all(axis=0).any():
+            return None
+        return np.asarray(np.nanmedian(light, axis=0))
 
     def _without_poor_pairs(self, train: np.ndarray, kept: np.ndarray, notes: list[str]) -> np.ndarray:
         """The mask ``kept`` (n_pairs,), less the pairs with a low SNR or a poor scalp coupling."""
