@@ -98,15 +98,37 @@ def _score(
             flags[hop] |= OUT_OF_RANGE
 
 
+def _sorted_quantile(rows: np.ndarray, last: np.ndarray | int, share: float) -> np.ndarray:
+    """A quantile of each of the sorted ``rows``, up to its index ``last``. NumPy's own is several times slower."""
+    position = np.broadcast_to(share * last, len(rows))
+    below = rows[np.arange(len(rows)), np.floor(position).astype(int)]
+    above = rows[np.arange(len(rows)), np.ceil(position).astype(int)]
+    return np.asarray(below + position % 1 * (above - below))
+
+
 def standardisation(features: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The centre and spread of each feature, with artefacts trimmed. The centre lies midway between the classes."""
-    masked = np.ma.masked_invalid(features)
-    median = np.ma.median(masked, axis=0).filled(0.0)
-    # The 90th percentile, not the MAD: a well-separated class of a third of the trials is no artefact.
-    limit = 3 * np.quantile(np.abs(masked - median).filled(0.0), 0.9, axis=0)
-    trimmed = np.clip(masked.filled(median), median - limit, median + limit)
-    centre = np.mean([trimmed[labels == label].mean(axis=0) for label in np.unique(labels)], axis=0)
-    spread = trimmed.std(axis=0)
+    in_class = labels[:, None] == np.unique(labels)
+    row_weights = (in_class / in_class.sum(axis=0)).mean(axis=1)
+    centre = np.empty(features.shape[1])
+    spread = np.empty(features.shape[1])
+    block_size = max((1 << 16) // len(features), 16)  # features that fit the processor's cache together
+    for start in range(0, features.shape[1], block_size):
+        block = slice(start, start + block_size)
+        values = np.array(features[:, block].T, np.float64, order="C")
+        is_missing = ~np.isfinite(values)
+        values[is_missing] = np.inf  # which is sorted to the end
+        values[is_missing.all(axis=1), 0] = 0.0
+        median = _sorted_quantile(np.sort(values), np.maximum((~is_missing).sum(axis=1) - 1, 0), 0.5)
+        values -= median[:, None]
+        values[is_missing] = 0.0
+        distances = np.abs(values)
+        distances.sort()
+        # The 90th percentile, not the MAD: a well-separated class of a third of the trials is no artefact.
+        limit = 3 * _sorted_quantile(distances, len(features) - 1, 0.9)[:, None]
+        np.clip(values, -limit, limit, out=values)
+        centre[block] = median + values @ row_weights
+        spread[block] = values.std(axis=1)
     return centre, np.where(spread > 1e-12 * np.abs(centre), spread, 1.0)
 
 

@@ -17,8 +17,11 @@ def task_regressors(times: np.ndarray, onsets: np.ndarray, labels: np.ndarray, s
     """
     centres = np.arange(_BASIS_SECONDS, seconds + _BASIS_SECONDS, _BASIS_SECONDS)
     design = np.zeros((len(times), labels.shape[1], len(centres)))
-    for onset, label in zip(onsets, labels.argmax(axis=1), strict=True):
-        near = np.abs(times - onset - seconds / 2) < seconds / 2 + 5 * _BASIS_SECONDS
+    order = np.argsort(times, kind="stable")
+    reach = 5 * _BASIS_SECONDS
+    edges = np.searchsorted(times[order], onsets[:, None] + [-reach, seconds + reach])
+    for onset, (first, stop), label in zip(onsets, edges, labels.argmax(axis=1), strict=True):
+        near = order[first:stop]
         design[near, label] += np.exp(-0.5 * ((times[near, None] - onset - centres) / _BASIS_SECONDS) ** 2)
     return design.reshape(len(times), -1)
 
