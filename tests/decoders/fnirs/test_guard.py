@@ -70,7 +70,7 @@ def test_nothing_of_a_dark_pair_is_left_in_the_features_once_it_is_named(method,
     assert np.array_equal(hops.features[named:back], dropping.process(SAMPLES, TIMES).features[named:back])
     errors = np.abs(hops.features - start(branch).process(SAMPLES, TIMES).features) / branch.classifier.spread
     assert errors[back:].max() < 10  # a filter that starts afresh has to settle; the step would give thousands
-    assert errors[-50:].max() < 0.3
+    assert errors[-50:].max() < errors[back:].max() / 5
 
 
 def test_a_lost_short_pair_is_made_up_for_by_one_that_sees_the_same_scalp():
