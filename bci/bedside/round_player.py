@@ -9,7 +9,7 @@ from bci.bedside.prompts import SILENCE, Prompts
 from bci.bedside.record import Exchange
 from bci.bedside.windows import WindowTracker
 from bci.session.procedure import SessionParts
-from bci.session.signal_check import check_signals, silent_signals
+from bci.session.signal_check import silent_signals
 from decoders.model import Model
 from paradigms.plan import Trial
 
@@ -103,7 +103,7 @@ class RoundPlayer:
         """Log the round. If that does not reach the disk it is undecided: there is no answer without its record."""
         runtime = self._parts.runtime
         pipeline = runtime.pipeline
-        self._round.quality = check_signals(pipeline, self._parts.excluded).text
+        self._round.quality = self._parts.check_signals().text
         pipeline.log(
             "asking",
             start=self._round.start,

@@ -21,6 +21,7 @@ from bci.session.builder import Mode, Session
 from bci.session.tables import new_files
 from drivers import Channel, Chunk, Driver, StreamInfo
 from drivers.files import read_recording
+from drivers.simulator.participant import Participant
 from paradigms.plan import plan
 from paradigms.run.runner import CueRunner
 from paradigms.schema.components import SOUND
@@ -142,6 +143,21 @@ def running(settings, folder, *, virtual=True, simulate=True, view="none"):
     session = Session(Study(settings, 0), files, mode, threading.Event(), no_progress)
     with session.running() as controller:
         yield controller, session
+
+
+def flatten_electrode(monkeypatch, name):
+    """Have the simulated participant's electrode of that name send zeros."""
+    read = Participant.read
+
+    def read_flat(participant, timeout):
+        chunks = list(read(participant, timeout))
+        for chunk in chunks:
+            names = [channel.name for channel in participant.streams[chunk.stream].channels]
+            if name in names:
+                chunk.samples[:, names.index(name)] = 0
+        return chunks
+
+    monkeypatch.setattr(Participant, "read", read_flat)
 
 
 def recorded_markers(path):

@@ -17,7 +17,7 @@ from bci.bedside.simulated_patient import SimulatedPatient
 from bci.config.study import Study
 from bci.live.age import OLD
 from bci.session.trial_log import TrialLog
-from bci.ui.commands import AskQuestion, Cancel, Override, Pause, Resume, Stop
+from bci.ui.commands import AskQuestion, Cancel, Override, Pause, Resume, Stop, ToggleChannel
 from decoders.designs import BRANCH_DESIGNS
 from decoders.model_file import load_model
 from drivers.core.stream_kinds import SIGNAL_KINDS
@@ -25,7 +25,7 @@ from drivers.simulator.participant import Participant
 from drivers.xdf.recorder import Recorder
 from paradigms.yes_no.questions import AskSettings
 from tests.support.builders import Page
-from tests.support.cueing import bedside, recorded_markers
+from tests.support.cueing import bedside, flatten_electrode, recorded_markers
 from tests.support.references.branch_designs import DESIGNS
 
 OPEN = [{"question": "Warm?"}]
@@ -262,6 +262,39 @@ def test_the_coin_is_unbalanced_and_owes_nothing_to_the_sessions_seed(trained, t
         bci.ask(trained(), seed=1, out=tmp_path)
 
 
+@pytest.mark.slow
+def test_a_dropped_channel_is_named_voids_no_window_and_cannot_change_the_window_that_is_running(
+    trained, tmp_path, meddle
+):
+    def windows_of(result):
+        return result["questions"][0]["rounds"][0]["windows"]
+
+    def drop_in_a_window(controller, label):
+        if label.startswith("word:") and not controller.parts.excluded:
+            controller.command(ToggleChannel("Cz"))
+
+    untouched = ask(trained(), tmp_path, override="test")
+    meddle(drop_in_a_window)
+    result = ask(trained(), tmp_path, override="test")
+    first, *later = windows_of(result)
+    assert first == windows_of(untouched)[0] and first["left_out"] == {}
+    assert all(window["left_out"] == {"Cz": "dropped"} and "eeg:bad-channels" in window["flags"] for window in later)
+    assert result["answer"] == "yes" and not any(window["bad"] for window in later)
+    assert "Cz (dropped)" in Page(result["report"]).text and list(result["left_out"]) == ["Cz"]
+    assert_verifies(result)
+
+
+@pytest.mark.slow
+def test_a_flat_electrode_is_named_and_the_question_is_still_answered(trained, tmp_path, monkeypatch):
+    flatten_electrode(monkeypatch, "Cz")
+    result = ask(trained(), tmp_path, override="test")
+    (only_round,) = result["questions"][0]["rounds"]
+    assert result["answer"] == "yes" and only_round["left_out"] == {"Cz": "flat"}
+    assert not any(window["bad"] for window in only_round["windows"])
+    assert_verifies(result)
+
+
+@pytest.mark.slow
 def test_a_window_whose_decision_is_delivered_late_counts_and_verifies(trained, tmp_path, monkeypatch):
     punctual = ask(trained(), tmp_path, override="test")
     add_decision = TrialLog.add_decision

@@ -77,6 +77,7 @@ def test_a_question_whose_task_stops_before_the_window_ends_is_reported():
     assert "ends 2.5 s after the word, but ask.seconds stops the task after 2 s" in warning
 
 
+@pytest.mark.slow
 def test_a_rehearsal_reports_it(tmp_path):
     result = simulated(brisk(14, 2, decoder={"classes": "left,right", "window": [0, 2], "modality": "eeg"}), tmp_path)
     assert any(note.startswith("decoder.window ends 2 s after the cue") for note in result["notes"])
@@ -88,6 +89,7 @@ def test_a_rehearsal_that_cannot_train_reports_it_too(tmp_path):
         controller.do("train")
 
 
+@pytest.mark.slow
 def test_a_real_session_warns_before_its_first_cue(tmp_path, caplog):
     settings = imagery(window=[0.5, 12]) | {"signals": {"sources": ["sim"]}}
     with (

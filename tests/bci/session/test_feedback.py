@@ -17,7 +17,7 @@ from bci.session.stimuli.feedback import FeedbackSource, result_routines
 from paradigms import Arrow, Feedback, Loop, Outcome, Routine
 from paradigms.plan import plan
 from paradigms.run.ports import TrialRecord
-from tests.support.cueing import running, table
+from tests.support.cueing import flatten_electrode, running, table
 
 BAR = Feedback()
 
@@ -65,6 +65,19 @@ def test_the_bar_moves_throughout_the_task_and_the_outcome_is_the_final_decision
         rests = [scene.feedback for time, scene in shown if has(scene, Outcome) and 10 <= time - onset < 18]
         assert {state.outcome for state in rests} - {None} == {"hit" if final.label == final.cue else "miss"}
         assert rests[-1].probabilities == final.probabilities
+
+
+@pytest.mark.slow
+def test_without_a_flat_and_an_excluded_electrode_the_bar_moves_and_the_table_names_both(hybrid, tmp_path, monkeypatch):
+    flatten_electrode(monkeypatch, "Cz")
+    settings = motor_imagery(0, 2) | {"decoder": {"model": str(hybrid.path), "modality": "eeg"}}
+    settings |= {"signals": {"exclude": ["C3"]}, "simulation": {"skill": 3, "session": 2}}
+    result, shown = watched_session(settings, tmp_path)
+    for row in table(result["trials"]):
+        assert sorted(row["left_out"].split()) == ["C3:dropped", "Cz:flat"] and row["label"]
+    assert sum(bool(scene.feedback and scene.feedback.label) for _, scene in shown) > 2 * 8 * 16
+    assert result["n_trials"] == 2 and sorted(result["left_out"]) == ["C3", "Cz"]
+    assert bci.replay(result["recording"], result["model"], verify=True)["n_mismatches"] == 0
 
 
 @pytest.mark.slow
