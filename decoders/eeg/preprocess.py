@@ -132,42 +132,69 @@ class Preprocessor:
 
 
 @kernel
-def _check_sample(
-    samples: np.ndarray, i: int, picks: np.ndarray, state: np.ndarray, n_flat: int, collected: np.ndarray, column: int
-) -> int:
-    """Put sample ``i`` into a ``column`` of ``collected``, and return its flags. ``state`` is the channels' state.
+def _check_value(value: float, state: np.ndarray, c: int, n_flat: int) -> int:
+    """Take the next ``value`` of channel ``c`` into the channels' ``state``, and return its flags.
 
-    A channel's first value is subtracted, so an electrode offset causes no swing. A non-finite value is
-    replaced by the last good one, so it never reaches a filter. A channel is flat once it has repeated a
-    value ``n_flat`` times in a row, and saturated at an extreme that it has met that often in all.
+    A channel is flat once it has repeated a value ``n_flat`` times in a row, and saturated at an extreme that it has
+    met that often in all.
+    """
+    if not abs(value) < HUGE:
+        state[c, FAULT] = NON_FINITE
+        return NON_FINITE
+    flags = 0
+    if not state[c, _LOWEST] < value < state[c, _HIGHEST]:
+        if math.isnan(state[c, FIRST]):
+            state[c, FIRST] = state[c, _LOWEST] = state[c, _HIGHEST] = value
+            state[c, _LOWEST + 1] = state[c, _HIGHEST + 1] = 0
+        extreme = _LOWEST if value <= state[c, _LOWEST] else _HIGHEST
+        state[c, extreme + 1] = state[c, extreme + 1] + 1 if value == state[c, extreme] else 1
+        state[c, extreme] = value
+        if state[c, extreme + 1] >= n_flat and state[c, _LOWEST] < state[c, _HIGHEST]:
+            flags |= SATURATED
+            state[c, FAULT] = SATURATED
+    if value == state[c, _LATEST]:
+        state[c, N_REPEATS] += 1
+        if state[c, N_REPEATS] >= n_flat:
+            flags |= FLAT
+            state[c, FAULT] = FLAT
+    else:
+        state[c, _LATEST] = value
+        state[c, N_REPEATS] = 1
+    return flags
+
+
+@kernel
+def _check_samples(
+    samples: np.ndarray, picks: np.ndarray, state: np.ndarray, n_flat: int, collected: np.ndarray, column: int
+) -> int:
+    """Put ``samples`` into ``collected`` from ``column`` on, and return their flags. ``state`` is the channels' state.
+
+    A channel's first value is subtracted, so an electrode offset causes no swing. A non-finite value is replaced by
+    the last good one, so it never reaches a filter.
     """
     flags = 0
     for c in range(len(picks)):
-        value = np.float64(samples[i, np.uint64(picks[c])])
-        if not abs(value) < HUGE:
-            flags |= NON_FINITE
-            state[c, FAULT] = NON_FINITE
-            collected[c, column] = 0.0 if math.isnan(state[c, FIRST]) else state[c, _LATEST] - state[c, FIRST]
-            continue
-        if not state[c, _LOWEST] < value < state[c, _HIGHEST]:  # rare after the first second
-            if math.isnan(state[c, FIRST]):
-                state[c, FIRST] = state[c, _LOWEST] = state[c, _HIGHEST] = value
-                state[c, _LOWEST + 1] = state[c, _HIGHEST + 1] = 0
-            extreme = _LOWEST if value <= state[c, _LOWEST] else _HIGHEST
-            state[c, extreme + 1] = state[c, extreme + 1] + 1 if value == state[c, extreme] else 1
-            state[c, extreme] = value
-            if state[c, extreme + 1] >= n_flat and state[c, _LOWEST] < state[c, _HIGHEST]:
-                flags |= SATURATED
-                state[c, FAULT] = SATURATED
-        if value == state[c, _LATEST]:
-            state[c, N_REPEATS] += 1
-            if state[c, N_REPEATS] >= n_flat:
-                flags |= FLAT
-                state[c, FAULT] = FLAT
-        else:
-            state[c, _LATEST] = value
+        pick = np.uint64(picks[c])
+        out = collected[c, column:]
+        first = state[c, FIRST]
+        lowest = state[c, _LOWEST]
+        highest = state[c, _HIGHEST]
+        latest = state[c, _LATEST]
+        # After the first second, nearly every value is new and within the extremes. Those need no more than this.
+        n_ordinary = 0
+        for t in range(len(samples)):
+            value = np.float64(samples[t, pick])
+            if not lowest < value < highest or value == latest:
+                break
+            out[t] = value - first
+            latest = value
+            n_ordinary += 1
+        if n_ordinary:
+            state[c, _LATEST] = latest
             state[c, N_REPEATS] = 1
-        collected[c, column] = value - state[c, FIRST]
+        for t in range(n_ordinary, len(samples)):
+            flags |= _check_value(np.float64(samples[t, pick]), state, c, n_flat)
+            out[t] = 0.0 if math.isnan(state[c, FIRST]) else state[c, _LATEST] - state[c, FIRST]
     return flags
 
 
@@ -198,10 +225,15 @@ def collect_hop(
             filter_state[:] = 0.0
             counters[_N_UNTRUSTED] = window_hops
             counters[_UNTRUSTED_FLAG] = GAP
-        counters[_LATEST_TIMESTAMP] = timestamps[i]
-        flags |= _check_sample(samples, i, picks, channel_state, int(counters[_FLAT_SAMPLES]), collected, n_collected)
-        n_collected += 1
-        i += 1
+        stop = i + 1  # of the samples that belong to this hop and have no gap between them
+        end = min(i + hop - n_collected, len(timestamps))
+        while stop < end and not abs(timestamps[stop] - timestamps[stop - 1]) > counters[_GAP_SECONDS]:
+            stop += 1
+        counters[_LATEST_TIMESTAMP] = timestamps[stop - 1]
+        n_flat = int(counters[_FLAT_SAMPLES])
+        flags |= _check_samples(samples[i:stop], picks, channel_state, n_flat, collected, n_collected)
+        n_collected += stop - i
+        i = stop
     counters[_N_COLLECTED] = n_collected
     counters[_COLLECTED_FLAGS] = flags
     return i - 1 if n_collected == hop else -1

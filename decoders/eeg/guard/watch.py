@@ -8,14 +8,13 @@ from decoders.core.hops import FLAT, OUT_OF_RANGE
 from decoders.eeg.guard.covariance import CapCovariance
 from decoders.eeg.guard.regression import Regression
 from decoders.eeg.preprocess import FAULT, FIRST, N_REPEATS, Collector, collect_hop, end_hop
-from decoders.kernels.filters import filter_rows, side_by_side
 from decoders.kernels.jit import kernel
 
 _WINDOW_SECONDS = 0.5  # over which powers are measured
 _PROBATION_SECONDS = 2.0  # an electrode is taken back once it has been clean for as long as it failed, or for this long
 _RECOVERED = 0.7  # the share of its limit that the residual has to be under meanwhile
 _LEVEL_SECONDS = 10.0  # over which the cap's lasting level is averaged
-_MEASURED_RATE = 120.0  # Hz: no more band-passed samples than this are needed for a power
+_MEASURED_RATE = 60.0  # Hz: no more band-passed samples than this are needed for a power
 
 # An electrode has lost its signal, although its values still change, if it has less than this share both of its own
 # low power in training and of the median electrode's. The second spares one that was noisy then.
@@ -89,7 +88,7 @@ class Watch:
         self._status[_PROBATION_HOPS] = math.ceil(_PROBATION_SECONDS / hop_seconds)
         self._arguments = (
             *self._collector.arrays,
-            side_by_side(self.sos[None], n_channels),
+            np.ascontiguousarray(self.sos),
             np.zeros((len(self.sos), 2, n_channels)),  # filter_state
             np.zeros((hop, n_channels)),  # filtered
             self._recent,
@@ -154,6 +153,40 @@ class Watch:
 
 
 @kernel
+def _band_pass(sos: np.ndarray, state: np.ndarray, rows: np.ndarray) -> None:
+    """Filter ``rows`` in place as ``filter_rows`` does, but twice as fast, since all channels share the ``sos``."""
+    for section in range(len(sos)):
+        b0, b1, b2, _, a1, a2 = sos[section]
+        z0 = state[section, 0]
+        z1 = state[section, 1]
+        for t in range(len(rows)):
+            row = rows[t]
+            for c in range(len(row)):
+                x = row[c]
+                y = b0 * x + z0[c]
+                z0[c] = b1 * x - a1 * y + z1[c]
+                z1[c] = b2 * x - a2 * y
+                row[c] = y
+
+
+@kernel
+def _project(sample: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
+    """Write ``sample @ matrix`` into ``out``, four terms at a time."""
+    n = len(sample)
+    out[:] = 0.0
+    for j in range(0, n - 3, 4):
+        x0 = sample[j]
+        x1 = sample[j + 1]
+        x2 = sample[j + 2]
+        x3 = sample[j + 3]
+        for c in range(n):
+            out[c] += (x0 * matrix[j, c] + x1 * matrix[j + 1, c]) + (x2 * matrix[j + 2, c] + x3 * matrix[j + 3, c])
+    for j in range(n - n % 4, n):
+        for c in range(n):
+            out[c] += sample[j] * matrix[j, c]
+
+
+@kernel
 def _measure_hop(
     collected: np.ndarray,
     sos: np.ndarray,
@@ -168,16 +201,17 @@ def _measure_hop(
     """Band-pass the ``collected`` hop, put some of its samples into ``kept``, and fill in a ``slot`` of measures."""
     hop, n_channels = filtered.shape
     for c in range(n_channels):
+        largest_step = 0.0
+        before = previous[c]
         for t in range(hop):
-            filtered[t, c] = collected[c, t]
-    steps = measures[_LARGEST_STEP, slot]
-    steps[:] = 0.0
-    for t in range(hop):
-        for c in range(n_channels):
-            step = abs(filtered[t, c] - previous[c])
-            steps[c] = step if step > steps[c] else steps[c]
-            previous[c] = filtered[t, c]
-    filter_rows(sos, filter_state, filtered)
+            value = collected[c, t]
+            filtered[t, c] = value
+            step = abs(value - before)
+            largest_step = step if step > largest_step else largest_step
+            before = value
+        previous[c] = before
+        measures[_LARGEST_STEP, slot, c] = largest_step
+    _band_pass(sos, filter_state, filtered)
 
     powers = measures[_POWER, slot]
     residual_powers = measures[_RESIDUAL_POWER, slot]
@@ -187,12 +221,7 @@ def _measure_hop(
     share = 1 / len(kept)
     for row in range(len(kept)):
         sample = filtered[(row + 1) * hop // len(kept) - 1]
-        residuals[:] = 0.0
-        for source in range(n_channels):
-            value = sample[source]
-            weights = to_residuals[source]
-            for c in range(n_channels):
-                residuals[c] += value * weights[c]
+        _project(sample, to_residuals, residuals)
         for c in range(n_channels):
             kept[row, c] = sample[c]
             powers[c] += share * sample[c] * sample[c]
