@@ -19,7 +19,7 @@ import re, sys
 if sys.platform == "linux":
     import resource
     resource.setrlimit(resource.RLIMIT_AS, (int(sys.argv[1]),) * 2)
-import bci, drivers
+import bci
 source, target = sys.argv[3:]
 exec(sys.argv[2])
 if sys.platform == "linux":  # where ru_maxrss would include the parent's
@@ -74,7 +74,7 @@ def memory(folder: Path) -> list[Target]:
     model = amplifier.model(folder, "csp")
     # What a short file takes is subtracted, since that is the libraries' share.
     for title, statement, most in (
-        ("load", "drivers.read_recording(source)", 1.1),
+        ("load", "from drivers.files import read_recording; read_recording(source)", 1.1),
         ("describe", "bci.info(source)", 0.15),
         ("replay", "bci.replay(source, target)", 0.15),
     ):
