@@ -5,7 +5,6 @@ import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 from bci.engine.decision import Decision
 from bci.live.age import AgeWatch
@@ -17,6 +16,8 @@ _MOST_WAITING = 100_000  # decisions, over an hour and a half
 _MOST_WAITING_FOR_LATEST = 256
 _MOMENT_SECONDS = 0.02  # a decision that has waited no longer came together with the next, and is not passed over
 _MANY = 16  # decisions
+
+_Waiting = tuple[Decision, float, float]  # when it was made, and its expiry. A plain tuple is quicker to make
 
 
 class Output(ABC):
@@ -36,12 +37,6 @@ class Output(ABC):
     @abstractmethod
     def finish(self) -> int:
         """Wait for the last decisions to leave, unless nothing reads them, and give the number that did not."""
-
-
-class _Waiting(NamedTuple):
-    decision: Decision
-    made: float
-    expiry: float
 
 
 class Backlog:
@@ -78,10 +73,10 @@ class Backlog:
     def put(self, decision: Decision, now: float, expiry: float) -> None:
         """Add a decision that is old after ``expiry``. If too many wait, the oldest gives way, unless it is final."""
         with self._lock:
-            self._waiting.append(_Waiting(decision, now, expiry))
+            self._waiting.append((decision, now, expiry))
             if len(self._waiting) > self._most_waiting:
                 oldest = self._waiting.popleft()
-                if oldest.decision.final:
+                if oldest[0].final:
                     self._spared.append(oldest)
                 else:
                     self._n_passed_over += 1
@@ -125,7 +120,8 @@ class Backlog:
 
     def _is_next_old(self) -> bool:
         with self._lock:
-            return self._clock.now() > (self._spared or self._waiting)[0].expiry
+            _, _, expiry = (self._spared or self._waiting)[0]
+        return self._clock.now() > expiry
 
     def _pass_over(self, now: float) -> None:
         """Discard the decisions that a newer one has replaced, up to the next final one."""

@@ -267,7 +267,7 @@ class Pipeline:
         self.n_decisions += len(decisions)
         self._unreviewed += decisions
         for decision in decisions:
-            if is_scored(decision):
+            if decision.final and is_scored(decision):
                 self.finals.append(decision)
             if decision.final or not finals_only:
                 self._pass_on(decision)

@@ -54,7 +54,7 @@ class Relay:
                         self._news.wait(_LONGEST_WAIT)
                         self._news.clear()
                     self._call_back()
-                self._call_back()
+                self._call_back()  # for what the stand-in decided last
             finally:
                 self._ended.set()
                 stand_in.join()
@@ -82,16 +82,18 @@ class Relay:
 
     def _call_back(self) -> None:
         backlog = self._backlog
-        while backlog or self._reports:
-            if self._away_since == math.inf:
-                self._away_since = time.monotonic()
-            if backlog:
-                backlog.deliver_next(self._ended)
-            if self._reports:
-                self._progress(*self._reports.pop())
+        self._away_since = time.monotonic()
+        while backlog:
+            backlog.deliver_next(self._ended)
+            self._pass_progress_on()
             if backlog and self._interrupted.is_set():
                 self._hurry(backlog)
+        self._pass_progress_on()
         self._away_since = math.inf
+
+    def _pass_progress_on(self) -> None:
+        if self._reports:
+            self._progress(*self._reports.pop())
 
     def _hurry(self, backlog: Backlog) -> None:
         """Give a backlog up a moment after Ctrl-C."""

@@ -117,9 +117,9 @@ class Acquisition:
         """
         index = self._borrowable.get(stream)
         if index is not None:
+            self._brake(index)  # before the read, when no decision is waiting
             has_read = self._feeds[index].handoff.borrow(lambda: self._try_transfer(index, timeout, n_samples))
             if has_read:
-                self._brake(index)
                 return
         self.wait(timeout)
 

@@ -25,11 +25,28 @@ class _StreamClock:
     """What is known of one stream's clock."""
 
     shift: float  # added to its clock offsets
+    gap: float  # the longest step between timestamps, or 0 for markers
     last_timestamp: float = 0.0  # the sender's newest
     lead: float = 0.0  # of that timestamp, once shifted
     drift: float = 0.0  # how far the lead has grown without a leap
     drifted_since: float = math.inf  # since when the drift has been large
     has_warned: bool = False
+
+    def follow(self, times: list[float], to_lead: float) -> bool:
+        """Take the usual chunk, which has no jump and little drift, and tell whether this was one.
+
+        It is a short cut, since a decision is waiting. Adding ``to_lead`` to a timestamp gives its lead.
+        """
+        lead = times[-1] + to_lead
+        drift = self.drift + lead - self.lead
+        is_continuous = abs(times[0] - self.last_timestamp) <= self.gap and max(times) - min(times) <= self.gap
+        if not (is_continuous and abs(drift) < _DRIFT_SECONDS):
+            return False
+        self.drift = drift
+        self.drifted_since = math.inf
+        self.last_timestamp = times[-1]
+        self.lead = lead
+        return True
 
 
 class Restamper:
@@ -47,10 +64,13 @@ class Restamper:
 
     def __call__(self, driver: Driver, chunk: Chunk, now: float) -> list[Chunk]:
         """Shift a chunk that arrived at ``now``. It is split wherever its timestamps jump."""
-        info = driver.streams[chunk.stream]
         timestamps = chunk.stamps
-        gap = longest_step(info.kind, info.sfreq) if info.sfreq else 0.0
         times = timestamps.tolist()  # plain floats are several times faster for a short chunk
+        clock = self._clocks.get((id(driver), chunk.stream))
+        if clock and clock.gap and not clock.shift and clock.follow(times, chunk.offset - now):
+            return [chunk]
+        info = driver.streams[chunk.stream]
+        gap = longest_step(info.kind, info.sfreq) if info.sfreq else 0.0
         if max(times) - min(times) <= gap:
             with self._lock:
                 shift = self._update(driver, chunk, times[0], times[-1], now, gap)
@@ -74,7 +94,7 @@ class Restamper:
         lead = last + chunk.offset - arrived
         clock = self._clocks.get(key)
         if clock is None:
-            clock = _StreamClock(self._shift_for(lead, _FOREIGN_SECONDS))
+            clock = _StreamClock(self._shift_for(lead, _FOREIGN_SECONDS), gap)
             self._clocks[key] = clock
             if clock.shift:
                 _report_restamped(driver, info.name, lead, "is stamped by another clock")
