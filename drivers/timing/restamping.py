@@ -60,6 +60,7 @@ class Restamper:
     def __init__(self) -> None:
         self._clocks: dict[tuple[int, int], _StreamClock] = {}  # by the driver's id and the stream's index
         self._known_shifts = [0.0]
+        self.suspension = (-math.inf, -math.inf)  # from when to when no source was read, the last time that happened
         self._lock = threading.Lock()
 
     def __call__(self, driver: Driver, chunk: Chunk, now: float) -> list[Chunk]:
@@ -94,7 +95,7 @@ class Restamper:
         lead = last + chunk.offset - arrived
         clock = self._clocks.get(key)
         if clock is None:
-            clock = _StreamClock(self._shift_for(lead, _FOREIGN_SECONDS), gap)
+            clock = _StreamClock(self._first_shift(lead, arrived), gap)
             self._clocks[key] = clock
             if clock.shift:
                 _report_restamped(driver, info.name, lead, "is stamped by another clock")
@@ -107,6 +108,9 @@ class Restamper:
             if arrived - clock.drifted_since > _DRIFT_SECONDS and not clock.has_warned:  # so not just a backlog
                 clock.has_warned = True
                 _report_drift(driver, info.name, clock.drift)
+        elif first >= clock.last_timestamp and self._is_backlog(lead + clock.shift, arrived):
+            if info.sfreq:  # the drift shrinks again as the backlog is read
+                clock.drift += lead + clock.shift - clock.lead
         elif self._has_leapt(clock, lead + clock.shift, first, is_sampled=info.sfreq > 0):
             clock.shift = self._shift_for(lead, _LEAP_SECONDS)
             clock.drift = 0.0
@@ -114,6 +118,18 @@ class Restamper:
         clock.last_timestamp = last
         clock.lead = lead + clock.shift
         return clock.shift
+
+    def _is_backlog(self, lead: float, arrived: float) -> bool:
+        """Whether a timestamp lies in a suspension that has just ended, so that it is late and its clock is right."""
+        start, end = self.suspension
+        return arrived - end < _FOREIGN_SECONDS and start - _LEAP_SECONDS <= arrived + lead <= end
+
+    def _first_shift(self, lead: float, arrived: float) -> float:
+        """The shift for a stream's first chunk."""
+        for shift in self._known_shifts:
+            if self._is_backlog(lead + shift, arrived):
+                return shift
+        return self._shift_for(lead, _FOREIGN_SECONDS)
 
     def _has_leapt(self, clock: _StreamClock, lead: float, first: float, *, is_sampled: bool) -> bool:
         """Whether a gap in the timestamps is a change of the sender's clock, and not a pause."""

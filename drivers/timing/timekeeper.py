@@ -20,6 +20,7 @@ from drivers.timing.restamping import Restamper
 
 _MEMORY_TRIGGERS = 512
 _MAX_DELAY_SECONDS = 5.0  # the longest delay of a device that is looked for
+_SUSPENSION_SECONDS = 3.0  # a driver is read several times a second, unless this program is suspended
 _REFIT_SECONDS = 0.05  # between fits, per stored trigger: a fit to many takes longer, and changes less
 _STEP_SECONDS = 1e-4  # a correction moves in steps, since each change is written to the recording
 
@@ -55,6 +56,7 @@ class Timekeeper:
         """``groups`` holds the drivers of each live source. The chunks of other drivers pass unchanged."""
         self._now = now
         self._restamp = Restamper()
+        self._last_read = np.inf  # with or without samples
         self._lock = threading.Lock()
         self._devices: list[_Device] = []  # the reference first
         self._device_of: dict[int, _Device | None] = {}  # by the id of each live driver
@@ -71,9 +73,12 @@ class Timekeeper:
 
     def __call__(self, driver: Driver, chunks: list[Chunk]) -> list[Chunk]:
         """Return the ``chunks`` that ``driver`` has just read, with corrected offsets."""
-        if not chunks or id(driver) not in self._device_of:
+        if id(driver) not in self._device_of:
             return chunks
         now = self._now()
+        if now - self._last_read > _SUSPENSION_SECONDS:
+            self._restamp.suspension = (self._last_read, now)
+        self._last_read = now
         restamped = []
         for chunk in chunks:
             if len(chunk.stamps):

@@ -11,6 +11,7 @@ from decoders.model_file import load_model
 from drivers import Chunk, Driver
 from drivers.core.acquisition import Acquisition
 from drivers.files import read_recording
+from drivers.timing.timekeeper import Timekeeper
 from drivers.xdf.layout import DECISIONS, LOG
 from tests.support.builders import engine_for, planted, write_xdf
 
@@ -58,16 +59,17 @@ def small_model(folder, **planting):
     return SimpleNamespace(streams=streams, file=file, path=path, model=load_model(path))
 
 
-def stepped_run(trained, streams, path, moments, *, arrivals=None, speed=1.0, most=1024, before=None):
+def stepped_run(trained, streams, path, moments, *, arrivals=None, speed=1.0, most=1024, before=None, is_retimed=False):
     """Decode and record ``streams``, with a turn of the loop at each of ``moments``, and check that it verifies.
 
     ``arrivals`` has the times at which each stream's samples come, by default their timestamps. ``before`` is called
     with the pipeline and the time before each turn. In the result, ``moments`` are those at which each was ``heard``.
+    If ``is_retimed``, the senders' clocks are corrected as those of LSL streams are.
     """
     clock = SteppedClock(speed)
     arrivals = arrivals or [stream.timestamps for stream in streams]
     senders = [ScheduledSender(stream, clock, times, most) for stream, times in zip(streams, arrivals, strict=True)]
-    acquisition = Acquisition(senders)
+    acquisition = Acquisition(senders, Timekeeper([senders], clock.now) if is_retimed else None)
     pipeline = Pipeline(acquisition, clock, path, {})
     run = SimpleNamespace(pipeline=pipeline, heard=[], moments=[], engine=engine_for(trained.model, streams))
     pipeline.attach(run.engine, [run.heard.append, lambda _: run.moments.append(clock.now())])

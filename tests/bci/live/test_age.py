@@ -7,6 +7,7 @@ import pytest
 
 from bci.live.age import OLD
 from tests.bci.live.stepping import recorded_decisions, stepped_run
+from tests.support.builders import rows
 
 
 def turns(start, stop, step=0.05):
@@ -40,6 +41,20 @@ def test_the_trials_in_a_backlog_are_decided_though_the_source_is_read_a_moment_
     arrivals = [np.where((s.timestamps > 5) & (s.timestamps < 30.2), 30.2, s.timestamps) for s in small.streams]
     run = stepped_run(small, small.streams, tmp_path / "a.xdf", [*turns(0, 5), *turns(30, 32)], arrivals=arrivals)
     assert [decision.label == decision.cue for decision in run.pipeline.finals] == [True] * 6
+
+
+@pytest.mark.parametrize(("suspended_at", "kept_from"), [(5, 0), (1, 0), (5, 40)])
+def test_what_a_sender_has_kept_during_a_long_suspension_is_not_taken_for_a_leap_of_its_clock(
+    small, tmp_path, caplog, suspended_at, kept_from
+):
+    eeg, cues = small.streams
+    eeg = rows(eeg, (eeg.timestamps < suspended_at - 0.2) | (eeg.timestamps > kept_from))  # its buffer may overflow
+    moments = [*turns(0, suspended_at), *turns(90, 90.1, 0.005), *turns(90.1, 97)]
+    run = stepped_run(small, [cues, eeg], tmp_path / "a.xdf", moments, is_retimed=True)
+    assert [decision.onset for decision in run.pipeline.finals] == cues.timestamps[:19].tolist()
+    assert all(decision.label == decision.cue for decision in run.pipeline.finals[8:])
+    assert all((OLD in d.flags) == (d.time < 89) for d in run.heard if 40 < d.time < 88 or d.time > 90)
+    assert len(caplog.messages) == 1
 
 
 @pytest.mark.parametrize(
