@@ -55,6 +55,8 @@ def _print_unblocked(text: str) -> None:
     writer.write(f"{text}\n")
     if writer.drain():
         print("The result was not printed, because standard output is blocked. The files are whole.", file=sys.stderr)
+    if isinstance(writer.failure, OSError):
+        raise writer.failure
 
 
 def _print_result(command: str, result: dict[str, Any], *, as_json: bool, is_live: bool) -> None:

@@ -58,7 +58,8 @@ class StreamMonitor:
     def step(self, now: float) -> None:
         """Take the reports, and see which streams have fallen silent or come back."""
         self.take_reports(now)
-        if now - self.now > _AWAY_SECONDS and self._is_real_time:
+        was_away = self._is_real_time and now - self.now > _AWAY_SECONDS
+        if was_away and self._awake_since != self.now:  # not twice in a row, or a busy machine would hide a silence
             self._awake_since = now
         self.now = now
         is_catching_up = now - self._awake_since < _CATCH_UP_SECONDS

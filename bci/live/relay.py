@@ -75,10 +75,15 @@ class Relay:
         try:
             next(loop)
         except StopIteration:
-            self._ended.set()
+            self._end()
         except Exception as error:  # raised once the decisions from before it have been delivered
             self._failure = error
-            self._ended.set()
+            self._end()
+
+    def _end(self) -> None:
+        if self._backlog:
+            self._backlog.announce_end()
+        self._ended.set()
 
     def _call_back(self) -> None:
         backlog = self._backlog
@@ -116,5 +121,3 @@ class Relay:
         """Run the loop until the caller has caught up."""
         while self._away_since != math.inf and not self._ended.is_set():
             self._advance(loop)
-            if self._ended.is_set() and self._backlog:
-                self._backlog.announce_end()

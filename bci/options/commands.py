@@ -132,6 +132,7 @@ _REPLAY = (
     Option("decisions", PATH, "write every decision to this table", metavar="F.csv"),
     _switch("verify", "compare with the decisions stored in the recording"),
     _switch("exact", "when verifying, count a difference in any bit"),
+    shared.DROP,
     *INPUTS,
 )
 _STREAM = (

@@ -125,6 +125,26 @@ def test_a_session_in_a_blocked_terminal_runs_to_its_end(small, start, tmp_path)
     assert_whole(recording)
 
 
+SCRIPT = """
+import logging, sys, threading, bci
+
+class Stuck(logging.Handler):
+    def emit(self, record):
+        threading.Event().wait()
+
+logging.basicConfig(level=logging.INFO)
+logging.getLogger("bci").addHandler(Stuck())
+print(bci.decode(sys.argv[1], sys.argv[2], speed=20, duration=5)["n_decisions"])
+"""
+
+
+def test_a_script_decodes_and_exits_though_its_logging_is_blocked(small):
+    with full_pipe() as stderr:
+        command = [sys.executable, "-c", SCRIPT, small.path, f"file:{small.file}"]
+        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=stderr, timeout=PATIENCE, check=True)
+    assert int(done.stdout) > 50
+
+
 def test_a_suspension_past_the_duration_loses_nothing_and_its_decisions_are_flagged(small, start, tmp_path):
     process = start(*decode(small, tmp_path / "a.xdf", "--speed", 20, "--duration", 50))
     first = process.stdout.readline()

@@ -1,12 +1,15 @@
 """Passing the messages of the logger ``bci`` to handlers that may block."""
 
+import atexit
 import functools
 import logging
+import sys
 import threading
 from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 from bci.live.output.spool import Spool
+from bci.live.output.writer import write_unbuffered
 
 _log = logging.getLogger("bci")
 _P = ParamSpec("_P")
@@ -25,12 +28,22 @@ def _handlers() -> list[logging.Handler]:
     return handlers
 
 
+def _emit(handler: logging.Handler, record: logging.LogRecord) -> None:
+    """Have a handler show a record. For a plain one on standard error, no lock is taken that the exit needs."""
+    is_plain = type(handler) is logging.StreamHandler or handler is logging.lastResort
+    stderr = sys.__stderr__
+    if not (is_plain and stderr and isinstance(handler, logging.StreamHandler) and handler.stream is stderr):
+        handler.handle(record)
+    elif handler.filter(record):
+        write_unbuffered(stderr, handler.format(record) + handler.terminator)
+
+
 def _handle(handler: logging.Handler, record: logging.LogRecord, n_given_up: int) -> None:
     try:
         if n_given_up:
             text = "%d messages are missing here: they were not handled in time."
-            handler.handle(_log.makeRecord(_log.name, logging.WARNING, __file__, 0, text, (n_given_up,), None))
-        handler.handle(record)
+            _emit(handler, _log.makeRecord(_log.name, logging.WARNING, __file__, 0, text, (n_given_up,), None))
+        _emit(handler, record)
     except Exception:
         handler.handleError(record)
 
@@ -74,8 +87,15 @@ class _Diversion(logging.Filter):
                     _log.removeFilter(self)
                     self._spools = {handler: spool for handler, spool in self._spools.items() if not spool.is_idle}
 
+    def free_handlers(self) -> None:
+        """Give each blocked handler a new lock, since ``logging`` takes that as the program exits."""
+        for handler, spool in list(self._spools.items()):
+            if not spool.is_idle:
+                handler.createLock()
+
 
 _DIVERSION = _Diversion()
+atexit.register(_DIVERSION.free_handlers)  # called before `logging.shutdown`, which was registered earlier
 
 
 def logging_in_background(command: Callable[_P, _R]) -> Callable[_P, _R]:

@@ -14,27 +14,38 @@ _FLUSH_SECONDS = 0.02
 _RETRY_SECONDS = 0.01
 
 
-def _raw_file(stream: TextIO) -> io.RawIOBase | None:
-    """The unbuffered file beneath a text stream, if it has one."""
+def write_unbuffered(stream: TextIO, text: str) -> None:
+    """Write to the file beneath a stream's buffer, if it has one.
+
+    Python flushes that buffer as it exits, and would wait for a thread that is stuck in it.
+    """
     buffer = getattr(stream, "buffer", None)
     raw = getattr(buffer, "raw", buffer)
-    return raw if isinstance(raw, io.RawIOBase) else None
+    if not isinstance(raw, io.RawIOBase):
+        stream.write(text)
+        stream.flush()
+        return
+    data = text.replace("\n", os.linesep).encode(stream.encoding, "backslashreplace")
+    while data:
+        n_written = raw.write(data)
+        if n_written:
+            data = data[n_written:]
+        else:  # a full pipe that was opened as non-blocking
+            time.sleep(_RETRY_SECONDS)
 
 
 class BackgroundWriter:
     """A text stream whose text a thread passes on to ``stream``, so that writing never waits.
 
-    The thread goes past the stream's buffer. Python flushes that as it exits, and would wait for a thread that is stuck
-    in it. If writing fails, ``on_failure`` is called and all further text is discarded.
+    If writing fails, ``on_failure`` is called and all further text is discarded.
     """
 
     def __init__(self, stream: TextIO, on_failure: Callable[[], None] = lambda: None) -> None:
         self.encoding = getattr(stream, "encoding", None) or "utf-8"
         self.spool = Spool("writer", self._pass_on)
+        self.failure: Exception | None = None
         self._stream = stream
-        self._raw = _raw_file(stream)
         self._on_failure = on_failure
-        self._has_failed = False
         self._is_behind = False
         self._is_terminal = False
         with suppress(OSError, ValueError, AttributeError):  # a closed stream, or none at all
@@ -68,28 +79,15 @@ class BackgroundWriter:
         return sum(text.count("\n") for text in self.spool.drain())
 
     def _pass_on(self, text: str, n_given_up: int) -> None:
-        if self._has_failed:
+        if self.failure:
             return
         if n_given_up:
             text = f"\nSome earlier output is missing here: it was not read in time.\n{text}"
         try:
-            if self._raw:
-                self._write_raw(self._raw, text)
-            else:
-                self._stream.write(text)
-                self._stream.flush()
-        except (OSError, ValueError, AttributeError):  # a closed terminal must not end a recording
-            self._has_failed = True
+            write_unbuffered(self._stream, text)
+        except (OSError, ValueError, AttributeError) as error:  # a closed terminal must not end a recording
+            self.failure = error
             self._on_failure()
-
-    def _write_raw(self, raw: io.RawIOBase, text: str) -> None:
-        data = text.replace("\n", os.linesep).encode(self.encoding, "backslashreplace")
-        while data:
-            n_written = raw.write(data)
-            if n_written:
-                data = data[n_written:]
-            else:  # a full pipe that was opened as non-blocking
-                time.sleep(_RETRY_SECONDS)
 
 
 @contextmanager
