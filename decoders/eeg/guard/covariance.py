@@ -16,7 +16,7 @@ _ORDER = 4  # mains hum then leaks into the whole band no more than into the dec
 _MOST_TRIALS = 40
 _MOST_SECONDS = 3.0  # of each trial
 _LEAD_IN_SECONDS = 0.5
-_LEAST_LEFT = 3  # electrodes
+_LEAST_LEFT = 5  # electrodes. With one of four estimated, real imagery was decoded at chance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +26,7 @@ class CapCovariance:
     sos: np.ndarray  # (n_sections, 6)
     matrix: np.ndarray  # (n_channels, n_channels) in µV²
     low_powers: np.ndarray  # (n_channels,) in µV²: each channel had less in only a tenth of the trials
+    is_pooled: bool = False  # over several people, none of whom is the one being decoded
 
     def __post_init__(self) -> None:
         require_array(self.sos, (None, 6), "cap's filter")
@@ -33,12 +34,13 @@ class CapCovariance:
         require_array(self.matrix, (None, None), "cap's covariance")
         require(len(self.matrix) <= MAX_CHANNELS and np.array_equal(self.matrix, self.matrix.T), "cap's covariance")
         require_array(self.low_powers, (len(self.matrix),), "cap's covariance")
+        require(isinstance(self.is_pooled, bool), "cap's covariance")
         values = np.linalg.eigvalsh(self.matrix)
         require(1e-100 < values[-1] < 1e100 and values[0] > -1e-9 * values[-1], "cap's covariance")
 
 
 def most_estimated(n_channels: int) -> int:
-    """How many of a branch's channels may be estimated from the others: a third, as long as three are left."""
+    """How many of a branch's channels may be estimated from the others: a third, as long as five are left."""
     return max(min(n_channels // 3, n_channels - _LEAST_LEFT), 0)
 
 
@@ -89,4 +91,9 @@ def fit_cap_covariance(
     if not powers:
         return None
     matrix = total * np.median(np.sum(powers, axis=1)) / len(powers)
-    return CapCovariance(sos=sos, matrix=(matrix + matrix.T) / 2, low_powers=np.percentile(powers, 10, axis=0))
+    return CapCovariance(
+        sos=sos,
+        matrix=(matrix + matrix.T) / 2,
+        low_powers=np.percentile(powers, 10, axis=0),
+        is_pooled=trials.people is not None,
+    )

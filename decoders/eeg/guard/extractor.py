@@ -29,7 +29,9 @@ def cap_covariance_of(branch: Branch) -> CapCovariance | None:
     if not 1e-6 < projected_power < 1e6:
         return None
     matrix *= np.trace(front.reference[0, -1]) / projected_power
-    return CapCovariance(sos=front.sos[-1], matrix=(matrix + matrix.T) / 2, low_powers=np.diag(matrix) / 4)
+    return CapCovariance(
+        sos=front.sos[-1], matrix=(matrix + matrix.T) / 2, low_powers=np.diag(matrix) / 4, is_pooled=front.trust == 0
+    )
 
 
 def most_lost(branch: Branch) -> int:
@@ -54,7 +56,7 @@ class Guard:
         self.extractor = front.start(columns)
 
         cap = cap_covariance_of(branch)
-        self._model = CapModel(cap.matrix, branch.n_extras) if cap else None
+        self._model = CapModel(cap.matrix, branch.n_extras, is_pooled=cap.is_pooled) if cap else None
         self._watch = Watch(cap, np.maximum(picks, 0), front.sfreq, front.hop)
         self._roster = Roster(self._watch, self._model, absent.tolist(), most_estimated(len(picks)) if cap else 0)
         self._repair = Repair(columns, self._watch.sos, front.sfreq, front.hop * front.window_hops)

@@ -16,6 +16,7 @@ _LEAST_NOISE = 8.0  # µV rms
 _PLAIN_NOISE = 30.0  # µV rms, on top of twice its usual residual power
 
 _EXTRAS_ALLOWANCE = 10.0  # times those limits, for channels such as EOG, in which bursts are the signal
+_POOLED_ALLOWANCE = 4.0  # times those limits, under a covariance that is other people's
 
 
 class Regression(NamedTuple):
@@ -29,13 +30,15 @@ class Regression(NamedTuple):
 class CapModel:
     """The regressions of a cap with a ``covariance`` (n_channels, n_channels), whose last ``n_extras`` are no scalp."""
 
-    def __init__(self, covariance: np.ndarray, n_extras: int) -> None:
+    def __init__(self, covariance: np.ndarray, n_extras: int, *, is_pooled: bool = False) -> None:
         n_channels = len(covariance)
         powers = np.diag(covariance)
         self._covariance = covariance
         self._ridged = covariance + _RIDGE * max(np.median(powers), powers.max() * 1e-6) * np.eye(n_channels)
         self._allowance = np.ones(n_channels)
         self._allowance[n_channels - n_extras :] = _EXTRAS_ALLOWANCE
+        if is_pooled:
+            self._allowance *= _POOLED_ALLOWANCE
 
     def _limits(self, usual: np.ndarray, channels: np.ndarray | slice) -> np.ndarray:
         """The limits of ``channels``, whose residuals have the ``usual`` powers."""

@@ -134,6 +134,18 @@ def test_several_noisy_electrodes_are_told_from_their_neighbours(branch, eeg, se
     assert left_out_at(guard, 9) == dict.fromkeys(names, "noisy") and hops.flags[-1] == BAD_CHANNELS
 
 
+def test_a_model_of_other_people_bears_more_noise(branch, eeg):
+    eeg.samples[:, 7] += 18 * np.random.default_rng(0).standard_normal(len(eeg.samples))
+    pooled = replace(branch, cap_covariance=replace(branch.cap_covariance, is_pooled=True))
+    assert left_out_at(guarded(branch, eeg)[0], 9) == {"E7": "noisy"} and not guarded(pooled, eeg)[0].changes
+
+
+def test_four_electrodes_cannot_do_without_one(eeg):
+    few = trained(planted_cap(), "a,b", decoder="csp", channels="E1,E3,E11,E13").branches[0]
+    guard, hops, _ = guarded(few, spoilt(eeg, ["E3"], "noise", 5), np.array([1, 3, 11, 13]))
+    assert left_out_at(guard, 9) == {"E3": "noisy"} and hops.flags[-1] & TOO_FEW_CHANNELS
+
+
 def test_an_electrode_that_clips_is_saturated(branch, eeg):
     column = eeg.samples[:, 3]
     column[5 * SFREQ :] = np.minimum(column[5 * SFREQ :] + 400, np.median(column) + 400)
