@@ -98,9 +98,14 @@ class FnirsFitter(FnirsTrials):
             shares.append(share)
         return tuple(partners), np.column_stack(shares)
 
-    def _nuisance_sources(self, run: int, shorts: np.ndarray) -> np.ndarray:
-        """A run's short pairs' HbO, their HbR, and its auxiliary signals: (n_samples, n_sources)."""
-        return np.hstack((self._hb[run][:, 0, shorts], self._hb[run][:, 1, shorts], self._aux[run]))
+    def _delayed_sources(self, trial: int, shorts: np.ndarray, lag: int, n_lags: int) -> np.ndarray:
+        """The short pairs' HbO, their HbR, and the auxiliary signals at a trial's rows: (n_rows, n_lags, n_sources)."""
+        run = self._trials.runs[trial]
+        first, stop = self._edges[trial]
+        start = max(first - lag * n_lags, 0)
+        hb = self._hb[run][start:stop]
+        sources = np.hstack((hb[:, 0, shorts], hb[:, 1, shorts], self._aux[run][start:stop]))
+        return delay_embedding(sources, self._row_indices(trial) - start, lag, n_lags)
 
     def _fit_tcca(self, train: np.ndarray, chosen: np.ndarray, notes: list[str]) -> Mixing:
         """The mixing that takes the tCCA regressors out of the long pairs."""
@@ -109,9 +114,7 @@ class FnirsFitter(FnirsTrials):
         require_sources(len(shorts) + self._n_aux)
         lag = max(round(LAG_STEP * self._sfreq), 1)
         n_lags = int(MOST_LAG * self._sfreq / lag + 0.5) + 1
-        runs = self._trials.runs
-        sources = {run: self._nuisance_sources(run, shorts) for run in np.unique(runs[train])}
-        delayed = np.concatenate([delay_embedding(sources[runs[t]], self._row_indices(t), lag, n_lags) for t in train])
+        delayed = np.concatenate([self._delayed_sources(trial, shorts, lag, n_lags) for trial in train])
 
         task = self._task_design(train)
         long_hb = regress_out(task, self._hb_rows(train, chosen[:n_long])).reshape(len(task), -1)
@@ -134,8 +137,8 @@ class FnirsFitter(FnirsTrials):
         """A trial's window after ``mixing``, less its baseline: (n_rows, 2, n_outputs)."""
         values = np.einsum("ckp,tcp->tck", mixing.weights, self._hb_rows(np.array([trial]), chosen))
         if mixing.regressors is not None and mixing.shares is not None:
-            sources = self._nuisance_sources(self._trials.runs[trial], chosen[self._is_short[chosen]])
-            delayed = delay_embedding(sources, self._row_indices(trial), mixing.lag, mixing.regressors.shape[1])
+            shorts = chosen[self._is_short[chosen]]
+            delayed = self._delayed_sources(trial, shorts, mixing.lag, mixing.regressors.shape[1])
             nuisance = np.einsum("rls,tls->tr", mixing.regressors, delayed)
             values -= np.einsum("ckr,tr->tck", mixing.shares, nuisance)
         return self._baseline_corrected(values)
