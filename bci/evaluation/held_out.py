@@ -1,18 +1,19 @@
 """The engine's decisions on held-out trials: those of a replay of each file from its start, for less work."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bci.engine.decision import Decision
-from bci.engine.excerpts import ExcerptEngine
 from bci.engine.markers import SAME_CUE_SECONDS
 from bci.engine.stream_selection import Inputs
+from bci.offline.excerpts import ExcerptEngine, Wanted
 from bci.offline.player import play
 from bci.training.dataset import Dataset, HopsByBranch
 from decoders.core.fitter import hop_ranges, merged, trial_ranges
+from decoders.core.hops import Hops, join_hops
 from decoders.core.trials import Trials
 from decoders.model import Model
 
@@ -40,7 +41,7 @@ def _learns(model: Model) -> bool:
     return any(branch.learning for branch in model.branches)
 
 
-def _hops_from(dataset: Dataset, model: Model, run: int, time: float) -> dict[str, np.ndarray]:
+def _hops_from(dataset: Dataset, model: Model, run: int, time: float) -> dict[str, Wanted]:
     """For each branch with sliding windows, the range of hops on which the decisions from ``time`` on rest."""
     wanted = {}
     for branch in model.branches:
@@ -48,7 +49,7 @@ def _hops_from(dataset: Dataset, model: Model, run: int, time: float) -> dict[st
             timestamps = dataset.streams[branch.modality][run].timestamps
             ranges = hop_ranges(timestamps, branch.front.hop, np.array([[time, math.inf]]))
             ranges[0, 0] = max(ranges[0, 0] - _LEAD_IN_HOPS, 0)
-            wanted[branch.name] = ranges
+            wanted[branch.name] = Wanted(ranges)
     return wanted
 
 
@@ -80,16 +81,26 @@ def by_run(trials: Trials, test: np.ndarray) -> Iterator[tuple[int, np.ndarray]]
         yield run, test[trials.runs[test] == run]
 
 
+def _each_once(parts: Sequence[Hops], ranges: np.ndarray) -> Hops:
+    """The hops of ``parts``, which hold the ascending ``ranges`` (n_parts, 2) and may overlap."""
+    n_repeated = np.r_[0, np.maximum(ranges[:-1, 1] - ranges[1:, 0], 0)]
+    return join_hops(part.part(first, None) for part, first in zip(parts, n_repeated.tolist(), strict=True))
+
+
 def _finals_in_run(dataset: Dataset, model: Model, run: int, test: np.ndarray, hops: HopsByBranch) -> list[Decision]:
-    recording = dataset.recordings[run]
-    onsets = dataset.trials.onsets[test]
+    streams = dataset.recordings[run].streams
     wanted = {}
     for branch in model.branches:
-        if not branch.span.is_locked:
-            timestamps = dataset.streams[branch.modality][run].timestamps
-            wanted[branch.name] = merged(trial_ranges(timestamps, branch.front.hop, onsets, branch.span))
-    engine = ExcerptEngine(model, recording.infos, _inputs(dataset, model, run), wanted)
-    return [decisions[-1] for decisions in _by_trial(play(engine, recording.streams), dataset.trials, test)]
+        if branch.span.is_locked:
+            continue
+        stream = dataset.streams[branch.modality][run]
+        ranges = trial_ranges(stream.timestamps, branch.front.hop, dataset.trials.onsets[test], branch.span)
+        known = None
+        if branch.name in hops and not stream.breaks:  # at a break, training's samples are not the stream's
+            known = _each_once([hops[branch.name][trial] for trial in test.tolist()], ranges)
+        wanted[branch.name] = Wanted(merged(ranges), known)
+    engine = ExcerptEngine(model, streams, _inputs(dataset, model, run), wanted)
+    return [decisions[-1] for decisions in _by_trial(play(engine, streams), dataset.trials, test)]
 
 
 def final_decisions(dataset: Dataset, model: Model, test: np.ndarray, hops: HopsByBranch) -> list[Decision]:
@@ -109,9 +120,10 @@ def _engine_from(dataset: Dataset, model: Model, run: int, time: float, *, cued:
     hop = model.branches[0].front.hop
     first_hop = hop_ranges(timestamps, hop, np.full((1, 2), time))[0, 0] - _LEAD_IN_HOPS
     start = timestamps[first_hop * hop] if first_hop > 0 else -math.inf
-    wanted = {} if cued and _learns(model) else _hops_from(dataset, model, run, start)  # it learns from every trial
+    learns = cued and _learns(model)  # from every trial before, too
+    wanted = _hops_from(dataset, model, run, -math.inf if learns else start)
     inputs = _inputs(dataset, model, run, cued=cued)
-    return ExcerptEngine(model, dataset.recordings[run].infos, inputs, wanted, start, keeps_windows=windows)
+    return ExcerptEngine(model, dataset.recordings[run].streams, inputs, wanted, start, keeps_windows=windows)
 
 
 def follow(

@@ -5,83 +5,93 @@ saved is the features and the decisions that nobody would read.
 """
 
 import math
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from bci.engine.aux_join import AUX
 from bci.engine.core import Engine, _Trial
 from bci.engine.decision import Decision
 from bci.engine.stream_selection import Inputs
-from decoders.core.hops import WARMUP, Extractor, Hops, join_hops
+from bci.offline.prefetch import Prefetched
+from decoders.core.hops import WARMUP, Extractor, Hops
+from decoders.eeg.guard.extractor import Guard
 from decoders.model import FrontEnd, Model
-from drivers.core.stream import StreamInfo
+from drivers.core.lazy_rows import blocks
+from drivers.core.recording import Stream
 
-_MOST_DEFERRED = 2048  # samples
+_BLOCK_HOPS = 128
 
 
-class _Excerpter:
-    """An extractor that has features in some ``ranges`` of hops only. The others have their times, and are unusable.
+class Wanted(NamedTuple):
+    """The hops of a branch that need features."""
 
-    ``ranges`` is (n_ranges, 2): each first hop and the one after the last, ascending and apart. For ``prompt_seconds``
-    after each, no samples are kept waiting, so that a trial's final decision knows which channels are left out.
+    ranges: np.ndarray  # (n_ranges, 2) each first hop and the one after the last, ascending and apart
+    known: Hops | None = None  # those very hops, as the front end gave them on this stream without a guard
+
+
+def _blocks_of_hops(extractor: Extractor, front: FrontEnd, stream: Stream, ranges: np.ndarray) -> Iterator[Hops]:
+    """All the stream's hops. Those outside the ``ranges`` are passed over: they have their times, and are unusable."""
+    hop = front.hop
+    no_features = np.full((_BLOCK_HOPS, front.n_features), np.nan)
+    n_samples = len(stream.timestamps)
+    edges = ranges.ravel() * hop
+    breaks = set(stream.breaks) - {0}
+    cuts = {*range(0, n_samples, _BLOCK_HOPS * hop), *edges.tolist(), *breaks, n_samples}
+    for start, stop in pairwise(sorted(cuts)):
+        if start in breaks:
+            extractor.interrupt()
+        samples = stream.samples[start:stop]
+        timestamps = stream.timestamps[start:stop]
+        is_wanted = np.searchsorted(edges, start, "right") % 2 == 1
+        if is_wanted:
+            yield extractor.process(samples, timestamps)
+        else:
+            extractor.pass_over(samples, timestamps)
+            times = timestamps[(-start - 1) % hop :: hop].copy()
+            yield Hops(no_features[: len(times)], times, np.full(len(times), WARMUP, np.int64))
+
+
+class _Recalled:
+    """A stand-in for the front end behind a ``guard``, with the ``hops`` that it gave on the ``stream`` unguarded.
+
+    They are given out in turn, and passing over takes no work. Once the guard alters anything they no longer hold, so
+    the front end catches up and takes over.
     """
 
-    def __init__(self, extractor: Extractor, front: FrontEnd, ranges: np.ndarray, prompt_seconds: float) -> None:
-        self._extractor = extractor
-        self._hop = front.hop
-        self._ranges = deque((ranges * front.hop).tolist())  # in samples
+    def __init__(self, guard: Guard, hop: int, stream: Stream, hops: Hops) -> None:
+        self._guard = guard
+        self._extractor = guard.extractor
+        self._hop = hop
+        self._stream = stream
+        self._hops = hops
         self._n_samples = 0
-        self._deferred: list[tuple[np.ndarray, np.ndarray]] = []  # chunks to pass over, which is faster in one go
-        self._n_deferred = 0
-        self._n_prompt = prompt_seconds * front.sfreq
-        self._prompt_until = 0.0  # samples
-        self._no_features = np.empty((0, front.n_features))
-        self._no_flags = np.empty(0, np.int64)
 
     def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
-        first, stop = self._ranges[0] if self._ranges else (math.inf, math.inf)
-        is_wanted = self._n_samples >= first
-        n_alike = (stop if is_wanted else first) - self._n_samples
-        if len(timestamps) > n_alike:
-            head = self.process(samples[:n_alike], timestamps[:n_alike])
-            return join_hops((head, self.process(samples[n_alike:], timestamps[n_alike:])))
-        if not is_wanted:
-            return self._defer(samples, timestamps)
-        self._catch_up()
+        if self._guard.has_altered:
+            return self._hand_back().process(samples, timestamps)
+        n_hops = (self._n_samples % self._hop + len(timestamps)) // self._hop
         self._n_samples += len(timestamps)
-        if self._n_samples == stop:
-            self._ranges.popleft()
-            self._prompt_until = stop + self._n_prompt
-        return self._extractor.process(samples, timestamps)
+        due = self._hops.part(0, n_hops)
+        self._hops = self._hops.part(n_hops, None)
+        return due
 
     def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
-        self.process(samples, timestamps)
+        if self._guard.has_altered:
+            self._hand_back().pass_over(samples, timestamps)
+        else:
+            self._n_samples += len(timestamps)
 
     def interrupt(self) -> None:
-        self._catch_up()
-        self._extractor.interrupt()
+        self._hand_back().interrupt()
 
-    def _defer(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
-        times = timestamps[(-self._n_samples - 1) % self._hop :: self._hop]
-        is_urgent = self._n_samples < self._prompt_until
-        self._n_samples += len(timestamps)
-        self._deferred.append((samples, timestamps))
-        self._n_deferred += len(timestamps)
-        if is_urgent or self._n_deferred >= _MOST_DEFERRED:
-            self._catch_up()
-        if len(times) > len(self._no_flags):
-            self._no_features = np.full((len(times), self._no_features.shape[1]), np.nan)
-            self._no_flags = np.full(len(times), WARMUP, np.int64)
-        return Hops(self._no_features[: len(times)], times, self._no_flags[: len(times)])
-
-    def _catch_up(self) -> None:
-        if len(self._deferred) == 1:
-            self._extractor.pass_over(*self._deferred[0])
-        elif self._deferred:
-            self._extractor.pass_over(*map(np.concatenate, zip(*self._deferred, strict=True)))
-        self._deferred.clear()
-        self._n_deferred = 0
+    def _hand_back(self) -> Extractor:
+        for block in blocks(self._n_samples, _BLOCK_HOPS * self._hop):
+            self._extractor.pass_over(self._stream.samples[block], self._stream.timestamps[block])
+        self._guard.extractor = self._extractor
+        return self._extractor
 
 
 class ExcerptEngine(Engine):
@@ -89,10 +99,9 @@ class ExcerptEngine(Engine):
 
     Args:
         model: The model.
-        infos: The descriptions of all streams.
+        streams: All streams of the recording. It has to be played these, from their start.
         inputs: The stream in each role.
-        wanted: By the name of a branch, the ranges (n_ranges, 2) of its hops that get features. A branch that is not
-            named has them all.
+        wanted: The hops that get features, by the name of their branch. One that is not named has them all.
         decides_from: Before this time, it gives only the final decisions of trials.
         keeps_windows: Whether ``windows`` gets what it would have decided from then on if there were no trials.
     """
@@ -100,22 +109,28 @@ class ExcerptEngine(Engine):
     def __init__(
         self,
         model: Model,
-        infos: Sequence[StreamInfo],
+        streams: Sequence[Stream],
         inputs: Inputs,
-        wanted: Mapping[str, np.ndarray],
+        wanted: Mapping[str, Wanted],
         decides_from: float = math.inf,
         *,
         keeps_windows: bool = False,
     ) -> None:
-        super().__init__(model, infos, inputs)
+        super().__init__(model, [stream.info for stream in streams], inputs)
         self.windows: list[Decision] = []
         self._decides_from = decides_from
         self._keeps_windows = keeps_windows
         self._unmade = super()._fuse(-math.inf, "hop", None, False)  # stands for each decision that is left out
         for state in self._states:
-            if state.name in wanted:
-                ranges = wanted[state.name]
-                state.extractor = _Excerpter(state.extractor, state.branch.front, ranges, self._longest_trial)
+            is_joined = state.modality == "fnirs" and AUX in inputs  # then its samples are not one stream's
+            if is_joined or state.name not in wanted:
+                continue
+            front = state.branch.front
+            stream = streams[inputs[state.modality]]
+            ranges, known = wanted[state.name]
+            if known and isinstance(state.extractor, Guard):
+                state.extractor.extractor = _Recalled(state.extractor, front.hop, stream, known)
+            state.extractor = Prefetched(_blocks_of_hops(state.extractor, front, stream, ranges), front.hop)
 
     def _decide(self, time: float, cause: str) -> list[Decision]:
         decisions = super()._decide(time, cause)

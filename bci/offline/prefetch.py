@@ -38,7 +38,7 @@ def _blocks_of_hops(extractor: Extractor, stream: Stream, hop: int, pool: Execut
         yield future.result()
 
 
-class _Prefetched:
+class Prefetched:
     """An extractor that gives out hops which were worked out ahead, as the engine's input completes them."""
 
     def __init__(self, blocks: Iterator[Hops], hop: int) -> None:
@@ -50,7 +50,8 @@ class _Prefetched:
     def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
         n_hops, self._n_pending = divmod(self._n_pending + len(timestamps), self._hop)
         while len(self._ready.times) < n_hops:
-            self._ready = join_hops((self._ready, next(self._blocks)))
+            block = next(self._blocks)
+            self._ready = join_hops((self._ready, block)) if len(self._ready.times) else block
         due = self._ready.part(0, n_hops)
         self._ready = self._ready.part(n_hops, None)
         return due
@@ -59,7 +60,7 @@ class _Prefetched:
         self.process(samples, timestamps)
 
     def interrupt(self) -> None:
-        """Do nothing: the thread has interrupted the real extractor already."""
+        """Do nothing: the real extractor has been interrupted already."""
 
 
 def play_ahead(engine: Engine, streams: Sequence[Stream]) -> Iterator[Decision]:
@@ -75,5 +76,5 @@ def play_ahead(engine: Engine, streams: Sequence[Stream]) -> Iterator[Decision]:
         streams[index] = replace(stream, samples=np.empty((len(stream.timestamps), 0)))
     with ThreadPoolExecutor(1, "features") as pool:
         hop = lead.branch.front.hop
-        lead.extractor = _Prefetched(_blocks_of_hops(lead.extractor, stream, hop, pool), hop)
+        lead.extractor = Prefetched(_blocks_of_hops(lead.extractor, stream, hop, pool), hop)
         yield from play(engine, streams)

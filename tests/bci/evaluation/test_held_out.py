@@ -6,12 +6,14 @@ from functools import cache
 import numpy as np
 import pytest
 
+import bci
 from bci.engine.core import Engine
-from bci.evaluation.cross_validation import make_splits, run_folds
+from bci.evaluation.cross_validation import cross_validate, make_splits, run_folds
 from bci.evaluation.held_out import follow
 from bci.offline.player import play
+from decoders.eeg.riemann.front import TangentExtractor
 from decoders.model_file import model_bytes
-from tests.support.builders import copied, dataset, fit, method, planted, rows, simulate
+from tests.support.builders import copied, dataset, fit, method, planted, rows, simulate, write_xdf
 
 
 @cache
@@ -47,6 +49,13 @@ def _faulty():
     return [replace(eeg, breaks=(int(128 * (onsets[7] + 4.2)),)), cues]
 
 
+def _failing_electrode():
+    """It fails amid the held-out trials of the last fold but one, and the guard has nothing to do before."""
+    eeg, cues = planted(24, n_channels=10)
+    eeg.samples[int(128 * (cues.timestamps[17] + 2)) :, 4] = np.nan
+    return [eeg, cues]
+
+
 def _hybrid_with_gaps():
     eeg, fnirs, cues = copied(_hybrid())
     onsets = _onsets([cues])
@@ -58,6 +67,7 @@ CASES = {
     "clean": (_clean, {}),
     "overlapping": (_overlapping, {}),
     "faulty": (_faulty, {}),
+    "failing electrode": (_failing_electrode, {}),
     "two branches": (_faulty, {"decoder": "csp,+tangent"}),
     "stops early": (_clean, {"stop_at": 0.7}),
     "learns": (_clean, {"adapt": "labels"}),
@@ -92,6 +102,30 @@ def test_a_folds_decisions_are_those_of_a_replay(case):
         shown = [decision for decision in uncued[first:] if decision.time <= onsets[-1] + 5]
         windows = {decision.time: (decision.modalities, decision.flags) for decision in followed.windows}
         assert all(windows[decision.time] == (decision.modalities, decision.flags) for decision in shown)
+
+
+@pytest.mark.slow
+def test_a_clean_signal_is_decoded_once_a_fold(monkeypatch):
+    n_samples = []
+    for name in ("process", "pass_over"):
+
+        def counted(extractor, samples, timestamps, real=getattr(TangentExtractor, name)):  # noqa: B008
+            n_samples.append(len(timestamps))
+            return real(extractor, samples, timestamps)
+
+        monkeypatch.setattr(TangentExtractor, name, counted)
+    eeg, cues = _clean()
+    assert cross_validate(dataset([eeg, cues]))["n_trials"] == 18
+    assert 5 < sum(n_samples) / len(eeg.timestamps) <= 6
+
+
+@pytest.mark.slow
+def test_an_electrode_that_fails_in_held_out_trials_is_named(tmp_path):
+    eeg, cues = planted(24, n_channels=10)
+    eeg.samples[int(128 * cues.timestamps[21]) :, 4] = np.nan
+    result = bci.evaluate(write_xdf(tmp_path / "run.xdf", [eeg, cues]), "a,b")
+    assert "Out of use in 3 of the held-out trials: E4 (non-finite)." in result["notes"]
+    assert result["n_abstained"] == 0
 
 
 def test_held_out_trials_leave_no_trace_in_a_folds_model():
