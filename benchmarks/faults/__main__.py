@@ -5,6 +5,7 @@ Name the parts to run (electrodes, pairs), or none for all. The recordings are l
 
 from benchmarks.common import run_parts
 from benchmarks.faults.electrodes import electrodes
+from benchmarks.faults.pairs import pairs
 
 if __name__ == "__main__":
-    run_parts([electrodes], without_data=[])
+    run_parts([electrodes, pairs], without_data=[])
