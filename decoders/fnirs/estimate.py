@@ -56,8 +56,9 @@ class PairEstimate:
             weights[:] = np.linalg.solve(among_working, matrix[np.ix_(self._working, self._lost)]).T
 
     def apply(self, values: np.ndarray) -> np.ndarray:
-        """A copy of ``values`` (n_samples, 2, n_pairs) with the estimates in place."""
-        values = values.copy()
+        """``values`` (n_samples, 2, n_pairs) with the estimates in place of the lost pairs. They are not changed."""
+        if len(self._lost):
+            values = values.copy()
         _fill(values, self._lost, self._working, self._weights)
         return values
 

@@ -160,15 +160,15 @@ class GuardedFnirs:
         if self._lacks_pairs:
             values[:, self._is_absent] = np.nan
         screened = self._monitor.process(values, timestamps)
-        hop = self._front.hop
         start = 0
-        for stop, lost in [*screened.losses, (len(timestamps), None)]:
-            row = (self._n_samples % hop + len(timestamps) - start) // hop
-            self._take(screened, samples, timestamps, slice(start, stop), hops.part(len(hops.times) - row, None))
-            if lost is not None:
-                self._haemoglobin.forget(lost)
-                self._was_faulty[:, lost] = True
+        remaining = hops
+        for stop, lost in screened.losses:
+            n_hops = self._take(screened, samples, timestamps, slice(start, stop), remaining)
+            self._haemoglobin.forget(lost)
+            self._was_faulty[:, lost] = True
+            remaining = remaining.part(n_hops, None)
             start = stop
+        self._take(screened, samples, timestamps, slice(start, None), remaining)
         return hops
 
     def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
@@ -180,8 +180,8 @@ class GuardedFnirs:
         self._monitor.interrupt()
         self._haemoglobin.interrupt()
 
-    def _take(self, screened: Screened, samples: np.ndarray, timestamps: np.ndarray, part: slice, hops: Hops) -> None:
-        """Filter a ``part`` of a chunk within which no pair goes out, and fill in the first rows of ``hops``."""
+    def _take(self, screened: Screened, samples: np.ndarray, timestamps: np.ndarray, part: slice, hops: Hops) -> int:
+        """Filter a ``part`` of a chunk within which no pair goes out. Returns how many of ``hops`` it filled in."""
         front = self._front
         timestamps = timestamps[part]
         hb = self._haemoglobin.process(screened.values[part].reshape(-1, self._columns.size), timestamps)
@@ -206,16 +206,19 @@ class GuardedFnirs:
 
         start = 0
         next_row = 0
+        remaining = filtered
         for row in self._rows_that_change(reasons):
             stop = (row + 1) * front.hop - n_pending
             self._advance(filtered.part(start, stop), hops.part(next_row, row + 1))
             self._change(reasons[row], first_hop + row, hops.part(row, row + 1))
+            remaining = filtered.part(stop, None)
             start = stop
             next_row = row + 1
-        self._advance(filtered.part(start, None), hops.part(next_row, len(reasons)))
+        self._advance(remaining, hops.part(next_row, len(reasons)))
+        return len(reasons)
 
     def _rows_that_change(self, reasons: np.ndarray) -> list[int]:
-        if (reasons == self._reasons).all():
+        if reasons.tobytes() == self._reasons.tobytes() * len(reasons):  # the quickest test, for the usual case
             return []
         before = np.vstack((self._reasons, reasons[:-1]))
         return [int(row) for row in np.flatnonzero((reasons != before).any(axis=1))]

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from decoders.core.hops import ABSENT, BAD_PAIRS, NO_LIGHT, OUT_OF_RANGE, Hops
+from decoders.fnirs.frequency_domain import reconstruction
 from decoders.fnirs.guard import start_guarded
 from tests.support.builders import in_chunks, random_cuts, trained
-from tests.support.references.planted_fnirs import planted_fnirs
+from tests.support.references.planted_fnirs import DISTANCES, planted_fnirs
 
 METHODS = {
     "auto": {},
@@ -35,10 +36,6 @@ def with_light(pair, share):
     samples = SAMPLES.copy()
     samples[:, 2 * pair : 2 * pair + 2] *= share[:, None]
     return samples
-
-
-def dark_between(start, stop):
-    return np.where((start <= TIMES) & (stop > TIMES), 1 / 500, 1)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -158,3 +155,20 @@ def test_output_is_identical_under_any_chunking(seed):
         for expected, got in zip(hops, in_chunks(guard, samples, times, cuts), strict=True):
             assert np.array_equal(expected, got, equal_nan=True)
         assert guard.changes == whole.changes
+
+
+def test_a_pair_of_modulated_light_is_dark_by_its_amplitude_and_noisy_by_its_phase():
+    branch = branch_of("auto")
+    unmix = np.array([reconstruction((760.0, 850.0), distance, 140.0) for distance in DISTANCES])
+    front = replace(branch.front, unmix=unmix, n_phases=2)
+    measures = ("760 ac", "850 ac", "760 phase", "850 phase")
+    channels = tuple(f"S{pair}_D{pair} {measure}" for pair in range(6) for measure in measures)
+    rng = np.random.default_rng(0)
+    amplitudes = with_light(1, np.where(TIMES < 40, 1, 1 / 500))[:, :12].reshape(-1, 6, 2)
+    phases = rng.normal(0, 0.1, amplitudes.shape) % 360
+    phases[200:, 1:3] = rng.uniform(0, 360, phases[200:, 1:3].shape)
+    guard = start(replace(branch, front=front, channels=channels))
+    guard.process(np.concatenate((amplitudes, phases), axis=2).reshape(len(TIMES), -1), TIMES)
+    number, left_out = guard.changes[-1]
+    assert left_out == {"S1_D1": "dark", "S2_D2": "noisy"}
+    assert TIMES[number] < 43
