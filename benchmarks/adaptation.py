@@ -3,6 +3,7 @@
 Name the parts to run (drift, labels, early, attention), or none for all.
 """
 
+import logging
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -16,7 +17,7 @@ from benchmarks.common import mean_and_interval, run_parts
 from drivers.core.recording import Stream
 from tests.support.simulated import scored, simulate, trained
 
-SEEDS = range(100, 120)
+SEEDS = range(100, 112)
 
 Figures = dict[str, float]
 
@@ -98,6 +99,7 @@ def early() -> None:
 
 
 def _measure_attention(seed: int) -> Figures:
+    logging.getLogger("bci").setLevel(logging.ERROR)  # or each loose electrode would be announced
     classes = "attend-left,attend-centre,attend-right"
     figures = {}
     with tempfile.TemporaryDirectory() as folder:

@@ -4,6 +4,7 @@ Windows are decoded once, by the engine. Questions are then put together from th
 Name the parts to run (rule, simulated, reconstructed), or none for all.
 """
 
+import logging
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -49,6 +50,7 @@ def _seconds_per_window(signals: str) -> float:
 
 def _decode_simulated(seed: int) -> dict[str, Windows]:
     """Train on one day's commands and decode another's: by modality, and with the person not responding."""
+    logging.getLogger("bci").setLevel(logging.ERROR)  # or each loose electrode would be announced
     with tempfile.TemporaryDirectory() as folder:
 
         def run_commands(day: int, skill: float, blocks: int) -> dict[str, str]:

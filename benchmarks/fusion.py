@@ -18,7 +18,7 @@ from drivers.core.recording import Stream
 from drivers.files import read_recording
 from tests.support.simulated import scored, simulate, trained
 
-N_PEOPLE = 24
+N_PEOPLE = 12
 N_TRAINING = 40
 N_TEST = 60
 

@@ -1,5 +1,6 @@
 """The parts of the accuracy benchmark. Each spreads its people or runs over worker processes."""
 
+import logging
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -27,7 +28,7 @@ from drivers.files import read_recording
 
 N_SHUFFLES = {"auto": 6, "tangent": 2}  # for each person; the other decoders are faster, and get ten
 N_FNIRS_SHUFFLES = 12  # for each run
-N_SIMULATED = 24
+N_SIMULATED = 12
 FNIRS_METHODS: list[dict[str, Any]] = [
     *({"decoder": name} for name in FNIRS_DESIGNS),
     *({"scalp": how} for how in ("nearest", "tcca", "none")),
@@ -135,6 +136,7 @@ def shuffled() -> None:
 
 def _run_demo(skill: float, unkind: float, seed: int) -> Mapping[str, Any]:
     """Run the session of the headless demo, with a participant who may be unkind."""
+    logging.getLogger("bci").setLevel(logging.ERROR)  # or each loose electrode would be announced
     session = motor_imagery(N_CALIBRATION, N_FEEDBACK["headless"])
     session["simulation"] = {"seed": seed, "skill": skill, "unkind": unkind}
     with tempfile.TemporaryDirectory() as folder, one_thread():
