@@ -12,6 +12,7 @@ from decoders.kernels.filters import design_bandpass
 
 _MAINS_HZ = (50, 60)
 _WIDE_BAND = (1.0, 40.0)  # Hz
+_NEGLIGIBLE_GAIN = 0.01
 _MIN_PEAK_TO_PEAK = 0.1  # µV in the last second
 _NOTABLE_MAINS = 20.0  # µV rms, from which hum is mentioned though it does no harm
 _MAX_LEAK = 0.5  # the hum that passes the decoder's filters, over the rest that passes them
@@ -103,9 +104,13 @@ def _amplitudes(samples: np.ndarray, sfreq: float, filters: Sequence[np.ndarray]
     gain = _gain(filters, freqs, sfreq) if filters else wide_gain.copy()
     for mains_hz in _MAINS_HZ:
         gain[np.abs(freqs - mains_hz) <= 4] = 0  # as wide as the window spreads it
-    passed = spectrum * gain[:, None]
-    covariance = 2 * (passed.conj().T @ passed).real / (n_samples * (window**2).sum())
-    wide = np.fft.irfft(spectrum * wide_gain[:, None], n_samples, axis=0)
+    passes = gain > _NEGLIGIBLE_GAIN
+    passed = spectrum[passes] * gain[passes, None]
+    parts = np.vstack((passed.real, passed.imag))
+    covariance = 2 * (parts.T @ parts) / (n_samples * (window**2).sum())
+    n_wide = min(n_samples, 2 * np.count_nonzero(freqs <= _WIDE_BAND[1]) + 2)  # the fewest samples that hold the band
+    wide_spectrum = (spectrum * wide_gain[:, None])[: n_wide // 2 + 1]
+    wide = np.fft.irfft(wide_spectrum, n_wide, axis=0) * (n_wide / n_samples)
     return covariance, 1.4826 * np.median(np.abs(wide), axis=0)
 
 
