@@ -108,7 +108,7 @@ def _amplitudes(samples: np.ndarray, sfreq: float, filters: Sequence[np.ndarray]
     passed = spectrum[passes] * gain[passes, None]
     parts = np.vstack((passed.real, passed.imag))
     covariance = 2 * (parts.T @ parts) / (n_samples * (window**2).sum())
-    n_wide = min(n_samples, 2 * np.count_nonzero(freqs <= _WIDE_BAND[1]) + 2)  # the fewest samples that hold the band
+    n_wide = min(n_samples, 2 * int(np.sum(freqs <= _WIDE_BAND[1])) + 2)  # the fewest samples that hold the band
     wide_spectrum = (spectrum * wide_gain[:, None])[: n_wide // 2 + 1]
     wide = np.fft.irfft(wide_spectrum, n_wide, axis=0) * (n_wide / n_samples)
     return covariance, 1.4826 * np.median(np.abs(wide), axis=0)
