@@ -19,8 +19,8 @@ from drivers.files import read_recording
 from drivers.simulator.participant import Participant
 from drivers.xdf.writer import XdfWriter
 from tests.support.builders import BCI, simulate, write_xdf
+from tests.support.console.operating import operating
 from tests.support.cueing import bedside, brisk, recorded_markers, table, write_video
-from tests.support.operating import operating
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from decoders.model_file import load_model
 from drivers.files import read_recording
 from paradigms.run.ports import Scene
 from tests.support.builders import write_xdf
-from tests.support.consoles import CAP_64, humming_streams
+from tests.support.console.filling import CAP_64, humming_streams
 from tests.support.cueing import brisk, running
 
 

@@ -10,7 +10,7 @@ from bci.sensors.decoder_use import DecoderUse
 from bci.ui import window_obstacle
 from bci.ui.commands import ToggleChannel
 from bci.ui.console.messages import RecordingFailed, Setup, Status
-from tests.support.consoles import CAP_64, LONG_PATH, crowd, decision, humming_streams, show_signals
+from tests.support.console.filling import CAP_64, LONG_PATH, crowd, decision, humming_streams, show_signals
 
 SCREENS = [(1920, 1080), (1600, 1000), (1366, 768), (1280, 720)]
 BARS = 70  # the height of a title bar and a task bar
@@ -58,7 +58,7 @@ def settle(qt):
 def test_clipped_and_covered_labels_are_found(qt):
     from PySide6.QtWidgets import QLabel, QWidget
 
-    from tests.support.clipping import clipped
+    from tests.support.console.clipping import clipped
 
     parent = QWidget()
     parent.resize(300, 100)
@@ -74,7 +74,7 @@ def test_clipped_and_covered_labels_are_found(qt):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["session", "bedside", "monitor", "viewer"])
 def test_no_text_is_clipped_on_any_usual_screen(qt, console, kind):
-    from tests.support.clipping import clipped
+    from tests.support.console.clipping import clipped
 
     console.setUpdatesEnabled(False)  # the layouts need no painting, which is slow
     crowd(console, kind)
@@ -92,7 +92,7 @@ def test_no_text_is_clipped_on_any_usual_screen(qt, console, kind):
 
 
 def test_an_alarm_with_a_long_path_is_shown_whole(qt, console):
-    from tests.support.clipping import clipped
+    from tests.support.console.clipping import clipped
 
     console.handle(Setup(title="test", infos=()))
     console.handle(RecordingFailed(f"Cannot write '{LONG_PATH}': no space left on device."))

@@ -1,0 +1,1 @@
+"""Filling, inspecting and working the console in tests."""
