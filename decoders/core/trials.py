@@ -29,7 +29,10 @@ class Rows(NamedTuple):
     def by_trial(self) -> "Rows":
         """One row for each trial, which is the mean of its rows."""
         trials, first, counts = np.unique(self.trials, return_index=True, return_counts=True)
-        return Rows(np.add.reduceat(self.features, first) / counts[:, None], self.labels[first], trials)
+        sums = np.empty((len(trials), self.features.shape[1]))
+        for row, (start, count) in enumerate(zip(first.tolist(), counts.tolist(), strict=True)):
+            self.features[start : start + count].sum(axis=0, out=sums[row])  # np.add.reduceat is slower by far
+        return Rows(sums / counts[:, None], self.labels[first], trials)
 
 
 def mostly_working(bad: np.ndarray) -> np.ndarray:
