@@ -128,7 +128,6 @@ def _add_auxiliary(nirs: Any, number: int, name: str, channel: Channel, timestam
     group = nirs.create_group(f"aux{number}")
     _put(group, name=name)
     series = group.create_dataset("dataTimeSeries", (len(timestamps), 1), "f8")
-    series[0] = 0  # HDF5 places a dataset at its first write, and this keeps it before its times
     _put(group, time=timestamps)
     if channel.unit:
         _put(group, dataUnit="uV" if channel.unit == "microvolts" else escaped(channel.unit, _FORBIDDEN))
