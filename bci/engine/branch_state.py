@@ -24,6 +24,7 @@ from decoders.core.hops import (
     Hops,
     gap_seconds,
 )
+from decoders.core.linear import LinearClassifier
 from decoders.core.online_update import Learner
 from decoders.eeg.guard.extractor import Guard
 from decoders.fnirs import guard as fnirs_guard
@@ -124,6 +125,12 @@ class BranchState:
             return self._score_one_by_one(self._learner, hops)
         scores = self.branch.classifier.score(hops)
         return zip(hops.times.tolist(), scores.tolist(), hops.flags.tolist(), strict=True)
+
+    def warm_up(self) -> None:
+        """Go through the work of a built-in EEG decoder's hop, and change nothing."""
+        classifier = self.branch.classifier
+        if isinstance(self.extractor, Guard) and isinstance(classifier, LinearClassifier):
+            classifier.score(self.extractor.warm_up()).tolist()
 
     def _score_one_by_one(self, learner: Learner, hops: Hops) -> Iterator[ScoredHop]:
         """Score a hop only when it is asked for, since the decision before may have changed the classifier."""

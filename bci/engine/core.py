@@ -168,6 +168,13 @@ class Engine:
                 state.drops.add(as_in_branch(names, state.branch), seen[state.modality], self._seen[state.modality])
         return {"channels": names, "seen": dict(seen)}
 
+    def warm_up(self) -> Decision:
+        """Go through the work of a hop to fill the processor's caches. Nothing changes, and the decision is void."""
+        for index in self._indices_by_role[self.lead.modality]:
+            self._states[index].warm_up()
+        time = self.lead.history[-1][0] if self.lead.history else 0.0
+        return self._fuse(time, "hop", self._trials[-1] if self._trials else None, False)
+
     def silence(self, time: float) -> list[Decision]:
         """Decide although the leading stream has stopped. What it sends late will count as stale."""
         self._silent_until = time

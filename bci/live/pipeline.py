@@ -15,6 +15,7 @@ from bci.engine.decision import Decision
 from bci.live.age import OLD, AgeWatch
 from bci.live.aux_outages import AuxOutages
 from bci.live.backlog import Backlog
+from bci.live.forecast import HopForecast
 from bci.live.health import StreamMonitor
 from bci.live.left_out import LeftOutWatch
 from bci.offline.player import SILENCE_HOP, breaks_within
@@ -51,6 +52,7 @@ class Pipeline:
         self._to_drop: tuple[str, ...] = ()  # as any thread has asked
         self._dropped: tuple[str, ...] = ()  # as the engine has been told
         self._aux: AuxOutages | None = None
+        self._forecast = HopForecast(1.0)
         self._unreviewed: list[Decision] = []
         self._is_closed = False
         self.backlog: Backlog | None = None
@@ -78,6 +80,7 @@ class Pipeline:
         self._dropped = ()
         self.ages.follow(engine.lead.stale_after)
         self.monitor.aux_in_use = engine.inputs.get(AUX)
+        self._forecast = HopForecast(engine.lead.branch.span.hop / self._clock.speed)
         self._aux = None
         if AUX in engine.inputs:
             self._aux = AuxOutages(engine.inputs, self.acquisition.streams, self.monitor, self.log)
@@ -117,10 +120,27 @@ class Pipeline:
     def wait(self, timeout: float) -> None:
         """Wait until there may be something to decide."""
         engine = self._engine
-        if engine and engine.lead.modality == "eeg" and not self._readers[-1][1].n_unread:
-            self.acquisition.wait_for(engine.inputs["eeg"], engine.n_lacking, timeout)
-        else:
+        if not engine or engine.lead.modality != "eeg" or self._readers[-1][1].n_unread:
             self.acquisition.wait(timeout)
+            return
+        stream = engine.inputs["eeg"]
+        self.acquisition.rings[stream].prepare(engine.n_lacking)
+        self._forecast.hear(engine.lead.n_hops, self._sample_read / self._clock.speed)
+        until_warm_up = self._forecast.warm_up_at - self._real_seconds()
+        if 0 < until_warm_up < timeout:
+            self.acquisition.wait_for(stream, engine.n_lacking, until_warm_up, is_early=True)
+            if self._readers[-1][1].n_unread or self._real_seconds() < self._forecast.warm_up_at:
+                return
+            if self._forecast.take_turn(self._real_seconds()):
+                self._warm_up(engine)
+        self.acquisition.wait_for(stream, engine.n_lacking, timeout)
+
+    def _warm_up(self, engine: Engine) -> None:
+        """Go through the work that the next hop will need, without any effect but on the processor's caches."""
+        ring = self.acquisition.rings[engine.inputs["eeg"]]
+        block = ring.since(self._readers[-1][1].position)
+        self._smoothers["eeg"].shift(block.timestamps[:0], block.offsets[:0])
+        engine.warm_up().to_json()
 
     def step(self) -> None:
         """Deal with whatever has arrived."""

@@ -109,16 +109,17 @@ class Acquisition:
         self._changed.wait(timeout)
         self._changed.clear()
 
-    def wait_for(self, stream: int, n_samples: int, timeout: float) -> None:
+    def wait_for(self, stream: int, n_samples: int, timeout: float, *, is_early: bool = False) -> None:
         """Block like ``wait``, for a caller that can do nothing until ``stream`` has ``n_samples`` more.
 
         Where the driver allows it, they are read on the caller's thread. Samples of other streams then do not wake
-        the caller.
+        the caller. A wait ``is_early`` if it ends before the samples are due, so that their absence means nothing.
         """
         index = self._borrowable.get(stream)
         if index is not None:
             self._brake(index)  # before the read, when no decision is waiting
-            has_read = self._feeds[index].handoff.borrow(lambda: self._try_transfer(index, timeout, n_samples))
+            handoff = self._feeds[index].handoff
+            has_read = handoff.borrow(lambda: self._try_transfer(index, timeout, n_samples) or is_early)
             if has_read:
                 return
         self.wait(timeout)

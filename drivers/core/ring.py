@@ -51,6 +51,14 @@ class RingBuffer:
             self._offsets[rows] = offset
             self.n_written += n_samples
 
+    def prepare(self, n_samples: int) -> None:
+        """Touch the rows for the next ``n_samples``, if they are unused, so that the system maps their memory now."""
+        with self._lock:
+            rows = slice(self.n_written, self.n_written + n_samples)  # empty once the ring has been filled
+            self._samples[rows] = 0
+            self._timestamps[rows] = 0
+            self._offsets[rows] = 0
+
     def reader(self, position: int | None = None) -> "RingReader":
         """A new reader, which starts at ``position`` or else with the next sample written."""
         reader = RingReader(self, self.n_written if position is None else position)

@@ -11,7 +11,7 @@ from decoders.eeg.guard.regression import CapModel
 from decoders.eeg.guard.repair import Repair
 from decoders.eeg.guard.roster import Roster
 from decoders.eeg.guard.watch import Watch
-from decoders.eeg.riemann.front import TangentFrontEnd
+from decoders.eeg.riemann.front import TangentExtractor, TangentFrontEnd
 from decoders.model import Branch
 
 Forward = Callable[[np.ndarray, np.ndarray], Hops | None]
@@ -75,7 +75,8 @@ class Guard:
         self._lingering: dict[int, int] = {}  # flags that have ended, each with the first hop that is free of it
         # A repair must not have to wait for the compiler.
         self._no_hops = self.extractor.process(self._repair.apply(np.empty((0, self._n_columns))), np.empty(0))
-        self.extractor.process(np.empty((0, int(columns.max()) + 1), np.float32), np.empty(0))
+        self._no_samples = np.empty((0, int(columns.max()) + 1), np.float32)
+        self.warm_up()
 
     def drop(self, names: Collection[str]) -> None:
         """Leave out these channels from the next hop on, in place of those dropped before."""
@@ -106,6 +107,15 @@ class Guard:
     def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
         """Take samples whose hops nobody needs."""
         self._take(samples, timestamps, self.extractor.pass_over)
+
+    def warm_up(self) -> Hops:
+        """Go through a hop's code without taking samples, to fill the processor's caches. Its rows mean nothing."""
+        no_samples = self._no_samples
+        self._take(no_samples, np.empty(0), self.extractor.process)
+        if isinstance(self.extractor, TangentExtractor):
+            self.extractor.process(no_samples, np.empty(0))
+            return self.extractor.warm_up()
+        return self.extractor.process(no_samples, np.empty(0))
 
     def _take(self, samples: np.ndarray, timestamps: np.ndarray, forward: Forward) -> list[Hops]:
         """Watch the samples, and ``forward`` their whole hops, in stretches within which no channel's role changes."""

@@ -112,6 +112,8 @@ class TangentExtractor:
         sos = side_by_side(front.sos, len(front.filters))
         preprocessor = Preprocessor(picks, front.filters, sos, front.sfreq, front.hop, front.window_hops)
         self.interrupt = preprocessor.interrupt
+        self._no_samples = np.empty((0, int(max(picks)) + 1))
+        self._spare_row = Hops(np.zeros((1, front.n_features)), np.zeros(1), np.zeros(1, np.int64))
 
         def make_simd() -> Step:
             from decoders.eeg.riemann.simd_step import simd_step
@@ -126,6 +128,11 @@ class TangentExtractor:
         # Always float64, because compiling the kernel for a second type of sample would take seconds.
         self._step.run(np.ascontiguousarray(samples, np.float64), timestamps, hops, True)
         return hops
+
+    def warm_up(self) -> Hops:
+        """Do a hop's work without taking samples, to fill the processor's caches. Its row means nothing."""
+        self._step.run(self._no_samples, np.empty(0), self._spare_row, True)
+        return self._spare_row
 
     def pass_over(self, samples: np.ndarray, timestamps: np.ndarray) -> None:
         """Take samples whose hops nobody needs. What follows is as after ``process``, for a fifth of the work."""

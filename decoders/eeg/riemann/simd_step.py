@@ -243,19 +243,23 @@ def _advance(
 ) -> None:
     """Fill in a row of ``features``, ``times`` and ``flags`` for each hop that ``samples`` complete.
 
+    Given a row but no samples, it works out the newest window's features again, which changes no later result.
     It is one long function because each further kernel lengthens the first start, when all are compiled.
     """
     hop = len(components)
     n_spaces, window_hops, size, _ = products.shape
     last = np.int64(-1)
+    is_repeat = len(times) > len(timestamps)
     for row in range(len(times) + 1):
         last = collect_hop(
             samples, timestamps, last + 1, hop, window_hops, picks, counters, channel_state, collected, filter_state
         )
-        if last < 0:
+        if last < 0 and not is_repeat:
             return
         multiply(collected, weights, projected, np.bool_(False))
-        slot, window_flags = filter_hop(projected, n_projected, sos, filter_state, counters, hop_flags, components)
+        slot, window_flags = 0, WARMUP  # a repeat counts as unclean, and so moves no reference
+        if not is_repeat:
+            slot, window_flags = filter_hop(projected, n_projected, sos, filter_state, counters, hop_flags, components)
         is_clean = not window_flags & UNUSABLE
         n_written = np.int64(0)
         for s in range(n_spaces):
@@ -267,7 +271,8 @@ def _advance(
                     store(signals, (t, k), load(components, (t, first_column + k)))
                 for k in range(n - n % 4, size):
                     signals[t, k] = components[t, np.uint64(first_column + k)] if k < n else 0.0
-            multiply(signals, signals, products[s, slot], np.bool_(True))
+            if not is_repeat:
+                multiply(signals, signals, products[s, slot], np.bool_(True))
             age = status[s, _AGE]
             may_adapt = memory > 0 and is_clean and (slot == s % window_hops or age == 0)
             if not (wants_features or may_adapt):
@@ -316,5 +321,7 @@ def _advance(
                 n_written = _write_tangent_vectors(
                     sizes, eigen[_FOR_LOGARITHMS], work, scratch, features[row], n_written
                 )
+        if is_repeat:
+            return
         times[row] = timestamps[last]
         flags[row] = window_flags
