@@ -34,8 +34,10 @@ RECORDINGS = {  # each with the model that made its decisions
     "format-1-model-3.xdf": "format-3.model",
     # This one has a branch that is locked to markers, and one with a classifier of a user's own. It needs DESIGNS.
     "with-designs/format-1-model-3.xdf": "with-designs/format-3.model",
+    # Under the third rules, electrodes go flat, noisy and non-finite, a pair goes dark, and one of each is dropped.
+    "format-1-rules-3.xdf": "format-4.model",
 }
-N_DECISIONS = dict(zip(RECORDINGS, (352, 173, 172, 506, 297, 368, 273), strict=True))
+N_DECISIONS = dict(zip(RECORDINGS, (352, 173, 172, 506, 297, 368, 273, 416), strict=True))
 
 
 @pytest.fixture(autouse=True)
