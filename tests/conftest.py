@@ -133,10 +133,7 @@ def sound_card(tmp_path, monkeypatch):
 @pytest.fixture
 def single_trees(monkeypatch):
     """One tree for each of a report's slow ensembles, where those are not what is tested."""
-    from sklearn.tree import DecisionTreeClassifier
-
-    for name in ("RandomForestClassifier", "GradientBoostingClassifier"):
-        monkeypatch.setattr(f"sklearn.ensemble.{name}", lambda *_, **__: DecisionTreeClassifier(random_state=0))
+    monkeypatch.setattr("decoders.stats.classifier_comparison._N_TREES", 1)
 
 
 @pytest.fixture

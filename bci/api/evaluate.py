@@ -69,9 +69,11 @@ def evaluate(
         else:
             from bci.evaluation.details import details_of, run_detailed_folds
             from bci.reports.evaluation import write_evaluation
+            from bci.reports.figures import importing_matplotlib
 
             advance = counter(progress, "Evaluating", len(splits) * (dataset.n_fit_steps + 2))
-            detailed = run_detailed_folds(dataset, splits, notes, advance)
+            with importing_matplotlib():
+                detailed = run_detailed_folds(dataset, splits, notes, advance)
             folds = [part.fold for part in detailed]
         notes += notes_on_left_out(folds)
         result = scores_of(dataset, folds) | {"report": report and str(report), "notes": merge_notes(notes)}

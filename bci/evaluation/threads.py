@@ -1,15 +1,18 @@
 """Working on several folds at once. The kernels and NumPy release Python's lock, so threads are enough."""
 
 import os
+import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import copy_context
 from queue import SimpleQueue
 from typing import TypeVar
 
 _MOST_THREADS = 3  # each holds the features of a fold, and more would only wait for Python's lock
+_SWITCH_SECONDS = 0.0003
 
 Advance = Callable[[], None]  # reports one step of progress
 _Item = TypeVar("_Item")
@@ -20,6 +23,17 @@ def n_threads() -> int:
     """How many threads are worth starting on the cores that this process may use."""
     n_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(n_cores or 1, _MOST_THREADS)
+
+
+@contextmanager
+def _switching_promptly() -> Iterator[None]:
+    """Shorten the wait for Python's lock. By default it is 5 ms after each kernel, if another thread has it."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(min(usual, _SWITCH_SECONDS))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 def map_in_threads(
@@ -41,7 +55,7 @@ def map_in_threads(
         events.put(None)
 
     # scikit-learn saves and restores the filters of warnings, which threads may do out of turn.
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _switching_promptly():
         pool = ThreadPoolExecutor(n_workers, "fold")
         try:
             futures = [pool.submit(copy_context().run, work, item, report_step) for item in items]

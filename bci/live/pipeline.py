@@ -68,7 +68,7 @@ class Pipeline:
             self.recorder.log(self._clock.now(), event, **details)
 
     def attach(self, engine: Engine, listeners: Sequence[Callable[[Decision], None]], *, past: bool = False) -> None:
-        """Decode from the next sample on, in place of any engine before.
+        """Decode from the present hop on, in place of any engine before.
 
         ``listeners`` are called on the engine's thread, so they have to be quick. A decision that is old by then has
         the flag ``OLD``. With ``past``, the samples that the rings hold are decoded first. Of those decisions,
@@ -84,9 +84,8 @@ class Pipeline:
         self._aux = None
         if AUX in engine.inputs:
             self._aux = AuxOutages(engine.inputs, self.acquisition.streams, self.monitor, self.log)
-        rings = self.acquisition.rings
         model = engine.model
-        self._readers = [(role, rings[engine.inputs[role]].reader(0 if past else None)) for role in engine.roles]
+        self._readers = [(role, self._start_reading(engine, role, past=past)) for role in engine.roles]
         self._smoothers = {modality: Smoother(modality, sfreq) for modality, sfreq in model.rates.items()}
         self.log(
             "decoder",
@@ -105,6 +104,15 @@ class Pipeline:
                 self.log("skipped", stream=engine.inputs[role], start=0, count=reader.position)
         if past:
             self._feed_engine(engine, finals_only=True)
+
+    def _start_reading(self, engine: Engine, role: str, *, past: bool) -> RingReader:
+        ring = self.acquisition.rings[engine.inputs[role]]
+        position = 0 if past else ring.n_written
+        if role == "eeg":
+            # Hops are counted from the stream's first sample, as a sender's chunks are. A hop that began in the middle
+            # of a chunk would wait for the whole of the next one.
+            position -= position % engine.lead.branch.front.hop
+        return ring.reader(position)
 
     def deliver_to(self, consumer: Callable[[Decision], None], *, latest: bool) -> None:
         """Keep the decisions in ``backlog`` for a consumer that may be slow. A ``Relay`` hands them over."""

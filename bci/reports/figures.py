@@ -2,6 +2,10 @@
 
 import base64
 import io
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,6 +15,17 @@ if TYPE_CHECKING:
 BLUE = "#0072b2"
 ORANGE = "#d55e00"
 GREY = "#888888"
+
+
+@contextmanager
+def importing_matplotlib() -> Iterator[None]:
+    """Import matplotlib, which takes a second, on another thread while the block is busy with kernels."""
+    thread = threading.Thread(target=import_module, args=("matplotlib.backends.backend_svg",), name="import")
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
 
 
 def panels(count: int, height: float = 2.7, **shared: Any) -> tuple["Figure", Any]:

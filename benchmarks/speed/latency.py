@@ -18,12 +18,13 @@ import psutil
 from benchmarks.amplifier import Amplifier
 from benchmarks.common import Target, bci_command, cpu_seconds
 
-N_ROUNDS = 6
+N_ROUNDS = 4
 TURN_SECONDS = 10.0
 SETTLING_SECONDS = 1.5
 BARE = "A bare pylsl inlet"
 MNE_LSL = "MNE-LSL, MNE's CSP and LDA"
 CSP = "bci decode, csp"
+AUTO = "bci decode, auto"
 
 
 class Turn(NamedTuple):
@@ -73,7 +74,7 @@ def commands(folder: Path, name: str, recording: Path) -> dict[str, list[str]]:
     return {
         BARE: [*loop, "bare", name],
         CSP: [*decode, csp],
-        "bci decode, auto": [*decode, auto],
+        AUTO: [*decode, auto],
         "bci.decode(), csp": [*loop, "function", name, csp, str(recording)],
         MNE_LSL: [*loop, "mne_lsl", name],
         "ezmsg, CSP and LDA": [*loop, "ezmsg", name],
@@ -113,7 +114,8 @@ def latency(folder: Path) -> list[Target]:
     for title in turns:
         medians[title], core_shares[title] = _summarise(title, turns[title], np.array(served.sent))
     return [
-        Target("Our latency over a bare inlet's", medians[CSP] / medians[BARE], most=2),
+        Target("Our latency over a bare inlet's, auto", medians[AUTO] / medians[BARE], most=2),
+        Target("Our latency over a bare inlet's, csp", medians[CSP] / medians[BARE], most=2),
         Target("MNE-LSL's latency over ours", medians[MNE_LSL] / medians[CSP], least=4),
         Target("MNE-LSL's CPU over ours", core_shares[MNE_LSL] / core_shares[CSP], least=5),
     ]

@@ -10,23 +10,21 @@ _N_TREES = 200
 def _forest_votes(train: np.ndarray, labels: np.ndarray, test: np.ndarray) -> np.ndarray:
     """The class probabilities (n_test, n_classes) of a random forest, each of whose samples draws the classes evenly.
 
-    This is scikit-learn's ``RandomForestClassifier``, which on a few dozen trials spends most of its time copying its
-    trees' parameters, and cannot be fitted in two threads at once.
+    This is the method of scikit-learn's ``RandomForestClassifier``, which on a few dozen trials spends most of its time
+    checking its input and copying parameters. Regression trees on one-hot labels split as Gini's do, with fewer checks.
     """
-    from sklearn.tree import DecisionTreeClassifier
+    from sklearn.tree import DecisionTreeRegressor
 
     train = train.astype(np.float32)
     test = test.astype(np.float32)
+    one_hot = np.eye(labels.max() + 1)[labels]
     weights = 1 / np.bincount(labels)[labels]
     random = np.random.RandomState(0)
-    tree = DecisionTreeClassifier(max_features="sqrt", random_state=random)
+    tree = DecisionTreeRegressor(max_features="sqrt", random_state=random)
     votes = []
-    for seed in random.randint(np.iinfo(np.int32).max, size=_N_TREES):
-        random.seed(seed)
-        drawn = random.choice(len(train), len(train), p=weights / weights.sum())
-        random.seed(seed)
-        tree.fit(train, labels, np.bincount(drawn, minlength=len(train)).astype(float), check_input=False)
-        votes.append(tree.predict_proba(test, check_input=False))
+    for drawn in random.choice(len(train), (_N_TREES, len(train)), p=weights / weights.sum()):
+        tree.fit(train[drawn], one_hot[drawn], check_input=False)
+        votes.append(tree.predict(test, check_input=False))
     return np.asarray(np.mean(votes, axis=0))
 
 

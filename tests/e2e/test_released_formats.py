@@ -212,7 +212,7 @@ def test_every_reading_command_opens_every_released_recording(name, model, cli, 
 def test_the_commands_that_need_many_trials_read_every_released_recording_and_say_what_it_lacks(name, cli, tmp_path):
     recording = FIXTURES / name
     marker = "window" if "answer" in name else "left"
-    if "model" in name:
+    if "model" in name or "rules-3" in name:
         marker = "right"
     classes = ("--classes", f"{marker}=task", "--rest-after", 4)
     assert "Too few trials" in cli("train", recording, *classes, "-o", tmp_path / "new.model").err
