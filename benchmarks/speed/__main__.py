@@ -1,6 +1,6 @@
 """Every figure of speed and memory, each against its target. Name parts to run only those.
 
-It takes half an hour and 6 GB of temporary files, and needs the extra ``bench`` and a machine that is otherwise idle.
+It takes under an hour and 6 GB of temporary files, and needs the extra ``bench`` and a machine that is otherwise idle.
 """
 
 from benchmarks.common import run_targets

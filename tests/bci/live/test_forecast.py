@@ -1,4 +1,4 @@
-"""Warming the processor up before a hop: when it is done, and that it changes nothing."""
+"""Being ready for a hop: hops that end with the sender's chunks, and a warm-up that changes nothing."""
 
 import math
 
@@ -7,6 +7,7 @@ import pytest
 
 from bci.live.forecast import HopForecast
 from drivers.core.ring import RingBuffer
+from tests.bci.live.stepping import stepped_run
 from tests.support.builders import engine_for, planted_cap, random_cuts, trained
 from tests.support.spoiling import spoilt
 
@@ -58,6 +59,19 @@ def test_warming_up_changes_no_bit_of_any_decision(method):
         return made
 
     assert run(True) == run(False)
+
+
+def test_an_engine_that_takes_over_within_a_chunk_still_ends_its_hops_with_the_chunks(small, tmp_path):
+    eeg = small.streams[0]
+    later = []
+
+    def operate(pipeline, now):
+        if now == 1.1:
+            assert pipeline.acquisition.rings[0].n_written % 8
+            pipeline.attach(engine_for(small.model, small.streams), [later.append])
+
+    stepped_run(small, small.streams, tmp_path / "a.xdf", np.arange(30) / 10, before=operate)
+    assert later and {decision.time for decision in later} <= set(eeg.timestamps[7::8].tolist())
 
 
 def test_preparing_a_ring_overwrites_no_sample():
