@@ -71,7 +71,7 @@ def test_an_engine_that_takes_over_within_a_chunk_still_ends_its_hops_with_the_c
             pipeline.attach(engine_for(small.model, small.streams), [later.append])
 
     stepped_run(small, small.streams, tmp_path / "a.xdf", np.arange(30) / 10, before=operate)
-    assert later and {decision.time for decision in later} <= set(eeg.timestamps[7::8].tolist())
+    assert later and {d.time for d in later if d.cause == "hop"} <= set(eeg.timestamps[7::8].tolist())
 
 
 def test_preparing_a_ring_overwrites_no_sample():

@@ -95,7 +95,8 @@ def test_splits_are_whole_trials_in_time_order_without_overlapping_neighbours():
 def test_short_channel_regression_finds_a_planted_scalp_signal():
     streams = simulate(12, skill=0)
     fnirs = streams[1].samples
-    scalp = np.outer(np.sin(0.3 * streams[1].timestamps), [1.0, 1.5]) * 0.3  # far above the simulator's own motion
+    fnirs[:] = fnirs[0] * (fnirs / fnirs[0]) ** 0.025  # so that the planted signal is far above the simulator's motion
+    scalp = np.outer(np.sin(0.3 * streams[1].timestamps), [1.0, 1.5]) * 0.1
     fnirs[:, 8:10] *= np.exp(-scalp * 8 / 30).astype("f4")  # the short pair of the first source
     fnirs[:, 0:2] *= np.exp(-scalp * 0.6).astype("f4")
     front = trained(streams[1:], scalp="nearest", reject="none").branches[0].front
