@@ -147,9 +147,11 @@ def test_a_failure_during_a_slow_callback_is_raised_after_its_decisions(decode, 
     assert unflagged(callback.heard) == recorded_decisions(tmp_path / "a.xdf")
 
 
-def test_ctrl_c_gives_up_a_long_backlog(decode, closed, monkeypatch, caplog):
+def test_ctrl_c_gives_up_a_long_backlog(decode, closed, monkeypatch, caplog, request):
     if threading.current_thread() is not threading.main_thread():
         pytest.skip("only the main thread gets signals")
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     monkeypatch.setattr(relay, "_AFTER_CTRL_C_SECONDS", -1.0)
     stuck = Stuck(closed)
 
