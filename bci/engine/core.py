@@ -314,7 +314,7 @@ class Engine:
     def _lacks_aux(self, joiner: AuxJoiner, now: float) -> bool:
         """Whether the fNIRS has stopped because the stream of its auxiliary signals has."""
         state = self._states[self._indices_by_role["fnirs"][0]]
-        if self.rules.revision < 3 or not state.is_stopped:
+        if not self.rules.watches_aux or not state.is_stopped:
             return False
         return joiner.has_run_dry(state.history[-1][0] if state.history else now, now)
 

@@ -13,6 +13,7 @@ class TimingRules:
     copy_seconds: float  # the same cue on another marker stream within this time is a copy
     trigger_copy_seconds: float  # likewise from a device's trigger input, which has the device's delay
     leaves_out_channels: bool = False  # electrodes and pairs that fail are named, and the others carry on
+    watches_aux: bool = False  # a silent stream of auxiliary signals is named, and decisions go on without it
 
 
 REVISIONS = {
@@ -21,5 +22,5 @@ REVISIONS = {
         revision=2, smooths_timestamps=True, watches_streams=True, copy_seconds=0.25, trigger_copy_seconds=2.5
     ),
 }
-REVISIONS[3] = replace(REVISIONS[2], revision=3, leaves_out_channels=True)
+REVISIONS[3] = replace(REVISIONS[2], revision=3, leaves_out_channels=True, watches_aux=True)
 CURRENT = REVISIONS[3]

@@ -91,7 +91,7 @@ def _silent_steps(engine: Engine, arrivals: Arrivals) -> Iterator[Step]:
 
 def _waits_for_aux(engine: Engine) -> bool:
     """Whether the engine's hops stop when its auxiliary stream does, and its rules have it decide all the same."""
-    return AUX in engine.inputs and engine.lead.modality == "fnirs" and engine.rules.revision >= 3
+    return AUX in engine.inputs and engine.lead.modality == "fnirs" and engine.rules.watches_aux
 
 
 def _steps_without_aux(arrivals: Arrivals, aux_sfreq: float) -> Iterator[Step]:
