@@ -4,17 +4,17 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 from scipy.signal import resample_poly
 
 from benchmarks.amplifier import Amplifier
-from benchmarks.common import Target, bci_command, cpu_seconds
+from benchmarks.common import Target, bci_command
+from benchmarks.speed.usage import watch_to_end
 from decoders.eeg.electrodes import template_positions
 from drivers.core.recording import Stream
 from drivers.core.stream import StreamInfo
@@ -82,15 +82,8 @@ def record(path: Path, streams: Sequence[Stream], n_repeats: int) -> Path:
 
 def _run(command: Sequence[str]) -> Usage:
     started = time.perf_counter()
-    cpu_used = 0.0
-    peak_bytes = 0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        watched = psutil.Process(process.pid)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                cpu_used = cpu_seconds(watched)
-                peak_bytes = max(peak_bytes, watched.memory_info().rss)
-            time.sleep(0.02)
+        cpu_used, peak_bytes = watch_to_end(process)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return Usage(time.perf_counter() - started, cpu_used, peak_bytes / _MB)

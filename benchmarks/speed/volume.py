@@ -4,7 +4,7 @@ import json
 import math
 import subprocess
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,8 @@ from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.live.pipeline import Pipeline
 from benchmarks.amplifier import CHUNK, PERIOD, Amplifier
-from benchmarks.common import Target, bci_command, cpu_seconds
+from benchmarks.common import Target, bci_command
+from benchmarks.speed.usage import watch_to_end
 from decoders.model_file import load_model
 from drivers.core.acquisition import Acquisition
 from drivers.core.base import Chunk, Driver
@@ -41,15 +42,8 @@ class Usage(NamedTuple):
 
 def _run_watched(*arguments: object) -> Usage:
     started = time.perf_counter()
-    cpu_used = 0.0
-    peak_bytes = 0
     with subprocess.Popen(bci_command(*arguments, "--json"), stdout=subprocess.PIPE) as process:
-        watched = psutil.Process(process.pid)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                cpu_used = cpu_seconds(watched)
-                peak_bytes = max(peak_bytes, watched.memory_info().rss)
-            time.sleep(0.02)
+        cpu_used, peak_bytes = watch_to_end(process)
         result = json.loads(process.communicate()[0])
         return Usage(result, time.perf_counter() - started, cpu_used, peak_bytes / _MB)
 
