@@ -115,6 +115,7 @@ OUT = Option("out", PATH, "where the session's folder is made", metavar="DIR", d
 SEED = Option(
     "seed", INTEGER, "the seed of the order and the jitter", metavar="N", default_help="the file's, or a new one"
 )
+PARTICIPANT = Option("participant", TEXT, "the participant's code, such as P01; never a name", metavar="ID")
 SESSION = (SIMULATE, HEADLESS, OUT, SEED)
 
 # Tests of significance.

@@ -1,0 +1,58 @@
+"""Participants' codes, and whose a recording or a model is."""
+
+import re
+import unicodedata
+from contextlib import suppress
+
+from bci.errors import InputError
+from bci.recordings.log import DAMAGED_LOG, log_events
+from bci.spelling import option
+from decoders.model import Model
+from drivers.core.recording import Recording
+
+EVENT = "participant"  # in a recording's log, with the code under the same key
+MAX_LENGTH = 32
+
+# A code names a folder, on Windows too.
+_CODE = re.compile(r"[^\W_][\w-]*")
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9¹²³]", re.IGNORECASE)
+
+
+def is_code(text: object) -> bool:
+    """Whether this can be a participant's code."""
+    if not isinstance(text, str) or len(text) > MAX_LENGTH:
+        return False
+    return bool(_CODE.fullmatch(text)) and not _WINDOWS_DEVICE.fullmatch(text)
+
+
+def checked_code(text: str) -> str:
+    """A code as a user has typed it, without the spaces around it. Raises ``InputError`` if it cannot be one."""
+    code = unicodedata.normalize("NFC", text.strip())
+    if _WINDOWS_DEVICE.fullmatch(code):
+        raise InputError(f"{option('participant')} cannot be '{code}': Windows allows no folder of that name.")
+    if not is_code(code):
+        raise InputError(
+            f"{option('participant')} takes a code such as P01, never a name: up to {MAX_LENGTH} letters, digits, "
+            "hyphens and underscores, with a letter or digit first."
+        )
+    return code
+
+
+def code_key(code: str) -> str:
+    """What is the same for all spellings of a code. Letter case does not count, as in folders on Windows."""
+    return code.casefold()
+
+
+def participant_of(recording: Recording) -> str | None:
+    """The code that a recording was last given, if it has one."""
+    with suppress(*DAMAGED_LOG):
+        code = log_events(recording, EVENT)[-1][EVENT]
+        if is_code(code):
+            return str(code)
+    return None
+
+
+def owner_of(model: Model) -> str | None:
+    """The code of the person that a model was trained on, if its recordings had one. A population has none."""
+    code = model.training.get("participant")
+    return code if is_code(code) else None
