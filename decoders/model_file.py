@@ -25,7 +25,7 @@ from decoders.fnirs.mixing import Mixing
 from decoders.model import MAX_BRANCHES, Branch, Model
 
 FORMAT = "hybrid-bci-model"
-VERSION = 4  # each version only adds fields, and a field that an older file lacks takes its default
+VERSION = 5  # each version only adds fields, and a field that an older file lacks takes its default
 MAX_BYTES = 64 << 20  # packed or unpacked
 _INDEX = "model.json"
 _MOST_INDEX_BYTES = 8 << 20

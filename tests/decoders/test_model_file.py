@@ -45,8 +45,8 @@ def test_a_model_survives_saving_and_the_same_training_gives_the_same_file(hybri
 
 
 def test_a_newer_version_is_refused(hybrid, tmp_path):
-    with pytest.raises(DecoderError, match=r"format 5.*Upgrade"):
-        load_model(rewritten(hybrid.path, tmp_path / "m", lambda index: index.update(version=5)))
+    with pytest.raises(DecoderError, match=r"format 6.*Upgrade"):
+        load_model(rewritten(hybrid.path, tmp_path / "m", lambda index: index.update(version=6)))
 
 
 @pytest.mark.parametrize(
