@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -39,6 +40,7 @@ class Recording:
     listings: list[Listing] = field(default_factory=list)  # of the streams that another program took from LSL
     spans: list[tuple[str, float, float]] = field(default_factory=list)  # label, time, seconds of markers that last
     optodes: dict[str, tuple[float, float, float]] = field(default_factory=dict)  # mm, by name, where a file has them
+    started: datetime | None = None  # as the clock at the recording's place showed it; in UTC if no zone is stored
 
     @property
     def infos(self) -> list[StreamInfo]:

@@ -102,6 +102,27 @@ def _explained_errors(path: Path, suffix: str) -> Iterator[None]:
         ) from error
 
 
+def read_outline(path: str | Path) -> Recording:
+    """Read a recording's ``started`` and, as its only stream, the log of one of ours.
+
+    This reads no samples, except from SNIRF and .cnt files, whose libraries cannot leave them out safely.
+    """
+    path = Path(path)
+    suffix = _format_of(path)
+    with _explained_errors(path, suffix):
+        if suffix == ".xdf":
+            from drivers.files.xdf import read_xdf_outline
+
+            return read_xdf_outline(path)
+        if suffix in _MNE_READERS:
+            from drivers.files.through_mne import read_outline_through_mne
+
+            return read_outline_through_mne(path, _MNE_READERS[suffix])
+        if suffix in (".snirf", ".cnt"):
+            return Recording(path, [], started=_read(path, suffix, lazy=True).started)
+    return Recording(path, [])  # Homer's files and BOXY's have no date
+
+
 def _load(recording: Recording) -> None:
     """Bring into memory whatever has stayed in the file."""
     for stream in recording.streams:

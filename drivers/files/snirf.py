@@ -166,4 +166,4 @@ def read_snirf(path: Path) -> Recording:
             duration = float(stimulus.duration) * duration_factor
             if 0 < duration < np.inf:
                 spans.append((stimulus.label, onset, duration))
-    return Recording(path, streams, notes, spans=spans, optodes=from_mne.optodes)
+    return Recording(path, streams, notes, spans=spans, optodes=from_mne.optodes, started=from_mne.started)

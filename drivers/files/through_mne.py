@@ -6,7 +6,8 @@ import warnings
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -32,6 +33,8 @@ _JOIN_LABELS = re.compile(
 )
 _SAME_EVENT_SECONDS = 0.25  # a trigger this close to an annotation with its code is the same event
 _HARMLESS_WARNINGS = re.compile(r"naming conventions|measurement date|2D location")
+# What stands for an unknown or anonymised date: in Unix time, in EDF, and in MNE.
+_NO_DATES = ((1970, 1, 1), (1985, 1, 1), (2000, 1, 1))
 
 
 def _channel(entry: dict[str, Any], mne_type: str) -> Channel:
@@ -234,6 +237,23 @@ def _open(path: Path, reader: str, stack: ExitStack) -> Any:
     return read(path, encoding="latin1")
 
 
+def _start_time(raw: Any) -> datetime | None:
+    """The measurement date. Most formats store the local time without its zone, which MNE labels as UTC."""
+    started: datetime | None = raw.info["meas_date"]
+    if started is None or (started.year, started.month, started.day) in _NO_DATES:
+        return None
+    with suppress(ValueError, OverflowError):
+        zone = datetime.strptime(raw.info.get("utc_offset") or "", "%z").tzinfo
+        return started.astimezone(zone)
+    return started.astimezone(UTC)
+
+
+def read_outline_through_mne(path: Path, reader: str) -> Recording:
+    """Read when a file was begun, with ``mne.io.read_raw_<reader>``."""
+    with _collecting_warnings(), ExitStack() as stack:
+        return Recording(path, [], started=_start_time(_open(path, reader, stack)))
+
+
 def _sampled_streams(
     raw: Any, path: Path, channels: list[Channel], is_measured: np.ndarray, join_rows: list[int]
 ) -> list[Stream]:
@@ -284,4 +304,5 @@ def read_through_mne(path: Path, reader: str) -> Recording:
     markers = _markers(raw, path, channels)
     if len(markers.timestamps):
         streams.append(markers)
-    return Recording(path, streams, notes, spans=_spans(raw), optodes=_optodes(raw, channels))
+    optodes = _optodes(raw, channels)
+    return Recording(path, streams, notes, spans=_spans(raw), optodes=optodes, started=_start_time(raw))

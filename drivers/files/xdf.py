@@ -19,7 +19,7 @@ from drivers.timing.rate import rate_if_misdeclared
 from drivers.xdf.foreign import ForeignStream, read_foreign
 from drivers.xdf.layout import MAGIC
 from drivers.xdf.packed import GZIP_MAGIC, StoredFile, UnpackedFile
-from drivers.xdf.reader import native_version, read_native
+from drivers.xdf.reader import native_version, read_native, read_native_log, start_time
 
 
 def _read_foreign(path: Path, stored: StoredFile, file: BinaryIO) -> Recording:
@@ -100,20 +100,38 @@ def add_triggers(recording: Recording) -> None:
             recording.streams.append(triggers)
 
 
-def read_xdf(path: Path, *, lazy: bool) -> Recording:
-    """Read any XDF file. A stream that did not keep its declared rate gets the measured one, with a note.
-
-    The samples stay in the file, as ``StoredRows``. Unless ``lazy``, they have to be few enough to be loaded later.
-    """
+def _stored(path: Path) -> StoredFile:
+    """Where the bytes of an XDF file are, once it is unpacked if it was packed."""
     with path.open("rb") as file:
         is_packed = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
     stored = UnpackedFile(path) if is_packed else path
     with stored.open("rb") as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise SourceError(f"'{path}' is not an XDF file: it does not start with 'XDF:'. Check the file.")
+    return stored
+
+
+def read_xdf_outline(path: Path) -> Recording:
+    """Read when an XDF file was begun, and the log of one of ours."""
+    stored = _stored(path)
+    with stored.open("rb") as file:
+        is_native = native_version(path, file) is not None
+        outline = read_native_log(path, stored, file) if is_native else Recording(path, [])
+        outline.started = start_time(file)
+    return outline
+
+
+def read_xdf(path: Path, *, lazy: bool) -> Recording:
+    """Read any XDF file. A stream that did not keep its declared rate gets the measured one, with a note.
+
+    The samples stay in the file, as ``StoredRows``. Unless ``lazy``, they have to be few enough to be loaded later.
+    """
+    stored = _stored(path)
+    with stored.open("rb") as file:
         is_native = native_version(path, file) is not None
         check_size(path, file.seek(0, os.SEEK_END), lazy=lazy and is_native)
         recording = read_native(path, stored, file) if is_native else _read_foreign(path, stored, file)
+        recording.started = start_time(file)
     if isinstance(stored, UnpackedFile) and stored.is_cut_short:
         recording.notes.append("The packed file is cut short; what it holds up to there was read.")
     for stream in recording.streams:

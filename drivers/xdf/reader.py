@@ -7,8 +7,10 @@ offset that was in force when it arrived, so a replay repeats the session bit fo
 import json
 import struct
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import BinaryIO
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -24,12 +26,29 @@ from drivers.xdf.layout import DECISIONS, LOG, STREAM_ID_BYTES, VERSION, VERSION
 from drivers.xdf.packed import StoredFile
 
 
-def native_version(path: Path, file: BinaryIO) -> int | None:
-    """The version of our format that an XDF file is in, or None if another program wrote it."""
+def _file_header(file: BinaryIO) -> Element:
+    """The header of an XDF file, which is empty if the file has none."""
     first = next(walk(file, []), None)
     if first is None or first.tag != Tag.FILE_HEADER:
+        return Element("info")
+    return parse_xml(read_span(file, first.body, first.end))
+
+
+def start_time(file: BinaryIO) -> datetime | None:
+    """When any XDF file was begun, if its header says so, as ours and LabRecorder's do."""
+    try:
+        started = datetime.fromisoformat(_file_header(file).findtext("datetime", "").strip())
+        if started.tzinfo is None:
+            started = started.replace(tzinfo=UTC)
+        started.astimezone(UTC)  # fails at the ends of the calendar, where no times can be compared
+    except (ValueError, OverflowError):
         return None
-    version = parse_xml(read_span(file, first.body, first.end)).findtext(VERSION_TAG)
+    return started
+
+
+def native_version(path: Path, file: BinaryIO) -> int | None:
+    """The version of our format that an XDF file is in, or None if another program wrote it."""
+    version = _file_header(file).findtext(VERSION_TAG)
     if version is None:
         return None
     if version != str(VERSION):
@@ -57,9 +76,12 @@ def _stream(convert: Converter, index: StreamIndex) -> Stream:
 
 
 def _index_streams(
-    stored: StoredFile, file: BinaryIO, notes: list[str]
+    stored: StoredFile, file: BinaryIO, notes: list[str], *, only: str | None = None
 ) -> tuple[dict[bytes, Converter], dict[bytes, StreamIndex]]:
-    """Go through the file once, and return each readable stream's converter and index, by its id."""
+    """Go through the file once, and return each readable stream's converter and index, by its id.
+
+    With ``only``, the samples of streams of any other name are passed over.
+    """
     converters: dict[bytes, Converter] = {}
     indexes: dict[bytes, StreamIndex] = {}
     headers = HeaderReader(file)
@@ -74,7 +96,7 @@ def _index_streams(
                 converters[stream_id] = converter
             elif chunk.tag == Tag.CLOCK_OFFSET:  # the id, the time of measurement, and the offset
                 indexes[stream_id].offset = struct.unpack("<4x8xd", read_span(file, chunk.body, chunk.end))[0]
-            elif chunk.tag == Tag.SAMPLES:
+            elif chunk.tag == Tag.SAMPLES and only in (None, converters[stream_id].info.name):
                 indexes[stream_id].add(file, chunk)
         except HeaderLimitError:
             raise
@@ -99,6 +121,14 @@ def read_native(path: Path, stored: StoredFile, file: BinaryIO) -> Recording:
         numbers = [int.from_bytes(stream_id, "little") - 1 for stream_id in indexes]
         _apply_log(dict(zip(numbers, streams, strict=True)), streams[-1], notes)
     return Recording(path, streams, notes, VERSION)
+
+
+def read_native_log(path: Path, stored: StoredFile, file: BinaryIO) -> Recording:
+    """Read a recording of ours as if its log were its only stream."""
+    converters, indexes = _index_streams(stored, file, [], only=LOG)
+    last_ids = list(indexes)[-1:]
+    logs = [_stream(converters[key], indexes[key]) for key in last_ids if converters[key].info.name == LOG]
+    return Recording(path, logs, version=VERSION)
 
 
 def _apply_log(streams: dict[int, Stream], log: Stream, notes: list[str]) -> None:

@@ -96,8 +96,8 @@ class XdfWriter:
     Timestamps are stored on the sender's clock. A clock offset holds for the samples that follow it in the file.
     """
 
-    def __init__(self, path: Path, infos: Sequence[StreamInfo] = ()) -> None:
-        """Create the file.
+    def __init__(self, path: Path, infos: Sequence[StreamInfo] = (), started: datetime | None = None) -> None:
+        """Create the file, as a recording that ``started`` then, or else now.
 
         It appears with the headers of ``infos`` already in it, so that it can be opened however soon this process dies.
         """
@@ -106,12 +106,13 @@ class XdfWriter:
         self._pending = [MAGIC]  # chunks that have not been flushed
         self._n_pending_bytes = 0
         self.n_bytes = 0  # in the file
-        now = datetime.now().astimezone().isoformat(timespec="seconds")
+        started = started or datetime.now().astimezone()
+        header = _info_xml(version="1.0", datetime=started.isoformat(timespec="seconds"), **{VERSION_TAG: VERSION})
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with draft_of(path) as draft:
                 with draft.open("xb", buffering=0) as self._file:
-                    self._add_chunk(Tag.FILE_HEADER, _info_xml(version="1.0", datetime=now, **{VERSION_TAG: VERSION}))
+                    self._add_chunk(Tag.FILE_HEADER, header)
                     for info in infos:
                         self.add_stream(info)
                     self.flush()
@@ -214,10 +215,12 @@ def _json_stream(name: str, entries: Sequence[dict[str, Any]], time: float) -> S
     return Stream(text_stream(name, "aux"), text_samples(texts), np.full(len(entries), time))
 
 
-def write_recording(path: Path, streams: Sequence[Stream], events: Sequence[dict[str, Any]]) -> None:
+def write_recording(
+    path: Path, streams: Sequence[Stream], events: Sequence[dict[str, Any]], started: datetime | None = None
+) -> None:
     """Write whole streams to a new recording, with a log of ``events`` and of the streams' breaks.
 
-    The file appears complete or not at all.
+    The file appears complete or not at all. It is dated ``started``, or else now.
     """
     log = list(events)
     for index, stream in enumerate(streams):
@@ -226,7 +229,7 @@ def write_recording(path: Path, streams: Sequence[Stream], events: Sequence[dict
     all_streams = [*streams, _json_stream(DECISIONS, [], start), _json_stream(LOG, log, start)]
     try:
         with draft_of(path, ".xdf") as draft:
-            with closing(XdfWriter(draft)) as writer:
+            with closing(XdfWriter(draft, started=started)) as writer:
                 for stream in all_streams:
                     index = writer.add_stream(stream.info)
                     for block in blocks(len(stream.timestamps), _CHUNK_SAMPLES):
