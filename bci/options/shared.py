@@ -116,6 +116,9 @@ SEED = Option(
     "seed", INTEGER, "the seed of the order and the jitter", metavar="N", default_help="the file's, or a new one"
 )
 PARTICIPANT = Option("participant", TEXT, "the participant's code, such as P01; never a name", metavar="ID")
+BORROW_MODEL = Option(
+    "borrow_model", SWITCH, "use the model although it is another participant's; this is recorded", default=False
+)
 SESSION = (SIMULATE, HEADLESS, OUT, SEED)
 
 # Tests of significance.

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from contextlib import suppress
+from typing import TypedDict
 
 from bci.errors import InputError
 from bci.recordings.log import DAMAGED_LOG, log_events
@@ -11,11 +12,20 @@ from decoders.model import Model
 from drivers.core.recording import Recording
 
 EVENT = "participant"  # in a recording's log, with the code under the same key
+BORROWED = "borrowed"  # in the log too, with the keys of ``Borrowing``
 MAX_LENGTH = 32
 
 # A code names a folder, on Windows too.
 _CODE = re.compile(r"[^\W_][\w-]*")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9¹²³]", re.IGNORECASE)
+
+
+class Borrowing(TypedDict):
+    """The use of one person's model for another."""
+
+    owner: str
+    participant: str
+    model_sha256: str
 
 
 def is_code(text: object) -> bool:
@@ -56,3 +66,32 @@ def owner_of(model: Model) -> str | None:
     """The code of the person that a model was trained on, if its recordings had one. A population has none."""
     code = model.training.get("participant")
     return code if is_code(code) else None
+
+
+def borrowing_of(model: Model, participant: str | None) -> Borrowing | None:
+    """What using a model for this participant borrows. None if it is their own, or if either has no code."""
+    owner = owner_of(model)
+    if owner is None or participant is None or code_key(owner) == code_key(participant):
+        return None
+    return {"owner": owner, "participant": participant, "model_sha256": model.sha256}
+
+
+def check_owner(model: Model, participant: str | None, *, borrow: bool) -> Borrowing | None:
+    """Refuse another person's model unless it is to be borrowed. Returns what is then to be logged as ``BORROWED``."""
+    borrowing = borrowing_of(model, participant)
+    if borrowing and not borrow:
+        raise InputError(
+            f"The model is {borrowing['owner']}'s, and the participant is {participant}. Use a model of "
+            f"{participant}, or add {option('borrow_model')} to use this one all the same; that is recorded."
+        )
+    return borrowing
+
+
+def owner_notes(model: Model, participant: str | None) -> list[str]:
+    """A note if a model is one person's, and is used for another or for somebody without a code."""
+    owner = owner_of(model)
+    if borrowing_of(model, participant):
+        return [f"The model is {owner}'s, and is used for {participant}."]
+    if owner and participant is None:
+        return [f"The model is {owner}'s. There is no participant's code to show that this is the same person."]
+    return []
