@@ -28,7 +28,8 @@ _PACKED = {".fif.gz": ".fif", ".xdf.gz": ".xdf", ".xdfz": ".xdf"}  # the format,
 _SUFFIXES = {*_MNE_READERS, *_TITLES}
 
 
-def _is_nirx_folder(folder: Path) -> bool:
+def is_nirx_folder(folder: Path) -> bool:
+    """Whether a folder is a NIRx recording."""
     return any(child.suffix.lower() == ".wl1" for child in folder.iterdir())
 
 
@@ -37,7 +38,7 @@ def _format_of(path: Path) -> str:
     if not path.exists():
         raise SourceError(f"'{path}' does not exist. Check the path.")
     if path.is_dir():
-        if not _is_nirx_folder(path):
+        if not is_nirx_folder(path):
             raise SourceError(f"'{path}' is a folder without a NIRx recording (.wl1). Name a file in it.")
         return ".hdr"
     if path.stat().st_size == 0:
@@ -57,7 +58,7 @@ def recordings_in(folder: Path) -> list[Path]:
 
     The list is empty for a file, and for a NIRx folder, which is itself one recording.
     """
-    if not folder.is_dir() or _is_nirx_folder(folder):
+    if not folder.is_dir() or is_nirx_folder(folder):
         return []
     visible = [child for child in sorted(folder.iterdir()) if not child.name.startswith(".")]
     return [child for child in visible if child.suffix.lower() in _SUFFIXES]
