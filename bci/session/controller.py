@@ -9,6 +9,7 @@ from bci.errors import InputError
 from bci.session.procedure import CHECK, Procedure, SessionParts, SessionStep
 from bci.ui.commands import Cancel, Command, KeyPress, Pause, Resume, StartStep, Stop, ToggleChannel
 from bci.ui.console.messages import PAUSE_BUTTON, STOP_BUTTON, Status
+from bci.ui.model_line import model_line
 from paradigms.run.ports import Scene
 from paradigms.schema.components import Text
 
@@ -156,5 +157,6 @@ class SessionController:
                 uses=self.parts.uses,
                 hits=activity.hits,
                 bedside=self.procedure.bedside_status(self._current.name if self._current else None),
+                model=model_line(self.parts.decoding.model, self.parts.files.model),
             )
             self.parts.observers.show(status)

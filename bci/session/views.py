@@ -48,6 +48,7 @@ def show_in_console(console: ConsoleLink, controller: SessionController, *, is_s
             background=study.settings.screen.background,
             recording=str(parts.files.recording),
             is_simulated=is_simulated,
+            has_strip=True,
             asks_before_closing=not runtime.is_virtual,
         )
     )
@@ -64,6 +65,8 @@ def show_in_terminal(stack: ExitStack, parts: SessionParts, *, is_simulated: boo
 
     def show_status(status: Status) -> None:
         terminal.status = f"{status.activity} (simulated participant)" if is_simulated else status.activity
+        code = status.person.code if status.person else None
+        terminal.set_caption(f"Participant {code}. {status.model}" if code else status.model)
 
     def show_left_out(decision: Decision) -> None:
         terminal.left_out = decision.left_out

@@ -42,6 +42,25 @@ class ToggleChannel:
 
 
 @dataclass(frozen=True)
+class SetParticipant:
+    """File the session under a participant's code, or correct that code. An empty one takes it away."""
+
+    code: str
+
+
+@dataclass(frozen=True)
+class UseEarlierDays:
+    """Start from the participant's earlier days, or decline them."""
+
+    is_wanted: bool
+
+
+@dataclass(frozen=True)
+class BorrowModel:
+    """Decode with the session's model although it is another person's."""
+
+
+@dataclass(frozen=True)
 class AskQuestion:
     """Ask a yes/no question. It is as the carer typed it, and the session validates it."""
 
@@ -76,7 +95,19 @@ class SetSpeed:
     speed: float
 
 
+Choice = SetParticipant | UseEarlierDays | BorrowModel  # these are made between steps
 Command = (
-    StartStep | Pause | Resume | Stop | KeyPress | ToggleChannel | AskQuestion | Cancel | Override | Seek | SetSpeed
+    StartStep
+    | Pause
+    | Resume
+    | Stop
+    | KeyPress
+    | ToggleChannel
+    | Choice
+    | AskQuestion
+    | Cancel
+    | Override
+    | Seek
+    | SetSpeed
 )
 SendCommand = Callable[[Command], None]

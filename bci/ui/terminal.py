@@ -57,17 +57,21 @@ def _has_bar(scene: Scene) -> bool:
     return any(isinstance(part, parts.Feedback) for part, _ in scene.items)
 
 
-def render(scene: Scene, status: str, left_out: Mapping[str, str] | None = None) -> RenderableType:
-    """A scene as a panel of text, with ``status`` as its title, and below it what the decoder has ``left_out``."""
+def render(scene: Scene, status: str, left_out: Mapping[str, str] | None = None, caption: str = "") -> RenderableType:
+    """A scene as a panel of text, with ``status`` as its title.
+
+    Below it are the ``caption`` and what the decoder has ``left_out``.
+    """
     rows = []
     for part, _ in scene.items:
         if isinstance(part, parts.Visual):
             for line in _as_text(part, scene).splitlines():
                 rows.append(Align(Text(plain(line)), "center" if part.place == "centre" else part.place))
     panel = Panel(Group(*rows), title=Text(plain(status)), width=72, height=6)
+    lines = [caption] if caption else []
     if left_out:
-        return Group(panel, Text(plain(f"Left out: {by_reason(left_out)}")))
-    return panel
+        lines.append(f"Left out: {by_reason(left_out)}")
+    return Group(panel, *(Text(plain(line)) for line in lines))
 
 
 class Terminal:
@@ -78,10 +82,11 @@ class Terminal:
         self.left_out: Mapping[str, str] = {}
         self._console = console or Console(stderr=True)
         self._scene = Scene()
+        self._caption = ""
         self._last_line = ""
         self._live = Live(
             console=self._console,
-            get_renderable=lambda: render(self._scene, self.status, self.left_out),
+            get_renderable=lambda: render(self._scene, self.status, self.left_out, self._caption),
             refresh_per_second=16,
             redirect_stdout=False,
         )
@@ -91,6 +96,12 @@ class Terminal:
 
     def __exit__(self, *_: object) -> None:
         self._live.stop()
+
+    def set_caption(self, caption: str) -> None:
+        """Keep a text below the panel; or, when the output is no terminal, print it if it is new."""
+        if caption != self._caption and not self._console.is_terminal:
+            self._console.print(Text(plain(caption)), soft_wrap=True)
+        self._caption = caption
 
     def show(self, scene: Scene) -> None:
         """Show a new scene."""

@@ -3,15 +3,20 @@
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from bci.engine.decision import Decision
 from bci.errors import InputError
 from bci.offline.scoring import is_scored
 from bci.recordings.log import DAMAGED_LOG, entries, interruptions, is_within, marker_time
+from bci.recordings.participants import participant_of
 from bci.spelling import option
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
+from bci.ui.console.messages import Person, Status
 from bci.ui.console.playhead import Drop, Playhead
+from bci.ui.model_line import NO_MODEL, is_anothers, model_line
+from decoders.model import Model
 from drivers.core.recording import Recording, Stream
 from drivers.xdf.layout import DECISIONS, LOG
 
@@ -59,18 +64,35 @@ def _drops(recording: Recording) -> list[Drop]:
     return []
 
 
+def _about(recording: Recording, model: Model | None, path: Path | None, *, has_decisions: bool) -> Status:
+    """Whose recording it is, and where its decisions come from."""
+    code = participant_of(recording)
+    person = Person(code=code) if code else None
+    if model:
+        return Status(person=person, model=model_line(model, path, code), is_model_anothers=is_anothers(model, code))
+    if has_decisions:
+        return Status(person=person, model=f"{NO_MODEL} The decisions are those that were recorded.")
+    return Status(person=person, model=NO_MODEL)
+
+
 def show(
     recording: Recording,
     streams: Sequence[Stream],
     decisions: Sequence[Decision],
     scored: Sequence[Decision],
     stop: threading.Event | None,
+    model: Model | None = None,
+    model_path: Path | None = None,
 ) -> None:
-    """Play the streams and decisions in the console, until it is closed or ``stop`` is set."""
+    """Play the streams and decisions in the console, until it is closed or ``stop`` is set.
+
+    The decisions are those of the ``model``, or without one the recording's own.
+    """
+    about = _about(recording, model, model_path, has_decisions=bool(decisions))
     shown = [stream for stream in streams if stream.info.kind != "aux" or stream.info.sfreq]
     with ConsoleLink() as link:
         link.await_start()
         for note in ("The space bar pauses, and the arrow keys move by 10 s.", *recording.notes):
             link.say(note)
-        playhead = Playhead(shown, decisions, scored)
+        playhead = Playhead(shown, decisions, scored, about)
         playhead.play(link, recording.path.name, _drops(recording), stop or threading.Event())

@@ -48,6 +48,11 @@ class Probed(window.Console):
             for name, widget in asking.controls.items():
                 if widget.isEnabled() and widget.isVisible():
                     places[name] = _place(widget)
+        strip = board.strip
+        choices = {"code": strip.field, "known": strip.known, "earlier": strip.earlier, "borrow": strip.borrow}
+        for name, widget in choices.items():
+            if widget.isEnabled() and widget.isVisible():
+                places[name] = _place(widget)
         for head in board.quality.heads:
             for name, (x, y) in zip(head.sites.names, head.pixels(), strict=True):
                 places[name] = _place(head, QPoint(round(x), round(y)))
@@ -63,6 +68,9 @@ class Probed(window.Console):
             "size": [self.width(), self.height()],
             "places": places,
             "activity": controls.activity.text(),
+            "suggested": controls.status.suggested,
+            "remark": strip.remark.text(),
+            "model": strip.model.text(),
             "time": controls.time.text(),
             "has_popup": QApplication.activePopupWidget() is not None,
             "alarm": self.banner.text() if self.banner.isVisible() else "",

@@ -57,13 +57,14 @@ def side_by_side(panels: Panels) -> QWidget:
     return whole
 
 
-def behind_tabs(panels: Panels) -> QTabWidget:
-    """A tab for each group of panels."""
+def behind_tabs(panels: Panels, strip: QWidget | None) -> QTabWidget:
+    """A tab for each group of panels, and one for the ``strip`` on the participant if that has no other place."""
     pages = {
         "Question": _row((panels.questions, 1)),
         "Signals": _row(*panels.signals),
         "Decoder": _row((panels.probabilities, 42), (panels.accuracy, 28), (panels.preview, 30)),
         "Quality": _row((panels.quality, 58), (_column((panels.spectrum, 1), (panels.streams, 0)), 42)),
+        "Participant": _row((strip, 1)),
     }
     tabs = theme.keyless(QTabWidget(documentMode=True))
     theme.keyless(tabs.tabBar()).setDrawBase(False)

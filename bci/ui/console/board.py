@@ -18,6 +18,7 @@ from bci.ui.console.channels.panel import Quality
 from bci.ui.console.channels.summary import Summary
 from bci.ui.console.fitting import FittedLabel, shortened
 from bci.ui.console.messages import Batch, Health, Setup, Status
+from bci.ui.console.person.strip import Strip
 from bci.ui.console.plots import Accuracy, Probabilities, Spectrum
 from bci.ui.console.questions import Questions
 from bci.ui.console.signals import Signal
@@ -29,6 +30,8 @@ _COASTING_SECONDS = 1.0  # for which the traces move on without a new batch
 # The smallest window that has room for all panels at once, without the bedside's and with it.
 _LEAST_SIZE = QSize(1200, 620)
 _LEAST_BEDSIDE_SIZE = QSize(1200, 680)
+_LEAST_HEIGHT_FOR_STRIP = 540  # above the tabs
+_TAB_MARGINS = 40  # of a window's width, which neither the tabs nor the text beside them can use
 
 
 class Board(QWidget):
@@ -55,6 +58,7 @@ class Board(QWidget):
         self.traces = self._build_traces()
         signals = [traces.signal for traces in self.traces.values()]
         self.quality = Quality([signal.sites for signal in signals], toggle if setup.recording else None)
+        self.strip = Strip(setup, send)
         self.summary = Summary(can_drop=bool(setup.recording))
         self.summary.button.toggled.connect(self._show_list)
         self.spectrum = Spectrum(signals[0]) if signals else None
@@ -77,10 +81,13 @@ class Board(QWidget):
         self._area.setFrameShape(QFrame.Shape.NoFrame)
         self._area.setWidget(side_by_side(self._panels))
         self.tabs: QTabWidget | None = None
-        column = theme.tight(QVBoxLayout(self), 6)
+        self._is_strip_a_tab = False
+        self._column = theme.tight(QVBoxLayout(self), 6)
+        if setup.has_strip:
+            self._column.addWidget(self.strip)
         if self.traces:
-            column.addWidget(self.summary)
-        column.addWidget(self._area, 1)
+            self._column.addWidget(self.summary)
+        self._column.addWidget(self._area, 1)
         self._show_findings()
 
     def _build_traces(self) -> dict[int, Traces]:
@@ -120,9 +127,22 @@ class Board(QWidget):
         """Put the panels behind tabs if a ``window`` of this size is too small for them all, or else side by side."""
         least = _LEAST_BEDSIDE_SIZE if self.questions else _LEAST_SIZE
         is_small = window.width() < least.width() or window.height() < least.height()
-        if is_small == (self.tabs is not None):
-            return
-        self.tabs = behind_tabs(self._panels) if is_small else None
+        is_strip_a_tab = self._setup.has_strip and window.height() < _LEAST_HEIGHT_FOR_STRIP
+        if is_small != (self.tabs is not None) or is_strip_a_tab != self._is_strip_a_tab:
+            self._rearrange(has_tabs=is_small, is_strip_a_tab=is_strip_a_tab)
+        if self.tabs and is_strip_a_tab:
+            tab_bar = self.tabs.tabBar().sizeHint()
+            self.strip.model_in_brief.setFixedWidth(window.width() - tab_bar.width() - _TAB_MARGINS)
+
+    def _rearrange(self, *, has_tabs: bool, is_strip_a_tab: bool) -> None:
+        """Move the panels. If the strip goes behind a tab, the model stays in view beside the tabs."""
+        if self._is_strip_a_tab:
+            self._column.insertWidget(0, self.strip)
+            self.strip.model_in_brief.setParent(None)
+        self._is_strip_a_tab = is_strip_a_tab
+        self.tabs = behind_tabs(self._panels, self.strip if is_strip_a_tab else None) if has_tabs else None
+        if self.tabs and is_strip_a_tab:
+            self.tabs.setCornerWidget(self.strip.model_in_brief)
         self._area.setWidget(self.tabs or side_by_side(self._panels))  # the panels have left the old one by now
 
     def _bring_forward(self, panel: QWidget) -> None:
@@ -135,9 +155,13 @@ class Board(QWidget):
             self._bring_forward(self.quality)
 
     def show_status(self, status: Status) -> None:
-        """Show the dropped channels, the score and the state of the questions."""
+        """Show the participant, the model, the dropped channels, the score and the state of the questions."""
         before = self._status
         self._status = status
+        had_choice = self.strip.offers_choice
+        self.strip.show_status(status)
+        if self._is_strip_a_tab and self.strip.offers_choice and not had_choice:
+            self._bring_forward(self.strip)
         if status.uses != before.uses:
             self._grade_channels()
         elif status.excluded != before.excluded:

@@ -38,6 +38,8 @@ class Setup:
     is_simulated: bool = False
     asks_before_closing: bool = False
     questions: "tuple[YesNo, ...] | None" = None  # to pick from, at the bedside
+    has_strip: bool = False  # whether the status names a participant or a model
+    known_codes: tuple[str, ...] | None = None  # those with sessions in the output folder, if sessions are filed
     montage_option: str = field(default_factory=lambda: option("montage"))  # only the sender knows its spelling
 
 
@@ -58,6 +60,19 @@ class Bedside:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Person:
+    """Whose session it is, and what it starts from."""
+
+    code: str | None = None
+    is_fixed: bool = True  # whether the code is beyond the operator's reach
+    can_choose: bool = False  # whether the session is between steps, where all this can be changed
+    earlier_days: str = ""  # what was found of them, if anything
+    uses_earlier_days: bool = False
+    can_borrow: bool = False  # whether another person's model waits for the operator's consent
+    n_kept: int | None = None  # whole trials from before, in a session that is resumed
+
+
+@dataclass(frozen=True, kw_only=True)
 class Status:
     """What the session is doing, and what the operator can do now."""
 
@@ -70,6 +85,9 @@ class Status:
     uses: Mapping[int, DecoderUse] = field(default_factory=dict)  # what the decoder takes, by stream
     hits: tuple[bool, ...] = ()  # of the scored trials so far
     bedside: Bedside | None = None
+    person: Person | None = None
+    model: str = ""  # the line that names the model in use, or says that there is none
+    is_model_anothers: bool = False  # whether that line is about another person's model
 
 
 class Health(NamedTuple):

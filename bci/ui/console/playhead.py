@@ -5,6 +5,7 @@ import threading
 import time
 from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +40,11 @@ def _time_range(streams: Sequence[Stream], due_times: Sequence[np.ndarray]) -> t
 class Playhead:
     """Plays a recording's streams and decisions to the console, with pause, seek and speed."""
 
-    def __init__(self, streams: Sequence[Stream], decisions: Sequence[Decision], scored: Sequence[Decision]) -> None:
-        """``scored`` are those of the ``decisions`` that are a trial's outcome."""
+    def __init__(
+        self, streams: Sequence[Stream], decisions: Sequence[Decision], scored: Sequence[Decision], about: Status
+    ) -> None:
+        """``scored`` are those of the ``decisions`` that are a trial's outcome. ``about`` names person and model."""
+        self._about = about
         self._streams = streams
         self._decisions = decisions
         self._scored = scored
@@ -66,6 +70,7 @@ class Playhead:
             classes=tuple(self._decisions[0].probabilities) if self._decisions else (),
             cues=tuple(cues),
             duration=self._end - self._start,
+            has_strip=True,
         )
 
     def _batch(self, since: float, is_fresh: bool) -> Batch:
@@ -88,7 +93,9 @@ class Playhead:
     def _status(self, drops: Sequence[Drop]) -> Status:
         excluded = next((drop.names for drop in reversed(drops) if drop.time <= self._now), ())
         hits = tuple(decision.label == decision.cue for decision in self._scored if decision.time <= self._now)
-        return Status(enabled=frozenset(_BUTTONS), is_paused=self._is_paused, excluded=excluded, hits=hits)
+        return replace(
+            self._about, enabled=frozenset(_BUTTONS), is_paused=self._is_paused, excluded=excluded, hits=hits
+        )
 
     def _obey(self, link: ConsoleLink, command: Command) -> None:
         match command:

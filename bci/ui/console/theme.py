@@ -53,6 +53,15 @@ Panel QPushButton:disabled {{ background: {PANEL}; }}
 Panel QPushButton[suggested="true"] {{ background: {BLUE}; }}
 Panel QLineEdit {{ background: {BACK}; border: 1px solid #566078; border-radius: 4px; }}
 Panel QLineEdit {{ padding: 2px 5px; font-size: 15px; }}
+Strip {{ background: {PANEL}; border-radius: 6px; }}
+Strip QLabel, Strip QCheckBox {{ background: {PANEL}; }}
+Strip QPushButton {{ padding: 3px 10px; }}
+Strip QLineEdit {{ border: 1px solid #566078; border-radius: 4px; padding: 1px 5px; font-size: 14px; }}
+Strip QLineEdit:focus {{ border-color: {BLUE}; }}
+Strip QLineEdit:disabled {{ background: {PANEL}; border-color: #2a2f3a; }}
+QCheckBox::indicator {{ width: 13px; height: 13px; border: 1px solid {FAINT}; border-radius: 2px; }}
+QCheckBox::indicator:checked {{ background: {BLUE}; }}
+QCheckBox:disabled {{ color: {FAINT}; }}
 QPlainTextEdit {{ background: {PANEL}; border: 0; border-radius: 6px; }}
 QListWidget {{ border: 0; font-size: 12px; }}
 QListWidget::item {{ padding: 2px 0; }}

@@ -10,7 +10,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent, QResizeEvent
 from PySide6.QtWidgets import QApplication, QLayout, QMessageBox, QVBoxLayout, QWidget
 
-from bci.ui.commands import KeyPress, Pause, Seek, SendCommand, Stop
+from bci.ui.commands import Command, KeyPress, Pause, Seek, SendCommand, Stop
 from bci.ui.console import theme
 from bci.ui.console.board import Board
 from bci.ui.console.boxes import Banner, Messages
@@ -54,7 +54,7 @@ class Console(QWidget):
 
     def _build(self, setup: Setup) -> None:
         self.setup = setup
-        self.controls = Controls(setup, self._send)
+        self.controls = Controls(setup, self._send_after_code)
         self.board = Board(setup, self._send)
         self.setWindowTitle(f"hybrid-bci: {setup.title}")
         self._waiting.hide()
@@ -66,6 +66,13 @@ class Console(QWidget):
         self._timer.timeout.connect(self.board.draw_frame)
         self._timer.start()
         _lower_priority()
+
+    def _send_after_code(self, command: Command) -> None:
+        """Send a button's command. Buttons leave the keyboard where it is, so a code may be typed but not entered."""
+        refusal = self.board.strip.finish_typing()
+        if refusal:
+            self.messages.say(f"What was typed is not used. {refusal}", True)
+        self._send(command)
 
     def _arrange(self) -> None:
         is_low = self.height() < _LEAST_HEIGHT_FOR_MARGINS
@@ -124,7 +131,7 @@ class Console(QWidget):
         if self.setup.asks_before_closing and PAUSE_BUTTON in self.controls.status.enabled:
             self.stop_dialog.open()
         else:
-            self._send(Stop())
+            self._send_after_code(Stop())
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """Act on the operator's keys, and pass the participant's on to the session."""

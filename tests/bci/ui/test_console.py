@@ -8,8 +8,8 @@ import pytest
 
 from bci.sensors.decoder_use import DecoderUse
 from bci.ui import window_obstacle
-from bci.ui.commands import ToggleChannel
-from bci.ui.console.messages import RecordingFailed, Setup, Status
+from bci.ui.commands import BorrowModel, KeyPress, SetParticipant, StartStep, Stop, ToggleChannel, UseEarlierDays
+from bci.ui.console.messages import Person, RecordingFailed, Setup, Status
 from tests.support.console.filling import CAP_64, LONG_PATH, crowd, decision, humming_streams, show_signals
 
 SCREENS = [(1920, 1080), (1600, 1000), (1366, 768), (1280, 720)]
@@ -159,3 +159,76 @@ def test_a_channel_is_dropped_on_the_map_and_taken_back_in_the_list(qt, console,
     assert sent == [ToggleChannel("F3")] * 2
     console.handle(Status())
     assert row.checkState() == Qt.CheckState.Checked and "Dropped" not in summary(console)
+
+
+@pytest.fixture
+def strip(qt, console):
+    """The strip of a session that has no code yet, and has not begun."""
+    buttons = {"calibrate": "Calibrate"}
+    known = ("P01", "P10")
+    console.handle(Setup(title="test", infos=(), buttons=buttons, recording="a.xdf", has_strip=True, known_codes=known))
+    console.handle(Status(enabled=frozenset(buttons), person=Person(is_fixed=False, can_choose=True), model="None"))
+    console.activateWindow()
+    settle(qt)
+    return console.board.strip
+
+
+def press(console, *keys):
+    """Type texts and press Qt's keys wherever the keyboard is: in an open list, a field or the window."""
+    from PySide6.QtTest import QTest
+    from PySide6.QtWidgets import QApplication
+
+    for key in keys:
+        for stroke in key if isinstance(key, str) else [key]:
+            QTest.keyClick(QApplication.activePopupWidget() or console.focusWidget() or console, stroke)
+
+
+def test_typing_a_code_neither_triggers_nor_swallows_the_windows_keys(console, strip, sent):
+    from PySide6.QtCore import Qt
+
+    press(console, "j")
+    strip.field.setFocus()
+    press(console, "P7", Qt.Key.Key_Up, Qt.Key.Key_Escape)
+    assert strip.field.text() == ""
+    strip.field.setFocus()
+    press(console, "P1", Qt.Key.Key_Return)  # with P10 on offer
+    press(console, "f", Qt.Key.Key_Escape)
+    assert [getattr(command, "key", command) for command in sent] == ["j", SetParticipant("P1"), "f", Stop()]
+    assert isinstance(sent[0], KeyPress)
+    console.handle(Status(person=Person(code="P1", is_fixed=False, can_choose=True)))
+    assert strip.remark.text() == "P1 is a new participant. Did you mean P01?"
+    strip.known.click()
+    press(console, Qt.Key.Key_Down, Qt.Key.Key_Return)
+    assert sent[4:] == [SetParticipant("P01")]
+
+
+def test_a_name_is_refused_and_a_typed_code_is_not_lost_by_a_button(console, strip, sent):
+    from PySide6.QtCore import Qt
+
+    strip.field.setFocus()
+    press(console, "Jane Doe", Qt.Key.Key_Return)
+    assert sent == [] and strip.remark.text().startswith("Participant takes a code such as P01, never a name")
+    console.controls.buttons["calibrate"].click()
+    assert sent == [StartStep("calibrate")] and strip.field.text() == ""
+    assert "is not used" in console.messages.toPlainText() and "Jane" not in console.messages.toPlainText()
+    strip.field.setFocus()
+    press(console, "P02")
+    console.controls.buttons["calibrate"].click()
+    assert sent[1:] == [SetParticipant("P02"), StartStep("calibrate")]
+
+
+def test_earlier_days_and_anothers_model_are_the_operators_choice(qt, console, strip, sent):
+    assert not (strip.earlier.isVisible() or strip.borrow.isVisible())
+    person = Person(
+        code="P01", can_choose=True, earlier_days="2 days", uses_earlier_days=True, can_borrow=True, n_kept=12
+    )
+    console.handle(Status(person=person, model="Model: <b>bold"))
+    assert strip.remark.text() == "Resumed: 12 trials are kept. Found 2 days."
+    assert strip.fixed_code.text() == "P01" and not strip.field.isVisible()
+    strip.earlier.click()
+    strip.borrow.click()
+    assert sent == [UseEarlierDays(False), BorrowModel()]
+    for height, label in ((410, strip.model_in_brief), (600, strip.model), (410, strip.model_in_brief)):
+        console.resize(853, height)
+        settle(qt)
+        assert label.isVisible() and label.text() == "Model: <b>bold"

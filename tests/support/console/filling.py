@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bci.engine.decision import Decision
-from bci.ui.console.messages import Batch, Bedside, Health, Notice, Setup, Status
+from bci.ui.console.messages import Batch, Bedside, Health, Notice, Person, Setup, Status
 from paradigms.yes_no.questions import YesNo
 from tests.support.builders import copied, eeg_stream, marker_stream, simulate
 
@@ -17,6 +17,11 @@ CAP_64 = [
 CLASSES = ("imagine-playing-tennis", "walk-through-the-house")
 LONG_PATH = "C:\\Users\\" + "a_folder_with_a_long_name\\" * 7 + "recording.xdf"
 LONG_QUESTION = "Do you feel any pain in your left leg when the nurses turn you over in the morning? " * 3
+LONG_CODE = "WARD-7_" + "M" * 25
+LONG_MODEL_LINE = (
+    f"Model: borrowed from {LONG_CODE}, 1200 trials on 12 days, 100% correct when held out (chance 50%), learns from "
+    "each cue, from the ready-made prior. File: imagery-with-continuous-feedback-20261223-101500/decoder.model"
+)
 _STEPS = {"check": "Check signals", "calibrate": "Calibrate", "train": "Train", "feedback": "Feedback"}
 _BEDSIDE_STEPS = {"check": "Check signals", "calibrate": "Give commands", "train": "Assess and train"}
 
@@ -82,10 +87,20 @@ def crowd(console, kind):
         buttons = (_STEPS if kind == "session" else _BEDSIDE_STEPS) | {"pause": "Pause", "stop": "Stop"}
         setup = replace(setup, buttons=buttons, recording=LONG_PATH, is_simulated=True, background="#000000")
         status = replace(status, is_paused=True, excluded=("Cz", "S1_D1"), hits=(True, False, True) * 40)
+        setup = replace(setup, has_strip=True, known_codes=("P01", LONG_CODE))
+        person = Person(
+            code=LONG_CODE,
+            is_fixed=kind == "bedside",
+            earlier_days="12 earlier days (1200 trials, the last on 2026-12-23)",
+            can_borrow=kind == "session",
+            n_kept=100,
+        )
+        status = replace(status, person=person, model=LONG_MODEL_LINE)
     elif kind == "monitor":
         setup = replace(setup, buttons={"check": "Check signals", "stop": "Close"}, classes=())
     else:
-        setup = replace(setup, buttons={"pause": "Pause", "stop": "Close"}, duration=7200.0)
+        setup = replace(setup, buttons={"pause": "Pause", "stop": "Close"}, duration=7200.0, has_strip=True)
+        status = replace(status, person=Person(code=LONG_CODE), model=LONG_MODEL_LINE)
     if kind == "bedside":
         setup = replace(setup, questions=(YesNo(question=LONG_QUESTION),))
         bedside = Bedside(

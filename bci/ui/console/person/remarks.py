@@ -1,0 +1,41 @@
+"""What the console says beside the participant's code. Importing this needs no Qt."""
+
+import re
+from collections.abc import Sequence
+
+from bci.recordings.participants import code_key
+from bci.ui.console.messages import Person
+
+_LOOKALIKES = str.maketrans("oil", "011", "-_")
+_LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
+
+
+def _likeness(code: str) -> str:
+    """What is the same for codes that are easily typed for each other, such as P01, P1, PO1 and P-01."""
+    return _LEADING_ZEROS.sub("", code_key(code).translate(_LOOKALIKES))
+
+
+def doubt_about(code: str, known: Sequence[str]) -> str:
+    """A warning if the code looks like a slip for one of the ``known``, or else nothing."""
+    if code_key(code) in map(code_key, known):
+        return ""
+    for other in known:
+        if _likeness(other) == _likeness(code):
+            return f"{code} is a new participant. Did you mean {other}?"
+    return ""
+
+
+def remark_on(person: Person, known: Sequence[str] | None) -> str:
+    """Whether the session is resumed, whether its participant is new, and what their earlier days hold."""
+    sentences = []
+    if person.n_kept is not None:
+        kept = "1 trial is" if person.n_kept == 1 else f"{person.n_kept} trials are"
+        sentences.append(f"Resumed: {kept} kept.")
+    if person.earlier_days:
+        sentences.append(f"Found {person.earlier_days}.")
+    elif person.code is None and not person.is_fixed:
+        sentences.append("A code files this session under its person and day. It also runs without one.")
+    elif person.code and known is not None and person.n_kept is None:
+        is_known = code_key(person.code) in map(code_key, known)
+        sentences.append("There is no earlier day to start from." if is_known else "A new participant.")
+    return " ".join(sentences)
