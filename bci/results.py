@@ -81,6 +81,7 @@ class AssessedWindow(TypedDict):
 class AssessResult(Noted):
     """The result of ``assess``. The last three keys are there only if it ran a session."""
 
+    participant: str | None
     verdict: str
     p_value: float | None
     meaning: str

@@ -17,7 +17,7 @@ from bci.common import no_progress
 from bci.config.study import Study
 from bci.engine.decision import Decision
 from bci.session.builder import Mode, Session, View
-from bci.session.tables import new_files
+from bci.session.filing.files import new_files
 from bci.ui import has_display
 from bci.ui.console import link
 from benchmarks.amplifier import CHUNK, Amplifier

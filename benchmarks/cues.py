@@ -18,7 +18,7 @@ import numpy as np
 from bci.common import no_progress
 from bci.config.study import Study
 from bci.session.builder import Mode, Session
-from bci.session.tables import new_files
+from bci.session.filing.files import new_files
 from bci.ui import has_display
 from benchmarks.common import machine
 from paradigms.schema.components import SOUND

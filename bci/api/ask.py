@@ -17,6 +17,7 @@ from bci.live.output.messages import logging_in_background
 def ask(
     session: PathLike | Mapping[str, Any] | None = None,
     *,
+    participant: str | None = None,
     questions: PathLike | None = None,
     override: str | None = None,
     simulate: str | None = None,
@@ -41,6 +42,7 @@ def ask(
         study,
         listed_questions(study, questions),
         Path(out),
+        participant=participant,
         is_demo=is_demo,
         override=override,
         simulate=simulate,

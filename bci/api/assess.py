@@ -13,17 +13,21 @@ from bci.errors import InputError
 from bci.options.commands import ALPHA
 from bci.options.shared import OUT, PERMUTATIONS
 from bci.outputs import check_output
+from bci.recordings.participants import checked_code
 from bci.reports.assessment import write_assessment
 from bci.reports.page import REPORT_START
 from bci.results import AssessResult
 from bci.spelling import option
 
 
-def _run_and_assess(path: Path, alpha: float, permutations: int, progress: Progress, **run_options: Any) -> Result:
+def _run_and_assess(
+    path: Path, participant: str | None, alpha: float, permutations: int, progress: Progress, **run_options: Any
+) -> Result:
     """Run the session that a file describes, and assess its recording."""
     from bci.api.run import run
     from bci.config.spelling import session_spelling
     from bci.config.study import Study
+    from bci.session.filing.ownership import require_own_models
 
     study = Study(path)
     table = study.settings.decoder
@@ -31,7 +35,9 @@ def _run_and_assess(path: Path, alpha: float, permutations: int, progress: Progr
         raise InputError(f"'{path}': an assessment takes decoder.classes, without 'rest_after' or 'model'. Remove it.")
     with session_spelling():
         classes = two_commands(list(study.cues.values()))
-    session = run(path, progress=progress, **run_options)
+    if participant is not None:
+        require_own_models(study, checked_code(participant))
+    session = run(path, participant=participant, progress=progress, **run_options)
 
     result: Result
     if session["n_completed"] < 2 * LEAST_TO_TEST:
@@ -61,6 +67,7 @@ def _run_and_assess(path: Path, alpha: float, permutations: int, progress: Progr
     if unused:
         notes.append(f"The test has its own method, so the decoder's {', '.join(unused)} had no part in the verdict.")
     return result | {
+        "participant": session["participant"],
         "notes": notes,
         "folder": session["folder"],
         "recording": session["recording"],
@@ -74,6 +81,7 @@ def assess(
     files: Paths,
     classes: str | Mapping[str, str] | None = None,
     *,
+    participant: str | None = None,
     report: PathLike | None = None,
     days: bool = False,
     alpha: float = ALPHA.default,
@@ -96,7 +104,8 @@ def assess(
     """Test whether one person's signals follow two commands. ``classes`` and the windows are those of ``train``.
 
     With ``days``, each folder's files are a day with its own classifier. Given a session file instead of recordings,
-    it runs that session first, with the options of ``run``.
+    it runs that session first, with the options of ``run``. Recordings that hold another code than ``participant``,
+    or several, are refused.
     """
     paths = as_paths(files)
     page = None if report is None else Path(report)
@@ -118,7 +127,7 @@ def assess(
         if len(paths) > 1 or classes or any(for_recordings.values()):
             raise InputError("A session file brings its own classes, windows and signals. Give it alone.")
         for_run = {"simulate": simulate, "headless": headless, "out": out or OUT.default, "seed": seed, "stop": stop}
-        result = _run_and_assess(paths[0], alpha, permutations, progress, **for_run)
+        result = _run_and_assess(paths[0], participant, alpha, permutations, progress, **for_run)
         page = page or Path(result["folder"]) / "assessment.html"
     elif simulate or headless or out is not None or seed is not None:
         raise InputError(
@@ -131,7 +140,13 @@ def assess(
         )
     else:
         result = assess_recordings(
-            paths, classes, alpha=alpha, permutations=permutations, progress=progress, **for_recordings
+            paths,
+            classes,
+            participant=participant,
+            alpha=alpha,
+            permutations=permutations,
+            progress=progress,
+            **for_recordings,
         )
     if page:
         write_assessment(page, result)

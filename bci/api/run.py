@@ -8,6 +8,7 @@ from typing import Any
 from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.config.study import Study
 from bci.live.output.messages import logging_in_background
+from bci.session.filing.files import new_files
 from bci.session.runs import run_session
 
 
@@ -16,6 +17,8 @@ from bci.session.runs import run_session
 def run(
     session: PathLike | Mapping[str, Any],
     *,
+    participant: str | None = None,
+    borrow_model: bool = False,
     headless: bool = False,
     simulate: bool = False,
     out: PathLike = "sessions",
@@ -27,9 +30,13 @@ def run(
     """Run the session that a file describes, and leave its files in a new folder under ``out``.
 
     In place of a file, give its tables as a dictionary, which may hold the classes of ``paradigms``. The operator
-    starts each step from the console; if ``headless``, they follow one another.
+    starts each step from the console; if ``headless``, they follow one another. With a ``participant``, the folder is
+    under that code and the day.
     """
     study = Study(session if isinstance(session, Mapping) else Path(session), seed)
+    files = new_files(
+        Path(out), study.settings.name, in_new_folder=True, participant=participant, borrow_model=borrow_model
+    )
     return run_session(
-        study, Path(out), headless=headless, simulate=simulate, network=network, stop=stop, progress=progress
+        study, files, headless=headless, simulate=simulate, network=network, stop=stop, progress=progress
     )

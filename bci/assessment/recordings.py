@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bci.assessment.command_following import assess_days
 from bci.assessment.days import Day, day_of
+from bci.assessment.person import one_person
 from bci.assessment.statements import DISCLAIMER, MEANINGS
 from bci.common import Paths, Progress, Result, job, no_progress, one_thread
 from bci.errors import InputError
@@ -72,6 +73,7 @@ def assess_recordings(
     paths: Sequence[Path],
     classes: str | Mapping[str, str],
     *,
+    participant: str | None = None,
     days: bool = False,
     alpha: float = ALPHA.default,
     permutations: int = PERMUTATIONS.default,
@@ -93,9 +95,10 @@ def assess_recordings(
     settings = make_settings(window, fnirs_window, dpf, reject="none")
     tested: list[Day] = []
     reasons = []
-    notes = []
+    notes: list[str] = []
     day_of_trial: dict[str, str] = {}
     simulated = False
+    code = one_person(paths, participant, notes)
     with one_thread():
         for name, files in _by_day(paths, days).items():
             try:
@@ -113,6 +116,7 @@ def assess_recordings(
     progress("Assessing", 1, 1)
     return result | {
         "reasons": reasons + result["reasons"],
+        "participant": code,
         "classes": commands,
         "files": [str(path) for path in paths],
         "simulated": simulated,

@@ -165,6 +165,7 @@ class BedsideProcedure:
     def summary(self) -> dict[str, Any]:
         """The questions, assessments and overrides so far, for the result and the report."""
         return {
+            "participant": self._parts.files.participant.code,
             "questions": [exchange.as_data() for exchange in self.interview.exchanges],
             "assessments": self.assessments,
             "override": "; ".join(self.interview.override_reasons) or None,

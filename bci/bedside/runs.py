@@ -12,9 +12,10 @@ from bci.common import Progress, Result
 from bci.config.study import Study
 from bci.session.builder import Mode, Session
 from bci.session.controller import SessionController
+from bci.session.filing.files import new_files
+from bci.session.filing.ownership import require_own_models
 from bci.session.procedure import CALIBRATE, CHECK, TRAIN
 from bci.session.runs import view_for
-from bci.session.tables import new_files
 from paradigms.yes_no.questions import YesNo
 from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES
 
@@ -27,6 +28,7 @@ def run_bedside(
     questions: tuple[YesNo, ...],
     out: Path,
     *,
+    participant: str | None,
     is_demo: bool,
     override: str | None,
     simulate: str | None,
@@ -46,7 +48,9 @@ def run_bedside(
     virtual = simulate is not None and (headless or is_demo)
     view = view_for(headless=headless, virtual=virtual)
     mode = Mode(view=view, simulate=simulate is not None, virtual=virtual, network=network)
-    files = new_files(out, study.settings.name, in_new_folder=True)
+    files = new_files(out, study.settings.name, in_new_folder=True, participant=participant)
+    require_own_models(study, files.participant.code)
+    files.participant.checks.append(partial(require_own_models, study))
     make_procedure = partial(BedsideProcedure, interview=interview, questions=questions)
     session = Session(study, files, mode, stop, progress, make_procedure)
     with session.running() as controller:
@@ -71,7 +75,7 @@ def run_bedside(
                 controller.serve()
         finally:
             bedside.write_report()
-    paths = {"folder": str(files.recording.parent), "report": str(bedside.report.path)}
+    paths = {"folder": str(files.folder), "report": str(files.folder / bedside.report.path.name)}
     session_result = {key: session.result[key] for key in _SESSION_KEYS}
     return _last_open_answer(interview) | bedside.summary() | paths | session_result
 

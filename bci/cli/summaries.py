@@ -99,7 +99,7 @@ def _init(result: Result) -> list[str]:
 def _run(result: Result) -> list[str]:
     completed = _trials(result["n_completed"], simulated=result["simulated"])
     interrupted = f", {result['n_interrupted']} interrupted" if result["n_interrupted"] else ""
-    lines = [f"{completed} completed{interrupted}; seed {result['seed']}"]
+    lines = [*_paths(result, "participant"), f"{completed} completed{interrupted}; seed {result['seed']}"]
     if result["held_out"]:
         lines += _scores("Held out while training", result["held_out"])
     return lines + _demo(result)
@@ -157,7 +157,7 @@ def _assess(result: Result) -> list[str]:
         verdict += f" (p = {result['p_value']:.3f})"
     if result["simulated"]:
         verdict += ", in a simulated participant"
-    lines = [verdict]
+    lines = [*_paths(result, "participant"), verdict]
     best = result["best"]
     if best:
         lines.append(
@@ -174,6 +174,7 @@ def _answer(question: Result, details: str) -> str:
 
 def _ask(result: Result) -> list[str]:
     lines = ["The patient is simulated."] if result["simulated"] else []
+    lines += _paths(result, "participant")
     lines += [f"Command following: {assessment['verdict']}" for assessment in result["assessments"]]
     for question in result["questions"]:
         details = f"{question['n_windows']} windows"

@@ -61,7 +61,13 @@ _INIT = (
     Option("name", TEXT, ", ".join(PARADIGMS), metavar="NAME", positional=True, required=True),
     _output("F.toml", "write it to this new file instead", required=False),
 )
-_RUN = (_session_file("a file from 'bci init'", required=True), *shared.SESSION, NETWORK)
+_RUN = (
+    _session_file("a file from 'bci init'", required=True),
+    shared.PARTICIPANT,
+    shared.BORROW_MODEL,
+    *shared.SESSION,
+    NETWORK,
+)
 _MONITOR = (
     SOURCES,
     replace(HEADLESS, help="open no window: listen for 10 s, and grade the channels"),
@@ -92,10 +98,12 @@ _ASSESS = (
     _switch("days", "each folder's files are a day; test them all together"),
     ALPHA,
     shared.PERMUTATIONS,
+    shared.PARTICIPANT,
     *shared.SESSION,
 )
 _ASK = (
     _session_file("a file from 'bci init bedside'", required=False),
+    shared.PARTICIPANT,
     Option("questions", PATH, "the questions: a line of text each, or a CSV table", metavar="FILE"),
     Option("override", TEXT, "unlock open questions without the checks; the reason is recorded", metavar="REASON"),
     Option("simulate", CHOICE, "a simulated patient's answer", choices=("yes", "no", "absent")),

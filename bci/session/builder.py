@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from functools import partial
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from bci.common import Progress, Result, one_thread
@@ -23,6 +24,8 @@ from bci.outputs import new_file
 from bci.session.controller import SessionController
 from bci.session.cues import Cues
 from bci.session.decoding import WHERE, Decoding
+from bci.session.filing.files import Files
+from bci.session.filing.ownership import borrowings, ownership_notes, put_on_record
 from bci.session.markers import MarkerSink
 from bci.session.observers import Activity, Observers
 from bci.session.procedure import Procedure, SessionParts, StandardProcedure
@@ -31,7 +34,6 @@ from bci.session.signal_check import resolve_channels
 from bci.session.simulated_keys import SimulatedKeys
 from bci.session.stimuli.base import OutputSetup, SessionHooks
 from bci.session.stimuli.outputs import Outputs
-from bci.session.tables import Files
 from bci.session.trial_log import TrialLog
 from bci.session.views import show_in_console, show_in_terminal
 from bci.spelling import option
@@ -65,7 +67,7 @@ class _Signals(NamedTuple):
 
     runtime: Runtime
     acquisition: Acquisition
-    recording: AbstractContextManager[None]  # entering it starts the recording
+    record: Callable[[Path], AbstractContextManager[None]]  # entering what it gives starts the recording
     live_run: LiveRun | None  # None on a virtual clock
 
 
@@ -131,6 +133,9 @@ class Session:
         self._simulation = _simulation(study, mode)
         self._is_simulated = self._simulation is not None
         _check_view(study, mode.view, self._is_simulated)
+        check_models = partial(borrowings, study, may_borrow=files.participant.may_borrow)
+        check_models(files.participant.code)
+        files.participant.checks.append(check_models)
         self.observers = Observers() if mode.view == "terminal" else Observers(progress=progress)
         if self._simulation:
             self.observers.respond = SimulatedKeys(self._simulation)
@@ -139,11 +144,19 @@ class Session:
     @contextmanager
     def running(self) -> Iterator[SessionController]:
         """Open the windows and devices, and record for as long as the block lasts."""
-        with ExitStack() as stack:
-            stack.enter_context(session_spelling())
-            stack.enter_context(one_thread())
-            controller = self._assemble(stack)
-            yield controller
+        filing_notes: list[str] = []
+        try:
+            with ExitStack() as stack:
+                stack.callback(self._files.move_into_place, filing_notes)  # last, when all files are closed
+                stack.enter_context(session_spelling())
+                stack.enter_context(one_thread())
+                controller = self._assemble(stack)
+                yield controller
+        except BaseException:
+            for note in filing_notes:  # there will be no result to hold them
+                _log.warning("%s", note)
+            raise
+        controller.parts.notes += filing_notes
         self.result = self._summarise(controller.parts)
 
     def _assemble(self, stack: ExitStack) -> SessionController:
@@ -155,7 +168,10 @@ class Session:
             names = self._study.settings.signals.exclude
             excluded = resolve_channels(names, signals.acquisition.streams, strict=not self._mode.simulate)
 
-        stack.enter_context(signals.recording)  # the first file is made here
+        self._files.claim()  # nothing is on the disk before this
+        stack.callback(self._files.release)
+        stack.enter_context(signals.record(self._files.recording))
+        self._keep_participant(signals.runtime)
         self._keep_settings()
         parts = self._make_parts(stack, signals.runtime, outputs, markers, decoding)
         controller = SessionController(parts, self._make_procedure(parts))
@@ -187,17 +203,17 @@ class Session:
 
     def _connect_signals(self, stack: ExitStack, markers: MarkerSink) -> _Signals:
         simulation = self._simulation
-        path = self._files.recording
         settings = self._study.as_data() | {"simulation": asdict(simulation) if simulation else None}
+        settings["participant"] = self._files.participant.code
         if self._mode.virtual and simulation:
             clock = VirtualClock()
             acquisition = Acquisition([_participant(simulation, clock, markers), markers.source])
             virtual = VirtualRuntime(clock)
-            return _Signals(virtual, acquisition, virtual.running(acquisition, path, settings), None)
+            return _Signals(virtual, acquisition, partial(virtual.running, acquisition, settings=settings), None)
         run = LiveRun(None, None, 1.0, self._stop)
         acquisition = self._connect_live(stack, run, markers)
         live = LiveRuntime(run)
-        return _Signals(live, acquisition, live.running(path, settings), run)
+        return _Signals(live, acquisition, partial(live.running, settings=settings), run)
 
     def _connect_live(self, stack: ExitStack, run: LiveRun, markers: MarkerSink) -> Acquisition:
         study = self._study
@@ -226,6 +242,14 @@ class Session:
             measured_infos = at_true_rates(signals.live_run, model, inputs) if signals.live_run else infos
             check_rates(model, measured_infos, inputs, WHERE)
         return decoding
+
+    def _keep_participant(self, runtime: Runtime) -> None:
+        """Put the participant's code on record, now and whenever it changes."""
+        participant = self._files.participant
+        keep = partial(put_on_record, self._study, self._files, runtime)
+        participant.listeners.append(keep)
+        if participant.code:
+            keep()
 
     def _keep_settings(self) -> None:
         with new_file(self._files.settings, []) as file:
@@ -269,6 +293,7 @@ class Session:
             runtime.pipeline.log("trigger", marker=label, code=code, delay=delay)
 
         parts.markers.on_trigger = log_trigger
+        parts.markers.listeners.append(lambda label, time: parts.files.participant.note_cue())
         hooks = SessionHooks(
             now=runtime.now,
             is_racing=lambda: runtime.is_racing,
@@ -285,6 +310,7 @@ class Session:
         if self._study.model:
             notes += model_warnings(self._study.model)
         parts.notes += notes
+        notes += ownership_notes(self._study, self._files.participant.code)  # the result has those of the last code
         if self._mode.view != "none":
             for note in notes:
                 _log.warning("%s", note)
@@ -294,6 +320,7 @@ class Session:
         trial_log = parts.trial_log
         decoding = parts.decoding
         notes = [*parts.notes, *decoding.notes, *parts.runtime.result["notes"]]
+        notes += ownership_notes(self._study, files.participant.code)
         left_out = parts.runtime.pipeline.left_out.tally
         notes += left_out.notes()
         timing = trial_log.timing()
@@ -305,6 +332,7 @@ class Session:
         if parts.was_cut_short:
             notes.append("The session was stopped early; what was recorded until then is kept.")
         return summarise(trial_log.scored_decisions(), self._study.classes, decoding.branch_names) | {
+            "participant": files.participant.code,
             "recording": str(files.recording),
             "model": str(files.model) if decoding.model else None,
             "settings": str(files.settings),

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from bci.config.study import Study
 from bci.engine.core import Engine
@@ -85,15 +85,21 @@ class Cues:
 
     # Running
 
-    def run_phase(self, trials: Iterable[Trial]) -> bool:
+    def run_phase(self, trials: Sequence[Trial]) -> bool:
         """Present planned trials, and return whether they came to their end. They pause while there is no signal."""
+        if not trials:
+            return True
+        agenda = self._trial_log.agenda
         self._pauses_on_silence = True
         try:
-            return self.run_trials(trials, self._show_progress, last_marker=FINISHED)
+            is_finished = self.run_trials(agenda.begin(trials), self._show_progress, last_marker=FINISHED)
         finally:
             self._pauses_on_silence = False
             self._is_all_silent = False
             self._runner.paused = False
+        if is_finished:
+            agenda.finish(trials)
+        return is_finished
 
     def run_trials(
         self, trials: Iterable[Trial], on_trial: Callable[[TrialRecord], None], last_marker: str | None = None

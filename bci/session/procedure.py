@@ -1,7 +1,6 @@
 """The steps that a session offers, and the standard ones: check, calibrate, train and feedback."""
 
 import logging
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,18 +13,18 @@ from bci.errors import InputError
 from bci.sensors.decoder_use import NOT_DECODED, DecoderUse, use_by_model, use_by_plan
 from bci.session.cues import Cues
 from bci.session.decoding import WHERE, Decoding
+from bci.session.filing.files import Files
 from bci.session.markers import MarkerSink
 from bci.session.observers import Activity, Observers
 from bci.session.runtime import Runtime
 from bci.session.signal_check import SignalVerdict, await_gradable, await_samples, check_signals
 from bci.session.stimuli.outputs import Outputs
-from bci.session.tables import Files
 from bci.session.trial_log import TrialLog
 from bci.training.model_warnings import model_warnings
 from bci.ui.commands import Command
 from bci.ui.console.messages import Bedside
 from decoders.model import Model
-from paradigms.plan import components_of, phase_of
+from paradigms.plan import components_of
 from paradigms.yes_no.questions import YesNo
 
 _log = logging.getLogger("bci")
@@ -108,6 +107,7 @@ class SessionStep:
     run: Callable[[], None]  # may raise `InputError`, and can then be tried again
     button: str | None = None  # its label in the console's top row, if it has one
     is_available: Callable[[], bool] = lambda: True
+    is_done: Callable[[], bool] = lambda: False  # then it is not suggested, even if that was before a resume
     gives_cues: bool = False  # then it can be paused
     can_be_cancelled: bool = False
     is_recurring: bool = False  # then it is still suggested after it has been done
@@ -138,7 +138,7 @@ class StandardProcedure:
 
     def __init__(self, parts: SessionParts) -> None:
         self._parts = parts
-        self._n_attempts: Counter[str] = Counter()  # by phase
+        agenda = parts.trial_log.agenda
         study = parts.study
         calibrate_label = "Calibrate" if study.has_feedback else "Start"
         self.check = SessionStep(name=CHECK, run=self._check, button="Check signals")
@@ -147,6 +147,7 @@ class StandardProcedure:
             run=partial(self._give_cues, CALIBRATE),
             button=calibrate_label if study.has_calibration else None,
             is_available=lambda: study.has_calibration,
+            is_done=partial(agenda.is_finished, feedback=False),
             gives_cues=True,
         )
         self.train = SessionStep(
@@ -160,6 +161,7 @@ class StandardProcedure:
             run=partial(self._give_cues, FEEDBACK),
             button="Feedback" if study.has_feedback else None,
             is_available=lambda: parts.decoding.model is not None and study.has_feedback,
+            is_done=partial(agenda.is_finished, feedback=True),
             gives_cues=True,
         )
         self.steps = (self.check, self.calibrate, self.train, self.feedback)
@@ -189,13 +191,10 @@ class StandardProcedure:
         self._require_samples()
         if parts.cues.is_stopping:
             return
-        attempt = self._n_attempts[phase]
-        all_trials = parts.study.draw(attempt) if attempt else parts.study.trials
-        trials = phase_of(all_trials, phase == FEEDBACK)
+        trials = parts.trial_log.agenda.next_run(feedback=phase == FEEDBACK)
         parts.outputs.prepare(components_of(trials))
         parts.outputs.open()
         n_before = parts.trial_log.n_completed
-        self._n_attempts[phase] += 1
         parts.was_cut_short = not parts.cues.run_phase(trials)
         parts.outputs.rest()
         last_decision_time = parts.trial_log.last_cue_time + parts.decoding.reach + _LAST_SAMPLES_SECONDS

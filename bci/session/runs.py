@@ -9,8 +9,8 @@ from bci.config.study import Study
 from bci.errors import InputError
 from bci.session.builder import Mode, Session, View
 from bci.session.controller import SessionController
+from bci.session.filing.files import Files, new_files
 from bci.session.procedure import CALIBRATE, CHECK, FEEDBACK, TRAIN
-from bci.session.tables import new_files
 from bci.ui import window_obstacle
 
 _FAREWELL_SECONDS = 5.0
@@ -25,7 +25,7 @@ def view_for(*, headless: bool, virtual: bool) -> View:
 
 def run_session(
     study: Study,
-    out: Path,
+    files: Files,
     *,
     headless: bool,
     simulate: bool,
@@ -33,17 +33,16 @@ def run_session(
     stop: threading.Event | None,
     progress: Progress,
 ) -> Result:
-    """Run a session in a new folder under ``out``: at the operator's command, or if ``headless`` step after step."""
+    """Run a session into ``files``: at the operator's command, or if ``headless`` step after step."""
     virtual = headless and simulate
     mode = Mode(view=view_for(headless=headless, virtual=virtual), simulate=simulate, virtual=virtual, network=network)
-    files = new_files(out, study.settings.name, in_new_folder=True)
     session = Session(study, files, mode, stop, progress)
     with session.running() as controller:
         if headless:
             _run_steps_in_order(controller)
         else:
             controller.serve()
-    return session.result | {"folder": str(files.recording.parent)}
+    return session.result | {"folder": str(files.folder)}
 
 
 def _run_steps_in_order(controller: SessionController) -> None:

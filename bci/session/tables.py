@@ -1,12 +1,9 @@
-"""The files of a session, and the tables that grow beside its recording."""
+"""The tables that grow beside a session's recording."""
 
 import csv
 import logging
-import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -20,37 +17,6 @@ from paradigms.schema.components import Choice, Keys
 
 _log = logging.getLogger("bci")
 TIMING_COLUMNS = ("loop", "trial", "routine", "medium", "markers", "scheduled", "actual", "error_ms", "late")
-
-
-@dataclass(frozen=True)
-class Files:
-    """The paths of a session's files."""
-
-    recording: Path
-    model: Path
-    settings: Path
-    trials: Path
-    timing: Path
-
-
-def new_files(out: Path, name: str, *, in_new_folder: bool) -> Files:
-    """Paths that do not exist yet: in a new folder under ``out``, or in ``out`` itself with one stem."""
-    safe_name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "session"
-    first_stem = f"{safe_name}-{datetime.now():%Y%m%d-%H%M%S}"
-    stem = first_stem
-    number = 1
-    while True:
-        if in_new_folder:
-            names = ("recording.xdf", "decoder.model", "settings.toml", "trials.csv", "timing.csv")
-            paths = [out / stem / file for file in names]
-            is_taken = (out / stem).exists()
-        else:
-            paths = [out / f"{stem}{end}" for end in (".xdf", ".model", ".toml", "-trials.csv", "-timing.csv")]
-            is_taken = any(path.exists() for path in paths)
-        if not is_taken:
-            return Files(*paths)
-        number += 1
-        stem = f"{first_stem}-{number}"
 
 
 class Table:

@@ -13,7 +13,9 @@ from bci.config.study import Study
 from bci.engine.decision import Decision
 from bci.offline.scoring import is_scored
 from bci.recordings.log import Span, is_within, marker_time
-from bci.session.tables import TIMING_COLUMNS, Files, Table, TrialRows
+from bci.session.filing.agenda import Agenda
+from bci.session.filing.files import Files
+from bci.session.tables import TIMING_COLUMNS, Table, TrialRows
 from paradigms.run.ports import Onset, TrialRecord
 
 # Seconds by which a trial's markers may lie before its start, and those of an interrupted one after its end.
@@ -43,7 +45,9 @@ class TrialLog:
         self._unwritten: deque[TrialRecord] = deque()
         self._scored_spans: list[Span] = []  # of the complete trials with feedback
         self._onset_errors: list[float] = []
+        self.agenda = Agenda(study)
         self.is_decoding = False
+        self.n_kept: int | None = None  # of the whole trials, those from before a resume
         self.n_completed = 0
         self.n_interrupted = 0
         self.n_dropped = 0  # frames of video

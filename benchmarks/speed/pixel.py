@@ -25,7 +25,7 @@ from bci.config.imagery import motor_imagery
 from bci.config.study import Study
 from bci.engine.stream_selection import picks_for
 from bci.session.builder import Mode, Session
-from bci.session.tables import new_files
+from bci.session.filing.files import new_files
 from bci.ui.viewer import stored_decisions
 from benchmarks.amplifier import Amplifier
 from benchmarks.common import Target

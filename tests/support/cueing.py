@@ -18,7 +18,7 @@ from bci.common import no_progress
 from bci.config.loader import Folder
 from bci.config.study import Study
 from bci.session.builder import Mode, Session
-from bci.session.tables import new_files
+from bci.session.filing.files import new_files
 from drivers import Channel, Chunk, Driver, StreamInfo
 from drivers.files import read_recording
 from drivers.simulator.participant import Participant

@@ -1,0 +1,1 @@
+"""Filing a session: its folder, its participant, and carrying on after it was cut short."""
