@@ -8,7 +8,7 @@ import threading
 from bci.errors import InputError
 from bci.session.procedure import CHECK, Procedure, SessionParts, SessionStep
 from bci.ui.commands import Cancel, Command, KeyPress, Pause, Resume, StartStep, Stop, ToggleChannel
-from bci.ui.console.messages import PAUSE_BUTTON, STOP_BUTTON, Status
+from bci.ui.console.messages import CANCEL_BUTTON, PAUSE_BUTTON, STOP_BUTTON, Status
 from bci.ui.model_line import model_line
 from paradigms.run.ports import Scene
 from paradigms.schema.components import Text
@@ -146,6 +146,8 @@ class SessionController:
             enabled = {*available, STOP_BUTTON}
             if self._cues.can_pause:
                 enabled.add(PAUSE_BUTTON)
+            if self._current and self._current.can_be_cancelled:
+                enabled.add(CANCEL_BUTTON)
             is_paused = self._cues.is_paused
             status = Status(
                 activity=f"Paused. {activity.text}" if is_paused else activity.text,

@@ -6,16 +6,27 @@ from contextlib import ExitStack
 from bci.engine.decision import Decision
 from bci.live.output.writer import unblocked_stderr
 from bci.session.controller import SessionController
-from bci.session.procedure import SessionParts
+from bci.session.procedure import Procedure, SessionParts
 from bci.ui.commands import Stop
 from bci.ui.console.feed import Feed
 from bci.ui.console.link import ConsoleLink
-from bci.ui.console.messages import PAUSE_BUTTON, STOP_BUTTON, PreviewScene, Setup, Status
+from bci.ui.console.messages import CANCEL_BUTTON, PAUSE_BUTTON, STOP_BUTTON, PreviewScene, Setup, Status
 from paradigms.run.ports import Scene
 from paradigms.schema.components import Text
 
 _log = logging.getLogger("bci")
 _RACING = Scene(items=((Text(text="Fast-forwarding"), 0.0),))  # flashing the cues would hurt the eyes
+
+
+def _buttons(procedure: Procedure) -> dict[str, str]:
+    """The labels of the console's top row, by name."""
+    steps = [step for step in procedure.steps if step.button]
+    buttons = {step.name: str(step.button) for step in steps}
+    buttons[PAUSE_BUTTON] = "Pause"
+    if any(step.can_be_cancelled for step in steps):
+        buttons[CANCEL_BUTTON] = "End early"
+    buttons[STOP_BUTTON] = "Stop"
+    return buttons
 
 
 def show_in_console(console: ConsoleLink, controller: SessionController, *, is_simulated: bool) -> None:
@@ -36,12 +47,11 @@ def show_in_console(console: ConsoleLink, controller: SessionController, *, is_s
     parts.outputs.screen.feedback_mirrors.append(preview)
     runtime.watchers.append(lambda: feed.push(slowly=runtime.is_racing))
     console.on_command = controller.command
-    step_buttons = {step.name: step.button for step in controller.procedure.steps if step.button}
     console.set_up(
         Setup(
             title=study.settings.name,
             infos=tuple(runtime.pipeline.acquisition.streams),
-            buttons=step_buttons | {PAUSE_BUTTON: "Pause", STOP_BUTTON: "Stop"},
+            buttons=_buttons(controller.procedure),
             questions=controller.procedure.questions,
             classes=study.classes,
             cues=tuple(study.trial_markers),

@@ -71,7 +71,7 @@ class AskQuestion:
 
 @dataclass(frozen=True)
 class Cancel:
-    """Give up the question that is being asked. The session goes on."""
+    """End a calibration early, or give up the question that is being asked. The session goes on."""
 
 
 @dataclass(frozen=True)

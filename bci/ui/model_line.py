@@ -3,16 +3,10 @@
 from pathlib import Path
 
 from bci.printable import plain
-from bci.recordings.participants import code_key, owner_of
+from bci.recordings.participants import borrowing_of, owner_of
 from decoders.model import Model
 
 NO_MODEL = "Model: none."
-
-
-def is_anothers(model: Model, participant: str | None) -> bool:
-    """Whether the model is known to be that of someone other than ``participant``."""
-    owner = owner_of(model)
-    return owner is not None and participant is not None and code_key(owner) != code_key(participant)
 
 
 def model_line(model: Model | None, path: Path | None, participant: str | None = None) -> str:
@@ -41,7 +35,7 @@ def _whose(model: Model, participant: str | None) -> str:
     owner = owner_of(model)
     if original := model.training.get("stands_in_for"):
         return f"a stand-in for {original}, trained on the simulated participant"
-    if is_anothers(model, participant):
+    if borrowing_of(model, participant):
         return f"borrowed from {owner}"
     if owner:
         return f"{owner}'s"

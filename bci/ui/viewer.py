@@ -9,13 +9,13 @@ from bci.engine.decision import Decision
 from bci.errors import InputError
 from bci.offline.scoring import is_scored
 from bci.recordings.log import DAMAGED_LOG, entries, interruptions, is_within, marker_time
-from bci.recordings.participants import participant_of
+from bci.recordings.participants import borrowing_of, participant_of
 from bci.spelling import option
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
 from bci.ui.console.messages import Person, Status
 from bci.ui.console.playhead import Drop, Playhead
-from bci.ui.model_line import NO_MODEL, is_anothers, model_line
+from bci.ui.model_line import NO_MODEL, model_line
 from decoders.model import Model
 from drivers.core.recording import Recording, Stream
 from drivers.xdf.layout import DECISIONS, LOG
@@ -69,7 +69,8 @@ def _about(recording: Recording, model: Model | None, path: Path | None, *, has_
     code = participant_of(recording)
     person = Person(code=code) if code else None
     if model:
-        return Status(person=person, model=model_line(model, path, code), is_model_anothers=is_anothers(model, code))
+        is_borrowed = borrowing_of(model, code) is not None
+        return Status(person=person, model=model_line(model, path, code), is_model_anothers=is_borrowed)
     if has_decisions:
         return Status(person=person, model=f"{NO_MODEL} The decisions are those that were recorded.")
     return Status(person=person, model=NO_MODEL)

@@ -15,10 +15,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from bci.ui.commands import Pause, Resume, Seek, SendCommand, SetSpeed, StartStep, Stop
+from bci.ui.commands import Cancel, Pause, Resume, Seek, SendCommand, SetSpeed, StartStep, Stop
 from bci.ui.console import theme
 from bci.ui.console.fitting import FittedLabel
-from bci.ui.console.messages import PAUSE_BUTTON, STOP_BUTTON, Setup, Status
+from bci.ui.console.messages import CANCEL_BUTTON, PAUSE_BUTTON, STOP_BUTTON, Setup, Status
 
 SPEEDS = (0.25, 0.5, 1, 2, 4, 8, 16)
 _MOST_BUTTONS_IN_NARROW_ROW = 2
@@ -108,6 +108,8 @@ class Controls(QWidget):
     def _on_click(self, name: str) -> None:
         if name == PAUSE_BUTTON:
             self.toggle_pause()
+        elif name == CANCEL_BUTTON:
+            self._send(Cancel())
         elif name == STOP_BUTTON:
             self._send(Stop())
         else:

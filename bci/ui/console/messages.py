@@ -20,6 +20,7 @@ HISTORY_SECONDS = 60.0  # the longest that any plot looks back
 # The buttons that the console treats specially. Any other sends `StartStep` with its name.
 PAUSE_BUTTON = "pause"
 STOP_BUTTON = "stop"
+CANCEL_BUTTON = "cancel"
 ASK_BUTTON = "ask"
 
 

@@ -85,6 +85,8 @@ def crowd(console, kind):
     status = Status(activity="Paused. Imagery with continuous feedback: trial 100 of 120", progress=0.5)
     if kind in ("session", "bedside"):
         buttons = (_STEPS if kind == "session" else _BEDSIDE_STEPS) | {"pause": "Pause", "stop": "Stop"}
+        if kind == "session":
+            buttons["cancel"] = "End early"
         setup = replace(setup, buttons=buttons, recording=LONG_PATH, is_simulated=True, background="#000000")
         status = replace(status, is_paused=True, excluded=("Cz", "S1_D1"), hits=(True, False, True) * 40)
         setup = replace(setup, has_strip=True, known_codes=("P01", LONG_CODE))
