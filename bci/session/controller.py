@@ -4,11 +4,25 @@ import logging
 import math
 import queue
 import threading
+from collections import deque
 
 from bci.errors import InputError
 from bci.session.procedure import CHECK, Procedure, SessionParts, SessionStep
-from bci.ui.commands import Cancel, Command, KeyPress, Pause, Resume, StartStep, Stop, ToggleChannel
-from bci.ui.console.messages import CANCEL_BUTTON, PAUSE_BUTTON, STOP_BUTTON, Status
+from bci.ui.commands import (
+    BorrowModel,
+    Cancel,
+    Choice,
+    Command,
+    KeyPress,
+    Pause,
+    Resume,
+    SetParticipant,
+    StartStep,
+    Stop,
+    ToggleChannel,
+    UseEarlierDays,
+)
+from bci.ui.console.messages import CANCEL_BUTTON, PAUSE_BUTTON, STOP_BUTTON, Person, Status
 from bci.ui.model_line import model_line
 from paradigms.run.ports import Scene
 from paradigms.schema.components import Text
@@ -30,6 +44,7 @@ class SessionController:
         self._steps = {step.name: step for step in procedure.steps}
         self._queued: queue.SimpleQueue[SessionStep] = queue.SimpleQueue()
         self._current: SessionStep | None = None  # the step that is queued or running
+        self._choices: deque[Choice] = deque()  # the operator's, each until it has been carried out
         self._done: set[str] = set()
         self._lock = threading.RLock()  # for the current step, and the status that is made from it
         parts.activity.publish = self._publish
@@ -49,6 +64,8 @@ class SessionController:
                 self._cancel()
             case ToggleChannel(name):
                 self._toggle_channel(name)
+            case SetParticipant() | UseEarlierDays() | BorrowModel():
+                self._enqueue_choice(command)
             case StartStep(name):
                 self._enqueue(self._steps.get(name))
             case _:
@@ -60,13 +77,15 @@ class SessionController:
         """Run the steps that the operator asks for, until they stop. One that fails is reported, and can be retried."""
         self._publish()
         while not self._cues.is_stopping:
-            if self._queued.empty():
+            has_step = not self._queued.empty()  # any choice that was made before it is in its queue by now
+            if self._choices:
+                self._carry_out_choice()
+            elif has_step:
+                self._run_queued(self._queued.get())
+            else:
                 self.parts.runtime.wait(math.inf)
-                continue
-            try:
-                self.run(self._queued.get())
-            except InputError as error:
-                _log.warning("%s", error)
+        while self._choices and not self.parts.runtime.has_ended:  # a code that was entered just before Stop
+            self._carry_out_choice()
 
     def do(self, name: str) -> None:
         """Run the procedure's step of that name to its end."""
@@ -83,10 +102,7 @@ class SessionController:
             if not step.is_recurring:
                 self._done.add(step.name)
         finally:
-            with self._lock:  # from here on, a cancellation is too late
-                self._current = None
-                self._cues.end_step()
-            self.parts.activity.set("Ready")
+            self._end_step()
 
     def conclude(self, words: str, seconds: float) -> None:
         """Show closing words for so many seconds. No step can be started after this."""
@@ -96,10 +112,49 @@ class SessionController:
         self.parts.outputs.screen.show(scene, self.parts.runtime.now(), lambda time: None)
         self._cues.wait(seconds)
 
+    def _run_queued(self, step: SessionStep) -> None:
+        if not step.is_available():  # a choice has taken its model away since
+            self._end_step()
+            return
+        try:
+            self.run(step)
+        except InputError as error:
+            _log.warning("%s", error)
+
     def _begin(self, step: SessionStep) -> None:
         with self._lock:
             self._current = step
             self._cues.can_pause = step.gives_cues
+
+    def _end_step(self) -> None:
+        with self._lock:  # from here on, a cancellation is too late
+            self._current = None
+            self._cues.end_step()
+        self.parts.activity.set("Ready")
+
+    def _enqueue_choice(self, choice: Choice) -> None:
+        with self._lock:
+            if not (self._current or self._cues.is_stopping):
+                self._choices.append(choice)
+
+    def _carry_out_choice(self) -> None:
+        """Carry out the oldest choice. One that is refused is reported, and changes nothing."""
+        try:
+            match self._choices[0]:
+                case SetParticipant(code):
+                    self._set_participant(code)
+        except InputError as error:
+            _log.warning("%s", error)
+        finally:
+            self._choices.popleft()
+            self._publish()
+
+    def _set_participant(self, code: str) -> None:
+        files = self.parts.files
+        before = files.destination
+        files.participant.set(code)
+        if files.destination != before:
+            self.parts.observers.say(f"When the session has ended, its files will be in {files.destination}")
 
     def _enqueue(self, step: SessionStep | None) -> None:
         with self._lock:
@@ -137,7 +192,21 @@ class SessionController:
             return PAUSE_BUTTON
         if self._current:
             return None
-        return next((name for name in available if name not in self._done), STOP_BUTTON)
+        return next((name for name in available if not self._is_done(name)), STOP_BUTTON)
+
+    def _is_done(self, name: str) -> bool:
+        return name in self._done or self._steps[name].is_done()
+
+    def _person(self) -> Person | None:
+        """The participant for the console. A demonstration has none."""
+        files = self.parts.files
+        if not files.has_own_folder:
+            return None
+        return Person(
+            code=files.participant.code,
+            is_fixed=files.participant.is_fixed,
+            can_choose=not (self._current or self._choices or self._cues.is_stopping),
+        )
 
     def _publish(self) -> None:
         activity = self.parts.activity
@@ -159,6 +228,7 @@ class SessionController:
                 uses=self.parts.uses,
                 hits=activity.hits,
                 bedside=self.procedure.bedside_status(self._current.name if self._current else None),
+                person=self._person(),
                 model=model_line(self.parts.decoding.model, self.parts.files.model),
             )
             self.parts.observers.show(status)

@@ -59,6 +59,7 @@ def show_in_console(console: ConsoleLink, controller: SessionController, *, is_s
             recording=str(parts.files.recording),
             is_simulated=is_simulated,
             has_strip=True,
+            known_codes=tuple(parts.files.participant.known_codes()) if parts.files.has_own_folder else None,
             asks_before_closing=not runtime.is_virtual,
         )
     )

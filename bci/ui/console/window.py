@@ -10,7 +10,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent, QResizeEvent
 from PySide6.QtWidgets import QApplication, QLayout, QMessageBox, QVBoxLayout, QWidget
 
-from bci.ui.commands import Command, KeyPress, Pause, Seek, SendCommand, Stop
+from bci.ui.commands import Command, KeyPress, Pause, Seek, SendCommand, StartStep, Stop
 from bci.ui.console import theme
 from bci.ui.console.board import Board
 from bci.ui.console.boxes import Banner, Messages
@@ -68,10 +68,16 @@ class Console(QWidget):
         _lower_priority()
 
     def _send_after_code(self, command: Command) -> None:
-        """Send a button's command. Buttons leave the keyboard where it is, so a code may be typed but not entered."""
-        refusal = self.board.strip.finish_typing()
-        if refusal:
-            self.messages.say(f"What was typed is not used. {refusal}", True)
+        """Send a button's command. Buttons leave the keyboard where it is, so a code may be typed but not entered.
+
+        If that code is in doubt, a step takes a second click, since no code can be corrected after its first cue.
+        """
+        objection = self.board.strip.finish_typing()
+        if objection and isinstance(command, StartStep):
+            self.messages.say(f"{objection} Check the code, and press the button again.", True)
+            return
+        if objection:
+            self.messages.say(objection, True)
         self._send(command)
 
     def _arrange(self) -> None:

@@ -191,8 +191,9 @@ def test_typing_a_code_neither_triggers_nor_swallows_the_windows_keys(console, s
     press(console, "P7", Qt.Key.Key_Up, Qt.Key.Key_Escape)
     assert strip.field.text() == ""
     strip.field.setFocus()
-    press(console, "P1", Qt.Key.Key_Return)  # with P10 on offer
-    press(console, "f", Qt.Key.Key_Escape)
+    press(console, "P1")
+    assert strip.remark.text().endswith("Known: P01, P10.")
+    press(console, Qt.Key.Key_Return, "f", Qt.Key.Key_Escape)
     assert [getattr(command, "key", command) for command in sent] == ["j", SetParticipant("P1"), "f", Stop()]
     assert isinstance(sent[0], KeyPress)
     console.handle(Status(person=Person(code="P1", is_fixed=False, can_choose=True)))
@@ -209,12 +210,14 @@ def test_a_name_is_refused_and_a_typed_code_is_not_lost_by_a_button(console, str
     press(console, "Jane Doe", Qt.Key.Key_Return)
     assert sent == [] and strip.remark.text().startswith("Participant takes a code such as P01, never a name")
     console.controls.buttons["calibrate"].click()
-    assert sent == [StartStep("calibrate")] and strip.field.text() == ""
+    assert sent == [] and strip.field.text() == ""
     assert "is not used" in console.messages.toPlainText() and "Jane" not in console.messages.toPlainText()
-    strip.field.setFocus()
-    press(console, "P02")
-    console.controls.buttons["calibrate"].click()
-    assert sent[1:] == [SetParticipant("P02"), StartStep("calibrate")]
+    for code in ("PO1", "P02"):  # the first is too like P01 to give cues under at once
+        strip.field.setFocus()
+        strip.field.selectAll()
+        press(console, code)
+        console.controls.buttons["calibrate"].click()
+    assert sent == [SetParticipant("PO1"), SetParticipant("P02"), StartStep("calibrate")]
 
 
 def test_earlier_days_and_anothers_model_are_the_operators_choice(qt, console, strip, sent):

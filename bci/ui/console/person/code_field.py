@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QFocusEvent, QKeyEvent
-from PySide6.QtWidgets import QCompleter, QLineEdit
+from PySide6.QtWidgets import QLineEdit, QMenu
 
 from bci.errors import InputError
 from bci.recordings.participants import checked_code
@@ -14,7 +14,10 @@ from bci.ui.console import theme
 LABEL = "Participant"
 _WIDTH = 170
 _MOST_CHARACTERS = 100  # more than any code has, so that a long one is refused and not cut short
-_LIST_STYLE = f"background: {theme.PANEL}; color: {theme.INK}; selection-background-color: #566078; font-size: 14px"
+_LIST_STYLE = f"""
+QMenu {{ background: {theme.PANEL}; border: 1px solid {theme.LINE}; font-size: 14px; menu-scrollable: 1; }}
+QMenu::item:selected {{ background: {theme.BLUE}; color: black; }}
+"""
 # The operator has not left the field when the list of codes opens, or when another window comes to the front.
 _NOT_LEAVING = (Qt.FocusReason.PopupFocusReason, Qt.FocusReason.ActiveWindowFocusReason)
 
@@ -35,14 +38,12 @@ class CodeField(QLineEdit):
         self.refusal = ""  # why what was typed cannot be a code
         self.setFixedWidth(_WIDTH)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        # The list never completes a code by itself, or P1 could become P10.
-        self.codes = QCompleter(list(known), self)
-        self.codes.setCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
-        self.codes.setFilterMode(Qt.MatchFlag.MatchContains)
-        self.codes.setWidget(self)
-        self.codes.activated.connect(self._pick)
-        if popup := self.codes.popup():
-            popup.setStyleSheet(_LIST_STYLE)
+        # It never completes what is typed, or P1 could become P10. Nor does it open by itself, and take the next click.
+        self.codes = QMenu(self)
+        self.codes.setStyleSheet(_LIST_STYLE)
+        for code in known:
+            self.codes.addAction(code)
+        self.codes.triggered.connect(lambda action: self._pick(action.text()))
         self.textEdited.connect(self._on_edit)
 
     @property
@@ -59,12 +60,12 @@ class CodeField(QLineEdit):
 
     def offer_codes(self) -> None:
         """Open the list of all the known codes."""
-        self.setFocus()
-        self._offer("")
+        if not self.codes.isEmpty():
+            self.codes.setMinimumWidth(self.width())
+            self.codes.popup(self.mapToGlobal(self.rect().bottomLeft()))
 
     def commit(self) -> None:
         """Enter what has been typed, or keep it with the reason why it is refused."""
-        self._close_list()
         if self.is_pending:
             code = self._checked()
             if code is None:
@@ -78,7 +79,7 @@ class CodeField(QLineEdit):
 
     def give_up(self) -> None:
         """Go back to the code that is in force, and give the keyboard back to the window."""
-        self._close_list()
+        self.codes.close()
         self.setText(self._code)
         self.refusal = ""
         if self.hasFocus():
@@ -90,16 +91,11 @@ class CodeField(QLineEdit):
         if event.key() == Qt.Key.Key_F11:
             event.ignore()
             return
-        popup = self.codes.popup()
-        is_listing = popup is not None and popup.isVisible()
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
-            if popup and is_listing and popup.currentIndex().isValid():
-                self._pick(popup.currentIndex().data())
-            else:
-                self.commit()
+            self.commit()
         elif event.key() == Qt.Key.Key_Escape:
             self.give_up()
-        elif event.key() == Qt.Key.Key_Down and not is_listing:
+        elif event.key() == Qt.Key.Key_Down:
             self.offer_codes()
         else:
             super().keyPressEvent(event)
@@ -123,21 +119,12 @@ class CodeField(QLineEdit):
             return None
         return code
 
-    def _on_edit(self, text: str) -> None:
+    def _on_edit(self) -> None:
         self.setModified(True)  # an undo would count as no change
         self.refusal = ""
-        self._offer(text.strip())
         self.changed.emit()
-
-    def _offer(self, part: str) -> None:
-        self.codes.setCompletionPrefix(part)
-        self.codes.complete()
-
-    def _close_list(self) -> None:
-        if popup := self.codes.popup():
-            popup.hide()
 
     def _pick(self, code: str) -> None:
         self.setText(code)
-        self.setModified(True)
+        self._on_edit()
         self.commit()

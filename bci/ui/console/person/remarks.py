@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from bci.printable import listing
 from bci.recordings.participants import code_key
 from bci.ui.console.messages import Person
 
@@ -23,6 +24,14 @@ def doubt_about(code: str, known: Sequence[str]) -> str:
         if _likeness(other) == _likeness(code):
             return f"{code} is a new participant. Did you mean {other}?"
     return ""
+
+
+def hint_for(typed: str, known: Sequence[str]) -> str:
+    """What to do with a code that is being typed, and the ``known`` codes that it may be meant for."""
+    text = typed.strip()
+    similar = [code for code in known if code_key(text) in code_key(code) or _likeness(text) == _likeness(code)]
+    hint = "Enter sets the code, and Esc leaves it as it was."
+    return f"{hint} Known: {listing(similar)}." if similar else hint
 
 
 def remark_on(person: Person, known: Sequence[str] | None) -> str:

@@ -7,7 +7,7 @@ from bci.ui.console import theme
 from bci.ui.console.fitting import FittedLabel
 from bci.ui.console.messages import Person, Setup, Status
 from bci.ui.console.person.code_field import LABEL, CodeField
-from bci.ui.console.person.remarks import doubt_about, remark_on
+from bci.ui.console.person.remarks import doubt_about, hint_for, remark_on
 
 
 def _colour(label: FittedLabel, colour: str) -> None:
@@ -60,12 +60,14 @@ class Strip(QFrame):
         return person is not None and (not person.is_fixed or bool(person.earlier_days) or person.can_borrow)
 
     def finish_typing(self) -> str:
-        """Enter a code that has only been typed so far. If it is refused, drop it and return the reason."""
+        """Enter a code that has only been typed so far, and return what speaks against it. A refused one is dropped."""
+        was_pending = self.field.is_pending
         self.field.commit()
         refusal = self.field.refusal
         if refusal:
             self.field.give_up()
-        return refusal
+            return f"What was typed is not used. {refusal}"
+        return doubt_about(self.field.text(), self._known or ()) if was_pending else ""
 
     def show_status(self, status: Status) -> None:
         """Show the participant and the model, and enable the choices that can be made now."""
@@ -103,7 +105,7 @@ class Strip(QFrame):
         if self.field.refusal:
             return self.field.refusal, theme.ORANGE
         if self.field.is_pending:
-            return "Enter sets the code, and Esc leaves it as it was.", theme.FAINT
+            return hint_for(self.field.text(), self._known or ()), theme.FAINT
         if person.code and (doubt := doubt_about(person.code, self._known or ())):
             return doubt, theme.YELLOW
         is_news = bool(person.earlier_days) or person.n_kept is not None
