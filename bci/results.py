@@ -48,6 +48,18 @@ class TrainResult(Noted):
     held_out: HeldOut | None
 
 
+class MuscleCheck(TypedDict):
+    """Whether the EMG alone predicts the cue. ``verdict`` is "predicts", "does not predict" or "not tested"."""
+
+    verdict: str
+    channels: list[str]
+    unusable: dict[str, str]  # the reason, by channel
+    n_trials: int
+    auc: float | None
+    p_value: float | None
+    text: str
+
+
 class EvaluateResult(HeldOut, Noted):
     """The result of ``evaluate``. It has ``details`` only with a report."""
 
@@ -57,6 +69,13 @@ class EvaluateResult(HeldOut, Noted):
     chance: float
     decision_seconds: float
     n_early: int
+    participant: str | None
+    grouping: str
+    people: list[dict[str, Any]]
+    folds: list[dict[str, Any]]
+    trials: list[dict[str, Any]]
+    order_warning: str | None
+    emg: MuscleCheck | None
     report: str | None
     details: NotRequired[dict[str, Any]]
 
@@ -89,6 +108,7 @@ class AssessResult(Noted):
     disclaimer: str
     windows: list[AssessedWindow]
     best: AssessedWindow | None
+    emg: MuscleCheck | None
     alpha: float
     n_permutations: int
     n_trials: int

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any, cast
 
 from bci.common import PathLike, Paths, Progress, counter, job, no_progress, one_thread
-from bci.evaluation.cross_validation import make_splits, notes_on_left_out, run_folds, scores_of
+from bci.evaluation.breakdown import breakdown_of
+from bci.evaluation.cross_validation import confounds_of, make_splits, notes_on_left_out, run_folds, scores_of
 from bci.outputs import check_output
 from bci.reports.page import REPORT_START
 from bci.results import EvaluateResult
@@ -76,7 +77,8 @@ def evaluate(
                 detailed = run_detailed_folds(dataset, splits, notes, advance)
             folds = [part.fold for part in detailed]
         notes += notes_on_left_out(folds)
-        result = scores_of(dataset, folds) | {"report": report and str(report), "notes": merge_notes(notes)}
+        result = scores_of(dataset, folds) | breakdown_of(dataset, folds) | confounds_of(dataset, splits, notes)
+        result |= {"report": report and str(report), "notes": merge_notes(notes)}
         if report is not None:
             advance = counter(progress, "Reporting", 2)
             result["details"] = details_of(dataset, detailed)

@@ -11,8 +11,10 @@ import numpy as np
 from scipy.stats import binom
 
 from bci.assessment.days import Day
+from bci.confounds.muscle import over_days
+from bci.confounds.order import order_fault
 from decoders.stats.permutation_cv import aucs, held_out_scores
-from decoders.stats.permutations import count_orders, permuted_labels, share_of_switches
+from decoders.stats.permutations import permuted_labels
 from decoders.stats.trial_features import Window
 
 DETECTED = "detected"
@@ -20,8 +22,6 @@ NOT_DETECTED = "not detected"
 INSUFFICIENT = "insufficient data"
 LEAST_TO_TEST = 5  # clean trials of each class, for any verdict
 LEAST_TO_MISS = 10  # clean trials of each class, for "not detected"
-LEAST_ORDERS = 1000  # that a day's trials could have come in
-MOST_SWITCHES = 0.9  # the share of trials whose class differs from the one before
 ALL_DAYS = "all days"
 
 
@@ -46,20 +46,6 @@ class _WindowResult(NamedTuple):
     accuracy: float
     auc: np.ndarray  # (1 + n_permutations,): under the true order, and then under each of the others
     z: np.ndarray  # the same AUCs, standardised
-
-
-def order_fault(day: Day) -> str | None:
-    """The reason why the order of a day's commands cannot be tested by permutation, or None if it can."""
-    if share_of_switches(day.labels, day.blocks) > MOST_SWITCHES:
-        return "the two commands take turns, so a response cannot be told from any other rhythm of that pace"
-    n_orders = count_orders(day.labels, day.blocks)
-    if n_orders < LEAST_ORDERS:
-        orders = "orders" if n_orders > 1 else "order"
-        return (
-            f"its trials could have come in only {n_orders} {orders} like this one, and {LEAST_ORDERS} "
-            "are needed to tell a response from drift (runs with the same order count once)"
-        )
-    return None
 
 
 def _window_scores(day: Day, orders: np.ndarray) -> Iterator[_Scores]:
@@ -158,14 +144,15 @@ def assess_days(days: Sequence[Day], n_permutations: int, alpha: float, seed: in
     """Test ``days`` for command following, and return the verdict, its p-value and a row for each window.
 
     The true order's best result over all windows, modalities and days has to beat the best results of the permuted
-    orders. A day that cannot be tested keeps its rows, without p-values, and "reasons" says why.
+    orders. A day that cannot be tested keeps its rows, without p-values, and "reasons" says why. "emg" has no part in
+    the verdict.
     """
     tested: list[_WindowResult] = []
     untested: list[_WindowResult] = []
     reasons = []
     for day in days:
         results = _day_results(day, n_permutations, seed)
-        fault = order_fault(day)
+        fault = order_fault(day.labels, day.blocks)
         if not fault and not results:
             fault = "too few of its trials have clean signal"
         if fault:
@@ -198,4 +185,5 @@ def assess_days(days: Sequence[Day], n_permutations: int, alpha: float, seed: in
         "best": best,
         "windows": rows,
         "reasons": reasons,
+        "emg": over_days({day.name: day.emg for day in days}),
     }

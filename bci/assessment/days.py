@@ -1,29 +1,26 @@
 """One day's recordings, reduced to what the test of command following needs."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from bci.recordings.log import DAMAGED_LOG, log_events
+from bci.confounds.muscle import check_muscle
+from bci.confounds.order import block_numbers
+from bci.results import MuscleCheck
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings
 from decoders.errors import DecoderError
 from decoders.stats.permutation_cv import Split, gram_of
 from decoders.stats.trial_features import Window, eeg_features, fnirs_features
-from drivers.core.recording import Recording
 from drivers.core.stream_kinds import TITLES
 
 _SLIDING_WINDOWS = {"eeg": (1.0, 0.25), "fnirs": (3.0, 1.0)}  # seconds: the length of a window, and its step
 _MOST_STEPS = 20  # across the whole window; a longer one gets a multiple of the step
 _TRIALS_PER_FOLD = 5
 _MOST_FOLDS = 10
-_ONSET_TOLERANCE = 0.05  # seconds by which a block is taken to start before its first trial
 
 _Features = tuple[np.ndarray, np.ndarray]  # (n_trials, n_features), and which trials are usable
 
@@ -44,6 +41,7 @@ class Day:
     blocks: np.ndarray  # (n_trials,): the number of each trial's block
     splits: list[Split]  # the training and test trials of each fold
     views: dict[str, dict[Window, View]]  # by modality and window; the whole window comes first
+    emg: MuscleCheck | None = None  # whether the muscle alone predicts the command, if it was recorded
 
 
 def windows_of(modality: str, whole: Window) -> list[Window]:
@@ -55,28 +53,6 @@ def windows_of(modality: str, whole: Window) -> list[Window]:
     starts = start + step * np.arange(math.floor(travel / step + 1e-9) + 1)
     sliding = [(round(first, 6), round(first + length, 6)) for first in starts.tolist()]
     return list(dict.fromkeys([whole, *sliding]))
-
-
-def _block_starts(recording: Recording) -> list[float]:
-    """The times at which a session's blocks began, after its first. Any other recording is one block."""
-    with suppress(*DAMAGED_LOG):
-        rows = [entry["row"] for entry in log_events(recording, "trial")]
-        starts = []
-        for previous, row in pairwise(rows):
-            is_other_block = (previous["loop"], previous["block"]) != (row["loop"], row["block"])
-            if is_other_block or row["trial"] < previous["trial"]:  # a lower number means that the loop began again
-                starts.append(float(row["onset"]) - _ONSET_TOLERANCE)
-        return starts
-    return []
-
-
-def _block_numbers(dataset: Dataset) -> np.ndarray:
-    """Each trial's block (n_trials,), numbered through all recordings."""
-    trials = dataset.trials
-    starts = [_block_starts(recording) for recording in dataset.recordings]
-    within_run = [bisect_right(starts[run], onset) for run, onset in zip(trials.runs, trials.onsets, strict=True)]
-    _, numbers = np.unique(np.column_stack((trials.runs, within_run)), axis=0, return_inverse=True)
-    return numbers.ravel()
 
 
 def _eeg_windows(dataset: Dataset, settings: Settings, windows: list[Window], notes: list[str]) -> Iterable[_Features]:
@@ -122,13 +98,15 @@ def _splits(dataset: Dataset) -> list[Split]:
 def day_of(name: str, dataset: Dataset, settings: Settings, notes: list[str]) -> Day:
     """Compute a day's features, blocks and folds. A modality that cannot be used is left out, with a note.
 
-    Nothing but ``labels`` depends on which trial had which class, so the rest holds under every permutation.
+    Only ``labels`` and ``emg`` depend on which trial had which class, so the rest holds under every permutation.
     """
-    blocks = _block_numbers(dataset)
+    blocks = block_numbers(dataset)
     views = {}
     for modality in dataset.modalities:
         try:
             views[modality] = _views(modality, dataset, settings, blocks, notes)
         except DecoderError as error:
             notes.append(f"The {TITLES[modality]} is left out. {error}")
-    return Day(name=name, labels=dataset.trials.labels, blocks=blocks, splits=_splits(dataset), views=views)
+    splits = _splits(dataset)
+    emg = check_muscle(dataset, splits)
+    return Day(name=name, labels=dataset.trials.labels, blocks=blocks, splits=splits, views=views, emg=emg)

@@ -7,6 +7,7 @@ from bci.printable import plain
 
 Result = dict[str, Any]
 _MOST_MARKERS = 30
+_SCORE_HEADINGS = ("Trials", "Accuracy", "AUC", "p")
 
 
 def _title_of(branch: str) -> str:
@@ -143,11 +144,31 @@ def _train(result: Result) -> list[str]:
     ]
 
 
+def _number(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _score_cells(scores: Result) -> list[str]:
+    """The cells under ``_SCORE_HEADINGS``."""
+    figures = (_number(scores[key], form) for key, form in (("accuracy", ".0%"), ("auc", ".2f"), ("p_value", ".2g")))
+    return [str(scores["n_trials"]), *figures]
+
+
 def _evaluate(result: Result) -> list[str]:
     lines = _scores(f"{result['n_trials']} trials in {result['n_folds']} folds (chance {result['chance']:.0%})", result)
     if result["n_early"]:
         seconds = result["decision_seconds"]
         lines.append(f"  {result['n_early']} stopped early; a decision took {seconds:.1f} s on average")
+    if result["participant"]:
+        lines.insert(0, f"Participant {result['participant']}")
+    is_by_person = {fold["held_out"] for fold in result["folds"]} == {row["participant"] for row in result["people"]}
+    if len(result["people"]) > 1:
+        people = [(person["participant"], *_score_cells(person)) for person in result["people"]]
+        lines.append(f"Files were grouped into people {result['grouping']}:")
+        lines += _table([("Person", *_SCORE_HEADINGS), *people], "<>>>>", "  ")
+    if not is_by_person:
+        folds = [(str(fold["fold"]), fold["held_out"], *_score_cells(fold)) for fold in result["folds"]]
+        lines += _table([("Fold", "Held out", *_SCORE_HEADINGS), *folds], "<<>>>>", "  ")
     return lines + _paths(result, "report")
 
 

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from bci.confounds.muscle import check_muscle
+from bci.confounds.order import order_warning
 from bci.engine.decision import Decision
 from bci.errors import InputError
 from bci.evaluation.held_out import final_decisions
@@ -106,6 +108,17 @@ def scores_of(dataset: Dataset, folds: Sequence[Fold]) -> dict[str, Any]:
         "decision_seconds": float(np.mean([final.time - (final.onset or 0.0) for final in finals])),
         "n_early": sum(final.early for final in finals),
     }
+
+
+def confounds_of(dataset: Dataset, splits: Sequence[Split], notes: list[str]) -> dict[str, Any]:
+    """Whether the order of the classes, or a muscle, can explain the scores. What is found goes into the notes too."""
+    warning = order_warning(dataset)
+    emg = check_muscle(dataset, splits)
+    if warning:
+        notes.append(warning)
+    if emg:
+        notes.append(emg["text"])
+    return {"order_warning": warning, "emg": emg}
 
 
 def cross_validate(dataset: Dataset) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bci.evaluation.breakdown import file_names
 from bci.evaluation.details import FUSED
 from bci.recordings.log import is_simulated
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
@@ -55,6 +56,22 @@ def _curves(curves: dict[str, Any], details: dict[str, Any], chance: float, labe
         panel.set_xlim(seconds[0] if marks_windows else 0, seconds[-1])
     row[0].axhspan(*details["chance_interval"], color="#e6e6e6", label="95 % of guessers")
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    return embedded(figure)
+
+
+def _trials(rows: list[dict[str, Any]], chance: float) -> str:
+    """The probability that each trial gave to its cued class, with a line between folds."""
+    figure, (panel,) = panels(1, 2.3)
+    numbers = np.arange(1, len(rows) + 1)
+    probabilities = np.array([row["probabilities"][row["cue"]] for row in rows])
+    is_right = np.array([row["correct"] for row in rows])
+    panel.plot(numbers[is_right], probabilities[is_right], "o", color=BLUE, markersize=3.5, label="Right")
+    panel.plot(numbers[~is_right], probabilities[~is_right], "x", color=ORANGE, markersize=5, label="Wrong")
+    panel.axhline(chance, color=GREY, linewidth=0.8, label="Chance")
+    for last in np.flatnonzero(np.diff([row["fold"] for row in rows])):
+        panel.axvline(numbers[last] + 0.5, color="#dddddd", linewidth=0.8, zorder=0)
+    panel.set(xlabel="Trial, with a line between folds", ylabel="Probability of the cue", ylim=(-0.03, 1.03))
+    figure.legend(loc="outside right center", frameon=False)
     return embedded(figure)
 
 
@@ -140,6 +157,7 @@ def write_evaluation(
     details = result["details"]
     chance = result["chance"]
     part = "file" if len(dataset.recordings) > 1 else "block of trials"
+    files = [str(recording.path) for recording in dataset.recordings]
     write_report(
         path,
         "evaluation.html",
@@ -151,7 +169,9 @@ def write_evaluation(
         has_locked_branch=any(fitter.span.is_locked for fitter in dataset.fitters.values()),
         simulated=any(map(is_simulated, dataset.recordings)),
         held_out="person" if dataset.settings.population else part,
-        files=[str(recording.path) for recording in dataset.recordings],
+        files=files,
+        file_names=file_names(files),
+        trials=_trials(result["trials"], chance),
         method=_method(dataset, details, prior, unlabelled),
         over_time=_curves(details["over_time"], details, chance, "Seconds after the cue", marks_windows=True),
         by_length=_curves(details["by_length"], details, chance, "Length of the window, s", marks_windows=False),

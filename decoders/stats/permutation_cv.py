@@ -54,6 +54,24 @@ def held_out_scores(gram: np.ndarray, usable: np.ndarray, splits: Sequence[Split
     return scores
 
 
+def held_out_from_features(
+    features: np.ndarray, usable: np.ndarray, splits: Sequence[Split], orders: np.ndarray
+) -> np.ndarray:
+    """The scores of ``held_out_scores``, from ``features`` (n_trials, n_features) in place of their Gram matrix.
+
+    This is the quicker way where trials outnumber features.
+    """
+    ridge = RIDGE * max((features[usable] ** 2).sum(axis=1).mean(), 1e-12) * np.eye(features.shape[1])
+    scores = np.zeros(orders.shape)
+    for candidates, test in splits:
+        train = candidates[usable[candidates]]
+        if len(train):
+            rows = features[train]
+            weights = np.linalg.solve(rows.T @ rows + ridge, rows.T @ (orders[train] - orders[train].mean(axis=0)))
+            scores[test] = features[test] @ weights
+    return scores
+
+
 def aucs(scores: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The AUC (n_orders,) of each column of ``scores`` under its labelling, and its Mann-Whitney z-score."""
     n_trials = len(orders)

@@ -38,6 +38,15 @@ def permuted_labels(labels: np.ndarray, blocks: np.ndarray, n_orders: int, seed:
     return orders
 
 
+def shuffled_labels(labels: np.ndarray, blocks: np.ndarray, n_orders: int, seed: int) -> np.ndarray:
+    """Orders as from ``permuted_labels``, but shuffled freely within each block."""
+    orders = np.repeat(labels[:, None], 1 + n_orders, axis=1)
+    rng = np.random.default_rng(seed)
+    for block in np.unique(blocks):
+        orders[blocks == block, 1:] = rng.permuted(orders[blocks == block, 1:], axis=0)
+    return orders
+
+
 def _count_arrangements(lengths: tuple[int, ...]) -> int:
     """In how many different orders ``lengths`` can stand: the multinomial coefficient."""
     return math.factorial(len(lengths)) // math.prod(map(math.factorial, Counter(lengths).values()))
