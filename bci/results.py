@@ -3,7 +3,7 @@
 At run time each is a plain dictionary. docs/commands.md describes every key.
 """
 
-from typing import Any, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 
 class Noted(TypedDict):
@@ -141,10 +141,49 @@ class StreamDescription(TypedDict):
 
 
 class InfoResult(Noted):
-    """The result of ``info``."""
+    """The result of ``info`` for a recording. ``started`` is in the form of ISO 8601."""
 
+    kind: Literal["recording"]
+    participant: str | None
+    started: str | None
     streams: list[StreamDescription]
     markers: dict[str, int]
+
+
+class BranchDescription(TypedDict):
+    """One branch of a model. Its ``window`` is in seconds after the marker, and its ``bands`` are in Hz."""
+
+    name: str
+    modality: str
+    decoder: str
+    channels: list[str]
+    sfreq: float
+    window: list[float]
+    bands: list[list[float]]
+    weight: float
+    recentres: bool
+    learns: bool
+
+
+class ModelInfoResult(Noted):
+    """The result of ``info`` for a model. What its training record does not hold is None."""
+
+    kind: Literal["model"]
+    format: int
+    sha256: str
+    participant: str | None
+    classes: dict[str, int | None]
+    markers: dict[str, str]
+    rest_after: float | None
+    branches: list[BranchDescription]
+    n_trials: int | None
+    n_people: int | None
+    prior: str | None
+    held_out: HeldOut | None
+    adapt: str
+    stop_at: float | None
+    software: str | None
+    credit: str | None
 
 
 class ClockFit(TypedDict):
@@ -165,6 +204,7 @@ class AlignResult(Noted):
 
     alignment: list[ClockFit]
     recording: str | None
+    participant: str | None
 
 
 class ExportResult(Noted):
@@ -205,6 +245,7 @@ class RecordResult(StreamResult):
     """The result of ``record``."""
 
     recording: str | None
+    participant: str | None
     n_lost: int
     alignment: list[ClockFit]
 
@@ -219,12 +260,21 @@ class LeftOutChannel(TypedDict):
     at_end: bool
 
 
+class Borrowing(TypedDict):
+    """The use of one person's model for another."""
+
+    owner: str
+    participant: str
+    model_sha256: str
+
+
 class DecodeResult(RecordResult, Scores):
     """The result of ``decode``."""
 
     n_decisions: int
     n_old: int
     n_undelivered: int
+    borrowed: Borrowing | None
     left_out: dict[str, LeftOutChannel]
 
 

@@ -18,8 +18,10 @@ from bci.live.output.messages import logging_in_background
 from bci.live.pipeline import Pipeline
 from bci.live.rates import at_true_rates
 from bci.live.run import LiveRun, Sources
+from bci.live.sources import files_among
 from bci.offline.scoring import summarise
 from bci.options.shared import SPEED, WAIT
+from bci.recordings import participants
 from bci.results import DecodeResult, RecordResult
 from bci.training.model_warnings import model_warnings
 from decoders.core.words import items_of
@@ -31,12 +33,30 @@ from drivers.lsl.outlet import Outlets
 _log = logging.getLogger("bci")
 
 
+def _participant(given: str | None, sources: Sources, notes: list[str]) -> str | None:
+    """The code that is given, or else that of the recordings which are played."""
+    code = None if given is None else participants.checked_code(given)
+    played = {path: participants.code_in(path) for path in files_among(sources)}
+    if code is None:
+        return participants.shared_code(played)
+    for path, earlier in played.items():
+        if earlier and participants.code_key(earlier) != participants.code_key(code):
+            notes.append(f"'{path}' has the code {earlier}, and is taken as {code}'s here.")
+    return code
+
+
+def _log_participant(pipeline: Pipeline, code: str | None) -> None:
+    if code:
+        pipeline.log(participants.EVENT, participant=code)
+
+
 @job
 @logging_in_background
 def record(
     sources: Sources,
     output: PathLike,
     *,
+    participant: str | None = None,
     duration: float | None = None,
     montage: Paths = (),
     unit: str | None = None,
@@ -52,9 +72,10 @@ def record(
     A source is a device such as ``"eego"``, ``"lsl:NAME"``, ``"file:PATH"``, ``"sim"`` or a ``drivers.Driver``.
     """
     run = LiveRun(output, duration, speed, stop)
+    code = _participant(participant, sources, run.notes)
     with run.connect(sources, montage, unit, wait=wait, network=network, sync=sync):
-        _, result = run.go("Recording", progress)
-    return cast(RecordResult, result)
+        _, result = run.go("Recording", progress, lambda pipeline: _log_participant(pipeline, code))
+    return cast(RecordResult, result | {"participant": code})
 
 
 def _as_chunk(decision: Decision) -> Chunk:
@@ -70,6 +91,8 @@ def decode(
     *,
     on_decision: Callable[[Decision], None] | None = None,
     record: PathLike | None = None,
+    participant: str | None = None,
+    borrow_model: bool = False,
     publish: str | None = None,
     duration: float | None = None,
     latest: bool = False,
@@ -92,7 +115,10 @@ def decode(
     and the function returns once it has had them all. With ``latest``, it gets only the newest and the final ones.
     """
     run = LiveRun(record, duration, speed, stop)
+    code = _participant(participant, sources, run.notes)
     decoder = load_model(Path(model))
+    borrowing = participants.check_owner(decoder, code, borrow=borrow_model)
+    run.notes += participants.owner_notes(decoder, code)
     connection = run.connect(
         sources, montage, unit, wait=wait, network=network, sync=sync, before_devices=lambda: compile_kernels(decoder)
     )
@@ -113,6 +139,9 @@ def decode(
             listeners.append(lambda decision: outlets.push(_as_chunk(decision)))
 
         def prepare(pipeline: Pipeline) -> None:
+            _log_participant(pipeline, code)
+            if borrowing:
+                pipeline.log(participants.BORROWED, **borrowing)
             pipeline.drop_channels(dropped)
             if on_decision is not None:
                 pipeline.deliver_to(on_decision, latest=latest)
@@ -126,4 +155,4 @@ def decode(
         "n_undelivered": 0 if pipeline.backlog is None else pipeline.backlog.n_undelivered,
         "left_out": pipeline.left_out.tally.summary(),
     }
-    return cast(DecodeResult, scores | counts | result)
+    return cast(DecodeResult, scores | counts | result | {"participant": code, "borrowed": borrowing})

@@ -9,10 +9,12 @@ from typing import cast
 from bci.common import PathLike, Paths, as_paths, job, read_corrections
 from bci.engine.markers import distinct_markers
 from bci.errors import InputError
+from bci.recordings import participants
 from bci.recordings.align import merged
 from bci.recordings.timeline import on_one_timeline
-from bci.results import AlignResult, ClockFit, InfoResult, StreamDescription
+from bci.results import AlignResult, ClockFit, InfoResult, ModelInfoResult, StreamDescription
 from bci.spelling import option
+from bci.training.description import describe_model, is_model_file
 from drivers.core.recording import Stream
 from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.files import read_recording
@@ -33,8 +35,15 @@ def _describe(stream: Stream) -> StreamDescription:
 
 
 @job
-def info(file: PathLike, *, montage: Paths = (), unit: str | None = None) -> InfoResult:
-    """Describe a recording: its ``streams``, and its ``markers`` with how often each occurs."""
+def info(file: PathLike, *, montage: Paths = (), unit: str | None = None) -> InfoResult | ModelInfoResult:
+    """Describe a recording or a model. The result's ``kind`` says which it is.
+
+    A recording has ``streams``, and ``markers`` with how often each occurs. A model has ``branches`` and ``classes``.
+    """
+    if is_model_file(Path(file)):
+        if montage or unit:
+            raise InputError(f"'{file}' is a model. Leave out {option('montage' if montage else 'unit')}.")
+        return describe_model(Path(file))
     recording = read_recording(str(file), read_corrections(montage, unit), lazy=True)
     notes = list(recording.notes)
     for stream in recording.infos:
@@ -42,6 +51,9 @@ def info(file: PathLike, *, montage: Paths = (), unit: str | None = None) -> Inf
             notes.append(f"Stream '{stream.name}' has no channel metadata; supply it with {option('montage', 'FILE')}.")
     marker_counts = Counter(label for _, label in distinct_markers(recording.streams))
     return {
+        "kind": "recording",
+        "participant": participants.participant_of(recording),
+        "started": recording.started.isoformat(timespec="seconds") if recording.started else None,
         "streams": [_describe(stream) for stream in recording.streams],
         "markers": dict(sorted(marker_counts.items())),
         "notes": notes,
@@ -75,6 +87,8 @@ def align(files: Paths, output: PathLike | None = None) -> AlignResult:
     if output is not None:
         check_new(Path(output))
     recordings = [read_recording(path) for path in paths]
+    codes = {recording.path: participants.participant_of(recording) for recording in recordings}
+    code = None if output is None else participants.shared_code(codes)
     notes = []
     for recording in recordings:
         inputs = [stream for stream in recording.streams if not _is_log(stream)]
@@ -83,9 +97,13 @@ def align(files: Paths, output: PathLike | None = None) -> AlignResult:
     streams, fits = merged(recordings, notes)
     if output is not None:
         log = [{"event": "alignment", **fit} for fit in fits]
-        write_recording(Path(output), _with_distinct_names(streams), log)
+        if code:
+            log.append({"event": participants.EVENT, participants.EVENT: code})
+        started = next((recording.started for recording in recordings if recording.started), None)
+        write_recording(Path(output), _with_distinct_names(streams), log, started)
     return {
         "alignment": cast(list[ClockFit], fits),
         "recording": None if output is None else str(output),
+        "participant": code,
         "notes": notes,
     }

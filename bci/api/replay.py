@@ -12,6 +12,7 @@ from bci.errors import InputError
 from bci.offline.replay import Replay
 from bci.offline.scoring import summarise
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
+from bci.recordings.participants import borrowing_of, owner_notes, participant_of
 from bci.recordings.timeline import on_one_timeline
 from bci.spelling import option
 from bci.training.model_warnings import model_warnings
@@ -35,7 +36,8 @@ def _view_alone(recording: Recording, stop: threading.Event | None) -> Result:
     for decision in stored:
         left_out.add(decision)
     counts = {"n_decisions": len(stored), "left_out": left_out.summary()}
-    return scores | counts | _NOT_VERIFIED | {"notes": recording.notes + left_out.notes()}
+    whose = {"participant": participant_of(recording), "borrowed": None}
+    return scores | counts | whose | _NOT_VERIFIED | {"notes": recording.notes + left_out.notes()}
 
 
 def _verdict(played: Replay, recording: Recording, *, exact: bool) -> Result:
@@ -117,5 +119,8 @@ def replay(
     if view:
         show(recording, recording.streams if verify else played.streams, shown, played.finals, stop)
     result = played.scores() | {"n_decisions": played.n_decisions} | _verdict(played, recording, exact=exact)
-    notes = recording.notes + model_warnings(decoder) + played.left_out.notes() + played.remarks()
+    participant = participant_of(recording)
+    result |= {"participant": participant, "borrowed": borrowing_of(decoder, participant)}
+    notes = recording.notes + owner_notes(decoder, participant) + model_warnings(decoder)
+    notes += played.left_out.notes() + played.remarks()
     return result | {"left_out": played.left_out.summary(), "notes": notes}

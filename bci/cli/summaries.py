@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from bci.printable import plain
+from bci.printable import listing, plain
 
 Result = dict[str, Any]
 _MOST_MARKERS = 30
 _SCORE_HEADINGS = ("Trials", "Accuracy", "AUC", "p")
+_ADAPTATIONS = {"none": "no", "centre": "follows drift by re-centring", "labels": "learns from each cued trial"}
 
 
 def _title_of(branch: str) -> str:
@@ -110,7 +111,64 @@ def _monitor(result: Result) -> list[str]:
     return [result["verdict"], *_sample_counts(result)]
 
 
+def _branch(branch: Result) -> list[str]:
+    start, end = branch["window"]
+    channels = branch["channels"]
+    lines = [
+        f"Branch {branch['name']}: decoder {branch['decoder']}, weight {branch['weight']:.2f}",
+        f"  Channels: {len(channels)} at {_rate(branch['sfreq'])} ({listing(channels)})",
+        f"  Window: {start:g} to {end:g} s",
+    ]
+    if branch["bands"]:
+        bands = ", ".join(f"{low:g}-{high:g}" for low, high in branch["bands"])
+        lines.append(f"  Bands: {bands} Hz")
+    return lines
+
+
+def _model_class(name: str, model: Result) -> str:
+    """A class, with its markers and its number of training trials."""
+    starts = [f"marker {marker}" for marker, its_class in model["markers"].items() if its_class == name]
+    if name == "rest" and model["rest_after"]:
+        starts.append(f"{model['rest_after']:g} s after each marker")
+    count = model["classes"][name]
+    trials = f"; {_trials(count, simulated=False)}" if count else ""
+    return f"  {name}: {listing(starts) or 'no marker'}{trials}"
+
+
+def _training(model: Result) -> list[str]:
+    lines = []
+    if model["n_trials"] == 0:
+        lines.append("Centred on a person's signal, with no labels")
+    elif model["n_trials"]:
+        people = f" of {model['n_people']} people" if model["n_people"] else ""
+        lines.append(f"Trained on {_trials(model['n_trials'], simulated=False)}{people}")
+    if model["prior"]:
+        lines.append(f"Prior: {model['prior']}")
+    if model["held_out"]:
+        lines += _scores("Held out while training", model["held_out"])
+    return lines + _paths(model, "software", "credit")
+
+
+def _model_info(model: Result) -> list[str]:
+    stopping = f"at a probability of {model['stop_at']:g}" if model["stop_at"] else "no"
+    return [
+        f"Model in format {model['format']}",
+        f"SHA-256: {model['sha256']}",
+        f"Participant: {model['participant'] or 'no code'}",
+        "Classes:",
+        *(_model_class(name, model) for name in model["classes"]),
+        "",
+        *(line for branch in model["branches"] for line in _branch(branch)),
+        f"Adapts: {_ADAPTATIONS[model['adapt']]}",
+        f"Stops early: {stopping}",
+        "",
+        *_training(model),
+    ]
+
+
 def _info(result: Result) -> list[str]:
+    if result["kind"] == "model":
+        return _model_info(result)
     rows = [("Stream", "Kind", "Channels", "Rate", "Samples", "Seconds")]
     for stream in result["streams"]:
         rows.append(
@@ -124,6 +182,9 @@ def _info(result: Result) -> list[str]:
             )
         )
     lines = _table(rows, "<<>>>>")
+    origin = _paths(result, "participant", "started")
+    if origin:
+        lines += ["", *origin]
     markers = list(result["markers"].items())
     lines += ["", "Markers:" if markers else "No markers."]
     lines += [f"{count:6} x {label[:70]}" for label, count in markers[:_MOST_MARKERS]]
@@ -225,7 +286,7 @@ def _replay(result: Result) -> list[str]:
 
 
 def _align(result: Result) -> list[str]:
-    return _clock_fits(result) + _paths(result, "recording")
+    return _clock_fits(result) + _paths(result, "participant", "recording")
 
 
 def _record(result: Result) -> list[str]:

@@ -59,6 +59,13 @@ def is_source(text: str) -> bool:
     return scheme in ("sim", "lsl", "file", "boxy", *DEVICES) or (len(scheme) > 1 and scheme in third_party())
 
 
+def files_among(sources: str | Driver | Sequence[str | Driver]) -> list[Path]:
+    """The recordings that sources of the form ``file:PATH`` play."""
+    specs = [sources] if isinstance(sources, str | Driver) else sources
+    places = [spec.partition(":")[2] for spec in specs if isinstance(spec, str) and scheme_of(spec) == "file"]
+    return [Path(place) for place in places if place]
+
+
 @dataclass
 class SourcePlan:
     """The sources, sorted by how they are opened. None is connected yet, so that all their faults are found first."""

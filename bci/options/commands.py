@@ -156,10 +156,19 @@ _STREAM = (
     *CORRECTIONS,
     *shared.RUNNING,
 )
-_RECORD = (_output("F.xdf", "the new recording", required=True), SOURCES, SYNC, *shared.RUNNING, *CORRECTIONS)
+_RECORD = (
+    _output("F.xdf", "the new recording", required=True),
+    shared.PARTICIPANT,
+    SOURCES,
+    SYNC,
+    *shared.RUNNING,
+    *CORRECTIONS,
+)
 _DECODE = (
     replace(MODEL, required=True),
     Option("record", PATH, "also record samples, markers and decisions", metavar="F.xdf"),
+    shared.PARTICIPANT,
+    shared.BORROW_MODEL,
     Option("publish", TEXT, "send the decisions to this LSL stream instead", metavar="NAME"),
     _switch("latest", "give a slow reader only the newest decision and the final ones"),
     shared.DROP,
@@ -190,7 +199,7 @@ COMMANDS = {
     "init": Command("print a commented session file for a paradigm", _INIT),
     "run": Command("run a session with its cues and the operator's console", _RUN),
     "monitor": Command("show live signals and their quality, without recording", _MONITOR),
-    "info": Command("describe a recording", (_file("a recording"), *CORRECTIONS)),
+    "info": Command("describe a recording or a model", (_file("a recording or a model"), *CORRECTIONS)),
     "train": Command("fit a decoder to recorded trials", _TRAIN),
     "evaluate": Command("cross-validate a decoder by file, or by blocks of trials in one file", _EVALUATE),
     "assess": Command("test whether a person's signals follow two commands", _ASSESS),

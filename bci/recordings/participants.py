@@ -2,14 +2,17 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import TypedDict
+from pathlib import Path
 
 from bci.errors import InputError
 from bci.recordings.log import DAMAGED_LOG, log_events
+from bci.results import Borrowing
 from bci.spelling import option
 from decoders.model import Model
 from drivers.core.recording import Recording
+from drivers.files import is_xdf, read_outline
 
 EVENT = "participant"  # in a recording's log, with the code under the same key
 BORROWED = "borrowed"  # in the log too, with the keys of ``Borrowing``
@@ -18,14 +21,6 @@ MAX_LENGTH = 32
 # A code names a folder, on Windows too.
 _CODE = re.compile(r"[^\W_][\w-]*")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9¹²³]", re.IGNORECASE)
-
-
-class Borrowing(TypedDict):
-    """The use of one person's model for another."""
-
-    owner: str
-    participant: str
-    model_sha256: str
 
 
 def is_code(text: object) -> bool:
@@ -60,6 +55,26 @@ def participant_of(recording: Recording) -> str | None:
         if is_code(code):
             return str(code)
     return None
+
+
+def code_in(path: Path) -> str | None:
+    """The code that the recording at ``path`` holds, read without its samples."""
+    return participant_of(read_outline(path)) if is_xdf(path) else None
+
+
+def shared_code(codes: Mapping[Path, str | None]) -> str | None:
+    """The code of files that make up one recording, if any has one. Raises ``InputError`` if two differ."""
+    coded = [(path, code) for path, code in codes.items() if code]
+    if not coded:
+        return None
+    first_path, first_code = coded[0]
+    for path, code in coded:
+        if code_key(code) != code_key(first_code):
+            raise InputError(
+                f"'{first_path}' is {first_code}'s and '{path}' is {code}'s, and a recording has one participant. "
+                "Give the files of one person."
+            )
+    return first_code
 
 
 def owner_of(model: Model) -> str | None:

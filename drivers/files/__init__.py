@@ -53,6 +53,11 @@ def _format_of(path: Path) -> str:
     return suffix
 
 
+def is_xdf(path: Path) -> bool:
+    """Whether a recording is an XDF file, packed or not."""
+    return _format_of(path) == ".xdf"
+
+
 def recordings_in(folder: Path) -> list[Path]:
     """The recordings in a folder, judged by their suffixes and sorted by name.
 

@@ -1,0 +1,74 @@
+"""``bci info`` on a model."""
+
+import hashlib
+import json
+import shutil
+from dataclasses import replace
+
+import pytest
+
+import bci
+from decoders.model_file import load_model, model_bytes
+from tests.support import FIXTURES
+
+
+def saved(folder, **changes):
+    path = folder / "changed.model"
+    path.write_bytes(model_bytes(replace(load_model(FIXTURES / "format-4.model"), **changes)))
+    return path
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+def test_a_model_of_each_released_format_is_described_whatever_its_name(version, tmp_path, cli):
+    path = shutil.copy(FIXTURES / f"format-{version}.model", tmp_path / "looks-like.xdf")
+    result = cli("info", path, "--json").json
+    assert (result["kind"], result["format"], result["participant"]) == ("model", version, None)
+    assert result["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert result["held_out"] == load_model(path).training["held_out"]
+    assert result["n_trials"] == sum(result["classes"].values())
+    printed = cli("info", path).out
+    assert result["sha256"] in printed and all(f"Branch {branch['name']}:" in printed for branch in result["branches"])
+
+
+def test_each_branch_has_the_decoder_window_and_bands_that_it_was_trained_with():
+    model = load_model(FIXTURES / "format-4.model")
+    branches = bci.info(FIXTURES / "format-4.model")["branches"]
+    assert [(branch["decoder"], branch["window"], branch["bands"], branch["recentres"]) for branch in branches] == [
+        ("auto", [0.5, 3.5], [[8, 13], [13, 30]], True),
+        ("csp", [0.5, 3.5], [[8, 12], [12, 16], [16, 22], [22, 30]], False),
+        ("auto", [4, 10], [[0.01, 0.2]], False),
+    ]
+    assert [branch["weight"] for branch in branches] == [branch.weight for branch in model.branches]
+    assert [branch["decoder"] for branch in bci.info(FIXTURES / "format-1.model")["branches"]] == ["csp", "haemoglobin"]
+
+
+def test_the_participant_the_prior_and_early_stopping_are_shown(tmp_path, cli):
+    record = {"participant": "P01", "prior": "ab" * 32, "n_trials": 540, "n_people": 12, "credit": "A lab"}
+    printed = cli("info", saved(tmp_path, training=record, stop_at=0.9)).out
+    for line in ("Participant: P01", f"Prior: {'ab' * 32}", "540 trials of 12 people", "probability of 0.9", "A lab"):
+        assert line in printed
+
+
+@pytest.mark.parametrize("value", [None, True, -1, 10**400, float("nan"), "\x1b[2J\n\ud800", ["a"], {"accuracy": "x"}])
+def test_a_training_record_of_wrong_types_is_neither_believed_nor_printed_raw(value, tmp_path, cli):
+    keys = ("participant", "prior", "n_trials", "n_people", "classes", "settings", "held_out", "software", "credit")
+    inside = {
+        "settings": {"eeg_decoder": value},
+        "classes": {"left": value},
+        "held_out": {"accuracy": 0.5, "p_value": 0.5, "auc": value, "modalities": {"eeg": value, "csp": {}}},
+    }
+    for record in (dict.fromkeys(keys, value), inside):
+        path = saved(tmp_path, training=record)
+        result = bci.info(path)
+        assert result["participant"] is None and result["n_trials"] is None and result["classes"]["left"] is None
+        json.dumps(result, allow_nan=False)
+        printed = cli("info", path)
+        assert printed.code == 0 and all(line.isprintable() for line in printed.out.split("\n"))
+
+
+def test_a_damaged_model_and_a_recording_s_options_are_refused(tmp_path):
+    (tmp_path / "cut").write_bytes((FIXTURES / "format-4.model").read_bytes()[:500])
+    with pytest.raises(bci.InputError, match="cut short"):
+        bci.info(tmp_path / "cut")
+    with pytest.raises(bci.InputError, match=r"is a model\. Leave out `unit`"):
+        bci.info(FIXTURES / "format-4.model", unit="V")
