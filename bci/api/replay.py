@@ -12,15 +12,19 @@ from bci.errors import InputError
 from bci.offline.replay import Replay
 from bci.offline.scoring import summarise
 from bci.outputs import TABLE_START, DecisionTable, check_output, new_file
+from bci.recordings.log import stored_texts
 from bci.recordings.participants import borrowing_of, owner_notes, participant_of
+from bci.recordings.session_folder import part_of, recordings_of
 from bci.recordings.timeline import on_one_timeline
 from bci.spelling import option
 from bci.training.model_warnings import model_warnings
 from bci.ui.viewer import require_display, show, stored_decisions
 from decoders.core.words import items_of
+from decoders.model import Model
 from decoders.model_file import load_model
 from drivers.core.recording import Recording
 from drivers.files import read_recording
+from drivers.xdf.layout import DECISIONS
 
 _NOT_VERIFIED = {"n_mismatches": None, "largest_difference": None}
 
@@ -38,6 +42,21 @@ def _view_alone(recording: Recording, stop: threading.Event | None) -> Result:
     counts = {"n_decisions": len(stored), "left_out": left_out.summary()}
     whose = {"participant": participant_of(recording), "borrowed": None}
     return scores | counts | whose | _NOT_VERIFIED | {"notes": recording.notes + left_out.notes()}
+
+
+def _is_part_without_decisions(recording: Recording) -> bool:
+    """Whether a recording is one of a resumed session's, and no decoder ran in it."""
+    is_part = part_of(recording.path) > 0 and len(recordings_of(recording.path.parent)) > 1
+    return is_part and not len(stored_texts(recording, DECISIONS))
+
+
+def _nothing_to_verify(recording: Recording, model: Model) -> Result:
+    """The result of verifying a part of a session in which no decoder ran."""
+    scores = summarise([], model.classes, [branch.name for branch in model.branches])
+    counts = {"n_decisions": 0, "left_out": {}, "n_mismatches": 0, "largest_difference": 0.0}
+    whose = {"participant": participant_of(recording), "borrowed": None}
+    note = "No decoder ran in this part of the session, so it holds no decisions to compare."
+    return scores | counts | whose | {"notes": [*recording.notes, note]}
 
 
 def _verdict(played: Replay, recording: Recording, *, exact: bool) -> Result:
@@ -103,6 +122,8 @@ def replay(
     decoder = load_model(Path(model))
     progress("Replaying", 0, None)
     recording = read_recording(str(file), read_corrections(montage, unit), lazy=not view)
+    if verify and not (view or decisions) and _is_part_without_decisions(recording):
+        return _nothing_to_verify(recording, decoder)
     if verify:
         played = Replay.verifying(recording, decoder, exact=exact)
     else:
@@ -117,7 +138,9 @@ def replay(
             listeners.append(DecisionTable(table, decoder.classes, played.engine.branch_names).add)
         played.run(listeners, progress)
     if view:
-        show(recording, recording.streams if verify else played.streams, shown, played.finals, stop)
+        show(
+            recording, recording.streams if verify else played.streams, shown, played.finals, stop, decoder, Path(model)
+        )
     result = played.scores() | {"n_decisions": played.n_decisions} | _verdict(played, recording, exact=exact)
     participant = participant_of(recording)
     result |= {"participant": participant, "borrowed": borrowing_of(decoder, participant)}

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from bci.printable import listing
-from bci.recordings.finding import DAY_FOLDER, is_session_folder
+from bci.recordings.finding import DAY_FOLDER, holds_session
 from bci.recordings.participants import code_key
+from bci.recordings.session_folder import code_of
 
 # From the surest to the least sure:
 #   code      the recording holds the participant's code
-#   filed     it holds none, and shares its folder or label with recordings of one code, or is filed under that code
+#   filed     it holds none, but its folder has one, or it shares its folder or label with recordings of one code
 #   label     its path has a BIDS label such as sub-01
 #   folder    the files of one folder are taken for one person's
 #   sessions  the session folders within one folder are taken for one person's, since nothing tells them apart
@@ -49,7 +50,7 @@ def subject_label(path: Path) -> str | None:
 def _home(path: Path) -> Path:
     """The folder that a recording is filed under, above those of its session and its day."""
     folder = path.parent
-    if is_session_folder(folder):
+    if holds_session(folder):
         folder = folder.parent
     return folder.parent if DAY_FOLDER.fullmatch(folder.name) else folder
 
@@ -58,7 +59,7 @@ def _place(path: Path) -> _Place:
     label = subject_label(path)
     if label:
         return _Place(label, "label")
-    if is_session_folder(path.parent):
+    if holds_session(path.parent):
         return _Place(str(_home(path)), "sessions")
     return _Place(str(path.parent), "folder")
 
@@ -94,9 +95,11 @@ def attribute(codes: Mapping[Path, str | None]) -> dict[Path, Attribution]:
     known: dict[str, str] = {}
     neighbours: dict[str, set[str]] = {}
     for path, code in codes.items():
-        if code:
-            spelling = known.setdefault(code_key(code), code)
-            neighbours.setdefault(_neighbourhood(path.absolute()), set()).add(spelling)
+        whole = path.absolute()
+        named = code or code_of(whole.parent)
+        if named:
+            spelling = known.setdefault(code_key(named), named)
+            neighbours.setdefault(_neighbourhood(whole), set()).add(spelling)
     found: dict[Path, Attribution] = {}
     places: dict[Path, _Place] = {}
     for path, code in codes.items():
@@ -115,7 +118,7 @@ def attribute(codes: Mapping[Path, str | None]) -> dict[Path, Attribution]:
 
 _HOW: dict[Basis, str] = {
     "code": "by the participant's code in the recording",
-    "filed": "by the code of the recordings that they lie with",
+    "filed": "by the code that they are filed with",
     "label": "by the sub- label in the path",
     "folder": "by their folder",
     "sessions": "by the folder that holds their session folders",

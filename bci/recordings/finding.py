@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bci.errors import InputError
+from bci.recordings.session_folder import is_filed, is_session_folder, part_of, recordings_of
 from drivers.export.bids import DESCRIPTION
 from drivers.files import is_nirx_folder, recordings_in
 
@@ -12,28 +13,20 @@ MAX_DEPTH = 5  # of folders below the one that is given
 MAX_FOLDERS = 20_000
 
 DAY_FOLDER = re.compile(r"\d{4}-\d\d-\d\d")
-_SESSION_RECORDING = re.compile(r"recording(?:-(\d+))?\.xdf")
 _SESSION_STAMP = re.compile(r"-\d{8}-\d{6}(-\d+)?$")
 
 
-def is_session_folder(folder: Path) -> bool:
-    """Whether a session made this folder. It may have been renamed, or have lost its other files, but not both."""
-    if not (folder / "recording.xdf").is_file():
-        return False
-    return bool(_SESSION_STAMP.search(folder.name)) or (folder / "settings.toml").is_file()
+def holds_session(folder: Path) -> bool:
+    """Whether a folder has a session's recordings. It may have been renamed or have lost its settings, but not both."""
+    return is_session_folder(folder) or bool(_SESSION_STAMP.search(folder.name) and recordings_of(folder))
 
 
 def _in_order(folder: Path) -> list[Path]:
     """The recordings in a folder by name, but a session's in the order in which it made them."""
     recordings = recordings_in(folder)
-    if not is_session_folder(folder):
+    if not holds_session(folder):
         return recordings
-
-    def number(path: Path) -> float:
-        match = _SESSION_RECORDING.fullmatch(path.name)
-        return int(match[1] or 1) if match else float("inf")
-
-    return sorted(recordings, key=number)
+    return recordings_of(folder) + [path for path in recordings if not part_of(path)]
 
 
 def _subfolders(folder: Path) -> list[Path]:
@@ -58,9 +51,8 @@ class _Search:
         self._visited.add(folder.resolve())
         if len(self._visited) > MAX_FOLDERS:
             raise InputError(f"'{self._root}' holds over {MAX_FOLDERS} folders. Name the study's own folder.")
-        is_filed = is_session_folder(folder) and bool(DAY_FOLDER.fullmatch(folder.parent.name))
         recordings = [folder] if is_nirx_folder(folder) else _in_order(folder)
-        if is_filed or not only_filed:
+        if not only_filed or (holds_session(folder) and is_filed(folder.absolute())):
             yield from recordings
         if depth < MAX_DEPTH:
             for subfolder in _subfolders(folder):

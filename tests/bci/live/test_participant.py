@@ -87,3 +87,12 @@ def test_aligning_keeps_the_code_and_the_date_and_merges_no_two_people(tmp_path)
     with pytest.raises(bci.InputError, match=r"is P01's and .* is P02's"):
         bci.align([files[1], device_file(tmp_path / "other.xdf", "P02")], tmp_path / "two.xdf")
     assert not (tmp_path / "two.xdf").exists()
+
+
+def test_only_a_part_of_a_resumed_session_verifies_without_decisions(tmp_path):
+    first = device_file(tmp_path / "recording.xdf", "P01")
+    with pytest.raises(bci.InputError, match="no decisions to verify"):
+        bci.replay(first, FIXTURES / "format-1.model", verify=True)
+    device_file(tmp_path / "recording-2.xdf", "P01")
+    result = bci.replay(first, FIXTURES / "format-1.model", verify=True)
+    assert (result["n_decisions"], result["n_mismatches"]) == (0, 0) and "No decoder ran" in result["notes"][-1]

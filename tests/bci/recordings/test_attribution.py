@@ -34,6 +34,13 @@ def test_a_recording_without_a_code_gets_the_one_that_it_is_filed_with(attribute
     assert how_attributed(list(found.values())).startswith("2 by the participant's code in the recording; 1 by the")
 
 
+def test_a_session_s_folder_can_name_the_code_that_its_recording_lacks(attributed, tmp_path):
+    codes = {session(1): None, session(2): None}
+    attributed(codes)
+    (tmp_path / session(1)).with_name("participant.txt").write_text("P07\n")
+    assert list(attributed(codes).values()) == [("P07", "filed"), (tmp_path.name, "sessions")]
+
+
 def test_among_several_codes_a_recording_without_one_gets_none(attributed):
     found = attributed({"all/a.xdf": "P01", "all/b.xdf": "P02", "all/c.edf": None})
     assert list(found.values())[-1] == ("all", "folder")
