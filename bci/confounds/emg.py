@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from bci.engine.stream_selection import is_emg
 from decoders.core.hops import HUGE
 from decoders.core.trials import sample_indices
 from decoders.stats.trial_features import Window
@@ -36,13 +37,9 @@ def _is_emg_stream(info: StreamInfo) -> bool:
     return _names_emg(info.name) or _names_emg(sent_type)
 
 
-def _is_emg(channel: Channel, *, in_emg_stream: bool) -> bool:
-    by_name = electrode_type(channel.name)
-    if channel.type == "emg":
-        return True
-    if channel.type not in ("eeg", "exg", "misc"):
-        return False
-    return by_name == "emg" or (in_emg_stream and by_name in ("eeg", "exg"))
+def _may_be_emg(channel: Channel) -> bool:
+    """Whether neither a channel's type nor its name says that it is something else."""
+    return channel.type in ("eeg", "exg", "misc") and electrode_type(channel.name) in ("eeg", "exg")
 
 
 def emg_channels(recording: Recording, decoded: Collection[int]) -> Iterator[tuple[str, Stream, int]]:
@@ -56,7 +53,7 @@ def emg_channels(recording: Recording, decoded: Collection[int]) -> Iterator[tup
             continue
         in_emg_stream = index not in decoded and _is_emg_stream(stream.info)
         for column, channel in enumerate(stream.info.channels):
-            if _is_emg(channel, in_emg_stream=in_emg_stream):
+            if is_emg(channel) or (in_emg_stream and _may_be_emg(channel)):
                 name = channel.name
                 if name in names:
                     name = f"{name} ({stream.info.name}, column {column + 1})"

@@ -8,6 +8,7 @@ from bci.confounds.emg import activity_of, emg_channels
 from bci.confounds.order import against_the_rest, block_numbers, drift_fault, order_fault
 from bci.printable import listing
 from bci.results import MuscleCheck
+from bci.spelling import option
 from bci.training.dataset import LEAST_TRIALS, Dataset
 from decoders.stats.permutation_cv import Split, aucs, held_out_from_features, without_drift
 from decoders.stats.permutations import permuted_labels, shuffled_labels
@@ -100,14 +101,6 @@ def _faults(unusable: Mapping[str, str]) -> str:
     return listing([f"{name} ({reason})" for name, reason in unusable.items()], 4)
 
 
-def _used_by_the_decoder(dataset: Dataset, names: Sequence[str]) -> list[str]:
-    """Those of the EMG channels that the decoder was told to take for something else."""
-    settings = dataset.settings
-    named = {*settings.aux, *settings.eog, *settings.reference}
-    named.update(part.strip() for pair in settings.reference for part in pair.split("-"))
-    return [name for name in names if channel_key(name) in named]
-
-
 def _test(dataset: Dataset, splits: Sequence[Split], working: Mapping[str, np.ndarray]) -> tuple[float, float | None]:
     """The mean held-out AUC over the classes, and a p-value unless drift could stand in for the class."""
     trials = dataset.trials
@@ -157,8 +150,8 @@ def check_muscle(dataset: Dataset, splits: Sequence[Split]) -> MuscleCheck | Non
         check["verdict"] = _verdict(check["p_value"])
         check["n_trials"] = int(_have_signal(working).sum())
     check["text"] = _text(check)
-    if used := _used_by_the_decoder(dataset, list(by_channel)):
-        check["text"] += f" The decoder's options name {listing(used)}, so its own scores hold the muscle too."
+    if used := [name for name in by_channel if channel_key(name) in dataset.settings.aux]:
+        check["text"] += f" {option('aux')} gives {listing(used)} to the fNIRS decoder, whose scores then hold it too."
     return check
 
 

@@ -18,7 +18,7 @@ from decoders.eeg.guard.extractor import most_lost
 from decoders.eeg.log_variance import EegFrontEnd
 from decoders.fnirs import guard as fnirs_guard
 from decoders.model import MODALITIES, Branch, Model
-from drivers.channels.labels import channel_key
+from drivers.channels.labels import channel_key, electrode_type
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, StreamInfo
 from drivers.core.stream_kinds import TITLES
 
@@ -78,6 +78,19 @@ def require_metadata(info: StreamInfo, where: str) -> None:
         )
 
 
+def is_emg(channel: Channel) -> bool:
+    """Whether a channel is of a muscle, by its type or by its name."""
+    if channel.type in ("eeg", "exg", "misc"):
+        return electrode_type(channel.name) == "emg"
+    return channel.type == "emg"
+
+
+def _is_only_emg(info: StreamInfo) -> bool:
+    """Whether a stream of electrodes has some on a muscle, and none on the scalp."""
+    has_scalp = any(channel.type == "eeg" and not is_emg(channel) for channel in info.channels)
+    return info.kind == "eeg" and not has_scalp and any(map(is_emg, info.channels))
+
+
 def signals_to_train_on(
     infos: Sequence[StreamInfo],
     modality: str | None,
@@ -91,6 +104,7 @@ def signals_to_train_on(
     inputs = {}
     for kind in [modality] if modality else MODALITIES:
         found = [index for index in candidates(infos, kind, wanted) if index not in empty]
+        found = [index for index in found if not _is_only_emg(infos[index])]
         if found:
             described = [index for index in found if infos[index].described]
             inputs[kind] = one_of(infos, described or found, where, notes)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci.engine.aux_join import aux_columns
-from bci.engine.stream_selection import RATE_TOLERANCE, columns_by_key, electrode_columns
+from bci.engine.stream_selection import RATE_TOLERANCE, columns_by_key, electrode_columns, is_emg
 from bci.errors import InputError
 from bci.printable import listing
 from bci.sensors.probe import OPTICAL_MEASURES, pair_of, probe_of, whole_pairs
@@ -51,6 +51,9 @@ def _decodable_channels(
             )
     for types in [("eeg",)] if modality == "eeg" else OPTICAL_MEASURES:
         channels = _shared([stream.info for stream in streams], types, notes)
+        if muscles := [channel.name for channel in channels if is_emg(channel)]:
+            notes.append(f"Left out as EMG: {listing(muscles)}.")
+        channels = [channel for channel in channels if not is_emg(channel)]
         if channels:
             return channels
     raise InputError(
@@ -72,6 +75,20 @@ def _signals(streams: Sequence[Stream], channels: Sequence[Channel]) -> list[Sig
     return signals
 
 
+def _refuse_emg(info: StreamInfo, settings: Settings) -> None:
+    """Refuse the options that would let a muscle into the EEG's decoder."""
+    muscles = {channel_key(channel.name): channel.name for channel in info.channels if is_emg(channel)}
+    for keyword in ("reference", "channels", "eog"):
+        names = getattr(settings, keyword)
+        parts_of_pairs = [part.strip() for name in names for part in name.split("-")]
+        for name in (*names, *parts_of_pairs):
+            if name in muscles:
+                raise InputError(
+                    f"{option(keyword)} names '{muscles[name]}', an EMG channel, which would pass for the brain. "
+                    f"If it was on the head, give it another name and type with {option('montage')}."
+                )
+
+
 def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: Branch | None) -> list[Channel]:
     """The electrodes off the scalp that all streams have, if anything can call for them."""
     if not (settings.eog or settings.reference or (prior and prior.n_extras)):
@@ -80,7 +97,8 @@ def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: Bran
     others = []
     for key, column in columns[0].items():
         channel = streams[0].info.channels[column]
-        if channel.type != "eeg" and all(key in stream_columns for stream_columns in columns):
+        is_shared = all(key in stream_columns for stream_columns in columns)
+        if is_shared and channel.type != "eeg" and not is_emg(channel):
             others.append(channel)
     return others
 
@@ -108,6 +126,7 @@ def _with_phases(infos: Sequence[StreamInfo], groups: list[list[Channel]]) -> li
 def _eeg_fitter(
     streams: Sequence[Stream], scalp: list[Channel], trials: Trials, settings: Settings, prior: Branch | None
 ) -> Fitter:
+    _refuse_emg(streams[0].info, settings)
     channels = scalp + _other_electrodes(streams, settings, prior)
     names = [channel.name for channel in channels]
     cap = Cap([channel_key(name) for name in names], [channel.type for channel in channels])
@@ -173,6 +192,7 @@ def make_custom_fitter(
 
 def check_cap(info: StreamInfo, settings: Settings, prior: Branch | None) -> None:
     """Raise, before any trial, what fitting would raise for an EEG stream's channels and rate alone."""
+    _refuse_emg(info, settings)
     electrodes = {key: info.channels[column].type for key, column in electrode_columns(info).items()}
     for plan in plan_branches(settings, MODALITIES):
         if plan.modality == "eeg" and not plan.is_custom:

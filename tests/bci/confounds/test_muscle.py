@@ -11,7 +11,7 @@ from bci.evaluation.cross_validation import make_splits
 from decoders.stats.permutation_cv import gram_of, held_out_from_features, held_out_scores, without_drift
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, StreamInfo
-from tests.support.builders import Page, dataset, marker_stream, planted, write_xdf
+from tests.support.builders import Page, dataset, marker_stream, method, planted, write_xdf
 
 N_TRIALS = 30
 
@@ -31,8 +31,8 @@ def own_stream(values, sfreq=500.0, *, name="arm", label="flexor", channel_type=
     return Stream(info, values[:, None], np.arange(len(values)) / sfreq)
 
 
-def beside_the_eeg(eeg, values):
-    channels = (*eeg.info.channels, Channel(name="EMG1", type="emg", unit="microvolts"))
+def beside_the_eeg(eeg, values, channel_type="emg"):
+    channels = (*eeg.info.channels, Channel(name="EMG1", type=channel_type, unit="microvolts"))
     return Stream(replace(eeg.info, channels=channels), np.column_stack((eeg.samples, values)), eeg.timestamps)
 
 
@@ -65,6 +65,22 @@ def test_other_channels_are_no_emg(run):
     assert check(*run) is None
     assert check(*run, own_stream(muscle(run[1]), label="belt", channel_type="misc")) is None
     assert check(*run, own_stream(muscle(run[1]), name="EMG", label="ACC_X", channel_type="misc")) is None
+
+
+@pytest.mark.parametrize("channel_type", ["emg", "eeg"])
+def test_the_decoder_never_gets_the_muscle(run, channel_type):
+    eeg, cues = run
+    streams = [beside_the_eeg(eeg, muscle(cues, sfreq=128.0), channel_type), cues]
+    assert list(dataset(streams, settings=method(reference="average")).fitters["eeg"].names) == ["E0", "E1", "E2"]
+    assert check(*streams)["verdict"] == "predicts"
+    for options in ({"reference": "E0-EMG1"}, {"eog": "emg1"}, {"channels": "E0,EMG1"}):
+        with pytest.raises(bci.InputError, match="an EMG channel"):
+            dataset(streams, settings=method(**options))
+
+
+def test_a_second_stream_of_electrodes_on_muscles_is_not_taken_for_eeg(run):
+    arm = own_stream(muscle(run[1]))
+    assert check(replace(arm, info=replace(arm.info, kind="eeg")), *run)["verdict"] == "predicts"
 
 
 def test_a_weak_muscle_is_found_under_hum_and_drift(run):
