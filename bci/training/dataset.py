@@ -20,7 +20,8 @@ from bci.training.fitting import fit_branches, record_of
 from bci.training.labelling import class_names, parse_classes, resolve_markers
 from bci.training.layouts import make_custom_fitter, make_fitter
 from bci.training.method import check_method
-from bci.training.prior import Prior
+from bci.training.origins import days_of, distinct_names, numbered_people, one_participant, people_of
+from bci.training.prior import Prior, prior_record
 from bci.training.unlabelled import centred_prior
 from decoders.branch_plan import BranchPlan, plan_branches
 from decoders.core.fitter import Fitter
@@ -92,9 +93,11 @@ class Dataset:
         self._files = [str(recording.path) for recording in recordings]
         self.recordings: list[Recording] = []
         self.notes: list[str] = []
-        for recording in recordings:
+        for recording, name in zip(recordings, distinct_names([each.path for each in recordings]), strict=True):
             self.recordings.append(replace(recording, streams=on_one_timeline(recording.streams, recording.notes)))
-            self.notes += [f"{recording.path.name}: {note}" for note in recording.notes]
+            self.notes += [f"{name}: {note}" for note in recording.notes]
+        self.participant = None if settings.population else one_participant(recordings, self.notes)
+        self.people = people_of(recordings, self.notes) if settings.population else None  # of each run
         self.inputs = [inputs_of(recording, modality, wanted, self.notes) for recording in self.recordings]
         self.modalities = self._shared_modalities()
         self.plans = plan_branches(settings, self.modalities)
@@ -152,15 +155,6 @@ class Dataset:
                 fnirs = self.streams["fnirs"][run]
                 self.streams["fnirs"][run] = joined(fnirs, recording.streams[inputs[AUX]], self.settings.aux)
 
-    def _people(self, runs: np.ndarray) -> np.ndarray:
-        """The number of the person whose each of the ``runs`` is. A person is a folder."""
-        folders = np.array([str(recording.path.resolve().parent) for recording in self.recordings])[runs]
-        if len(set(folders)) < 2:
-            raise InputError(
-                f"{option('population')} needs several people, each in a folder of their own, and these are in one."
-            )
-        return np.unique(folders, return_inverse=True)[1]
-
     def _marker_streams(self, run: int) -> dict[int, Stream]:
         streams = self.recordings[run].streams
         return {index: streams[index] for index in self.inputs[run].values() if streams[index].info.kind == "markers"}
@@ -209,7 +203,9 @@ class Dataset:
                 f"recording, and {LEAST_TRIALS} are needed. Record more, or add files."
             )
         runs, onsets, labels = map(np.array, zip(*rows, strict=True))
-        return Trials(runs, onsets, labels, classes, self._people(runs) if self.settings.population else None)
+        if self.people:
+            return Trials(runs, onsets, labels, classes, people=numbered_people(self.people, runs))
+        return Trials(runs, onsets, labels, classes, days=days_of(self.recordings)[runs])
 
     def _refuse_copies(self) -> None:
         """Refuse the same trial in two files, where it would be tested on a model that was trained on it."""
@@ -220,6 +216,13 @@ class Dataset:
                     f"'{self._files[first_run[digest]]}' and '{self._files[run]}' hold the same trials. "
                     "Give each recording once."
                 )
+
+    def _n_days(self, used: np.ndarray) -> int | None:
+        """The days that the trials ``used`` and the person's earlier model come from. None for a population."""
+        if self.trials.days is None:
+            return None
+        n_earlier = self._prior.own_count("n_days", self.participant) if self._prior else 0
+        return n_earlier + len(np.unique(self.trials.days[used]))
 
     def fit(self, train: np.ndarray, notes: list[str], advance: Callable[[], None]) -> Model:
         """Fit a model to the trials ``train`` alone. ``advance`` is called up to ``n_fit_steps`` times."""
@@ -235,7 +238,7 @@ class Dataset:
         trials = self.trials
         prior = self._prior
         if prior and self._is_unlabelled:
-            template = replace(prior.model, classes=trials.classes, markers=self.markers, rest_after=self._rest_after)
+            template = prior.template(trials.classes, self.markers, self._rest_after, self.participant)
             fnirs = self.streams["fnirs"][0] if "fnirs" in self.streams else None
             return centred_prior(prior, self.fitters["eeg"], train, fnirs, self.settings, template, notes), {}
         fits = fit_branches(self.fitters, trials, train, self.settings, notes, advance, watched)
@@ -246,8 +249,10 @@ class Dataset:
         record = {
             "software": f"hybrid-bci {__version__}",
             "settings": asdict(self.settings),
-            "prior": prior.model.sha256 if prior else None,
+            "participant": self.participant,
+            **prior_record(prior, self.participant),
             "n_people": None if trials.people is None else len(np.unique(trials.people[used])),
+            "n_days": self._n_days(used),
             **record_of(fits, trials, used),
             "fingerprints": used_digests,
         }

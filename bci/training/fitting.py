@@ -68,8 +68,13 @@ def _held_out_scores(fits: Sequence[FittedBranch], trials: Trials, used: np.ndar
 def record_of(fits: Sequence[FittedBranch], trials: Trials, used: np.ndarray) -> dict[str, Any]:
     """The part of a model's training record that has the trials' counts, and their scores while they were held out."""
     by_branch = {fit.branch.name: _held_out_scores([fit], trials, used) for fit in fits}
+    by_run = []
+    for run in np.unique(trials.runs[used]).tolist():
+        in_run = used[trials.runs[used] == run]
+        by_run.append({"run": run, "n_trials": len(in_run), **_held_out_scores(fits, trials, in_run)})
     return {
         "n_trials": len(used),
         "classes": dict(zip(trials.classes, trials.counts(used).tolist(), strict=True)),
         "held_out": _held_out_scores(fits, trials, used) | {"modalities": by_branch},
+        "held_out_by_run": by_run,
     }

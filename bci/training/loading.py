@@ -7,6 +7,7 @@ from typing import Any
 
 from bci.common import PathLike, Paths, Progress, as_names, as_paths, counter, read_corrections
 from bci.errors import InputError
+from bci.recordings.finding import recordings_below
 from bci.recordings.log import for_training
 from bci.spelling import option
 from bci.training.dataset import Dataset
@@ -15,7 +16,7 @@ from bci.training.prior import Prior
 from decoders.core.option import as_text
 from decoders.core.settings import Settings
 from drivers.core.recording import Recording
-from drivers.files import read_recording, recordings_in
+from drivers.files import read_recording
 
 
 def settings_and_prior(
@@ -41,13 +42,7 @@ def settings_and_prior(
     return settings, start
 
 
-def recordings_under(path: Path) -> list[Path]:
-    """The recordings in a folder, or else those in its subfolders. A recording stands for itself."""
-    found = recordings_in(path)
-    if not found and path.is_dir():
-        subfolders = sorted(child for child in path.iterdir() if child.is_dir())
-        found = [recording for subfolder in subfolders for recording in recordings_in(subfolder)]
-    return found or [path]
+recordings_under = recordings_below
 
 
 def read_all(files: Paths, montage: Paths, unit: str | None, progress: Progress, *, people: bool) -> list[Recording]:
@@ -57,7 +52,7 @@ def read_all(files: Paths, montage: Paths, unit: str | None, progress: Progress,
     if not paths:
         raise InputError("No recording is given. Name at least one file.")
     if people:
-        paths = [found for path in paths for found in recordings_under(path)]
+        paths = [found for path in paths for found in recordings_below(path)]
     advance = counter(progress, "Reading", len(paths))
     recordings = []
     for path in paths:

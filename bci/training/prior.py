@@ -1,17 +1,19 @@
 """Another model as the start of a person's own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bci.errors import InputError
+from bci.recordings.participants import borrowing_of, owner_of
 from bci.spelling import option
 from decoders.branch_plan import plan_branches
 from decoders.core.settings import Settings
 from decoders.eeg.riemann.front import TangentFrontEnd
-from decoders.model import MODALITIES, Branch
+from decoders.model import MODALITIES, Branch, Model
 from decoders.model_file import load_model
 from drivers.channels.labels import channel_key
 
@@ -47,6 +49,29 @@ class Prior:
                 f"A prior brings its own method for the EEG, so leave out {option(refused[0])} or {option('prior')}."
             )
 
+    def own_count(self, key: str, participant: str | None) -> int:
+        """A count in the prior's training record, if the prior is this person's earlier model; and otherwise 0.
+
+        It is taken for theirs unless it is a population's, or has another code or one that the recordings lack.
+        """
+        training = self.model.training
+        is_others = borrowing_of(self.model, participant) or (owner_of(self.model) and not participant)
+        count = training.get(key)
+        if is_others or training.get("n_people") or not isinstance(count, int):
+            return 0
+        return max(count, 0)
+
+    def n_own_trials(self, participant: str | None) -> int:
+        """How many of this person's trials are behind the prior, with those behind any prior of its own."""
+        return self.own_count("n_trials", participant) + self.own_count("n_earlier_trials", participant)
+
+    def template(
+        self, classes: tuple[str, ...], markers: Mapping[str, str], rest_after: float | None, participant: str | None
+    ) -> Model:
+        """The prior's model with a person's classes and markers, and the start of their training record."""
+        record = {"participant": participant, **prior_record(self, participant)}
+        return replace(self.model, classes=classes, markers=dict(markers), rest_after=rest_after, training=record)
+
     def _order_of(self, classes: Sequence[str]) -> np.ndarray:
         """The position of each of ``classes`` among the prior's. Letter case counts only if it has to."""
         as_spelt = list(self.model.classes)
@@ -69,3 +94,15 @@ class Prior:
     def branch(self, classes: Sequence[str]) -> Branch:
         """The EEG's branch for ``classes``, with its channels named in the form in which they are compared."""
         return replace(self.reordered(self.eeg, classes), channels=tuple(map(channel_key, self.eeg.channels)))
+
+
+def prior_record(prior: Prior | None, participant: str | None) -> dict[str, Any]:
+    """The part of a model's training record that says what it started from."""
+    if prior is None:
+        return {"prior": None}
+    return {
+        "prior": prior.model.sha256,
+        "prior_name": prior.model.training.get("name"),
+        "prior_participant": owner_of(prior.model),
+        "n_earlier_trials": prior.n_own_trials(participant),
+    }

@@ -18,6 +18,7 @@ from bci.training.dataset import inputs_of
 from bci.training.labelling import class_names, parse_classes
 from bci.training.loading import load_dataset, read_all, settings_and_prior
 from bci.training.model_warnings import model_warnings
+from bci.training.origins import one_participant
 from bci.training.prior import Prior
 from bci.training.unlabelled import from_signal
 from decoders.core.settings import Settings
@@ -46,8 +47,18 @@ def _centred_prior(
     markers = {marker_key(marker): name for marker, name in parse_classes(classes or prior.model.markers)}
     if classes is None and rest_after is None:
         rest_after = prior.model.rest_after
-    names = class_names(markers, rest_after)
-    return from_signal(prior, aligned, inputs, settings, markers, names, rest_after, notes), notes
+    participant = one_participant(recordings, notes)
+    template = prior.template(class_names(markers, rest_after), markers, rest_after, participant)
+    return from_signal(prior, aligned, inputs, settings, template, notes), notes
+
+
+def _held_out_by_file(model: Model, recordings: Sequence[Recording]) -> list[dict[str, Any]]:
+    """The held-out scores of each file that has trials in the model. Its record has no paths, only their numbers."""
+    rows = []
+    for scores in model.training.get("held_out_by_run", ()):
+        row = dict(scores)
+        rows.append({"file": str(recordings[row.pop("run")].path), **row})
+    return rows
 
 
 @job
@@ -93,6 +104,7 @@ def train(
             dataset = load_dataset(
                 files, classes or "", settings, rest_after, modality, streams, montage, unit, progress, start
             )
+            recordings = dataset.recordings
             notes = dataset.notes
             advance = counter(progress, "Training", dataset.n_fit_steps)
             model = dataset.fit(np.arange(len(dataset.trials.labels)), notes, advance)
@@ -100,6 +112,7 @@ def train(
     content = model_bytes(model)
     with new_file(output, notes) as file:
         file.write(content)
-    facts = {key: model.training.get(key) for key in ("n_trials", "n_people", "classes", "held_out")}
+    facts = {key: model.training.get(key) for key in ("participant", "n_trials", "n_people", "classes", "held_out")}
+    facts["held_out_by_file"] = _held_out_by_file(model, recordings)
     written = {"model": str(output), "sha256": hashlib.sha256(content).hexdigest(), "notes": notes}
     return cast(TrainResult, facts | written)

@@ -1,6 +1,6 @@
 """A model for a new person from a prior and their signal alone, with none of their labels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -53,7 +53,7 @@ def centred_prior(
     template: Model,
     notes: list[str],
 ) -> Model:
-    """The prior, centred on the EEG of the trials ``train``, with the classes and markers of ``template``.
+    """The prior, centred on the EEG of the trials ``train``, with the classes, markers and record of ``template``.
 
     The prior's fNIRS is kept as it is, if the stream ``fnirs`` has its channels.
     """
@@ -75,7 +75,7 @@ def centred_prior(
     record = {
         "software": f"hybrid-bci {__version__}",
         "settings": asdict(settings),
-        "prior": prior.model.sha256,
+        **template.training,
         "n_trials": 0,
         "classes": dict.fromkeys(template.classes, 0),
         "held_out": None,
@@ -89,9 +89,7 @@ def from_signal(
     recordings: Sequence[Recording],
     inputs: Sequence[Inputs],
     settings: Settings,
-    markers: Mapping[str, str],
-    classes: tuple[str, ...],
-    rest_after: float | None,
+    template: Model,
     notes: list[str],
 ) -> Model:
     """The prior, centred on recordings that need have no markers."""
@@ -100,9 +98,8 @@ def from_signal(
             f"A prior is centred on EEG, and a recording has none. Leave that one, or {option('modality')}, out."
         )
     streams = [recording.streams[run_inputs["eeg"]] for recording, run_inputs in zip(recordings, inputs, strict=True)]
-    trials = stretches_of(streams, settings, classes)
+    trials = stretches_of(streams, settings, template.classes)
     files = [str(recording.path) for recording in recordings]
-    fitter = make_fitter("eeg", streams, files, trials, settings, notes, prior.branch(classes))
+    fitter = make_fitter("eeg", streams, files, trials, settings, notes, prior.branch(template.classes))
     fnirs = recordings[0].streams[inputs[0]["fnirs"]] if "fnirs" in inputs[0] else None
-    template = replace(prior.model, classes=classes, markers=dict(markers), rest_after=rest_after)
     return centred_prior(prior, fitter, np.arange(len(trials.labels)), fnirs, settings, template, notes)

@@ -57,6 +57,7 @@ class Trials:
     labels: np.ndarray  # index into `classes`
     classes: tuple[str, ...]
     people: np.ndarray | None = None  # in a population, whose trial it is
+    days: np.ndarray | None = None  # of one person, the number of the trial's day; the newest has the highest
 
     def counts(self, chosen: np.ndarray) -> np.ndarray:
         """How many of the ``chosen`` trials each class has."""
