@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,34 +11,45 @@ from bci.assessment.recordings import assess_recordings, check_test, two_command
 from bci.assessment.statements import DISCLAIMER, MEANINGS
 from bci.common import PathLike, Paths, Progress, Result, as_paths, job, no_progress
 from bci.errors import InputError
+from bci.live.output.messages import logging_in_background
 from bci.options.commands import ALPHA
 from bci.options.shared import OUT, PERMUTATIONS
 from bci.outputs import check_output
-from bci.recordings.participants import checked_code
 from bci.reports.assessment import write_assessment
 from bci.reports.page import REPORT_START
 from bci.results import AssessResult
 from bci.spelling import option
 
 
+@logging_in_background
 def _run_and_assess(
-    path: Path, participant: str | None, alpha: float, permutations: int, progress: Progress, **run_options: Any
+    path: Path,
+    participant: str | None,
+    alpha: float,
+    permutations: int,
+    progress: Progress,
+    *,
+    out: PathLike,
+    seed: int | None,
+    **run_options: Any,
 ) -> Result:
-    """Run the session that a file describes, and assess its recording."""
-    from bci.api.run import run
+    """Run the session that a file describes, on its own trials alone, and assess its recording."""
     from bci.config.spelling import session_spelling
     from bci.config.study import Study
+    from bci.session.filing.files import new_files
     from bci.session.filing.ownership import require_own_models
+    from bci.session.runs import run_session
 
-    study = Study(path)
+    study = Study(path, seed)
     table = study.settings.decoder
     if table.rest_after or table.model:
         raise InputError(f"'{path}': an assessment takes decoder.classes, without 'rest_after' or 'model'. Remove it.")
     with session_spelling():
         classes = two_commands(list(study.cues.values()))
-    if participant is not None:
-        require_own_models(study, checked_code(participant))
-    session = run(path, participant=participant, progress=progress, **run_options)
+    files = new_files(Path(out), study.settings.name, in_new_folder=True, participant=participant)
+    require_own_models(study, files.participant.code)
+    files.participant.checks.append(partial(require_own_models, study))
+    session = run_session(study, files, network=False, continues=False, progress=progress, **run_options)
 
     result: Result
     if session["n_completed"] < 2 * LEAST_TO_TEST:
@@ -126,8 +138,10 @@ def assess(
     if any(path.suffix.lower() == ".toml" for path in paths):
         if len(paths) > 1 or classes or any(for_recordings.values()):
             raise InputError("A session file brings its own classes, windows and signals. Give it alone.")
-        for_run = {"simulate": simulate, "headless": headless, "out": out or OUT.default, "seed": seed, "stop": stop}
-        result = _run_and_assess(paths[0], participant, alpha, permutations, progress, **for_run)
+        for_run: dict[str, Any] = {"simulate": simulate, "headless": headless, "seed": seed, "stop": stop}
+        result = _run_and_assess(
+            paths[0], participant, alpha, permutations, progress, out=out or OUT.default, **for_run
+        )
         page = page or Path(result["folder"]) / "assessment.html"
     elif simulate or headless or out is not None or seed is not None:
         raise InputError(

@@ -18,6 +18,8 @@ def run(
     session: PathLike | Mapping[str, Any],
     *,
     participant: str | None = None,
+    fresh: bool = False,
+    calibration_trials: int | None = None,
     borrow_model: bool = False,
     headless: bool = False,
     simulate: bool = False,
@@ -31,12 +33,18 @@ def run(
 
     In place of a file, give its tables as a dictionary, which may hold the classes of ``paradigms``. The operator
     starts each step from the console; if ``headless``, they follow one another. With a ``participant``, the folder is
-    under that code and the day.
+    under that code and the day, and the session starts from their earlier ones under ``out`` unless ``fresh``.
     """
-    study = Study(session if isinstance(session, Mapping) else Path(session), seed)
+    study = Study(
+        session if isinstance(session, Mapping) else Path(session),
+        seed,
+        is_rehearsal=simulate,
+        n_calibration=calibration_trials,
+        may_continue=participant is not None and not fresh,
+    )
     files = new_files(
         Path(out), study.settings.name, in_new_folder=True, participant=participant, borrow_model=borrow_model
     )
     return run_session(
-        study, files, headless=headless, simulate=simulate, network=network, stop=stop, progress=progress
+        study, files, headless=headless, simulate=simulate, network=network, fresh=fresh, stop=stop, progress=progress
     )

@@ -47,7 +47,7 @@ def run_bedside(
     interview = Interview(study.settings.ask, coin)
     virtual = simulate is not None and (headless or is_demo)
     view = view_for(headless=headless, virtual=virtual)
-    mode = Mode(view=view, simulate=simulate is not None, virtual=virtual, network=network)
+    mode = Mode(view=view, simulate=simulate is not None, virtual=virtual, network=network, continues=False)
     files = new_files(out, study.settings.name, in_new_folder=True, participant=participant)
     require_own_models(study, files.participant.code)
     files.participant.checks.append(partial(require_own_models, study))

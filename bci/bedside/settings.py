@@ -40,7 +40,7 @@ def demo_settings(preset_text: str, seed: int | None) -> dict[str, Any]:
 
 def bedside_study(session: PathLike | Mapping[str, Any], simulate: str | None, seed: int | None) -> Study:
     """Read a session for questions. Raises ``InputError`` if it cannot ask any, or might swap yes and no."""
-    study = Study(session if isinstance(session, Mapping) else Path(session), seed)
+    study = Study(session if isinstance(session, Mapping) else Path(session), seed, is_rehearsal=simulate is not None)
     if not study.settings.ask or len(study.classes) != 2 or not study.cues or study.rest_after:
         raise InputError("Questions need the table [ask] and two decoder.classes. Start from 'bci init bedside'.")
     if study.model and study.model.classes != tuple(dict.fromkeys(study.cues.values())):

@@ -9,11 +9,13 @@ from typing import Any
 
 import tomli_w
 
+from bci.config.calibration import with_calibration_of
 from bci.config.loader import Folder, name_of, read_settings
 from bci.config.schema import SessionSettings
 from bci.config.spelling import session_spelling
 from bci.errors import InputError
 from bci.spelling import option
+from bci.training.adapting import with_adaptation
 from bci.training.dataset import LEAST_TRIALS
 from bci.training.labelling import MAX_CLASSES, class_names
 from bci.training.loading import settings_and_prior
@@ -39,11 +41,29 @@ class Study:
 
     ``markers`` are all that the routines can send, and ``cues`` maps those that start a trial to their classes.
     ``decoding`` and ``prior`` are what a decoder is trained with, and ``model`` is one to start with instead.
+
+    Args:
+        session: The file, or its tables.
+        seed: In place of the file's.
+        is_rehearsal: Whether the file's model may be absent. There is then a ``model_path``, and no ``model``.
+        n_calibration: The number of trials before the feedback, in place of the file's.
+        may_continue: Whether earlier sessions may make up for too short a calibration. If there turn out to be none,
+            the caller calls ``require_calibration``.
     """
 
-    def __init__(self, session: str | Path | Mapping[str, Any], seed: int | None = None) -> None:
+    def __init__(
+        self,
+        session: str | Path | Mapping[str, Any],
+        seed: int | None = None,
+        *,
+        is_rehearsal: bool = False,
+        n_calibration: int | None = None,
+        may_continue: bool = False,
+    ) -> None:
         self.notes: list[str] = []
         self._name = name_of(session)
+        self._is_rehearsal = is_rehearsal
+        self._is_calibration_chosen = n_calibration is not None
         settings = read_settings(session, self.notes)
         self.seed = _choose_seed(seed, settings)
         self.settings: SessionSettings = settings.model_copy(update={"seed": self.seed})
@@ -51,6 +71,7 @@ class Study:
 
         undrawn: list[Trial] = []  # for the conditions that this seed leaves out, which are checked too
         self.trials = self.draw(0, undrawn)
+        self._note_unused_routines()
         possible_trials = self.trials + undrawn
         self.components = components_of(possible_trials)
         self.markers = list(dict.fromkeys(marker for step in steps_of(possible_trials) for marker in step.markers))
@@ -59,12 +80,16 @@ class Study:
             self.montage = [self.folder.find(name) for name in settings.signals.montage]
         with self.blaming("loops: "):
             self._check_loops()
-        self._note_unused_routines()
+        if n_calibration is not None:
+            self.settings = with_calibration_of(n_calibration, self.settings, self.trials)
+            self.trials = self.draw(0)
 
         self.model: Model | None = None
         self.model_path: Path | None = None
         with session_spelling():
             self._read_decoder()
+        if not may_continue:
+            self.require_calibration()
         self.trial_markers = self.model.markers if self.model else self.cues
         self.rest_after: float | None = self.model.rest_after if self.model else settings.decoder.rest_after
         with self.blaming("decoder.rest_after: "):
@@ -128,12 +153,32 @@ class Study:
             self.prior.branch(self.classes)  # refuses a prior that has other classes
         if table.model:
             with self.blaming("decoder.model: "):
-                self.model_path = Path(self.folder.find(table.model))
-                self.model = load_model(self.model_path)
-                self._check_model(self.model)
-            self.classes = self.model.classes
+                self._read_model(table.model)
         with self.blaming("decoder.classes: "):
             self._check_feedback()
+
+    def _read_model(self, name: str) -> None:
+        try:
+            self.model_path = Path(self.folder.find(name))
+        except DesignError as error:
+            if not (self._is_rehearsal and name.isprintable()):
+                raise
+            if not self.cues:
+                raise DesignError(f"{error} To rehearse without it, add 'classes'.") from None
+            self.model_path = Path(self.settings.folder, name)
+            return
+        model = load_model(self.model_path)
+        self._check_model(model)
+        self.classes = model.classes
+        adapt = self.decoding.adapt
+        self.model = with_adaptation(model, adapt) if adapt else model
+        if adapt == "labels" and not any(branch.learning for branch in self.model.branches):
+            self.notes.append(
+                f"{option('adapt', adapt)} has no effect on this model. Only a linear classifier of sliding windows "
+                "can learn from the cues."
+            )
+        if self.decoding.stop_at not in (None, model.stop_at):
+            self.notes.append(f"{option('stop_at')} takes effect after Train. Until then the model keeps its own.")
 
     def _cues(self) -> dict[str, str]:
         table = self.settings.decoder
@@ -155,20 +200,25 @@ class Study:
             raise DesignError("it was trained with other 'classes' or 'rest_after'. Leave those out.")
 
     def _check_feedback(self) -> None:
-        """Feedback needs a model, or enough trials of each class before it to train one."""
         shows_feedback = any(isinstance(component, Feedback | Outcome) for component in self.components)
         if (shows_feedback or self.has_feedback) and not self.classes:
             raise DesignError("this key is missing, and a loop has feedback. Add it, or a 'model'.")
-        if self.model or not self.has_feedback:
+
+    def require_calibration(self) -> None:
+        """Raise ``InputError`` if there is feedback, but neither a model nor enough trials before it to train one."""
+        if self.model_path or not self.has_feedback:
             return
         calibration = steps_of(phase_of(self.trials, False))
         cued = [self.cues.get(marker) for step in calibration for marker in step.markers]
         rarest = min(self.cues.values(), key=cued.count)
-        if cued.count(rarest) < LEAST_TRIALS:
-            raise DesignError(
-                f"'{rarest}' has {cued.count(rarest)} trials before the feedback, and training needs {LEAST_TRIALS}. "
-                "Add trials, or a 'model'."
+        if cued.count(rarest) >= LEAST_TRIALS:
+            return
+        fault = f"'{rarest}' has {cued.count(rarest)} trials before the feedback, and training needs {LEAST_TRIALS}"
+        if self._is_calibration_chosen:
+            raise InputError(
+                f"{fault}, since there is no earlier session to start from. Raise {option('calibration_trials')}."
             )
+        raise InputError(f"{self._name}: decoder.classes: {fault}. Add trials, or a 'model'.")
 
     def _check_rest(self) -> None:
         """The window of each added rest trial has to end before the next cue."""

@@ -64,6 +64,14 @@ _INIT = (
 _RUN = (
     _session_file("a file from 'bci init'", required=True),
     shared.PARTICIPANT,
+    _switch("fresh", "start without the participant's earlier sessions"),
+    Option(
+        "calibration_trials",
+        INTEGER,
+        "calibrate with N trials; with earlier sessions a few do, or 0",
+        metavar="N",
+        default_help="the file's",
+    ),
     shared.BORROW_MODEL,
     *shared.SESSION,
     NETWORK,

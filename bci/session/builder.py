@@ -32,6 +32,8 @@ from bci.session.procedure import Procedure, SessionParts, StandardProcedure
 from bci.session.runtime import LiveRuntime, Runtime, VirtualRuntime
 from bci.session.signal_check import resolve_channels
 from bci.session.simulated_keys import SimulatedKeys
+from bci.session.start.point import StartingPoint
+from bci.session.start.rehearsal import simulated_person, supply_stand_in
 from bci.session.stimuli.base import OutputSetup, SessionHooks
 from bci.session.stimuli.outputs import Outputs
 from bci.session.trial_log import TrialLog
@@ -60,6 +62,8 @@ class Mode:
     simulate: bool  # with the simulated participant, whatever sources the session names
     virtual: bool  # on a clock of its own, without the participant's window or marker outputs
     network: bool = False
+    continues: bool = True  # whether it may learn from earlier sessions, and from the model that its file names
+    fresh: bool = False  # without the participant's earlier sessions, unless the operator asks for them
 
 
 class _Signals(NamedTuple):
@@ -131,11 +135,13 @@ class Session:
         self._stop = stop or threading.Event()
         self._make_procedure = procedure
         self._simulation = _simulation(study, mode)
+        if self._simulation:
+            self._simulation = simulated_person(self._simulation, files)
         self._is_simulated = self._simulation is not None
         _check_view(study, mode.view, self._is_simulated)
-        check_models = partial(borrowings, study, may_borrow=files.participant.may_borrow)
-        check_models(files.participant.code)
-        files.participant.checks.append(check_models)
+        borrowings(study, files.participant.code, may_borrow=files.participant.may_borrow)
+        if self._simulation and mode.simulate:
+            supply_stand_in(study, self._simulation)
         self.observers = Observers() if mode.view == "terminal" else Observers(progress=progress)
         if self._simulation:
             self.observers.respond = SimulatedKeys(self._simulation)
@@ -167,13 +173,16 @@ class Session:
         with self._study.blaming("signals.exclude: "):
             names = self._study.settings.signals.exclude
             excluded = resolve_channels(names, signals.acquisition.streams, strict=not self._mode.simulate)
+        start = StartingPoint(
+            self._study, decoding, self._files, continues=self._mode.continues, is_fresh=self._mode.fresh
+        )
 
         self._files.claim()  # nothing is on the disk before this
         stack.callback(self._files.release)
         stack.enter_context(signals.record(self._files.recording))
         self._keep_participant(signals.runtime)
         self._keep_settings()
-        parts = self._make_parts(stack, signals.runtime, outputs, markers, decoding)
+        parts = self._make_parts(stack, signals.runtime, outputs, markers, decoding, start)
         controller = SessionController(parts, self._make_procedure(parts))
         self._wire(controller)
         if console:
@@ -183,8 +192,7 @@ class Session:
         self._give_opening_notes(parts)
         if excluded:
             parts.exclude(excluded)
-        if self._study.model:
-            parts.use_model(self._study.model)
+        parts.begin()
         return controller
 
     def _start_processes(self, stack: ExitStack) -> tuple[ConsoleLink | None, Outputs]:
@@ -254,12 +262,15 @@ class Session:
     def _keep_settings(self) -> None:
         with new_file(self._files.settings, []) as file:
             file.write(self._study.as_toml().encode("utf-8", "replace"))
-        if self._study.model_path:
-            with new_file(self._files.model, []) as file:
-                file.write(self._study.model_path.read_bytes())
 
     def _make_parts(
-        self, stack: ExitStack, runtime: Runtime, outputs: Outputs, markers: MarkerSink, decoding: Decoding
+        self,
+        stack: ExitStack,
+        runtime: Runtime,
+        outputs: Outputs,
+        markers: MarkerSink,
+        decoding: Decoding,
+        start: StartingPoint,
     ) -> SessionParts:
         study = self._study
         for medium, output in outputs.by_medium.items():
@@ -278,6 +289,7 @@ class Session:
             markers=markers,
             trial_log=trial_log,
             decoding=decoding,
+            start=start,
             observers=self.observers,
             activity=activity,
             cues=cues,
@@ -319,7 +331,7 @@ class Session:
         files = self._files
         trial_log = parts.trial_log
         decoding = parts.decoding
-        notes = [*parts.notes, *decoding.notes, *parts.runtime.result["notes"]]
+        notes = [*parts.notes, *parts.start.notes, *parts.runtime.result["notes"]]
         notes += ownership_notes(self._study, files.participant.code)
         left_out = parts.runtime.pipeline.left_out.tally
         notes += left_out.notes()
@@ -340,7 +352,7 @@ class Session:
             "seed": self._study.seed,
             "n_completed": trial_log.n_completed,
             "n_interrupted": trial_log.n_interrupted,
-            "held_out": decoding.held_out,
+            **parts.start.summary(),
             "left_out": left_out.summary(),
             "timing": timing,
             "simulated": self._is_simulated,

@@ -13,16 +13,25 @@ from bci.config.windows import window_warnings
 from bci.engine.aux_join import aux_input
 from bci.engine.core import Engine
 from bci.engine.decision import Decision
-from bci.engine.stream_selection import Inputs, candidates, choose_inputs, signals_to_train_on, stream_names
+from bci.engine.stream_selection import (
+    Inputs,
+    candidates,
+    check_rates,
+    choose_inputs,
+    signals_to_train_on,
+    stream_names,
+)
 from bci.errors import InputError
-from bci.results import HeldOut, TrainResult
+from bci.results import TrainResult
+from bci.sensors.decoder_use import use_by_plan
 from bci.session.runtime import Listeners, Runtime
+from bci.session.start.survey import Needs, are_simulated, channels_of
 from bci.training.layouts import check_cap, check_probe
 from bci.training.method import check_method
 from bci.training.train import train
 from decoders.branch_plan import plan_branches
+from decoders.errors import DecoderError
 from decoders.model import MODALITIES, Model
-from decoders.model_file import load_model
 from drivers.channels.labels import channel_key
 from drivers.core.stream import StreamInfo
 from drivers.core.stream_kinds import TITLES
@@ -61,7 +70,8 @@ class Decoding:
         self._drop_lock = threading.Lock()
         self._dropped: tuple[str, ...] = ()
         self._are_drops_held = False
-        self._training: TrainResult | None = None  # the last one
+        self._attached: str | None = None  # the hash of the model whose engine runs
+        self._is_retired = threading.Event()  # of that engine
         self.window_warnings: list[str] = []  # where the decoder's windows are at odds with the trials
         if study.model:
             self.window_warnings = window_warnings(study, self.inputs(study.model))
@@ -115,42 +125,59 @@ class Decoding:
             "streams": self._streams,
         }
 
+    def needs(self) -> Needs | None:
+        """What another recording has to have to be trained on with this session's. None if nothing can be trained."""
+        study = self._study
+        if not study.cues:
+            return None
+        rates = {}
+        channels = {}
+        try:
+            for modality, index in signals_to_train_on(self._infos, self._modality, self._streams, WHERE, []).items():
+                info = self._infos[index]
+                use = use_by_plan(study.decoding, study.prior.eeg if study.prior else None, info)
+                rates[modality] = info.sfreq
+                channels[modality] = {key: site for key, site in channels_of(info).items() if use.includes(site)}
+        except (InputError, DecoderError):  # the file's model runs on these streams, and Train will say what is wrong
+            return None
+        return Needs(
+            cues=study.cues,
+            rest_after=study.settings.decoder.rest_after,
+            rates=rates,
+            channels=channels,
+            streams=self._streams,
+            is_simulated=are_simulated(self._infos),
+        )
+
+    def check_streams(self, model: Model) -> None:
+        """Raise ``InputError`` unless ``model`` can run on the session's streams."""
+        check_rates(model, self._infos, self.inputs(model), WHERE)
+
     @session_spelling()
-    def train(self, recording: Path, output: Path, progress: Progress, dropped: Collection[str] = ()) -> Model:
-        """Train a model on ``recording``, write it to ``output`` and return it.
+    def train(
+        self,
+        recordings: Sequence[Path],
+        output: Path,
+        progress: Progress,
+        dropped: Collection[str],
+        *,
+        prior: Path | None,
+        modality: str | None,
+    ) -> TrainResult:
+        """Train a model on ``recordings`` with the session's method, and write it to ``output``.
 
         The channels in ``dropped`` are not used, even if the session's settings list them.
         """
         study = self._study
         options = self.choices | study.settings.decoder.method
         options["channels"] = _without(options["channels"], dropped)
-        prior = study.prior.path if study.prior else None
+        options["modality"] = modality or self._modality
         try:
-            self._training = train(recording, study.cues, output, prior=prior, progress=progress, **options)
+            return train(recordings, study.cues, output, prior=prior, progress=progress, **options)
         except InputError as error:
             if study.model or not self.window_warnings:
                 raise
-            raise InputError(f"{error} {self.window_warnings[0]}") from None  # which is the likely cause
-        return load_model(output)
-
-    @property
-    def notes(self) -> list[str]:
-        """The notes of the last training."""
-        return list(self._training["notes"]) if self._training else []
-
-    @property
-    def held_out(self) -> HeldOut | None:
-        """The held-out scores of the last training, if there was one."""
-        return self._training["held_out"] if self._training else None
-
-    def outcome(self, model: Model) -> str:
-        """The last training in a sentence."""
-        scores = self.held_out
-        assert self._training and scores
-        return (
-            f"Trained on {self._training['n_trials']} trials: {scores['accuracy']:.0%} correct when held out, "
-            f"where chance is {1 / len(model.classes):.0%} (p = {scores['p_value']:.2g})."
-        )
+            raise type(error)(f"{error} {self.window_warnings[0]}") from None  # which is the likely cause
 
     def drop_channels(self, names: Sequence[str], runtime: Runtime) -> None:
         """Decode without exactly these electrodes and pairs, with any later model too. Any thread may call this."""
@@ -172,10 +199,25 @@ class Decoding:
 
     def use(self, model: Model, runtime: Runtime, listeners: Listeners) -> None:
         """Decode with ``model`` from now on, unless it is in use already."""
-        if self.model is not None and model.sha256 == self.model.sha256:
-            return
-        engine = Engine(model, self._infos, self.inputs(model), probes=self.probes)
-        runtime.attach(engine, [*listeners, *(partial(follower, engine) for follower in self.followers)])
+        if model.sha256 != self._attached:
+            engine = Engine(model, self._infos, self.inputs(model), probes=self.probes)
+            everyone: Listeners = [*listeners, *(partial(follower, engine) for follower in self.followers)]
+            is_retired = threading.Event()
+
+            def pass_on(decision: Decision) -> None:
+                if not is_retired.is_set():
+                    for listener in everyone:
+                        listener(decision)
+
+            runtime.attach(engine, [pass_on])
+            self._attached = model.sha256
+            self._is_retired = is_retired
+            self.modalities = engine.modalities
+            self.branch_names = engine.branch_names
+        self._is_retired.clear()
         self.model = model
-        self.modalities = engine.modalities
-        self.branch_names = engine.branch_names
+
+    def retire(self) -> None:
+        """Take the model out of use. Its engine runs on until another's starts, and only the recording hears it."""
+        self._is_retired.set()
+        self.model = None

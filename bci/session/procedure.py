@@ -18,9 +18,9 @@ from bci.session.markers import MarkerSink
 from bci.session.observers import Activity, Observers
 from bci.session.runtime import Runtime
 from bci.session.signal_check import SignalVerdict, await_gradable, await_samples, check_signals
+from bci.session.start.point import Hooks, StartingPoint
 from bci.session.stimuli.outputs import Outputs
 from bci.session.trial_log import TrialLog
-from bci.training.model_warnings import model_warnings
 from bci.ui.commands import Command
 from bci.ui.console.messages import Bedside
 from decoders.model import Model
@@ -49,6 +49,7 @@ class SessionParts:
     markers: MarkerSink
     trial_log: TrialLog
     decoding: Decoding
+    start: StartingPoint
     observers: Observers
     activity: Activity
     cues: Cues
@@ -90,6 +91,31 @@ class SessionParts:
         for modality in self.decoding.modalities:
             uses[inputs[modality]] = use_by_model(model, infos[inputs[modality]])
         self.uses = uses
+
+    def _retire_model(self) -> None:
+        self.decoding.retire()
+        self.trial_log.write_rows(everything=True)
+        self.trial_log.is_decoding = False
+        self.left_out = {}
+        self.uses = self._planned_uses()
+
+    def _warn(self, text: str) -> None:
+        """Warn the operator. Without one it is only said, since the result's notes repeat it."""
+        if self.observers.has_operator:
+            _log.warning("%s", text)
+        else:
+            self.observers.say(text)
+
+    def begin(self) -> None:
+        """Take up what the session starts from. Whoever follows it has to be listening by now."""
+        hooks = Hooks(
+            use_model=self.use_model,
+            retire_model=self._retire_model,
+            log=self.runtime.pipeline.log,
+            say=self.observers.say,
+            warn=self._warn,
+        )
+        self.start.begin(hooks)
 
     def _note_left_out(self, decision: Decision) -> None:
         self.left_out = decision.left_out
@@ -147,20 +173,22 @@ class StandardProcedure:
             run=partial(self._give_cues, CALIBRATE),
             button=calibrate_label if study.has_calibration else None,
             is_available=lambda: study.has_calibration,
-            is_done=partial(agenda.is_finished, feedback=False),
+            is_done=lambda: agenda.is_finished(feedback=False) or parts.start.is_trained,
             gives_cues=True,
+            can_be_cancelled=parts.start.continues and bool(study.cues),
         )
         self.train = SessionStep(
             name=TRAIN,
             run=self._train,
             button="Train" if study.cues else None,
-            is_available=lambda: bool(study.cues) and parts.trial_log.n_completed > 0,
+            is_available=lambda: bool(study.cues) and (parts.trial_log.n_completed > 0 or parts.start.is_used),
+            is_done=lambda: parts.start.is_trained or (not study.has_calibration and parts.start.model is not None),
         )
         self.feedback = SessionStep(
             name=FEEDBACK,
             run=partial(self._give_cues, FEEDBACK),
             button="Feedback" if study.has_feedback else None,
-            is_available=lambda: parts.decoding.model is not None and study.has_feedback,
+            is_available=lambda: parts.start.model is not None and study.has_feedback,
             is_done=partial(agenda.is_finished, feedback=True),
             gives_cues=True,
         )
@@ -191,11 +219,12 @@ class StandardProcedure:
         self._require_samples()
         if parts.cues.is_stopping:
             return
+        parts.start.begin_phase(feedback=phase == FEEDBACK)
         trials = parts.trial_log.agenda.next_run(feedback=phase == FEEDBACK)
         parts.outputs.prepare(components_of(trials))
         parts.outputs.open()
         n_before = parts.trial_log.n_completed
-        parts.was_cut_short = not parts.cues.run_phase(trials)
+        parts.was_cut_short = not parts.cues.run_phase(trials) and not parts.cues.is_cancelled
         parts.outputs.rest()
         last_decision_time = parts.trial_log.last_cue_time + parts.decoding.reach + _LAST_SAMPLES_SECONDS
         parts.cues.wait(last_decision_time - parts.runtime.now())
@@ -229,12 +258,4 @@ class StandardProcedure:
         if not parts.runtime.is_virtual:
             parts.cues.wait(_LAST_MARKERS_SECONDS)
         parts.runtime.flush()
-        model = parts.decoding.train(parts.files.recording, parts.files.model, progress, parts.excluded)
-        parts.use_model(model)
-        warnings = model_warnings(model) if parts.observers.has_operator else []
-        for note in parts.decoding.notes:
-            if note in warnings:
-                _log.warning("%s", note)
-            else:
-                parts.observers.say(note)
-        parts.observers.say(parts.decoding.outcome(model))
+        parts.start.train(parts.trial_log.n_completed, parts.excluded, progress)

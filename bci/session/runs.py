@@ -30,12 +30,15 @@ def run_session(
     headless: bool,
     simulate: bool,
     network: bool,
+    continues: bool = True,
+    fresh: bool = False,
     stop: threading.Event | None,
     progress: Progress,
 ) -> Result:
     """Run a session into ``files``: at the operator's command, or if ``headless`` step after step."""
     virtual = headless and simulate
-    mode = Mode(view=view_for(headless=headless, virtual=virtual), simulate=simulate, virtual=virtual, network=network)
+    view = view_for(headless=headless, virtual=virtual)
+    mode = Mode(view=view, simulate=simulate, virtual=virtual, network=network, continues=continues, fresh=fresh)
     session = Session(study, files, mode, stop, progress)
     with session.running() as controller:
         if headless:
@@ -50,23 +53,24 @@ def _run_steps_in_order(controller: SessionController) -> None:
     study = parts.study
     if not parts.runtime.is_virtual:
         controller.do(CHECK)
-    if study.has_calibration:
+    due = {step.name for step in controller.procedure.steps if not step.is_done()}
+    if study.has_calibration and CALIBRATE in due:
         controller.do(CALIBRATE)
-    if study.cues and not study.model:
+    if study.cues and not study.model and TRAIN in due:
         try:
             controller.do(TRAIN)
         except InputError as error:
             if study.has_feedback:
                 raise InputError(f"{error} The session's files are kept.") from None
             parts.notes.append(f"No decoder was trained. {error}")
-    if study.has_feedback:
+    if study.has_feedback and FEEDBACK in due:
         controller.do(FEEDBACK)
     parts.was_cut_short |= parts.cues.is_stopping
 
 
 def run_demo(study: Study, out: Path, *, headless: bool, stop: threading.Event | None, progress: Progress) -> Result:
     """Run a simulated session into ``out``. Calibration is fast-forwarded, and so is feedback if ``headless``."""
-    mode = Mode(view=_demo_view(headless), simulate=True, virtual=True)
+    mode = Mode(view=_demo_view(headless), simulate=True, virtual=True, continues=False)
     session = Session(study, new_files(out, "demo", in_new_folder=False), mode, stop, progress)
     with session.running() as controller:
         parts = controller.parts
