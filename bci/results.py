@@ -213,6 +213,7 @@ class ExportResult(Noted):
     format: str
     output: str
     files: list[str]
+    participant: str | None
 
 
 class StreamCount(TypedDict):

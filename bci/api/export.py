@@ -9,11 +9,18 @@ from bci.common import PathLike, Paths, Progress, as_names, counter, job, no_pro
 from bci.errors import InputError
 from bci.options.shared import MODALITY
 from bci.printable import plain
-from bci.recordings.export_target import check_labels, choose_target, entities_of, explained_shortages, write_signal
+from bci.recordings.export_target import (
+    add_to_dataset,
+    check_labels,
+    choose_target,
+    explained_shortages,
+    note_other_subject,
+    write_signal,
+)
+from bci.recordings.participants import participant_of
 from bci.recordings.to_export import signals_of
 from bci.results import ExportResult
 from bci.spelling import option
-from drivers.export.bids import write_bids
 from drivers.files import read_recording
 
 if TYPE_CHECKING:
@@ -48,15 +55,23 @@ def export(
     advance = counter(progress, "Exporting", 2)
     recording = read_recording(Path(file), read_corrections(montage, unit), lazy=True)
     notes = recording.notes
+    code = participant_of(recording)
+    note_other_subject(labels.get("subject"), code, notes)
     with explained_shortages(recording.path, path):
         signals = signals_of(recording, to, modality, as_names(streams), notes)
         advance()
         if to == "bids":
-            files = write_bids(path, entities_of(recording, labels, notes), signals, modulation, notes)
+            files = add_to_dataset(path, recording, labels, signals, modulation, notes)
         else:
             files = write_signal(path, to, signals[0], labels.get("subject"), modulation, notes)
     advance()
-    return {"format": to, "output": str(path), "files": list(map(str, files)), "notes": list(dict.fromkeys(notes))}
+    return {
+        "format": to,
+        "output": str(path),
+        "files": list(map(str, files)),
+        "participant": code,
+        "notes": list(dict.fromkeys(notes)),
+    }
 
 
 @job

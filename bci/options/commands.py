@@ -122,7 +122,7 @@ _ASK = (
 )
 _SEVERAL_PEOPLE = "several people"
 _ANALYZE = (  # each analysis adds its own, from bci.analysis.options
-    _files("recordings or folders of them; a person is a folder"),
+    _files("recordings, or folders of a session, a person or a study"),
     _report("write a page with the figures, and the tables beside it"),
     Option("tables", PATH, "write the tables, as CSV, to this folder", metavar="DIR"),
     shared.STREAMS,
@@ -132,7 +132,7 @@ _ANALYZE = (  # each analysis adds its own, from bci.analysis.options
         CHOICE,
         "what counts as a person",
         choices=("files", "folders"),
-        default_help="a sub- label, or a folder",
+        default_help="a participant's code, a sub- label, or a folder",
         group=_SEVERAL_PEOPLE,
     ),
     Option(
@@ -195,8 +195,8 @@ _EXPORT = (
     EXPORT_FORMAT,
     Option("modulation", NUMBER, "the modulation frequency of frequency-domain fNIRS, for SNIRF", metavar="MHZ"),
     *INPUTS,
-    _bids("subject", "LABEL", "the subject, in letters and digits", "01"),
-    _bids("session", "LABEL", "the session, in letters and digits", "none"),
+    _bids("subject", "LABEL", "the subject, in letters and digits", "the participant, or 01"),
+    _bids("session", "LABEL", "the session, in letters and digits", "a participant's day, or none"),
     _bids("task", "LABEL", "the task, in letters and digits", "the session's name"),
     _bids("run", "N", "the number of the run", "the next"),
 )

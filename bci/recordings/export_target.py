@@ -3,15 +3,18 @@
 import errno
 import os
 import re
-from collections.abc import Iterator, Mapping
+import string
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bci.errors import InputError
 from bci.recordings.log import entries
+from bci.recordings.participants import code_key, participant_of
 from bci.spelling import option
 from drivers.core.recording import Recording
-from drivers.export.bids import DESCRIPTION, Entities, check_root
+from drivers.export.bids import DESCRIPTION, Entities, OtherProbeError, check_root, write_bids
+from drivers.export.bids_participants import label_of, subject_for
 from drivers.export.probe import probe_of
 from drivers.export.signal import Signal
 from drivers.export.staging import check_free, drafts_in, publish
@@ -76,21 +79,73 @@ def _session_name(recording: Recording) -> str:
     return ""
 
 
-def entities_of(recording: Recording, given: Mapping[str, str], notes: list[str]) -> Entities:
-    """The BIDS labels of a recording. Those not given come from its name, or from the three folders above it."""
+def _labels_in_path(path: Path, code: str | None) -> dict[str, str]:
+    """The BIDS labels in a recording's name and the three folders above it. Its participant's own folder has none."""
     labels = {}
-    for part in recording.path.absolute().parts[-4:]:
+    for part in path.absolute().parts[-4:]:
+        if code and code_key(part) == code_key(code):
+            continue
         for keyword, key in _BIDS_KEYS.items():
             found = re.search(rf"(?:^|_){key}-({_label_pattern(keyword)})(?![A-Za-z0-9])", part)
             if found:
                 labels[keyword] = found[1]
+    return labels
+
+
+def _is_label_of(subject: str, code: str) -> bool:
+    return code_key(subject) == code_key(label_of(code))
+
+
+def note_other_subject(subject: str | None, code: str | None, notes: list[str]) -> None:
+    """Add a note if the subject that is given is not the recording's participant."""
+    if subject and code and not _is_label_of(subject, code):
+        notes.append(f"The recording is {code}'s, and is exported as the subject '{subject}', as asked.")
+
+
+def _labels_of(recording: Recording, root: Path, given: Mapping[str, str], notes: list[str]) -> dict[str, str]:
+    """The BIDS labels of a recording: those given, its participant as the subject, those in its path, or defaults."""
+    code = participant_of(recording)
+    labels = _labels_in_path(recording.path, code)
+    if code and "subject" not in given:
+        in_path = labels.get("subject")
+        if in_path and not _is_label_of(in_path, code):
+            notes.append(f"The path says sub-{in_path}, and the recording is {code}'s. The code counts.")
+        labels["subject"] = subject_for(root, code, notes)
     labels |= given
     defaults = {"subject": "01", "task": _session_name(recording) or "unnamed"}
     for keyword, default in defaults.items():
         if keyword not in labels:
             labels[keyword] = default
             notes.append(f"The {keyword} is called '{default}'. Name it with {option(keyword)}.")
-    return Entities(labels["subject"], labels.get("session"), labels["task"], labels.get("run"))
+    return labels
+
+
+def add_to_dataset(
+    root: Path,
+    recording: Recording,
+    given: Mapping[str, str],
+    signals: Sequence[Signal],
+    modulation: float | None,
+    notes: list[str],
+) -> list[Path]:
+    """Add a recording's signals to a BIDS dataset as one run, and return the path of each one's main file.
+
+    Unless a label names it, a participant's session is their day. Another probe on that day gets a further session.
+    """
+    labels = _labels_of(recording, root, given, notes)
+    entities = Entities(labels["subject"], labels.get("session"), labels["task"], labels.get("run"))
+    if entities.session or not (participant_of(recording) and recording.started):
+        return write_bids(root, entities, signals, modulation, notes)
+    day = f"{recording.started:%Y%m%d}"
+    for session in (day, *(day + letter for letter in string.ascii_lowercase[1:])):
+        attempt = []
+        if session != day:
+            attempt.append(f"ses-{day} has other optodes, and BIDS has one probe a session, so this is ses-{session}.")
+        with suppress(OtherProbeError):
+            files = write_bids(root, entities._replace(session=session), signals, modulation, attempt)
+            notes += attempt
+            return files
+    raise InputError(f"The dataset has too many different probes on this day. Give a {option('session')}.")
 
 
 @contextmanager

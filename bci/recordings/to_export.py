@@ -13,6 +13,7 @@ from bci.engine.stream_selection import candidates, check_choices, marker_inputs
 from bci.errors import InputError
 from bci.printable import listing
 from bci.recordings.log import exclusions, interruptions, site_of, stopped_early
+from bci.recordings.participants import participant_of
 from bci.recordings.timeline import smoothed_timestamps
 from bci.spelling import option
 from decoders.eeg.electrodes import are_named
@@ -178,6 +179,7 @@ def _signal(recording: Recording, streams: Sequence[Stream], grid: Grid, events:
         bads=[index for index, channel in enumerate(channels) if site_of(channel) in excluded],
         standard=scalp[has_standard_name].tolist(),
         optodes=_optode_positions(recording, info) if info.kind == "fnirs" else {},
+        participant=participant_of(recording),
     )
 
 

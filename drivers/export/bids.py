@@ -8,6 +8,8 @@ from typing import NamedTuple
 from drivers.core.errors import SourceError
 from drivers.core.spelling import option
 from drivers.core.stream_kinds import SIGNAL_KINDS
+from drivers.export import bids_participants as participants
+from drivers.export.bids_tables import draft_extended_table
 from drivers.export.probe import probe_of
 from drivers.export.signal import Signal
 from drivers.export.staging import drafts_in, publish
@@ -18,6 +20,10 @@ _README = """Exported by hybrid-bci. Describe the study here.
 The EEG and the fNIRS of a run begin at the same moment. Rows under the events BAD_dropout and BAD_padding were not
 measured, and BAD_discontinuity marks where stretches are joined.
 """
+
+
+class OtherProbeError(SourceError):
+    """A run's optodes are not those that its session has already."""
 
 
 class Entities(NamedTuple):
@@ -67,44 +73,32 @@ def _new_run_stem(root: Path, entities: Entities, datatypes: Sequence[str], note
     return prefix + entities.run
 
 
-def _draft_extended_table(table: Path, draft: Path, column: str, keys: Sequence[str]) -> bool:
-    """Write to ``draft`` a copy of a TSV ``table``, with a row for each of the ``keys`` that its ``column`` lacks.
-
-    Nothing is written if it lacks none. Returns whether there is a draft that is to replace an existing file.
-    """
-    content = table.read_bytes() if table.exists() else b""
-    if not content.strip():
-        content = f"{column}\n".encode()
-    header, *rows = (line.split("\t") for line in content.decode("utf-8-sig", "replace").splitlines())
-    if column not in header:
-        raise SourceError(f"'{table}' has no column '{column}', so nothing can be added. Repair it first.")
-    listed: set[str] = set()
-    for row in rows:
-        listed.update(cell for name, cell in zip(header, row, strict=False) if name == column)
-    missing = [key for key in keys if key not in listed]
-    if not missing:
-        return False
-    line_end = "\r\n" if b"\r\n" in content else "\n"
-    added = line_end
-    for key in missing:
-        cells = [key if name == column else "n/a" for name in header]
-        added += "\t".join(cells) + line_end
-    draft.write_bytes(content.rstrip(b"\r\n") + added.encode())
-    return table.exists()
-
-
 def _keep_existing_optodes(drafts: Path, folder: Path, stem: str) -> None:
     """Drop the drafts of optode files that the session has already. Refuse a run whose optodes differ from those."""
     name = f"{stem}_optodes.tsv"
     table = folder / name
     if table.exists() and table.read_bytes().split() != (drafts / name).read_bytes().split():
-        raise SourceError(
+        raise OtherProbeError(
             f"'{table}' describes other optodes, and BIDS has one probe a session. "
             f"Give another {option('session')} or {option('subject')}."
         )
     for shared_name in (name, f"{stem}_coordsystem.json"):
         if (folder / shared_name).exists():
             (drafts / shared_name).unlink()
+
+
+def _draft_participant(root: Path, drafts: Path, subject: str, code: str | None, notes: list[str]) -> list[Path]:
+    """Draft the table of participants with a subject in it, and return the existing files that this replaces."""
+    row = participants.participant_row(root, subject, code, notes)
+    table = root / participants.TABLE
+    sidecar = root / participants.SIDECAR
+    updated = []
+    if draft_extended_table(table, drafts / table.name, participants.ID_COLUMN, [row]):
+        updated.append(table)
+    adds_code = participants.CODE_COLUMN in row and (drafts / table.name).exists()
+    if adds_code and participants.draft_sidecar(sidecar, drafts / sidecar.name):
+        updated.append(sidecar)
+    return updated
 
 
 def write_bids(
@@ -134,15 +128,11 @@ def write_bids(
                 written.append(write_nirs(folder, stem, entities.task, signal, probe, modulation, notes))
             else:
                 written.append(write_eeg(folder, stem, entities.task, signal, notes))
-        scans = [path.relative_to(drafts / session_folder).as_posix() for path in written]
-        tables = (
-            (Path("participants.tsv"), "participant_id", [f"sub-{entities.subject}"]),
-            (session_folder / f"{session_stem}_scans.tsv", "filename", scans),
-        )
-        updated = []
-        for table, column, keys in tables:
-            if _draft_extended_table(root / table, drafts / table, column, keys):
-                updated.append(root / table)
+        updated = _draft_participant(root, drafts, entities.subject, signals[0].participant, notes)
+        scans = [{"filename": path.relative_to(drafts / session_folder).as_posix()} for path in written]
+        table = session_folder / f"{session_stem}_scans.tsv"
+        if draft_extended_table(root / table, drafts / table, "filename", scans):
+            updated.append(root / table)
         if not (root / DESCRIPTION).exists():
             make_dataset_description(path=drafts, name=root.resolve().name, verbose="error")
             (drafts / "README").write_bytes(_README.encode())

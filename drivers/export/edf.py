@@ -12,9 +12,9 @@ from drivers.channels.labels import electrode_type
 from drivers.core.errors import SourceError
 from drivers.core.stream import ELECTRODE_TYPES, HAEMOGLOBIN_TYPES, Channel
 from drivers.export.bridging import BridgedChannels
-from drivers.export.edf_file import EdfWriter
+from drivers.export.edf_file import LONGEST_PATIENT_CODE, EdfWriter
 from drivers.export.signal import NOT_FINITE, PADDING, Event, Signal, short_list
-from drivers.export.text import CONTROLS, NOT_ASCII, escaped, fit_labels, fit_names
+from drivers.export.text import CONTROLS, NOT_ASCII, escaped, fit_code, fit_labels, fit_names
 
 _N_STEPS = 65535  # between the lowest and the highest 16-bit value
 _LARGEST_VALUE = 9_999_999  # with its sign, in a field of eight characters
@@ -216,7 +216,8 @@ def write_edf(path: Path, signal: Signal, notes: list[str]) -> None:
     scales = _scales(channels, bridged, notes)
     one_record = [scale.quantised(np.full(record_rows, scale.physical_range[0], float), sfreq) for scale in scales]
     n_records = (signal.n_rows + n_padding) // record_rows
+    code = signal.participant and fit_code(signal.participant, NOT_ASCII, notes, LONGEST_PATIENT_CODE)
     with path.open("wb") as file:
-        writer = EdfWriter(file, one_record, annotations, n_records, record_seconds)
+        writer = EdfWriter(file, one_record, annotations, n_records, record_seconds, code)
         coarse_steps = _write_records(writer, bridged, scales, sfreq, record_rows)
     _note_rounding(scales, coarse_steps, notes)

@@ -15,6 +15,7 @@ _HEADER_BYTES = 256  # of the file, and again of each signal
 _N_RECORDS_FIELD = 236  # its position
 _BYTES_BEFORE_RECORD_SIZES = 216  # for each signal: from its label up to its prefiltering
 _FIELD_BYTES = 8
+LONGEST_PATIENT_CODE = 74  # its field of 80 characters also has an X each for the sex, the birthday and the name
 
 
 def _annotation_list(onset: float, duration: float | None, text: str) -> bytes:
@@ -50,6 +51,7 @@ class EdfWriter:
         annotations: Sequence[edfio.EdfAnnotation],
         n_records: int,
         record_seconds: float,
+        patient_code: str | None = None,
     ) -> None:
         """Write the header. ``signals`` describe the channels, and have the length of one record."""
         self._file = file
@@ -60,7 +62,8 @@ class EdfWriter:
         self._annotation_bytes = longest + longest % 2  # whole samples of two bytes
 
         one_record = io.BytesIO()
-        edfio.Edf(signals, data_record_duration=record_seconds, annotations=()).write(one_record)
+        patient = edfio.Patient(code=patient_code) if patient_code else None
+        edfio.Edf(signals, patient=patient, data_record_duration=record_seconds, annotations=()).write(one_record)
         n_signals = len(signals) + 1  # the last holds the annotations
         header = bytearray(one_record.getbuffer()[: _HEADER_BYTES * (1 + n_signals)])
         record_sizes = _HEADER_BYTES + _BYTES_BEFORE_RECORD_SIZES * n_signals

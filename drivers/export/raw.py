@@ -13,7 +13,7 @@ from drivers.core.recording import MAX_BYTES
 from drivers.core.stream import ELECTRODE_TYPES, Channel
 from drivers.export.probe import Probe, probe_of
 from drivers.export.signal import Signal
-from drivers.export.text import NOT_ASCII, NOT_IN_MNE, fit_labels, fit_names
+from drivers.export.text import NOT_ASCII, NOT_IN_MNE, fit_code, fit_labels, fit_names
 
 # MNE's type, and the factor to its unit.
 _TYPES = {
@@ -104,6 +104,9 @@ def _unloaded_raw(signal: Signal, notes: list[str], *, for_fif: bool) -> Any:
     with mne.use_log_level("error"):
         info = mne.create_info(names, signal.sfreq, types)
         info["bads"] = [names[index] for index in signal.bads]
+        if signal.participant:
+            code = fit_code(signal.participant, _NOT_IN_FIF if for_fif else NOT_IN_MNE, notes)
+            info["subject_info"] = {"his_id": code}
         if "eeg" in types:
             _locate_electrodes(info, signal)
         if probe:

@@ -42,6 +42,7 @@ class Signal:
     standard: list[int] = field(default_factory=list)  # channels whose names are those of the 10-05 system
     optodes: dict[str, Position] = field(default_factory=dict)  # mm, as far as the recording has them
     others: list[Stream] = field(default_factory=list)  # auxiliary, with timestamps in seconds from the first row
+    participant: str | None = None  # their code
 
     def blocks(self) -> Iterator[slice]:
         """Slices that cover all rows, each small enough to be read at once."""

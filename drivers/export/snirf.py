@@ -12,7 +12,7 @@ from drivers.core.spelling import option
 from drivers.core.stream import Channel
 from drivers.export.probe import Probe
 from drivers.export.signal import Event, Signal
-from drivers.export.text import escaped, fit_labels, fit_names
+from drivers.export.text import escaped, fit_code, fit_labels, fit_names
 
 _FORBIDDEN = r"[^\x01-\x7f]"  # the standard's own library, and so its validator, reads only ASCII
 _DATA_TYPES = {"intensity": 1, "dc": 1, "ac": 101, "phase": 102}
@@ -159,7 +159,10 @@ def _write_auxiliary(nirs: Any, signal: Signal, picks: Sequence[int], notes: lis
 def write_snirf(
     path: Path, signal: Signal, probe: Probe, subject: str | None, modulation: float | None, notes: list[str]
 ) -> None:
-    """Write an fNIRS signal as SNIRF. ``modulation`` is the frequency of a frequency-domain device's light, in MHz."""
+    """Write an fNIRS signal as SNIRF, under the ID ``subject`` or else its participant's code.
+
+    ``modulation`` is the frequency of a frequency-domain device's light, in MHz.
+    """
     data_blocks = _data_blocks(signal, probe)
     in_blocks = {column.channel for block in data_blocks for column in block}
     optical_channels = [signal.channels[index] for index in in_blocks]
@@ -173,6 +176,8 @@ def write_snirf(
         notes.append(
             f"The light's modulation frequency is unknown and left out. Give it with {option('modulation', 'MHZ')}."
         )
+    if subject is None and signal.participant:
+        subject = fit_code(signal.participant, _FORBIDDEN, notes)
     # Through Python's file, so that a full disk raises a plain OSError and the file can still be closed and removed.
     with path.open("w+b") as handle, h5py.File(handle, "w") as file:
         _put(file, formatVersion="1.1")

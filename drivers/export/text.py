@@ -3,6 +3,7 @@
 Each format gives a regular expression, ``forbidden``, that matches the single characters which it cannot hold.
 """
 
+import hashlib
 import re
 from collections.abc import Sequence
 
@@ -39,6 +40,17 @@ def fit_labels(events: Sequence[Event], forbidden: str, notes: list[str], longes
     labels = {label: escaped(label, forbidden)[:longest] for label in dict.fromkeys(event.label for event in events)}
     _note_changes("Markers", list(labels), list(labels.values()), notes)
     return [event._replace(label=labels[event.label]) for event in events]
+
+
+def fit_code(code: str, forbidden: str, notes: list[str], longest: int = 400) -> str:
+    """Escape a participant's code, with a note if that changes it. One that is too long ends in a hash of the whole."""
+    fitted = escaped(code, forbidden)
+    if len(fitted) > longest:
+        digest = hashlib.sha256(code.encode()).hexdigest()[:8]
+        fitted = f"{fitted[: longest - len(digest) - 1]}~{digest}"
+    if fitted != code:
+        notes.append(f"The format cannot hold the code {code}, so it is written as '{fitted}'.")
+    return fitted
 
 
 def fit_names(names: Sequence[str], forbidden: str, notes: list[str], longest: int = 255) -> list[str]:
