@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from bci.analysis.cohort import run_for_each_person
-from bci.analysis.people import RunFiles
+from bci.analysis.people import People, RunFiles
 from bci.analysis.request import Request
 from bci.analysis.studies.findings import Findings, json_ready
 from bci.analysis.work import Outcome, analyse_person, study_of
@@ -63,17 +63,19 @@ def _removed(outcomes: Mapping[str, Outcome]) -> list[Result]:
     return rows
 
 
-def result_of(request: Request, people: RunsByPerson, outcomes: Mapping[str, Outcome], findings: Findings) -> Result:
+def result_of(request: Request, people: People, outcomes: Mapping[str, Outcome], findings: Findings) -> Result:
     """The result of ``bci analyze``, but for its notes and the files that it writes."""
     result: Result = {"analysis": request.name, "summary": findings.summary}
     result |= json_ready(findings.figures)
     result |= {name: json_ready(rows) for name, rows in findings.tables.items() if name not in _ONLY_IN_FILES}
-    result["n_people"] = len(people)
+    result["n_people"] = len(people.runs)
+    result["grouping"] = people.grouping
+    result["participants"] = people.codes
     result["n_trials"] = {
         name: outcome.found["n_trials"] for name, outcome in outcomes.items() if "n_trials" in outcome.found
     }
     result["files"] = {}
-    for name, runs in people.items():
+    for name, runs in people.runs.items():
         result["files"][name] = [str(path) for run in runs for path in run]
     result["removed"] = _removed(outcomes)
     result["simulated"] = any(outcome.is_simulated for outcome in outcomes.values())

@@ -31,7 +31,7 @@ from drivers.core.stream_kinds import TITLES
 from drivers.files import read_recording
 
 _MAX_HOURS = 4
-_MIN_SECONDS = 10.0
+MIN_SECONDS = 10.0
 _WHOLE_CAP = 16  # EEG channels
 _AUX_FLAT_SECONDS = 20  # an auxiliary signal that does not change for this long is frozen
 _BREATHING = re.compile(r"resp|breath|belt", re.IGNORECASE)
@@ -62,23 +62,33 @@ class Run:
         return [pair.name for pair in self.pairs if not pair.short]
 
 
-def _folder_and_name(path: Path) -> Path:
-    return Path(*path.parts[-2:])
+def _last_parts(path: Path, n_parts: int) -> str:
+    return str(Path(*path.parts[-n_parts:]))
 
 
-def read_run(files: Sequence[Path], request: Request, notes: list[str]) -> Recording:
-    """Read a run's files onto one timeline. Two files are aligned by their triggers, and go by both their names."""
+def n_parts_to_tell_apart(paths: Sequence[Path]) -> int:
+    """How many of their last parts these paths need in order to differ. Every session has a ``recording.xdf``."""
+    most = max(len(path.parts) for path in paths)
+    are_enough = (n for n in range(1, most) if len({path.parts[-n:] for path in paths}) == len(paths))
+    return next(are_enough, most)
+
+
+def read_run(files: Sequence[Path], request: Request, notes: list[str], n_parts: int = 1) -> Recording:
+    """Read a run's files onto one timeline. Two files are aligned by their triggers, and go by both their names.
+
+    Notes name a file by the last ``n_parts`` of its path.
+    """
     recordings = [for_training(read_recording(path, request.corrections)) for path in files]
     for recording in recordings:
         usable = [stream for stream in recording.streams if stream.info.kind == "markers" or stream.info.sfreq]
         recording.streams = on_one_timeline(usable, recording.notes)
-        notes += [f"{recording.path.name}: {note}" for note in recording.notes]
+        notes += [f"{_last_parts(recording.path, n_parts)}: {note}" for note in recording.notes]
     streams = recordings[0].streams
     if len(recordings) > 1:
         streams, fits = merged(recordings, notes)
         for fit in fits:
             notes.append(
-                f"{_folder_and_name(files[1])} is aligned to {_folder_and_name(files[0])} by {fit['n_triggers']} "
+                f"{_last_parts(files[1], 2)} is aligned to {_last_parts(files[0], 2)} by {fit['n_triggers']} "
                 f"triggers, within {1000 * fit['max_residual']:.0f} ms."
             )
     return Recording(files[0].with_name(" + ".join(path.name for path in files)), streams, spans=recordings[0].spans)
@@ -104,7 +114,7 @@ def _overlap(streams: Mapping[str, Stream]) -> Span:
     start = max(stream.timestamps[0] for stream in streams.values())
     end = min(stream.timestamps[-1] for stream in streams.values())
     seconds = float(end - start)
-    if not _MIN_SECONDS <= seconds <= 3600 * _MAX_HOURS:
+    if not MIN_SECONDS <= seconds <= 3600 * _MAX_HOURS:
         raise InputError(
             f"It has {max(seconds, 0):.0f} s of {' together with '.join(TITLES[kind] for kind in streams)}. An "
             f"analysis needs minutes, and takes {_MAX_HOURS} hours a file at most."
@@ -196,11 +206,11 @@ def _interpolate_excluded(hb: TimeSeries) -> None:
         channel[hb.bad] = np.interp(times[hb.bad], times[~hb.bad], channel[~hb.bad])
 
 
-def _clean(recording: Recording, request: Request, seed: int, notes: list[str]) -> Run:
+def _clean(recording: Recording, name: str, request: Request, seed: int, notes: list[str]) -> Run:
     streams = _needed_streams(recording, request, notes)
     span = _overlap(streams)
     run = Run(
-        name=recording.path.name,
+        name=name,
         seconds=float(span[1] - span[0]),
         markers=[(time - span[0], label) for time, label in distinct_markers(recording.streams)],
         marker_durations=_marker_durations(recording),
@@ -221,9 +231,9 @@ def _clean(recording: Recording, request: Request, seed: int, notes: list[str]) 
     return run
 
 
-def clean_run(recording: Recording, request: Request, seed: int, notes: list[str]) -> Run:
-    """Choose and clean the signals that the analysis needs. An error names the file."""
+def clean_run(recording: Recording, request: Request, seed: int, notes: list[str], n_parts: int = 1) -> Run:
+    """Choose and clean the signals that the analysis needs. The run goes by the last ``n_parts`` of its path."""
     try:
-        return _clean(recording, request, seed, notes)
+        return _clean(recording, _last_parts(recording.path, n_parts), request, seed, notes)
     except (InputError, DecoderError) as error:
         raise InputError(f"'{recording.path}': {error}") from None

@@ -11,7 +11,7 @@ from bci.analysis.cleaning.series import CleaningRecord
 from bci.analysis.methods.arrays import Results
 from bci.analysis.people import RunFiles
 from bci.analysis.request import Request
-from bci.analysis.runs import clean_run, read_run
+from bci.analysis.runs import clean_run, n_parts_to_tell_apart, read_run
 from bci.analysis.shared_channels import with_shared_channels
 from bci.common import job, one_thread
 from bci.errors import InputError
@@ -33,10 +33,12 @@ def study_of(request: Request) -> ModuleType:
 
 
 @job
-def analyse_recordings(recordings: Iterable[Recording], request: Request, seed: int, notes: list[str]) -> Outcome:
-    """Clean and analyse one person's recordings, each of which is a run."""
+def analyse_recordings(
+    recordings: Iterable[Recording], request: Request, seed: int, notes: list[str], n_parts: int = 1
+) -> Outcome:
+    """Clean and analyse one person's recordings. Each is a run, which goes by the last ``n_parts`` of its path."""
     with one_thread():
-        runs = [clean_run(recording, request, seed, notes) for recording in recordings]
+        runs = [clean_run(recording, request, seed, notes, n_parts) for recording in recordings]
         runs = with_shared_channels(runs, notes)
         results = study_of(request).analyse_runs(runs, request, seed, notes)
     removed = [(run.name, record) for run in runs for record in run.cleaning]
@@ -50,8 +52,9 @@ def analyse_person(runs: Sequence[RunFiles], request: Request, number: int, erro
     """
     seed = int(np.random.SeedSequence((request.seed, number)).generate_state(1)[0])
     notes: list[str] = []
-    recordings = (read_run(files, request, notes) for files in runs)  # lazily, so that few are in memory at once
+    n_parts = n_parts_to_tell_apart([files[0] for files in runs])
+    recordings = (read_run(files, request, notes, n_parts) for files in runs)  # lazily, so that few are in memory
     try:
-        return analyse_recordings(recordings, request, seed, notes)
+        return analyse_recordings(recordings, request, seed, notes, n_parts)
     except InputError as error:
         raise InputError(f"{error_prefix}{error}") from None

@@ -10,6 +10,7 @@ from bci.analysis.over_people import analyse_people, conclude, result_of
 from bci.analysis.people import people_of
 from bci.analysis.request import Request
 from bci.analysis.studies.findings import Findings, json_ready
+from bci.analysis.usable import usable_recordings
 from bci.common import (
     PathLike,
     Paths,
@@ -26,7 +27,6 @@ from bci.errors import InputError
 from bci.outputs import check_output, write_table
 from bci.reports.page import REPORT_START
 from bci.spelling import option
-from bci.training.loading import recordings_under
 from decoders.core.option import with_options
 
 # An analysis refuses the options of the others, so in the signature that all share, each is None.
@@ -82,8 +82,8 @@ def analyze(
     if tables is not None and Path(tables).exists() and not Path(tables).is_dir():
         raise InputError(f"'{tables}' is a file. Give {option('tables')} a folder.")
     notes: list[str] = []
-    paths = [found for path in as_paths(files) for found in recordings_under(path)]
-    runs_by_person = people_of(paths, request, people, notes)
+    grouped = people_of(usable_recordings(as_paths(files), request, notes), request, people, notes)
+    runs_by_person = grouped.runs
     n_runs = sum(len(runs) for runs in runs_by_person.values())
     if request.options.get("exclude") and n_runs > 1:
         raise InputError(
@@ -93,13 +93,13 @@ def analyze(
     advance = counter(progress, "Analysing", len(runs_by_person) + 1)
     outcomes = analyse_people(runs_by_person, request, jobs, dask, notes, advance)
     findings = conclude(request, outcomes, notes)
-    result = result_of(request, runs_by_person, outcomes, findings)
+    result = result_of(request, grouped, outcomes, findings)
     result |= {"report": report and str(report), "tables": {}, "notes": list(dict.fromkeys(notes))}
 
     if report is not None:
         from bci.reports.analyses.page import write_analysis
 
-        write_analysis(Path(report), request, findings, outcomes, result)
+        write_analysis(Path(report), request, findings, outcomes, grouped, result)
     if tables is not None or report is not None:
         named_after = Path(report or request.name)
         folder = named_after.parent if tables is None else Path(tables)

@@ -93,7 +93,9 @@ def _main(arguments: Sequence[str], stack: ExitStack) -> int:
         print("Stopped.", file=sys.stderr)
         return 130
     for note in result["notes"]:
-        print(f"note: {plain(note)}", file=sys.stderr)
+        is_in_summary = command == "analyze" and not as_json and note == result["grouping"]
+        if not is_in_summary:
+            print(f"note: {plain(note)}", file=sys.stderr)
     has_failed = result.get("n_mismatches") or result.get("ok") is False
     return 1 if has_failed else 0
 

@@ -270,6 +270,7 @@ def _ask(result: Result) -> list[str]:
 
 def _analyze(result: Result) -> list[str]:
     lines = ["The signals are simulated."] if result["simulated"] else []
+    lines.append(result["grouping"])
     lines += [f"{line}." for line in result["summary"]]
     lines += _paths(result, "report")
     return lines + [f"Table: {path}" for path in result["tables"].values()]

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bci.analysis.cleaning.series import CleaningRecord
+from bci.analysis.people import People
 from bci.analysis.request import Request
 from bci.analysis.studies.findings import Findings
 from bci.analysis.work import Outcome
@@ -106,7 +107,12 @@ def _for_template(section: Section) -> dict[str, Any]:
 
 
 def write_analysis(
-    path: Path, request: Request, findings: Findings, outcomes: Mapping[str, Outcome], result: dict[str, Any]
+    path: Path,
+    request: Request,
+    findings: Findings,
+    outcomes: Mapping[str, Outcome],
+    people: People,
+    result: dict[str, Any],
 ) -> None:
     """Write an analysis's report, as one HTML file. ``outcomes`` is by person, and ``result`` is the command's JSON."""
     sections = import_module(f"bci.reports.analyses.{request.name}").sections(findings)
@@ -117,6 +123,7 @@ def write_analysis(
         result["notes"],
         purpose=purpose[0].upper() + purpose[1:],
         result=result,
+        doubts=people.doubts,
         sections=[_for_template(section) for section in sections],
         cleaning=_cleaning_entries(outcomes),
         options={**request.options, "clean": ",".join(request.steps) or "none", "seed": request.seed},
