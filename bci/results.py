@@ -37,15 +37,24 @@ class Scores(TypedDict):
     modalities: dict[str, BranchScores]  # by branch name
 
 
+class FileScores(BranchScores):
+    """How well a decoder did on one file's trials while they were held out."""
+
+    file: str
+    n_trials: int
+
+
 class TrainResult(Noted):
     """The result of ``train``."""
 
     model: str
     sha256: str
     n_trials: int
+    participant: str | None
     n_people: int | None
     classes: dict[str, int]
     held_out: HeldOut | None
+    held_out_by_file: list[FileScores]
 
 
 class MuscleCheck(TypedDict):

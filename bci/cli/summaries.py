@@ -195,13 +195,13 @@ def _info(result: Result) -> list[str]:
 
 def _train(result: Result) -> list[str]:
     if not result["n_trials"]:
-        return ["Centred the prior on this signal, with no labels", *_paths(result, "model")]
+        return ["Centred the prior on this signal, with no labels", *_paths(result, "participant", "model")]
     counts = ", ".join(f"{count} {name}" for name, count in result["classes"].items())
     people = f" of {result['n_people']} people" if result["n_people"] else ""
     return [
         f"Trained on {result['n_trials']} trials ({counts}){people}",
         *_scores("Held out while training", result["held_out"]),
-        *_paths(result, "model"),
+        *_paths(result, "participant", "model"),
     ]
 
 

@@ -70,7 +70,7 @@ METHOD = tuple(definition for definition in DECODER_OPTIONS.values() if definiti
 PRIOR = Option(
     "prior",
     PATH,
-    "start from this model: a population's, or another day's",
+    "start from this model: a population's, another day's, or 'imagery', the ready-made left/right prior",
     metavar="MODEL",
     session_key="decoder.prior",
     group=LESS_CALIBRATION,
