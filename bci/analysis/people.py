@@ -10,6 +10,7 @@ from bci.errors import InputError
 from bci.printable import listing
 from bci.recordings.attribution import Attribution, attribute, doubts_of, how_attributed, short_names, subject_label
 from bci.recordings.participants import code_in
+from bci.recordings.session_folder import CODE_FILE
 from bci.spelling import option
 from drivers.files import read_recording
 
@@ -98,7 +99,10 @@ def _doubts(whose: Mapping[Path, Attribution]) -> list[str]:
     notes = doubts_of(whose)
     bases = {found.basis for found in whose.values()}
     if notes and "sessions" in bases:
-        notes.append(f"If each session is another person's, add {option('people', 'folders')}.")
+        notes.append(
+            f"To say whose a session is, put the code in a file {CODE_FILE} in its folder. If each session is another "
+            f"person's, add {option('people', 'folders')}."
+        )
     elif len({found.person for found in whose.values()}) == 1 and len(whose) > 1 and bases <= {"label", "folder"}:
         notes.append(
             f"The {len(whose)} recordings are taken as runs of one person. If each is a person, add "

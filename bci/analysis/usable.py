@@ -9,7 +9,7 @@ from bci.engine.markers import distinct_markers
 from bci.errors import InputError
 from bci.printable import listing
 from bci.recordings.finding import holds_session, recordings_below
-from bci.recordings.log import for_training
+from bci.recordings.log import for_training, is_simulated
 from bci.recordings.session_folder import recordings_of
 from bci.training.labelling import parse_classes
 from drivers.channels.labels import marker_key
@@ -28,9 +28,9 @@ def _has_trials(recording: Recording, request: Request) -> bool:
     return any(marker_key(label).casefold() in wanted for _, label in markers)
 
 
-def _lack_of(path: Path, request: Request) -> str | None:
+def _lack_of(recording: Recording, request: Request) -> str | None:
     """What a recording lacks so entirely that it cannot count as a run, if anything."""
-    recording = read_recording(path, request.corrections, checked=False, lazy=True)
+    path = recording.path
     needed = request.analysis.modalities
     signals = [stream for stream in recording.streams if stream.info.kind in needed and len(stream.timestamps)]
     absent = [kind for kind in needed if all(stream.info.kind != kind for stream in signals)]
@@ -46,11 +46,25 @@ def _lack_of(path: Path, request: Request) -> str | None:
     return None
 
 
+def _lacks(paths: Sequence[Path], request: Request) -> dict[Path, str | None]:
+    """What each recording lacks, if anything. Beside a real one, a rehearsal lacks real signals."""
+    lacks = {}
+    simulated = []
+    for path in paths:
+        recording = read_recording(path, request.corrections, checked=False, lazy=True)
+        lacks[path] = _lack_of(recording, request)
+        if is_simulated(recording):
+            simulated.append(path)
+    if any(lack is None and path not in simulated for path, lack in lacks.items()):
+        lacks |= dict.fromkeys(simulated, "only simulated signals")
+    return lacks
+
+
 def usable_recordings(given: Sequence[Path], request: Request, notes: list[str]) -> list[Path]:
     """The recordings that are named, and those in the folders that are.
 
-    A study has sessions that were given up or had another purpose. What a folder holds that cannot count is left out
-    with a note, unless nothing would be left.
+    A study has sessions that were rehearsed, given up or had another purpose. What a folder holds that cannot count is
+    left out with a note, unless nothing would be left.
     """
     paths = [found for path in given for found in recordings_below(path)]
     if not 1 <= len(paths) <= MAX_FILES:
@@ -59,7 +73,7 @@ def usable_recordings(given: Sequence[Path], request: Request, notes: list[str])
         raise InputError("A recording is given twice. Give each once.")
     if len(paths) == 1:
         return paths
-    lacks = {path: _lack_of(path, request) for path in paths if path not in given}
+    lacks = _lacks([path for path in paths if path not in given], request)
     usable = [path for path in paths if not lacks.get(path)]
     if not usable:
         return paths  # the analysis then says in full what it needs

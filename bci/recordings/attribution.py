@@ -65,14 +65,16 @@ def _place(path: Path) -> _Place:
 
 
 def _neighbourhood(path: Path) -> str:
-    """What a recording shares with others that must be the same person's: its label, or else its folder."""
-    return subject_label(path) or str(path.parent)
+    """What a recording shares with others of the same person: its session's folder, its label, or else its folder."""
+    label = None if holds_session(path.parent) else subject_label(path)
+    return label or str(path.parent)
 
 
-def _code_filed_under(path: Path, neighbours: set[str], known: Mapping[str, str]) -> str | None:
+def _code_filed_under(path: Path, neighbours: Mapping[str, set[str]], known: Mapping[str, str]) -> str | None:
     """The code for a recording without one: the only one among its ``neighbours``, or one that its path names."""
-    if len(neighbours) == 1:
-        return next(iter(neighbours))
+    codes = neighbours.get(_neighbourhood(path)) or neighbours.get(subject_label(path) or "", set())
+    if len(codes) == 1:
+        return next(iter(codes))
     label = subject_label(path)
     names = [label, label.removeprefix("sub-")] if label else [_home(path).name]
     return next((known[code_key(name)] for name in names if code_key(name) in known), None)
@@ -99,14 +101,15 @@ def attribute(codes: Mapping[Path, str | None]) -> dict[Path, Attribution]:
         named = code or code_of(whole.parent)
         if named:
             spelling = known.setdefault(code_key(named), named)
-            neighbours.setdefault(_neighbourhood(whole), set()).add(spelling)
+            for shared in filter(None, {_neighbourhood(whole), subject_label(whole)}):
+                neighbours.setdefault(shared, set()).add(spelling)
     found: dict[Path, Attribution] = {}
     places: dict[Path, _Place] = {}
     for path, code in codes.items():
         whole = path.absolute()
         if code:
             found[path] = Attribution(known[code_key(code)], "code")
-        elif filed_under := _code_filed_under(whole, neighbours.get(_neighbourhood(whole), set()), known):
+        elif filed_under := _code_filed_under(whole, neighbours, known):
             found[path] = Attribution(filed_under, "filed")
         else:
             places[path] = _place(whole)
@@ -126,11 +129,11 @@ _HOW: dict[Basis, str] = {
 
 
 def how_attributed(attributions: Sequence[Attribution]) -> str:
-    """How recordings were sorted into people, such as "by the sub- label in the path"."""
+    """How recordings were sorted into people, such as "by their folder". Several ways each get their count."""
     counts = Counter(attribution.basis for attribution in attributions)
     if len(counts) == 1:
         return _HOW[attributions[0].basis]
-    return "; ".join(f"{counts[basis]} {words}" for basis, words in _HOW.items() if counts[basis])
+    return " and ".join(f"{words} ({counts[basis]})" for basis, words in _HOW.items() if counts[basis])
 
 
 def doubts_of(attributions: Mapping[Path, Attribution]) -> list[str]:

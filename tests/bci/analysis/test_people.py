@@ -1,5 +1,6 @@
 """How ``bci analyze`` finds recordings and sorts them into people."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -89,6 +90,16 @@ def test_what_a_study_holds_that_cannot_count_is_left_out_unless_it_is_named(str
     ]
     assert usable_recordings([killed, whole], ERD, []) == [killed, whole]
     assert usable_recordings([tmp_path / "P01"], Request("lag", {}), []) == [whole]
+
+
+def test_a_rehearsal_is_not_analysed_with_a_person_s_real_sessions(brief, tmp_path):
+    rehearsed = [replace(brief[0], info=replace(brief[0].info, name="sim-eeg")), *brief[1:]]
+    rehearsals = [session(tmp_path, rehearsed, "P01", day) for day in (1, 2)]
+    assert usable_recordings([tmp_path], Request("lag", {}), []) == rehearsals
+    real = session(tmp_path, brief, "P01", 3)
+    notes = []
+    assert usable_recordings([tmp_path], Request("lag", {}), notes) == [real]
+    assert notes[0].startswith("Left out, with only simulated signals")
 
 
 @pytest.mark.slow

@@ -31,7 +31,9 @@ def test_a_code_counts_before_any_label_or_folder_and_in_any_letter_case(attribu
 def test_a_recording_without_a_code_gets_the_one_that_it_is_filed_with(attributed, name):
     found = attributed({"P01/2026-03-02/a/recording.xdf": "P01", "P02/b.xdf": "P02", name: None})
     assert list(found.values())[-1] == ("P01", "filed")
-    assert how_attributed(list(found.values())).startswith("2 by the participant's code in the recording; 1 by the")
+    assert how_attributed(list(found.values())).endswith(
+        "in the recording (2) and by the code that they are filed with (1)"
+    )
 
 
 def test_a_session_s_folder_can_name_the_code_that_its_recording_lacks(attributed, tmp_path):
@@ -39,6 +41,12 @@ def test_a_session_s_folder_can_name_the_code_that_its_recording_lacks(attribute
     attributed(codes)
     (tmp_path / session(1)).with_name("participant.txt").write_text("P07\n")
     assert list(attributed(codes).values()) == [("P07", "filed"), (tmp_path.name, "sessions")]
+
+
+def test_a_label_on_the_whole_study_s_folder_does_not_part_a_session_s_files(attributed):
+    first, second = (f"sub-study/{session(number)}" for number in (1, 2))
+    found = attributed({first: "P01", second: "P02", second.replace("recording.xdf", "nirs.snirf"): None})
+    assert list(found.values())[-1] == ("P02", "filed")
 
 
 def test_among_several_codes_a_recording_without_one_gets_none(attributed):

@@ -19,6 +19,7 @@ _QUICK_ANALYSIS = "--clean none --tables tables"
 COMMANDS = (
     "init bedside -o new.toml",
     "info hybrid.xdf",
+    "info format-4.model",
     "train hybrid.xdf --classes left,right -o new.model",
     "evaluate hybrid.xdf --classes left,right --report evaluation.html",
     "assess hybrid.xdf --classes left,right --permutations 100",
