@@ -125,7 +125,9 @@ class Dataset:
         notes = self.notes if plan.name == plan.modality else []  # a stream's further branches would repeat them
         if plan.is_custom:
             return make_custom_fitter(plan, streams, self._files, self.trials, notes)
-        prior = self._prior.branch(self.trials.classes) if self._prior and plan.name == "eeg" else None
+        prior = None
+        if self._prior and plan.name == "eeg":
+            prior = self._prior.branch(self.trials.classes, self.participant)
         return make_fitter(plan.modality, streams, self._files, self.trials, plan.settings, notes, prior)
 
     def _shared_modalities(self) -> list[str]:

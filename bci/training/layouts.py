@@ -1,6 +1,7 @@
 """The channels that several recordings share, and a fitter over them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from decoders.custom.fit import CustomFitter
 from decoders.eeg.fit import VarianceFitter
 from decoders.eeg.reference import Cap, check_names, derive
 from decoders.eeg.riemann.fit import TangentFitter
-from decoders.eeg.riemann.prior import PriorFitter, check_overlap
+from decoders.eeg.riemann.prior import PriorBranch, PriorFitter, for_cap
 from decoders.eeg.trials import check_rate
 from decoders.fnirs.fit import FnirsFitter, require_sources
 from decoders.model import MODALITIES, Branch
@@ -89,9 +90,9 @@ def _refuse_emg(info: StreamInfo, settings: Settings) -> None:
                 )
 
 
-def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: Branch | None) -> list[Channel]:
+def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: PriorBranch | None) -> list[Channel]:
     """The electrodes off the scalp that all streams have, if anything can call for them."""
-    if not (settings.eog or settings.reference or (prior and prior.n_extras)):
+    if not (settings.eog or settings.reference or (prior and prior.branch.n_extras)):
         return []
     columns = [electrode_columns(stream.info) for stream in streams]
     others = []
@@ -124,7 +125,7 @@ def _with_phases(infos: Sequence[StreamInfo], groups: list[list[Channel]]) -> li
 
 
 def _eeg_fitter(
-    streams: Sequence[Stream], scalp: list[Channel], trials: Trials, settings: Settings, prior: Branch | None
+    streams: Sequence[Stream], scalp: list[Channel], trials: Trials, settings: Settings, prior: PriorBranch | None
 ) -> Fitter:
     _refuse_emg(streams[0].info, settings)
     channels = scalp + _other_electrodes(streams, settings, prior)
@@ -160,7 +161,7 @@ def make_fitter(
     trials: Trials,
     settings: Settings,
     notes: list[str],
-    prior: Branch | None = None,
+    prior: PriorBranch | None = None,
 ) -> Fitter:
     """The fitter of a built-in decoder. ``streams`` holds that modality's stream of each of the ``files``."""
     channels = _decodable_channels(modality, streams, files, notes)
@@ -197,11 +198,11 @@ def check_cap(info: StreamInfo, settings: Settings, prior: Branch | None) -> Non
     for plan in plan_branches(settings, MODALITIES):
         if plan.modality == "eeg" and not plan.is_custom:
             check_rate(info.sfreq, plan.settings)
+    cap = Cap(list(electrodes), list(electrodes.values()))
+    check_names(cap, settings)
     if prior:
-        check_overlap([channel_key(name) for name in prior.channels], list(electrodes))
+        for_cap(replace(prior, channels=tuple(map(channel_key, prior.channels))), cap, settings)
     elif settings.reference or settings.channels or settings.eog:
-        cap = Cap(list(electrodes), list(electrodes.values()))
-        check_names(cap, settings)
         derive(cap, settings, None)
 
 

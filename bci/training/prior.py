@@ -1,29 +1,41 @@
 """Another model as the start of a person's own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bci.common import PathLike
 from bci.errors import InputError
 from bci.recordings.participants import borrowing_of, owner_of
 from bci.spelling import option
 from decoders.branch_plan import plan_branches
 from decoders.core.settings import Settings
+from decoders.eeg.riemann.fit import side_of
 from decoders.eeg.riemann.front import TangentFrontEnd
+from decoders.eeg.riemann.prior import PriorBranch
 from decoders.model import MODALITIES, Branch, Model
 from decoders.model_file import load_model
 from drivers.channels.labels import channel_key
+
+READY_MADE = "imagery"  # the name of the prior in the package: imagery of the left hand against the right
+READY_MADE_PATH = Path(__file__).with_name(f"{READY_MADE}.model")
+
+
+def is_ready_made(name: PathLike) -> bool:
+    """Whether this names the ready-made prior. A file of that name comes first."""
+    return str(name).casefold() == READY_MADE and not Path(name).is_file()
 
 
 class Prior:
     """A model file whose Riemannian EEG branch a new model starts from. Its branch of fNIRS may be taken over too."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self.model = load_model(path)
+        self.path = READY_MADE_PATH if is_ready_made(path) else path
+        self.model = load_model(self.path)
+        self.name = READY_MADE if self.path == READY_MADE_PATH else str(path)
         self.eeg = self.model.branches[0]
         if not isinstance(self.eeg.front, TangentFrontEnd):
             raise InputError(
@@ -39,7 +51,7 @@ class Prior:
             raise InputError("Without labels the fNIRS and the fusion are the prior's. Leave their options out.")
         if unlabelled and settings.extra_decoders:
             raise InputError(f"Without labels no further branch can be trained. Leave out {option('decoder')}.")
-        refused = [keyword for keyword in settings.changed_options("eeg") if keyword != "window"]
+        refused = [keyword for keyword in settings.changed_options("eeg") if keyword not in ("window", "channels")]
         if plan_branches(settings, MODALITIES)[0].is_custom:
             refused.append("decoder")
         if settings.population:
@@ -73,14 +85,18 @@ class Prior:
         return replace(self.model, classes=classes, markers=dict(markers), rest_after=rest_after, training=record)
 
     def _order_of(self, classes: Sequence[str]) -> np.ndarray:
-        """The position of each of ``classes`` among the prior's. Letter case counts only if it has to."""
-        as_spelt = list(self.model.classes)
-        for known in (as_spelt, [name.casefold() for name in as_spelt]):
-            wanted = [name if name in known else name.casefold() for name in classes]
-            if sorted(wanted) == sorted(known):
+        """The position of each of ``classes`` among the prior's.
+
+        Letter case counts only if it has to, and so does the difference between "left" and "left hand".
+        """
+        spellings: list[Callable[[str], str]] = [str, str.casefold, lambda name: side_of(name) or name.casefold()]
+        for spelt in spellings:
+            known = [spelt(name) for name in self.model.classes]
+            wanted = [spelt(name) for name in classes]
+            if sorted(wanted) == sorted(known) and len(set(known)) == len(known):
                 return np.array([known.index(name) for name in wanted])
         raise InputError(
-            f"The prior '{self.path}' knows the classes {', '.join(self.model.classes)}, and these are "
+            f"The prior '{self.name}' knows the classes {', '.join(self.model.classes)}, and these are "
             f"{', '.join(classes)}. Name them alike with {option('classes')}."
         )
 
@@ -91,9 +107,10 @@ class Prior:
         classifier = replace(classifier, coef=classifier.coef[order], intercept=classifier.intercept[order])
         return replace(branch, classifier=classifier, learning=None)
 
-    def branch(self, classes: Sequence[str]) -> Branch:
-        """The EEG's branch for ``classes``, with its channels named in the form in which they are compared."""
-        return replace(self.reordered(self.eeg, classes), channels=tuple(map(channel_key, self.eeg.channels)))
+    def branch(self, classes: Sequence[str], participant: str | None = None) -> PriorBranch:
+        """The EEG's branch for these ``classes``, as the start of that participant's."""
+        branch = replace(self.reordered(self.eeg, classes), channels=tuple(map(channel_key, self.eeg.channels)))
+        return PriorBranch(branch, self.n_own_trials(participant))
 
 
 def prior_record(prior: Prior | None, participant: str | None) -> dict[str, Any]:

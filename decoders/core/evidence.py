@@ -23,10 +23,12 @@ class Span:
     hop: float  # seconds
     averages: bool  # the evidence is the mean of their scores; otherwise the newest one
     is_locked: bool = False  # instead of hops, one epoch counts, which is locked to the cue and ends at `last`
+    fade: float = 1.0  # in their mean, the weight of a hop at `last` against one at `first`; it falls exponentially
 
     def __post_init__(self) -> None:
         require(0 <= self.first < self.last <= 600 and self.hop >= 1e-3, "trial window")
         require(isinstance(self.is_locked, bool) and not (self.is_locked and self.averages), "trial window")
+        require(0.01 <= self.fade <= 1 and (self.averages or self.fade == 1), "trial window")
 
     @cached_property
     def n_steps(self) -> int:
@@ -43,12 +45,13 @@ class Evidence:
     ``flags`` what was wrong with the signal, and ``complete`` whether later hops can still change it.
     """
 
-    __slots__ = ("_n_good", "_onset", "_span", "_total", "complete", "flags", "scores", "step")
+    __slots__ = ("_n_good", "_onset", "_span", "_total", "_weight", "complete", "flags", "scores", "step")
 
     def __init__(self, span: Span, onset: float) -> None:
         self._span = span
         self._onset = onset - _MARGIN
         self._total: list[float] = []
+        self._weight = 0.0  # of the hops in the total
         self._n_good = 0
         self.scores: list[float] | None = None
         self.step = 0
@@ -87,17 +90,27 @@ class Evidence:
             return True
         self.flags |= flags
         if is_good:
-            self._total = list(map(add, self._total, scores)) if self._n_good else scores
-            self._n_good += 1
+            self._accumulate(since, scores)
         n_good = self._n_good
         is_covered = n_good > _LEAST_COVERAGE * (since - span.first) / span.hop and not self.flags & GAP
         # While the signal is bad nothing is shown; at the end, a trial that was mostly clean still counts.
         if is_covered and (is_good or self.complete):
-            self.scores = [total / n_good for total in self._total]
+            self.scores = [total / self._weight for total in self._total]
             self.step = min(n_good, span.n_steps) - 1
         else:
             self.scores = None
         return True
+
+    def _accumulate(self, since: float, scores: list[float]) -> None:
+        """Add the scores of a clean hop, which ends ``since`` seconds after the cue, to the weighted total."""
+        span = self._span
+        weight = 1.0
+        if span.fade < 1:
+            weight = span.fade ** ((since - span.first) / (span.last - span.first))
+            scores = [weight * score for score in scores]
+        self._total = list(map(add, self._total, scores)) if self._n_good else scores
+        self._weight += weight
+        self._n_good += 1
 
 
 class EpochEvidence(Evidence):

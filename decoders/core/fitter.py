@@ -129,12 +129,19 @@ def hops_by_trial(
 
 
 def _training_hops(span: Span, hops: Hops, onset: float) -> list[int]:
-    """Which of a trial's hops to train on: several if the span averages, and otherwise the last."""
+    """Which of a trial's hops to train on: several if the span averages, and otherwise the last.
+
+    Where the span fades, they lie as densely as the evidence weighs them.
+    """
     evidence = Evidence(span, onset)
     counted = [index for index, time in enumerate(hops.times.tolist()) if evidence.add(time, [], 0)]
     if span.averages and counted:
         n_rows = min(round(len(counted) * span.hop / _ROW_SECONDS) + 1, len(counted))
-        counted = np.linspace(counted[-1], counted[0], n_rows).round().astype(int).tolist()
+        places = np.linspace(counted[-1], counted[0], n_rows)
+        if span.fade < 1:
+            shares = np.log(np.linspace(span.fade, 1, n_rows)) / np.log(span.fade)
+            places = counted[0] + shares * (counted[-1] - counted[0])
+        counted = places.round().astype(int).tolist()
     else:
         counted = counted[-1:]
     return [index for index in counted if not hops.flags[index] & UNUSABLE]

@@ -11,6 +11,7 @@ from decoders.core.notes import LeftOut
 from decoders.core.settings import Settings
 from decoders.core.spelling import option
 from decoders.core.trials import Signal, Trials, mostly_working, sample_indices
+from decoders.designs import Bands
 from decoders.eeg.preprocess import at_rail, flat_samples, has_flat_run
 from decoders.eeg.reference import Cap, Derivation, check_names, derive, eog_channels
 from decoders.errors import DecoderError
@@ -90,14 +91,14 @@ class EegTrials:
         self.signals = signals
         self.names = names
         self.cap = cap
-        self.bands = settings.eeg_bands
         self._sfreq = sfreq
         self._trials = trials
         self._settings = settings
         self._is_scalp = np.array(cap.types) == "eeg"
         self._recentres = settings.recentres(has_rest=has_rest(trials.classes))
 
-        self._sos = np.array([design_bandpass(band, sfreq, settings.eeg.order) for band in self.bands])
+        self.bands, order = self._filter_bank()
+        self._sos = np.array([design_bandpass(band, sfreq, order) for band in self.bands])
         self._measured_sos = list(self._sos)  # the decoder's bands, and then that of the EOG if it is needed
         if settings.eog:
             self._measured_sos.append(design_bandpass(_EOG_BAND, sfreq, 2))
@@ -108,7 +109,8 @@ class EegTrials:
         hop_seconds = self._hop / sfreq
         max_window_hops = int(self.extent / hop_seconds) - 2
         self._window_hops = max(min(round(settings.eeg.seconds / hop_seconds), max_window_hops), 1)
-        self.span = Span(first=start + self._window_hops * hop_seconds, last=end, hop=hop_seconds, averages=True)
+        first_end = start + self._window_hops * hop_seconds
+        self.span = Span(first=first_end, last=end, hop=hop_seconds, averages=True, fade=self._fade())
 
         n_trials = len(trials.labels)
         self._bad = np.ones((n_trials, len(names)), bool)
@@ -122,6 +124,14 @@ class EegTrials:
                 self._measure(trial, signal, lead_in, first, stop)
         # (n_trials, n_bands, n_channels) in µV²
         self.powers = np.diagonal(self._covariances[:, : len(self._sos)], axis1=2, axis2=3)
+
+    def _filter_bank(self) -> tuple[Bands, int]:
+        """The decoder's bands, and the order of their Butterworth filters."""
+        return self._settings.eeg_bands, self._settings.eeg.order
+
+    def _fade(self) -> float:
+        """The weight of a trial's last window against its first."""
+        return 1.0
 
     def _measure(self, trial: int, signal: Signal, lead_in: int, first: int, stop: int) -> None:
         """Measure samples ``first`` to ``stop``, filtered from ``lead_in`` on. A trial with a gap stays all bad."""

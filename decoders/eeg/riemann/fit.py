@@ -1,20 +1,39 @@
 """Fitting the Riemannian decoders. Their front end needs no labels, so one serves every inner fold."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from decoders.core.linear import LinearClassifier, standardisation
 from decoders.core.trials import Rows
+from decoders.designs import AUTO, Bands
 from decoders.eeg.csp import data_subspace
+from decoders.eeg.reference import derive
 from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.eeg.riemann.ridge import fit_ridges
 from decoders.eeg.riemann.views import MAX_COMPONENTS, components_of, views_of
 from decoders.eeg.trials import MEMORY, TRUST, EegTrials
 from decoders.model import FrontEnd
 
+# People differ in the part of mu or beta that responds. Narrow bands find it, at 2.5 times the work of the two wide
+# ones, so `auto` takes them where a hop is cheap anyway, and for a population, whose trials are many.
+NARROW_BANDS: Bands = ((8.0, 11.0), (11.0, 14.0), (14.0, 19.0), (19.0, 24.0), (24.0, 30.0))
+_NARROW_ORDER = 2  # a steeper filter of such a band would lag by most of a window
+_SMALL_CAP = 16  # decoded channels, at most
+
 _RIDGE = 1.0
+_NARROW_RIDGE = 3.0  # most of the narrow bands hold only noise
 _POPULATION_RIDGE = 10.0  # people differ far more than one person's trials do
+_POPULATION_FADE = 0.25  # what people's responses have in common is strongest just after the cue
+
+_SIDE = re.compile(r"(left|right)[ _-]?(?:hand|fist)?")
+
+
+def side_of(class_name: str) -> str | None:
+    """The side, left or right, of a class with a name such as "left" or "Right hand". Any other has none."""
+    match = _SIDE.fullmatch(class_name.casefold())
+    return match[1] if match else None
 
 
 def robust_mean(covariances: np.ndarray) -> np.ndarray:
@@ -35,6 +54,19 @@ class TangentFitter(EegTrials):
     """Fits a Riemannian front end, and ridge regressions on its tangent vectors."""
 
     is_supervised = False
+
+    def _filter_bank(self) -> tuple[Bands, int]:
+        settings = self._settings
+        if settings.eeg_decoder == AUTO and not settings.bands and (settings.population or self._has_small_cap()):
+            return NARROW_BANDS, _NARROW_ORDER
+        return super()._filter_bank()
+
+    def _has_small_cap(self) -> bool:
+        names = derive(self.cap, self._settings, None).names
+        return bool(self._is_decoded(names).sum() <= _SMALL_CAP)
+
+    def _fade(self) -> float:
+        return _POPULATION_FADE if self._settings.population else 1.0
 
     def _is_decoded(self, names: Sequence[str]) -> np.ndarray:
         if self._settings.channels:  # whoever names a channel at the rim wants it
@@ -84,7 +116,11 @@ class TangentFitter(EegTrials):
 
     def _fit_weights(self, front: TangentFrontEnd, x: np.ndarray, labels: np.ndarray) -> np.ndarray:
         """Weights (n_classes, n_features) for the centred tangent vectors ``x`` (n_trials, n_features)."""
-        return fit_ridges(front, x, labels, _POPULATION_RIDGE if self._settings.population else _RIDGE)
+        if self._settings.population:
+            classes = self._trials.classes
+            mirrors = len(classes) == 2 and set(map(side_of, classes)) == {"left", "right"}
+            return fit_ridges(front, x, labels, _POPULATION_RIDGE, mirrors=mirrors)
+        return fit_ridges(front, x, labels, _NARROW_RIDGE if self.bands == NARROW_BANDS else _RIDGE)
 
     def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier:
         """Fit the classifier to each trial's mean tangent vector, centred person by person."""
