@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import chain
@@ -21,7 +21,8 @@ from bci.session.runs import run_demo
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
 from benchmarks.accuracy.baselines import Scores, eeg_baselines, fnirs_baselines
-from benchmarks.common import CLASSES, mean_and_interval, people, runs, tapping_runs
+from benchmarks.accuracy.showing import Results, score_and_show, show
+from benchmarks.common import CLASSES, people, runs, tapping_runs
 from decoders.designs import EEG_DESIGNS, FNIRS_DESIGNS
 from drivers.core.recording import Recording
 from drivers.files import read_recording
@@ -35,25 +36,6 @@ FNIRS_METHODS: list[dict[str, Any]] = [
     {"motion": True},
 ]
 
-Results = Sequence[Mapping[str, Any]]
-
-
-def _show(title: str, results: Results, *, with_each_auc: bool = False) -> None:
-    """Print the mean accuracy and AUC, and how many results are significant."""
-    figures = [f"{key} {mean_and_interval([result[key] for result in results])}" for key in ("accuracy", "auc")]
-    if "p_value" in results[0]:
-        figures.append(f"p <= 0.05 in {sum(result['p_value'] <= 0.05 for result in results)} of {len(results)}")
-    aucs = [f"{result['auc']:.2f}" for result in results] if with_each_auc else []
-    print(f"{title:42}", ", ".join(figures), *aucs, flush=True)
-
-
-def _score_and_show(score: Callable[[Path], Scores], paths: Sequence[Path]) -> None:
-    """Score each person or run, and print a line for each method."""
-    with ProcessPoolExecutor() as pool:
-        scores = list(pool.map(score, paths))
-    for method in scores[0]:
-        _show(method, [by_method[method] for by_method in scores], with_each_auc=True)
-
 
 def _score_eeg(person: Path) -> Scores:
     ours: Scores = {name: bci.evaluate(runs(person), CLASSES, decoder=name) for name in EEG_DESIGNS}
@@ -63,25 +45,7 @@ def _score_eeg(person: Path) -> Scores:
 def eeg() -> None:
     """Score every EEG decoder and pyRiemann's pipelines on real motor imagery."""
     print("Left against right, leave one run out")
-    _score_and_show(_score_eeg, people())
-
-
-def _score_with_prior(person: Path) -> Scores:
-    with tempfile.TemporaryDirectory() as folder:
-        others = [file for other in people() if other != person for file in runs(other)]
-        model = bci.train(others, CLASSES, Path(folder) / "others.model", population=True)["model"]
-        replays = [bci.replay(file, model) for file in runs(person)]
-        mean_replay = {key: np.mean([replay[key] for replay in replays]) for key in ("accuracy", "auc")}
-        return {
-            "With a prior from the others": bci.evaluate(runs(person), CLASSES, prior=model),
-            "The prior, centred without labels": bci.evaluate(runs(person), CLASSES, prior=model, unlabelled=True),
-            "The others' model as it is, run by run": mean_replay,
-        }
-
-
-def prior() -> None:
-    """Score each person with a prior that was trained on all the others."""
-    _score_and_show(_score_with_prior, people())
+    score_and_show(_score_eeg, people())
 
 
 def _score_fnirs(file: Path) -> Scores:
@@ -92,7 +56,7 @@ def _score_fnirs(file: Path) -> Scores:
 def fnirs() -> None:
     """Score every fNIRS method and scikit-learn's LDA on real finger tapping."""
     print("Tapping against rest, six blocks")
-    _score_and_show(_score_fnirs, tapping_runs())
+    score_and_show(_score_fnirs, tapping_runs())
 
 
 def _score_shuffles(recordings: list[Recording], classes: Any, decoder: str, count: int, seed: int) -> Results:
@@ -131,7 +95,7 @@ def shuffled() -> None:
         ):
             for decoder in decoders:
                 results = chain.from_iterable(pool.map(partial(score, decoder), paths))
-                _show(f"Shuffled {kind}, {decoder}", list(results))
+                show(f"Shuffled {kind}, {decoder}", list(results))
 
 
 def _run_demo(skill: float, unkind: float, seed: int) -> Mapping[str, Any]:
@@ -147,8 +111,8 @@ def _show_simulated(title: str, skill: float, unkind: float) -> None:
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(partial(_run_demo, skill, unkind), range(100, 100 + N_SIMULATED)))
     for modality in ("eeg", "fnirs"):
-        _show(f"{title}, {modality}", [result["modalities"][modality] for result in results])
-    _show(f"{title}, fused", results)
+        show(f"{title}, {modality}", [result["modalities"][modality] for result in results])
+    show(f"{title}, fused", results)
 
 
 def simulated() -> None:
