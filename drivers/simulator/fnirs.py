@@ -13,10 +13,12 @@ from drivers.simulator.unkind.scalp_blood import ScalpBlood
 SFREQ = 10.0
 _WAVELENGTHS = (760.0, 850.0)
 _ABSORPTION = np.array([[1.35e-4, 3.57e-4], [2.44e-4, 1.59e-4]])  # 1/mm per µM of HbO and HbR, a row per wavelength
-PATHLENGTH_FACTORS = np.array([6.0, 5.4])  # the light's path per mm of distance, at each wavelength
+_PATHLENGTH_FACTORS = np.array([6.0, 5.4])  # the light's path per mm of distance, at each wavelength
 _RESPONSE = 0.7  # µM of HbO in the best-placed pair, at an effort of 1
 _RESPONSE_SECONDS = 45  # for which an effort is still felt after its end
-_SCALP_HBR = 0.15  # the change of HbR in the scalp, as a share of that of HbO
+SCALP_FLUCTUATION = 0.3  # µM of HbO in a patch of scalp, as a standard deviation
+SCALP_HBR = 0.15  # the change of HbR in the scalp, as a share of that of HbO
+CORTEX_HBR = -0.3  # likewise
 _DIP = 0.12  # µM of HbO that a standard deviation of drowsiness takes away
 _DIP_LAG = 8.0  # seconds
 # Positions are in mm on a flat head, left hemisphere first.
@@ -35,6 +37,15 @@ class _Pair(NamedTuple):
     y: float
 
 
+class Causes(NamedTuple):
+    """What a change of optical density comes from. The blood is in µM of HbO (n_samples, n_pairs)."""
+
+    systemic: np.ndarray | None = None  # in all tissue alike
+    scalp: np.ndarray | None = None
+    cortex: np.ndarray | None = None
+    motion: np.ndarray | None = None  # (n_samples,) the cap's jolts
+
+
 def _probe() -> list[_Pair]:
     """Lay out the probe: over each hand area two sources, each with four long pairs and a short one."""
     pairs = []
@@ -51,7 +62,7 @@ def _probe() -> list[_Pair]:
 _PAIRS = _probe()
 DISTANCES = np.array([pair.distance for pair in _PAIRS])
 _MIDPOINTS = np.array([(pair.x, pair.y) for pair in _PAIRS])
-_IS_LONG = DISTANCES > 15
+IS_LONG = DISTANCES > 15
 
 
 def _channels() -> tuple[Channel, ...]:
@@ -80,7 +91,7 @@ def _sensitivity(centres: np.ndarray, width: float) -> np.ndarray:
 
 def _long_pairs_only(weights: np.ndarray) -> np.ndarray:
     """Set the short pairs' weights to 0, since their light does not reach the cortex."""
-    return np.where(_IS_LONG, weights, 0.0)
+    return np.where(IS_LONG, weights, 0.0)
 
 
 def _step_response(seconds: np.ndarray) -> np.ndarray:
@@ -89,9 +100,9 @@ def _step_response(seconds: np.ndarray) -> np.ndarray:
     return (gammainc(6, seconds) - gammainc(16, seconds) / 6) * 1.2
 
 
-def _optical_density(hbo: np.ndarray, hbr: np.ndarray) -> np.ndarray:
+def optical_density(hbo: np.ndarray, hbr: np.ndarray) -> np.ndarray:
     """Convert µM (n_samples, n_pairs) to natural-log optical density (n_samples, n_pairs, 2 wavelengths)."""
-    return np.stack((hbo, hbr), axis=2) @ _ABSORPTION.T * PATHLENGTH_FACTORS * DISTANCES[:, None]
+    return np.stack((hbo, hbr), axis=2) @ _ABSORPTION.T * _PATHLENGTH_FACTORS * DISTANCES[:, None]
 
 
 class SimulatedFnirs:
@@ -121,9 +132,9 @@ class SimulatedFnirs:
         self._response_delay = person_rng.uniform(0, 1)
         self._heart_hz = person_rng.uniform(1.0, 1.3)
         self._scalp_gains = person_rng.uniform(0.7, 1.3, n_pairs)
-        self._scalp_map = _sensitivity(_MIDPOINTS[~_IS_LONG], 30)
-        self._cortex_map = _long_pairs_only(np.vstack((_sensitivity(_MIDPOINTS[_IS_LONG], 12) * 0.5, hand_map)))
-        self._baseline_volts = session_rng.lognormal(-1.5, 0.4, (n_pairs, 2)) * np.where(_IS_LONG, 1, 5)[:, None]
+        self._scalp_map = _sensitivity(_MIDPOINTS[~IS_LONG], 30)
+        self._cortex_map = _long_pairs_only(np.vstack((_sensitivity(_MIDPOINTS[IS_LONG], 12) * 0.5, hand_map)))
+        self._baseline_volts = session_rng.lognormal(-1.5, 0.4, (n_pairs, 2)) * np.where(IS_LONG, 1, 5)[:, None]
         self._motion_map = session_rng.normal(0, 0.02, n_pairs)
 
         self._breathing = BandNoise(session_rng, SFREQ, 1, 0.22, 0.28)
@@ -138,17 +149,20 @@ class SimulatedFnirs:
         self.blocks = Blocks(SFREQ, self._resting_block)
 
     def _resting_block(self, times: np.ndarray) -> np.ndarray:
-        """Generate the optical density (n_samples, n_pairs, 2 wavelengths) that does not depend on the task."""
+        """Generate the changes of the light that do not depend on the task."""
         n_samples = len(times)
         pulse = np.sin(2 * np.pi * self._heart_hz * times[:, None] + 2 * self._heart_phase(n_samples))
         systemic_hbo = 0.3 * pulse + 0.15 * self._breathing(n_samples) + 0.3 * self._mayer_waves(n_samples)
-        scalp_hbo = (systemic_hbo + 0.3 * self._scalp(n_samples) @ self._scalp_map) * self._scalp_gains
+        local_hbo = SCALP_FLUCTUATION * self._scalp(n_samples) @ self._scalp_map
+        scalp_hbo = (systemic_hbo + local_hbo) * self._scalp_gains
         cortex_hbo = 0.1 * self._cortex(n_samples) @ self._cortex_map
-        density = _optical_density(scalp_hbo + cortex_hbo, _SCALP_HBR * scalp_hbo - 0.3 * cortex_hbo)
-        density += np.outer(self._motion(n_samples), self._motion_map)[:, :, None]
+        density = optical_density(scalp_hbo + cortex_hbo, SCALP_HBR * scalp_hbo + CORTEX_HBR * cortex_hbo)
+        motion = self._motion(n_samples)
+        density += np.outer(motion, self._motion_map)[:, :, None]
         density += 0.01 * self._drift(n_samples).reshape(density.shape) * (DISTANCES[:, None] / 30)
-        detector_noise = self._rng.normal(0, 1, density.shape) * np.where(_IS_LONG, 2e-3, 4e-4)[:, None]
-        return density + detector_noise
+        detector_noise = self._rng.normal(0, 1, density.shape) * np.where(IS_LONG, 2e-3, 4e-4)[:, None]
+        causes = Causes(systemic_hbo * self._scalp_gains, local_hbo * self._scalp_gains, cortex_hbo, motion)
+        return self._at_rest(density + detector_noise, causes)
 
     def _task_hbo(self, times: np.ndarray) -> np.ndarray:
         """Return the change of HbO in µM (n_samples, n_pairs) that the efforts cause."""
@@ -161,21 +175,29 @@ class SimulatedFnirs:
             hbo += np.outer(_RESPONSE * effort.hbo_strength * time_course, per_area @ self._area_map)
             if activity.drowsy:
                 dip = _DIP * effort.hbo_strength * effort.drowsiness(times - _DIP_LAG)
-                hbo[:, _IS_LONG] -= dip[:, None]
+                hbo[:, IS_LONG] -= dip[:, None]
         return hbo
 
     def take(self, n_samples: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the next samples (n_samples, n_channels) in volts at the detector, and their times."""
-        resting_density, times = self.blocks.take(n_samples)
+        resting, times = self.blocks.take(n_samples)
         hbo = self._task_hbo(times)
-        density = resting_density + _optical_density(hbo, -0.3 * hbo)
+        changes = resting + self._changes(optical_density(hbo, CORTEX_HBR * hbo), Causes(cortex=hbo))
         if self._scalp_blood:
             efforts = self._intent.between(times[0] - _RESPONSE_SECONDS, times[-1])
             scalp_hbo = self._scalp_blood(efforts, times) @ self._scalp_map * self._scalp_gains
-            density += _optical_density(scalp_hbo, _SCALP_HBR * scalp_hbo)
-        samples = self._detect(density)
+            changes += self._changes(optical_density(scalp_hbo, SCALP_HBR * scalp_hbo), Causes(scalp=scalp_hbo))
+        samples = self._detect(changes)
         return samples.astype(np.float32), times
 
-    def _detect(self, density: np.ndarray) -> np.ndarray:
+    def _changes(self, density: np.ndarray, causes: Causes) -> np.ndarray:
+        """Return the changes of the light that this instrument measures, which are those of optical density."""
+        return density
+
+    def _at_rest(self, density: np.ndarray, causes: Causes) -> np.ndarray:
+        """Return the ``_changes`` of a resting block, with any further noise of the instrument."""
+        return density
+
+    def _detect(self, changes: np.ndarray) -> np.ndarray:
         """Convert optical density (n_samples, n_pairs, 2 wavelengths) to the stream's columns."""
-        return np.asarray(self._baseline_volts * np.exp(-density)).reshape(len(density), -1)
+        return np.asarray(self._baseline_volts * np.exp(-changes)).reshape(len(changes), -1)

@@ -30,6 +30,7 @@ class ScalpBlood:
     """
 
     def __init__(self, size: float, skill: float, rng: np.random.Generator) -> None:
+        self.size = size
         self._skill = skill
         self.rises = size * _RISE * rng.lognormal(0, _SESSION_SPREAD) * rng.lognormal(0, _PATCH_SPREAD, _N_PATCHES)
 
