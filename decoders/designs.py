@@ -59,6 +59,10 @@ class FnirsDesign:
     scalp: str = "nearest"
     n_filters: int = 0  # common spatial patterns of each chromophore; 0 keeps the pairs
     classifier: str = "lda"
+    matched: float = 0.0  # the share of the score that comes from a matched filter
+    # What it does with the phase of a frequency-domain stream: "unused", "weighted" against each pair's amplitude, or
+    # "separate". The last needs `n_filters`, and has two wavelengths' log-amplitudes in the places of HbO and HbR.
+    phase: str = "unused"
 
 
 # What a design has learnt, by name. It is stored in the model, so each value is a float array, a number or a text.
