@@ -42,9 +42,6 @@ def settings_and_prior(
     return settings, start
 
 
-recordings_under = recordings_below
-
-
 def read_all(files: Paths, montage: Paths, unit: str | None, progress: Progress, *, people: bool) -> list[Recording]:
     """Read the recordings to train on. With ``people``, a folder stands for the recordings in it."""
     paths = as_paths(files)

@@ -1,6 +1,6 @@
 """Left against right imagery from day to day, on BCI Competition IV 2b: three bipolar channels on five days.
 
-The copy that we have holds epochs of 4 s. A day's epochs are put back to back as one recording, with a cue at each start.
+Our copy holds epochs of 4 s. A day's epochs are put back to back as one recording, with a cue at each start.
 """
 
 import tempfile
@@ -120,11 +120,9 @@ def _score(person: str) -> Scores:
         scores["Its 20 trials and the earlier model"] = _on_second_halves(_dataset(recordings, model), 20, none, LATER)
     ready_made = _dataset(recordings, READY_MADE)
     every_day = range(len(days))
-    for n_today in (10, 20, 60):
-        scores[f"Any day's {n_today} trials alone"] = _on_second_halves(own, n_today, none, every_day)
-        scores[f"Any day's {n_today} trials and the ready-made prior"] = _on_second_halves(
-            ready_made, n_today, none, every_day
-        )
+    for n_today in (20, 60):
+        for title, dataset in (("alone", own), ("and the ready-made prior", ready_made)):
+            scores[f"Any day's {n_today} trials {title}"] = _on_second_halves(dataset, n_today, none, every_day)
     unlabelled = _dataset(recordings, READY_MADE, unlabelled=True)
     scores["The ready-made prior without labels"] = _on_second_halves(unlabelled, 20, none, every_day)
     return scores

@@ -43,13 +43,20 @@ def test_a_population_is_tested_on_people_it_has_not_seen_and_says_whose_it_is_n
         bci.train(others.folders[0], "left,right", others.folders[0] / "m", population=True)
 
 
-@pytest.mark.parametrize(("sfreq", "kept"), [(128.0, range(8)), (250.0, [6, 5, 4, 1, 0])])
-def test_a_minute_without_markers_gives_a_model_even_on_another_cap(others, tmp_path, cli, sfreq, kept):
+@pytest.mark.parametrize(
+    ("sfreq", "kept", "first_note"),
+    [
+        (128.0, range(8), "This model has not been trained"),
+        (250.0, [6, 5, 4, 3, 1, 0], "These of the prior's channels are estimated from the others: CZ, PZ."),
+        (250.0, [1, 0], "The prior is cut down to 2 of its channels: C4, C3."),
+    ],
+)
+def test_a_minute_without_markers_gives_a_model_even_on_another_cap(others, tmp_path, cli, sfreq, kept, first_note):
     eeg, cues = person(11, 20, sfreq)
     eeg = columns(eeg, list(kept))
     minute = write_xdf(tmp_path / "minute.xdf", [rows(eeg, eeg.timestamps < 60)])
     result = cli("train", minute, "--prior", others.model, "-o", tmp_path / "m", "--json").json
-    assert result["n_trials"] == 0 and ("estimated from the others" in str(result["notes"])) == (len(kept) < 8)
+    assert result["n_trials"] == 0 and result["notes"][0].startswith(first_note)
     assert all_right(load_model(tmp_path / "m"), [rows(stream, stream.timestamps > 60) for stream in (eeg, cues)])
 
 
@@ -85,7 +92,10 @@ def test_a_prior_that_was_trained_on_the_trials_flatters_and_says_so(others):
         (lambda eeg: replace(eeg, samples=eeg.samples * (eeg.timestamps < 12)[:, None]), None, {}, "Too little"),
         (lambda eeg: replace(eeg, samples=eeg.samples[:, [0] * 8]), None, {}, "bridged"),
         (lambda eeg: eeg, None, {"motion": True}, "are the prior's"),
-        (lambda eeg: columns(eeg, [0, 1, 2]), None, {}, "at most half"),
+        (lambda eeg: columns(eeg, [0]), None, {}, "needs 2 of its EEG channels"),
+        (lambda eeg: columns(eeg, [2, 7]), None, {}, "off the midline"),
+        (lambda eeg: replace(eeg, samples=eeg.samples * (np.arange(8) < 3)), None, {}, "at most half"),
+        (lambda eeg: eeg, None, {"channels": "C3,C9"}, "needs 'C9'"),
         (lambda eeg: eeg, "left=up,right=down", {}, "knows the classes left, right"),
         (lambda eeg: eeg, None, {"decoder": "csp"}, "its own method"),
         (lambda eeg: eeg, None, {"window": (1, 2)}, "the prior's"),
