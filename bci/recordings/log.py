@@ -16,10 +16,13 @@ from decoders.model import REST
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel
 from drivers.xdf.layout import DECISIONS, LOG
+from paradigms.run.runner import ABORT, FINISHED, PAUSE, RESUME
+from paradigms.yes_no.questions import PROMPT, WINDOW, WORD
 
 Span = tuple[float, float]  # a start and an end, in seconds on the recording's clock
 # What reading a damaged log raises. Readers here take such a log for empty; `replay --verify` complains of it.
 DAMAGED_LOG = (ValueError, LookupError, TypeError)
+_LATEST_ONSET = 0.5  # seconds by which a trial may have begun later than planned
 
 
 def stored_texts(recording: Recording, name: str) -> np.ndarray:
@@ -50,11 +53,65 @@ def site_of(channel: Channel) -> str | None:
     return None
 
 
-def interruptions(recording: Recording) -> list[Span]:
-    """The spans of the trials that were interrupted."""
-    with suppress(*DAMAGED_LOG):
-        return [(float(entry["start"]), float(entry["end"])) for entry in log_events(recording, "interrupted")]
+def cue_markers(recording: Recording) -> list[tuple[str, float]]:
+    """The markers that a session's cue runner sent, with their times. Any other recording has none."""
+    sessions = log_events(recording, "session")
+    if not sessions or "loops" not in sessions[0]["settings"]:
+        return []
+    for stream in reversed(recording.streams):  # a session's own come after those of its devices
+        if stream.info.kind == "markers" and stream.info.name == "cues":
+            return list(zip(stream.samples[:, 0].tolist(), stream.timestamps.tolist(), strict=True))
     return []
+
+
+def _end_of_trial(entry: dict[str, Any]) -> float:
+    """The time after which no marker belongs to a logged trial. Without ``end``, its row only tells that roughly."""
+    if "end" in entry:
+        return float(entry["end"])
+    row = entry["row"]
+    return float(max(row["onset"] + row["seconds"] - _LATEST_ONSET, row.get("cue_onset", -math.inf)))
+
+
+def _times_of_questions(markers: list[tuple[str, float]]) -> list[float]:
+    """The times of the markers of yes/no questions. The one after a window's is that window's "stop"."""
+    times = []
+    is_in_window = False
+    for label, time in markers:
+        if is_in_window or label in (PROMPT, WINDOW) or label.startswith(WORD):
+            times.append(time)
+        is_in_window = label == WINDOW or label.startswith(WORD)
+    return times
+
+
+def open_trial(recording: Recording) -> Span | None:
+    """The span of the trial that was under way when a session was killed, which it could log nothing about.
+
+    It holds the markers after all that is known to be over: logged trials, finished runs, and questions.
+    """
+    markers = cue_markers(recording)
+    if not markers:
+        return None
+    ends = [_end_of_trial(entry) for entry in log_events(recording, "trial")]
+    ends += [float(entry["end"]) for entry in log_events(recording, "interrupted")]
+    ends += [time for label, time in markers if label == FINISHED]
+    if log_events(recording, "session")[0]["settings"].get("ask"):
+        ends += _times_of_questions(markers)
+    over = max(ends, default=-math.inf)
+    times = [time for label, time in markers if time > over and label not in (PAUSE, RESUME, ABORT)]
+    if not times:
+        return None
+    last_times = [float(stream.timestamps[-1]) for stream in recording.streams if len(stream.timestamps)]
+    return max(min(times) - SAME_CUE_SECONDS, math.nextafter(over, math.inf)), max(last_times)
+
+
+def interruptions(recording: Recording) -> list[Span]:
+    """The spans of the trials that were interrupted: by a pause, by a stop, or by a crash."""
+    spans = []
+    with suppress(*DAMAGED_LOG):
+        spans = [(float(entry["start"]), float(entry["end"])) for entry in log_events(recording, "interrupted")]
+        if last := open_trial(recording):
+            spans.append(last)
+    return spans
 
 
 def stopped_early(recording: Recording) -> list[Span]:

@@ -136,3 +136,26 @@ def test_a_scripts_ctrl_c_is_raised_once_every_sample_is_saved(tmp_path):
     finally:
         signal.signal(signal.SIGINT, before)
     assert read_recording(tmp_path / "a.xdf").streams[0].samples[:, 0].tolist() == list(range(driver.count))
+
+
+def test_an_event_never_reaches_the_file_ahead_of_the_samples_before_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("drivers.xdf.recorder._FLUSH_SECONDS", 60)
+    acquisition = Acquisition([Counting()])
+    recorder = Recorder(tmp_path / "a.xdf", acquisition)
+    append = XdfWriter.append
+
+    def go_on_meanwhile(*arguments):
+        monkeypatch.setattr(XdfWriter, "append", append)
+        acquisition.poll()
+        recorder.log(2.0, "trial")
+        append(*arguments)
+
+    monkeypatch.setattr(XdfWriter, "append", go_on_meanwhile)
+    acquisition.poll()
+    counts = []
+    for _ in range(2):
+        recorder.flush()
+        signal, _, log = read_recording(tmp_path / "a.xdf").streams
+        counts.append((len(signal.timestamps), len(log.timestamps)))
+    recorder.close()
+    assert counts == [(100, 0), (200, 1)]
