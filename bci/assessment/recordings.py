@@ -114,6 +114,8 @@ def assess_recordings(
             simulated |= any(map(is_simulated, dataset.recordings))
         result = assess_days(tested, permutations, alpha)
     progress("Assessing", 1, 1)
+    if result["emg"]:
+        notes.append(result["emg"]["text"])
     return result | {
         "reasons": reasons + result["reasons"],
         "participant": code,

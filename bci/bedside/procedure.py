@@ -117,13 +117,15 @@ class BedsideProcedure:
         parts.runtime.flush()
         result = assess_recordings([parts.files.recording], parts.study.cues, **parts.decoding.choices)
         write_assessment(parts.files.recording.with_name("assessment.html"), result)
-        assessment = {key: result[key] for key in ("verdict", "p_value", "n_trials")}
+        assessment = {key: result[key] for key in ("verdict", "p_value", "n_trials", "emg")}
         self.assessments.append(assessment)
         parts.runtime.pipeline.log("assessment", **assessment)
         verdict = result["verdict"]
         self.interview.note_assessment(is_detected=verdict == "detected")
         p_value = "" if result["p_value"] is None else f" (p = {result['p_value']:.3f})"
         parts.observers.say(f"Command following: {verdict}{p_value}. {MEANINGS[verdict]}")
+        if result["emg"] and result["emg"]["verdict"] == "predicts":
+            _log.warning("%s", result["emg"]["text"])
 
     def _ask(self, question: YesNo) -> None:
         parts = self._parts
