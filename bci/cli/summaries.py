@@ -104,7 +104,11 @@ def _run(result: Result) -> list[str]:
     lines = [*_paths(result, "participant"), f"{completed} completed{interrupted}; seed {result['seed']}"]
     if result["held_out"]:
         lines += _scores("Held out while training", result["held_out"])
-    return lines + _demo(result)
+    lines += _demo(result)
+    lines += [f"Earlier part: {path}" for path in result["recordings"][:-1]]
+    if result["resume"]:
+        lines.append(f"To carry on: {result['resume']}")
+    return lines
 
 
 def _monitor(result: Result) -> list[str]:

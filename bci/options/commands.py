@@ -62,7 +62,8 @@ _INIT = (
     _output("F.toml", "write it to this new file instead", required=False),
 )
 _RUN = (
-    _session_file("a file from 'bci init'", required=True),
+    _session_file("a file from 'bci init'", required=False),
+    Option("resume", PATH, "carry on the session in this folder, after a crash or a stop", metavar="FOLDER"),
     shared.PARTICIPANT,
     _switch("fresh", "start without the participant's earlier sessions"),
     Option(

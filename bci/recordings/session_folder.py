@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from bci.recordings.log import DAMAGED_LOG, log_events
 from bci.recordings.participants import code_key, is_code
+from drivers.core.recording import Recording
 
 MODEL_FILE = "decoder.model"
 SETTINGS_FILE = "settings.toml"
@@ -40,10 +43,36 @@ def recordings_of(folder: Path) -> list[Path]:
     return sorted(filter(part_of, _children(folder)), key=part_of)
 
 
+def _is_part_without_trials(recording: Recording) -> bool:
+    parts = recordings_of(recording.path.parent)
+    if len(parts) < 2 or recording.path not in parts:
+        return False
+    with suppress(*DAMAGED_LOG):
+        return all(entry["row"]["status"] != "complete" for entry in log_events(recording, "trial"))
+    return False
+
+
+def without_empty_parts(recordings: Sequence[Recording]) -> list[Recording]:
+    """Recordings less the parts of resumed sessions that have no whole trial. The first of the rest gets a note."""
+    empty = [recording.path for recording in recordings if _is_part_without_trials(recording)]
+    kept = [recording for recording in recordings if recording.path not in empty]
+    if not kept:
+        return list(recordings)
+    for path in empty:
+        kept[0].notes.append(f"'{path}' is a part of a session without a whole trial, and is left out.")
+    return kept
+
+
 def model_of(folder: Path) -> Path | None:
     """A session's newest model, if it has one."""
     path = folder / MODEL_FILE
     return path if path.is_file() else None
+
+
+def first_model_of(folder: Path) -> Path | None:
+    """A session's oldest model, if it has any. Each that was replaced has got the next number."""
+    path = (folder / MODEL_FILE).with_suffix(".1.model")
+    return path if path.is_file() else model_of(folder)
 
 
 def settings_of(folder: Path) -> Path:

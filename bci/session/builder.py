@@ -26,6 +26,7 @@ from bci.session.cues import Cues
 from bci.session.decoding import WHERE, Decoding
 from bci.session.filing.files import Files
 from bci.session.filing.ownership import borrowings, ownership_notes, put_on_record
+from bci.session.filing.resuming import check_streams, simulation_after
 from bci.session.markers import MarkerSink
 from bci.session.observers import Activity, Observers
 from bci.session.procedure import Procedure, SessionParts, StandardProcedure
@@ -136,7 +137,7 @@ class Session:
         self._make_procedure = procedure
         self._simulation = _simulation(study, mode)
         if self._simulation:
-            self._simulation = simulated_person(self._simulation, files)
+            self._simulation = simulation_after(files) or simulated_person(self._simulation, files)
         self._is_simulated = self._simulation is not None
         _check_view(study, mode.view, self._is_simulated)
         borrowings(study, files.participant.code, may_borrow=files.participant.may_borrow)
@@ -169,10 +170,9 @@ class Session:
         console, outputs = self._start_processes(stack)
         markers = MarkerSink()
         signals = self._connect_signals(stack, markers)
+        check_streams(self._files.earlier, signals.acquisition.streams)
         decoding = self._prepare_decoding(signals)
-        with self._study.blaming("signals.exclude: "):
-            names = self._study.settings.signals.exclude
-            excluded = resolve_channels(names, signals.acquisition.streams, strict=not self._mode.simulate)
+        excluded = self._excluded_at_start(signals)
         start = StartingPoint(
             self._study, decoding, self._files, continues=self._mode.continues, is_fresh=self._mode.fresh
         )
@@ -181,7 +181,8 @@ class Session:
         stack.callback(self._files.release)
         stack.enter_context(signals.record(self._files.recording))
         self._keep_participant(signals.runtime)
-        self._keep_settings()
+        if self._files.part == 1:
+            self._keep_settings()
         parts = self._make_parts(stack, signals.runtime, outputs, markers, decoding, start)
         controller = SessionController(parts, self._make_procedure(parts))
         self._wire(controller)
@@ -193,6 +194,8 @@ class Session:
         if excluded:
             parts.exclude(excluded)
         parts.begin()
+        if self._files.part > 1:
+            parts.cues.update_score()
         return controller
 
     def _start_processes(self, stack: ExitStack) -> tuple[ConsoleLink | None, Outputs]:
@@ -251,6 +254,14 @@ class Session:
             check_rates(model, measured_infos, inputs, WHERE)
         return decoding
 
+    def _excluded_at_start(self, signals: _Signals) -> list[str]:
+        """The channels that were dropped when the session was cut short, or else those that its file excludes."""
+        if self._files.earlier.excluded is not None:
+            return self._files.earlier.excluded
+        with self._study.blaming("signals.exclude: "):
+            names = self._study.settings.signals.exclude
+            return resolve_channels(names, signals.acquisition.streams, strict=not self._mode.simulate)
+
     def _keep_participant(self, runtime: Runtime) -> None:
         """Put the participant's code on record, now and whenever it changes."""
         participant = self._files.participant
@@ -277,7 +288,7 @@ class Session:
             facts = output.device_facts()
             if facts is not None:
                 runtime.pipeline.log(medium, **facts)
-        trial_log = TrialLog(stack, study, self._files, runtime.pipeline.log, outputs.screen.frame)
+        trial_log = TrialLog(stack, study, self._files, runtime, outputs.screen.frame)
         activity = Activity()
         notes: list[str] = []
         cues = Cues(study, runtime, outputs, markers, trial_log, decoding, self.observers, activity, notes, self._stop)
@@ -318,7 +329,7 @@ class Session:
         runtime.watchers.append(parts.cues.watch)
 
     def _give_opening_notes(self, parts: SessionParts) -> None:
-        notes = [*self._study.notes, *parts.decoding.window_warnings, *parts.outputs.notes]
+        notes = [*self._study.notes, *parts.decoding.window_warnings, *parts.outputs.notes, *parts.trial_log.notes]
         if self._study.model:
             notes += model_warnings(self._study.model)
         parts.notes += notes
@@ -337,15 +348,17 @@ class Session:
         notes += left_out.notes()
         timing = trial_log.timing()
         if timing["n_late"] or timing["n_dropped"]:
+            tables = f"'{files.timing.name}' lists" if files.part == 1 else "The tables of timing list"
             notes.append(
                 f"{timing['n_late']} of {timing['n_onsets']} onsets were over a frame late, and {timing['n_dropped']} "
-                f"frames of video were dropped. '{files.timing.name}' lists them."
+                f"frames of video were dropped. {tables} them."
             )
         if parts.was_cut_short:
             notes.append("The session was stopped early; what was recorded until then is kept.")
         return summarise(trial_log.scored_decisions(), self._study.classes, decoding.branch_names) | {
             "participant": files.participant.code,
             "recording": str(files.recording),
+            "recordings": [str(path) for path in files.recordings],
             "model": str(files.model) if decoding.model else None,
             "settings": str(files.settings),
             "trials": str(files.trials),

@@ -9,6 +9,7 @@ from bci.engine.core import Engine
 from bci.engine.decision import Decision
 from bci.errors import InputError
 from bci.session.decoding import Decoding
+from bci.session.filing.agenda import RUN
 from bci.session.markers import MarkerSink
 from bci.session.observers import Activity, Observers
 from bci.session.runtime import Runtime
@@ -90,15 +91,17 @@ class Cues:
         if not trials:
             return True
         agenda = self._trial_log.agenda
+        due = agenda.begin(trials)
+        self._runtime.pipeline.log(RUN, feedback=trials[0].feedback, attempt=agenda.attempt, start=self._runtime.now())
         self._pauses_on_silence = True
         try:
-            is_finished = self.run_trials(agenda.begin(trials), self._show_progress, last_marker=FINISHED)
+            is_finished = self.run_trials(due, self._show_progress, last_marker=FINISHED)
         finally:
             self._pauses_on_silence = False
             self._is_all_silent = False
             self._runner.paused = False
         if is_finished:
-            agenda.finish(trials)
+            agenda.finish()
         return is_finished
 
     def run_trials(

@@ -1,6 +1,9 @@
 """Whole sessions with the standard procedure: the bodies of ``bci run`` and ``bci demo``."""
 
 import logging
+import shlex
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -10,8 +13,10 @@ from bci.errors import InputError
 from bci.session.builder import Mode, Session, View
 from bci.session.controller import SessionController
 from bci.session.filing.files import Files, new_files
+from bci.session.filing.resuming import is_complete
 from bci.session.procedure import CALIBRATE, CHECK, FEEDBACK, TRAIN
 from bci.ui import window_obstacle
+from decoders.core.option import flag_of
 
 _FAREWELL_SECONDS = 5.0
 
@@ -40,12 +45,32 @@ def run_session(
     view = view_for(headless=headless, virtual=virtual)
     mode = Mode(view=view, simulate=simulate, virtual=virtual, network=network, continues=continues, fresh=fresh)
     session = Session(study, files, mode, stop, progress)
-    with session.running() as controller:
-        if headless:
-            _run_steps_in_order(controller)
-        else:
-            controller.serve()
-    return session.result | {"folder": str(files.folder)}
+    try:
+        with session.running() as controller:
+            if headless:
+                _run_steps_in_order(controller)
+            else:
+                controller.serve()
+    except InputError:
+        raise  # which a resumed session would meet again
+    except BaseException:
+        if files.settings.exists() and files.recording.exists():
+            logging.getLogger("bci").warning("To carry on: %s", _resume_command(files, mode))
+        raise
+    agenda = controller.parts.trial_log.agenda
+    can_resume = agenda.has_begun and not is_complete(study, agenda, files.folder)
+    return session.result | {
+        "folder": str(files.folder),
+        "resume": _resume_command(files, mode) if can_resume else None,
+    }
+
+
+def _resume_command(files: Files, mode: Mode) -> str:
+    """The command that carries a session on in the way that it was run, as this system's shell takes it."""
+    switches = {"simulate": mode.simulate, "headless": mode.view != "console", "network": mode.network}
+    words = ["bci", "run", flag_of("resume"), str(files.folder)]
+    words += [flag_of(keyword) for keyword, is_on in switches.items() if is_on]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def _run_steps_in_order(controller: SessionController) -> None:

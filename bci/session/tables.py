@@ -1,15 +1,16 @@
 """The tables that grow beside a session's recording."""
 
 import csv
+import io
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from bci.engine.decision import Decision
 from bci.errors import InputError
-from bci.outputs import as_cell
+from bci.outputs import as_cell, new_file
 from paradigms.plan import Trial, components_of
 from paradigms.run.ports import ResponseWindow, TrialRecord
 from paradigms.schema.base import as_text
@@ -19,27 +20,64 @@ _log = logging.getLogger("bci")
 TIMING_COLUMNS = ("loop", "trial", "routine", "medium", "markers", "scheduled", "actual", "error_ms", "late")
 
 
-class Table:
-    """A CSV file that a thread of its own appends to, so that a slow disk holds up no cue."""
+def _line(columns: Sequence[str], row: Mapping[str, Any]) -> bytes:
+    """A row, given by column, as a line of CSV. A column that it lacks stays empty."""
+    cells = [row.get(column) for column in columns]
+    text = io.StringIO()
+    csv.writer(text).writerow([as_cell(cell) if isinstance(cell, str) else cell for cell in cells])
+    return text.getvalue().encode("utf-8", "replace")
 
-    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+
+def _header(columns: Sequence[str]) -> bytes:
+    return _line(columns, dict(zip(columns, columns, strict=True)))
+
+
+def restore_table(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]], notes: list[str]) -> None:
+    """Have a table hold exactly these rows. One that holds anything but their beginning is kept under another name."""
+    content = _header(columns) + b"".join(_line(columns, row) for row in rows)
+    found = path.read_bytes() if path.exists() else b""
+    if found != content:
+        with new_file(path, notes, grows=content.startswith(found)) as file:
+            file.write(content)
+
+
+class Table:
+    """A CSV file that a thread of its own appends to, so that a slow disk holds up no cue.
+
+    The file is a new one, unless it ``goes_on``. That thread calls ``before_row`` before it writes each row.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        columns: Sequence[str],
+        *,
+        goes_on: bool = False,
+        before_row: Callable[[], object] = lambda: None,
+    ) -> None:
         try:
-            self._file = path.open("x", encoding="utf-8", errors="replace", newline="")
+            self._file = path.open("ab" if goes_on else "xb")
         except OSError as error:
-            raise InputError(f"Cannot create '{path}': {error.strerror}. Choose another place.") from None
+            raise InputError(f"Cannot write '{path}': {error.strerror}. Close any program that has it open.") from None
         self._path = path
         self._columns = columns
+        self._before_row = before_row
         self._writer = ThreadPoolExecutor(1, "table")
         self._has_failed = False
-        self.add(dict(zip(columns, columns, strict=True)))
+        if not goes_on:
+            self._writer.submit(self._write, _header(columns))
 
     def add(self, row: dict[str, Any]) -> None:
         """Queue a row, given by column. A column that it lacks stays empty."""
-        self._writer.submit(self._write, [row.get(column) for column in self._columns])
+        self._writer.submit(self._write_row, row)
 
-    def _write(self, cells: list[Any]) -> None:
+    def _write_row(self, row: dict[str, Any]) -> None:
+        self._before_row()
+        self._write(_line(self._columns, row))
+
+    def _write(self, line: bytes) -> None:
         try:
-            csv.writer(self._file).writerow([as_cell(cell) if isinstance(cell, str) else cell for cell in cells])
+            self._file.write(line)
             self._file.flush()
         except OSError as error:
             if not self._has_failed:
@@ -92,6 +130,10 @@ class TrialRows:
                 column = f"condition_{column}"
             self._condition_columns[condition] = column
         self.columns = [*leading, *self._condition_columns.values(), *trailing]
+        self.part_column = "part"
+        while self.part_column in self.columns:  # a condition keeps its name
+            self.part_column = f"session_{self.part_column}"
+        self.columns.append(self.part_column)
 
     def row(
         self, record: TrialRecord, cue: tuple[str, float] | None, final: Decision | None, n_late: int

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Collection, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
@@ -14,8 +14,10 @@ from bci.engine.decision import Decision
 from bci.offline.scoring import is_scored
 from bci.recordings.log import Span, is_within, marker_time
 from bci.session.filing.agenda import Agenda
+from bci.session.filing.earlier import Part
 from bci.session.filing.files import Files
-from bci.session.tables import TIMING_COLUMNS, Table, TrialRows
+from bci.session.runtime import Runtime
+from bci.session.tables import TIMING_COLUMNS, Table, TrialRows, restore_table
 from paradigms.run.ports import Onset, TrialRecord
 
 # Seconds by which a trial's markers may lie before its start, and those of an interrupted one after its end.
@@ -23,20 +25,28 @@ _EARLY_SECONDS = 0.02
 _LATE_SECONDS = 0.2
 
 
+def _span_of(record: TrialRecord) -> Span:
+    """The times between which the markers of an attempt at a trial lie."""
+    end = record.end + _LATE_SECONDS if record.interrupted else record.end - _EARLY_SECONDS
+    return record.start - _EARLY_SECONDS, end
+
+
 class TrialLog:
     """Joins the cue runner's trials with the engine's decisions, and writes the trial and timing tables.
 
     ``add_decision`` is called on the engine's thread, ``add_onset`` and ``add_dropped_frames`` on any, and the rest on
-    the cue runner's. ``log`` writes an event to the recording, and ``frame`` is the display's refresh period.
+    the cue runner's. ``frame`` is the display's refresh period. The counts and scores include any earlier parts.
     """
 
-    def __init__(self, stack: ExitStack, study: Study, files: Files, log: Callable[..., None], frame: float) -> None:
-        self._log = log
+    def __init__(self, stack: ExitStack, study: Study, files: Files, runtime: Runtime, frame: float) -> None:
+        self._log = runtime.pipeline.log
         self._frame = frame
+        self._part = files.part
         self._cue_markers = study.trial_markers
         self._rest_after = study.rest_after
         self._rows = TrialRows(study.trials, study.classes)
-        self._trial_table = stack.enter_context(closing(Table(files.trials, self._rows.columns)))
+        self.notes: list[str] = []
+        self._trial_table = stack.enter_context(closing(self._open_trial_table(files, runtime)))
         self._timing_table = stack.enter_context(closing(Table(files.timing, TIMING_COLUMNS)))
         stack.callback(self.write_rows, everything=True)
         self._finals: dict[float, Decision] = {}  # by the trial's onset
@@ -45,13 +55,45 @@ class TrialLog:
         self._unwritten: deque[TrialRecord] = deque()
         self._scored_spans: list[Span] = []  # of the complete trials with feedback
         self._onset_errors: list[float] = []
-        self.agenda = Agenda(study)
+        self.agenda = Agenda(study, files.earlier)
         self.is_decoding = False
         self.n_kept: int | None = None  # of the whole trials, those from before a resume
         self.n_completed = 0
         self.n_interrupted = 0
         self.n_dropped = 0  # frames of video
         self.last_cue_time = -math.inf
+        self._scored_earlier: list[Decision] = []
+        if files.part > 1:
+            feedback_loops = {loop.name for loop in study.settings.loops if loop.feedback}
+            for part in files.earlier.parts:
+                self._count_earlier(part, feedback_loops)
+            self.n_kept = self.n_completed
+
+    def _open_trial_table(self, files: Files, runtime: Runtime) -> Table:
+        """The table of all parts. A row gets there after the recording has it, so a crash leaves none too many."""
+        columns = self._rows.columns
+        if files.part > 1:
+            rows = [row | {self._rows.part_column: part.number} for part in files.earlier.parts for row in part.rows]
+            restore_table(files.trials, columns, rows, self.notes)
+        recorder = runtime.pipeline.recorder
+        assert recorder
+        return Table(files.trials, columns, goes_on=files.part > 1, before_row=recorder.flush)
+
+    def _count_earlier(self, part: Part, feedback_loops: Collection[str]) -> None:
+        """Take over the trials, scores and onsets of a part from before a resume."""
+        statuses = list({row["onset"]: row["status"] for row in part.rows}.values())  # one for each attempt
+        self.n_completed += statuses.count("complete")
+        self.n_interrupted += len(statuses) - statuses.count("complete")
+        scored_rows = [row for row in part.rows if row["status"] == "complete" and row["loop"] in feedback_loops]
+        cue_times = [row["cue_onset"] for row in scored_rows if "cue_onset" in row]
+        spans = [(time - _EARLY_SECONDS, time + _EARLY_SECONDS) for time in cue_times]
+        self._scored_earlier += self._within(spans, filter(is_scored, part.finals))
+        errors, n_dropped = part.onset_errors()
+        self._onset_errors += errors
+        self.n_dropped += n_dropped
+
+    def _within(self, spans: list[Span], decisions: Iterable[Decision]) -> list[Decision]:
+        return [decision for decision in decisions if is_within(spans, marker_time(decision, self._rest_after))]
 
     def add_decision(self, decision: Decision) -> None:
         """Keep a trial's final decision, and the channels that any of its decisions was made without."""
@@ -99,8 +141,7 @@ class TrialLog:
     def add_trial(self, record: TrialRecord) -> None:
         """Count an attempt at a trial. One that is not complete is logged, so that training leaves it out."""
         is_complete = record.status == "complete"
-        start = record.start - _EARLY_SECONDS
-        end = record.end + _LATE_SECONDS if record.interrupted else record.end - _EARLY_SECONDS
+        start, end = _span_of(record)
         if not is_complete:
             self._log("interrupted", start=start, end=end)
         elif record.trial.feedback and record.trial.number:
@@ -143,16 +184,14 @@ class TrialLog:
             first_mark = record.marks[0] if record.marks else None
             rows.append(self._rows.row(record, first_mark, None, n_late))
         for row in rows:
+            row[self._rows.part_column] = self._part
+            self._log("trial", row=row, end=_span_of(record)[1])
             self._trial_table.add(row)
-            self._log("trial", row=row)
 
     def scored_decisions(self) -> list[Decision]:
         """The final decisions that count: those of trials with feedback that ran to their end."""
-        return [
-            decision
-            for decision in self._outcomes.copy()  # the engine's thread appends
-            if is_within(self._scored_spans, marker_time(decision, self._rest_after))
-        ]
+        outcomes = self._outcomes.copy()  # the engine's thread appends
+        return self._scored_earlier + self._within(self._scored_spans, outcomes)
 
     def timing(self) -> dict[str, Any]:
         """A summary of how late the onsets were, for the session's result."""

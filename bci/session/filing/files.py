@@ -11,15 +11,20 @@ from pathlib import Path
 
 from bci.errors import InputError
 from bci.outputs import new_file
+from bci.recordings.participants import code_key
 from bci.recordings.session_folder import (
     CODE_FILE,
     MODEL_FILE,
     SETTINGS_FILE,
     TRIALS_FILE,
+    is_filed,
     name_in_part,
+    part_of,
     person_folder,
     recordings_of,
 )
+from bci.session.filing.earlier import Earlier
+from bci.session.filing.lock import FolderLock
 from bci.session.filing.participant_code import ParticipantCode
 
 _log = logging.getLogger("bci")
@@ -69,6 +74,8 @@ class Files:
         self.has_own_folder = has_own_folder
         self.folder = out
         self.part = 1  # a session has one more for each time that it is resumed
+        self.earlier = Earlier()
+        self._lock: FolderLock | None = None
         self._started = datetime.now()
         safe_name = re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "session"
         self._stem = f"{safe_name}-{self._started:%Y%m%d-%H%M%S}"
@@ -84,8 +91,8 @@ class Files:
 
     @property
     def recordings(self) -> list[Path]:
-        """The recordings of all parts so far, in order."""
-        return recordings_of(self.folder) if self.has_own_folder else [self.recording]
+        """The recordings of all parts so far that can be read, in order."""
+        return [*(self.folder / part.path.name for part in self.earlier.parts), self.recording]
 
     @property
     def model(self) -> Path:
@@ -118,18 +125,32 @@ class Files:
         code = self.participant.code
         return person_folder(self.out, code) / f"{self._started:%Y-%m-%d}" if code else self.out
 
+    def carry_on(self, folder: Path, earlier: Earlier, lock: FolderLock, filed_under: str | None) -> None:
+        """Become the next part of the session in ``folder``, which was put there under the code ``filed_under``."""
+        self.folder = folder
+        self.part = part_of(recordings_of(folder)[-1]) + 1
+        self.earlier = earlier
+        self._lock = lock
+        self._filed_under = filed_under
+        self._started = earlier.started or self._started
+
     def claim(self) -> None:
         """Take names that no other session has, not even one that starts at the same moment."""
+        if self.part > 1:
+            return
         try:
             if self.has_own_folder:
                 self.folder = _claim_folder(self._parent(), self._stem)
+                self._lock = FolderLock(self.folder)
             else:
                 self._stem = _claim_stem(self.out, self._stem)
         except OSError as error:
             raise InputError(f"Cannot create '{error.filename}': {error.strerror}. Choose another place.") from None
 
     def release(self) -> None:
-        """Give up what ``claim`` took, if the recording never began."""
+        """Let other processes into the folder. If the recording never began, give up the names too."""
+        if self._lock:
+            self._lock.close()
         if self.recording.exists():
             return
         if self.has_own_folder:
@@ -160,7 +181,7 @@ class Files:
         """Move the folder to its ``destination``, once its files are closed. If that fails, it stays whole."""
         source = self.folder
         parent = self.destination.parent
-        if self.destination == source:
+        if self.destination == source or not self.recording.exists():
             return
         target = parent
         try:
@@ -186,3 +207,21 @@ def new_files(
     """The files of a new session. Raises ``InputError`` if ``participant`` is no code."""
     code = ParticipantCode(out, participant, may_borrow=borrow_model)
     return Files(out, name, code, has_own_folder=in_new_folder)
+
+
+def resumed_files(
+    folder: Path, earlier: Earlier, lock: FolderLock, participant: str | None, *, borrow_model: bool
+) -> Files:
+    """The files of a session's next part. Its folder is moved only if it was never filed under its present code."""
+    filed_under = (earlier.settings or {}).get("participant")
+    has_person_above = bool(filed_under or earlier.participant) and is_filed(folder)
+    out = folder.parents[2] if has_person_above else folder.parent
+    code = ParticipantCode(out, participant, may_borrow=borrow_model)
+    if earlier.participant:
+        code.code = earlier.participant
+        code.is_fixed = True
+    if code.code and has_person_above and code_key(folder.parents[1].name) == code_key(code.code):
+        filed_under = code.code
+    files = Files(out, folder.name, code)
+    files.carry_on(folder, earlier, lock, filed_under)
+    return files

@@ -47,7 +47,8 @@ def put_on_record(study: Study, files: Files, runtime: Runtime) -> None:
     """Log the participant's code and what is borrowed, and wait until the recording has them."""
     participant = files.participant
     runtime.pipeline.log(EVENT, participant=participant.code)
-    for borrowing in borrowings(study, participant.code, may_borrow=participant.may_borrow):
-        runtime.pipeline.log(BORROWED, **borrowing)
+    if participant.may_borrow:  # otherwise another person's model is withheld
+        for borrowing in borrowings(study, participant.code, may_borrow=True):
+            runtime.pipeline.log(BORROWED, **borrowing)
     runtime.flush()
     files.keep_code()

@@ -32,10 +32,13 @@ def test_sessions_of_one_second_each_get_their_own_names(in_new_folder, particip
         files = new_files(tmp_path / "out", "a", in_new_folder=in_new_folder, participant=participant)
         together.wait()
         files.claim()
-        return files.recording
+        return files
 
     with ThreadPoolExecutor(8) as pool:
-        assert len(set(pool.map(claim, range(8)))) == 8
+        claimed = list(pool.map(claim, range(8)))
+    for files in claimed:
+        files.release()
+    assert len({files.recording for files in claimed}) == 8
 
 
 @pytest.mark.slow

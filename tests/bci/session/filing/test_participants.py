@@ -89,8 +89,10 @@ def test_another_persons_model_needs_a_choice_which_is_recorded(key, model_of_p0
     with pytest.raises(bci.InputError, match=f"decoder.{key}: .*P01's.*borrow_model"):
         simulated(settings, tmp_path / "out", participant="P02")
     assert not (tmp_path / "out").exists()
-    with running(settings, tmp_path / "typed") as (controller, _), pytest.raises(bci.InputError, match="P01's"):
+    with running(settings, tmp_path / "typed") as (controller, session):
         controller.parts.files.participant.set("P02")
+        assert controller.parts.start.withheld == "P01"
+    assert not log_events(read_outline(session.result["recording"]), "borrowed")
     result = simulated(settings, tmp_path / "out", participant="P02", borrow_model=True)
     (event,) = log_events(read_outline(result["recording"]), "borrowed")
     assert (event["owner"], event["participant"]) == ("P01", "P02")
