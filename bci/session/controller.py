@@ -7,7 +7,8 @@ import threading
 from collections import deque
 
 from bci.errors import InputError
-from bci.session.procedure import CHECK, Procedure, SessionParts, SessionStep
+from bci.session.procedure import CHECK, FEEDBACK, TRAIN, Procedure, SessionParts, SessionStep
+from bci.session.start.choices import carry_out, with_person_and_model
 from bci.ui.commands import (
     BorrowModel,
     Cancel,
@@ -22,8 +23,7 @@ from bci.ui.commands import (
     ToggleChannel,
     UseEarlierDays,
 )
-from bci.ui.console.messages import CANCEL_BUTTON, PAUSE_BUTTON, STOP_BUTTON, Person, Status
-from bci.ui.model_line import model_line
+from bci.ui.console.messages import CANCEL_BUTTON, PAUSE_BUTTON, STOP_BUTTON, Status
 from paradigms.run.ports import Scene
 from paradigms.schema.components import Text
 
@@ -139,22 +139,18 @@ class SessionController:
 
     def _carry_out_choice(self) -> None:
         """Carry out the oldest choice. One that is refused is reported, and changes nothing."""
+        parts = self.parts
+        model_before = parts.decoding.model
         try:
-            match self._choices[0]:
-                case SetParticipant(code):
-                    self._set_participant(code)
+            carry_out(self._choices[0], parts)
         except InputError as error:
             _log.warning("%s", error)
         finally:
-            self._choices.popleft()
+            with self._lock:
+                if model_before and not parts.decoding.model:
+                    self._done -= {TRAIN, FEEDBACK}
+                self._choices.popleft()
             self._publish()
-
-    def _set_participant(self, code: str) -> None:
-        files = self.parts.files
-        before = files.destination
-        files.participant.set(code)
-        if files.destination != before:
-            self.parts.observers.say(f"When the session has ended, its files will be in {files.destination}")
 
     def _enqueue(self, step: SessionStep | None) -> None:
         with self._lock:
@@ -197,17 +193,6 @@ class SessionController:
     def _is_done(self, name: str) -> bool:
         return name in self._done or self._steps[name].is_done()
 
-    def _person(self) -> Person | None:
-        """The participant for the console. A demonstration has none."""
-        files = self.parts.files
-        if not files.has_own_folder:
-            return None
-        return Person(
-            code=files.participant.code,
-            is_fixed=files.participant.is_fixed,
-            can_choose=not (self._current or self._choices or self._cues.is_stopping),
-        )
-
     def _publish(self) -> None:
         activity = self.parts.activity
         with self._lock:
@@ -218,8 +203,11 @@ class SessionController:
             if self._current and self._current.can_be_cancelled:
                 enabled.add(CANCEL_BUTTON)
             is_paused = self._cues.is_paused
+            text = activity.text
+            if self.parts.start.continues and any(isinstance(choice, SetParticipant) for choice in self._choices):
+                text = "Looking for earlier sessions"
             status = Status(
-                activity=f"Paused. {activity.text}" if is_paused else activity.text,
+                activity=f"Paused. {text}" if is_paused else text,
                 progress=activity.progress,
                 enabled=frozenset(enabled),
                 suggested=self._suggested(available),
@@ -228,7 +216,6 @@ class SessionController:
                 uses=self.parts.uses,
                 hits=activity.hits,
                 bedside=self.procedure.bedside_status(self._current.name if self._current else None),
-                person=self._person(),
-                model=model_line(self.parts.decoding.model, self.parts.files.model),
             )
-            self.parts.observers.show(status)
+            can_choose = not (self._current or self._choices or self._cues.is_stopping)
+            self.parts.observers.show(with_person_and_model(status, self.parts, can_choose=can_choose))

@@ -21,6 +21,11 @@ def model_line(model: Model | None, path: Path | None, participant: str | None =
     return plain(line)
 
 
+def withheld_line(owner: str) -> str:
+    """Why the model or the prior that a session file names is not in use."""
+    return f"The session file names a model of {owner}'s, which is not used for another person unless you borrow it."
+
+
 def _count(model: Model, key: str) -> int | None:
     """A number from the training record, in which a file may have anything."""
     value = model.training.get(key)

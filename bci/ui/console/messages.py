@@ -69,6 +69,7 @@ class Person:
     can_choose: bool = False  # whether the session is between steps, where all this can be changed
     earlier_days: str = ""  # what was found of them, if anything
     uses_earlier_days: bool = False
+    can_skip_calibration: bool = False  # whether they have a model with which feedback can begin
     can_borrow: bool = False  # whether another person's model waits for the operator's consent
     n_kept: int | None = None  # whole trials from before, in a session that is resumed
 

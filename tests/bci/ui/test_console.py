@@ -226,7 +226,7 @@ def test_earlier_days_and_anothers_model_are_the_operators_choice(qt, console, s
         code="P01", can_choose=True, earlier_days="2 days", uses_earlier_days=True, can_borrow=True, n_kept=12
     )
     console.handle(Status(person=person, model="Model: <b>bold"))
-    assert strip.remark.text() == "Resumed: 12 trials are kept. Found 2 days."
+    assert strip.remark.text() == "Resumed: 12 trials are kept." and strip.earlier.text() == "Start from 2 days"
     assert strip.fixed_code.text() == "P01" and not strip.field.isVisible()
     strip.earlier.click()
     strip.borrow.click()

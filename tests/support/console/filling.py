@@ -93,7 +93,7 @@ def crowd(console, kind):
         person = Person(
             code=LONG_CODE,
             is_fixed=kind == "bedside",
-            earlier_days="12 earlier days (1200 trials, the last on 2026-12-23)",
+            earlier_days="12 earlier sessions (1200 trials)",
             can_borrow=kind == "session",
             n_kept=100,
         )

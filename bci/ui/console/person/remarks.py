@@ -35,13 +35,16 @@ def hint_for(typed: str, known: Sequence[str]) -> str:
 
 
 def remark_on(person: Person, known: Sequence[str] | None) -> str:
-    """Whether the session is resumed, whether its participant is new, and what their earlier days hold."""
+    """Whether the session is resumed, whether its participant is new, and how to go on from earlier days."""
     sentences = []
     if person.n_kept is not None:
         kept = "1 trial is" if person.n_kept == 1 else f"{person.n_kept} trials are"
         sentences.append(f"Resumed: {kept} kept.")
     if person.earlier_days:
-        sentences.append(f"Found {person.earlier_days}.")
+        if not person.uses_earlier_days:
+            sentences.append("The session starts afresh.")
+        elif person.can_skip_calibration and person.can_choose:
+            sentences.append("Feedback can begin at once; or calibrate briefly, and train.")
     elif person.code is None and not person.is_fixed:
         sentences.append("A code files this session under its person and day. It also runs without one.")
     elif person.code and known is not None and person.n_kept is None:

@@ -28,11 +28,11 @@ class Strip(QFrame):
         self.field = CodeField(self._known or (), lambda code: send(SetParticipant(code)))
         self.known = theme.keyless(QPushButton("Known codes…"))
         self.remark = FittedLabel(most_lines=2)
-        self.earlier = theme.keyless(QCheckBox("Start from earlier days"))
+        self.earlier = theme.keyless(QCheckBox())
         self.model = FittedLabel(most_lines=2)
         self.model_in_brief = FittedLabel(most_lines=1)  # for a window in which the strip is behind a tab
         self.model_in_brief.setContentsMargins(0, 0, 0, 8)  # level with the tabs' titles
-        self.borrow = theme.keyless(QPushButton("Use it anyway"))
+        self.borrow = theme.keyless(QPushButton("Borrow it"))
 
         person_row = theme.tight(QHBoxLayout(), 8)
         for widget in (self._label, self.fixed_code, self.field, self.known, self.earlier, self.remark):
@@ -89,6 +89,7 @@ class Strip(QFrame):
         self.field.setVisible(has_field)
         self.known.setVisible(has_field and bool(self._known))
         self.earlier.setVisible(person is not None and bool(person.earlier_days))
+        self.earlier.setText(f"Start from {person.earlier_days}" if person else "")
         self.earlier.setChecked(person is not None and person.uses_earlier_days)
         for control in (self.field, self.known, self.earlier, self.borrow):
             control.setEnabled(can_choose)
