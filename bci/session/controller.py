@@ -138,13 +138,16 @@ class SessionController:
                 self._choices.append(choice)
 
     def _carry_out_choice(self) -> None:
-        """Carry out the oldest choice. One that is refused is reported, and changes nothing."""
+        """Carry out the oldest choice. One that is refused is reported, and a step that counted on it is not run."""
         parts = self.parts
         model_before = parts.decoding.model
         try:
             carry_out(self._choices[0], parts)
         except InputError as error:
             _log.warning("%s", error)
+            if not self._queued.empty():
+                self._queued.get()
+                self._end_step()
         finally:
             with self._lock:
                 if model_before and not parts.decoding.model:
@@ -215,6 +218,7 @@ class SessionController:
                 excluded=tuple(self.parts.excluded),
                 uses=self.parts.uses,
                 hits=activity.hits,
+                is_decoding=self.parts.decoding.model is not None,
                 bedside=self.procedure.bedside_status(self._current.name if self._current else None),
             )
             can_choose = not (self._current or self._choices or self._cues.is_stopping)

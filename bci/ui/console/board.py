@@ -51,6 +51,7 @@ class Board(QWidget):
         self._grades: dict[int, dict[str, Grade]] = {}  # by stream
         self._left_out: Mapping[str, str] | None = None  # as in the newest decision, if there is one
         self._has_decided = False
+        self._is_model_retired = False
 
         def toggle(name: str) -> None:
             send(ToggleChannel(name))
@@ -162,6 +163,10 @@ class Board(QWidget):
         self.strip.show_status(status)
         if self._is_strip_a_tab and self.strip.offers_choice and not had_choice:
             self._bring_forward(self.strip)
+        if status.is_decoding:
+            self._is_model_retired = False
+        elif before.is_decoding:
+            self._forget_decoder()
         if status.uses != before.uses:
             self._grade_channels()
         elif status.excluded != before.excluded:
@@ -187,13 +192,15 @@ class Board(QWidget):
             elif self._setup.infos[index].kind == "markers":
                 for timestamp, label in zip(timestamps.tolist(), map(str, samples[:, 0]), strict=True):
                     self._marks.append(Mark(timestamp, label, label in cues or not cues))
+        # A session's last decisions may arrive after the news that its model is out of use.
+        decisions = [] if self._is_model_retired else batch.decisions
         if self.probabilities:
-            for decision in batch.decisions:
+            for decision in decisions:
                 self.probabilities.add(decision)
         self.streams.add(batch)
         self._health = batch.health
-        if batch.decisions:
-            self._follow_decoder(batch.decisions[-1].left_out)
+        if decisions:
+            self._follow_decoder(decisions[-1].left_out)
         elif batch.is_fresh and self._setup.duration is not None:  # a recording, before its first decision
             self._follow_decoder(None)
 
@@ -204,6 +211,13 @@ class Board(QWidget):
         if left_out != self._left_out:
             self._left_out = left_out
             self._show_findings()
+
+    def _forget_decoder(self) -> None:
+        """Show nothing more of a model that has been taken out of use."""
+        self._is_model_retired = True
+        self._follow_decoder(None)
+        if self.probabilities:
+            self.probabilities.clear()
 
     def _clear(self) -> None:
         self._marks.clear()

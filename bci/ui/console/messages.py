@@ -86,6 +86,7 @@ class Status:
     excluded: tuple[str, ...] = ()  # what the operator has dropped
     uses: Mapping[int, DecoderUse] = field(default_factory=dict)  # what the decoder takes, by stream
     hits: tuple[bool, ...] = ()  # of the scored trials so far
+    is_decoding: bool = False  # in a session, whether a model is at work
     bedside: Bedside | None = None
     person: Person | None = None
     model: str = ""  # the line that names the model in use, or says that there is none

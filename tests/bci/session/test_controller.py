@@ -38,7 +38,7 @@ def test_a_code_from_the_console_files_the_session_and_names_its_model(tmp_path,
         controller.parts.observers.say = said.append
         start, refused, calibrated, trained = operate(
             controller,
-            [SetParticipant("Jane Doe")],
+            [SetParticipant("Jane Doe"), StartStep("calibrate")],
             [SetParticipant("P1"), SetParticipant("P01"), StartStep("calibrate"), SetParticipant("P02")],
             [StartStep("train")],
         )

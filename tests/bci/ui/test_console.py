@@ -235,3 +235,12 @@ def test_earlier_days_and_anothers_model_are_the_operators_choice(qt, console, s
         console.resize(853, height)
         settle(qt)
         assert label.isVisible() and label.text() == "Model: <b>bold"
+
+
+@pytest.mark.slow
+def test_a_model_that_is_taken_out_of_use_leaves_no_verdict(console, streams):
+    console.handle(Status(is_decoding=True))
+    show_signals(console, streams, [decision(11.0, {"C3": "flat"})])
+    console.handle(Status())
+    show_signals(console, streams, [decision(11.5, {"C3": "flat"})])  # which was on its way
+    assert console.board.probabilities.verdict.text() == "No decoder yet" and "Left out" not in summary(console)

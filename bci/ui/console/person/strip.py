@@ -1,5 +1,6 @@
 """The strip below the console's buttons: whose session it is, what it starts from, and which model decodes."""
 
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QFrame, QHBoxLayout, QPushButton, QVBoxLayout
 
 from bci.ui.commands import BorrowModel, SendCommand, SetParticipant, UseEarlierDays
@@ -8,6 +9,8 @@ from bci.ui.console.fitting import FittedLabel
 from bci.ui.console.messages import Person, Setup, Status
 from bci.ui.console.person.code_field import LABEL, CodeField
 from bci.ui.console.person.remarks import doubt_about, hint_for, remark_on
+
+_MOST_CODE_PIXELS = 280
 
 
 def _colour(label: FittedLabel, colour: str) -> None:
@@ -25,6 +28,7 @@ class Strip(QFrame):
         self._status = Status()
         self._label = theme.label(LABEL, "font-weight: bold")
         self.fixed_code = theme.label(style="font-size: 15px")
+        self.fixed_code.ensurePolished()  # its font is measured before it is shown
         self.field = CodeField(self._known or (), lambda code: send(SetParticipant(code)))
         self.known = theme.keyless(QPushButton("Known codes…"))
         self.remark = FittedLabel(most_lines=2)
@@ -82,7 +86,9 @@ class Strip(QFrame):
         code = person.code if person else None
         self._label.setVisible(has_field or code is not None)
         self.fixed_code.setVisible(not has_field and code is not None)
-        self.fixed_code.setText(code or "")
+        metrics = self.fixed_code.fontMetrics()
+        self.fixed_code.setText(metrics.elidedText(code or "", Qt.TextElideMode.ElideMiddle, _MOST_CODE_PIXELS))
+        self.fixed_code.setToolTip(code or "")
         self.field.show_code(code)
         if not can_choose and self.field.isEnabled():
             self.field.give_up()  # or Qt would pass the keyboard on to the next field
