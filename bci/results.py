@@ -186,8 +186,11 @@ class ModelInfoResult(Noted):
     rest_after: float | None
     branches: list[BranchDescription]
     n_trials: int | None
+    n_earlier_trials: int | None
     n_people: int | None
     prior: str | None
+    prior_name: str | None
+    prior_participant: str | None
     held_out: HeldOut | None
     adapt: str
     stop_at: float | None

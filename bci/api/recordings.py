@@ -15,6 +15,7 @@ from bci.recordings.timeline import on_one_timeline
 from bci.results import AlignResult, ClockFit, InfoResult, ModelInfoResult, StreamDescription
 from bci.spelling import option
 from bci.training.description import describe_model, is_model_file
+from bci.training.prior import READY_MADE_PATH, is_ready_made
 from drivers.core.recording import Stream
 from drivers.core.stream_kinds import SIGNAL_KINDS
 from drivers.files import read_recording
@@ -39,11 +40,13 @@ def info(file: PathLike, *, montage: Paths = (), unit: str | None = None) -> Inf
     """Describe a recording or a model. The result's ``kind`` says which it is.
 
     A recording has ``streams``, and ``markers`` with how often each occurs. A model has ``branches`` and ``classes``.
+    The name ``imagery`` stands for the ready-made prior, unless a file has it.
     """
-    if is_model_file(Path(file)):
+    path = READY_MADE_PATH if is_ready_made(file) else Path(file)
+    if is_model_file(path):
         if montage or unit:
             raise InputError(f"'{file}' is a model. Leave out {option('montage' if montage else 'unit')}.")
-        return describe_model(Path(file))
+        return describe_model(path)
     recording = read_recording(str(file), read_corrections(montage, unit), lazy=True)
     notes = list(recording.notes)
     for stream in recording.infos:

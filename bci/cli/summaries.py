@@ -147,7 +147,11 @@ def _training(model: Result) -> list[str]:
         people = f" of {model['n_people']} people" if model["n_people"] else ""
         lines.append(f"Trained on {_trials(model['n_trials'], simulated=False)}{people}")
     if model["prior"]:
-        lines.append(f"Prior: {model['prior']}")
+        owner = model["prior_participant"]
+        which = model["prior_name"] or (f"a model of {owner}" if owner else "a model")
+        lines.append(f"Prior: {which}, with the SHA-256 {model['prior']}")
+    if model["n_earlier_trials"]:
+        lines.append(f"  It brings {_trials(model['n_earlier_trials'], simulated=False)} of the same person")
     if model["held_out"]:
         lines += _scores("Held out while training", model["held_out"])
     return lines + _paths(model, "software", "credit")

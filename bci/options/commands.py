@@ -208,7 +208,7 @@ COMMANDS = {
     "init": Command("print a commented session file for a paradigm", _INIT),
     "run": Command("run a session with its cues and the operator's console", _RUN),
     "monitor": Command("show live signals and their quality, without recording", _MONITOR),
-    "info": Command("describe a recording or a model", (_file("a recording or a model"), *CORRECTIONS)),
+    "info": Command("describe a recording or a model", (_file("a recording, a model, or 'imagery'"), *CORRECTIONS)),
     "train": Command("fit a decoder to recorded trials", _TRAIN),
     "evaluate": Command("cross-validate a decoder by file, or by blocks of trials in one file", _EVALUATE),
     "assess": Command("test whether a person's signals follow two commands", _ASSESS),

@@ -73,11 +73,16 @@ def _pass_band(sos: np.ndarray, sfreq: float) -> list[float]:
     """The frequencies in Hz between which a filter keeps over half of the power, to three digits."""
     from scipy.signal import sosfreqz
 
-    frequencies = np.geomspace(1e-4, sfreq / 2, 50_000)
+    frequencies = np.geomspace(1e-4, sfreq / 2, 2000)
     with np.errstate(all="ignore"):
         power = np.nan_to_num(np.abs(sosfreqz(sos / sos[:, 3:4], frequencies, fs=sfreq)[1]) ** 2)
-    passed = frequencies[power >= power.max() / 2]
-    return [float(f"{edge:.3g}") for edge in (passed[0], passed[-1])]
+    half = power.max() / 2
+    first, last = np.flatnonzero(power >= half)[[0, -1]]
+    edges = []
+    for around in ([max(first - 1, 0), first], [min(last + 1, len(power) - 1), last]):  # in the order of their power
+        edge = np.interp(half, power[around], frequencies[around])
+        edges.append(float(f"{edge:.3g}"))
+    return edges
 
 
 def _bands(branch: Branch) -> list[list[float]]:
@@ -141,8 +146,11 @@ def describe_model(path: Path) -> ModelInfoResult:
         "rest_after": model.rest_after,
         "branches": branches,
         "n_trials": _count(record.get("n_trials")),
+        "n_earlier_trials": _count(record.get("n_earlier_trials")),
         "n_people": _count(record.get("n_people")),
         "prior": _text(record.get("prior")),
+        "prior_name": _text(record.get("prior_name")),
+        "prior_participant": _text(record.get("prior_participant")),
         "held_out": _held_out(model),
         "adapt": _adaptation(branches),
         "stop_at": model.stop_at,

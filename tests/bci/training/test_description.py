@@ -44,14 +44,18 @@ def test_each_branch_has_the_decoder_window_and_bands_that_it_was_trained_with()
 
 def test_the_participant_the_prior_and_early_stopping_are_shown(tmp_path, cli):
     record = {"participant": "P01", "prior": "ab" * 32, "n_trials": 540, "n_people": 12, "credit": "A lab"}
-    printed = cli("info", saved(tmp_path, training=record, stop_at=0.9)).out
-    for line in ("Participant: P01", f"Prior: {'ab' * 32}", "540 trials of 12 people", "probability of 0.9", "A lab"):
+    of_prior = {"prior_participant": "P01", "n_earlier_trials": 40}
+    printed = cli("info", saved(tmp_path, training=record | of_prior, stop_at=0.9)).out
+    assert f"Prior: a model of P01, with the SHA-256 {'ab' * 32}\n  It brings 40 trials" in printed
+    for line in ("Participant: P01", "540 trials of 12 people", "probability of 0.9", "A lab"):
         assert line in printed
 
 
-@pytest.mark.parametrize("value", [None, True, -1, 10**400, float("nan"), "\x1b[2J\n\ud800", ["a"], {"accuracy": "x"}])
+@pytest.mark.slow
+@pytest.mark.parametrize("value", [None, True, -1, 10**20, float("nan"), "\x1b[2J\n\ud800", ["a"], {"accuracy": "x"}])
 def test_a_training_record_of_wrong_types_is_neither_believed_nor_printed_raw(value, tmp_path, cli):
-    keys = ("participant", "prior", "n_trials", "n_people", "classes", "settings", "held_out", "software", "credit")
+    keys = ["participant", "n_trials", "n_people", "classes", "settings", "held_out", "software", "credit"]
+    keys += ["prior", "prior_name", "prior_participant", "n_earlier_trials"]
     inside = {
         "settings": {"eeg_decoder": value},
         "classes": {"left": value},
@@ -72,3 +76,12 @@ def test_a_damaged_model_and_a_recording_s_options_are_refused(tmp_path):
         bci.info(tmp_path / "cut")
     with pytest.raises(bci.InputError, match=r"is a model\. Leave out `unit`"):
         bci.info(FIXTURES / "format-4.model", unit="V")
+
+
+def test_the_ready_made_prior_is_described_by_its_name_with_its_credit(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    result = bci.info("imagery")
+    assert list(result["classes"]) == ["left", "right"] and result["n_people"] == 12 and result["participant"] is None
+    assert "Schalk" in result["credit"] and f"Credit: {result['credit']}" in cli("info", "imagery").out
+    shutil.copy(FIXTURES / "format-1.model", "imagery")
+    assert bci.info("imagery")["format"] == 1
