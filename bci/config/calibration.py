@@ -14,7 +14,7 @@ from paradigms.schema.routines import MAX_TRIALS, Loop
 
 def _with_trials(loop: Loop, n_trials: int, n_planned: int) -> Loop:
     """A loop with ``n_trials`` in place of ``n_planned``. It keeps its breaks where blocks of equal size allow that."""
-    most_blocks = min(loop.blocks, math.ceil(n_trials * loop.blocks / n_planned))
+    most_blocks = math.ceil(n_trials * loop.blocks / n_planned) if loop.blocks > 1 else 1
     blocks = max(number for number in range(1, most_blocks + 1) if n_trials % number == 0)
     return loop.model_copy(update={"trials": n_trials // blocks, "blocks": blocks})
 

@@ -19,6 +19,7 @@ from bci.training.adapting import with_adaptation
 from bci.training.dataset import LEAST_TRIALS
 from bci.training.labelling import MAX_CLASSES, class_names
 from bci.training.loading import settings_and_prior
+from bci.training.prior import READY_MADE, READY_MADE_PATH
 from decoders.branch_plan import plan_branches
 from decoders.errors import DecoderError
 from decoders.model import MODALITIES, REST, Model
@@ -63,7 +64,7 @@ class Study:
         self.notes: list[str] = []
         self._name = name_of(session)
         self._is_rehearsal = is_rehearsal
-        self._is_calibration_chosen = n_calibration is not None
+        self.is_calibration_chosen = n_calibration is not None
         settings = read_settings(session, self.notes)
         self.seed = _choose_seed(seed, settings)
         self.settings: SessionSettings = settings.model_copy(update={"seed": self.seed})
@@ -142,7 +143,7 @@ class Study:
     def _read_decoder(self) -> None:
         table = self.settings.decoder
         with self.blaming("decoder.prior: "):
-            prior = self.folder.find(table.prior) if table.prior else None
+            prior = self._find_prior(table.prior) if table.prior else None
         with self.blaming("decoder: "):
             self.decoding, self.prior = settings_and_prior(table.trials | table.method, prior)
             self.branch_plans = plan_branches(self.decoding, MODALITIES)  # if the session has both signals
@@ -156,6 +157,15 @@ class Study:
                 self._read_model(table.model)
         with self.blaming("decoder.classes: "):
             self._check_feedback()
+
+    def _find_prior(self, name: str) -> Path:
+        """The file of that name in the session's folder, or else the ready-made prior if it is that one's name."""
+        try:
+            return Path(self.folder.find(name))
+        except DesignError:
+            if name.casefold() != READY_MADE:
+                raise
+            return READY_MADE_PATH
 
     def _read_model(self, name: str) -> None:
         try:
@@ -214,7 +224,7 @@ class Study:
         if cued.count(rarest) >= LEAST_TRIALS:
             return
         fault = f"'{rarest}' has {cued.count(rarest)} trials before the feedback, and training needs {LEAST_TRIALS}"
-        if self._is_calibration_chosen:
+        if self.is_calibration_chosen:
             raise InputError(
                 f"{fault}, since there is no earlier session to start from. Raise {option('calibration_trials')}."
             )

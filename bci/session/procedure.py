@@ -114,6 +114,7 @@ class SessionParts:
             log=self.runtime.pipeline.log,
             say=self.observers.say,
             warn=self._warn,
+            has_operator=self.observers.has_operator,
         )
         self.start.begin(hooks)
 
@@ -173,7 +174,7 @@ class StandardProcedure:
             run=partial(self._give_cues, CALIBRATE),
             button=calibrate_label if study.has_calibration else None,
             is_available=lambda: study.has_calibration,
-            is_done=lambda: agenda.is_finished(feedback=False) or parts.start.is_trained,
+            is_done=lambda: agenda.is_finished(feedback=False) or self._is_ready_for_feedback(),
             gives_cues=True,
             can_be_cancelled=parts.start.continues and bool(study.cues),
         )
@@ -182,7 +183,7 @@ class StandardProcedure:
             run=self._train,
             button="Train" if study.cues else None,
             is_available=lambda: bool(study.cues) and (parts.trial_log.n_completed > 0 or parts.start.is_used),
-            is_done=lambda: parts.start.is_trained or (not study.has_calibration and parts.start.model is not None),
+            is_done=self._is_ready_for_feedback,
         )
         self.feedback = SessionStep(
             name=FEEDBACK,
@@ -201,6 +202,20 @@ class StandardProcedure:
     def bedside_status(self, current_step: str | None) -> Bedside | None:
         """None, since no questions are asked."""
         return None
+
+    def _is_ready_for_feedback(self) -> bool:
+        """Whether neither calibration nor training is due.
+
+        An operator is first offered an earlier day's model as it is. Without one, the file's calibration is given.
+        """
+        parts = self._parts
+        start = parts.start
+        if start.model is None:
+            return False
+        if start.is_trained or not parts.study.has_calibration:
+            return True
+        is_offered = parts.observers.has_operator and start.is_used and parts.study.has_feedback
+        return is_offered and parts.trial_log.n_completed == 0 and not parts.study.is_calibration_chosen
 
     def _check(self) -> None:
         parts = self._parts

@@ -30,6 +30,7 @@ class Hooks:
     log: Callable[..., None]  # writes an event to the recording
     say: Callable[[str], None]
     warn: Callable[[str], None]
+    has_operator: bool  # at the console, where the earlier sessions can be declined
 
 
 class StartingPoint:
@@ -176,7 +177,9 @@ class StartingPoint:
         start = f"Starting from {self.found} of {code}: {names}. Training adds those trials to today's."
         if self._ready:
             start += f" The model of '{self._ready.origin.parent.name}' is ready for feedback."
-        return [*notes, f"{start} To start afresh, add {option('fresh')}."]
+        if not self._hooks.has_operator:
+            start += f" To start afresh, add {option('fresh')}."
+        return [*notes, start]
 
     def _announce(self) -> None:
         if self.continues and self._files.participant.code:
@@ -302,6 +305,10 @@ class StartingPoint:
                 notes.append(trained.outcome)
         elif self._ready and self._is_in_use(self._ready):
             notes += model_warnings(self._ready.model)
+        if self._withheld:
+            notes.append(
+                f"The session file names a model of {self.withheld}, which was not borrowed and is out of use."
+            )
         if self._before.problem:
             notes.append(self._resumption_note)
         return notes

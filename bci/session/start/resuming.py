@@ -6,16 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from bci.config.study import Study
-from bci.recordings.log import DAMAGED_LOG, entries
+from bci.recordings.log import DAMAGED_LOG
 from bci.recordings.session_folder import model_of
 from bci.session.filing.files import Files
 from bci.session.start.training import Trained
 from decoders.errors import DecoderError
 from decoders.model import Model
 from decoders.model_file import load_model
-from drivers.core.errors import SourceError
-from drivers.files import read_outline
-from drivers.xdf.layout import LOG
 from paradigms.plan import phase_of
 
 # The events that a starting point logs.
@@ -33,12 +30,6 @@ class Before:
     model: Model | None = None  # that was in use
     trained: Trained | None = None  # how that model came about, if the session trained it
     problem: str = ""  # why its model cannot be used
-
-
-def _log_of(path: Path) -> list[dict[str, Any]]:
-    with suppress(SourceError, OSError, *DAMAGED_LOG):
-        return entries(read_outline(path), LOG)
-    return []
 
 
 def _training_of(model: Model, event: dict[str, Any]) -> Trained:
@@ -65,7 +56,7 @@ def state_before(study: Study, files: Files) -> Before:
         before.problem = str(error)
     before.model = model
     calibration_loops = {trial.loop for trial in phase_of(study.trials, False)}
-    for event in (event for recording in files.recordings for event in _log_of(recording)):
+    for event in (event for part in files.earlier.parts for event in part.log):
         with suppress(*DAMAGED_LOG):
             kind = event["event"]
             if kind == EARLIER:

@@ -4,11 +4,11 @@ import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple, TypedDict, cast
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from bci.common import Progress, Result
+from bci.common import Progress
 from bci.config.study import Study
 from bci.errors import InputError
 from bci.printable import listing
@@ -24,7 +24,7 @@ from bci.session.start.earlier import (
     names_of,
     sessions_behind,
 )
-from bci.session.start.models import write_model
+from bci.session.start.models import Starting, write_model
 from bci.session.start.rehearsal import STANDS_IN_FOR
 from bci.session.start.survey import NO_TRIAL, Needs, Survey, Unfit, fingerprints_of, lacking, shares_enough, survey
 from bci.training.dataset import TooFewTrials
@@ -101,7 +101,7 @@ def _todays_score(result: TrainResult, own: Sequence[Path]) -> TodaysScore | Non
     from scipy.stats import combine_pvalues
 
     names = set(map(str, own))
-    rows = [row for row in cast(Result, result).get("held_out_by_file", ()) if row["file"] in names and row["n_trials"]]
+    rows = [row for row in result["held_out_by_file"] if row["file"] in names and row["n_trials"]]
     if not rows:
         return None
     counts = np.array([row["n_trials"] for row in rows])
@@ -235,7 +235,10 @@ class Training:
             yield _Attempt(choice, has_model_as_prior=False)
 
     def _train(self, attempt: _Attempt, own: Sequence[Path], output: Path) -> TrainResult:
-        prior = self.study.model_path if attempt.has_model_as_prior else self.prior
+        prior = self.prior
+        if attempt.has_model_as_prior and self._given and self.study.model_path:
+            prior = output.with_name("prior.model")  # its own file may have been replaced since the session began
+            Starting(self._given, self.study.model_path).copy_to(prior)
         paths = [*(recording.path for recording in _recordings_in(attempt.sessions)), *own] or [self.files.recording]
         modality = self.needs.modality if self.needs and attempt.sessions else None
         return self.decoding.train(paths, output, self.progress, self.dropped, prior=prior, modality=modality)
@@ -300,3 +303,5 @@ class Training:
             self._warnings.append(
                 f"The new model has only {share:.0%} of the trials of {name}. The rest was not found."
             )
+        elif given.training.get("n_earlier_trials") and not self.prior:
+            self._warnings.append(f"The new model has the trials of {name}, but not the prior that it started from.")

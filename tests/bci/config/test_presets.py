@@ -1,8 +1,10 @@
 """Each paradigm's markers against its study's timings, which are written out here from the papers."""
 
 import re
+import shutil
 from collections import Counter
 from itertools import groupby, pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,9 +14,11 @@ import bci
 from bci.config.study import Study
 from bci.presets import PARADIGMS
 from bci.session.simulated_keys import SimulatedKeys
+from decoders.model_file import load_model
 from drivers.files import read_recording
 from drivers.simulator.settings import Simulation
 from paradigms import Choice, Speech, Video
+from tests.support.builders import shortened
 from tests.support.cueing import Theatre, recorded_markers, table
 
 ACTIONS = ("left-move", "right-move", "left-imagine", "right-imagine")
@@ -145,3 +149,17 @@ def test_init_suggests_a_name_and_overwrites_nothing(tmp_path, cli):
     assert cli("init", "resting-state", "-o", tmp_path / "s.toml").code == 2
     assert (tmp_path / "s.toml").read_text() == cli("init", "hand-toes").out
     assert "bci init hand-toes -o" in cli("run", "hand-toes").err
+
+
+@pytest.mark.slow
+def test_motor_imagery_offers_the_ready_made_prior_and_the_folder_keeps_its_name(tmp_path, monkeypatch):
+    text = bci.init("motor-imagery")["text"].replace('# prior = "imagery"', 'prior = "imagery"')
+    (tmp_path / "s.toml").write_text(shortened(text).replace("[decoder]", '[decoder]\nmodality = "eeg"'))
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    Path("imagery").write_text("not beside the session file, so not its prior")
+    result = bci.run(tmp_path / "s.toml", simulate=True, headless=True, out=tmp_path, seed=0)
+    assert load_model(Path(result["model"])).training["prior_name"] == "imagery"
+    assert 'prior = "imagery"' in Path(result["settings"]).read_text() and Study(Path(result["settings"])).prior
+    shutil.copy(result["model"], tmp_path / "imagery")
+    assert Study(tmp_path / "s.toml").prior.path == tmp_path / "imagery"
