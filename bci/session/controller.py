@@ -75,7 +75,8 @@ class SessionController:
 
     def serve(self) -> None:
         """Run the steps that the operator asks for, until they stop. One that fails is reported, and can be retried."""
-        self._publish()
+        self._cues.update_score()  # a resumed session may have one
+        self._show_ready()
         while not self._cues.is_stopping:
             has_step = not self._queued.empty()  # any choice that was made before it is in its queue by now
             if self._choices:
@@ -130,7 +131,21 @@ class SessionController:
         with self._lock:  # from here on, a cancellation is too late
             self._current = None
             self._cues.end_step()
-        self.parts.activity.set("Ready")
+        self._show_ready()
+
+    def _show_ready(self) -> None:
+        """Say that a step can be started, and how far a run had come that is waiting to be resumed."""
+        parts = self.parts
+        agenda = parts.trial_log.agenda
+        for feedback in (False, True):
+            if parts.trial_log.n_kept and not agenda.is_finished(feedback=feedback):
+                trials = [trial for trial in agenda.next_run(feedback=feedback) if trial.number]
+                n_done = len(trials) - len(agenda.due(trials)) if trials else 0
+                if n_done:
+                    phase = "Feedback" if feedback else "Calibration"
+                    parts.activity.set(f"Ready. {phase}: {n_done} of {len(trials)} trials done", n_done / len(trials))
+                    return
+        parts.activity.set("Ready")
 
     def _enqueue_choice(self, choice: Choice) -> None:
         with self._lock:

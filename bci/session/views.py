@@ -5,7 +5,9 @@ from contextlib import ExitStack
 
 from bci.engine.decision import Decision
 from bci.live.output.writer import unblocked_stderr
+from bci.recordings.session_folder import sessions_of
 from bci.session.controller import SessionController
+from bci.session.filing.files import Files
 from bci.session.procedure import Procedure, SessionParts
 from bci.ui.commands import Stop
 from bci.ui.console.feed import Feed
@@ -27,6 +29,17 @@ def _buttons(procedure: Procedure) -> dict[str, str]:
         buttons[CANCEL_BUTTON] = "End early"
     buttons[STOP_BUTTON] = "Stop"
     return buttons
+
+
+def _known_codes(files: Files) -> tuple[str, ...] | None:
+    """The codes of the people who have other sessions than this one. None for a demonstration, which is not filed."""
+    if not files.has_own_folder:
+        return None
+    codes = files.participant.known_codes()
+    own = files.participant.code
+    if own in codes and len(sessions_of(files.out, own)) == 1:
+        codes.remove(own)
+    return tuple(codes)
 
 
 def show_in_console(console: ConsoleLink, controller: SessionController, *, is_simulated: bool) -> None:
@@ -59,7 +72,7 @@ def show_in_console(console: ConsoleLink, controller: SessionController, *, is_s
             recording=str(parts.files.recording),
             is_simulated=is_simulated,
             has_strip=True,
-            known_codes=tuple(parts.files.participant.known_codes()) if parts.files.has_own_folder else None,
+            known_codes=_known_codes(parts.files),
             asks_before_closing=not runtime.is_virtual,
         )
     )

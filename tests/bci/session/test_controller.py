@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import bci
 from bci.recordings.log import log_events
 from bci.recordings.participants import participant_of
 from bci.ui.commands import BorrowModel, Cancel, SetParticipant, StartStep, Stop, UseEarlierDays
@@ -102,3 +103,24 @@ def test_another_persons_model_waits_until_it_is_borrowed(first_day, tmp_path):
     assert "feedback" in borrowed.enabled and not borrowed.person.can_borrow
     [event] = log_events(read_recording(session.result["recording"]), "borrowed")
     assert (event["owner"], event["participant"]) == ("P01", "P02")
+
+
+def test_a_resumed_session_shows_what_is_kept_and_what_is_next(tmp_path, monkeypatch):
+    with running(brisk(), tmp_path) as (controller, session):
+
+        def stop_halfway():
+            if controller.parts.trial_log.n_completed >= 6:
+                controller.command(Stop())
+
+        controller.parts.runtime.watchers.append(stop_halfway)
+        controller.do("calibrate")
+    n_kept = session.result["n_completed"]
+    seen = []
+    turns = ([StartStep("check")], [StartStep("calibrate")])
+    monkeypatch.setattr("bci.session.runs._run_steps_in_order", lambda resumed: seen.extend(operate(resumed, *turns)))
+    bci.run(resume=Path(session.result["recording"]).parent, simulate=True, headless=True)
+    opened, checked, calibrated = seen
+    assert 6 <= opened.person.n_kept == n_kept < 12
+    assert opened.activity == checked.activity == f"Ready. Calibration: {n_kept} of 12 trials done"
+    assert (checked.progress, checked.suggested) == (n_kept / 12, "calibrate")
+    assert (calibrated.activity, calibrated.progress, calibrated.suggested) == ("Ready", None, "train")

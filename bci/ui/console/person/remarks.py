@@ -49,5 +49,5 @@ def remark_on(person: Person, known: Sequence[str] | None) -> str:
         sentences.append("A code files this session under its person and day. It also runs without one.")
     elif person.code and known is not None and person.n_kept is None:
         is_known = code_key(person.code) in map(code_key, known)
-        sentences.append("There is no earlier day to start from." if is_known else "A new participant.")
+        sentences.append("A known participant." if is_known else "A new participant.")
     return " ".join(sentences)

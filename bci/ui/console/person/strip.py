@@ -27,7 +27,7 @@ class Strip(QFrame):
         self._known = setup.known_codes
         self._status = Status()
         self._label = theme.label(LABEL, "font-weight: bold")
-        self.fixed_code = theme.label(style="font-size: 15px")
+        self.fixed_code = theme.label(style=f"color: {theme.BLUE}; font-weight: bold")
         self.fixed_code.ensurePolished()  # its font is measured before it is shown
         self.field = CodeField(self._known or (), lambda code: send(SetParticipant(code)))
         self.known = theme.keyless(QPushButton("Known codes…"))
@@ -113,7 +113,7 @@ class Strip(QFrame):
             return self.field.refusal, theme.ORANGE
         if self.field.is_pending:
             return hint_for(self.field.text(), self._known or ()), theme.FAINT
-        if person.code and (doubt := doubt_about(person.code, self._known or ())):
+        if person.code and not person.is_fixed and (doubt := doubt_about(person.code, self._known or ())):
             return doubt, theme.YELLOW
         is_news = bool(person.earlier_days) or person.n_kept is not None
         return remark_on(person, self._known), theme.INK if is_news else theme.FAINT
