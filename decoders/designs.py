@@ -123,10 +123,15 @@ EEG_DESIGNS = {
     "fbcsp": EegDesign(spatial="joint", bands=((8.0, 12.0), (13.0, 17.0), (18.0, 30.0), (30.0, 40.0)), n_filters=6),
 }
 FNIRS_DESIGNS = {
-    AUTO: FnirsDesign(members=(("mean hbo", "mean hbr"), FEATURES), scalp="glm", classifier="shrunk"),
+    AUTO: FnirsDesign(
+        members=(("mean hbo", "mean hbr"), FEATURES), scalp="glm", classifier="shrunk", matched=0.75, phase="weighted"
+    ),
     "haemoglobin": FnirsDesign(members=(FEATURES,)),
     "hbt-area": FnirsDesign(members=(("mean hbt",),), scalp="glm"),
     "hb-csp": FnirsDesign(members=(("mean hbo", "mean hbr", "peak hbo", "peak hbr"),), n_filters=2, classifier="svm"),
+    "amplitude-phase": FnirsDesign(
+        members=(("mean hbo", "mean hbr"),), n_filters=2, classifier="svm", phase="separate"
+    ),
 }
 # Programs add to this table. Installed packages use the entry point group "hybrid_bci.decoders" instead.
 BRANCH_DESIGNS: dict[str, BranchDesign] = {}

@@ -137,7 +137,7 @@ def standardised(features: np.ndarray, centre: np.ndarray, spread: np.ndarray) -
     return np.clip(np.nan_to_num((features - centre) / spread), -CLIP, CLIP)
 
 
-def _normalised(
+def normalised(
     centre: np.ndarray, spread: np.ndarray, coef: np.ndarray, intercept: np.ndarray, z: np.ndarray
 ) -> LinearClassifier:
     """The classifier whose scores sum to 0, and have unit mean square over the rows ``z``. Folds are then alike."""
@@ -171,7 +171,7 @@ def fit_lda(
     targets = means / within
     gains = 1 / ((1 - shrinkage) * singular**2 + shrinkage) - 1 / shrinkage
     coef = (targets / shrinkage + (targets @ axes.T * gains) @ axes) / within
-    return _normalised(centre, spread, coef, -0.5 * (coef * means).sum(axis=1), z)
+    return normalised(centre, spread, coef, -0.5 * (coef * means).sum(axis=1), z)
 
 
 def fit_svm(features: np.ndarray, labels: np.ndarray, n_independent: float | None = None) -> LinearClassifier:
@@ -187,7 +187,7 @@ def fit_svm(features: np.ndarray, labels: np.ndarray, n_independent: float | Non
         svm.fit(z, labels == label)
         weights.append(svm.coef_[0])
         intercepts.append(svm.intercept_[0])
-    return _normalised(centre, spread, np.array(weights), np.array(intercepts), z)
+    return normalised(centre, spread, np.array(weights), np.array(intercepts), z)
 
 
 # Ledoit and Wolf's rule is best for the covariance itself. Its inverse, from a few dozen trials, does better with more.

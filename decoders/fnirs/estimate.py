@@ -5,7 +5,8 @@ import numpy as np
 from decoders.kernels.jit import kernel
 
 MOST_PAIRS = 512  # whose covariance a model keeps
-_SHRINKAGE = 0.1  # of the correlations towards 0
+_SHRINKAGE = 0.1  # of the correlations, towards those of their first principal component
+_RIDGE = 1e-4  # of each variance
 _ASSUMED_CORRELATION = 0.5
 
 
@@ -13,12 +14,17 @@ def pair_covariance(windows: np.ndarray) -> np.ndarray:
     """The shrunk covariances (2, n_pairs, n_pairs) of HbO and of HbR in ``windows`` (n_rows, 2, n_pairs).
 
     The rows are taken against their baselines, as the features are, so no mean is removed. They may hold NaN.
+    What all pairs share is not shrunk: a classifier that cancels it needs all of it in a pair's estimate.
     """
     series = np.nan_to_num(windows).transpose(1, 2, 0)
     covariance = series @ series.transpose(0, 2, 1) / len(windows)
+    std = np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 1e-30))
+    scale = std[:, :, None] * std[:, None]
+    values, vectors = np.linalg.eigh(covariance / scale)
+    shared = values[:, -1, None, None] * vectors[:, :, -1, None] * vectors[:, None, :, -1] * scale
+    covariance = (1 - _SHRINKAGE) * covariance + _SHRINKAGE * shared
     covariance = (covariance + covariance.transpose(0, 2, 1)) / 2
-    diagonal = np.eye(windows.shape[2], dtype=bool)
-    return np.where(diagonal, np.maximum(covariance, 1e-30), (1 - _SHRINKAGE) * covariance)
+    return np.where(np.eye(windows.shape[2], dtype=bool), (1 + _RIDGE) * scale, covariance)
 
 
 def is_covariance(covariance: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""The fNIRS front end: short-channel regression, then mean, slope and peak against a baseline.
+"""The fNIRS front end: short-channel regression, then mean, slope, peak and curvature against a baseline.
 
 The baseline slides with the window, a fixed lag behind it. When the window lies where a trial's response
 is expected, the baseline lies just before the cue, so the features need no marker to be computed.
@@ -23,10 +23,11 @@ _N_HOPS = 1
 _N_UNTRUSTED = 2  # hops until the window and its baseline are full, after the start or a gap
 _UNTRUSTED_FLAG = 3  # WARMUP or GAP
 
-# What `summaries` (n_hops, 3, n_series) holds of each hop. The series are all HbO, then all HbR, then all HbT.
+# What `summaries` (n_hops, 4, n_series) holds of each hop. The series are all HbO, then all HbR, then all HbT.
 _SUM = 0
 _MOMENT = 1  # the sum of each value times its index in the hop, for the slope
 _PEAK = 2  # the maximum; HbR is negated first
+_SECOND_MOMENT = 3  # the sum of each value times the square of its index, for the curvature
 _HBR = 1  # its place among the three chromophores
 
 
@@ -38,8 +39,9 @@ class FnirsFrontEnd:
     Auxiliary signals follow. With ``mixing``, its outputs take the place of the long pairs.
 
     Features are (mean, slope, peak) × (HbO, HbR, HbT) × long pairs, in µM and µM/s. The peak is the
-    maximum of HbO and HbT and the minimum of HbR. Without the guard, they are NaN for a pair that was
-    unusable, or whose short pair was, anywhere in the window or the baseline.
+    maximum of HbO and HbT and the minimum of HbR. With ``curvature``, the second derivative of the least-squares
+    parabola follows as a fourth, in µM/s². Without the guard, features are NaN for a pair that was unusable, or whose
+    short pair was, anywhere in the window or the baseline.
     """
 
     kind: ClassVar[str] = "haemoglobin"
@@ -58,6 +60,8 @@ class FnirsFrontEnd:
     n_phases: int = 0  # how many of a pair's inputs are phases
     motion: bool = False  # whether motion is corrected
     mixing: Mixing | None = None
+    curvature: bool = False  # whether it is among the features
+    pairs: tuple[str, ...] = ()  # their names; older models have none
     # What the guard knows of training. Older models have the defaults.
     n_short: int = 0  # short pairs
     measures_light: bool = True  # false for haemoglobin, and for optical density on an unknown scale
@@ -79,7 +83,9 @@ class FnirsFrontEnd:
         require(self.mixing is None or self.mixing.weights.shape[1:] == (len(self.shorts), len(self.unmix)), "mixing")
         require(isinstance(self.n_phases, int) and 2 * self.n_phases in (0, self.unmix.shape[2]), "phases")
         require(isinstance(self.motion, bool), "motion")
+        require(isinstance(self.curvature, bool), "curvature")
         n_pairs = len(self.unmix)
+        require(len(self.pairs) in (0, n_pairs) and all(isinstance(name, str) for name in self.pairs), "pairs")
         require(type(self.n_short) is int and 0 <= self.n_short < n_pairs, "short channels")
         require(isinstance(self.measures_light, bool), "usual light")
         if self.usual_light is not None:
@@ -121,7 +127,20 @@ class FnirsFrontEnd:
     @property
     def n_features(self) -> int:
         """The number of features in each hop."""
-        return 9 * len(self.shorts)
+        n_statistics = 4 if self.curvature else 3
+        return n_statistics * 3 * len(self.shorts)
+
+    def linear_features(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean, slope and curvature of HbO and HbR, which are weighted sums of the window less its baseline.
+
+        Returns their columns (3, 2, n_outputs) among the features, and the weights (3, n_samples) of the window's
+        samples. It needs ``curvature``.
+        """
+        columns = np.arange(self.n_features).reshape(4, 3, -1)[[0, 1, 3], :2]
+        seconds = np.arange(self.hop * self.window_hops) / self.sfreq
+        seconds -= seconds.mean()
+        shapes = np.array([np.ones(len(seconds)), seconds, (seconds**2 - np.mean(seconds**2)) / 2])
+        return columns, np.linalg.pinv(shapes).T
 
     def haemoglobin_stream(self, columns: np.ndarray) -> HaemoglobinStream:
         """Its first steps, on samples whose ``columns`` (n_pairs, n_inputs) hold the pairs."""
@@ -148,7 +167,7 @@ class FeatureWindows:
             front.window_hops,
             front.lag_hops,
             np.array([0, 0, n_summaries - 1, WARMUP], np.int64),  # counters
-            np.zeros((n_summaries, 3, 3 * len(front.shorts))),  # summaries
+            np.zeros((n_summaries, 4, 3 * len(front.shorts))),  # summaries
         )
 
     def process(
@@ -191,28 +210,43 @@ class FnirsExtractor:
 def _window_features(
     summaries: np.ndarray, newest: int, hop: int, window_hops: int, lag_hops: int, sfreq: float, out: np.ndarray
 ) -> None:
-    """Write one window's means, least-squares slopes and peaks into ``out``, from the ring of hop ``summaries``."""
+    """Write one window's means, least-squares slopes and peaks into ``out``, from the ring of hop ``summaries``.
+
+    If ``out`` has room for them, the curvatures follow.
+    """
     n_summaries, _, n_series = summaries.shape
     n = hop * window_hops
+    has_curvature = len(out) > 3 * n_series
+    middle = (n - 1) / 2
+    # The parabola that is orthogonal to the mean and the slope is (i - middle)² - mean_square.
+    mean_square = (n * n - 1.0) / 12
+    curvature_scale = 360 * sfreq**2 / (n * (n * n - 1.0) * (n * n - 4.0)) if n > 2 else 0.0
     for k in range(n_series):
         sign = -1.0 if 3 * k // n_series == _HBR else 1.0
-        total = moment = baseline = 0.0
+        total = moment = second_moment = baseline = 0.0
         peak = -np.inf
         for age in range(window_hops):
             slot = (newest - age) % n_summaries
-            total += summaries[slot, _SUM, k]
-            moment += summaries[slot, _MOMENT, k] + (window_hops - 1 - age) * hop * summaries[slot, _SUM, k]
+            start = (window_hops - 1 - age) * hop
+            hop_sum = summaries[slot, _SUM, k]
+            hop_moment = summaries[slot, _MOMENT, k]
+            total += hop_sum
+            moment += hop_moment + start * hop_sum
+            second_moment += summaries[slot, _SECOND_MOMENT, k] + start * (2 * hop_moment + start * hop_sum)
             peak = max(peak, summaries[slot, _PEAK, k])
         for age in range(lag_hops, n_summaries):
             baseline += summaries[(newest - age) % n_summaries, _SUM, k]
         baseline /= hop * (n_summaries - lag_hops)
         mean = total / n - baseline
         if np.isnan(mean):
-            out[k] = out[n_series + k] = out[2 * n_series + k] = np.nan
-        else:
-            out[k] = mean
-            out[n_series + k] = (moment - (n - 1) / 2 * total) * 12 * sfreq / (n * (n * n - 1.0))
-            out[2 * n_series + k] = sign * peak - baseline
+            out[k::n_series] = np.nan
+            continue
+        out[k] = mean
+        out[n_series + k] = (moment - middle * total) * 12 * sfreq / (n * (n * n - 1.0))
+        out[2 * n_series + k] = sign * peak - baseline
+        if has_curvature:
+            parabola = second_moment - 2 * middle * moment + (middle**2 - mean_square) * total
+            out[3 * n_series + k] = parabola * curvature_scale
 
 
 @kernel
@@ -259,6 +293,7 @@ def _advance(
                 k = c * n_long + p
                 sums[_SUM, k] += value
                 sums[_MOMENT, k] += n_collected * value
+                sums[_SECOND_MOMENT, k] += n_collected * n_collected * value
                 sums[_PEAK, k] = max(sums[_PEAK, k], -value if c == _HBR else value)
         counters[_N_COLLECTED] += 1
         if counters[_N_COLLECTED] == hop:

@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from decoders.core.hops import UNUSABLE, Hops, join_hops
 from decoders.core.linear import CLASSIFIERS, LinearClassifier, standardisation
 from decoders.core.settings import BASELINE_SECONDS
 from decoders.core.spelling import option
-from decoders.core.trials import Rows
+from decoders.core.trials import Rows, Signal
 from decoders.designs import FEATURES
 from decoders.eeg.csp import class_means, data_subspace, fit_csp
 from decoders.errors import DecoderError
 from decoders.fnirs.estimate import MOST_PAIRS, pair_covariance
 from decoders.fnirs.features import FnirsFrontEnd
+from decoders.fnirs.matched_filter import fit_matched_filter
 from decoders.fnirs.mixing import Mixing
 from decoders.fnirs.probe import nearest_shorts
 from decoders.fnirs.short_channels import (
@@ -26,6 +28,9 @@ from decoders.fnirs.short_channels import (
 )
 from decoders.fnirs.trials import FnirsTrials
 from decoders.model import FrontEnd
+
+_NOISE_STEP = 1.0  # seconds between the windows from which the noise is learnt
+_BLOCK_HOPS = 2048  # that are worked out at a time
 
 
 def require_sources(count: int) -> None:
@@ -42,6 +47,11 @@ def _as_mixing(shorts: tuple[int, ...], shares: np.ndarray, n_pairs: int) -> Mix
     weights = np.array([np.eye(len(shorts), n_pairs)] * 2)
     weights[:, range(len(shorts)), shorts] -= shares
     return Mixing(weights=weights)
+
+
+def _is_near(times: np.ndarray, moments: np.ndarray, seconds: float) -> np.ndarray:
+    """Which ``times`` lie within so many ``seconds`` of one of the ascending ``moments``."""
+    return np.asarray(np.searchsorted(moments, times - seconds, "right") < np.searchsorted(moments, times + seconds))
 
 
 class FnirsFitter(FnirsTrials):
@@ -219,23 +229,98 @@ class FnirsFitter(FnirsTrials):
             n_phases=self._n_phases,
             motion=self._settings.motion,
             mixing=mixing,
+            curvature=self._settings.fnirs.matched > 0,
+            pairs=tuple(self.pairs[index].name for index in chosen),
             n_short=int(self._is_short[chosen].sum()),
             measures_light=self._measures_light,
             usual_light=self._usual_light(train, chosen),
             covariance=self._pair_covariance(train, chosen),
         )
 
+    def _noise_hops(self, train: np.ndarray, run: int) -> np.ndarray:
+        """The numbers of a run's hops from which to learn the noise, in ascending order.
+
+        With their baselines they reach into a trial of ``train``, and share no sample with any other trial.
+        """
+        times = self.signals[run].timestamps[self._hop - 1 :: self._hop]
+        in_run = np.flatnonzero(self._trials.runs == run)
+        ends = self._trials.onsets[in_run] + self.span.last
+        is_training = np.isin(in_run, train)
+        is_wanted = _is_near(times, ends[is_training], self.extent)
+        is_wanted &= ~_is_near(times, ends[~is_training], self.extent + 2 * self.span.hop)
+        return np.flatnonzero(is_wanted)[:: max(round(_NOISE_STEP / self.span.hop), 1)]
+
+    def _picks(self, signal: Signal, front: FnirsFrontEnd, chosen: np.ndarray) -> np.ndarray:
+        """The columns of a run that hold the channels of ``front``."""
+        optical = self._optical_columns(signal)
+        return np.asarray(np.r_[optical[chosen].ravel(), signal.picks[optical.size :]])
+
+    def _windows_at(self, front: FnirsFrontEnd, chosen: np.ndarray, run: int, numbers: np.ndarray) -> Hops:
+        """The hops of a run that have these ascending ``numbers``, of which there is at least one."""
+        signal = self.signals[run]
+        extractor = front.start(self._picks(signal, front, chosen))
+        parts = []
+        for first in range(0, numbers[-1] + 1, _BLOCK_HOPS):
+            stop = min(first + _BLOCK_HOPS, numbers[-1] + 1)
+            block = slice(first * self._hop, stop * self._hop)
+            hops = extractor.process(signal.samples[block], signal.timestamps[block])
+            wanted = numbers[(numbers >= first) & (numbers < stop)] - first
+            parts.append(Hops(hops.features[wanted], hops.times[wanted], hops.flags[wanted]))
+        return join_hops(parts)
+
+    def _noise(self, front: FnirsFrontEnd, chosen: np.ndarray, train: np.ndarray) -> np.ndarray:
+        """The features (n_windows, n_features) in and between the trials ``train``, less the responses to the cues."""
+        trials = self._trials
+        features = [np.zeros((0, front.n_features))]
+        designs = []
+        for run in np.unique(trials.runs[train]).tolist():
+            numbers = self._noise_hops(train, run)
+            if not len(numbers):
+                continue
+            hops = self._windows_at(front, chosen, run, numbers)
+            is_clean = (hops.flags & UNUSABLE) == 0
+            in_run = train[trials.runs[train] == run]
+            one_hot = np.eye(len(trials.classes))[trials.labels[in_run]]
+            # A response shows in the features until the baseline has passed it too.
+            seconds = self.span.last + self.extent
+            designs.append(task_regressors(hops.times, trials.onsets[in_run], one_hot, seconds)[is_clean])
+            features.append(hops.features[is_clean])
+        windows = np.concatenate(features)
+        if not len(windows):
+            return windows
+        is_missing = np.isnan(windows)
+        means = np.nansum(windows, axis=0) / np.maximum((~is_missing).sum(axis=0), 1)
+        residuals = regress_out(np.concatenate(designs), np.where(is_missing, means, windows))
+        return np.where(is_missing, np.nan, residuals)
+
+    def _matched_filter(self, front: FnirsFrontEnd, rows: Rows) -> LinearClassifier:
+        """The matched filter of the trials in ``rows``, against the noise of the signal around them."""
+        index_of = {pair.name: index for index, pair in enumerate(self.pairs)}
+        chosen = np.array([index_of[name] for name in front.pairs])
+        noise = self._noise(front, chosen, np.unique(rows.trials))
+        long_pairs = None if self._settings.fnirs.n_filters else [self.pairs[index] for index in chosen[: front.n_long]]
+        return fit_matched_filter(front, long_pairs, rows, noise)
+
+    def _feature_names(self, front: FnirsFrontEnd) -> np.ndarray:
+        """Which of ``FEATURES`` each feature is. The curvatures, which follow those, have no name."""
+        return np.repeat(FEATURES, len(front.shorts))
+
     def classify(self, front: FrontEnd, rows: Rows) -> LinearClassifier:
-        """Fit each of the design's classifiers to its features, and return their mean, which is linear too."""
+        """Fit each of the design's classifiers to its features, and return their weighted mean, which is linear too."""
+        assert isinstance(front, FnirsFrontEnd)
         design = self._settings.fnirs
         n_classes = len(self._trials.classes)
-        feature_names = np.repeat(FEATURES, front.n_features // len(FEATURES))
+        feature_names = self._feature_names(front)
         coef = np.zeros((n_classes, front.n_features))
         intercept = np.zeros(n_classes)
         for member in design.members:
-            columns = np.isin(feature_names, member)
+            columns = np.flatnonzero(np.isin(feature_names, member))
             fitted = CLASSIFIERS[design.classifier](rows.features[:, columns], rows.labels)
             coef[:, columns] += fitted.coef / len(design.members)
             intercept += fitted.intercept / len(design.members)
+        if design.matched:
+            matched = self._matched_filter(front, rows)
+            coef = (1 - design.matched) * coef + design.matched * matched.coef
+            intercept = (1 - design.matched) * intercept + design.matched * matched.intercept
         centre, spread = standardisation(rows.features, rows.labels)
         return LinearClassifier(centre=centre, spread=spread, coef=coef, intercept=intercept)

@@ -21,6 +21,11 @@ from decoders.quality import coupling_of, pulse_products
 _MIN_COUPLING = 0.5  # under the console's 0.7: a pair that warrants a look may still be worth decoding
 _N_FOR_SCALE = 1000  # samples of optical density, from which its scale is judged
 LEAST_SNR = 1.5  # the raw intensity's mean over its standard deviation, as in Ning (2023)
+_SCALP_STAYS = "There is no short fNIRS pair, so blood flow in the scalp is not removed."
+_SCALP_FROM_LONG_PAIRS = (
+    "There is no short fNIRS pair, so blood flow in the scalp is estimated from the long ones. "
+    "What the task itself changes in the scalp is not removed, and may be what is decoded."
+)
 
 
 def is_poorly_coupled(pulse: np.ndarray) -> np.ndarray:
@@ -203,7 +208,7 @@ class FnirsTrials:
         if self._settings.scalp == "none":
             kept &= ~self._is_short
         elif not (kept & self._is_short).any():
-            notes.append("There is no short fNIRS pair, so blood flow in the scalp is not removed.")
+            notes.append(_SCALP_FROM_LONG_PAIRS if self._settings.fnirs.matched else _SCALP_STAYS)
         pairs = np.r_[np.flatnonzero(kept & ~self._is_short), np.flatnonzero(kept & self._is_short)]
         optical = (pairs[:, None] * self._n_inputs + np.arange(self._n_inputs)).ravel()
         aux = np.arange(len(self.names) - self._n_aux, len(self.names))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -90,10 +92,25 @@ def test_features_match_scipy_and_numpy(hop):
         )
 
 
+@pytest.mark.parametrize("hop", [1, 3])
+def test_the_curvature_is_that_of_numpys_parabola_and_follows_the_other_features(hop):
+    front = replace(front_end(hop), shorts=(-1, -1), curvature=True)
+    features = front.start(np.arange(6)).process(intensity(), TIMESTAMPS).features
+    without = replace(front, curvature=False).start(np.arange(6)).process(intensity(), TIMESTAMPS).features
+    assert np.array_equal(features[:, :18], without)
+
+    series = haemoglobin(intensity(), SOS)[:, :, :2]
+    window = series[-30 * hop :] - series[-60 * hop : -50 * hop].mean(axis=0)
+    curvature = 2 * np.polyfit(TIMESTAMPS[: 30 * hop], window.reshape(-1, 4), 2)[0]
+    np.testing.assert_allclose(features[-1, 18:], np.r_[curvature, curvature[:2] + curvature[2:]], atol=1e-9)
+    columns, weights = front.linear_features()
+    np.testing.assert_allclose(features[-1, columns], np.tensordot(weights, window, 1), atol=1e-9)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_output_is_identical_under_any_chunking(seed):
     rng = np.random.default_rng(seed)
-    front = front_end(int(rng.integers(1, 5)))
+    front = replace(front_end(int(rng.integers(1, 5))), curvature=bool(seed % 2))
     samples = intensity(seed).astype(rng.choice(["float32", "float64"]))
     samples[rng.integers(0, N, 3), rng.integers(0, 6, 3)] = (np.nan, 0, -1)
     timestamps = TIMESTAMPS + 9 * (np.arange(N) > rng.integers(N))
