@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bci.api.demo import demo
     from bci.api.devices import devices
     from bci.api.doctor import doctor
-    from bci.api.evaluate import evaluate
+    from bci.api.evaluate import evaluate, study
     from bci.api.export import export, to_raw
     from bci.api.init import init
     from bci.api.live import decode, record
@@ -51,6 +51,7 @@ __all__ = [
     "replay",
     "run",
     "stream",
+    "study",
     "to_raw",
     "train",
 ]
@@ -70,6 +71,7 @@ _HOMES = {
     "decode": "api.live",
     "info": "api.recordings",
     "record": "api.live",
+    "study": "api.evaluate",
     "to_raw": "api.export",
     "train": "training.train",
 }

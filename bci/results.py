@@ -89,6 +89,26 @@ class EvaluateResult(HeldOut, Noted):
     details: NotRequired[dict[str, Any]]
 
 
+class StudyPerson(TypedDict):
+    """One person of a study, with an entry in ``days`` for each session. ``participant`` is None if unknown."""
+
+    participant: str | None
+    has_code: bool
+    days: list[dict[str, Any]]
+
+
+class StudyResult(Noted):
+    """The result of ``study``. ``groups`` has the figures of each paradigm."""
+
+    folder: str
+    people: list[StudyPerson]
+    groups: list[dict[str, Any]]
+    grouping: str
+    skipped: list[dict[str, str]]
+    simulated: bool
+    report: str | None
+
+
 class AssessedWindow(TypedDict):
     """One window of one day in an assessment. The last three are None if it could not be tested."""
 

@@ -1,17 +1,21 @@
-"""``bci evaluate``."""
+"""The commands that cross-validate: ``bci evaluate`` for some recordings, and ``bci study`` for a whole folder."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
-from bci.common import PathLike, Paths, Progress, counter, job, no_progress, one_thread
+from bci.common import PathLike, Paths, Progress, as_names, counter, job, no_progress, one_thread, read_corrections
+from bci.errors import InputError
 from bci.evaluation.breakdown import breakdown_of
 from bci.evaluation.cross_validation import confounds_of, make_splits, notes_on_left_out, run_folds, scores_of
 from bci.outputs import check_output
 from bci.reports.page import REPORT_START
-from bci.results import EvaluateResult
+from bci.results import EvaluateResult, StudyResult
+from bci.spelling import option
 from bci.training.dataset import Dataset
+from bci.training.labelling import class_names, parse_classes
 from bci.training.loading import load_dataset, settings_and_prior
+from bci.training.method import make_settings
 from bci.training.model_warnings import LEARNS
 from bci.training.prior import Prior
 from decoders.core.notes import merge_notes
@@ -86,3 +90,53 @@ def evaluate(
             write_evaluation(Path(report), dataset, result, start.path if start else None, unlabelled)
             advance()
     return cast(EvaluateResult, result)
+
+
+@job
+def study(
+    folder: PathLike,
+    classes: str | Mapping[str, str] | None = None,
+    *,
+    report: PathLike | None = None,
+    window: tuple[float, float] | None = None,
+    fnirs_window: tuple[float, float] | None = None,
+    rest_after: float | None = None,
+    modality: str | None = None,
+    streams: str | Sequence[str] = (),
+    montage: Paths = (),
+    unit: str | None = None,
+    dpf: Mapping[float, float] | None = None,
+    progress: Progress = no_progress,
+) -> StudyResult:
+    """Score every session under ``folder``, by person and day, and sum up each paradigm. The folder is only read.
+
+    A session brings its own classes and method. ``classes`` and the options of ``train`` are for the recordings that
+    have none, such as other programs'.
+    """
+    from bci.reports.study import write_study
+    from bci.studies.method import Method
+    from bci.studies.survey import survey
+
+    if report is not None:
+        check_output(Path(report), REPORT_START)
+    given = None
+    if classes is not None:
+        markers = dict(parse_classes(classes))
+        class_names(markers, rest_after)  # refuses too few or too many
+        settings = make_settings(window, fnirs_window, dpf)
+        given = Method(
+            classes=markers, settings=settings, rest_after=rest_after, modality=modality, streams=as_names(streams)
+        )
+    elif any((window, fnirs_window, rest_after, modality, streams, montage, unit, dpf)):
+        raise InputError(
+            "Sessions bring their own windows and signals. Such options are for other recordings, and need "
+            f"{option('classes')}."
+        )
+    with one_thread():
+        result = survey(Path(folder), given, read_corrections(montage, unit), progress)
+    result["report"] = report and str(report)
+    if report is not None:
+        progress("Reporting", 0, 1)
+        write_study(Path(report), result)
+        progress("Reporting", 1, 1)
+    return cast(StudyResult, result)

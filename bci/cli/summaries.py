@@ -7,6 +7,7 @@ from bci.printable import listing, plain
 
 Result = dict[str, Any]
 _MOST_MARKERS = 30
+_MOST_UNSCORED = 30
 _SCORE_HEADINGS = ("Trials", "Accuracy", "AUC", "p")
 _ADAPTATIONS = {"none": "no", "centre": "follows drift by re-centring", "labels": "learns from each cued trial"}
 
@@ -241,6 +242,48 @@ def _evaluate(result: Result) -> list[str]:
     return lines + _paths(result, "report")
 
 
+def _paradigm(entry: Result) -> str:
+    return f"{entry['paradigm']} (simulated)" if entry["simulated"] else str(entry["paradigm"])
+
+
+def _study_row(person: Result, entry: Result, branches: Sequence[str]) -> list[str]:
+    """One session's cells in the table of a study."""
+    aucs = [_number(entry["modalities"].get(branch, {}).get("auc"), ".2f") for branch in branches]
+    feedback = _number((entry["feedback"] or {}).get("accuracy"), ".0%")
+    good = " ".join(f"{graded['n_good']}/{graded['n_sites']}" for graded in entry["quality"].values())
+    when = [str(entry["day"]), entry["date"] or "-"]
+    return [person["participant"] or "No code", *when, *_score_cells(entry), *aucs, feedback, good or "-"]
+
+
+def _study_table(result: Result, paradigm: str) -> list[str]:
+    """A row for each session of one paradigm."""
+    sessions = [(person, day) for person in result["people"] for day in person["days"] if _paradigm(day) == paradigm]
+    branches = list(dict.fromkeys(branch for _, day in sessions for branch in day["modalities"]))
+    if len(branches) == 1:
+        branches = []
+    headings = ["Person", "Day", "Date", *_SCORE_HEADINGS, *map(_title_of, branches), "Feedback", "Good sites"]
+    rows = [_study_row(person, day, branches) for person, day in sessions]
+    return _table([headings, *rows], "<><" + ">" * (len(headings) - 3), "  ")
+
+
+def _study(result: Result) -> list[str]:
+    sessions = [day for person in result["people"] for day in person["days"]]
+    groups = {_paradigm(group): group for group in result["groups"]}
+    lines = []
+    for paradigm in dict.fromkeys(map(_paradigm, sessions)):
+        lines += [f"{paradigm}:", *_study_table(result, paradigm)]
+        group = groups.get(paradigm)
+        if group and group["n_people"] > 1:
+            lines.append(f"  Mean of {group['n_people']} people: {_figures(group)}. {group['over_time']['text']}")
+        lines.append("")
+    unscored = [day for day in sessions if day["reason"]] + result["skipped"]
+    lines += [f"Not scored: {entry['name']}. {entry['reason']}" for entry in unscored[:_MOST_UNSCORED]]
+    if len(unscored) > _MOST_UNSCORED:
+        lines.append(f"and {len(unscored) - _MOST_UNSCORED} more; --json and --report list all")
+    lines.append("All scores but those of feedback are held out within their session.")
+    return [*lines, result["grouping"], *_paths(result, "report")]
+
+
 def _assess(result: Result) -> list[str]:
     verdict = f"Command following: {result['verdict']}"
     if result["p_value"] is not None:
@@ -373,6 +416,7 @@ _LINES: dict[str, Callable[[Result], list[str]]] = {
     "info": _info,
     "train": _train,
     "evaluate": _evaluate,
+    "study": _study,
     "assess": _assess,
     "ask": _ask,
     "analyze": _analyze,

@@ -32,11 +32,11 @@ class Fold(NamedTuple):
     finals: list[Decision]  # the final decision of each test trial
 
 
-def make_splits(dataset: Dataset) -> list[Split]:
+def make_splits(dataset: Dataset, *, as_one_file: bool = False) -> list[Split]:
     """One fold per person or file; or blocks in time order, smaller ones if that leaves too little to train on."""
     trials = dataset.trials
     all_trials = np.arange(len(trials.labels))
-    if len(dataset.recordings) > 1:
+    if len(dataset.recordings) > 1 and not as_one_file:
         groups = trials.runs if trials.people is None else trials.people
         partitions = [[all_trials[groups == group] for group in np.unique(groups)]]
     else:
@@ -75,7 +75,8 @@ def for_each_split(
     return results
 
 
-def _run_fold(dataset: Dataset, split: Split, notes: list[str], advance: Advance) -> Fold:
+def run_fold(dataset: Dataset, split: Split, notes: list[str], advance: Advance) -> Fold:
+    """Train on one split, and decide its held-out trials."""
     train, test = split
     model, hops = dataset.fit_and_watch(train, test.tolist(), notes, advance)
     fold = Fold(train, test, model, final_decisions(dataset, model, test, hops))
@@ -85,7 +86,7 @@ def _run_fold(dataset: Dataset, split: Split, notes: list[str], advance: Advance
 
 def run_folds(dataset: Dataset, splits: Sequence[Split], notes: list[str], advance: Advance) -> list[Fold]:
     """Train and test each split. ``advance`` is called for each step of training, and once more for each fold."""
-    return for_each_split(_run_fold, dataset, splits, notes, advance)
+    return for_each_split(run_fold, dataset, splits, notes, advance)
 
 
 def notes_on_left_out(folds: Sequence[Fold]) -> list[str]:

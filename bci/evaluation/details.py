@@ -1,6 +1,5 @@
 """What the report of ``bci evaluate`` shows, as plain data. Every figure is of held-out trials."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from bci.engine.decision import Decision
 from bci.evaluation.channel_importance import channels_of, has_channel_measures
 from bci.evaluation.cross_validation import Fold, Split, for_each_split
+from bci.evaluation.curves import SECONDS_SHOWN, DecisionGrid, curve_of, newest_at, series_of
 from bci.evaluation.held_out import by_run, follow
 from bci.evaluation.threads import Advance
 from bci.training.dataset import Dataset
@@ -20,11 +20,7 @@ from decoders.model import Branch, Model
 from decoders.stats.classifier_comparison import scores_by_classifier
 from decoders.stats.metrics import bits_per_trial, chance_interval, score, wilson_interval
 
-FUSED = "fused"
 _N_POINTS = 48
-_SECONDS_SHOWN = {"eeg": (-1.0, 2.0), "fnirs": (-2.0, 6.0)}  # before the cue, and after the window
-
-DecisionGrid = list[list[Decision | None]]  # by trial, then by time
 
 
 class DetailedFold(NamedTuple):
@@ -50,15 +46,9 @@ def _times_of(dataset: Dataset, model: Model) -> _Times:
     windows = {plan.name: plan.window for plan in dataset.plans if plan.name in names}
     start = min(first for first, _ in windows.values())
     end = max(last for _, last in windows.values())
-    before, after = _SECONDS_SHOWN[model.modalities[-1]]
+    before, after = SECONDS_SHOWN[model.modalities[-1]]
     shown = np.linspace(before, end + after, _N_POINTS)
     return _Times(windows, start, shown, np.linspace(start, end, _N_POINTS + 1)[1:])
-
-
-def _newest_at(decisions: Sequence[Decision], times: np.ndarray) -> list[Decision | None]:
-    """The newest of the ``decisions`` at each time."""
-    counts = [bisect_right(decisions, time, key=lambda decision: decision.time) for time in times.tolist()]
-    return [decisions[count - 1] if count else None for count in counts]
 
 
 def _trial_features(dataset: Dataset, branch: Branch, chosen: np.ndarray, hops: dict[int, Hops] | None) -> Rows:
@@ -103,9 +93,9 @@ def _run_detailed_fold(dataset: Dataset, split: Split, notes: list[str], advance
         followed = follow(dataset, model, run, in_run, (times.shown[0], times.shown[-1]))
         for onset, decisions in zip(dataset.trials.onsets[in_run], followed.trials, strict=True):
             finals.append(decisions[-1])
-            single.append(_newest_at(followed.windows, onset + times.shown))
+            single.append(newest_at(followed.windows, onset + times.shown))
             # Late fNIRS may hold the final decision up a little.
-            growing.append([*_newest_at(decisions, onset + times.ends[:-1]), decisions[-1]])
+            growing.append([*newest_at(decisions, onset + times.ends[:-1]), decisions[-1]])
     advance()
     return DetailedFold(Fold(train, test, model, finals), single, growing, compared)
 
@@ -115,27 +105,6 @@ def run_detailed_folds(
 ) -> list[DetailedFold]:
     """Do as ``run_folds`` does, and keep what the report needs. That takes one more step for each fold."""
     return for_each_split(_run_detailed_fold, dataset, splits, notes, advance)
-
-
-def _probabilities(decision: Decision | None, series: str) -> dict[str, float] | None:
-    """Those of a branch or of the fusion, or None where it abstained."""
-    if decision is None or not decision.modalities:
-        return None
-    return decision.probabilities if series == FUSED else decision.modalities.get(series)
-
-
-def _curve(grid: DecisionGrid, labels: np.ndarray, classes: Sequence[str], series: str) -> dict[str, Any]:
-    """The accuracy and AUC at each time, or None while most trials have no decision."""
-    uniform = dict.fromkeys(classes, 1 / len(classes))
-    curve: dict[str, list[float | None]] = {"accuracy": [], "auc": []}
-    for decisions in zip(*grid, strict=True):
-        rows = [_probabilities(decision, series) for decision in decisions]
-        scores = None
-        if sum(row is not None for row in rows) > len(rows) / 2:
-            scores = score(np.array([[(row or uniform)[name] for name in classes] for row in rows]), labels)
-        curve["accuracy"].append(scores.accuracy if scores else None)
-        curve["auc"].append(scores.auc if scores else None)
-    return curve
 
 
 def _pooled(by_fold: Sequence[dict[str, np.ndarray]], labels: np.ndarray) -> dict[str, Any]:
@@ -174,7 +143,7 @@ def details_of(dataset: Dataset, detailed: Sequence[DetailedFold]) -> dict[str, 
     classes = dataset.trials.classes
     labels = dataset.trials.labels[np.concatenate([fold.test for fold in folds])]
     names = [branch.name for branch in folds[0].model.branches]
-    series = [*names, FUSED] if len(names) > 1 else names
+    series = series_of(folds[0].model)
     times = _times_of(dataset, folds[0].model)
     single = [row for part in detailed for row in part.single]
     growing = [row for part in detailed for row in part.growing]
@@ -183,11 +152,11 @@ def details_of(dataset: Dataset, detailed: Sequence[DetailedFold]) -> dict[str, 
         "windows": {name: list(window) for name, window in times.windows.items()},
         "over_time": {
             "seconds": times.shown.tolist(),
-            "series": {name: _curve(single, labels, classes, name) for name in series},
+            "series": {name: curve_of(single, labels, classes, name) for name in series},
         },
         "by_length": {
             "seconds": (times.ends - times.start).tolist(),
-            "series": {name: _curve(growing, labels, classes, name) for name in series},
+            "series": {name: curve_of(growing, labels, classes, name) for name in series},
         },
         "channels": {name: channels_of(dataset, name, folds) for name in mapped},
         "classifiers": {name: _pooled([part.compared[name] for part in detailed], labels) for name in names},

@@ -97,6 +97,12 @@ _EVALUATE = (
     replace(CLASSES, required=True),
     *shared.TRAINING,
 )
+_WITHOUT_CLASSES = "for recordings without classes of their own, such as other programs'"
+_STUDY = (
+    Option("folder", PATH, "holds the sessions, at any depth", metavar="FOLDER", positional=True, required=True),
+    _report("write one page on all people and days"),
+    *(replace(one, group=_WITHOUT_CLASSES) for one in (CLASSES, shared.REST_AFTER, *shared.TRIALS, *INPUTS)),
+)
 _ASSESS = (
     _files("recordings of one person; or a session file"),
     CLASSES,
@@ -211,6 +217,7 @@ COMMANDS = {
     "info": Command("describe a recording or a model", (_file("a recording, a model, or 'imagery'"), *CORRECTIONS)),
     "train": Command("fit a decoder to recorded trials", _TRAIN),
     "evaluate": Command("cross-validate a decoder by file, or by blocks of trials in one file", _EVALUATE),
+    "study": Command("score all the people and days under a folder", _STUDY),
     "assess": Command("test whether a person's signals follow two commands", _ASSESS),
     "ask": Command("ask yes/no questions at the bedside", _ASK),
     "analyze": Command("analyse recordings of one person or of several", _ANALYZE),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bci.evaluation.breakdown import file_names
-from bci.evaluation.details import FUSED
+from bci.evaluation.curves import FUSED
 from bci.recordings.log import is_simulated
 from bci.reports.figures import BLUE, GREY, ORANGE, embedded, panels
 from bci.reports.maps import TopoMap

@@ -22,6 +22,7 @@ COMMANDS = (
     "info format-4.model",
     "train hybrid.xdf --classes left,right -o new.model",
     "evaluate hybrid.xdf --classes left,right --report evaluation.html",
+    "study people --classes left,right",
     "assess hybrid.xdf --classes left,right --permutations 100",
     "assess bedside.toml --simulate --headless --seed 0 --permutations 100",
     "ask bedside.toml --simulate yes --headless --seed 0 --override test",
