@@ -41,12 +41,19 @@ class HeldOutScores:
         if evidence.complete and evidence.scores is not None:
             self.final[trial] = FinalScores(evidence.step, evidence.scores)
 
-    def reliability(self, labels: np.ndarray) -> np.ndarray:
-        """The factor from scores to log-odds at each step of a trial (n_steps,). ``labels`` are those of all trials."""
-        return np.array([fit_reliability(np.array(list(step.values())), labels[list(step)]) for step in self._by_step])
+    def reliability(self, labels: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """The factor from scores to log-odds at each step of a trial (n_steps,).
 
-    def free_reliability(self, labels: np.ndarray) -> float:
-        """The factor for a single window anywhere in the span, with each trial counting once."""
+        ``labels`` are those of all trials, and ``counts`` says how much each of them counts.
+        """
+        factors = []
+        for step in self._by_step:
+            trials = list(step)
+            factors.append(fit_reliability(np.array(list(step.values())), labels[trials], counts[trials]))
+        return np.array(factors)
+
+    def free_reliability(self, labels: np.ndarray, counts: np.ndarray) -> float:
+        """The factor for a single window anywhere in the span. A trial's windows share its count."""
         trials = np.array([trial for trial, _ in self._single_windows], int)
         scores = np.array([scores for _, scores in self._single_windows])
-        return fit_reliability(scores, labels[trials], 1 / np.bincount(trials)[trials])
+        return fit_reliability(scores, labels[trials], counts[trials] / np.bincount(trials)[trials])

@@ -1,6 +1,6 @@
 """Fitting the branches of a model: front ends, classifiers and how far each is trusted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from decoders.core.linear import LinearClassifier, fit_lda
 from decoders.core.online_update import start_learning
 from decoders.core.settings import Settings
 from decoders.core.trials import Rows, Trials
+from decoders.days import folds_by_day, newest_day, offsets_to_newest, relevance
 from decoders.eeg.guard.covariance import CapCovariance, fit_cap_covariance
 from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.eeg.trials import EegTrials
@@ -40,8 +41,9 @@ class _Features(NamedTuple):
     """A fitted front end, and what it makes of the training trials."""
 
     front: FrontEnd
-    hops: dict[int, Hops]
+    hops: dict[int, Hops]  # as the engine would compute them
     rows: Rows
+    offsets: Mapping[int, np.ndarray]  # by trial: what is added to an earlier day's features. The rows have it already
 
 
 def _require_enough(trials: Trials, train: np.ndarray, least: int, what: str) -> None:
@@ -89,6 +91,8 @@ class BranchTrainer:
         if settings.reject == "trials" and len(self.train):
             self._reject_artefacts(len(given))
         _require_enough(trials, self.train, LEAST_PER_CLASS, f"with clean {self.name} signal")
+        self.newest_day = newest_day(trials, self.train, LEAST_PER_CLASS)
+        self.counts = relevance(trials, self.train, self.newest_day)
         self.whole = self._features(self.train, notes, watched)
         self.held_out = HeldOutScores(fitter.span)
 
@@ -108,7 +112,18 @@ class BranchTrainer:
         chosen = np.union1d(self.train, watched).astype(int)
         hops = hops_by_trial(self.fitter, front, self._channels, self._trials, chosen)
         rows = rows_of(self.fitter.span, {trial: hops[trial] for trial in self.train.tolist()}, self._trials)
-        return _Features(front, hops, with_every_class(rows, self._trials, self.name))
+        offsets = self._offsets(with_every_class(rows, self._trials, self.name).of(train))
+        for trial, offset in offsets.items():
+            rows.features[rows.trials == trial] += offset
+        return _Features(front, hops, rows, offsets)
+
+    def _offsets(self, rows: Rows) -> dict[int, np.ndarray]:
+        """What moves each trial of an earlier day to the newest day's level, for EEG that does not centre itself."""
+        days = self._trials.days
+        if days is None or self.newest_day is None or not isinstance(self.fitter, EegTrials) or self.fitter.recentres:
+            return {}
+        by_day = offsets_to_newest(self._trials, rows, self.newest_day)
+        return {trial: by_day[days[trial]] for trial in self.train.tolist() if days[trial] in by_day}
 
     def without(self, test: np.ndarray, extent: float) -> _Features:
         """The hops of all trials, with a front end and rows from those that share no sample with ``test``."""
@@ -125,7 +140,10 @@ class BranchTrainer:
     def hold_out(self, test: np.ndarray, features: _Features, classifier: Classifier) -> None:
         """Score the ``test`` trials with a front end and a classifier that were fitted without them."""
         for trial in np.intersect1d(test, self.train).tolist():
-            self.held_out.add(trial, self._trials.onsets[trial], features.hops[trial], classifier)
+            hops = features.hops[trial]
+            if trial in features.offsets:
+                hops = hops._replace(features=hops.features + features.offsets[trial])
+            self.held_out.add(trial, self._trials.onsets[trial], hops, classifier)
 
     def _cap_covariance(self) -> CapCovariance | None:
         """What a built-in EEG decoder estimates failing electrodes from. A user's features may not bear an estimate."""
@@ -139,8 +157,8 @@ class BranchTrainer:
     def finish(self, classifier: Classifier, factor: float | None = None) -> FittedBranch:
         """The finished branch. A ``factor`` is the reliability of a whole trial, and no part of a trial gets more."""
         fitter = self.fitter
-        reliability = self.held_out.reliability(self._trials.labels)
-        free_reliability = self.held_out.free_reliability(self._trials.labels)
+        reliability = self.held_out.reliability(self._trials.labels, self.counts)
+        free_reliability = self.held_out.free_reliability(self._trials.labels, self.counts)
         if factor is not None:
             reliability = np.r_[np.minimum(reliability[:-1], factor), factor]
             free_reliability = min(free_reliability, factor)
@@ -185,16 +203,27 @@ def with_learning(branch: Branch, features: np.ndarray | None) -> Branch:
     )
 
 
+def _inner_folds(trials: Trials, train: np.ndarray, *, follows_drift: bool) -> list[np.ndarray]:
+    """The sets of trials that are held out in turn, to learn how far a branch can be trusted.
+
+    A front end that ``follows_drift`` between runs need not be tested across them, which wastes half of two.
+    """
+    newest = newest_day(trials, train, LEAST_PER_CLASS)
+    if follows_drift and newest is not None:
+        return trials.blocks(newest, N_INNER_FOLDS) + trials.blocks(np.setdiff1d(train, newest), N_INNER_FOLDS)
+    if follows_drift:
+        return trials.blocks(train, 2 * N_INNER_FOLDS)
+    if newest is not None:
+        return folds_by_day(trials, train, newest, N_INNER_FOLDS)
+    return trials.folds(train, N_INNER_FOLDS, LEAST_PER_CLASS)
+
+
 def fit_alone(trainer: BranchTrainer, trials: Trials, advance: Advance) -> FittedBranch:
     """Fit and calibrate one branch by itself. ``advance`` is called up to once per inner fold."""
     fitter = trainer.fitter
     front = trainer.whole.front
-    # A front end that follows the drift between runs need not be tested across them, which wastes half of two.
-    if isinstance(front, TangentFrontEnd) and front.memory and trials.people is None:
-        folds = trials.blocks(trainer.train, 2 * N_INNER_FOLDS)
-    else:
-        folds = trials.folds(trainer.train, N_INNER_FOLDS, LEAST_PER_CLASS)
-    for number, test in enumerate(folds):
+    follows_drift = isinstance(front, TangentFrontEnd) and front.memory > 0 and trials.people is None
+    for number, test in enumerate(_inner_folds(trials, trainer.train, follows_drift=follows_drift)):
         features = trainer.without(test, fitter.extent)
         trainer.hold_out(test, features, fitter.classify(features.front, features.rows))
         if number < N_INNER_FOLDS:
@@ -212,7 +241,8 @@ def stacked(trainers: Sequence[BranchTrainer], fits: Sequence[FittedBranch], lab
     """The branches, with the weights that their held-out log-odds earn side by side."""
     common, log_odds = _in_common([fit.log_odds for fit in fits])
     if len(common) >= 2 * LEAST_PER_CLASS:
-        weights = fit_stack(log_odds, labels[common], [trainer.response() for trainer in trainers])
+        responses = [trainer.response() for trainer in trainers]
+        weights = fit_stack(log_odds, labels[common], responses, trainers[0].counts[common])
     else:
         # With too few trials to tell, streams count as independent, and one stream's branches as copies.
         modalities = [fit.branch.modality for fit in fits]
@@ -244,15 +274,18 @@ def fit_concatenated(trainers: Sequence[BranchTrainer], trials: Trials, advance:
     end = max(trainer.fitter.span.last for trainer in trainers)
     start = min(trainer.fitter.span.last - trainer.fitter.extent for trainer in trainers)
     used = reduce(np.union1d, [trainer.train for trainer in trainers])
-    for test in trials.folds(used, N_INNER_FOLDS, LEAST_PER_CLASS):
+    for number, test in enumerate(_inner_folds(trials, used, follows_drift=False)):
         all_features = [trainer.without(test, end - start) for trainer in trainers]
         for trainer, features, part in zip(trainers, all_features, _joint_lda(all_features, trials), strict=True):
             trainer.hold_out(test, features, part)
-            advance()
+            if number < N_INNER_FOLDS:
+                advance()
     finals = []
     for trainer in trainers:
         finals.append({trial: np.array(final.scores) for trial, final in trainer.held_out.final.items()})
     common, scores = _in_common(finals)
-    factor = fit_reliability(np.sum(scores, axis=0), trials.labels[common]) if common else 0.0
+    factor = 0.0
+    if common:
+        factor = fit_reliability(np.sum(scores, axis=0), trials.labels[common], trainers[0].counts[common])
     parts = _joint_lda([trainer.whole for trainer in trainers], trials)
     return [trainer.finish(part, factor) for trainer, part in zip(trainers, parts, strict=True)]

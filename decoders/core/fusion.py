@@ -112,8 +112,10 @@ def _mean_slopes_of_many(margins: Sequence[np.ndarray], priors: Sequence[np.ndar
     return np.asarray(means[_N_BURN_IN_SWEEPS:].mean(axis=0))
 
 
-def fit_stack(log_odds: Sequence[np.ndarray], labels: np.ndarray, responses: Sequence[float]) -> list[float]:
-    """A weight for each branch's out-of-fold ``log_odds`` (n_trials, n_classes).
+def fit_stack(
+    log_odds: Sequence[np.ndarray], labels: np.ndarray, responses: Sequence[float], counts: np.ndarray | None = None
+) -> list[float]:
+    """A weight for each branch's out-of-fold ``log_odds`` (n_trials, n_classes). A row counts as ``counts`` trials.
 
     In a few dozen trials noise is sometimes lucky, and a good signal unlucky. Each branch's ``responsiveness``
     therefore moves its prior: a signal that does not respond to the cues at all seldom tells them apart.
@@ -129,7 +131,7 @@ def fit_stack(log_odds: Sequence[np.ndarray], labels: np.ndarray, responses: Seq
         log_odds_of_use = min(max(responses[branch] - _EVEN_RESPONSE, -3), 2)
         priors.append(_prior(_STACK_SLOPES, math.exp(log_odds_of_use)))
     mean_slopes = _mean_slopes_of_two if len(active) == 2 else _mean_slopes_of_many
-    for branch, slope in zip(active, mean_slopes(margins, priors, _balanced(labels, None)), strict=True):
+    for branch, slope in zip(active, mean_slopes(margins, priors, _balanced(labels, counts)), strict=True):
         weights[branch] = float(slope / scaled[branch][1])
     return weights
 

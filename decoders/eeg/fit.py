@@ -52,7 +52,7 @@ class VarianceFitter(EegTrials):
         front = EegFrontEnd(
             sfreq=self._sfreq, hop=self._hop, window_hops=self._window_hops, sos=self._sos, filters=filters
         )
-        if not self._recentres:
+        if not self.recentres:
             return front
         variances = ((filters @ self._band_covariances(train, channels)) * filters).sum(axis=3)
         reference = np.log(np.maximum(variances, 1e-300)).mean(axis=0).ravel()

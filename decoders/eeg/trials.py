@@ -95,7 +95,7 @@ class EegTrials:
         self._trials = trials
         self._settings = settings
         self._is_scalp = np.array(cap.types) == "eeg"
-        self._recentres = settings.recentres(has_rest=has_rest(trials.classes))
+        self.recentres = settings.recentres(has_rest=has_rest(trials.classes))
 
         self.bands, order = self._filter_bank()
         self._sos = np.array([design_bandpass(band, sfreq, order) for band in self.bands])

@@ -108,7 +108,7 @@ class TangentFitter(EegTrials):
             sizes=sizes,
             reference=(reference + reference.swapaxes(2, 3)) / 2,
             trust=0.0 if self._settings.population else TRUST,
-            memory=MEMORY if self._recentres else 0.0,
+            memory=MEMORY if self.recentres else 0.0,
             bands=np.array(self.bands, float),
             parity=parity,
             covariance=pooled_over_bands(means),

@@ -27,7 +27,7 @@ from decoders.model import Branch
 LEAST_SECONDS = 20.0  # of signal without labels
 _TOO_LITTLE = "Too little of the EEG is clean. Check the signals, and record another minute."
 _LEAST_SHARED = 2  # electrodes
-_LEAST_WEIGHT_KEPT = 1e-3  # of the weights' norm; a small cap that keeps less sees nothing of the contrast
+_LEAST_WEIGHT_KEPT = 0.1  # of the weights' norm. Of left against right, C3 and C4 keep 0.3, and the midline 0.05
 
 # How many of the new trials a prior counts for, if its scores follow their classes as well as is usual.
 _OTHER_PEOPLE = 15
@@ -73,8 +73,8 @@ def for_cap(prior: Branch, cap: Cap, settings: Settings) -> Branch:
     small = on_channels(prior, shared)
     if np.linalg.norm(_weights_of(small)) < _LEAST_WEIGHT_KEPT * np.linalg.norm(_weights_of(prior)):
         raise DecoderError(
-            f"The prior cannot tell the classes apart on {_listed(shared)}. Left against right needs an electrode "
-            f"off the midline. Add one, or leave out {option('prior')}."
+            f"The prior can hardly tell the classes apart on {_listed(shared)}. Add electrodes over the areas that "
+            f"respond, such as C3 and C4 for the hands, or leave out {option('prior')}."
         )
     return small
 

@@ -93,7 +93,7 @@ def test_a_prior_that_was_trained_on_the_trials_flatters_and_says_so(others):
         (lambda eeg: replace(eeg, samples=eeg.samples[:, [0] * 8]), None, {}, "bridged"),
         (lambda eeg: eeg, None, {"motion": True}, "are the prior's"),
         (lambda eeg: columns(eeg, [0]), None, {}, "needs 2 of its EEG channels"),
-        (lambda eeg: columns(eeg, [2, 7]), None, {}, "off the midline"),
+        (lambda eeg: columns(eeg, [2, 7]), None, {}, "hardly tell the classes apart on CZ, PZ"),
         (lambda eeg: replace(eeg, samples=eeg.samples * (np.arange(8) < 3)), None, {}, "at most half"),
         (lambda eeg: eeg, None, {"channels": "C3,C9"}, "needs 'C9'"),
         (lambda eeg: eeg, "left=up,right=down", {}, "knows the classes left, right"),
