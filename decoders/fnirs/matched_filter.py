@@ -76,9 +76,8 @@ def _spatial_prior(pairs: Sequence[Pair] | None, patch: np.ndarray) -> np.ndarra
     members = [pairs[index] for index in patch]
     positions = _positions(members)
     if positions is None:
-        likeness = np.array(
-            [[((a.source == b.source) + (a.detector == b.detector)) / 2 for a in members] for b in members]
-        )
+        optodes = np.array([(pair.source, pair.detector) for pair in members])
+        likeness = (optodes[:, None] == optodes).mean(axis=2)
     else:
         squared_distances = ((positions[:, None] - positions) ** 2).sum(axis=2)
         likeness = np.exp(-0.5 * squared_distances / _MILLIMETRES**2)
