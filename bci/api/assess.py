@@ -75,6 +75,8 @@ def _run_and_assess(
             )
 
     notes = list(dict.fromkeys(session["notes"] + result["notes"]))
+    if session["resume"]:
+        notes.append(f"For the remaining commands, run this and then assess all its recordings: {session['resume']}")
     unused = [keyword for keyword, value in table.method.items() if value and keyword != "decoder"]
     if unused:
         notes.append(f"The test has its own method, so the decoder's {', '.join(unused)} had no part in the verdict.")

@@ -13,6 +13,7 @@ from bci.engine.decision import Decision
 from bci.engine.markers import SAME_CUE_SECONDS
 from bci.printable import listing
 from decoders.model import REST
+from drivers.core.lazy_rows import kept_rows
 from drivers.core.recording import Recording, Stream
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel
 from drivers.xdf.layout import DECISIONS, LOG
@@ -25,12 +26,20 @@ DAMAGED_LOG = (ValueError, LookupError, TypeError)
 _LATEST_ONSET = 0.5  # seconds by which a trial may have begun later than planned
 
 
+def _without_torn_end(texts: np.ndarray) -> np.ndarray:
+    """Texts less a last one that a power cut has torn. The file system fills what it could not write with zeros."""
+    n_texts = len(texts)
+    if n_texts and texts[n_texts - 1 :][0, 0].endswith("\0"):
+        return kept_rows(texts, [(0, n_texts - 1)])
+    return texts
+
+
 def stored_texts(recording: Recording, name: str) -> np.ndarray:
     """The texts (n_entries, 1) of the stream ``DECISIONS`` or ``LOG``. Another program's recording has none."""
     if recording.version:
         for stream in recording.streams[-2:]:  # the recorder adds these two last
             if stream.info.name == name:
-                return stream.samples
+                return _without_torn_end(stream.samples)
     return np.empty((0, 1), object)
 
 

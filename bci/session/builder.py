@@ -180,6 +180,7 @@ class Session:
         self._files.claim()  # nothing is on the disk before this
         stack.callback(self._files.release)
         stack.enter_context(signals.record(self._files.recording))
+        signals.runtime.flush()  # however soon it breaks off, the recording says that it is a session's
         self._keep_participant(signals.runtime)
         if self._files.part == 1:
             self._keep_settings()
@@ -343,7 +344,8 @@ class Session:
         trial_log = parts.trial_log
         decoding = parts.decoding
         notes = [*parts.notes, *parts.start.notes, *parts.runtime.result["notes"]]
-        notes += ownership_notes(self._study, files.participant.code)
+        if not parts.start.withheld:
+            notes += ownership_notes(self._study, files.participant.code)
         left_out = parts.runtime.pipeline.left_out.tally
         notes += left_out.notes()
         timing = trial_log.timing()

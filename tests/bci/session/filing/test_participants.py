@@ -8,11 +8,11 @@ import pytest
 from tomli_w import dumps
 
 import bci
-from bci.recordings.log import log_events
+from bci.recordings.log import interruptions, log_events
 from bci.recordings.participants import participant_of
 from bci.recordings.session_folder import sessions_of
 from decoders.model_file import load_model, model_bytes
-from drivers.files import read_outline
+from drivers.files import read_outline, read_recording
 from tests.support.cueing import bedside, brisk, running, simulated
 
 pytestmark = pytest.mark.slow
@@ -103,6 +103,8 @@ def test_questions_are_filed_and_never_use_another_persons_model(model_of_p01, t
     result = bci.ask(settings, participant="P02", simulate="yes", headless=True, out=tmp_path, seed=1)
     assert result["participant"] == participant_of(read_outline(result["recording"])) == "P02"
     assert Path(result["report"]).parents[2] == tmp_path / "P02" and Path(result["report"]).exists()
+    assert "P02" in Path(result["report"]).read_text("utf-8")
+    assert result["questions"] and not interruptions(read_recording(result["recording"], lazy=True))
     model = load_model(Path(result["model"]))
     Path(model_of_p01).write_bytes(model_bytes(replace(model, training=model.training | {"participant": "P01"})))
     settings["decoder"]["model"] = model_of_p01

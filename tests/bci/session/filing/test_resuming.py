@@ -125,9 +125,10 @@ def test_the_simulated_person_is_the_same_and_the_signal_is_new(crashed):
 @pytest.mark.parametrize("tail", [b"", bytes(5000)], ids=["cut", "zeros"])
 def test_files_that_a_power_cut_has_torn_give_what_is_whole(tail, crashed, whole):
     folder = crashed("calibration")
-    for name, share in {"recording.xdf": 0.7, "trials.csv": 0.95, "timing.csv": 0.5}.items():
+    within = {"recording.xdf": b'"trial": 6,', "trials.csv": b",7,complete", "timing.csv": b",4,imagery"}
+    for name, text in within.items():
         content = (folder / name).read_bytes()
-        (folder / name).write_bytes(content[: int(share * len(content))] + tail)
+        (folder / name).write_bytes(content[: content.index(text)] + tail)
     torn_table = (folder / "trials.csv").read_bytes()
     (folder / "recording-2.xdf").write_bytes(tail)
     result = resume(folder)
