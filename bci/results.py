@@ -126,6 +126,14 @@ class AssessedWindow(TypedDict):
     auc_needed: float | None
 
 
+class Qualification(TypedDict):
+    """What else could explain a detection. One that ``locks`` keeps open questions locked."""
+
+    kind: str
+    text: str
+    locks: bool
+
+
 class AssessResult(Noted):
     """The result of ``assess``. The last three keys are there only if it ran a session."""
 
