@@ -135,6 +135,12 @@ def test_the_check_fails_on_a_changed_signature(changed):
     assert breaches(python_api.describe_object(original), python_api.describe_object(changed))
 
 
+def test_the_check_lets_a_required_parameter_get_a_default_but_not_the_reverse():
+    required = python_api.describe_object(lambda session: None)
+    optional = python_api.describe_object(lambda session=None: None)
+    assert not breaches(required, optional) and breaches(optional, required)
+
+
 def test_the_check_names_a_lost_export_method_and_design(released, monkeypatch):
     monkeypatch.setattr(bci, "__all__", [name for name in bci.__all__ if name != "to_raw"])
     monkeypatch.delattr(Address, "switch")

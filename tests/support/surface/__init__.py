@@ -16,13 +16,15 @@ def releases():
 def breaches(released, current, where=""):
     """A sentence for each thing in ``released`` that ``current`` lacks or has changed.
 
-    A dictionary may gain keys. Every other value, lists included, has to stay as it is.
+    A dictionary may gain keys, and a required parameter may get a default. Every other value has to stay as it is.
     """
     if not (isinstance(released, dict) and isinstance(current, dict)):
         return [] if released == current else [f"{where} was {released!r}, and is {current!r}"]
     found = []
     for key, value in released.items():
         place = f"{where} > {key}" if where else key
+        if key == "required" and isinstance(value, list) and set(current.get(key, ())) < set(value):
+            continue
         if key in current:
             found += breaches(value, current[key], place)
         else:
