@@ -16,14 +16,24 @@ def model_line(model: Model | None, path: Path | None, participant: str | None =
     facts = [_whose(model, participant), _trained_on(model), _score(model), _adaptation(model), _prior(model)]
     line = f"Model: {', '.join(filter(None, facts))}."
     if path and not model.training.get("stands_in_for"):
-        # Every session calls its model the same, so it takes the folder to tell them apart.
-        line += f" File: {Path(path.parent.name, path.name)}"
+        line += f" File: {_file_name(path)}"
     return plain(line)
+
+
+def prior_line(prior: Model, path: Path) -> str:
+    """What a model that is yet to be trained will start from."""
+    name = "the ready-made prior" if prior.training.get("name") else plain(_file_name(path))
+    return f"Training will start from {name}."
 
 
 def withheld_line(owner: str) -> str:
     """Why the model or the prior that a session file names is not in use."""
     return f"The session file names a model of {owner}'s, which is not used for another person unless you borrow it."
+
+
+def _file_name(path: Path) -> str:
+    """A model's file with its folder, since every session calls its model the same."""
+    return str(Path(path.parent.name, path.name))
 
 
 def _count(model: Model, key: str) -> int | None:

@@ -60,6 +60,9 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
     with operate(bci.run, hurried(12, 400), simulate=True, out=tmp_path) as operator:
         state = operator.until(lambda state: "Calibrate" in state["places"])
         assert not {"Train", "Feedback", "Pause"} & {*state["places"]} and state["size"][0] <= 1366
+        assert state["model"] == "Model: none."
+        operator.click("code")
+        operator.desktop.do("type", "P01")  # the next button enters it
         operator.click("Calibrate")
         operator.sees(" of 12", "activity")
         operator.click("P3")
@@ -68,6 +71,7 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
         assert operator.sees("EEG: 31 of 31 channels good")["verdicts"]["P3"] == "dropped"
         operator.click("Train")
         operator.sees("Trained on 12 trials")
+        operator.sees("Model: P01's, 12 trials", "model")
         operator.click("Feedback")
         operator.until(lambda state: re.search(r" of ([2-9]|\d\d+),", state["score"]))
         operator.sees("EEG ", "decision")
@@ -84,6 +88,7 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
         operator.click("Stop")
         result = operator.result()
     assert_nothing_lost(result)
+    assert Path(result["folder"]).parents[1] == tmp_path / "P01"
     assert result["n_trials"] >= 2 and recorded_markers(result["recording"])[-1][0] == "abort"
     assert "P3" not in load_model(Path(result["model"])).branches[0].channels
     assert bci.replay(result["recording"], result["model"], verify=True)["n_mismatches"] == 0
@@ -210,6 +215,7 @@ def test_the_monitor_shows_a_dead_channel(operate, tmp_path):
 @pytest.mark.slow
 def test_a_recording_is_viewed_with_seek_and_speed(operate, desktop, hybrid):
     with operate(bci.replay, hybrid.test, hybrid.path, view=True) as operator:
+        operator.sees(hybrid.path.name, "model")
         operator.click("Pause")
         operator.until(lambda state: "Play" in state["places"])
         operator.click("seeker")

@@ -6,7 +6,7 @@ from bci.recordings.participants import borrowing_of
 from bci.session.procedure import SessionParts
 from bci.ui.commands import BorrowModel, Choice, SetParticipant, UseEarlierDays
 from bci.ui.console.messages import Person, Status
-from bci.ui.model_line import model_line, withheld_line
+from bci.ui.model_line import model_line, prior_line, withheld_line
 
 
 def carry_out(choice: Choice, parts: SessionParts) -> None:
@@ -39,16 +39,27 @@ def _person(parts: SessionParts, *, can_choose: bool) -> Person:
     )
 
 
+def _model_text(parts: SessionParts) -> str:
+    """The model in use, after any that is withheld. While there is none, the prior that training will start from."""
+    start = parts.start
+    prior = parts.study.prior
+    line = model_line(start.model, start.model_path, parts.files.participant.code)
+    if start.withheld:
+        return f"{withheld_line(start.withheld)} {line}"
+    if prior and start.model is None:
+        return f"{line} {prior_line(prior.model, prior.path)}"
+    return line
+
+
 def with_person_and_model(status: Status, parts: SessionParts, *, can_choose: bool) -> Status:
     """The status with the session's model and its participant. A demonstration has no participant."""
     start = parts.start
     model = start.model
     code = parts.files.participant.code
-    line = model_line(model, start.model_path, code)
     is_borrowed = model is not None and borrowing_of(model, code) is not None
     return replace(
         status,
         person=_person(parts, can_choose=can_choose) if parts.files.has_own_folder else None,
-        model=f"{withheld_line(start.withheld)} {line}" if start.withheld else line,
+        model=_model_text(parts),
         is_model_anothers=is_borrowed or start.withheld is not None,
     )

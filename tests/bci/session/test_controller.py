@@ -51,9 +51,11 @@ def test_a_code_from_the_console_files_the_session_and_names_its_model(tmp_path,
     assert folder.parents[1] == tmp_path / "P01" and any(text.endswith(str(folder)) for text in said)
 
 
-def test_a_code_that_is_entered_just_before_stop_counts(tmp_path):
-    with running(brisk(), tmp_path) as (controller, session):
-        operate(controller, [SetParticipant("P01"), Stop()])
+def test_a_prior_is_named_and_a_code_just_before_stop_counts(tmp_path):
+    settings = brisk(decoder={"classes": ["left", "right"], "modality": "eeg", "prior": "imagery"})
+    with running(settings, tmp_path) as (controller, session):
+        [start] = operate(controller, [SetParticipant("P01"), Stop()])
+    assert start.model == "Model: none. Training will start from the ready-made prior."
     assert participant_of(read_recording(session.result["recording"])) == "P01"
 
 
@@ -81,7 +83,7 @@ def test_earlier_days_are_offered_and_can_be_declined(first_day, tmp_path):
             [UseEarlierDays(False)],
         )
     assert (offered.person.code, offered.person.earlier_days) == ("P01", "1 earlier session (16 trials)")
-    assert offered.person.uses_earlier_days and "feedback" in offered.enabled
+    assert offered.person.uses_earlier_days and offered.suggested == "feedback"
     assert offered.model.endswith(str(Path(Path(first_day["folder"]).name, "decoder.model")))
     assert (declined.model, declined.suggested, declined.hits) == ("Model: none.", "calibrate", ())
     assert (calibrated.suggested, trained.suggested, afresh.suggested) == ("train", "feedback", "train")
