@@ -27,6 +27,7 @@ def operate(controller, *turns):
             for command in turns.pop(0):
                 controller.command(command)
 
+    controller.parts.observers.has_operator = True
     controller.parts.observers.show = statuses.append
     controller.parts.runtime.watchers.append(take_turn)
     controller.serve()

@@ -207,7 +207,9 @@ def test_a_name_is_refused_and_a_typed_code_is_not_lost_by_a_button(console, str
     from PySide6.QtCore import Qt
 
     strip.field.setFocus()
-    press(console, "Jane Doe", Qt.Key.Key_Return)
+    press(console, "Jane")
+    assert strip.remark.text().startswith("Is that a name?")
+    press(console, " Doe", Qt.Key.Key_Return)
     assert sent == [] and strip.remark.text().startswith("Participant takes a code such as P01, never a name")
     console.controls.buttons["calibrate"].click()
     assert sent == [] and strip.field.text() == ""

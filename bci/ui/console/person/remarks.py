@@ -8,6 +8,7 @@ from bci.recordings.participants import code_key
 from bci.ui.console.messages import Person
 
 _LOOKALIKES = str.maketrans("oil", "011", "-_")
+_MOST_LETTERS_OF_A_PREFIX = 3  # such as the "sub" of sub-01
 _LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 
 
@@ -31,7 +32,11 @@ def hint_for(typed: str, known: Sequence[str]) -> str:
     text = typed.strip()
     similar = [code for code in known if code_key(text) in code_key(code) or _likeness(text) == _likeness(code)]
     hint = "Enter sets the code, and Esc leaves it as it was."
-    return f"{hint} Known: {listing(similar)}." if similar else hint
+    if similar:
+        return f"{hint} Known: {listing(similar)}."
+    if len(text.strip("-_")) > _MOST_LETTERS_OF_A_PREFIX and not any(char.isdigit() for char in text):
+        return f"Is that a name? It would stay in the recording, so use a code such as P01. {hint}"
+    return hint
 
 
 def remark_on(person: Person, known: Sequence[str] | None) -> str:
