@@ -9,6 +9,7 @@ from bci.common import PathLike, Paths, Progress, as_names, as_paths, counter, r
 from bci.errors import InputError
 from bci.recordings.finding import recordings_below
 from bci.recordings.log import for_training
+from bci.recordings.session_folder import without_empty_parts
 from bci.spelling import option
 from bci.training.dataset import Dataset
 from bci.training.method import make_settings
@@ -55,7 +56,7 @@ def read_all(files: Paths, montage: Paths, unit: str | None, progress: Progress,
     for path in paths:
         recordings.append(for_training(read_recording(path, corrections)))
         advance()
-    return recordings
+    return without_empty_parts(recordings)
 
 
 def load_dataset(

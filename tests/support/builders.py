@@ -28,6 +28,8 @@ from tests.support.simulated import collect as collect
 from tests.support.simulated import simulate as simulate
 from tests.support.simulated import trained as trained
 
+HAND_CAP = ["C3", "C4", "Cz", "FC3", "FC4", "CP3", "CP4", "Pz"]
+
 
 def eeg_stream(samples, sfreq=128.0, names=None, name="eeg"):
     """An EEG stream of ``samples`` (n_samples, n_channels) in microvolts, with timestamps from 0."""
@@ -64,6 +66,19 @@ def planted_cap(n_trials=24, seed=0, private=3.0):
     rng = np.random.default_rng([seed, 1])
     noise = private * rng.standard_normal((len(sources.samples), 15))
     return [eeg_stream(sources.samples @ spread + noise + rng.uniform(-5000, 5000, 15)), cues]
+
+
+def planted_hands(seed, n_trials=12, sfreq=128.0, gain=0.5):
+    """A source under the opposite hand area weakens. Everyone has their own gains, and some have twice the size."""
+    rng = np.random.default_rng(seed)
+    onsets = 2.0 + 5 * np.arange(n_trials)
+    gains = rng.lognormal(0, 0.4, len(HAND_CAP)) * 2 ** (seed % 2)
+    labels = rng.permutation(n_trials) % 2
+    sources = 10 * rng.standard_normal((int((onsets[-1] + 5) * sfreq), len(HAND_CAP)))
+    for onset, label in zip(onsets, labels, strict=True):
+        sources[int(onset * sfreq) : int((onset + 4) * sfreq), 1 - label] *= gain
+    samples = sources @ (np.eye(len(HAND_CAP)) + 0.1) * gains
+    return [eeg_stream(samples, sfreq, HAND_CAP), marker_stream(np.array(["left", "right"])[labels].tolist(), onsets)]
 
 
 def copied(streams):

@@ -8,28 +8,23 @@ import pytest
 
 import bci
 from decoders.model_file import load_model
-from tests.support.builders import all_right, columns, eeg_stream, marker_stream, rows, write_xdf
+from tests.support.builders import (
+    HAND_CAP,
+    all_right,
+    columns,
+    marker_stream,
+    planted_hands,
+    rows,
+    write_xdf,
+)
 from tests.support.cueing import brisk
-
-NAMES = ["C3", "C4", "Cz", "FC3", "FC4", "CP3", "CP4", "Pz"]
-
-
-def person(seed, n_trials=12, sfreq=128.0, gain=0.5):
-    """A source under the opposite hand area weakens. Everyone has their own gains, and some have twice the size."""
-    rng, onsets = np.random.default_rng(seed), 2.0 + 5 * np.arange(n_trials)
-    gains, labels = rng.lognormal(0, 0.4, len(NAMES)) * 2 ** (seed % 2), rng.permutation(n_trials) % 2
-    sources = 10 * rng.standard_normal((int((onsets[-1] + 5) * sfreq), len(NAMES)))
-    for onset, label in zip(onsets, labels, strict=True):
-        sources[int(onset * sfreq) : int((onset + 4) * sfreq), 1 - label] *= gain
-    samples = sources @ (np.eye(len(NAMES)) + 0.1) * gains
-    return [eeg_stream(samples, sfreq, NAMES), marker_stream(np.array(["left", "right"])[labels].tolist(), onsets)]
 
 
 @pytest.fixture(scope="module")
 def others(tmp_path_factory):
     folders = [tmp_path_factory.mktemp("person") for _ in range(4)]
     for seed, folder in enumerate(folders):
-        write_xdf(folder / "run.xdf", person(seed))
+        write_xdf(folder / "run.xdf", planted_hands(seed))
         (folder / "notes.md").write_text("Not a recording.")
     result = bci.train(folders, "left,right", tmp_path_factory.mktemp("prior") / "all.model", population=True)
     return SimpleNamespace(folders=folders, model=result["model"], result=result)
@@ -52,7 +47,7 @@ def test_a_population_is_tested_on_people_it_has_not_seen_and_says_whose_it_is_n
     ],
 )
 def test_a_minute_without_markers_gives_a_model_even_on_another_cap(others, tmp_path, cli, sfreq, kept, first_note):
-    eeg, cues = person(11, 20, sfreq)
+    eeg, cues = planted_hands(11, 20, sfreq)
     eeg = columns(eeg, list(kept))
     minute = write_xdf(tmp_path / "minute.xdf", [rows(eeg, eeg.timestamps < 60)])
     result = cli("train", minute, "--prior", others.model, "-o", tmp_path / "m", "--json").json
@@ -61,7 +56,7 @@ def test_a_minute_without_markers_gives_a_model_even_on_another_cap(others, tmp_
 
 
 def test_without_labels_the_persons_markers_change_nothing(others, tmp_path):
-    eeg, cues = person(12, 14)
+    eeg, cues = planted_hands(12, 14)
     swapped = marker_stream(["left" if label == "right" else "right" for label in cues.samples[:, 0]], cues.timestamps)
     files = [write_xdf(tmp_path / f"{at}.xdf", [eeg, markers]) for at, markers in enumerate((cues, swapped))]
     aucs = [bci.evaluate(file, "right,left", prior=others.model, unlabelled=True)["auc"] for file in files]
@@ -69,14 +64,14 @@ def test_without_labels_the_persons_markers_change_nothing(others, tmp_path):
 
 
 def test_a_prior_helps_where_trials_are_few_and_weak(others, tmp_path):
-    training, test = (write_xdf(tmp_path / f"{n}.xdf", person(13, n, gain=0.85)) for n in (10, 60))
+    training, test = (write_xdf(tmp_path / f"{n}.xdf", planted_hands(13, n, gain=0.85)) for n in (10, 60))
     models = [bci.train(training, "left,right", tmp_path / "m", prior=prior)["model"] for prior in (None, others.model)]
     alone, helped = (bci.replay(test, model)["auc"] for model in (tmp_path / "m.1", models[1]))
     assert helped > alone + 0.03
 
 
 def test_the_doubt_about_a_useless_prior_is_handed_on(tmp_path):
-    noise = write_xdf(tmp_path / "noise.xdf", person(0, gain=1))
+    noise = write_xdf(tmp_path / "noise.xdf", planted_hands(0, gain=1))
     prior = bci.train(noise, "left,right", tmp_path / "noise.model")["model"]
     assert "not clearly better than chance" in bci.train(noise, None, tmp_path / "m", prior=prior)["notes"][-1]
 
@@ -102,7 +97,7 @@ def test_a_prior_that_was_trained_on_the_trials_flatters_and_says_so(others):
     ],
 )
 def test_what_a_prior_cannot_serve_is_refused(others, tmp_path, change, classes, options, message):
-    eeg, cues = person(14)
+    eeg, cues = planted_hands(14)
     with pytest.raises(bci.InputError, match=message):
         bci.train(
             write_xdf(tmp_path / "a.xdf", [change(eeg), cues]), classes, tmp_path / "m", prior=others.model, **options
@@ -114,7 +109,7 @@ def test_a_session_starts_from_a_prior_but_asks_no_question_with_other_peoples_m
     settings["decoder"]["prior"] = others.model
     result = bci.run(settings, simulate=True, headless=True, out=tmp_path, seed=0)
     model = load_model(tmp_path / result["model"])
-    assert model.training["prior"] == others.result["sha256"] and sorted(model.branches[0].channels) == sorted(NAMES)
+    assert model.training["prior"] == others.result["sha256"] and sorted(model.branches[0].channels) == sorted(HAND_CAP)
     settings |= {"decoder": {"classes": "left,right", "model": others.model}, "ask": {}}
     with pytest.raises(bci.InputError, match="swaps yes and no"):
         bci.ask(settings, simulate="yes", headless=True, out=tmp_path)
