@@ -47,7 +47,9 @@ NOT_RUN = {
 }
 # What is changed in a command so that it needs no person, window or amplifier, and ends soon.
 CHANGES = {
-    r"^bci (run|assess) (\S+\.toml).*": r"bci \1 \2 --simulate --headless --seed 0",
+    r"^bci (run|assess) (\S+\.toml(?: --(?:participant|calibration-trials) \S+)*).*": (
+        r"bci \1 \2 --simulate --headless --seed 0"
+    ),
     r"^bci ask( \S+\.toml)?.*": r"bci ask\1 --simulate yes --headless --seed 0",
     r"^bci demo$": "bci demo --headless --trials 1",
     r"^bci monitor .*": r"\g<0> --headless --duration 0.3",
@@ -139,7 +141,7 @@ class Reader:
         if command == "stream":
             self._stack.enter_context(serving(options))
             return
-        if command in ("run", "ask"):
+        if command in ("run", "ask") and "participant" not in options:  # a person's later examples need its folder
             session = (line, "session" in options and Path(options["session"]).read_text("utf-8"))
             if session in self._sessions_run:
                 return

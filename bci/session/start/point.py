@@ -49,6 +49,7 @@ class StartingPoint:
         self._before = state_before(study, files)
         self._is_wanted = not (is_fresh or self._before.is_fresh)
         self.is_trained = self._before.is_trained  # whether Train or feedback has come since the last calibration
+        self._has_calibrated = False
         self._needs = decoding.needs()
         self._search = Search()
         self._ready: Starting | None = None  # the newest earlier model, which goes to work when feedback begins
@@ -174,7 +175,7 @@ class StartingPoint:
         if not self.found:
             return notes
         names = names_of(session.folder for session in self._search.sessions)
-        start = f"Starting from {self.found} of {code}: {names}. Training adds those trials to today's."
+        start = f"Starting from {self.found} of {code}: {names}. Train adds those trials to today's."
         if self._ready:
             start += f" The model of '{self._ready.origin.parent.name}' is ready for feedback."
         if not self._hooks.has_operator:
@@ -258,6 +259,7 @@ class StartingPoint:
     def begin_phase(self, *, feedback: bool) -> None:
         """Note that calibration or ``feedback`` begins. For lack of another, an earlier model goes to work."""
         self.is_trained = feedback
+        self._has_calibrated |= not feedback
         if feedback and self._decoding.model is None and self.is_used and self._ready:
             self._hooks.use_model(self._ready.copy_to(self._files.model))
             for warning in model_warnings(self._ready.model):
@@ -305,6 +307,8 @@ class StartingPoint:
                 notes.append(trained.outcome)
         elif self._ready and self._is_in_use(self._ready):
             notes += model_warnings(self._ready.model)
+        elif self._is_in_use(self._given) and self._has_calibrated and self._study.cues:
+            notes.append("Nothing was trained, so decoder.model was used as it is, without the calibration's trials.")
         if self._withheld:
             notes.append(
                 f"The session file names a model of {self.withheld}, which was not borrowed and is out of use."

@@ -57,6 +57,7 @@ class Survey:
 
     path: Path
     participant: str | None
+    n_bytes: int
     n_trials: int
     channels: Mapping[str, Channels]  # by modality, without those that were dropped at its end
     fingerprints: frozenset[str]  # of its trials, as a model keeps them
@@ -150,6 +151,7 @@ def _survey_of(recording: Recording, needs: Needs) -> Survey:
     return Survey(
         path=recording.path,
         participant=participant,
+        n_bytes=recording.path.stat().st_size,
         n_trials=len(onsets),
         channels={modality: channels_of(stream.info) for modality, stream in signals.items()},
         fingerprints=frozenset(filter(None, digests)),

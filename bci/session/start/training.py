@@ -36,6 +36,7 @@ from decoders.model_file import load_model
 # only while there are too few trials without those sessions.
 _MOST_LOST = 1 / 8
 _ENOUGH_PER_CLASS = 10
+_MOST_BYTES = 2 << 30  # of earlier recordings, which training holds in memory while the session records
 _ALPHA = 0.05
 
 
@@ -132,7 +133,7 @@ class Training:
 
     def run(self) -> Trained:
         """Train, and write the model into the session's folder."""
-        sessions = self._affordable([*self._behind_given_model(), *self.earlier])
+        sessions = self._affordable(self._within_memory([*self._behind_given_model(), *self.earlier]))
         own = self._own_recordings(has_others=bool(sessions))
         with tempfile.TemporaryDirectory() as folder:
             draft = Path(folder, self.files.model.name)
@@ -200,6 +201,17 @@ class Training:
             return []
         behind = sessions_behind(model, path, self.needs, self.files.participant.code, fingerprints_in(self.earlier))
         return [session for session in behind if session.folder.resolve() != self.files.folder.resolve()]
+
+    def _within_memory(self, sessions: Sequence[EarlierSession]) -> list[EarlierSession]:
+        """The newest of the ``sessions`` that can be loaded together."""
+        kept: list[EarlierSession] = []
+        for session in reversed(sessions):
+            if sum(recording.n_bytes for recording in _recordings_in([session, *kept])) <= _MOST_BYTES:
+                kept.insert(0, session)
+            else:
+                limit = f"{_MOST_BYTES / 2**30:g} GB"
+                self._warnings.append(f"'{session.folder.name}' is left out: earlier recordings may have {limit} in all.")
+        return kept
 
     def _affordable(self, sessions: Sequence[EarlierSession]) -> list[EarlierSession]:
         """Those of the ``sessions`` whose trials are worth the channels that they lack. Newer ones are tried first."""

@@ -140,6 +140,14 @@ def test_an_earlier_session_that_breaks_training_is_left_out(first):
     assert f"Trained without '{broken.name}'" in notes_of(session.result)
 
 
+def test_earlier_recordings_are_loaded_only_up_to_a_limit(first, monkeypatch):
+    older = rewritten(first, "older", lambda eeg: eeg)
+    monkeypatch.setattr("bci.session.start.training._MOST_BYTES", first.recording.stat().st_size)
+    result = simulated(short(), first.out, participant="P01", calibration_trials=2)
+    assert result["earlier_sessions"] == [str(first.folder)]
+    assert f"'{older.name}' is left out: earlier recordings may have" in notes_of(result)
+
+
 def test_channels_that_were_dropped_before_are_named_or_their_session_is_left_out(first):
     def channels_after(dropped, n_today):
         out = shutil.copytree(first.out, first.out.with_name(f"{len(dropped)}-{n_today}"))
