@@ -101,7 +101,7 @@ def _fitting(path: Path, needs: Needs, participant: str | None, known: frozenset
     if not found.is_of(participant):
         raise Unfit(f"recorded as {found.participant}")
     if not shares_enough([found], needs):
-        raise Unfit("too few of today's channels")
+        raise Unfit("too few of today's channels that work")
     if found.fingerprints & known:
         raise Unfit("a copy of another")
     return found

@@ -1,5 +1,6 @@
 """What a recording has for training, found without loading its samples, and whether that fits a session."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from bci.recordings.fingerprints import fingerprints
 from bci.recordings.log import DAMAGED_LOG, for_training, is_simulated, log_events, site_of
 from bci.recordings.participants import code_key, participant_of
 from bci.recordings.timeline import on_one_timeline
+from bci.sensors.channel_quality import Sites
 from decoders.model import Model
 from drivers.channels.labels import channel_key, marker_key
 from drivers.core.errors import SourceError
@@ -25,6 +27,7 @@ from drivers.files import read_recording
 
 OTHER_CLASSES = "other classes"
 NO_TRIAL = "no whole trial"
+_N_GRADED = 5  # trials of a recording, by which the channels that failed in it are found
 _LEAST_SHARED = 0.5  # of the channels that the decoder is to use
 
 Channels = Mapping[tuple[str, str], str]  # the electrode or pair of each channel, by its type and its name's key
@@ -59,7 +62,7 @@ class Survey:
     participant: str | None
     n_bytes: int
     n_trials: int
-    channels: Mapping[str, Channels]  # by modality, without those that were dropped at its end
+    channels: Mapping[str, Channels]  # by modality, without those that failed, or were dropped at its end
     fingerprints: frozenset[str]  # of its trials, as a model keeps them
     names_model: bool  # whether its session's file named a model to start with
 
@@ -134,6 +137,25 @@ def _onsets_of(recording: Recording, needs: Needs) -> np.ndarray:
     return np.r_[onsets, onsets + needs.rest_after]
 
 
+def _failed_sites(stream: Stream, onsets: np.ndarray) -> set[str]:
+    """The electrodes or pairs that training would have to leave out, judged by a few trials from first to last."""
+    sites = Sites(stream.info)
+    chosen = np.sort(onsets)[np.unique(np.linspace(0, len(onsets) - 1, _N_GRADED).astype(int))]
+    n_faults: Counter[str] = Counter()
+    for start in np.searchsorted(stream.timestamps, chosen).tolist():
+        grades = sites.grade(np.asarray(stream.samples[start : start + sites.n_samples], float))
+        faults = {"flat", "saturated", "dark"}
+        if 2 * sum(grade.verdict == "noisy" for grade in grades.values()) < len(grades):  # or else it is the person
+            faults.add("noisy")
+        n_faults.update(name for name, grade in grades.items() if grade.verdict in faults)
+    return {name for name, count in n_faults.items() if 2 * count > len(chosen)}
+
+
+def _working_channels(stream: Stream, onsets: np.ndarray) -> Channels:
+    failed = _failed_sites(stream, onsets)
+    return {key: site for key, site in channels_of(stream.info).items() if site not in failed}
+
+
 def _survey_of(recording: Recording, needs: Needs) -> Survey:
     if is_simulated(recording) != needs.is_simulated:
         raise Unfit("not simulated" if needs.is_simulated else "simulated")
@@ -153,7 +175,7 @@ def _survey_of(recording: Recording, needs: Needs) -> Survey:
         participant=participant,
         n_bytes=recording.path.stat().st_size,
         n_trials=len(onsets),
-        channels={modality: channels_of(stream.info) for modality, stream in signals.items()},
+        channels={modality: _working_channels(stream, onsets) for modality, stream in signals.items()},
         fingerprints=frozenset(filter(None, digests)),
         names_model=isinstance(settings.get("decoder"), dict) and bool(settings["decoder"].get("model")),
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from bci.common import Progress
 from bci.config.study import Study
+from bci.engine.stream_selection import as_in_branch
 from bci.errors import InputError
 from bci.printable import listing
 from bci.recordings.participants import borrowing_of, owner_of
@@ -31,6 +32,7 @@ from bci.training.dataset import TooFewTrials
 from bci.training.model_warnings import is_borrowed, model_warnings
 from decoders.model import Model
 from decoders.model_file import load_model
+from drivers.channels.labels import channel_key
 
 # A model has only the channels that all its recordings have. Earlier sessions may cost it this share of them, and more
 # only while there are too few trials without those sessions.
@@ -128,18 +130,21 @@ class Training:
     keeps_model: bool  # whether what the file's model has learnt is carried on
     prior: Path | None  # the file's, if it may be used
     progress: Progress
+    _unneeded: set[str] = field(default_factory=set)  # the electrodes and pairs that are dropped or fail today
     _notes: list[str] = field(default_factory=list)
     _warnings: list[str] = field(default_factory=list)
 
     def run(self) -> Trained:
         """Train, and write the model into the session's folder."""
-        sessions = self._affordable(self._within_memory([*self._behind_given_model(), *self.earlier]))
+        sessions = self._within_memory([*self._behind_given_model(), *self.earlier])
+        self._unneeded = set(self.dropped)
         own = self._own_recordings(has_others=bool(sessions))
+        sessions = self._affordable(sessions)
         with tempfile.TemporaryDirectory() as folder:
             draft = Path(folder, self.files.model.name)
             attempt, result = self._first_success(sessions, own, draft)
             model = load_model(draft)
-        self._remark_on_channels(attempt.sessions)
+        self._remark_on_channels(attempt.sessions, model)
         self._remark_on_given_model(attempt)
         if self.study.prior and not self.prior:
             self._warnings.append("Trained without decoder.prior, which is another person's.")
@@ -168,7 +173,7 @@ class Training:
         kept = []
         for path in recordings:
             try:
-                survey(path, self.needs)
+                self._unneeded.update(lacking([survey(path, self.needs)], self.needs)[0])
             except Unfit as reason:
                 if str(reason) == NO_TRIAL:
                     continue
@@ -210,7 +215,9 @@ class Training:
                 kept.insert(0, session)
             else:
                 limit = f"{_MOST_BYTES / 2**30:g} GB"
-                self._warnings.append(f"'{session.folder.name}' is left out: earlier recordings may have {limit} in all.")
+                self._warnings.append(
+                    f"'{session.folder.name}' is left out: earlier recordings may have {limit} in all."
+                )
         return kept
 
     def _affordable(self, sessions: Sequence[EarlierSession]) -> list[EarlierSession]:
@@ -221,16 +228,16 @@ class Training:
         enough = _ENOUGH_PER_CLASS * len(set(needs.cues.values()))
         kept: list[EarlierSession] = []
         for session in reversed(sessions):
-            if lacking(_recordings_in([*kept, session]), needs, self.dropped)[1] <= _MOST_LOST:
+            if lacking(_recordings_in([*kept, session]), needs, self._unneeded)[1] <= _MOST_LOST:
                 kept.append(session)
         for session in reversed(sessions):
             if session in kept:
                 continue
             is_needed = self.n_own_trials + sum(other.n_trials for other in kept) < enough
-            if is_needed and shares_enough(_recordings_in([*kept, session]), needs, self.dropped):
+            if is_needed and shares_enough(_recordings_in([*kept, session]), needs, self._unneeded):
                 kept.append(session)
             else:
-                sites = listing(lacking(session.recordings, needs, self.dropped)[0])
+                sites = listing(lacking(session.recordings, needs, self._unneeded)[0])
                 self._warnings.append(f"'{session.folder.name}' is left out, or the model would have to lose {sites}.")
         return [session for session in sessions if session in kept]
 
@@ -278,16 +285,19 @@ class Training:
             self._warnings.append(f"Trained without {names_of(left_out)}, after this failure: {cause}")
         return attempt, result
 
-    def _remark_on_channels(self, sessions: Sequence[EarlierSession]) -> None:
+    def _remark_on_channels(self, sessions: Sequence[EarlierSession], model: Model) -> None:
+        """Name the channels that work today, and that the earlier sessions have cost the model."""
         needs = self.needs
         if needs is None:
             return
-        at_fault = [session for session in sessions if lacking(session.recordings, needs, self.dropped)[0]]
-        if at_fault:
-            sites = listing(lacking(_recordings_in(at_fault), needs, self.dropped)[0])
+        sites = lacking(_recordings_in(sessions), needs, self._unneeded)[0]
+        kept = {channel_key(site) for branch in model.branches for site in as_in_branch(sites, branch)}
+        lost = [site for site in sites if channel_key(site) not in kept]
+        at_fault = [session.folder for session in sessions if set(lost) & set(lacking(session.recordings, needs)[0])]
+        if lost:
             self._warnings.append(
-                f"The model does without {sites}: dropped or absent in "
-                f"{names_of(session.folder for session in at_fault)}. Starting afresh would use every channel."
+                f"The model does without {listing(lost)}: dropped, failed or absent in {names_of(at_fault)}. "
+                "Starting afresh would avoid that."
             )
 
     def _remark_on_given_model(self, attempt: _Attempt) -> None:

@@ -15,7 +15,7 @@ from decoders.model_file import load_model
 from drivers.files import read_outline, read_recording
 from tests.bci.session.start.conftest import notes_of, opened, short
 from tests.support.builders import columns, rows, write_xdf
-from tests.support.cueing import bedside, simulated, table
+from tests.support.cueing import bedside, flatten_electrode, simulated, table
 
 pytestmark = pytest.mark.slow
 
@@ -113,7 +113,7 @@ def test_sessions_that_do_not_fit_are_passed_over_with_the_reason(first):
         "damaged or unreadable": "noise",
         "not simulated": "real",
         "EEG at 128 Hz": "slow",
-        "too few of today's channels": "narrow",
+        "too few of today's channels that work": "narrow",
         "recorded as P02": "misfiled",
         "other classes": "brisk",
     }.items():
@@ -161,6 +161,19 @@ def test_channels_that_were_dropped_before_are_named_or_their_session_is_left_ou
     channels, result = channels_after(many, 2)
     assert channels >= set(many) and len(result["earlier_sessions"]) == 1
     assert "is left out, or the model would have to lose" in notes_of(result)
+
+
+def test_electrodes_that_failed_on_an_earlier_day_do_not_cost_todays_model_its_motor_channels(tmp_path):
+    motor = ["C3", "C4", "Cz", "CP1", "CP2"]
+    with pytest.MonkeyPatch.context() as patch:
+        for name in motor:
+            flatten_electrode(patch, name)
+        simulated(short(24), tmp_path, participant="P01")
+        as_bad_today = simulated(short(20), tmp_path, participant="P01")
+    assert as_bad_today["earlier_sessions"] and "does without" not in notes_of(as_bad_today)
+    result = simulated(short(20), tmp_path, participant="P01")
+    assert set(motor) <= set(load_model(Path(result["model"])).branches[0].channels)
+    assert "is left out, or the model would have to lose C3, Cz, C4, CP1, CP2" in notes_of(result)
 
 
 def test_a_code_that_is_typed_brings_its_days_and_a_corrected_one_takes_them_away(first):
