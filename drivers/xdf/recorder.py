@@ -43,14 +43,6 @@ class _Event(NamedTuple):
         return json.dumps(self.details, default=str)
 
 
-def _taken(queue: deque[Sequence[Entry]]) -> list[Entry]:
-    """Take the entries that are in a queue by now. Other threads may go on adding to it."""
-    entries: list[Entry] = []
-    for _ in range(len(queue)):
-        entries.extend(queue.popleft())
-    return entries
-
-
 class Recorder:
     """A background writer of an acquisition's streams to an XDF file, followed by the decisions and a log, as JSON.
 
@@ -142,17 +134,17 @@ class Recorder:
             self._failure = self._failure or error
 
     def _write(self) -> None:
-        # Decisions and events are taken first and written last, so the file never holds one without what came before.
-        decisions = _taken(self._decisions)
-        events = _taken(self._log)
+        # Decisions and events are counted first and written last, so the file never holds one without what came before.
+        n_batches = len(self._decisions)
+        events = deque(self._log.popleft() for _ in range(len(self._log)))
         for index in range(len(self._readers)):
             self._write_samples(index, events)
         decisions_index = len(self._readers)
         log_index = decisions_index + 1
-        self._write_texts(log_index, events)
-        self._write_texts(decisions_index, decisions)
+        self._write_texts(log_index, events, len(events))
+        self._write_texts(decisions_index, self._decisions, n_batches)
 
-    def _write_samples(self, index: int, events: list[Entry]) -> None:
+    def _write_samples(self, index: int, events: deque[Sequence[Entry]]) -> None:
         """Write a stream's new samples, and add to ``events`` any loss before them and any breaks among them."""
         reader = self._readers[index]
         block = reader.read()
@@ -161,14 +153,17 @@ class Recorder:
         time = float(block.timestamps[0] + block.offsets[0])
         if block.lost:
             loss = {"event": "lost", "stream": index, "start": block.start - block.lost, "count": block.lost}
-            events.append(_Event(time, loss))
+            events.append([_Event(time, loss)])
         for start in self._breaks[index][self._n_breaks_logged[index] :]:
             if start < reader.position:
                 self._n_breaks_logged[index] += 1
-                events.append(_Event(time, {"event": "break", "stream": index, "start": start}))
+                events.append([_Event(time, {"event": "break", "stream": index, "start": start})])
         self._writer.append(index, block.samples, block.timestamps, block.offsets)
 
-    def _write_texts(self, index: int, entries: Sequence[Entry]) -> None:
+    def _write_texts(self, index: int, queue: deque[Sequence[Entry]], n_batches: int) -> None:
+        entries: list[Entry] = []
+        for _ in range(n_batches):
+            entries.extend(queue.popleft())
         if entries:
             texts = [entry.to_json() for entry in entries]
             timestamps = np.array([entry.time for entry in entries])

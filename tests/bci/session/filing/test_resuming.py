@@ -96,7 +96,7 @@ def test_the_plan_goes_on_where_it_broke_off_and_no_half_trial_is_trained_on(cra
     model = load_model(Path(result["model"]))
     assert model.training["n_trials"] == N_CALIBRATION and "C3" not in model.branches[0].channels
     assert result["participant"] == participant_of(read_outline(result["recording"])) == "P01"
-    by_hand = bci.train(result["recordings"][0 if n_kept else 1 :], output=tmp_path / "m", **TRAINING)
+    by_hand = bci.train(result["recordings"], output=tmp_path / "m", **TRAINING)
     assert by_hand["n_trials"] == N_CALIBRATION + N_FEEDBACK
 
 
