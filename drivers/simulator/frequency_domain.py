@@ -53,7 +53,7 @@ def _lags_per_density(thickness: float, mhz: float) -> _Lags:
     for top, brain in zip(_SCALP_AND_SKULL, _BRAIN, strict=True):
         in_top, in_brain = partial_paths(distances, top, brain, thickness, mhz)
         by_wavelength.append([in_top + in_brain, in_top, in_brain])
-    paths = np.moveaxis(by_wavelength, 0, 2)[:, by_pair]
+    paths = np.array(by_wavelength).transpose(1, 2, 0)[:, by_pair]
     return _Lags(*np.degrees(paths.imag / paths.real))
 
 
