@@ -8,6 +8,7 @@ import re
 from dataclasses import replace
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, tostring
 
+from drivers.channels.frequency_domain import degrees_per, with_intensities
 from drivers.channels.labels import channel_type, electrode_type, optode_name
 from drivers.channels.units import MILLIMETRES, in_standard_unit
 from drivers.core.errors import SourceError
@@ -36,6 +37,16 @@ _DTYPES = {
 FORMATS = {"float32": "float32", "float64": "double64", "object": "string"}
 TYPES = {name: kind.lsl_type for name, kind in SIGNAL_KINDS.items()} | {"markers": "Markers", "aux": "Aux"}
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+# What other senders call the measures of modulated light, in small letters alone.
+_FREQUENCY_DOMAIN_WORDS = {
+    "fdacamplitude": "ac",
+    "fdamplitude": "ac",
+    "fdac": "ac",
+    "fddcamplitude": "dc",
+    "fddc": "dc",
+    "fdphase": "phase",
+    "phase": "phase",
+}
 _PAIRED_TYPES = (*OPTICAL_TYPES, *FREQUENCY_DOMAIN_TYPES)  # of channels that have a source and a detector
 _DEVICE_TRIGGER = "device_trigger"  # as the type of a marker channel
 _PAIR_IN_NAME = re.compile(r"(?i)S?(\d+)[-_ ]D?(\d+)")
@@ -102,6 +113,10 @@ def _optical_type(node: Element, wavelength: float | None) -> str | None:
     measure = _text(node, "measure")
     if declared in FREQUENCY_DOMAIN_TYPES and wavelength:
         return declared
+    for word in (measure, declared):
+        type_name = _FREQUENCY_DOMAIN_WORDS.get(re.sub(r"[^a-z]", "", word.lower()).removeprefix("fnirs"))
+        if type_name and wavelength:
+            return type_name
     if measure.upper().startswith("FD"):
         return "misc"
     type_name = channel_type(measure) or channel_type(declared)
@@ -175,6 +190,9 @@ def _read_channel(node: Element, index: int, kind: Kind, optodes: Optodes) -> tu
     else:
         channel = replace(channel, type=channel_type(declared_type) or "misc")
     channel = in_standard_unit(channel, channel.unit)
+    # Under our own type a phase is passed on as it is, so that a recording is read as it was decoded.
+    if channel.type == "phase" and declared_type != "phase" and degrees_per(channel.unit) != 1:
+        channel = replace(channel, unit="degrees", scale=degrees_per(channel.unit))
     factor = channel.scale
     already_applied = _number(node, "applied_scale") or 1.0
     return replace(channel, scale=factor * already_applied), factor
@@ -230,6 +248,7 @@ def read_header(root: Element) -> tuple[StreamInfo, list[float]]:
         channel, factor = _read_channel(node, index, kind, optodes)
         channels.append(channel)
         factors.append(factor)
+    channels = with_intensities(channels)
     info = StreamInfo(
         name=name,
         kind=kind,

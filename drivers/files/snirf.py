@@ -15,7 +15,8 @@ import numpy as np
 from drivers.core.base import text_samples
 from drivers.core.recording import Recording, Stream, check_size
 from drivers.core.stream import MAX_CHANNELS, MAX_SFREQ, Channel, StreamInfo, text_stream
-from drivers.files.through_mne import is_export_mark, read_through_mne
+from drivers.files.snirf_frequency_domain import read_optical
+from drivers.files.through_mne import is_export_mark
 
 
 class _Stimulus(NamedTuple):
@@ -130,9 +131,9 @@ def _check_declared_sizes(path: Path) -> None:
 
 
 def read_snirf(path: Path) -> Recording:
-    """Read a SNIRF file: its first block of data, its auxiliary signals and its stimuli."""
+    """Read a SNIRF file: its first block of data, any phases, its auxiliary signals and its stimuli."""
     _check_declared_sizes(path)
-    from_mne = read_through_mne(path, "snirf")
+    from_mne = read_optical(path)
     with h5py.File(path, "r") as file:
         nirs = file["nirs"]
         units_per_second = 1000.0 if _text(nirs["metaDataTags/TimeUnit"]) == "ms" else 1.0

@@ -15,18 +15,35 @@ from typing import Any
 import mne
 import numpy as np
 
+from drivers.channels.frequency_domain import DEGREES_PER_RADIAN, as_type, with_intensities
 from drivers.channels.labels import electrode_type
 from drivers.channels.units import standard_unit, unit_factor
 from drivers.core.base import text_samples
 from drivers.core.errors import SourceError
 from drivers.core.lazy_rows import in_memory, kept_rows, true_spans
 from drivers.core.recording import Recording, Stream, check_size
-from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel, Kind, StreamInfo, text_stream
+from drivers.core.stream import (
+    ELECTRODE_TYPES,
+    FREQUENCY_DOMAIN_TYPES,
+    OPTICAL_TYPES,
+    Channel,
+    Kind,
+    StreamInfo,
+    text_stream,
+)
 from drivers.export.signal import DROPOUT, JOIN, NOT_FINITE, PADDING, PLAIN_MARKERS, Position
 from drivers.files.mne_samples import can_stay_in_file, stored_samples
 
-_TYPES = {"fnirs_cw_amplitude": "intensity", "fnirs_od": "od", "stim": "trigger"}  # ours, where MNE's differ
+# Our types, where MNE's differ.
+_TYPES = {
+    "fnirs_cw_amplitude": "intensity",
+    "fnirs_od": "od",
+    "fnirs_fd_ac_amplitude": "ac",
+    "fnirs_fd_phase": "phase",
+    "stim": "trigger",
+}
 _PAIR_IN_NAME = re.compile(r"(S\d+)_(D\d+) ")
+_WAVELENGTH_IN_NAME = re.compile(r"\S+ (\d+)\b")
 # The annotations at which stretches that were not recorded in one piece are joined.
 _JOIN_LABELS = re.compile(
     rf"(impedance|Amplifier (dis|re)connected|BAD_disconnection|(BAD|EDGE) boundary|{JOIN}|{NOT_FINITE})$"
@@ -58,6 +75,18 @@ def _channel(entry: dict[str, Any], mne_type: str) -> Channel:
             distance=distance if distance > 0 else None,
             position=position,
         )
+    wavelength = _WAVELENGTH_IN_NAME.match(name)
+    if type_name in FREQUENCY_DOMAIN_TYPES and pair and wavelength:
+        distance = float(np.linalg.norm(location[3:6] - location[6:9]))
+        channel = Channel(
+            name=name,
+            source=pair[1],
+            detector=pair[2],
+            wavelength=float(wavelength[1]),
+            distance=distance if distance > 0 else None,
+            position=position,
+        )
+        return as_type(channel, type_name)
     if type_name == "eeg":
         type_name = electrode_type(name)
     if type_name not in (*ELECTRODE_TYPES, "trigger"):
@@ -72,15 +101,22 @@ def _channels(raw: Any, notes: list[str]) -> list[Channel]:
     channels = []
     for name, entry, mne_type in zip(raw.ch_names, raw.info["chs"], raw.get_channel_types(), strict=True):
         channels.append(_channel(entry, "misc" if name in bads else mne_type))
-    return channels
+    return with_intensities(channels)
 
 
 def _stream_kind(channel: Channel) -> Kind:
     if channel.type in ELECTRODE_TYPES:
         return "eeg"
-    if channel.type in OPTICAL_TYPES:
+    if channel.type in (*OPTICAL_TYPES, *FREQUENCY_DOMAIN_TYPES):
         return "fnirs"
     return "aux"
+
+
+def _factor(channel: Channel) -> float:
+    """The factor to a channel's unit from MNE's, which are V, M and radians."""
+    if channel.type == "phase":
+        return DEGREES_PER_RADIAN
+    return 1e6 if channel.unit else 1.0
 
 
 def _trigger_events(values: np.ndarray) -> list[tuple[int, int]]:
@@ -269,7 +305,7 @@ def _sampled_streams(
         if not picks:
             continue
         picked = tuple(channels[index] for index in picks)
-        factors = [1e6 if channel.unit else 1.0 for channel in picked]  # MNE gives V and M
+        factors = [_factor(channel) for channel in picked]
         samples = kept_rows(stored_samples(raw, path, picks, factors), true_spans(is_measured))
         if raw.preload:
             samples = in_memory(samples)

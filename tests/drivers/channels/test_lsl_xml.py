@@ -49,8 +49,17 @@ def test_xdf_convention_nirs_metadata():
         "A_B 690",
         25.0,
         (12.5, 0, 0),
-        "misc",
+        "phase",
     )
+
+
+def test_another_senders_amplitude_and_phase_become_an_intensity_and_degrees():
+    pair = {"source": "S1", "detector": "D1", "wavelen": 690, "distance": 30}
+    measures = [{"measure": "FD_AC_Amplitude"}, {"measure": "FD_Phase", "unit": "rad"}, {"measure": "FD_Fluorescence"}]
+    convert = converter("NIRS", [pair | measure for measure in measures])
+    assert [channel.type for channel in convert.info.channels] == ["intensity", "phase", "misc"]
+    assert [channel.name for channel in convert.info.channels[:2]] == ["S1_D1 690", "S1_D1 690 phase"]
+    np.testing.assert_allclose(convert(np.array([[1, np.pi, 1]]), np.zeros(1))[0], [[1, 180, 1]])
 
 
 def test_our_own_description_reads_back_and_is_not_converted_again():
