@@ -22,6 +22,7 @@ from decoders.eeg.riemann.front import TangentFrontEnd
 from decoders.errors import BranchDesignError, DecoderError, require
 from decoders.fnirs.features import FnirsFrontEnd
 from decoders.fnirs.mixing import Mixing
+from decoders.fnirs.phase.front import PhaseFrontEnd, Phases
 from decoders.model import MAX_BRANCHES, Branch, Model
 
 FORMAT = "hybrid-bci-model"
@@ -33,10 +34,15 @@ _MOST_MEMBERS = 1000
 
 # The class of each part of a branch, by the field that holds it. Those with several classes are stored with a `kind`.
 _FRONT_ENDS: dict[str, Any] = {
-    front.kind: front for front in (EegFrontEnd, TangentFrontEnd, FnirsFrontEnd, CustomFrontEnd)
+    front.kind: front for front in (EegFrontEnd, TangentFrontEnd, FnirsFrontEnd, PhaseFrontEnd, CustomFrontEnd)
 }
 _CLASSIFIERS: dict[str, Any] = {classifier.kind: classifier for classifier in (LinearClassifier, CustomClassifier)}
-_OPTIONAL_PARTS: dict[str, Any] = {"learning": Learning, "cap_covariance": CapCovariance, "mixing": Mixing}
+_OPTIONAL_PARTS: dict[str, Any] = {
+    "learning": Learning,
+    "cap_covariance": CapCovariance,
+    "mixing": Mixing,
+    "phases": Phases,
+}
 
 Members = dict[str, bytes]  # the files in the archive, by name
 

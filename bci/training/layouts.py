@@ -11,6 +11,7 @@ from bci.errors import InputError
 from bci.printable import listing
 from bci.sensors.probe import OPTICAL_MEASURES, pair_of, probe_of, whole_pairs
 from bci.spelling import option
+from bci.training.phases import phases_to_decode
 from decoders.branch_plan import BranchPlan, plan_branches
 from decoders.core.fitter import Fitter
 from decoders.core.settings import Settings
@@ -22,6 +23,7 @@ from decoders.eeg.riemann.fit import TangentFitter
 from decoders.eeg.riemann.prior import PriorBranch, PriorFitter, for_cap
 from decoders.eeg.trials import check_rate
 from decoders.fnirs.fit import FnirsFitter, require_sources
+from decoders.fnirs.phase.fit import PhaseFitter
 from decoders.model import MODALITIES, Branch
 from drivers.channels.labels import channel_key
 from drivers.core.recording import Stream
@@ -145,13 +147,18 @@ def _fnirs_fitter(
     info = streams[0].info
     groups = whole_pairs(optical, notes)
     pairs = [pair_of(group) for group in groups]
+    infos = [stream.info for stream in streams]
+    phases = phases_to_decode(infos, groups, settings, notes)
     if settings.modulation is not None:
-        groups = _with_phases([stream.info for stream in streams], groups)
-    channels = [channel for group in groups for channel in group]
+        groups = _with_phases(infos, groups)
+    channels = [channel for group in (*groups, *phases.values()) for channel in group]
     channels += [info.channels[column] for column in aux_columns(info, settings.aux) or ()]
     names = [channel.name for channel in channels]
     is_intensity = optical[0].type == "intensity"
-    return FnirsFitter(_signals(streams, channels), info.sfreq, names, trials, settings, pairs, is_intensity)
+    signals = _signals(streams, channels)
+    if phases or settings.fnirs.phase == "separate":
+        return PhaseFitter(signals, info.sfreq, names, trials, settings, pairs, is_intensity, list(phases))
+    return FnirsFitter(signals, info.sfreq, names, trials, settings, pairs, is_intensity)
 
 
 def make_fitter(

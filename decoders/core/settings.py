@@ -174,6 +174,9 @@ class Settings:
     motion: bool = _option(
         "motion", SWITCH, "correct motion artefacts in the fNIRS", default=False, signal="fnirs", on_epochs=True
     )
+    amplitude_only: bool = _option(
+        "amplitude_only", SWITCH, "leave the phase of frequency-domain fNIRS out", default=False, signal="fnirs"
+    )
     # With a modulation frequency, haemoglobin is reconstructed from amplitude and phase.
     modulation: float | None = _option(
         "modulation",
@@ -251,6 +254,15 @@ class Settings:
             )
         if self.modulation is None:
             return
+        if self.amplitude_only:
+            raise DecoderError(
+                f"{option('frequency_domain')} needs the phase, which {option('amplitude_only')} leaves out."
+            )
+        if self.fnirs.phase == "separate":
+            raise DecoderError(
+                f"'{self.fnirs_decoder}' decodes the light itself, and no haemoglobin. "
+                f"Leave out {option('frequency_domain')}."
+            )
         if not 10 <= self.modulation <= 1000:
             raise DecoderError(f"{option('modulation')} must be from 10 to 1000 MHz, got {self.modulation:g}.")
         if self.path_length_factors:

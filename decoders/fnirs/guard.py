@@ -4,6 +4,8 @@ A pair is left out of every hop whose window or baseline holds one of its faults
 Whenever the pairs that are left out change, the windows are worked out again from the recent haemoglobin. A window and
 its baseline are therefore always made in the same way, and what a pair did just before it failed is gone from both.
 An estimate can mislead, so the scores are tempered by how much the classifier relies on the pairs that are left out.
+
+A front end's phases are watched and left out in the same way, each by itself. They follow the pairs in every array.
 """
 
 import math
@@ -21,18 +23,26 @@ from decoders.fnirs.features import FeatureWindows, FnirsFrontEnd
 from decoders.fnirs.haemoglobin import Haemoglobin
 from decoders.fnirs.light import FAULT_NAMES, NOISY, LightMonitor, Screened
 from decoders.fnirs.mixing import AuxFilter
+from decoders.fnirs.phase.fallback import PhaseFallback
+from decoders.fnirs.phase.front import PhaseFrontEnd, PhaseInput, PhaseWindows
 from decoders.kernels.jit import kernel
 from decoders.model import Branch
 
 _DROPPED = -1
 _ABSENT = -2
+_WITH_PAIR = -3
 _REASONS = FAULT_NAMES | {_DROPPED: "dropped", _ABSENT: "absent"}
 _SCALP_RELIANCE = 0.3  # on the short pairs, as a share of that on the long pairs which they serve
 _MEASURE = re.compile(r" (\d+( [a-z]+)?|hb[or])$")  # what follows the pair in a channel's name
 
 
+def _n_optical(front: FnirsFrontEnd) -> int:
+    """The number of its first channels, which are the pairs' own."""
+    return len(front.unmix) * front.unmix.shape[2]
+
+
 def _pair_names(branch: Branch, front: FnirsFrontEnd) -> list[str]:
-    optical = branch.channels[: front.n_channels - front.n_aux]
+    optical = branch.channels[: _n_optical(front)]
     return [_MEASURE.sub("", name) for name in optical[:: front.unmix.shape[2]]]
 
 
@@ -42,7 +52,10 @@ def _is_too_few(front: FnirsFrontEnd, lost: np.ndarray) -> bool:
 
 
 def _reliance(front: FnirsFrontEnd, classifier: LinearClassifier) -> np.ndarray:
-    """Each pair's share (n_pairs,) of the classifier's squared weights. The long pairs' shares sum to 1."""
+    """Each pair's share (n_pairs,) of the classifier's squared weights. The long pairs' shares sum to 1.
+
+    The shares of any phases follow.
+    """
     n_long = front.n_long
     squares = (classifier.coef**2).reshape(-1, len(front.shorts)).sum(axis=0)
     if front.mixing:
@@ -54,6 +67,8 @@ def _reliance(front: FnirsFrontEnd, classifier: LinearClassifier) -> np.ndarray:
     for long, short in enumerate(front.shorts):
         if short >= 0:
             shares[short] += _SCALP_RELIANCE * shares[long]
+    if isinstance(front, PhaseFrontEnd):
+        return np.concatenate((shares, shares[list(front.phases.pairs)] * front.phases.reliance))
     return shares
 
 
@@ -62,7 +77,7 @@ def can_do_without(branch: Branch, absent: Collection[str]) -> bool:
     front = branch.front
     if not isinstance(front, FnirsFrontEnd):
         return False
-    optical = branch.channels[: front.n_channels - front.n_aux]
+    optical = branch.channels[: _n_optical(front)]
     is_absent = np.array([name in absent for name in optical]).reshape(len(front.unmix), -1)
     return not _is_too_few(front, np.asarray(is_absent.any(axis=1)))
 
@@ -124,9 +139,9 @@ class GuardedFnirs:
         self._front = front
         self._classifier = classifier
         self._reliance = _reliance(front, classifier)
-        self._names = names
-        n_pairs = len(names)
-        optical, self._aux_columns = np.split(columns, [len(columns) - front.n_aux])
+        self._names = list(names)
+        self._n_pairs = n_pairs = len(names)
+        optical, phase_columns, self._aux_columns = np.split(columns, [_n_optical(front), len(columns) - front.n_aux])
         optical = optical.reshape(n_pairs, -1)
         self._is_absent = (optical == ABSENT).any(axis=1)
         self._lacks_pairs = bool(self._is_absent.any())
@@ -135,22 +150,28 @@ class GuardedFnirs:
         self._monitor = LightMonitor(front.unmix, front.n_wavelengths, front.raw_light, front.sfreq, front.usual_light)
         self._haemoglobin = front.haemoglobin_stream(np.arange(optical.size).reshape(optical.shape))
         self._aux_filter = AuxFilter(front.n_aux, front.sos)
+        self._phases = PhaseInput(front, phase_columns) if isinstance(front, PhaseFrontEnd) else None
+        if self._phases:
+            self._names += [f"{names[pair]} phase" for pair in self._phases.pairs]
+        n_watched = len(self._names)
 
         n_summaries = front.lag_hops + front.baseline_hops
         n_delay_hops = -(-front.mixing.n_delayed // front.hop) if front.mixing else 0
         self._history = _History((n_summaries + n_delay_hops) * front.hop)
         self._n_samples = 0
-        self._was_faulty = np.zeros((n_summaries, n_pairs), bool)  # a ring of hops
-        self._latest_faults = np.zeros(n_pairs, np.int8)
-        self._imposed = np.zeros(n_pairs, np.int8)  # the reasons that no sample can change
+        self._was_faulty = np.zeros((n_summaries, n_watched), bool)  # a ring of hops
+        self._latest_faults = np.zeros(n_watched, np.int8)
+        self._imposed = np.zeros(n_watched, np.int8)  # the reasons that no sample can change
         self.drop(())
-        self._reasons = np.zeros(n_pairs, np.int8)  # at the newest hop
+        self._reasons = np.zeros(n_watched, np.int8)  # at the newest hop
         self._leave_out(self._reasons != 0)
 
     def drop(self, names: Collection[str]) -> None:
         """Leave out these pairs from the next hop on, in place of those dropped before. They are still watched."""
         self._imposed[:] = [_DROPPED if name in names else 0 for name in self._names]
-        self._imposed[self._is_absent] = _ABSENT
+        self._imposed[: self._n_pairs][self._is_absent] = _ABSENT
+        if self._phases:
+            self._imposed[self._n_pairs :][self._phases.is_absent] = _ABSENT
 
     def process(self, samples: np.ndarray, timestamps: np.ndarray) -> Hops:
         """Take ``samples`` (n_samples, n_columns), and return the hops that they complete."""
@@ -165,7 +186,9 @@ class GuardedFnirs:
         for stop, lost in screened.losses:
             n_hops = self._take(screened, samples, timestamps, slice(start, stop), remaining)
             self._haemoglobin.forget(lost)
-            self._was_faulty[:, lost] = True
+            if self._phases:
+                self._phases.forget(lost)
+            self._was_faulty[:, np.flatnonzero(lost)] = True
             remaining = remaining.part(n_hops, None)
             start = stop
         self._take(screened, samples, timestamps, slice(start, None), remaining)
@@ -186,13 +209,21 @@ class GuardedFnirs:
         timestamps = timestamps[part]
         hb = self._haemoglobin.process(screened.values[part].reshape(-1, self._columns.size), timestamps)
         aux, aux_usable = self._aux_filter.process(samples[part, self._aux_columns], hb.restarts)
-        filtered = _Filtered(hb.values, hb.restarts, aux, aux_usable, timestamps)
+        values = hb.values
+        usable = hb.usable
+        faults = screened.faults[part]
+        if self._phases:
+            in_use = hb._replace(usable=usable & (self._imposed[: self._n_pairs] == 0))
+            values, phase_faults = self._phases.process(samples[part], in_use)
+            usable = np.hstack((usable, phase_faults == 0))
+            faults = np.hstack((faults, phase_faults))
+        filtered = _Filtered(values, hb.restarts, aux, aux_usable, timestamps)
 
         first_hop, n_pending = divmod(self._n_samples, front.hop)
         reasons = np.empty(((n_pending + len(timestamps)) // front.hop, len(self._names)), np.int8)
         _reasons_by_hop(
-            screened.faults[part],
-            hb.usable,
+            faults,
+            usable,
             self._imposed,
             self._n_samples,
             front.hop,
@@ -203,6 +234,8 @@ class GuardedFnirs:
             reasons,
         )
         self._n_samples += len(timestamps)
+        if self._phases:  # a pair that is out takes its phase with it, and only the pair is named
+            reasons[:, self._n_pairs :][reasons[:, self._phases.pairs] != 0] = _WITH_PAIR
 
         start = 0
         next_row = 0
@@ -229,8 +262,12 @@ class GuardedFnirs:
 
     def _add_to_windows(self, filtered: _Filtered, hops: Hops) -> None:
         usable = np.ones((len(filtered.timestamps), len(self._names)), bool)
+        if self._fallback:
+            usable[:, self._n_pairs :] = ~self._fallback.unused
         hb = Haemoglobin(self._estimate.apply(filtered.values), usable, filtered.restarts)
         self._windows.process(hb, filtered.aux, filtered.aux_usable, filtered.timestamps, hops)
+        if self._fallback:
+            self._fallback.apply(hops)
         if self._flag:
             hops.flags[:] |= self._flag
             hops.features[:] = self._classifier.tempered(hops.features, self._trust)
@@ -238,8 +275,12 @@ class GuardedFnirs:
     def _leave_out(self, lost: np.ndarray) -> None:
         """Start empty windows, in which the pairs in the mask ``lost`` are estimated."""
         front = self._front
-        self._estimate = PairEstimate(lost, front.covariance, np.arange(len(lost)) >= front.n_long)
-        self._windows = FeatureWindows(front)
+        lost_pairs, lost_phases = np.split(lost, [self._n_pairs])
+        self._estimate = PairEstimate(lost_pairs, front.covariance, np.arange(self._n_pairs) >= front.n_long)
+        self._windows = PhaseWindows(front) if isinstance(front, PhaseFrontEnd) else FeatureWindows(front)
+        self._fallback = None
+        if isinstance(front, PhaseFrontEnd) and lost_phases.any():
+            self._fallback = PhaseFallback(front, self._classifier, lost_phases)
         self._trust = 1 / (1 + math.sqrt(self._reliance[lost].sum()))
         self._flag = 0
         if lost.any():
@@ -248,7 +289,8 @@ class GuardedFnirs:
     def _change(self, reasons: np.ndarray, number: int, hop: Hops) -> None:
         """Announce the ``reasons`` (n_pairs,) of the newest ``hop``, and work it out again if other pairs are out."""
         lost = reasons != 0
-        self.changes.append((number, {self._names[p]: _REASONS[reasons[p]] for p in np.flatnonzero(lost).tolist()}))
+        named = np.flatnonzero(lost & (reasons != _WITH_PAIR)).tolist()
+        self.changes.append((number, {self._names[p]: _REASONS[reasons[p]] for p in named}))
         is_same = np.array_equal(lost, self._reasons != 0)
         self._reasons = reasons
         if is_same:

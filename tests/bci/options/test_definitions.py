@@ -43,6 +43,7 @@ DECODER_EXAMPLES = {
     "scalp": ("--scalp GLM", {"scalp": "glm"}),
     "aux": ("--aux belt --scalp tcca", {"aux": ["belt"], "scalp": "tcca"}),
     "motion": ("--motion", {"motion": True}),
+    "amplitude_only": ("--amplitude-only", {"amplitude_only": True}),
     "modulation": ("--modulation 110 --frequency-domain", {"modulation": 110, "frequency_domain": True}),
     "dpf": ("--dpf 690=6.2,830=5.5", {"dpf": {"690": 6.2, "830": 5.5}}),
     "frequency_domain": ("--frequency-domain", {"frequency_domain": True}),
