@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bci.bedside.record import Exchange, Round
+from bci.bedside.record import BY_OPPOSITE, Exchange, Round
+from bci.bedside.standing import closing_check_of
 from bci.engine.decision import Decision
 from bci.errors import InputError
 from bci.recordings.log import entries
@@ -17,6 +18,7 @@ from paradigms.yes_no.questions import WINDOW, WORD, YesNo
 from paradigms.yes_no.sequential_test import Scorer, SequentialTest
 
 NO_DECISION = "no decision"  # the flag of a window on which the engine had none in time
+MARK = "standing"  # the event that is logged whenever the status of an answer changes
 _CURVE_TOLERANCE = 1e-4  # the evidence gathers the differences of many probabilities, each of up to 1e-6
 _STOPPED_FLAGS = (":stale", ":silent")  # the endings of the flags of a stream that has stopped
 
@@ -63,39 +65,57 @@ def _is_same_curve(repeated: Sequence[Sequence[float]], stored: Sequence[Sequenc
     return np.allclose(repeated, stored, rtol=tolerance, atol=tolerance)
 
 
+def _exchange_of(event: dict[str, Any]) -> Exchange:
+    """The exchange that a logged first round began. In older recordings, only an opposite could confirm."""
+    asked = YesNo(**event["asked"])
+    confirmation = event.get("confirmation", BY_OPPOSITE if asked.opposite else None)
+    return Exchange(asked, "", event.get("override"), confirmation)
+
+
 def repeat_answers(
     recording: Recording, model: Model, finals: Mapping[Any, Decision], *, exact: bool = False
 ) -> tuple[list[dict[str, Any]], int]:
     """Work out again the answers that this model gave, from the recorded words and the final decisions by onset.
 
-    Returns the answers, and the number of rounds that differ from the recording's log.
+    Returns the answers, and the number of questions whose rounds or status differ from the recording's log.
     """
     words = _spoken_words(recording)
     scorer = Scorer()
     exchanges: list[Exchange] = []
-    n_different = 0
+    different: set[int] = set()
+    has_closing_checks = False
 
     def score_at(onset: float) -> float:
         return scorer(probability_of_task(finals.get(onset), model))
 
+    def mark(index: int, *, is_over: bool) -> None:
+        exchanges[index].closing_check = closing_check_of(exchanges[index], exchanges[index + 1 :], is_over=is_over)
+
     try:
         for event in entries(recording, LOG):
-            if event["event"] != "asking" or event["model_sha256"] != model.sha256:
+            if event["event"] not in ("asking", MARK) or event["model_sha256"] != model.sha256:
                 continue
+            if event["event"] == MARK:
+                index = event["number"] - 1
+                mark(index, is_over=event["is_over"])
+                if exchanges[index].status != event["status"]:
+                    different.add(index)
+                continue
+            has_closing_checks = "confirmation" in event
             repeated = _repeat_round(event, words, score_at)
-            asked = YesNo(**event["asked"])
             if event["round"] == 1:
-                exchanges.append(Exchange(asked, "", None))
+                exchanges.append(_exchange_of(event))
             exchanges[-1].rounds.append(repeated)
             has_same_answers = repeated.answer == event["answer"] and exchanges[-1].answer == event["outcome"]
             if not (has_same_answers and _is_same_curve(repeated.test.curve, event["curve"], exact=exact)):
-                n_different += 1
+                different.add(len(exchanges) - 1)
+        if has_closing_checks:
+            for index in range(len(exchanges)):
+                mark(index, is_over=True)
+        answers = [exchange.as_data() for exchange in exchanges]
     except (ValueError, LookupError, TypeError, ZeroDivisionError) as error:
         raise InputError(
             f"The answers in '{recording.path}' are damaged ({error}). Replay it without {option('verify')}."
         ) from None
-    answers = []
-    for exchange in exchanges:
-        data = exchange.as_data()
-        answers.append({key: data[key] for key in ("question", "answer", "n_windows", "remark")})
-    return answers, n_different
+    keys = ("question", "answer", "n_windows", "remark")
+    return [{key: answer[key] for key in keys} for answer in answers], len(different)

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
+from bci.bedside.language import spoken_sentences
 from bci.config.study import Study
 from bci.errors import InputError
 from decoders.model import Model
 from drivers.core.stream_kinds import SIGNAL_KINDS
 from paradigms.plan import Step, Trial
 from paradigms.schema.components import Audio, Sound, Speech
-from paradigms.yes_no.questions import PROMPT, WINDOW, WORD, AskSettings
+from paradigms.yes_no.questions import OUTCOME, PROMPT, WINDOW, WORD, AskSettings
 from paradigms.yes_no.sequential_test import NO, YES
 
 WORDS_BY_MARKER = {f"{WORD}{YES}": YES, f"{WORD}{NO}": NO}
@@ -55,7 +57,7 @@ def _word_sounds(study: Study, asking: AskSettings) -> dict[str, Audio]:
 
 def fixed_sounds(study: Study, asking: AskSettings) -> list[Audio]:
     """The sounds that every question needs."""
-    sentences = [voice(study, text) for text in (asking.instruction, asking.stop, asking.rest)]
+    sentences = [voice(study, text) for text in spoken_sentences(asking, study.settings.sound.voice).values()]
     return [*_word_sounds(study, asking).values(), *sentences]
 
 
@@ -88,12 +90,16 @@ class Prompts:
                 f"{needed:.1f} s. Begin it later, or use shorter words."
             )
 
-    def opening(self, question: str, model: Model) -> Trial:
-        """The question, and then the instruction."""
+    def opening(self, question: str, model: Model, instruction: str | None = None) -> Trial:
+        """The question, and then the instruction: the usual one, unless another is given."""
         return _trial(
             self._say("question", question, _SENTENCE_GAP_SECONDS),
-            self._say("instruction", self._asking.instruction, self._draw_gap(model)),
+            self._say("instruction", instruction or self._asking.instruction, self._draw_gap(model)),
         )
+
+    def announcement(self, text: str) -> Trial:
+        """A sentence that closes a question."""
+        return _trial(replace(self._say("outcome", text, _SENTENCE_GAP_SECONDS), marker=OUTCOME))
 
     def rest(self) -> Trial:
         """The announcement of a rest, and the rest itself."""

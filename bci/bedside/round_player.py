@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 
 from bci.bedside.interview import Interview, Prompt, Rest, SpeakQuestion, SpeakWord
+from bci.bedside.language import reversed_instruction
 from bci.bedside.prompts import SILENCE, Prompts
 from bci.bedside.record import Exchange
 from bci.bedside.windows import WindowTracker
@@ -79,9 +80,10 @@ class RoundPlayer:
             case Rest():
                 activity.set("Resting", progress)
                 return self._prompts.rest()
-            case SpeakQuestion(text):
+            case SpeakQuestion(text, is_reversed):
                 activity.set("Speaking the question", progress)
-                return self._prompts.opening(text, self._model)
+                instruction = reversed_instruction(self._interview.settings) if is_reversed else None
+                return self._prompts.opening(text, self._model, instruction)
             case SpeakWord(word):
                 # The operator hears the word, and so must have no way of changing its window's score.
                 self._parts.decoding.hold_drops()
@@ -112,6 +114,8 @@ class RoundPlayer:
             most_windows=self._interview.settings.windows,
             model_sha256=self._model.sha256,
             asked=self._exchange.asked.model_dump(),
+            confirmation=self._exchange.confirmation,
+            override=self._exchange.override,
             round=len(self._exchange.rounds),
             outcome=self._exchange.answer,
             **self._round.as_data(),

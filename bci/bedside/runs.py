@@ -5,8 +5,12 @@ import threading
 from functools import partial
 from pathlib import Path
 
+from bci.bedside.history.entries import ANSWERS_PAGE, HISTORY_FILE, Note
+from bci.bedside.history.page import write_history_page
 from bci.bedside.interview import Interview
 from bci.bedside.procedure import BedsideProcedure
+from bci.bedside.record import FAILED, STANDING
+from bci.bedside.schedule import in_order
 from bci.bedside.simulated_patient import SimulatedPatient
 from bci.common import Progress, Result
 from bci.config.study import Study
@@ -31,6 +35,8 @@ def run_bedside(
     participant: str | None,
     is_demo: bool,
     override: str | None,
+    fresh: bool,
+    note: Note | None,
     simulate: str | None,
     headless: bool,
     seed: int | None,
@@ -47,58 +53,78 @@ def run_bedside(
     interview = Interview(study.settings.ask, coin)
     virtual = simulate is not None and (headless or is_demo)
     view = view_for(headless=headless, virtual=virtual)
-    mode = Mode(view=view, simulate=simulate is not None, virtual=virtual, network=network, continues=False)
+    mode = Mode(
+        view=view, simulate=simulate is not None, virtual=virtual, network=network, continues=False, fresh=fresh
+    )
     files = new_files(out, study.settings.name, in_new_folder=True, participant=participant)
     require_own_models(study, files.participant.code)
     files.participant.checks.append(partial(require_own_models, study))
     make_procedure = partial(BedsideProcedure, interview=interview, questions=questions)
     session = Session(study, files, mode, stop, progress, make_procedure)
-    with session.running() as controller:
-        bedside = controller.procedure
-        assert isinstance(bedside, BedsideProcedure)
-        markers = controller.parts.markers
-        if simulate and markers.cue_simulator:
-            open_answer = simulate if simulate in (YES, NO) else None
-            markers.listeners.append(SimulatedPatient(study, interview, open_answer, markers.cue_simulator).hear)
-        if override:
-            bedside.override(override)
-        try:
-            if headless and not virtual:
-                controller.do(CHECK)
-            if (headless or is_demo) and not (study.model and override):
-                controller.do(CALIBRATE)
-                controller.do(TRAIN)
-            if headless:
-                _ask_in_order(controller, bedside, is_demo)
-            else:
-                controller.parts.runtime.pace()
-                controller.serve()
-        finally:
-            bedside.write_report()
-    paths = {"folder": str(files.folder), "report": str(files.folder / bedside.report.path.name)}
+    try:
+        with session.running() as controller:
+            bedside = controller.procedure
+            assert isinstance(bedside, BedsideProcedure)
+            markers = controller.parts.markers
+            if simulate and markers.cue_simulator:
+                open_answer = simulate if simulate in (YES, NO) else None
+                markers.listeners.append(SimulatedPatient(study, interview, open_answer, markers.cue_simulator).hear)
+            if note:
+                bedside.record.add_note(note)
+            if override:
+                bedside.override(override)
+            try:
+                if headless and not virtual:
+                    controller.do(CHECK)
+                if (headless or is_demo) and not ((study.model and override) or bedside.is_carried_over):
+                    controller.do(CALIBRATE)
+                    controller.do(TRAIN)
+                if headless:
+                    _ask_in_order(controller, bedside, is_demo)
+                else:
+                    controller.parts.runtime.pace()
+                    controller.serve()
+            finally:
+                bedside.close()
+    finally:
+        code = files.participant.code
+        history = write_history_page(out, code) if code and (files.folder / HISTORY_FILE).exists() else None
+    paths = {
+        "folder": str(files.folder),
+        "report": str(files.folder / ANSWERS_PAGE),
+        "history": str(history) if history else None,
+    }
     session_result = {key: session.result[key] for key in _SESSION_KEYS}
-    return _last_open_answer(interview) | bedside.summary() | paths | session_result
+    return _last_open_answer(interview) | bedside.record.summary() | paths | session_result
 
 
 def _ask_in_order(controller: SessionController, bedside: BedsideProcedure, is_demo: bool) -> None:
-    """Ask the listed questions for as long as they are allowed.
+    """Ask the listed questions for as long as they are allowed, and the checks that fall due.
 
-    A demonstration overrides a lock, unless a question and its opposite got the same answer.
+    An override is meant for the whole list, so it is renewed unless answers have ended it. A demonstration overrides
+    any lock, unless an answer was contradicted.
     """
     gate = bedside.interview.gate
-    for question in bedside.questions:
-        is_useful_check = question.answer and gate.is_assessed  # a check that can unlock nothing only tires
-        if not (gate.is_open or is_useful_check):
-            if not is_demo or gate.was_contradicted:
-                lacking = " and ".join(gate.lacking)
-                controller.parts.notes.append(f"The other questions were not asked, for lack of {lacking}.")
-                return
+
+    def override_lock() -> None:
+        if is_demo and not gate.was_contradicted:
             bedside.override("a demonstration with the simulated patient")
+        elif reason := gate.outworn_override:
+            bedside.override(reason)
+
+    for question in in_order(bedside.interview, bedside.questions, on_lock=override_lock, notes=controller.parts.notes):
+        if controller.parts.cues.is_stopping:
+            return
         controller.run(bedside.step_for(question))
 
 
 def _last_open_answer(interview: Interview) -> Result:
+    """The outcome of the last open question. An answer whose closing check has failed is withheld here."""
     for exchange in reversed(interview.exchanges):
-        if exchange.asked.answer is None:
-            return {"answer": exchange.answer, "n_windows": exchange.rounds[0].test.n_windows}
-    return {"answer": UNDECIDED, "n_windows": 0}
+        if exchange.is_open:
+            return {
+                "answer": UNDECIDED if exchange.closing_check == FAILED else exchange.answer,
+                "standing": exchange.status == STANDING,
+                "n_windows": exchange.rounds[0].test.n_windows,
+            }
+    return {"answer": UNDECIDED, "standing": False, "n_windows": 0}

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from bci.assessment.statements import verdict_headline
 from bci.printable import listing, plain
 
 Result = dict[str, Any]
@@ -308,7 +309,9 @@ def _answer(question: Result, details: str) -> str:
 def _ask(result: Result) -> list[str]:
     lines = ["The patient is simulated."] if result["simulated"] else []
     lines += _paths(result, "participant")
-    lines += [f"Command following: {assessment['verdict']}" for assessment in result["assessments"]]
+    for assessment in result["assessments"]:
+        carried = f", carried over from {assessment['day']}" if assessment["carried_from"] else ""
+        lines.append(f"Command following{carried}: {verdict_headline(assessment)}")
     for question in result["questions"]:
         details = f"{question['n_windows']} windows"
         if question["times_asked"] > 1:
@@ -316,7 +319,7 @@ def _ask(result: Result) -> list[str]:
         if question["override"]:
             details += "; by override"
         lines.append(_answer(question, details))
-    return [*lines, result["disclaimer"], *_paths(result, "recording", "report")]
+    return [*lines, result["disclaimer"], *_paths(result, "recording", "report", "history")]
 
 
 def _analyze(result: Result) -> list[str]:

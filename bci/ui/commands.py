@@ -82,6 +82,16 @@ class Override:
 
 
 @dataclass(frozen=True)
+class AddNote:
+    """Put a note on the patient's state on record. It is as the operator typed it, and the session validates it."""
+
+    arousal: str = ""
+    medication: str = ""
+    crs_r: str = ""
+    text: str = ""
+
+
+@dataclass(frozen=True)
 class Seek:
     """Move to a time in the recording that is being viewed."""
 
@@ -107,6 +117,7 @@ Command = (
     | AskQuestion
     | Cancel
     | Override
+    | AddNote
     | Seek
     | SetSpeed
 )

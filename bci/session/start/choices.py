@@ -26,7 +26,7 @@ def carry_out(choice: Choice, parts: SessionParts) -> None:
 def _person(parts: SessionParts, *, can_choose: bool) -> Person:
     start = parts.start
     participant = parts.files.participant
-    is_ready = start.is_used and start.model is not None and parts.study.has_feedback
+    is_ready = start.is_used and start.model is not None and (parts.study.has_feedback or not start.continues)
     return Person(
         code=participant.code,
         is_fixed=participant.is_fixed,

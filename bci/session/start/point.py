@@ -1,6 +1,6 @@
 """What a session starts from, and the model that it has at each moment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,9 +12,10 @@ from bci.recordings.session_folder import sessions_of
 from bci.session.decoding import Decoding
 from bci.session.filing.files import Files
 from bci.session.filing.ownership import borrowings
-from bci.session.start.earlier import EARLIER_SESSIONS, Search, counted, find_sessions, names_of
+from bci.session.start.earlier import EARLIER_SESSIONS, EarlierSession, Search, counted, find_sessions, names_of
 from bci.session.start.models import Starting, newest_model, write_model
 from bci.session.start.resuming import EARLIER, RETIRED, TRAINED, state_before
+from bci.session.start.survey import Needs
 from bci.session.start.training import Trained, Training
 from bci.spelling import option
 from bci.training.model_warnings import model_warnings
@@ -33,11 +34,24 @@ class Hooks:
     has_operator: bool  # at the console, where the earlier sessions can be declined
 
 
+@dataclass(frozen=True)
+class Offer:
+    """One earlier session to start from, whose trials are not trained on again."""
+
+    session: EarlierSession
+    model: Starting | None  # None if the session file names it
+    words: str  # what is offered
+
+
+Chooser = Callable[[Sequence[Path], Needs, str], Offer | None]  # takes a person's folders, oldest first, and their code
+
+
 class StartingPoint:
     """A session's models: the one that its file names, its participant's newest, and those that it trains.
 
     It looks for the participant's earlier sessions when it is made, which is before anything is recorded, and again
-    whenever the code changes. Only a session that ``continues`` does so; the others train on their own trials alone.
+    whenever the code changes. Only a session that ``continues`` does so; the others train on their own trials alone,
+    and may ``choose_with`` rules of their own what they start from.
     With ``is_fresh``, what is found is offered but not used. All methods are for the session's own thread.
     """
 
@@ -58,6 +72,9 @@ class StartingPoint:
         self._withheld: list[Borrowing] = []  # the file's model and prior, while they wait for the choice to borrow
         self._trained = self._before.trained  # the last training
         self._hooks: Hooks
+        self._chooser: Chooser | None = None
+        self._offer: Offer | None = None
+        self.listeners: list[Callable[[], None]] = []  # told at the start, and when what it starts from changes
         self._look()
         if not (self.is_used or self._before.model):
             study.require_calibration()
@@ -67,6 +84,8 @@ class StartingPoint:
     @property
     def found(self) -> str:
         """The participant's earlier sessions that fit, in a few words. It is empty if there are none."""
+        if self._offer:
+            return self._offer.words
         sessions = self._search.sessions
         if not sessions:
             return ""
@@ -115,13 +134,26 @@ class StartingPoint:
         own = self._files.folder.resolve()
         return folders[: places.index(own)] if own in places else folders
 
+    def choose_with(self, chooser: Chooser) -> None:
+        """Let ``chooser`` pick among the earlier sessions. This has to come before ``begin``."""
+        self._chooser = chooser
+        self._look()
+
     def _look(self) -> None:
+        self._offer = None
         self._search = Search()
         self._ready = None
         self._model_notes = []
         code = self._files.participant.code
         needs = self._needs
-        if not (self.continues and code and needs and needs.rates):
+        if not (code and needs and needs.rates):
+            return
+        if self._chooser:
+            self._offer = self._chooser(self._earlier_folders(code), needs, code)
+        if self._offer:
+            self._search = Search([self._offer.session])
+            self._ready = self._offer.model
+        if not self.continues:
             return
         self._search = find_sessions(self._earlier_folders(code), needs, code)
         if self._given is None or self._is_withheld(self._given.model):
@@ -169,6 +201,8 @@ class StartingPoint:
 
     def _opening_notes(self) -> list[str]:
         code = self._files.participant.code
+        if not self.continues:
+            return []
         if not self._is_wanted:
             return [f"Starting afresh, without {self.found} of {code}."] if self.found else []
         notes = [*self._search.notes, *self._model_notes]
@@ -188,6 +222,8 @@ class StartingPoint:
             self._hooks.log(EARLIER, sessions=folders, fresh=not self._is_wanted)
         for note in self._opening_notes():
             self._hooks.say(note)
+        for listener in self.listeners:
+            listener()
 
     # Changes while the session runs
 
@@ -273,7 +309,7 @@ class StartingPoint:
             decoding=self._decoding,
             files=self._files,
             needs=self._needs,
-            earlier=self._search.sessions if self.is_used else [],
+            earlier=self._search.sessions if self.is_used and self.continues else [],
             n_own_trials=n_own_trials,
             dropped=dropped,
             keeps_model=self.continues and not (self._given and self._is_withheld(self._given.model)),

@@ -22,6 +22,7 @@ PAUSE_BUTTON = "pause"
 STOP_BUTTON = "stop"
 CANCEL_BUTTON = "cancel"
 ASK_BUTTON = "ask"
+CHECKS_BUTTON = "recheck"  # asks the known questions that are due
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,15 @@ class Setup:
     montage_option: str = field(default_factory=lambda: option("montage"))  # only the sender knows its spelling
 
 
+class AnswerLine(NamedTuple):
+    """An open question in the list of answers."""
+
+    question: str
+    answer: str
+    status: str  # only "standing" is a settled answer
+    mark: str  # the status in a few words
+
+
 @dataclass(frozen=True, kw_only=True)
 class Bedside:
     """The lock on open questions, and the question that is being asked or else the last one."""
@@ -55,9 +65,16 @@ class Bedside:
     question: str
     times_asked: int
     curve: tuple[tuple[float, float], ...]  # the evidence for yes and for no, after each window
-    is_opposite: bool  # whether the curve is the opposite question's
+    is_opposite: bool  # whether the curve is that of the round that confirms
     answer: str | None  # None while it is being asked
     remark: str
+    confirmation: str = ""  # the heading of that round
+    verdict: str = ""  # on command following, in full
+    is_verdict_good: bool = False
+    validity: str = ""  # how long the checks hold, or why they have ended
+    answers: tuple[AnswerLine, ...] = ()
+    n_awaiting: int = 0  # answers that have had no closing check yet
+    notes: tuple[str, ...] = ()  # the operator's
 
 
 @dataclass(frozen=True, kw_only=True)

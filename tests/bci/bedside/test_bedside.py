@@ -97,7 +97,9 @@ def test_a_responder_passes_the_checks_and_is_answered_and_confirmed(tmp_path):
         ("yes", False),
         ("no", False),
         (truth, True),
+        ("yes", False),
     ]
+    assert result["standing"] and [q["status"] for q in result["questions"]] == [None, None, "standing", None]
     assert (result["answer"], result["override"], result["assessments"][0]["verdict"]) == (truth, None, "detected")
     assert_verifies(result)
     text = Page(result["report"]).text
@@ -288,9 +290,9 @@ def test_a_dropped_channel_is_named_voids_no_window_and_cannot_change_the_window
 def test_a_flat_electrode_is_named_and_the_question_is_still_answered(trained, tmp_path, monkeypatch):
     flatten_electrode(monkeypatch, "Cz")
     result = ask(trained(), tmp_path, override="test")
-    (only_round,) = result["questions"][0]["rounds"]
-    assert result["answer"] == "yes" and only_round["left_out"] == {"Cz": "flat"}
-    assert not any(window["bad"] for window in only_round["windows"])
+    first_round = result["questions"][0]["rounds"][0]
+    assert result["answer"] == "yes" and first_round["left_out"] == {"Cz": "flat"}
+    assert not any(window["bad"] for window in first_round["windows"])
     assert_verifies(result)
 
 
@@ -302,7 +304,7 @@ def test_a_window_whose_decision_is_delivered_late_counts_and_verifies(trained, 
         TrialLog, "add_decision", lambda log, made: add_decision(log, replace(made, flags=(*made.flags, OLD)))
     )
     result = ask(trained(), tmp_path, override="test")
-    (late_round,) = result["questions"][0]["rounds"]
+    late_round = result["questions"][0]["rounds"][0]
     assert late_round["curve"] == punctual["questions"][0]["rounds"][0]["curve"]
     assert all(OLD in window["flags"] for window in late_round["windows"])
     assert_verifies(result)

@@ -73,7 +73,7 @@ def test_open_questions_need_the_assessment_and_a_right_answer_of_each_polarity(
         ask(interview, question, says(question.answer))
     assert_locked(interview)
     interview.note_assessment(is_detected=True)
-    exchange = ask(interview, OPEN, says("no"))
+    exchange = ask(interview, OPEN, says("no"), says("yes"))
     assert (exchange.answer, exchange.override) == ("no", None)
     interview.note_assessment(is_detected=False)
     assert_locked(interview)
@@ -91,7 +91,7 @@ def test_an_override_needs_a_reason_which_stays_with_the_questions_that_needed_i
     assert interview.override(" \n") is None
     assert_locked(interview)
     assert interview.override(" the doctor's\n wish ") == "the doctor's wish"
-    assert ask(interview, OPEN, says("yes")).override == "the doctor's wish"
+    assert ask(interview, OPEN, says("yes"), says("no")).override == "the doctor's wish"
     assert ask(interview, KNOWN_YES, says("yes")).override is None
 
 
