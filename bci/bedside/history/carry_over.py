@@ -13,6 +13,7 @@ from typing import Any
 from bci.assessment.statements import DETECTED, INSUFFICIENT, MUSCLE_UNCHECKED, verdict_headline
 from bci.bedside.history.entries import Assessed, Checked, SessionHistory, local_now, read_history
 from bci.config.study import Study
+from bci.options.commands import ALPHA
 from bci.session.decoding import Decoding
 from bci.session.start.earlier import find_sessions
 from bci.session.start.models import newest_model
@@ -99,9 +100,9 @@ def newest_assessment(
     _require_fresh(entry, now)
     if checks and not checks[-1]:
         raise NotCarried("an answer has been wrong or contradicted since, and the checks were not passed after that")
-    if not checks and (entry.p_value is None or entry.p_value * n_tries > entry.alpha):
+    if not checks and (entry.p_value is None or entry.p_value * n_tries > min(entry.alpha, ALPHA.default)):
         raise NotCarried(
-            f"the detection of {candidate.day} took {n_tries} tries, is not significant when corrected for them, and "
+            f"the detection of {candidate.day} is not significant when corrected for being try number {n_tries}, and "
             "no checks have borne it out"
         )
     return candidate

@@ -22,8 +22,18 @@ from bci.bedside.history.notes import note_line
 from bci.bedside.history.page import write_history_page
 from bci.bedside.interview import Interview
 from bci.bedside.record import AWAITED, STATUSES, Exchange
+from bci.config.study import Study
 from bci.reports.answers import AnswerReport
+from bci.session.filing.files import Files
 from bci.session.procedure import SessionParts
+
+
+def record_assessed_session(files: Files, study: Study, result: dict[str, Any]) -> None:
+    """Put a session that only gave commands into its patient's history, with the ``result`` of their assessment."""
+    for entry in (Began(simulated=result["simulated"], classes=study.cues), Assessed.model_validate(result), Ended()):
+        append_entry(files.folder, entry)
+    if files.participant.code:
+        write_history_page(files.out, files.participant.code)
 
 
 class SessionRecord:
