@@ -59,7 +59,7 @@ class FnirsDesign:
     scalp: str = "nearest"
     n_filters: int = 0  # common spatial patterns of each chromophore; 0 keeps the pairs
     classifier: str = "lda"
-    matched: float = 0.0  # the share of the score that comes from a matched filter
+    matched: float = 0.0  # the share of the score that comes from a matched filter; at most half with short pairs
     # What it does with the phase of a frequency-domain stream: "unused", "weighted" against each pair's amplitude, or
     # "separate". The last needs `n_filters`, and has two wavelengths' log-amplitudes in the places of HbO and HbR.
     phase: str = "unused"

@@ -30,6 +30,7 @@ from decoders.fnirs.trials import FnirsTrials
 from decoders.model import FrontEnd
 
 _NOISE_STEP = 1.0  # seconds between the windows from which the noise is learnt
+_MOST_MATCHED_WITH_SHORTS = 0.5  # of the score: short pairs clean the other classifiers' features too
 _BLOCK_HOPS = 2048  # that are worked out at a time
 
 
@@ -320,7 +321,8 @@ class FnirsFitter(FnirsTrials):
             intercept += fitted.intercept / len(design.members)
         if design.matched:
             matched = self._matched_filter(front, rows)
-            coef = (1 - design.matched) * coef + design.matched * matched.coef
-            intercept = (1 - design.matched) * intercept + design.matched * matched.intercept
+            share = min(design.matched, _MOST_MATCHED_WITH_SHORTS) if front.n_short else design.matched
+            coef = (1 - share) * coef + share * matched.coef
+            intercept = (1 - share) * intercept + share * matched.intercept
         centre, spread = standardisation(rows.features, rows.labels)
         return LinearClassifier(centre=centre, spread=spread, coef=coef, intercept=intercept)
