@@ -154,7 +154,7 @@ class Probabilities(theme.Panel):
         self._plot = theme.plot()
         self._two_classes = left_to_right(classes) if len(classes) == 2 else None  # at the bottom, and at the top
         super().__init__("Probability" if self._two_classes else "Probability of the cue", self._plot)
-        self.verdict = FittedLabel("No decoder yet", theme.SMALL, most_lines=2)
+        self.verdict = FittedLabel("No decision yet", theme.SMALL, most_lines=2)
         self.verdict.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.verdict.keep_room()
         self.column.insertWidget(1, self.verdict)
@@ -226,7 +226,7 @@ class Probabilities(theme.Panel):
         _set_curve(self.fused_curve, times, [point.fused for point in points])
         for name, curve in self.branch_curves.items():
             _set_curve(curve, times, [point.branches.get(name, math.nan) for point in points])
-        self.verdict.setText(_describe(self._newest) if self._newest else "No decoder yet")
+        self.verdict.setText(_describe(self._newest) if self._newest else "No decision yet")
 
 
 class Accuracy(theme.Panel):

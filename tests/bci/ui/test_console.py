@@ -245,4 +245,4 @@ def test_a_model_that_is_taken_out_of_use_leaves_no_verdict(console, streams):
     show_signals(console, streams, [decision(11.0, {"C3": "flat"})])
     console.handle(Status())
     show_signals(console, streams, [decision(11.5, {"C3": "flat"})])  # which was on its way
-    assert console.board.probabilities.verdict.text() == "No decoder yet" and "Left out" not in summary(console)
+    assert console.board.probabilities.verdict.text() == "No decision yet" and "Left out" not in summary(console)
