@@ -10,6 +10,7 @@ from decoders.core.notes import LeftOut
 from decoders.core.settings import BASELINE_SECONDS, Settings
 from decoders.core.spelling import option
 from decoders.core.trials import Signal, Trials, mostly_working, sample_indices
+from decoders.days import newest_day
 from decoders.errors import DecoderError
 from decoders.fnirs.haemoglobin import HaemoglobinStream
 from decoders.fnirs.light import LightMonitor, is_natural_density, level_and_noise
@@ -19,6 +20,7 @@ from decoders.kernels.filters import design_bandpass
 from decoders.quality import coupling_of, pulse_products
 
 _MIN_COUPLING = 0.5  # under the console's 0.7: a pair that warrants a look may still be worth decoding
+_LEAST_ON_NEWEST_DAY = 2  # trials of each class, for the pairs to be judged on that day alone
 _N_FOR_SCALE = 1000  # samples of optical density, from which its scale is judged
 LEAST_SNR = 1.5  # the raw intensity's mean over its standard deviation, as in Ning (2023)
 _SCALP_STAYS = "There is no short fNIRS pair, so blood flow in the scalp is not removed."
@@ -181,7 +183,9 @@ class FnirsTrials:
         faults = {"a signal-to-noise ratio under 1.5": is_noisy, "a scalp coupling under 0.5": is_uncoupled}
         for reason, failing in faults.items():
             if is_widespread(failing, kept, self._is_short):
-                notes.append(f"Most pairs have {reason}, so none is left out for that. Check the optodes.")
+                note = f"Most pairs have {reason}, so none is left out for that. Check the optodes."
+                if note not in notes:
+                    notes.append(note)
             elif (failing & kept).any():
                 notes.append(LeftOut(f"Left out for {reason}", self._pair_names(failing & kept)))
                 kept = kept & ~failing
@@ -193,9 +197,14 @@ class FnirsTrials:
     def choose_channels(self, train: np.ndarray, notes: list[str]) -> np.ndarray:
         """The channels of the pairs that work in most of the trials that have any signal.
 
-        Those of long pairs come first, then those of short pairs, and then the auxiliary signals.
+        Of several days, they also have to work on the newest, whose few trials the others would outvote. Those of long
+        pairs come first, then those of short pairs, and then the auxiliary signals.
         """
+        with_signal = train[~self._bad[train].all(axis=1)]
+        newest = newest_day(self._trials, with_signal, _LEAST_ON_NEWEST_DAY) if len(with_signal) else None
         kept = mostly_working(self._bad[train])
+        if newest is not None:
+            kept &= mostly_working(self._bad[newest])
         if not (kept & ~self._is_short).any():
             raise DecoderError(
                 "No fNIRS pair of 15 mm or more is usable: all are dark, saturated or absent during the "
@@ -203,8 +212,9 @@ class FnirsTrials:
             )
         if not kept.all():
             notes.append(LeftOut("Left out as dark, frozen or saturated", self._pair_names(~kept)))
-        with_signal = train[~self._bad[train].all(axis=1)]
         kept = self._without_poor_pairs(with_signal, kept, notes)
+        if newest is not None:
+            kept = self._without_poor_pairs(newest, kept, notes)
         if self._settings.scalp == "none":
             kept &= ~self._is_short
         elif not (kept & self._is_short).any():
