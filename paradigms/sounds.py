@@ -1,13 +1,32 @@
-"""Synthesis of tones and click trains, and the placing of a sound to the left or right."""
+"""Synthesis of tones and click trains, the placing of a sound to the left or right, and how long speech takes."""
+
+import unicodedata
 
 import numpy as np
 
 from paradigms.schema.components import Clicks, Place, Tone
 
 FADE_SECONDS = 0.005  # over which a sound ends, so that it does not click
+HEARING_SECONDS = 2.0  # after a prompt's end, for which the EEG may still respond to merely hearing it
+_LETTER_SECONDS = 0.07
+_LETTERS_PER_DIGIT = 6
+_LETTERS_PER_SYLLABLE = 4  # for a character of Chinese, Japanese or Korean
 _CLICK_SECONDS = 0.001
 _HEAD_RADIUS_METRES = 0.0875
 _SPEED_OF_SOUND = 343  # m/s
+
+
+def spoken_seconds(text: str) -> float:
+    """An estimate of the seconds that a speech engine takes to say ``text``."""
+    n_letters = 0
+    for character in text:
+        if character.isdigit():
+            n_letters += _LETTERS_PER_DIGIT
+        elif unicodedata.east_asian_width(character) == "W":
+            n_letters += _LETTERS_PER_SYLLABLE
+        else:
+            n_letters += 1
+    return 0.1 + _LETTER_SECONDS * n_letters
 
 
 def tone(component: Tone, sfreq: float) -> np.ndarray:

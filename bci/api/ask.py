@@ -40,7 +40,8 @@ def ask(
     commands, unless ``fresh``. ``arousal``, ``medication``, ``crs_r`` and ``note`` go into their history.
 
     A carer asks from the console; if ``headless``, the listed questions are asked in order. ``simulate`` is what a
-    simulated patient answers: "yes", "no" or "absent". With it, ``session`` may be left out.
+    simulated patient answers: "yes", "no" or "absent"; or an unkind patient: "passive", "always-yes", "falls-asleep",
+    "muscle" or "eyes". With it, ``session`` may be left out.
     """
     is_demo = session is None
     check_options(is_demo=is_demo, simulate=simulate, seed=seed, override=override)

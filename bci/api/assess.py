@@ -31,6 +31,7 @@ def _run_and_assess(
     *,
     out: PathLike,
     seed: int | None,
+    simulate: bool | str,
     **run_options: Any,
 ) -> Result:
     """Run the session that a file describes, on its own trials alone, and assess its recording."""
@@ -38,6 +39,7 @@ def _run_and_assess(
     from bci.config.study import Study
     from bci.session.filing.files import new_files
     from bci.session.filing.ownership import require_own_models
+    from bci.session.hearing.patients import simulate_assessed_patient
     from bci.session.runs import run_session
 
     study = Study(path, seed)
@@ -46,10 +48,17 @@ def _run_and_assess(
         raise InputError(f"'{path}': an assessment takes decoder.classes, without 'rest_after' or 'model'. Remove it.")
     with session_spelling():
         classes = two_commands(list(study.cues.values()))
+    if study.settings.sound.match_loudness is None:
+        matched = study.settings.sound.model_copy(update={"match_loudness": True})
+        study.settings = study.settings.model_copy(update={"sound": matched})
+    if simulate and isinstance(simulate, str):
+        simulate_assessed_patient(study, simulate)
     files = new_files(Path(out), study.settings.name, in_new_folder=True, participant=participant)
     require_own_models(study, files.participant.code)
     files.participant.checks.append(partial(require_own_models, study))
-    session = run_session(study, files, network=False, continues=False, progress=progress, **run_options)
+    session = run_session(
+        study, files, simulate=bool(simulate), network=False, continues=False, progress=progress, **run_options
+    )
 
     result: Result
     if session["n_completed"] < 2 * LEAST_TO_TEST:
@@ -108,7 +117,7 @@ def assess(
     montage: Paths = (),
     unit: str | None = None,
     dpf: Mapping[float, float] | None = None,
-    simulate: bool = False,
+    simulate: bool | str = False,
     headless: bool = False,
     out: PathLike | None = None,
     seed: int | None = None,
@@ -118,8 +127,8 @@ def assess(
     """Test whether one person's signals follow two commands. ``classes`` and the windows are those of ``train``.
 
     With ``days``, each folder's files are a day with its own classifier. Given a session file instead of recordings,
-    it runs that session first, with the options of ``run``. Recordings that hold another code than ``participant``,
-    or several, are refused.
+    it runs that session first, with the options of ``run``; ``simulate`` may name an unkind patient. Recordings that
+    hold another code than ``participant``, or several, are refused.
     """
     paths = as_paths(files)
     page = None if report is None else Path(report)

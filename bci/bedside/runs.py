@@ -21,7 +21,7 @@ from bci.session.filing.ownership import require_own_models
 from bci.session.procedure import CALIBRATE, CHECK, TRAIN
 from bci.session.runs import view_for
 from paradigms.yes_no.questions import YesNo
-from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES
+from paradigms.yes_no.sequential_test import UNDECIDED
 
 # Of a session's result, these are kept.
 _SESSION_KEYS = ("recording", "model", "settings", "trials", "simulated", "left_out", "timing", "notes")
@@ -66,9 +66,8 @@ def run_bedside(
             bedside = controller.procedure
             assert isinstance(bedside, BedsideProcedure)
             markers = controller.parts.markers
-            if simulate and markers.cue_simulator:
-                open_answer = simulate if simulate in (YES, NO) else None
-                markers.listeners.append(SimulatedPatient(study, interview, open_answer, markers.cue_simulator).hear)
+            if simulate and markers.simulated:
+                markers.listeners.append(SimulatedPatient(study, interview, simulate, markers.simulated).hear)
             if note:
                 bedside.record.add_note(note)
             if override:

@@ -7,22 +7,25 @@ from typing import Any
 
 from bci.bedside.prompts import fixed_sounds
 from bci.bedside.question_file import read_questions
+from bci.bedside.simulated_patient import ABSENT
 from bci.common import PathLike
 from bci.config.study import Study
 from bci.errors import InputError
+from bci.session.hearing.patients import simulate_patient
 from bci.spelling import option
 from bci.training.model_warnings import is_borrowed
+from drivers.simulator.settings import PATIENTS
 from paradigms.yes_no.questions import YesNo
 from paradigms.yes_no.sequential_test import NO, YES
 
-ABSENT = "absent"  # a simulated patient who does not respond
 _DEMO_SKILL = 2.0
 
 
 def check_options(*, is_demo: bool, simulate: str | None, seed: int | None, override: str | None) -> None:
     """Raise ``InputError`` for options that do not go together. ``is_demo`` means that no session was given."""
-    if simulate not in (None, YES, NO, ABSENT):
-        raise InputError(f"{option('simulate')} must be yes, no or absent, got {simulate!r}.")
+    if simulate not in (None, YES, NO, ABSENT, *PATIENTS):
+        kinds = ", ".join(PATIENTS)
+        raise InputError(f"{option('simulate')} must be yes, no or absent, or one of {kinds}; got {simulate!r}.")
     if simulate is None and is_demo:
         raise InputError(f"Give a file from 'bci init bedside', or try it with {option('simulate', YES)}.")
     if simulate is None and seed is not None:
@@ -54,6 +57,8 @@ def bedside_study(session: PathLike | Mapping[str, Any], simulate: str | None, s
     if simulate == ABSENT:
         unskilled = study.settings.simulation.model_copy(update={"skill": 0.0})
         study.settings = study.settings.model_copy(update={"simulation": unskilled})
+    elif simulate in PATIENTS:
+        simulate_patient(study, simulate)
     return study
 
 

@@ -4,7 +4,7 @@ import argparse
 import glob
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
 from bci._version import __version__
@@ -12,7 +12,7 @@ from bci.analysis.options import ANALYSES
 from bci.analysis.options import OPTIONS as ANALYSIS_OPTIONS
 from bci.errors import InputError
 from bci.options.commands import COMMANDS
-from decoders.core.option import CHOICE, SWITCH, Option, as_text, flag_of
+from decoders.core.option import CHOICE, SWITCH, SWITCH_OR_CHOICE, Option, as_text, flag_of
 from decoders.core.words import UnreadableValue
 
 _JSON = Option("json", SWITCH, "print the result as one JSON object", default=False)
@@ -26,8 +26,26 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **keywords)
         self._negative_number_matcher = re.compile(r"-[.,]?\d")  # a window such as -1.5:0 is a value, and no option
 
+    def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
+        """Parse as usual, except that a flag whose value is optional never takes a file for that value."""
+        if args is not None:
+            flags = [flag for action in self._actions if action.nargs == "?" for flag in action.option_strings]
+            args = _files_before(flags, list(args))
+        return super().parse_known_args(args, namespace)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See '{self.prog} --help'.")
+
+
+def _files_before(flags: Sequence[str], words: list[str]) -> list[str]:
+    """The command line, with each of these flags moved behind any files that follow it: words with a dot or slash."""
+    words = list(words)
+    for index in range(len(words) - 1):
+        following = words[index + 1]
+        if words[index] in flags and not following.startswith("-") and re.search(r"[./\\]", following):
+            words[index + 1] = words[index]
+            words[index] = following
+    return words
 
 
 class _ExpandPatterns(argparse.Action):
@@ -62,8 +80,11 @@ def _value_keywords(definition: Option) -> dict[str, Any]:
         "type": _converter(definition),
         "metavar": "|".join(definition.choices) or definition.metavar,
     }
-    if definition.type is CHOICE:
+    if definition.type in (CHOICE, SWITCH_OR_CHOICE):
         keywords["choices"] = definition.choices
+    if definition.type is SWITCH_OR_CHOICE:
+        keywords["nargs"] = "?"
+        keywords["const"] = True
     if definition.several:
         keywords["nargs"] = "+"
         keywords["action"] = _ExpandPatterns if definition.positional else "extend"

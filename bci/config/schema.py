@@ -179,6 +179,7 @@ class SoundTable(Table):
     volume: float = Field(default=0.5, gt=0, le=1)
     angle: float = Field(default=90.0, gt=0, le=90)
     voice: str | None = Field(default=None, pattern=r"^\w[\w +./()-]*$")
+    match_loudness: bool | None = None  # of speech and sound files; by default in assessments and bedside sessions
 
 
 class MarkersTable(Table):
@@ -218,6 +219,10 @@ class SimulationTable(Table):
     skill: float = Field(default=1.0, ge=0, le=10)
     drift: float = Field(default=0.0, ge=0, le=3)
     unkind: float = Field(default=0.0, ge=0, le=3)
+    hearing: float = Field(default=0.0, ge=0, le=3)
+    muscle: float = Field(default=0.0, ge=0, le=10)
+    eyes: float = Field(default=0.0, ge=0, le=10)
+    asleep_after: float = Field(default=0.0, ge=0, le=10**6)
 
 
 class SessionSettings(Table):

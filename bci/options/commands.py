@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bci.options import shared
 from bci.options.shared import CLASSES, CORRECTIONS, HEADLESS, INPUTS, MODEL, NETWORK, OUT, SOURCES, SYNC
 from bci.presets import PARADIGMS
-from decoders.core.option import CHOICE, INTEGER, NUMBER, PATH, SWITCH, TEXT, Option
+from decoders.core.option import CHOICE, INTEGER, NUMBER, PATH, SWITCH, SWITCH_OR_CHOICE, TEXT, Option
 
 
 class Command(NamedTuple):
@@ -103,6 +103,7 @@ _STUDY = (
     _report("write one page on all people and days"),
     *(replace(one, group=_WITHOUT_CLASSES) for one in (CLASSES, shared.REST_AFTER, *shared.TRIALS, *INPUTS)),
 )
+_PATIENTS = ("passive", "always-yes", "falls-asleep", "muscle", "eyes")  # the simulator's, which would load NumPy
 _ASSESS = (
     _files("recordings of one person; or a session file"),
     CLASSES,
@@ -114,7 +115,16 @@ _ASSESS = (
     ALPHA,
     shared.PERMUTATIONS,
     shared.PARTICIPANT,
-    *shared.SESSION,
+    Option(
+        "simulate",
+        SWITCH_OR_CHOICE,
+        "use the simulated participant in place of the devices, or an unkind patient",
+        default=False,
+        choices=_PATIENTS,
+    ),
+    HEADLESS,
+    OUT,
+    shared.SEED,
 )
 _ASK = (
     _session_file("a file from 'bci init bedside'", required=False),
@@ -126,7 +136,7 @@ _ASK = (
     Option("medication", TEXT, "for the history: the patient's medication", metavar="TEXT"),
     Option("crs_r", TEXT, "for the history: the CRS-R's total, or its subscores as in 2-3-2-1-0-2", metavar="SCORE"),
     Option("note", TEXT, "for the history: any other remark", metavar="TEXT"),
-    Option("simulate", CHOICE, "a simulated patient's answer", choices=("yes", "no", "absent")),
+    Option("simulate", CHOICE, "a simulated patient's answer or kind", choices=("yes", "no", "absent", *_PATIENTS)),
     replace(HEADLESS, help="open no window: ask the listed questions in order"),
     OUT,
     Option("seed", INTEGER, "fixes a simulated patient and the coin", metavar="N"),

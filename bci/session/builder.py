@@ -27,6 +27,7 @@ from bci.session.decoding import WHERE, Decoding
 from bci.session.filing.files import Files
 from bci.session.filing.ownership import borrowings, ownership_notes, put_on_record
 from bci.session.filing.resuming import check_streams, simulation_after
+from bci.session.hearing.played import report_played
 from bci.session.markers import MarkerSink
 from bci.session.observers import Activity, Observers
 from bci.session.procedure import Procedure, SessionParts, StandardProcedure
@@ -112,6 +113,7 @@ def _participant(simulation: Simulation, clock: Clock, markers: MarkerSink) -> P
     participant = Participant(simulation, clock)
     markers.listeners.append(participant.hear)
     markers.cue_simulator = participant.hear
+    markers.simulated = participant
     return participant
 
 
@@ -324,6 +326,7 @@ class Session:
             interrupt=parts.cues.interrupt,
             command=controller.command,
             report_dropout=partial(parts.markers.source.report, "dropout"),
+            report_played=partial(report_played, runtime.pipeline.log, parts.markers.simulated),
             report_dropped_frames=parts.trial_log.add_dropped_frames,
         )
         parts.outputs.connect(hooks)

@@ -11,6 +11,7 @@ from bci.config.schema import MarkersTable
 from drivers.core.base import Chunk, MarkerSource, text_samples
 from drivers.core.errors import SourceError
 from drivers.lsl.outlet import Outlets
+from drivers.simulator.participant import Participant
 from drivers.triggers.output import TriggerOutput, open_triggers
 
 MarkerListener = Callable[[str, float], None]  # takes a marker and its time
@@ -24,6 +25,7 @@ class MarkerSink:
         self.listeners: list[MarkerListener] = [self.source.send]
         self.on_trigger: Callable[[str, int, float], None] = lambda label, code, delay: None
         self.cue_simulator: MarkerListener | None = None  # reaches a simulated participant alone, if there is one
+        self.simulated: Participant | None = None  # that participant
         self._box: TriggerOutput | None = None
 
     def send(self, label: str, time: float) -> None:

@@ -45,6 +45,7 @@ INTEGER = ValueType(int, parse=words.integer_of)
 NUMBER = ValueType(float, parse=words.number_of, normalise=float)
 SPAN = ValueType(tuple[float, float], parse=words.span_of)
 CHOICE = ValueType(str, parse=str.lower)  # one of the option's choices, in any letter case
+SWITCH_OR_CHOICE = ValueType(bool | str, parse=str.lower)  # likewise, or True where the flag stands alone
 WORD = ValueType(str, normalise=words.word_of)  # likewise, or a synonym; the code that uses it checks it
 NAMES = ValueType(Names, normalise=_names, empty=())
 CHANNELS = ValueType(Names, normalise=_names, empty=())  # names that are compared as channels' names are
@@ -98,7 +99,7 @@ class Option:
         """The help, followed by the default in brackets."""
         if self.default_help:
             return f"{self.help} ({self.default_help})"
-        if self.default is None or self.default == () or self.type is SWITCH:
+        if self.default is None or self.default == () or self.type in (SWITCH, SWITCH_OR_CHOICE):
             return self.help
         return f"{self.help} ({as_text(self.default)})"
 

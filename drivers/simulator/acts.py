@@ -26,6 +26,11 @@ class Activity:
     frontal_hbo: Pair = (0, 0)  # towards the frontal eye fields
     temporal_hbo: Pair = (0, 0)
 
+    @property
+    def takes_effort(self) -> bool:
+        """Whether this is a task of movement, imagery or attention, rather than listening, looking or resting."""
+        return any((*self.hand_hbo, self.foot_hbo, *self.frontal_hbo))
+
 
 def _hand(side: str, max_seconds: float, erd: float = 1, hbo: float = 1) -> Activity:
     """A task of the ``left`` or ``right`` hand.

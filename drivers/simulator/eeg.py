@@ -1,11 +1,14 @@
 """Simulated EEG: a 1/f background, rhythms that a task weakens, eye artefacts and mains interference."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from drivers.core.stream import Channel, StreamInfo
 from drivers.simulator.cap import ELECTRODES, MAINS_HZ, N_CHANNELS, POSITIONS, SFREQ, topographies
 from drivers.simulator.intent import Effort, Intent
 from drivers.simulator.noise import BandNoise, Blocks, Transients
+from drivers.simulator.patients.movements import RELEASE_SECONDS, MovingEyes, TensingMuscles
 from drivers.simulator.unkind.troubles import Troubles
 
 _N_BACKGROUND = 48  # sources of 1/f noise
@@ -60,7 +63,9 @@ class SimulatedEeg:
         session_rng: np.random.Generator,
         drift: Drift | None,
         troubles: Troubles | None,
+        movements: Sequence[TensingMuscles | MovingEyes],
     ) -> None:
+        self._movements = movements
         self._intent = intent
         self._rng = session_rng
         self._drift = drift
@@ -160,6 +165,17 @@ class SimulatedEeg:
             activity = effort.activity
             if activity.steady_state or activity.blinks or any(activity.gaze):
                 samples = samples + self._evoked(effort, times)
+        hearing = self._intent.hearing
+        if hearing.is_responding(times):
+            erd += hearing.rhythm_fall(times)
+            samples = samples + hearing.evoked(times)
+        sleep = self._intent.sleep
+        if times[-1] > sleep.start:
+            erd += sleep.rhythm_fall(times)
+            samples = samples + sleep.waves(times)
+        for movement in self._movements:
+            efforts = self._intent.between(times[0] - RELEASE_SECONDS, times[-1])
+            samples = samples + movement([effort for effort in efforts if effort.activity.takes_effort], times)
         samples = samples + (rhythms * np.exp(-erd)) @ self._rhythm_map
         if self._drift:
             samples = self._drift(samples, times)

@@ -8,6 +8,7 @@ from scipy.special import gammainc
 from drivers.core.stream import Channel, StreamInfo, optical_name
 from drivers.simulator.intent import Intent
 from drivers.simulator.noise import BandNoise, Blocks, Transients
+from drivers.simulator.patients.hearing import HBO_BY_AREA
 from drivers.simulator.unkind.scalp_blood import ScalpBlood
 
 SFREQ = 10.0
@@ -165,7 +166,7 @@ class SimulatedFnirs:
         return self._at_rest(density + detector_noise, causes)
 
     def _task_hbo(self, times: np.ndarray) -> np.ndarray:
-        """Return the change of HbO in µM (n_samples, n_pairs) that the efforts cause."""
+        """Return the change of HbO in µM (n_samples, n_pairs) that the efforts and the sounds cause."""
         hbo = np.zeros((len(times), len(_PAIRS)))
         delayed = times - self._response_delay
         for effort in self._intent.between(times[0] - _RESPONSE_SECONDS, times[-1]):
@@ -176,6 +177,9 @@ class SimulatedFnirs:
             if activity.drowsy:
                 dip = _DIP * effort.hbo_strength * effort.drowsiness(times - _DIP_LAG)
                 hbo[:, IS_LONG] -= dip[:, None]
+        for sound in self._intent.hearing.between(times[0] - _RESPONSE_SECONDS, times[-1]):
+            time_course = _step_response(delayed - sound.start) - _step_response(delayed - sound.stop)
+            hbo += np.outer(_RESPONSE * sound.strength * time_course, HBO_BY_AREA @ self._area_map)
         return hbo
 
     def take(self, n_samples: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.simulator.acts import ACTS, NON_INTERRUPTING_PREFIXES, Activity
+from drivers.simulator.patients.hearing import Hearing
+from drivers.simulator.patients.sleep import Sleep
 from drivers.simulator.unkind.drowsiness import Drowsiness
 
 _N_SINUSOIDS = 24  # whose sum is the course of drowsiness
@@ -20,6 +22,7 @@ class Effort:
     activity: Activity
     eeg_strength: float  # about 1 at the default skill
     hbo_strength: float  # likewise
+    vigour: float  # of the muscles and the eyes: about 1 in a waking person, whatever the skill
     sinusoids: np.ndarray | None  # (2, n_sinusoids) frequencies in Hz and phases in cycles, if the activity is drowsy
 
     def drowsiness(self, times: np.ndarray) -> np.ndarray:
@@ -33,9 +36,16 @@ class Effort:
 
 
 class Intent:
-    """The participant's recent efforts. A marker in ``ACTS`` starts one, and nearly any other marker ends it."""
+    """The participant's recent efforts. A marker in ``ACTS`` starts one, and nearly any other marker ends it.
 
-    def __init__(self, skill: float, rng: np.random.Generator, drowsiness: Drowsiness | None) -> None:
+    ``hearing`` has the sounds that reach them meanwhile, and ``sleep`` the time from which they make no effort.
+    """
+
+    def __init__(
+        self, skill: float, rng: np.random.Generator, drowsiness: Drowsiness | None, hearing: Hearing, sleep: Sleep
+    ) -> None:
+        self.hearing = hearing
+        self.sleep = sleep
         self._skill = skill
         self._rng = rng
         self._drowsiness = drowsiness
@@ -49,14 +59,17 @@ class Intent:
         if activity is None:
             return
         # Attention varies from trial to trial and scales both responses; each also varies alone.
-        attention = self._skill * self._rng.gamma(8, 1 / 8)
+        wakefulness = self.sleep.attention(time)
         if self._drowsiness:
-            attention *= self._drowsiness.attention(time)
+            wakefulness *= self._drowsiness.attention(time)
+        focus = self._rng.gamma(8, 1 / 8)
+        attention = self._skill * focus * wakefulness
         eeg_strength, hbo_strength = attention * self._rng.gamma(8, 1 / 8, 2)
         sinusoids = None
         if activity.drowsy:  # from 0.01 to 0.12 Hz, at any phase
             sinusoids = self._rng.uniform([[0.01], [0.0]], [[0.12], [1.0]], (2, _N_SINUSOIDS))
-        self._efforts.append(Effort(time, time + activity.max_seconds, activity, eeg_strength, hbo_strength, sinusoids))
+        stop = time + activity.max_seconds
+        self._efforts.append(Effort(time, stop, activity, eeg_strength, hbo_strength, focus * wakefulness, sinusoids))
         del self._efforts[:-_N_EFFORTS_KEPT]
 
     def between(self, start: float, stop: float) -> list[Effort]:

@@ -2,7 +2,7 @@
 
 import math
 import queue
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from drivers.simulator.eeg import Drift, SimulatedEeg
 from drivers.simulator.fnirs import SimulatedFnirs
 from drivers.simulator.frequency_domain import FrequencyDomainFnirs
 from drivers.simulator.intent import Intent
+from drivers.simulator.patients.hearing import Hearing
+from drivers.simulator.patients.movements import MovingEyes, TensingMuscles
+from drivers.simulator.patients.sleep import Sleep
 from drivers.simulator.settings import Simulation
 from drivers.simulator.unkind.troubles import Troubles
 
@@ -25,7 +28,7 @@ class Participant(PacedDriver):
     """A driver that gives the EEG and fNIRS of a simulated person who does what the markers name.
 
     Tell it the markers with ``hear``, or give a ``script`` of (seconds from the start, marker), which it
-    then also sends as a third stream.
+    then also sends as a third stream. Sounds reach it through ``hear_sound``.
     """
 
     def __init__(self, settings: Simulation, clock: Clock, script: Iterable[tuple[float, str]] | None = None) -> None:
@@ -39,9 +42,18 @@ class Participant(PacedDriver):
         drowsiness = troubles.drowsiness if troubles else None
         scalp_blood = troubles.scalp_blood if troubles else None
 
-        self._intent = Intent(settings.skill, intent_rng, drowsiness)
+        hearing_rng, sleep_rng, muscle_rng, eyes_rng = session_rng.spawn(4)
+        hearing = Hearing(settings.hearing, hearing_rng)
+        sleep = Sleep(settings.asleep_after or math.inf, sleep_rng)
+        movements: list[TensingMuscles | MovingEyes] = []
+        if settings.muscle:
+            movements.append(TensingMuscles(settings.muscle, settings.unkind, muscle_rng))
+        if settings.eyes:
+            movements.append(MovingEyes(settings.eyes, eyes_rng))
+
+        self._intent = Intent(settings.skill, intent_rng, drowsiness, hearing, sleep)
         drift = Drift(settings.drift, drift_rng) if settings.drift else None
-        self._eeg = SimulatedEeg(self._intent, eeg_anatomy, eeg_rng, drift, troubles)
+        self._eeg = SimulatedEeg(self._intent, eeg_anatomy, eeg_rng, drift, troubles, movements)
         self._fnirs: SimulatedFnirs
         if settings.modulation:
             self._fnirs = FrequencyDomainFnirs(
@@ -50,7 +62,8 @@ class Participant(PacedDriver):
         else:
             self._fnirs = SimulatedFnirs(self._intent, fnirs_anatomy, fnirs_rng, scalp_blood)
 
-        self._heard: queue.SimpleQueue[tuple[str, float]] = queue.SimpleQueue()
+        # What other threads have told it: each a time on the driver's clock, and what to do with that time.
+        self._told: queue.SimpleQueue[tuple[float, Callable[[float], None]]] = queue.SimpleQueue()
         self._script = iter(script or ())
         self._next_cue = next(self._script, None)
         self.streams = [self._eeg.info, self._fnirs.info]
@@ -59,12 +72,21 @@ class Participant(PacedDriver):
 
     def hear(self, label: str, time: float) -> None:
         """Tell the participant a marker, with its time on the driver's clock. Any thread may call this."""
-        self._heard.put((label, time))
+        self._told.put((time, lambda elapsed: self._intent.hear(label, elapsed)))
+
+    def hear_sound(self, onset: float, seconds: float, loudness_db: float | None) -> None:
+        """Play the participant a sound, with its loudness in dB of full scale. Any thread may call this."""
+        self._told.put((onset, lambda elapsed: self._intent.hearing.hear(elapsed, seconds, loudness_db)))
+
+    def fall_asleep(self, time: float) -> None:
+        """Let the participant fall asleep from ``time`` on, unless they do so sooner. Any thread may call this."""
+        self._told.put((time, self._intent.sleep.begin))
 
     def _release(self, start: float, elapsed: float) -> list[Chunk]:
-        while not self._heard.empty():
-            label, time = self._heard.get()
-            self._intent.hear(label, time - start)
+        self._intent.hearing.forget_before(self._eeg.blocks.n_taken / self._eeg.info.sfreq)
+        while not self._told.empty():
+            time, take = self._told.get()
+            take(time - start)
         chunks = []
         while self._next_cue is not None and self._next_cue[0] <= elapsed:
             time, label = self._next_cue

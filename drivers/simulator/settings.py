@@ -13,6 +13,21 @@ _MAXIMA = {
     "drift": 3,
     "modulation": 1000,
     "unkind": 3,
+    "hearing": 3,
+    "muscle": 10,
+    "eyes": 10,
+    "asleep_after": 10**6,
+}
+
+ALWAYS_YES = "always-yes"
+FALLS_ASLEEP = "falls-asleep"
+# The settings of each unkind patient. When the two above change their ways is up to the session.
+PATIENTS: dict[str, dict[str, float]] = {
+    "passive": {"skill": 0.0, "hearing": 1.0},
+    ALWAYS_YES: {"hearing": 1.0},
+    FALLS_ASLEEP: {"hearing": 1.0},
+    "muscle": {"skill": 0.0, "hearing": 1.0, "muscle": 1.0},
+    "eyes": {"skill": 0.0, "hearing": 1.0, "eyes": 1.0},
 }
 
 
@@ -28,6 +43,10 @@ class Simulation:
     drift: float = 0.0  # how far the electrodes' gains wander, and the cap slips, in the first minutes
     modulation: float = 0.0  # MHz; above 0 the fNIRS instrument is a frequency-domain one
     unkind: float = 0.0  # the size of the troubles in drivers.simulator.unkind; at 1 they are like real ones
+    hearing: float = 0.0  # the size of the passive responses to sounds, whatever the skill
+    muscle: float = 0.0  # how far the head's muscles tense in a task, whatever the skill
+    eyes: float = 0.0  # how far the eyes move in a task, whatever the skill
+    asleep_after: float = 0.0  # seconds after which the person falls asleep; at 0 they stay awake
 
     def __post_init__(self) -> None:
         for name, maximum in _MAXIMA.items():

@@ -34,10 +34,21 @@ def collect(driver: Driver, chunks: Sequence[Chunk]) -> list[Stream]:
     return streams
 
 
-def perform(simulation: Simulation, cues: Iterable[tuple[float, str]], end: float, jump: float = 8.0) -> list[Stream]:
-    """EEG, fNIRS and cues of a person who follows ``cues`` for ``end`` seconds, made ``jump`` seconds at a time."""
+def perform(
+    simulation: Simulation,
+    cues: Iterable[tuple[float, str]],
+    end: float,
+    jump: float = 8.0,
+    sounds: Iterable[tuple[float, float, float]] = (),
+) -> list[Stream]:
+    """EEG, fNIRS and cues of a person who follows ``cues`` for ``end`` seconds, made ``jump`` seconds at a time.
+
+    Each of the ``sounds`` that they hear is an onset, its seconds and its loudness in dB of full scale.
+    """
     clock = VirtualClock()
     driver = Participant(simulation, clock, cues)
+    for onset, seconds, loudness_db in sounds:
+        driver.hear_sound(clock.now() + onset, seconds, loudness_db)
     chunks = driver.read(0)
     while clock.now() < end:
         clock.sleep(min(jump, end - clock.now()))

@@ -8,8 +8,9 @@ from typing import Any
 
 from bci.config.study import Study
 from bci.ui.commands import SendCommand
+from paradigms.loudness import Measure
 from paradigms.run.ports import Started
-from paradigms.schema.components import Component
+from paradigms.schema.components import Audio, Component
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +32,7 @@ class SessionHooks:
     interrupt: Callable[[str], None] = lambda cause: None  # the participant does not get the stimuli
     command: SendCommand = lambda command: None
     report_dropout: Callable[[str], None] = lambda message: None
+    report_played: Callable[[Audio, float, Measure], None] = lambda sound, onset, measure: None
     report_dropped_frames: Callable[[str, int, float], None] = lambda file, count, time: None
 
 

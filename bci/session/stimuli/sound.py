@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
+from bci.config.schema import SessionSettings
 from bci.errors import InputError
 from bci.session.stimuli.base import OutputSetup, PlayedOutput
+from bci.session.stimuli.estimates import Estimates
 from bci.session.stimuli.remote import LEAD_SECONDS, RemoteDevice
 from bci.ui.sound.messages import Hush, PlaySound, SoundReady, SoundSetup, Underrun
 from bci.ui.sound.rendering import SoundSettings
+from paradigms.loudness import Measure
 from paradigms.plan import steps_of
 from paradigms.run.feedback import tones_of
 from paradigms.run.ports import Started
-from paradigms.schema.components import Audio, Component, Feedback, Outcome, Speech, Video
+from paradigms.schema.components import Audio, Component, Feedback, Outcome, Video
 
 _TOLERATED_CUT_SECONDS = 0.05  # of a sound that its routine ends too early for
 
@@ -28,14 +31,24 @@ def _sounds_of(components: Sequence[Component]) -> tuple[Audio | Video, ...]:
     return tuple(sounds)
 
 
+def _voicing_of(settings: SessionSettings) -> SoundSettings:
+    """The settings of a session's sound. One with questions matches its prompts' loudness, unless it says otherwise."""
+    table = settings.sound
+    is_matched = settings.ask is not None if table.match_loudness is None else table.match_loudness
+    return SoundSettings(table.device, table.volume, table.angle, table.voice, is_matched)
+
+
 class SoundOutput(PlayedOutput):
     """Plays sounds through the sound process. Without one, each sound counts as played when its time comes."""
 
     def __init__(self, setup: OutputSetup, components: Sequence[Component]) -> None:
         super().__init__(setup, components)
-        self._voicing = SoundSettings(**setup.study.settings.sound.model_dump())
+        self._voicing = _voicing_of(setup.study.settings)
+        self._estimates = Estimates(self._voicing)
+        self._feedback_tones = set(_sounds_of([part for part in components if isinstance(part, Feedback | Outcome)]))
         self._sounds = _sounds_of(components)
         self._lengths: dict[Component, float] = {}
+        self._measures: dict[Component, Measure] = {}
         self._ready: SoundReady | None = None
         self._speaker: RemoteDevice[SoundReady] | None = None
         has_listener = setup.has_console or not setup.is_virtual
@@ -94,17 +107,22 @@ class SoundOutput(PlayedOutput):
         if self._speaker:
             self._ready = self._speaker.await_ready()
             self._lengths = dict(zip(self._sounds, self._ready.lengths, strict=True))
+            self._measures = dict(zip(self._sounds, self._ready.measures, strict=True))
             self.device_lead = max(LEAD_SECONDS, self._ready.ahead + LEAD_SECONDS / 2)
 
     def length(self, sound: Audio) -> float:
-        """The seconds that a loaded sound takes. Where nothing is played, this is an estimate."""
-        if self._speaker:
-            return self._lengths[sound]
-        return 0.1 + 0.07 * len(sound.text) if isinstance(sound, Speech) else 0.5
+        """The seconds that a loaded sound takes. Where nothing is played, those of speech are an estimate."""
+        return self._lengths[sound] if self._speaker else self.measure(sound).seconds
+
+    def measure(self, sound: Audio) -> Measure:
+        """How long and how loud a loaded sound is. Where nothing is played, speech is estimated."""
+        return self._measures.get(sound) or self._estimates[sound]
 
     def play(self, stimulus: Component, at: float, until: float, started: Started) -> None:
         """Start a sound at the time ``at``, and confirm that with ``started``."""
         assert isinstance(stimulus, Audio | Video)
+        if isinstance(stimulus, Audio) and stimulus not in self._feedback_tones:
+            started = self._reporting(stimulus, until - at, started)
         speaker = self._speaker
         if speaker and not self.setup.is_virtual:
             speaker.send(PlaySound(speaker.new_ticket(at, started), stimulus, at, until))
@@ -114,6 +132,17 @@ class SoundOutput(PlayedOutput):
             soon = perf_counter() + self.device_lead
             speaker.send(PlaySound(speaker.new_ticket(soon, lambda time: None), stimulus, soon, soon + until - at))
         super().play(stimulus, at, until, started)
+
+    def _reporting(self, sound: Audio, most_seconds: float, started: Started) -> Started:
+        """``started``, followed by a report of the sound, which is cut off after ``most_seconds``."""
+        whole = self.measure(sound)
+        heard = whole._replace(seconds=min(whole.seconds, most_seconds))
+
+        def report(onset: float) -> None:
+            started(onset)
+            self.session.report_played(sound, onset, heard)
+
+        return report
 
     def hush(self) -> None:
         """End every sound. One that is already in the device's buffer is still heard, and so still confirmed."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from bci.ui.process import Reply
 from bci.ui.sound.rendering import SoundSettings
+from paradigms.loudness import Measure
 from paradigms.schema.components import Audio, Video
 
 
@@ -23,6 +24,7 @@ class SoundReady(Reply):
     ahead: float  # the longest time, in seconds, by which the device asks for a sample before it is heard
     is_stereo: bool
     lengths: tuple[float, ...]  # seconds, of each sound of the setup
+    measures: tuple[Measure, ...]  # likewise
 
 
 @dataclass(frozen=True)

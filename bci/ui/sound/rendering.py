@@ -11,6 +11,7 @@ from bci.errors import InputError
 from bci.ui.media import open_media
 from bci.ui.sound.speech import speak
 from paradigms import sounds
+from paradigms.loudness import Measure, matching_gain, measure
 from paradigms.schema.components import Audio, Clicks, Sound, Speech, Tone, Video
 
 MAX_SECONDS = 3600  # of different sounds in a session
@@ -24,6 +25,7 @@ class SoundSettings(NamedTuple):
     volume: float  # scales every sound
     angle: float  # degrees to the side, of a sound that is placed left or right
     voice: str | None  # of the speech engine
+    match_loudness: bool = False  # whether speech and sound files are all brought to one loudness
 
 
 def read_sound(file: str, sfreq: float, max_seconds: float) -> np.ndarray:
@@ -64,6 +66,7 @@ class Library:
         self._sfreq = sfreq
         self._speech_by_text: dict[str, np.ndarray] = {}
         self._rendered: dict[str, np.ndarray] = {}
+        self._measures: dict[str, Measure] = {}
         self._seconds_left = float(MAX_SECONDS)
 
     def __getitem__(self, component: Audio | Video) -> np.ndarray:
@@ -71,11 +74,21 @@ class Library:
         key = _cache_key(component)
         if key not in self._rendered:
             stereo = sounds.to_stereo(self._render(component), component.place, self._voicing.angle, self._sfreq)
-            self._rendered[key] = (stereo * (component.volume * self._voicing.volume)).astype(np.float32)
+            gain = component.volume * self._voicing.volume
+            if self._voicing.match_loudness and isinstance(component, Speech | Sound):
+                gain = matching_gain(stereo, self._sfreq, gain)
+            self._rendered[key] = (stereo * gain).astype(np.float32)
             self._seconds_left -= len(stereo) / self._sfreq
             if self._seconds_left < 0:
                 raise InputError(f"The session's different sounds last over {MAX_SECONDS} s, the limit. Use fewer.")
         return self._rendered[key]
+
+    def measure(self, component: Audio | Video) -> Measure:
+        """The length and loudness of the component's samples."""
+        key = _cache_key(component)
+        if key not in self._measures:
+            self._measures[key] = measure(self[component], self._sfreq)
+        return self._measures[key]
 
     def _render(self, component: Audio | Video) -> np.ndarray:
         """The component's samples (n_samples, 1 or 2), at full volume and not yet placed."""

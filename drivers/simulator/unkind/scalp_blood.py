@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import gammainc
 
-from drivers.simulator.acts import Activity
 from drivers.simulator.intent import Effort
 
 _N_PATCHES = 4  # of scalp, one under each short pair
@@ -11,11 +10,6 @@ _RISE = 0.12  # µM of HbO in a patch, on the median day
 _SESSION_SPREAD = 0.8  # of its log; in the real recordings, one person's two days differ by a factor of five
 _PATCH_SPREAD = 0.4
 _TIME_CONSTANT = 1.3  # seconds, of each of three stages; half of the rise takes 3.5 s
-
-
-def _takes_effort(activity: Activity) -> bool:
-    """Whether this is a task of movement, imagery or attention, rather than listening, looking or resting."""
-    return any((*activity.hand_hbo, activity.foot_hbo, *activity.frontal_hbo))
 
 
 def _step_response(seconds: np.ndarray) -> np.ndarray:
@@ -38,7 +32,7 @@ class ScalpBlood:
         """Return the change of HbO in µM (n_samples, n_patches) that the efforts cause."""
         total = np.zeros(len(times))
         for effort in efforts:
-            if _takes_effort(effort.activity):
+            if effort.activity.takes_effort:
                 time_course = _step_response(times - effort.start) - _step_response(times - effort.stop)
                 total += effort.hbo_strength / max(self._skill, 1) * time_course
         return np.outer(total, self.rises)
