@@ -115,6 +115,7 @@ def study(
     """
     from bci.reports.study import write_study
     from bci.studies.method import Method
+    from bci.studies.scoring import Request
     from bci.studies.survey import survey
 
     if report is not None:
@@ -132,8 +133,9 @@ def study(
             "Sessions bring their own windows and signals. Such options are for other recordings, and need "
             f"{option('classes')}."
         )
+    request = Request(given, read_corrections(montage, unit), varies_training=report is not None)
     with one_thread():
-        result = survey(Path(folder), given, read_corrections(montage, unit), progress)
+        result = survey(Path(folder), request, progress)
     result["report"] = report and str(report)
     if report is not None:
         progress("Reporting", 0, 1)

@@ -252,7 +252,7 @@ def _study_row(person: Result, entry: Result, branches: Sequence[str]) -> list[s
     aucs = [_number(entry["modalities"].get(branch, {}).get("auc"), ".2f") for branch in branches]
     feedback = _number((entry["feedback"] or {}).get("accuracy"), ".0%")
     good = " ".join(f"{graded['n_good']}/{graded['n_sites']}" for graded in entry["quality"].values())
-    when = [str(entry["day"]), entry["date"] or "-"]
+    when = [str(entry["session"]), entry["date"] or "-"]
     return [person["participant"] or "No code", *when, *_score_cells(entry), *aucs, feedback, good or "-"]
 
 
@@ -262,7 +262,7 @@ def _study_table(result: Result, paradigm: str) -> list[str]:
     branches = list(dict.fromkeys(branch for _, day in sessions for branch in day["modalities"]))
     if len(branches) == 1:
         branches = []
-    headings = ["Person", "Day", "Date", *_SCORE_HEADINGS, *map(_title_of, branches), "Feedback", "Good sites"]
+    headings = ["Person", "Session", "Date", *_SCORE_HEADINGS, *map(_title_of, branches), "Feedback", "Good sites"]
     rows = [_study_row(person, day, branches) for person, day in sessions]
     return _table([headings, *rows], "<><" + ">" * (len(headings) - 3), "  ")
 

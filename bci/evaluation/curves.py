@@ -22,7 +22,7 @@ from decoders.training import LEAST_PER_CLASS
 FUSED = "fused"
 SECONDS_SHOWN = {"eeg": (-1.0, 2.0), "fnirs": (-2.0, 6.0)}  # before the cue, and after the window
 _STEP_SECONDS = 0.25
-_TRAINING_SIZES = (10, 20, 30, 40, 80, 160, 320)
+_TRAINING_SIZES = (10, 20, 40, 80, 160, 320)
 
 DecisionGrid = list[list[Decision | None]]  # by trial, then by time
 
@@ -108,5 +108,7 @@ def by_training_trials(dataset: Dataset, advance: Advance) -> list[dict[str, Any
     test = all_trials[-(len(all_trials) // 3) :]
     earlier = trials.apart_from(test, all_trials, dataset.extent)
     sizes = [size for size in _TRAINING_SIZES if size <= len(earlier)]
+    if 25 <= len(earlier) < 40:  # or the curve of a short session would be only two points
+        sizes.append(len(earlier) // 5 * 5)
     splits = [(earlier[:size], test) for size in sizes if trials.counts(earlier[:size]).min() >= LEAST_PER_CLASS]
     return [point for point in for_each_split(_point, dataset, splits, [], advance) if point]

@@ -79,8 +79,10 @@ def _over_sessions(
     return {name: {entry["session"]: value_of(entry) for entry in days} for name, days in members.items()}
 
 
-def _learning(members: Mapping[str, Sequence[Entry]], chance: float, styles: Mapping[str, _Style]) -> str:
+def _learning(members: Mapping[str, Sequence[Entry]], chance: float, styles: Mapping[str, _Style]) -> str | None:
     """The accuracy with feedback and the held-out scores, session by session."""
+    if sum(map(len, members.values())) < 2:
+        return None
     curves = [
         ("Correct with feedback", _over_sessions(members, feedback_accuracy), chance),
         ("Correct when held out", _over_sessions(members, lambda entry: entry["accuracy"]), chance),
@@ -92,7 +94,7 @@ def _learning(members: Mapping[str, Sequence[Entry]], chance: float, styles: Map
     for panel, (title, by_person, level) in zip(row, curves, strict=True):
         _draw_people(panel, by_person, styles)
         _scale(panel, level)
-        _count_along_x(panel, max(map(len, members.values())))
+        _count_along_x(panel, max(days[-1]["session"] for days in members.values()))
         panel.set_title(title)
     return embedded(figure)
 

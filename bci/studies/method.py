@@ -79,7 +79,9 @@ def method_of(found: Found, recordings: Sequence[Recording]) -> Method | None:
 
 def paradigm_name(found: Found) -> str:
     """What a session's paradigm is called."""
-    return str(found.settings.get("name") or found.task or "recordings")
+    if found.is_ours:
+        return str(found.settings.get("name") or "unknown")
+    return found.task or "recordings"
 
 
 def paradigm_content(found: Found) -> str:

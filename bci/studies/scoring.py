@@ -28,6 +28,14 @@ OWN_METHOD = "It is scored with its own classes and settings, and not with those
 Entry = dict[str, Any]  # a session in the result
 
 
+class Request(NamedTuple):
+    """What the caller has chosen."""
+
+    method: Method | None  # for recordings without classes of their own
+    corrections: Sequence[Correction]  # for those that are no session's
+    varies_training: bool  # whether to score against the number of training trials, which takes a third longer
+
+
 class Scored(NamedTuple):
     """A session's entry, with the fingerprints of its trials."""
 
@@ -104,7 +112,7 @@ def _splits(found: Found, dataset: Dataset) -> list[Split]:
 
 def _cross_validate(
     found: Found, recordings: Sequence[Recording], method: Method, scored: Scored, advance: Advance
-) -> None:
+) -> Dataset:
     entry = scored.entry
     notes = entry["notes"]
     dataset = Dataset(
@@ -120,17 +128,15 @@ def _cross_validate(
     folds, over_time = run_timed_folds(dataset, splits, notes, advance)
     notes += notes_on_left_out(folds)
     scores = {key: value for key, value in scores_of(dataset, folds).items() if key in entry}
-    curves = {"over_time": over_time, "by_training_trials": by_training_trials(dataset, advance)}
-    entry |= scores | curves | confounds_of(dataset, splits, [])
+    entry |= scores | {"over_time": over_time} | confounds_of(dataset, splits, [])
     scored.fingerprints.update(filter(None, dataset.fingerprints[dataset.modalities[0]]))
+    return dataset
 
 
-def _fill_in(
-    found: Found, given: Method | None, corrections: Sequence[Correction], scored: Scored, advance: Advance
-) -> None:
+def _fill_in(found: Found, request: Request, scored: Scored, advance: Advance) -> None:
     """Fill an entry in step by step, so that it keeps what was found before any error."""
     entry = scored.entry
-    recordings = _read(found, corrections, entry["notes"])
+    recordings = _read(found, request.corrections, entry["notes"])
     entry["simulated"] |= any(map(is_simulated, recordings))
     entry["quality"] = quality_of(recordings)
     if found.settings:
@@ -139,25 +145,24 @@ def _fill_in(
         except DAMAGED_LOG:
             entry["notes"].append("Its log is damaged, so its feedback is not scored.")
     own_method = method_of(found, recordings)
-    if own_method and given:
+    if own_method and request.method:
         entry["notes"].append(OWN_METHOD)
-    method = own_method or given
+    method = own_method or request.method
     if not method:
         raise InputError(f"It names no classes. If its markers are cues, name them with {option('classes')}.")
     entry["classes"] = list(class_names(method.classes, method.rest_after))
     if entry["n_completed"] == 0:
         raise InputError("It has no whole trial.")
-    _cross_validate(found, recordings, method, scored, advance)
+    dataset = _cross_validate(found, recordings, method, scored, advance)
+    if request.varies_training:
+        entry["by_training_trials"] = by_training_trials(dataset, advance)
 
 
-def score_session(found: Found, given: Method | None, corrections: Sequence[Correction], advance: Advance) -> Scored:
-    """Read and score one session. ``given`` is the method for one without classes of its own.
-
-    Whatever keeps it from being scored becomes the entry's ``reason``.
-    """
+def score_session(found: Found, request: Request, advance: Advance) -> Scored:
+    """Read and score one session. Whatever keeps it from being scored becomes the entry's ``reason``."""
     scored = Scored(_blank_entry(found), set())
     try:
-        _fill_in(found, given, corrections, scored, advance)
+        _fill_in(found, request, scored, advance)
     except (InputError, SourceError, DecoderError, OSError) as error:
         scored.entry["reason"] = str(error)
     except Exception as error:  # a damaged file or a user's decoder may raise anything, and costs only its session

@@ -16,8 +16,7 @@ from bci.spelling import option
 from bci.studies.finding import Found, find_sessions, people_of
 from bci.studies.groups import group_of
 from bci.studies.method import Method, paradigm_content, paradigm_name
-from bci.studies.scoring import OWN_METHOD, Entry, score_session
-from drivers.channels.montage import Correction
+from bci.studies.scoring import OWN_METHOD, Entry, Request, score_session
 
 NOBODY = "No code"  # what the sessions of an unknown person are listed under
 
@@ -51,16 +50,14 @@ def _sessions_to_score(root: Path, given: Method | None, skipped: dict[Path, str
     return sorted(sessions, key=lambda found: found.started.timestamp() if found.started else float("inf"))
 
 
-def _entries(
-    root: Path, sessions: Sequence[Found], given: Method | None, corrections: Sequence[Correction], progress: Progress
-) -> list[Entry]:
+def _entries(root: Path, sessions: Sequence[Found], request: Request, progress: Progress) -> list[Entry]:
     """Each session's entry. One whose trials are mostly those of an earlier one is marked as its copy."""
     entries = []
     first_with: dict[str, str] = {}  # the session, by a trial's fingerprint
     for number, found in enumerate(sessions):
         report_progress = partial(progress, "Scoring sessions", number, len(sessions))
         report_progress()
-        scores, fingerprints = score_session(found, given, corrections, report_progress)
+        scores, fingerprints = score_session(found, request, report_progress)
         name = _name_of(found.place, root)
         known = [first_with[fingerprint] for fingerprint in fingerprints if fingerprint in first_with]
         entry = {
@@ -111,11 +108,8 @@ def _people(whose: Sequence[Attribution | None], entries: Sequence[Entry]) -> li
         so_far: Counter[tuple[str, bool]] = Counter()
         for entry in person["days"]:
             entry["day"] = days.setdefault(entry["date"] or entry["name"], len(days) + 1)
-            entry["session"] = None
-            entry["group"] = None
-            if not entry["copy_of"] and (entry["feedback"] or not entry["reason"]):
-                so_far[entry["paradigm"], entry["simulated"]] += 1
-                entry["session"] = so_far[entry["paradigm"], entry["simulated"]]
+            so_far[entry["paradigm"], entry["simulated"]] += 1
+            entry["session"] = so_far[entry["paradigm"], entry["simulated"]]
     return [people[name] for name in sorted(people, key=lambda name: (not name, _in_natural_order(name or "")))]
 
 
@@ -128,7 +122,8 @@ def _groups(people: Sequence[dict[str, Any]], notes: list[str]) -> list[dict[str
     has_code = {person["participant"] or NOBODY: person["has_code"] for person in people}
     for person in people:
         for entry in person["days"]:
-            if entry["session"]:
+            entry["group"] = None
+            if not entry["copy_of"] and (entry["feedback"] or not entry["reason"]):
                 members = by_paradigm.setdefault((entry["simulated"], entry["paradigm"]), {})
                 members.setdefault(person["participant"] or NOBODY, []).append(entry)
     groups: list[dict[str, Any]] = []
@@ -193,13 +188,13 @@ def muscle_notes(entries: Sequence[Entry]) -> list[str]:
     return [f"{entry['name']}: {entry['emg']['text']}" for entry in entries if entry["emg"]]
 
 
-def survey(folder: Path, given: Method | None, corrections: Sequence[Correction], progress: Progress) -> dict[str, Any]:
-    """The result of ``bci study``, but for the report. ``given`` is the method for recordings without their own."""
+def survey(folder: Path, request: Request, progress: Progress) -> dict[str, Any]:
+    """The result of ``bci study``, but for the report."""
     root = folder.resolve()
     skipped: dict[Path, str] = {}
-    sessions = _sessions_to_score(root, given, skipped, progress)
+    sessions = _sessions_to_score(root, request.method, skipped, progress)
     whose = people_of(root, sessions)
-    entries = _entries(root, sessions, given, corrections, progress)
+    entries = _entries(root, sessions, request, progress)
     notes = muscle_notes(entries) + _warnings(entries)
     _tell_variants_apart(sessions, entries, notes)
     people = _people(whose, entries)

@@ -33,9 +33,9 @@ def files_under(folder):
 
 @pytest.fixture(scope="module")
 def small(tmp_path_factory):
-    """Two people on two days, from one unedited session, and the study of them after their folder was moved."""
+    """Three runs of one unedited session by two people, and the study of them after their folder was moved."""
     home = tmp_path_factory.mktemp("study")
-    runs = [run(home / "made", seed=day, participant=code) for day in (1, 2) for code in ("P10", "P2")]
+    runs = [run(home / "made", seed=day, participant=code) for day, code in enumerate(("P2", "P10", "P2"))]
     folder = (home / "made").rename(home / "moved")
     (folder / "P2").rename(folder / "misnamed")
     before = files_under(folder)
@@ -46,13 +46,13 @@ def small(tmp_path_factory):
 
 def test_sessions_go_by_the_code_in_their_recordings(small):
     people = small.result["people"]
-    assert [(person["participant"], len(person["days"])) for person in people] == [("P2", 2), ("P10", 2)]
+    assert [(person["participant"], len(person["days"])) for person in people] == [("P2", 2), ("P10", 1)]
     assert [day["session"] for day in people[0]["days"]] == [1, 2]
     assert "code in the recording" in small.result["grouping"]
 
 
 def test_feedback_is_what_the_session_reported(small):
-    days = small.result["people"][1]["days"]
+    days = small.result["people"][0]["days"]
     for day, reported in zip(days, small.runs[::2], strict=True):
         assert day["feedback"]["n_trials"] == 4
         assert {key: day["feedback"][key] for key in SCORES} == {key: reported[key] for key in SCORES}
@@ -70,7 +70,7 @@ def test_the_report_has_every_part_and_needs_no_other_file(small):
     parts = ("simulated", "short <b>", "Learning over", "AUC over time", "against the fusion", "Signal quality")
     assert all(words in page.text for words in (*parts, "no group test can reach", "Movement was not checked"))
     (group,) = small.result["groups"]
-    assert (group["n_people"], group["n_sessions"], group["over_time"]["p_value"]) == (2, 4, None)
+    assert (group["n_people"], group["n_sessions"], group["over_time"]["p_value"]) == (2, 3, None)
     assert list(group["fusion"]["mean"]) == ["eeg", "fnirs", "fused"]
 
 
