@@ -47,7 +47,7 @@ def test_accuracy_is_at_chance_before_the_cue_and_ends_at_the_score(report):
 def test_patterns_and_importance_point_to_the_planted_channels(report):
     channels = report.details["channels"]["eeg"]
     assert sorted(np.argsort(channels["auc_alone"])[-3:]) == [0, 1, 2]
-    assert np.array(channels["pattern"]).argmin(axis=2).tolist() == [[0, 0], [1, 1], [2, 2]]
+    assert np.array(channels["pattern"]).argmin(axis=2).T.tolist() == [[0, 1, 2]] * len(channels["measures"])
     assert max(channels["auc_lost_without"][3:]) < 0.01
 
 
