@@ -44,12 +44,12 @@ def _texts_in(value: object) -> Iterator[str]:
 
 @cache
 def _shipped_wordings() -> frozenset[str]:
-    """The keys of all the wordings that come with this program: its defaults, and the texts of its presets."""
+    """The keys of all the wordings that come with this program: its defaults, and the sentences of its presets."""
     texts = [_REVERSED, _REVERSED_FOR_ANY_TASK, *_texts_in(_ENGLISH.model_dump())]
     for preset in files("bci.presets").iterdir():
         if preset.name.endswith(".toml"):
             texts += _texts_in(tomllib.loads(preset.read_text("utf-8")))
-    return frozenset(map(wording_key, texts))
+    return frozenset(wording_key(text) for text in texts if text.endswith((".", "?", "!")))  # the rest are names
 
 
 def is_shipped(text: str) -> bool:

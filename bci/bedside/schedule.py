@@ -49,6 +49,8 @@ def due_checks(interview: Interview, *, unlocks: bool, made: Sequence[str] = ())
         last = interview.exchanges[-1]
         if last.was_cut_short or last.answer not in (check.answer, UNDECIDED):
             return
+        if last.answer == UNDECIDED and n_attempts[check.answer] == MOST_ATTEMPTS:
+            return
 
 
 def _undecided_checks(interview: Interview) -> list[str]:

@@ -5,6 +5,7 @@ A patient's history is these files of all their sessions. So it moves with the f
 
 import json
 import logging
+import os
 import threading
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -118,7 +119,11 @@ def append_entry(folder: Path, entry: Entry) -> None:
     path = folder / HISTORY_FILE
     line = json.dumps(entry.model_dump(mode="json"), ensure_ascii=False) + "\n"
     try:
-        with _WRITING, path.open("ab") as file:
+        with _WRITING, path.open("a+b") as file:
+            if file.seek(0, os.SEEK_END):
+                file.seek(-1, os.SEEK_END)
+                if file.read(1) != b"\n":  # a full disk has cut the last line off
+                    line = f"\n{line}"
             file.write(line.encode("utf-8", "replace"))
             file.flush()
             sync(file.fileno())

@@ -59,4 +59,4 @@ def note_line(note: Note) -> str:
     parts = [f"{name}: {value}" for name, value in fields.items() if value]
     if note.text:
         parts.append(note.text)
-    return f"{note.time:%H:%M} {'; '.join(parts)}"
+    return f"{note.time:%H:%M}. {'; '.join(parts)}"
