@@ -7,7 +7,8 @@ import numpy as np
 from paradigms.schema.components import Clicks, Place, Tone
 
 FADE_SECONDS = 0.005  # over which a sound ends, so that it does not click
-HEARING_SECONDS = 2.0  # after a prompt's end, for which the EEG may still respond to merely hearing it
+EVOKED_SECONDS = 0.5  # after a prompt's end, by which the waves that it evokes are over
+HEARING_SECONDS = 2.0  # likewise, by which the rhythms have recovered from merely hearing it
 _LETTER_SECONDS = 0.07
 _LETTERS_PER_DIGIT = 6
 _LETTERS_PER_SYLLABLE = 4  # for a character of Chinese, Japanese or Korean

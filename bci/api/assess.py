@@ -48,16 +48,20 @@ def _run_and_assess(
         raise InputError(f"'{path}': an assessment takes decoder.classes, without 'rest_after' or 'model'. Remove it.")
     with session_spelling():
         classes = two_commands(list(study.cues.values()))
-    if study.settings.sound.match_loudness is None:
-        matched = study.settings.sound.model_copy(update={"match_loudness": True})
-        study.settings = study.settings.model_copy(update={"sound": matched})
     if simulate and isinstance(simulate, str):
         simulate_assessed_patient(study, simulate)
     files = new_files(Path(out), study.settings.name, in_new_folder=True, participant=participant)
     require_own_models(study, files.participant.code)
     files.participant.checks.append(partial(require_own_models, study))
     session = run_session(
-        study, files, simulate=bool(simulate), network=False, continues=False, progress=progress, **run_options
+        study,
+        files,
+        simulate=bool(simulate),
+        network=False,
+        continues=False,
+        is_assessment=True,
+        progress=progress,
+        **run_options,
     )
 
     result: Result

@@ -13,11 +13,11 @@ from decoders.model import Model
 from drivers.core.stream_kinds import SIGNAL_KINDS
 from paradigms.plan import Step, Trial
 from paradigms.schema.components import Audio, Sound, Speech
+from paradigms.sounds import EVOKED_SECONDS, HEARING_SECONDS
 from paradigms.yes_no.questions import OUTCOME, PROMPT, WINDOW, WORD, AskSettings
 from paradigms.yes_no.sequential_test import NO, YES
 
 WORDS_BY_MARKER = {f"{WORD}{YES}": YES, f"{WORD}{NO}": NO}
-_EVOKED_SECONDS = 0.5  # after a word's end, by which the EEG's evoked response to it is over
 _SENTENCE_GAP_SECONDS = 1.5
 
 
@@ -74,20 +74,26 @@ class Prompts:
     def check_window_start(self) -> None:
         """Raise ``InputError`` unless every EEG window begins after the evoked response to either word.
 
-        Hearing "yes" does not look like hearing "no", and the decoder must not be able to tell them apart.
+        Hearing "yes" does not look like hearing "no", and the decoder must not be able to tell them apart. The session
+        has moved its own window by now, so this is about those that cannot move: a given model's, or a design's.
         """
         study = self._study
         starts = []
         if study.settings.decoder.modality != "fnirs":
             starts += [plan.window[0] for plan in study.branch_plans if plan.modality == "eeg"]
-        if study.model:
-            starts += [branch.window[0] for branch in study.model.branches_of("eeg")]
-        start = min(starts, default=math.inf)
-        needed = max(self._length(sound) for sound in self._words.values()) + _EVOKED_SECONDS
+        model_starts = [branch.window[0] for branch in study.model.branches_of("eeg")] if study.model else []
+        start = min(starts + model_starts, default=math.inf)
+        longest = max(self._length(sound) for sound in self._words.values())
+        needed = longest + EVOKED_SECONDS
         if start < needed - 1e-6:
             raise InputError(
                 f"decoder.window begins {start:g} s after the word, but the word and its own response take "
                 f"{needed:.1f} s. Begin it later, or use shorter words."
+            )
+        if min(model_starts, default=math.inf) < longest + HEARING_SECONDS - 1e-6:
+            study.notes.append(
+                f"The window of decoder.model begins {min(model_starts):g} s after the word, which takes "
+                f"{longest:.1f} s, so hearing alone may reach into it. Give the commands and train anew."
             )
 
     def opening(self, question: str, model: Model, instruction: str | None = None) -> Trial:

@@ -27,6 +27,7 @@ from bci.session.decoding import WHERE, Decoding
 from bci.session.filing.files import Files
 from bci.session.filing.ownership import borrowings, ownership_notes, put_on_record
 from bci.session.filing.resuming import check_streams, simulation_after
+from bci.session.hearing.adjustments import fit_windows_to_prompts, match_loudness
 from bci.session.hearing.played import report_played
 from bci.session.markers import MarkerSink
 from bci.session.observers import Activity, Observers
@@ -44,6 +45,7 @@ from bci.spelling import option
 from bci.training.model_warnings import model_warnings
 from bci.ui import has_display
 from bci.ui.console.link import ConsoleLink
+from decoders.core.settings import DEFAULT_MODULATION_MHZ
 from drivers.core.acquisition import Acquisition
 from drivers.core.clock import Clock, VirtualClock, WallClock
 from drivers.lsl.library import add_peers
@@ -66,6 +68,7 @@ class Mode:
     network: bool = False
     continues: bool = True  # whether it may learn from earlier sessions, and from the model that its file names
     fresh: bool = False  # without the participant's earlier sessions, unless the operator asks for them
+    is_assessment: bool = False  # whether its commands are going to be tested, as those of a bedside session are
 
 
 class _Signals(NamedTuple):
@@ -80,7 +83,8 @@ class _Signals(NamedTuple):
 def _simulation(study: Study, mode: Mode) -> Simulation | None:
     """The settings of the simulated participant, or None for a session with devices."""
     if mode.simulate:
-        return Simulation(**study.settings.simulation.model_dump(), modulation=study.decoding.modulation or 0.0)
+        default = DEFAULT_MODULATION_MHZ if study.decoding.fnirs.phase == "separate" else 0.0
+        return Simulation(**study.settings.simulation.model_dump(), modulation=study.decoding.modulation or default)
     sources = study.settings.signals.sources
     if not sources:
         raise InputError(
@@ -137,6 +141,9 @@ class Session:
         self._mode = mode
         self._stop = stop or threading.Event()
         self._make_procedure = procedure
+        self._has_prompts = mode.is_assessment or study.settings.ask is not None
+        if self._has_prompts:
+            match_loudness(study)
         self._simulation = _simulation(study, mode)
         if self._simulation:
             self._simulation = simulation_after(files) or simulated_person(self._simulation, files)
@@ -170,6 +177,8 @@ class Session:
 
     def _assemble(self, stack: ExitStack) -> SessionController:
         console, outputs = self._start_processes(stack)
+        if self._has_prompts:
+            fit_windows_to_prompts(self._study, outputs.sound.measure)
         markers = MarkerSink()
         signals = self._connect_signals(stack, markers)
         check_streams(self._files.earlier, signals.acquisition.streams)

@@ -65,6 +65,7 @@ class Cues:
             feedback_wakes=not runtime.is_virtual,  # virtual time passes only as far as the runner lets it
         )
         self.can_pause = False  # whether a step that gives cues is queued or running
+        self.guide: Callable[[Sequence[Trial]], Iterable[Trial]] = iter  # hands on a phase's trials, or only some
         self._on_trial: Callable[[TrialRecord], None] = self._show_progress
         self._pauses_on_silence = False
         self._is_all_silent = False
@@ -95,7 +96,7 @@ class Cues:
         self._runtime.pipeline.log(RUN, feedback=trials[0].feedback, attempt=agenda.attempt, start=self._runtime.now())
         self._pauses_on_silence = True
         try:
-            is_finished = self.run_trials(due, self._show_progress, last_marker=FINISHED)
+            is_finished = self.run_trials(self.guide(due), self._show_progress, last_marker=FINISHED)
         finally:
             self._pauses_on_silence = False
             self._is_all_silent = False

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
 
 from bci.common import Progress, Result
@@ -14,7 +15,7 @@ from bci.session.builder import Mode, Session, View
 from bci.session.controller import SessionController
 from bci.session.filing.files import Files, new_files
 from bci.session.filing.resuming import is_complete
-from bci.session.procedure import CALIBRATE, CHECK, FEEDBACK, TRAIN
+from bci.session.procedure import CALIBRATE, CHECK, FEEDBACK, TRAIN, Procedure, SessionParts, StandardProcedure
 from bci.ui import window_obstacle
 from decoders.core.option import flag_of
 
@@ -37,14 +38,24 @@ def run_session(
     network: bool,
     continues: bool = True,
     fresh: bool = False,
+    is_assessment: bool = False,
+    make_procedure: Callable[[SessionParts], Procedure] = StandardProcedure,
     stop: threading.Event | None,
     progress: Progress,
 ) -> Result:
     """Run a session into ``files``: at the operator's command, or if ``headless`` step after step."""
     virtual = headless and simulate
     view = view_for(headless=headless, virtual=virtual)
-    mode = Mode(view=view, simulate=simulate, virtual=virtual, network=network, continues=continues, fresh=fresh)
-    session = Session(study, files, mode, stop, progress)
+    mode = Mode(
+        view=view,
+        simulate=simulate,
+        virtual=virtual,
+        network=network,
+        continues=continues,
+        fresh=fresh,
+        is_assessment=is_assessment,
+    )
+    session = Session(study, files, mode, stop, progress, make_procedure)
     try:
         with session.running() as controller:
             if headless:

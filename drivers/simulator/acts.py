@@ -59,6 +59,7 @@ ACTS = {
     "attend-left": Activity(max_seconds=5, alpha_erd=(-0.4, 0.8), frontal_hbo=(0.3, 1.3)),
     "attend-right": Activity(max_seconds=5, alpha_erd=(0.8, -0.4), frontal_hbo=(1.3, 0.3)),
     "attend-centre": Activity(max_seconds=5, alpha_erd=(0.6, 0.6), frontal_hbo=(0.4, 0.4)),
+    "arithmetic": Activity(max_seconds=15, frontal_hbo=(1.5, 1.3)),  # of which the front pairs see four fifths
     "clicks": Activity(max_seconds=0.5, steady_state=1.5, temporal_hbo=(3, 3)),
     "eyes-closed": Activity(max_seconds=3600, alpha_erd=(-1.4, -1.4), drowsy=True),
     "look-left": Activity(max_seconds=10, gaze=(-1, 0)),

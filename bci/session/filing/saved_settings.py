@@ -12,6 +12,7 @@ from bci.config.study import Study
 from bci.errors import InputError
 from bci.recordings.session_folder import first_model_of, settings_of
 from bci.session.filing.earlier import Earlier
+from bci.session.hearing.adjustments import take_saved_adjustments
 from bci.spelling import option
 from drivers.text import read_text
 from paradigms.plan import phase_of
@@ -123,6 +124,7 @@ def resumed_study(
         study = Study(
             session, saved.get("seed"), is_rehearsal=is_rehearsal, n_calibration=n_calibration, may_continue=True
         )
+        take_saved_adjustments(study, saved)
         _check_same(study, saved, name_of(session), folder)
         return study
     study = _from_folder(saved, folder, is_rehearsal=is_rehearsal)

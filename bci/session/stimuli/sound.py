@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
-from bci.config.schema import SessionSettings
 from bci.errors import InputError
 from bci.session.stimuli.base import OutputSetup, PlayedOutput
 from bci.session.stimuli.estimates import Estimates
@@ -31,23 +30,17 @@ def _sounds_of(components: Sequence[Component]) -> tuple[Audio | Video, ...]:
     return tuple(sounds)
 
 
-def _voicing_of(settings: SessionSettings) -> SoundSettings:
-    """The settings of a session's sound. One with questions matches its prompts' loudness, unless it says otherwise."""
-    table = settings.sound
-    is_matched = settings.ask is not None if table.match_loudness is None else table.match_loudness
-    return SoundSettings(table.device, table.volume, table.angle, table.voice, is_matched)
-
-
 class SoundOutput(PlayedOutput):
     """Plays sounds through the sound process. Without one, each sound counts as played when its time comes."""
 
     def __init__(self, setup: OutputSetup, components: Sequence[Component]) -> None:
         super().__init__(setup, components)
-        self._voicing = _voicing_of(setup.study.settings)
+        table = setup.study.settings.sound
+        self._voicing = SoundSettings(table.device, table.volume, table.angle, table.voice, bool(table.match_loudness))
         self._estimates = Estimates(self._voicing)
         self._feedback_tones = set(_sounds_of([part for part in components if isinstance(part, Feedback | Outcome)]))
         self._sounds = _sounds_of(components)
-        self._lengths: dict[Component, float] = {}
+        self._is_rendered = False  # stays so if one of them is faulty, which must not hold up the others
         self._measures: dict[Component, Measure] = {}
         self._ready: SoundReady | None = None
         self._speaker: RemoteDevice[SoundReady] | None = None
@@ -62,6 +55,11 @@ class SoundOutput(PlayedOutput):
                 on_message=self._handle,
                 on_failure=lambda cause: self.session.interrupt(cause),
             )
+
+    @property
+    def is_audible(self) -> bool:
+        """Whether sounds reach a device. Those of a simulated session may not."""
+        return self._speaker is not None
 
     def await_start(self) -> None:
         """Wait until the sounds are rendered and the device is open. A simulated session can do without it."""
@@ -84,7 +82,7 @@ class SoundOutput(PlayedOutput):
         for step in steps_of(self.setup.study.trials):
             for part in step.components:
                 room = step.seconds - part.start + _TOLERATED_CUT_SECONDS
-                if not part.seconds and self._lengths.get(part, 0) > room:
+                if not part.seconds and part in self._measures and self._measures[part].seconds > room:
                     cut_types[step.routine] = part.type
         for routine, kind in cut_types.items():
             self.notes.append(f"The routine '{routine}' is over before its {kind} is, which cuts it.")
@@ -98,21 +96,22 @@ class SoundOutput(PlayedOutput):
     def prepare(self, components: Sequence[Component]) -> None:
         """Have ``open`` start the process again, if these components bring a sound that it has not rendered."""
         sounds = _sounds_of(components)
-        if self._speaker and not set(sounds) <= set(self._sounds):
+        if self._speaker and not (self._is_rendered and set(sounds) <= set(self._sounds)):
             self._sounds = sounds
+            self._is_rendered = False
             self._speaker.change_setup(SoundSetup(self._voicing, sounds))
 
     def open(self) -> None:
         """Wait until the process is ready, and take over the sounds' lengths and the device's latency."""
         if self._speaker:
             self._ready = self._speaker.await_ready()
-            self._lengths = dict(zip(self._sounds, self._ready.lengths, strict=True))
+            self._is_rendered = True
             self._measures = dict(zip(self._sounds, self._ready.measures, strict=True))
             self.device_lead = max(LEAD_SECONDS, self._ready.ahead + LEAD_SECONDS / 2)
 
     def length(self, sound: Audio) -> float:
-        """The seconds that a loaded sound takes. Where nothing is played, those of speech are an estimate."""
-        return self._lengths[sound] if self._speaker else self.measure(sound).seconds
+        """The seconds that a loaded sound is heard for. Where nothing is played, those of speech are an estimate."""
+        return self.measure(sound).seconds
 
     def measure(self, sound: Audio) -> Measure:
         """How long and how loud a loaded sound is. Where nothing is played, speech is estimated."""

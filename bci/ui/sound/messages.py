@@ -23,8 +23,7 @@ class SoundReady(Reply):
     name: str  # of the device
     ahead: float  # the longest time, in seconds, by which the device asks for a sample before it is heard
     is_stereo: bool
-    lengths: tuple[float, ...]  # seconds, of each sound of the setup
-    measures: tuple[Measure, ...]  # likewise
+    measures: tuple[Measure, ...]  # of each sound of the setup
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,6 @@ def main(parent: Parent) -> None:
     device = _choose_device(sounddevice, setup.voicing.device)
     sfreq = device["default_samplerate"]
     library = Library(setup.voicing, sfreq)
-    lengths = tuple(len(library[sound]) / sfreq for sound in setup.sounds)
     measures = tuple(library.measure(sound) for sound in setup.sounds)
     try:
         output = _OutputStream(parent, sounddevice, device)
@@ -106,7 +105,7 @@ def main(parent: Parent) -> None:
     time.sleep(_SETTLING_SECONDS)
     ahead = max(output.ahead, output.stream.latency)
     is_stereo = device["max_output_channels"] > 1
-    parent.send(SoundReady(name=device["name"], ahead=ahead, is_stereo=is_stereo, lengths=lengths, measures=measures))
+    parent.send(SoundReady(name=device["name"], ahead=ahead, is_stereo=is_stereo, measures=measures))
 
     def handle(message: ToSound) -> None:
         match message:

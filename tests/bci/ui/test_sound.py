@@ -10,6 +10,8 @@ import bci
 from bci.ui.sound.mixer import Mixer
 from bci.ui.sound.rendering import Library, SoundSettings
 from paradigms import Clicks, Loop, Routine, Sound, Speech, Tone, Video
+from paradigms.loudness import measure
+from paradigms.sounds import spoken_seconds
 from tests.support.cueing import Steady, recorded_markers, table, write_video
 
 
@@ -143,3 +145,39 @@ def test_unplugging_the_sound_ends_the_cues_and_keeps_the_files(sound_card, tmp_
     result = tones(tmp_path, monkeypatch, 200)
     assert "The sound output ended" in result["notes"][0] and 1 <= result["n_completed"] < 200
     assert recorded_markers(result["recording"])[-1][0] == "abort"
+
+
+def matched(part, volume=0.5):
+    return Library(SoundSettings(None, volume, 90, None, match_loudness=True), 48_000)[part]
+
+
+def decibels(samples):
+    return 20 * np.log10(samples.std())
+
+
+def test_files_are_matched_in_loudness_and_keep_their_place_and_tones_stay_as_they_are(tmp_path):
+    wave = np.sin(2 * np.pi * 500 * np.arange(24_000) / 48_000).astype("f4")
+    for name, size in {"soft": 0.004, "loud": 0.9}.items():
+        file = str(tmp_path / f"{name}.wav")
+        wavfile.write(file, 48_000, np.r_[size * wave, np.zeros(48_000, "f4")])
+        assert decibels(matched(Sound(file=file))[:24_000]) == pytest.approx(-26.02, abs=0.05)
+        left, right = matched(Sound(file=file, place="left", volume=0.5))[:24_000].T
+        assert decibels(left) == pytest.approx(-32.04, abs=0.05) and np.abs(right).max() < 1e-9
+    for part in (Tone(place="right"), Clicks()):
+        np.testing.assert_array_equal(matched(part, volume=1.0), render(part))
+
+
+def test_matching_never_clips(tmp_path):
+    wave = 0.01 * np.sin(2 * np.pi * 500 * np.arange(48_000) / 48_000).astype("f4")
+    wave[1000] = 0.5
+    wavfile.write(tmp_path / "knock.wav", 48_000, wave)
+    samples = matched(Sound(file=str(tmp_path / "knock.wav")))[:, 0]
+    np.testing.assert_allclose(samples, 2 * wave, atol=1e-6)
+
+
+def test_spoken_prompts_are_matched_and_about_as_long_as_estimated(espeak):
+    for text in ("No.", "Squeeze.", "Keep opening and closing your right hand."):
+        samples = matched(Speech(text=text))
+        heard = measure(samples, 48_000)
+        assert heard.loudness_db == pytest.approx(-26.02, abs=0.05) and np.abs(samples).max() < 1
+        assert heard.seconds == pytest.approx(spoken_seconds(text), rel=0.35)
