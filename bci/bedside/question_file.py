@@ -4,44 +4,46 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from bci.config.loader import Folder
+from bci.bedside.tables.columns import AnswerWords, Entry
+from bci.bedside.tables.text import text_entries
+from bci.bedside.tables.workbook import is_workbook, workbook_entries
 from bci.errors import InputError
 from drivers.text import read_text
-from paradigms.schema.base import DesignError, explain, fold
-from paradigms.schema.routines import Condition
-from paradigms.yes_no.questions import AskSettings, YesNo, wording_key
-from paradigms.yes_no.sequential_test import NO, YES
+from paradigms.schema.base import DesignError, explain
+from paradigms.yes_no.questions import AskSettings, YesNo
 
 MOST_QUESTIONS = 1000
 
 
-def _read_rows(path: Path, notes: list[str]) -> list[Condition]:
+def _read_entries(path: Path, words: AnswerWords, notes: list[str]) -> list[Entry]:
+    passed_over: list[str] = []
     try:
-        if path.suffix.lower() in (".csv", ".tsv"):
-            return Folder(str(path.parent), notes).table(path.name)
-        lines = read_text(path, "file of questions", notes, verbatim=True).splitlines()
+        if is_workbook(path):
+            entries = workbook_entries(path, words, passed_over)
+        else:
+            entries = text_entries(read_text(path, "file of questions", notes, verbatim=True), words, passed_over)
     except DesignError as error:
-        raise InputError(f"The questions cannot be read: {error}") from None
-    return [{"question": line} for line in lines if line.strip()]
+        raise InputError(f"The questions in '{path}' cannot be read: {error}") from None
+    if passed_over:
+        notes.append(f"Passed over in '{path}': {'; '.join(passed_over)}.")
+    return entries
 
 
 def read_questions(path: Path, asking: AskSettings, notes: list[str]) -> list[YesNo]:
-    """Read a file with a question on each line, or a table with the columns question, answer and opposite.
+    """Read a list with a question on each line, or a table with the columns question, answer and opposite.
 
-    A known answer may also be the session's own word for yes or no, as ``asking`` gives it.
+    Either may be text or a workbook. A known answer may also be the session's own word for yes or no, as ``asking``
+    gives it.
     """
-    rows = _read_rows(path, notes)
-    if len(rows) > MOST_QUESTIONS:
+    entries = _read_entries(path, AnswerWords(asking), notes)
+    if not entries:
+        raise InputError(f"'{path}' holds no question. Check that it is the right file.")
+    if len(entries) > MOST_QUESTIONS:
         raise InputError(f"'{path}' holds over {MOST_QUESTIONS} questions, the limit. Check that it is the right file.")
-    spoken_answers = {wording_key(asking.yes): YES, wording_key(asking.no): NO}
     questions = []
-    for number, row in enumerate(rows, 1):
-        cells = {column: cell for column, cell in row.items() if cell}
-        for column, cell in cells.items():
-            if fold(column) == "answer":
-                cells[column] = spoken_answers.get(wording_key(str(cell)), cell)
+    for number, (row, cells) in enumerate(entries, 1):
         try:
             questions.append(YesNo.model_validate(cells))
         except ValidationError as error:
-            raise InputError(f"'{path}', question {number}: {explain(error)}") from None
+            raise InputError(f"'{path}', row {row}, question {number}: {explain(error)}") from None
     return questions

@@ -1,0 +1,1 @@
+"""Files of questions as people and spreadsheets save them."""
