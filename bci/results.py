@@ -117,6 +117,7 @@ class AssessedWindow(TypedDict):
     start: float
     end: float
     whole: bool
+    is_slow: bool
     n_trials: int
     auc: float
     accuracy: float
@@ -134,17 +135,50 @@ class Qualification(TypedDict):
     locks: bool
 
 
+class AssessedControl(TypedDict):
+    """How well the commands are told apart by something that a detection is checked against."""
+
+    kind: str
+    day: str
+    modality: str
+    is_slow: bool
+    start: float
+    end: float
+    auc: float
+    p_value: float
+
+
+class AssessedPrompt(TypedDict):
+    """A sound by which a command was given. ``end`` counts from the marker, and what is unknown is None."""
+
+    day: str
+    command: str
+    wording: str
+    n_trials: int
+    seconds: float | None
+    end: float | None
+    loudness_db: float | None
+    is_estimate: bool
+
+
 class AssessResult(Noted):
     """The result of ``assess``. The last three keys are there only if it ran a session."""
 
     participant: str | None
     verdict: str
     p_value: float | None
+    statement: str
+    qualifications: list[Qualification]
     meaning: str
     reasons: list[str]
     disclaimer: str
     windows: list[AssessedWindow]
     best: AssessedWindow | None
+    window: list[float] | None
+    prompts: list[AssessedPrompt]
+    hearing: list[str]
+    controls: list[AssessedControl]
+    scalp: list[dict[str, Any]]
     emg: MuscleCheck | None
     alpha: float
     n_permutations: int

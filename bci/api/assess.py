@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from bci.assessment.command_following import LEAST_TO_TEST, assess_days
-from bci.assessment.recordings import assess_recordings, check_test, two_commands
-from bci.assessment.statements import DISCLAIMER, MEANINGS
+from bci.assessment.command_following import assess_days
+from bci.assessment.recordings import assess_recordings, check_test, two_commands, with_statements
+from bci.assessment.window_tests import LEAST_TO_TEST
 from bci.common import PathLike, Paths, Progress, Result, as_paths, job, no_progress
 from bci.errors import InputError
 from bci.live.output.messages import logging_in_background
@@ -24,6 +24,7 @@ from bci.spelling import option
 @logging_in_background
 def _run_and_assess(
     path: Path,
+    page: Path | None,
     participant: str | None,
     alpha: float,
     permutations: int,
@@ -34,7 +35,9 @@ def _run_and_assess(
     simulate: bool | str,
     **run_options: Any,
 ) -> Result:
-    """Run the session that a file describes, on its own trials alone, and assess its recording."""
+    """Run the session that a file describes, on its own trials alone, assess its recording, and report."""
+    from bci.bedside.history.session_record import record_assessed_session
+    from bci.bedside.language import english_warnings
     from bci.config.spelling import session_spelling
     from bci.config.study import Study
     from bci.session.filing.files import new_files
@@ -43,6 +46,7 @@ def _run_and_assess(
     from bci.session.runs import run_session
 
     study = Study(path, seed)
+    study.notes += english_warnings(study, None)
     table = study.settings.decoder
     if table.rest_after or table.model:
         raise InputError(f"'{path}': an assessment takes decoder.classes, without 'rest_after' or 'model'. Remove it.")
@@ -72,7 +76,7 @@ def _run_and_assess(
             "notes": [],
         }
         result["reasons"] = [f"The session ended after {session['n_completed']} whole trials."]
-        result |= {"meaning": MEANINGS[result["verdict"]], "disclaimer": DISCLAIMER}
+        result = with_statements(result, [], study.decoding)
     else:
         named_streams = () if session["simulated"] else table.streams
         with session_spelling():
@@ -93,7 +97,7 @@ def _run_and_assess(
     unused = [keyword for keyword, value in table.method.items() if value and keyword != "decoder"]
     if unused:
         notes.append(f"The test has its own method, so the decoder's {', '.join(unused)} had no part in the verdict.")
-    return result | {
+    result |= {
         "participant": session["participant"],
         "notes": notes,
         "folder": session["folder"],
@@ -101,6 +105,12 @@ def _run_and_assess(
         "model": session["model"],
         "simulated": session["simulated"],
     }
+    page = page or Path(session["folder"]) / "assessment.html"
+    try:
+        write_assessment(page, result)
+    finally:
+        record_assessed_session(files, study, result)
+    return result | {"report": str(page)}
 
 
 @job
@@ -115,6 +125,7 @@ def assess(
     permutations: int = PERMUTATIONS.default,
     window: tuple[float, float] | None = None,
     fnirs_window: tuple[float, float] | None = None,
+    prompt_seconds: float | None = None,
     rest_after: float | None = None,
     modality: str | None = None,
     streams: str | Sequence[str] = (),
@@ -132,7 +143,8 @@ def assess(
 
     With ``days``, each folder's files are a day with its own classifier. Given a session file instead of recordings,
     it runs that session first, with the options of ``run``; ``simulate`` may name an unkind patient. Recordings that
-    hold another code than ``participant``, or several, are refused.
+    hold another code than ``participant``, or several, are refused. For recordings that do not tell it,
+    ``prompt_seconds`` is the length of the longer spoken command, or 0 if the commands were only shown.
     """
     paths = as_paths(files)
     page = None if report is None else Path(report)
@@ -143,6 +155,7 @@ def assess(
         "days": days,
         "window": window,
         "fnirs_window": fnirs_window,
+        "prompt_seconds": prompt_seconds,
         "rest_after": rest_after,
         "modality": modality,
         "streams": streams,
@@ -151,32 +164,31 @@ def assess(
         "dpf": dpf,
     }
     if any(path.suffix.lower() == ".toml" for path in paths):
-        if len(paths) > 1 or classes or any(for_recordings.values()):
+        if len(paths) > 1 or classes or any(for_recordings.values()) or prompt_seconds is not None:
             raise InputError("A session file brings its own classes, windows and signals. Give it alone.")
         for_run: dict[str, Any] = {"simulate": simulate, "headless": headless, "seed": seed, "stop": stop}
         result = _run_and_assess(
-            paths[0], participant, alpha, permutations, progress, out=out or OUT.default, **for_run
+            paths[0], page, participant, alpha, permutations, progress, out=out or OUT.default, **for_run
         )
-        page = page or Path(result["folder"]) / "assessment.html"
-    elif simulate or headless or out is not None or seed is not None:
+        return cast(AssessResult, result)
+    if simulate or headless or out is not None or seed is not None:
         raise InputError(
             f"{option('simulate')}, {option('headless')}, {option('out')} and {option('seed')} are for a session file. "
             "Leave them out."
         )
-    elif classes is None:
+    if classes is None:
         raise InputError(
             f"Name the two commands' markers with {option('classes')}, as in T1=left,T2=right; or give a session file."
         )
-    else:
-        result = assess_recordings(
-            paths,
-            classes,
-            participant=participant,
-            alpha=alpha,
-            permutations=permutations,
-            progress=progress,
-            **for_recordings,
-        )
+    result = assess_recordings(
+        paths,
+        classes,
+        participant=participant,
+        alpha=alpha,
+        permutations=permutations,
+        progress=progress,
+        **for_recordings,
+    )
     if page:
         write_assessment(page, result)
     return cast(AssessResult, result | {"report": page and str(page)})

@@ -1,28 +1,42 @@
 """One day's recordings, reduced to what the test of command following needs."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bci.assessment.hearing import Hearing, hearing_of
+from bci.assessment.spectra import scalp_of
 from bci.confounds.muscle import check_muscle
 from bci.confounds.order import block_numbers
+from bci.confounds.scalp import can_show_muscle, eye_features, muscle_features, rim_derivation, rim_of
 from bci.results import MuscleCheck
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings
+from decoders.eeg.electrodes import over_motor_strip
 from decoders.errors import DecoderError
 from decoders.stats.permutation_cv import Split, gram_of
-from decoders.stats.trial_features import Window, eeg_features, fnirs_features
+from decoders.stats.trial_features import BANDS, SLOW_BANDS, EegEpochs, Window, fnirs_features, tangent_features
+from drivers.channels.labels import channel_key
 from drivers.core.stream_kinds import TITLES
+
+# The EEG's further views. The slow rhythms are part of the test, and a detection is checked against the others.
+SLOW = "slow"
+LATER = "later"  # mu and beta, in windows that leave the start of the whole one out
+RIM = "rim"
+FAST_ACTIVITY = "muscle"
+EYE_POTENTIALS = "eyes"
 
 _SLIDING_WINDOWS = {"eeg": (1.0, 0.25), "fnirs": (3.0, 1.0)}  # seconds: the length of a window, and its step
 _MOST_STEPS = 20  # across the whole window; a longer one gets a multiple of the step
 _TRIALS_PER_FOLD = 5
 _MOST_FOLDS = 10
 
-_Features = tuple[np.ndarray, np.ndarray]  # (n_trials, n_features), and which trials are usable
+_LEAST_ON_STRIP = 4  # electrodes, for the sensorimotor strip to count by itself too
+_LEAST_REMAINDER_SECONDS = 0.5
 
 
 class View(NamedTuple):
@@ -30,6 +44,9 @@ class View(NamedTuple):
 
     gram: np.ndarray  # (n_trials, n_trials): the inner products of the trials' features, without drift
     usable: np.ndarray  # (n_trials,): whether each has clean signal
+
+
+Views = dict[Window, View]  # the whole window comes first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +57,11 @@ class Day:
     labels: np.ndarray  # (n_trials,) of 0 and 1, in time order
     blocks: np.ndarray  # (n_trials,): the number of each trial's block
     splits: list[Split]  # the training and test trials of each fold
-    views: dict[str, dict[Window, View]]  # by modality and window; the whole window comes first
+    views: dict[str, Views]  # by modality
+    further_views: dict[str, Views] = field(default_factory=dict)  # of the EEG, by kind
+    hearing: Hearing | None = None  # None if nothing was heard
+    eye_channels: Sequence[str] = ()
+    scalp: dict[str, Any] | None = None  # maps and spectra
     emg: MuscleCheck | None = None  # whether the muscle alone predicts the command, if it was recorded
 
 
@@ -55,34 +76,94 @@ def windows_of(modality: str, whole: Window) -> list[Window]:
     return list(dict.fromkeys([whole, *sliding]))
 
 
-def _eeg_windows(dataset: Dataset, settings: Settings, windows: list[Window], notes: list[str]) -> Iterable[_Features]:
-    sfreq = dataset.streams["eeg"][0].info.sfreq
-    fitter = dataset.fitter("eeg", replace(settings, eeg_decoder="tangent"), [])  # this decoder takes every channel
-    return eeg_features(fitter, sfreq, dataset.trials, windows, notes)
+def after_first_second(whole: Window) -> Window | None:
+    """What is left of a window without its first second, if that is enough to test."""
+    start, end = whole
+    return (round(start + 1, 6), end) if end - start >= 1 + _LEAST_REMAINDER_SECONDS - 1e-9 else None
 
 
-def _fnirs_windows(
-    dataset: Dataset, settings: Settings, windows: list[Window], notes: list[str]
-) -> Iterator[_Features]:
-    for index, window in enumerate(windows):
-        fitter = dataset.fitter("fnirs", replace(settings, fnirs_window=window), [])
-        yield fnirs_features(fitter, dataset.trials, notes if index == 0 else [])  # only the whole window's notes
+class _Eeg:
+    """Makes views of a day's EEG within one ``span``."""
+
+    def __init__(
+        self, dataset: Dataset, settings: Settings, span: Window, blocks: np.ndarray, notes: list[str]
+    ) -> None:
+        # This decoder takes every channel.
+        fitter = dataset.fitter("eeg", replace(settings, eeg_decoder="tangent", window=span), [])
+        self.epochs = EegEpochs(fitter, dataset.streams["eeg"][0].info.sfreq, dataset.trials, span, notes)
+        self._blocks = blocks
+
+    def views(self, windows: Sequence[Window], features: Iterable[np.ndarray]) -> Views:
+        """A view of each window's ``features`` (n_trials, n_features)."""
+        usable = self.epochs.usable
+        grams = (gram_of(in_window, usable, self._blocks) for in_window in features)
+        return {window: View(gram, usable) for window, gram in zip(windows, grams, strict=True)}
+
+    def riemannian(self, filtered: list[list[np.ndarray]], derivation: np.ndarray, windows: Sequence[Window]) -> Views:
+        """Views of the covariances of a ``derivation`` (n_derived, n_channels) of the ``filtered`` epochs."""
+        features = tangent_features(filtered, derivation, self.epochs.span, windows)
+        return self.views(windows, map(self.epochs.for_all_trials, features))
+
+    def rhythms(self, filtered: list[list[np.ndarray]], windows: Sequence[Window]) -> Views:
+        """Views of the whole cap. As in the live decoder, the sensorimotor strip counts as much again by itself."""
+        every_channel = np.eye(len(self.epochs.names))
+        views = self.riemannian(filtered, every_channel, windows)
+        is_on_strip = over_motor_strip([channel_key(name) for name in self.epochs.names])
+        if _LEAST_ON_STRIP <= is_on_strip.sum() < len(is_on_strip):
+            for window, strip in self.riemannian(filtered, every_channel[is_on_strip], windows).items():
+                views[window] = View((views[window].gram + strip.gram) / 2, strip.usable)
+        return views
 
 
-def _views(
-    modality: str, dataset: Dataset, settings: Settings, blocks: np.ndarray, notes: list[str]
-) -> dict[Window, View]:
-    """One modality's view of the trials in each of its windows."""
-    if modality == "eeg":
-        windows = windows_of(modality, settings.window)
-        by_window = _eeg_windows(dataset, settings, windows, notes)
-    else:
-        windows = windows_of(modality, settings.fnirs_window)
-        by_window = _fnirs_windows(dataset, settings, windows, notes)
-    return {
-        window: View(gram_of(features, usable, blocks), usable)
-        for window, (features, usable) in zip(windows, by_window, strict=True)
-    }
+def _eeg_views(eeg: _Eeg) -> tuple[Views, dict[str, Views]]:
+    """The views of mu and beta in each window, and the further views that the same epochs give."""
+    epochs = eeg.epochs
+    windows = windows_of("eeg", epochs.span)
+    remainder = [window for window in [after_first_second(epochs.span)] if window]
+    filtered = epochs.filtered(BANDS)
+    further = {LATER: eeg.rhythms(filtered, remainder)}
+    views = eeg.rhythms(filtered, windows)
+    is_on_rim = rim_of(epochs.names)
+    if is_on_rim.any():
+        further[RIM] = eeg.riemannian(filtered, rim_derivation(is_on_rim), windows)
+    del filtered  # which may be large
+    further[SLOW] = eeg.rhythms(epochs.filtered(SLOW_BANDS), [epochs.span, *remainder])
+    if can_show_muscle(epochs.sfreq):
+        further[FAST_ACTIVITY] = eeg.views(windows, muscle_features(epochs, windows))
+    return views, further
+
+
+def _with_eeg(day: Day, dataset: Dataset, settings: Settings, hearing: Hearing, notes: list[str]) -> Day:
+    eeg = _Eeg(dataset, settings, hearing.window, day.blocks, notes)
+    if not eeg.epochs.usable.any():
+        return day
+    views, further = _eeg_views(eeg)
+    eye_channels, features = eye_features(dataset, list(views))
+    if eye_channels:
+        further[EYE_POTENTIALS] = eeg.views(list(views), features)
+    if hearing.late_window:
+        with suppress(DecoderError):  # the signal may have ended by then
+            late = _Eeg(dataset, settings, hearing.late_window, day.blocks, [])
+            if late.epochs.usable.any():
+                further[LATER] |= late.rhythms(late.epochs.filtered(BANDS), [hearing.late_window])
+                further[SLOW] |= late.rhythms(late.epochs.filtered(SLOW_BANDS), [hearing.late_window])
+    return replace(
+        day,
+        views=day.views | {"eeg": views},
+        further_views=further,
+        eye_channels=eye_channels,
+        scalp=scalp_of(eeg.epochs, day.labels),
+    )
+
+
+def _with_fnirs(day: Day, dataset: Dataset, settings: Settings, hearing: Hearing, notes: list[str]) -> Day:
+    views = {}
+    for index, window in enumerate(windows_of("fnirs", hearing.fnirs_window)):
+        # Phase would be weighted by the labels, which no view may depend on.
+        fitter = dataset.fitter("fnirs", replace(settings, fnirs_window=window, amplitude_only=True), [])
+        features, usable = fnirs_features(fitter, dataset.trials, notes if index == 0 else [])  # the whole one's notes
+        views[window] = View(gram_of(features, usable, day.blocks), usable)
+    return replace(day, views=day.views | {"fnirs": views})
 
 
 def _splits(dataset: Dataset) -> list[Split]:
@@ -95,18 +176,29 @@ def _splits(dataset: Dataset) -> list[Split]:
     return splits
 
 
-def day_of(name: str, dataset: Dataset, settings: Settings, notes: list[str]) -> Day:
+def day_of(
+    name: str, dataset: Dataset, settings: Settings, notes: list[str], prompt_seconds: float | None = None
+) -> Day:
     """Compute a day's features, blocks and folds. A modality that cannot be used is left out, with a note.
 
-    Only ``labels`` and ``emg`` depend on which trial had which class, so the rest holds under every permutation.
+    The windows of ``settings`` are moved past the commands, as by ``hearing_of``. No view depends on which trial had
+    which class, so they hold under every permutation.
     """
-    blocks = block_numbers(dataset)
-    views = {}
+    hearing = hearing_of(dataset, settings, prompt_seconds)
+    splits = _splits(dataset)
+    day = Day(
+        name=name,
+        labels=dataset.trials.labels,
+        blocks=block_numbers(dataset),
+        splits=splits,
+        views={},
+        hearing=hearing,
+        emg=check_muscle(dataset, splits, [hearing.window] if "eeg" in dataset.modalities else []),
+    )
     for modality in dataset.modalities:
+        add_views = _with_eeg if modality == "eeg" else _with_fnirs
         try:
-            views[modality] = _views(modality, dataset, settings, blocks, notes)
+            day = add_views(day, dataset, settings, hearing, notes)
         except DecoderError as error:
             notes.append(f"The {TITLES[modality]} is left out. {error}")
-    splits = _splits(dataset)
-    emg = check_muscle(dataset, splits)
-    return Day(name=name, labels=dataset.trials.labels, blocks=blocks, splits=splits, views=views, emg=emg)
+    return day

@@ -4,10 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from bci.assessment.command_following import assess_days
-from bci.assessment.days import Day, day_of
+from bci.assessment.days import FAST_ACTIVITY, Day, day_of
+from bci.assessment.hearing import account_of, moves_of
 from bci.assessment.person import one_person
-from bci.assessment.statements import DISCLAIMER, MEANINGS
+from bci.assessment.qualifications import FAST_ACTIVITY_ALPHA
+from bci.assessment.statements import DETECTED, DISCLAIMER, MEANINGS, verdict_sentence
 from bci.common import Paths, Progress, Result, job, no_progress, one_thread
+from bci.confounds.scalp import MUSCLE_BAND
 from bci.errors import InputError
 from bci.options.commands import ALPHA
 from bci.options.shared import PERMUTATIONS
@@ -17,10 +20,12 @@ from bci.training.dataset import Dataset, TooFewTrials
 from bci.training.labelling import parse_classes
 from bci.training.loading import load_dataset
 from bci.training.method import make_settings
+from decoders.core.settings import Settings
 from decoders.model import REST
 
 MOST_TRIALS = 1000  # in a day
 MOST_PERMUTATIONS = 20_000
+_LONGEST_PROMPT_SECONDS = 60
 
 
 def check_test(alpha: float, permutations: int) -> None:
@@ -79,6 +84,7 @@ def assess_recordings(
     permutations: int = PERMUTATIONS.default,
     window: tuple[float, float] | None = None,
     fnirs_window: tuple[float, float] | None = None,
+    prompt_seconds: float | None = None,
     rest_after: float | None = None,
     modality: str | None = None,
     streams: str | Sequence[str] = (),
@@ -92,6 +98,10 @@ def assess_recordings(
     if rest_after is not None:
         class_names.append(REST)
     commands = two_commands(class_names)
+    if prompt_seconds is not None and not 0 <= prompt_seconds <= _LONGEST_PROMPT_SECONDS:
+        raise InputError(
+            f"{option('prompt_seconds')} must be from 0 to {_LONGEST_PROMPT_SECONDS} s, got {prompt_seconds:g}."
+        )
     settings = make_settings(window, fnirs_window, dpf, reject="none")
     tested: list[Day] = []
     reasons = []
@@ -108,7 +118,7 @@ def assess_recordings(
                 continue
             _check_day(dataset, name, day_of_trial)
             progress("Assessing", 0, None)
-            tested.append(day_of(name, dataset, settings, dataset.notes))
+            tested.append(day_of(name, dataset, settings, dataset.notes, prompt_seconds))
             prefix = f"{name}: " if days else ""
             notes += [prefix + note for note in dataset.notes]
             simulated |= any(map(is_simulated, dataset.recordings))
@@ -116,13 +126,44 @@ def assess_recordings(
     progress("Assessing", 1, 1)
     if result["emg"]:
         notes.append(result["emg"]["text"])
+    described = {"participant": code, "classes": commands, "files": [str(path) for path in paths]}
+    result["reasons"] = reasons + result["reasons"]
+    return with_statements(result | described | {"simulated": simulated, "notes": notes}, tested, settings)
+
+
+def with_statements(result: Result, days: Sequence[Day], settings: Settings) -> Result:
+    """A test's result with its verdict in words, and with what was heard and seen on the ``days`` that it is of."""
+    notes = list(result["notes"])
+    hearing = []
+    prompts = []
+    for day in days:
+        if day.hearing:
+            prefix = f"{day.name}: " if len(days) > 1 else ""
+            moves = [prefix + move for move in moves_of(day.hearing, settings, day.views)]
+            hearing += [prefix + account_of(day.hearing), *moves]
+            notes += moves
+            prompts += [prompt | {"day": day.name} for prompt in day.hearing.prompts]
+    notes += [each["text"] for each in result["qualifications"]] + _muscle_notes(result)
+    eeg_windows = [next(iter(day.views["eeg"])) for day in days if "eeg" in day.views]
     return result | {
-        "reasons": reasons + result["reasons"],
-        "participant": code,
-        "classes": commands,
-        "files": [str(path) for path in paths],
-        "simulated": simulated,
+        "window": list(max(eeg_windows)) if eeg_windows else None,
+        "hearing": hearing,
+        "prompts": prompts,
+        "scalp": [day.scalp | {"day": day.name} for day in days if day.scalp],
         "notes": notes,
+        "statement": verdict_sentence(result),
         "meaning": MEANINGS[result["verdict"]],
         "disclaimer": DISCLAIMER,
     }
+
+
+def _muscle_notes(result: Result) -> list[str]:
+    """A note if the muscles of the head follow the commands where the brain was not seen to."""
+    for control in result["controls"]:
+        is_muscle = control["kind"] == FAST_ACTIVITY and control["p_value"] <= FAST_ACTIVITY_ALPHA
+        if is_muscle and result["verdict"] != DETECTED:
+            return [
+                f"Activity above {MUSCLE_BAND[0]:g} Hz, which is of muscles, differs with the command (AUC "
+                f"{control['auc']:.2f}, p = {control['p_value']:.3f}, not corrected). Watch for small movements."
+            ]
+    return []

@@ -20,7 +20,7 @@ MUSCLE_UNCHECKED = "muscle unchecked"
 _LOCKING = (HEARING, UNKNOWN_PROMPTS)
 _CLAUSES = {
     HEARING: "hearing alone could explain it",
-    UNKNOWN_PROMPTS: "hearing alone could explain it",
+    UNKNOWN_PROMPTS: "a passive response to the cues is not ruled out",
     FIRST_SECOND: "it rests on the first second",
     MUSCLE: "muscle could explain it",
     EYES: "the eyes could explain it",

@@ -286,16 +286,14 @@ def _study(result: Result) -> list[str]:
 
 
 def _assess(result: Result) -> list[str]:
-    verdict = f"Command following: {result['verdict']}"
-    if result["p_value"] is not None:
-        verdict += f" (p = {result['p_value']:.3f})"
-    if result["simulated"]:
-        verdict += ", in a simulated participant"
-    lines = [*_paths(result, "participant"), verdict]
+    headline = verdict_headline(result)
+    lines = ["The participant is simulated."] if result["simulated"] else []
+    lines += [*_paths(result, "participant"), f"Command following: {headline[0].lower()}{headline[1:]}"]
     best = result["best"]
     if best:
+        rhythms = "'s slow rhythms" if best["is_slow"] else ""
         lines.append(
-            f"Best window: {_title_of(best['modality'])} from {best['start']:g} to {best['end']:g} s, "
+            f"Best window: {_title_of(best['modality'])}{rhythms} from {best['start']:g} to {best['end']:g} s, "
             f"AUC {best['auc']:.2f} in {best['n_trials']} trials, where {best['auc_needed']:.2f} is needed"
         )
     lines += [*result["reasons"], result["meaning"], result["disclaimer"]]

@@ -12,6 +12,7 @@ from bci.spelling import option
 from bci.training.dataset import LEAST_TRIALS, Dataset
 from decoders.stats.permutation_cv import Split, aucs, held_out_from_features, without_drift
 from decoders.stats.permutations import permuted_labels, shuffled_labels
+from decoders.stats.trial_features import Window
 from drivers.channels.labels import channel_key
 
 PREDICTS = "predicts"
@@ -23,10 +24,10 @@ _LEAST_DEAD_TRIALS = 10  # flat ones in a row; fewer may be a quiet muscle on a 
 _POWER_FLOOR = 1e-3  # as a share of the channel's usual power
 
 
-def _measures_by_channel(dataset: Dataset) -> dict[str, np.ndarray]:
+def _measures_by_channel(dataset: Dataset, more_windows: Sequence[Window]) -> dict[str, np.ndarray]:
     """Each EMG channel's measures (n_trials, n_measures), by name. They are NaN in a file that lacks the channel."""
     trials = dataset.trials
-    windows = list(dict.fromkeys(plan.window for plan in dataset.plans))
+    windows = list(dict.fromkeys([*(plan.window for plan in dataset.plans), *more_windows]))
     by_channel: dict[str, np.ndarray] = {}
     for run, (recording, inputs) in enumerate(zip(dataset.recordings, dataset.inputs, strict=True)):
         in_run = trials.runs == run
@@ -127,9 +128,12 @@ def _have_signal(by_channel: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.asarray(np.any([np.isfinite(measures).all(axis=1) for measures in by_channel.values()], axis=0))
 
 
-def check_muscle(dataset: Dataset, splits: Sequence[Split]) -> MuscleCheck | None:
-    """Test on these folds whether a dataset's EMG predicts its classes. None if it has no EMG channel."""
-    by_channel = _measures_by_channel(dataset)
+def check_muscle(dataset: Dataset, splits: Sequence[Split], more_windows: Sequence[Window] = ()) -> MuscleCheck | None:
+    """Test on these folds whether a dataset's EMG predicts its classes. None if it has no EMG channel.
+
+    It is measured in the decoder's windows, and in any ``more_windows``.
+    """
+    by_channel = _measures_by_channel(dataset, more_windows)
     if not by_channel:
         return None
     working = {}

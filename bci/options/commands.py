@@ -109,6 +109,13 @@ _ASSESS = (
     CLASSES,
     shared.REST_AFTER,
     *shared.TRIALS,
+    Option(
+        "prompt_seconds",
+        NUMBER,
+        "the length of the longer spoken command, or 0 if they were only shown",
+        metavar="S",
+        default_help="as the recording tells",
+    ),
     *INPUTS,
     _report("write a printable report"),
     _switch("days", "each folder's files are a day; test them all together"),

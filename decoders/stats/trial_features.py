@@ -12,12 +12,14 @@ from decoders.eeg.csp import data_subspace
 from decoders.kernels.filters import design_bandpass, filter_from_rest
 
 BANDS = ((8.0, 13.0), (13.0, 30.0))  # mu and beta, as in Rupawala 2020
+SLOW_BANDS = ((3.0, 6.0), (6.0, 9.0))  # theta and slow alpha, to which an injured brain's rhythms may have sunk
 _MAX_COMPONENTS = 64
 _LEAD_IN_SECONDS = 2.0  # by then the filters have forgotten how they started
 _MEAN_SHRINKAGE = 0.05  # of the mean covariance, before it whitens the trials
 _TRIAL_SHRINKAGE = 0.2  # towards the mean: a second of one band has fewer independent samples than a cap has channels
 
 Window = tuple[float, float]  # seconds after the cue
+Band = tuple[float, float]  # Hz
 
 
 def _filtered_epoch(
@@ -35,7 +37,7 @@ def _filtered_epoch(
 
 def _whitened(epochs: Sequence[np.ndarray]) -> list[np.ndarray]:
     """``epochs`` (n_samples, n_channels), whitened by their mean covariance and cut to its largest components."""
-    powers = np.array([np.mean(epoch**2) for epoch in epochs])
+    powers = np.array([max(np.mean(epoch**2), 1e-100) for epoch in epochs])
     # Each at the median power, so that no artefact outweighs the rest.
     normalised = [epoch.T @ epoch / (len(epoch) * power) for epoch, power in zip(epochs, powers, strict=True)]
     mean = np.median(powers) * np.mean(normalised, axis=0)
@@ -45,12 +47,11 @@ def _whitened(epochs: Sequence[np.ndarray]) -> list[np.ndarray]:
     return [epoch @ whitener[:, -_MAX_COMPONENTS:] for epoch in epochs]
 
 
-def _window_covariance(epoch: np.ndarray, span: Window, window: Window) -> np.ndarray:
-    """The covariance of a ``window`` within an ``epoch`` (n_samples, n) that covers ``span``."""
+def part_of(epoch: np.ndarray, span: Window, window: Window) -> np.ndarray:
+    """The samples of a ``window`` within an ``epoch`` (n_samples, n) that covers ``span``."""
     fractions = (np.array(window) - span[0]) / (span[1] - span[0])
     first, stop = np.round(fractions * len(epoch)).astype(int)
-    samples = epoch[first:stop]
-    return np.asarray(samples.T @ samples / len(samples))
+    return epoch[first:stop]
 
 
 def tangent_vectors(covariances: np.ndarray) -> np.ndarray:
@@ -65,32 +66,63 @@ def tangent_vectors(covariances: np.ndarray) -> np.ndarray:
     return np.asarray(logarithms[:, rows, columns] * np.where(rows == columns, 1, np.sqrt(2)))
 
 
-def eeg_features(
-    fitter: Fitter, sfreq: float, trials: Trials, windows: Sequence[Window], notes: list[str]
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield each window's Riemannian features (n_trials, n_features), and which trials are usable.
+class EegEpochs:
+    """The EEG of each clean trial over a ``span``, on the channels that work."""
 
-    The features are the tangent vectors of the mu and the beta band, side by side, and 0 for an unusable trial.
+    def __init__(self, fitter: Fitter, sfreq: float, trials: Trials, span: Window, notes: list[str]) -> None:
+        self._fitter = fitter
+        self._channels = fitter.choose_channels(np.arange(len(trials.labels)), notes)
+        self.sfreq = sfreq
+        self.span = span
+        self.names = [fitter.names[channel] for channel in self._channels]
+        self.usable = fitter.usable(self._channels)  # (n_trials,)
+        self._cues = list(zip(trials.runs[self.usable], trials.onsets[self.usable], strict=True))
+
+    def raw(self) -> Iterator[np.ndarray]:
+        """Each usable trial's samples (n_samples, n_channels), as they were recorded."""
+        for run, onset in self._cues:
+            signal = self._fitter.signals[run]
+            first, stop = sample_indices(signal.timestamps, onset + np.array(self.span))
+            yield signal.samples[first:stop, signal.picks[self._channels]].astype(np.float64)
+
+    def filtered(self, bands: Sequence[Band]) -> list[list[np.ndarray]]:
+        """For each band, each usable trial's samples (n_samples, n_channels), band-passed causally."""
+        by_band = []
+        for band in bands:
+            sos = design_bandpass(band, self.sfreq, 4)
+            by_band.append(
+                [_filtered_epoch(self._fitter, self._channels, run, onset, self.span, sos) for run, onset in self._cues]
+            )
+        return by_band
+
+    def for_all_trials(self, features: np.ndarray) -> np.ndarray:
+        """The usable trials' ``features`` (n_usable, n_features) in a row for every trial, with 0 for the others."""
+        rows = np.zeros((len(self.usable), features.shape[1]))
+        rows[self.usable] = features
+        return rows
+
+
+def tangent_features(
+    epochs_by_band: Sequence[Sequence[np.ndarray]], derivation: np.ndarray, span: Window, windows: Sequence[Window]
+) -> Iterator[np.ndarray]:
+    """Yield each window's Riemannian features (n_epochs, n_features): the bands' tangent vectors, side by side.
+
+    The epochs cover ``span``, and ``derivation`` (n_derived, n_channels) gives the signals that count.
     """
-    channels = fitter.choose_channels(np.arange(len(trials.labels)), notes)
-    usable = fitter.usable(channels)
-    span = (min(start for start, _ in windows), max(end for _, end in windows))
-    epochs_by_band = []
-    if usable.any():
-        for band in BANDS:
-            sos = design_bandpass(band, sfreq, 4)
-            cues = zip(trials.runs[usable], trials.onsets[usable], strict=True)
-            epochs = [_filtered_epoch(fitter, channels, run, onset, span, sos) for run, onset in cues]
-            epochs_by_band.append(_whitened(epochs))
+    whitened = [_whitened([epoch @ derivation.T for epoch in epochs]) for epochs in epochs_by_band]
     for window in windows:
-        vectors = [np.empty((usable.sum(), 0))]
-        for epochs in epochs_by_band:
-            covariances = np.array([_window_covariance(epoch, span, window) for epoch in epochs])
-            vectors.append(tangent_vectors(covariances))
-        usable_features = np.hstack(vectors)
-        features = np.zeros((len(usable), usable_features.shape[1]))
-        features[usable] = usable_features
-        yield features, usable
+        vectors = []
+        for epochs in whitened:
+            parts = [part_of(epoch, span, window) for epoch in epochs]
+            vectors.append(tangent_vectors(np.array([part.T @ part / len(part) for part in parts])))
+        yield np.hstack(vectors)
+
+
+def robustly_scaled(features: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """``features`` standardised by the ``usable`` trials' median and median absolute deviation, and clipped."""
+    centred = features - np.median(features[usable], axis=0)
+    spread = 1.4826 * np.median(np.abs(centred[usable]), axis=0)
+    return np.asarray(np.clip(centred / np.where(spread > 0, spread, np.inf), -CLIP, CLIP))
 
 
 def fnirs_features(fitter: Fitter, trials: Trials, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -111,7 +143,5 @@ def fnirs_features(fitter: Fitter, trials: Trials, notes: list[str]) -> tuple[np
             features[trial] = hops.features[in_time[-1]]
     usable = np.isfinite(features).all(axis=1)
     if usable.any():
-        centred = features - np.median(features[usable], axis=0)
-        spread = 1.4826 * np.median(np.abs(centred[usable]), axis=0)
-        features = np.clip(centred / np.where(spread > 0, spread, np.inf), -CLIP, CLIP)
+        features = robustly_scaled(features, usable)
     return np.nan_to_num(features), usable

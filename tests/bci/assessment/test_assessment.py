@@ -16,6 +16,7 @@ from tomli_w import dumps
 import bci
 from bci.assessment.command_following import assess_days
 from bci.assessment.days import Day, View, day_of
+from bci.assessment.window_tests import DayTests, Family
 from bci.training.dataset import Dataset
 from decoders.core.settings import Settings
 from decoders.stats.permutation_cv import RIDGE, aucs, gram_of, held_out_scores
@@ -60,6 +61,18 @@ def test_runs_that_repeat_an_order_are_permuted_together_and_counted_once():
     assert (first == second).all()
     assert (first != mirrored).all()
     assert count_orders(labels, blocks) == 18
+
+
+def test_shuffled_pairs_are_turned_round_and_each_way_is_equally_likely():
+    labels = np.array([0, 1, 1, 0, 1, 0, 0, 1, 0])
+    blocks = np.zeros(9, int)
+    orders = permuted_labels(labels, blocks, 3200, 0)
+    assert (orders[0:8:2] != orders[1:8:2]).all()
+    drawn = Counter(map(bytes, orders.T))
+    assert len(drawn) == count_orders(labels, blocks) == 2**5
+    assert chisquare(list(drawn.values())).pvalue > 0.01
+    twice = permuted_labels(np.r_[labels, labels], np.arange(18) // 9, 50, 0)
+    assert (twice[:9] == twice[9:]).all()
 
 
 def test_scores_are_those_of_a_ridge_fitted_to_each_order_and_areas_those_of_scikit_learn():
@@ -111,8 +124,17 @@ def test_drift_and_long_stretches_are_detected_no_more_often_than_alpha(monkeypa
         return np.column_stack([labels, *(rng.permutation(labels) for _ in range(n_orders))])
 
     assert 2 <= count_detections(200) <= binom.ppf(0.99, 200, 0.05)
-    monkeypatch.setattr("bci.assessment.command_following.permuted_labels", shuffled_freely)
-    assert count_detections(100) > binom.ppf(0.99, 100, 0.05)  # so this test is able to see that mistake
+    monkeypatch.setattr("bci.assessment.window_tests.permuted_labels", shuffled_freely)
+    assert count_detections(200) > binom.ppf(0.99, 200, 0.05)  # so this test is able to see that mistake
+
+
+def test_the_whole_window_has_most_of_alpha_and_all_windows_together_no_more_than_alpha():
+    rng = np.random.default_rng(0)
+    labels = rng.integers(0, 2, 48)
+    family = Family(DayTests(drifting_day(rng, labels), 4000, 0).results)
+    whole, *sliding = (result.z > family.z_needed(result, 0.05) + 1e-9 for result in family.results)
+    assert 0.045 < np.mean(whole | np.any(sliding, axis=0)) <= 0.05
+    assert np.mean(whole) > 0.035
 
 
 def test_weak_days_add_up_and_one_good_day_is_enough():
@@ -154,6 +176,7 @@ def relabelled(labels):
         ("ab" * 20, "take turns"),
         ("a" * 20 + "b" * 20, "only 1 order like"),
         ("aabb" * 10, "only 1 order"),
+        ("abba" * 10, "only 55 orders"),
         ("abbab", "Too few"),
     ],
 )
@@ -192,7 +215,7 @@ def test_the_report_stands_alone_and_users_text_stays_text(tmp_path):
     page = Page(result["report"])
     for words in ("Detected", "“<script>”", "$día_2&amp", "All days", "not a medical device"):
         assert words in page.text
-    assert len(page.links) == 3
+    assert len(page.links) == 3 + 2 * 2  # the AUCs of each day and of both, and each day's maps and spectra
     assert all(link.startswith("data:") for link in page.links)
     assert "script" not in page.tags
     (tmp_path / "mine.html").write_text("<!DOCTYPE html>\n<p>mine")
