@@ -41,8 +41,15 @@ def _shared(infos: Sequence[StreamInfo], types: tuple[str, ...], notes: list[str
     return [infos[0].channels[columns[0][key]] for key in keys]
 
 
+def _named_emg(info: StreamInfo, settings: Settings) -> list[str]:
+    """The EMG channels that the options name, as when an amplifier's spare input was on a mastoid or beside an eye."""
+    named = {*settings.reference, *settings.channels, *settings.eog}
+    named.update(part.strip() for pair in settings.reference for part in pair.split("-"))
+    return [channel.name for channel in info.channels if is_emg(channel) and channel_key(channel.name) in named]
+
+
 def _decodable_channels(
-    modality: str, streams: Sequence[Stream], files: Sequence[str], notes: list[str]
+    modality: str, streams: Sequence[Stream], files: Sequence[str], notes: list[str], kept_emg: Sequence[str] = ()
 ) -> list[Channel]:
     """The scalp electrodes, or the rawest optical channels, that all streams have. Raises if their rates differ."""
     sfreq = streams[0].info.sfreq
@@ -54,9 +61,10 @@ def _decodable_channels(
             )
     for types in [("eeg",)] if modality == "eeg" else OPTICAL_MEASURES:
         channels = _shared([stream.info for stream in streams], types, notes)
-        if muscles := [channel.name for channel in channels if is_emg(channel)]:
+        muscles = [channel.name for channel in channels if is_emg(channel) and channel.name not in kept_emg]
+        if muscles:
             notes.append(f"Left out as EMG: {listing(muscles)}.")
-        channels = [channel for channel in channels if not is_emg(channel)]
+        channels = [channel for channel in channels if channel.name not in muscles]
         if channels:
             return channels
     raise InputError(
@@ -78,20 +86,6 @@ def _signals(streams: Sequence[Stream], channels: Sequence[Channel]) -> list[Sig
     return signals
 
 
-def _refuse_emg(info: StreamInfo, settings: Settings) -> None:
-    """Refuse the options that would let a muscle into the EEG's decoder."""
-    muscles = {channel_key(channel.name): channel.name for channel in info.channels if is_emg(channel)}
-    for keyword in ("reference", "channels", "eog"):
-        names = getattr(settings, keyword)
-        parts_of_pairs = [part.strip() for name in names for part in name.split("-")]
-        for name in (*names, *parts_of_pairs):
-            if name in muscles:
-                raise InputError(
-                    f"{option(keyword)} names '{muscles[name]}', an EMG channel, which would pass for the brain. "
-                    f"If it was on the head, give it another name and type with {option('montage')}."
-                )
-
-
 def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: PriorBranch | None) -> list[Channel]:
     """The electrodes off the scalp that all streams have, if anything can call for them."""
     if not (settings.eog or settings.reference or (prior and prior.branch.n_extras)):
@@ -100,8 +94,7 @@ def _other_electrodes(streams: Sequence[Stream], settings: Settings, prior: Prio
     others = []
     for key, column in columns[0].items():
         channel = streams[0].info.channels[column]
-        is_shared = all(key in stream_columns for stream_columns in columns)
-        if is_shared and channel.type != "eeg" and not is_emg(channel):
+        if channel.type != "eeg" and all(key in stream_columns for stream_columns in columns):
             others.append(channel)
     return others
 
@@ -129,7 +122,6 @@ def _with_phases(infos: Sequence[StreamInfo], groups: list[list[Channel]]) -> li
 def _eeg_fitter(
     streams: Sequence[Stream], scalp: list[Channel], trials: Trials, settings: Settings, prior: PriorBranch | None
 ) -> Fitter:
-    _refuse_emg(streams[0].info, settings)
     channels = scalp + _other_electrodes(streams, settings, prior)
     names = [channel.name for channel in channels]
     cap = Cap([channel_key(name) for name in names], [channel.type for channel in channels])
@@ -171,7 +163,13 @@ def make_fitter(
     prior: PriorBranch | None = None,
 ) -> Fitter:
     """The fitter of a built-in decoder. ``streams`` holds that modality's stream of each of the ``files``."""
-    channels = _decodable_channels(modality, streams, files, notes)
+    named_emg = _named_emg(streams[0].info, settings) if modality == "eeg" else []
+    if named_emg:
+        notes.append(
+            f"The options give the EEG's decoder the EMG channel {listing(named_emg)}. If that was on a muscle, a "
+            "movement can pass for the brain."
+        )
+    channels = _decodable_channels(modality, streams, files, notes, named_emg)
     if modality == "eeg":
         return _eeg_fitter(streams, channels, trials, settings, prior)
     return _fnirs_fitter(streams, channels, trials, settings, notes)
@@ -200,7 +198,6 @@ def make_custom_fitter(
 
 def check_cap(info: StreamInfo, settings: Settings, prior: Branch | None) -> None:
     """Raise, before any trial, what fitting would raise for an EEG stream's channels and rate alone."""
-    _refuse_emg(info, settings)
     electrodes = {key: info.channels[column].type for key, column in electrode_columns(info).items()}
     for plan in plan_branches(settings, MODALITIES):
         if plan.modality == "eeg" and not plan.is_custom:

@@ -11,7 +11,7 @@ from bci.evaluation.cross_validation import make_splits
 from decoders.stats.permutation_cv import gram_of, held_out_from_features, held_out_scores, without_drift
 from drivers.core.recording import Stream
 from drivers.core.stream import Channel, StreamInfo
-from tests.support.builders import Page, dataset, marker_stream, method, planted, write_xdf
+from tests.support.builders import Page, dataset, fit, marker_stream, method, planted, write_xdf
 
 N_TRIALS = 30
 
@@ -68,14 +68,14 @@ def test_other_channels_are_no_emg(run):
 
 
 @pytest.mark.parametrize("channel_type", ["emg", "eeg"])
-def test_the_decoder_never_gets_the_muscle(run, channel_type):
+def test_the_decoder_gets_the_muscle_only_by_name_and_with_a_warning(run, channel_type):
     eeg, cues = run
     streams = [beside_the_eeg(eeg, muscle(cues, sfreq=128.0), channel_type), cues]
-    assert list(dataset(streams, settings=method(reference="average")).fitters["eeg"].names) == ["E0", "E1", "E2"]
+    assert fit(dataset(streams, settings=method(reference="average"))).branches[0].channels == ("E0", "E1", "E2")
     assert check(*streams)["verdict"] == "predicts"
-    for options in ({"reference": "E0-EMG1"}, {"eog": "emg1"}, {"channels": "E0,EMG1"}):
-        with pytest.raises(bci.InputError, match="an EMG channel"):
-            dataset(streams, settings=method(**options))
+    for options in ({"reference": "E0-EMG1"}, {"eog": "emg1"}):
+        data = dataset(streams, settings=method(**options))
+        assert "EMG1" in fit(data).branches[0].channels and "can pass for the brain" in str(data.notes)
 
 
 def test_a_second_stream_of_electrodes_on_muscles_is_not_taken_for_eeg(run):
