@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from bci.bedside.language import english_warnings
 from bci.common import PathLike, Progress, Result, job, no_progress
 from bci.config.study import Study
 from bci.errors import InputError
@@ -64,6 +65,7 @@ def run(
         n_calibration=calibration_trials,
         may_continue=participant is not None and not fresh,
     )
+    study.notes += english_warnings(study, None)
     files = new_files(
         Path(out), study.settings.name, in_new_folder=True, participant=participant, borrow_model=borrow_model
     )

@@ -46,7 +46,7 @@ class BedsideProcedure:
         self._prompts.check_window_start()
         self.record = SessionRecord(parts, interview)
         self._start = parts.runtime.now()
-        self._own_assessment: dict[str, Any] | None = None  # today's newest, unless it has changed nothing
+        self._own_assessment: dict[str, Any] | None = None
         self._carry_over = CarryOver(parts.study, parts.decoding, is_simulated=self.record.is_simulated)
         self._is_announcing = False
         self._shown_validity = ""
@@ -200,7 +200,7 @@ class BedsideProcedure:
     @property
     def is_carried_over(self) -> bool:
         """Whether an earlier session's assessment and model stand in for today's commands."""
-        return self._own_assessment is None and self._parts.start.is_used
+        return self._parts.start.is_used
 
     @property
     def _assessment(self) -> dict[str, Any] | None:
@@ -244,18 +244,22 @@ class BedsideProcedure:
         self.interview.note_new_decoder()
         self._say_changes(self.record.update())
 
+    def _rely_on(self, assessment: dict[str, Any]) -> None:
+        """Go by an assessment of today's commands, after which no earlier one is on offer."""
+        self._own_assessment = assessment
+        self._parts.start.choose_with(None)
+        self._apply_assessment()
+
     def _assess_and_train(self) -> None:
         result = self._assess()
         if result["verdict"] != INSUFFICIENT or not self.is_carried_over:
-            self._own_assessment = result
+            self._rely_on(result)
         model_before = self._parts.decoding.model
         try:
-            self._apply_assessment()
             self._standard.train.run()
         finally:
             if self._parts.decoding.model is not model_before:
-                self._own_assessment = result  # an earlier assessment goes with its own model alone
-                self._apply_assessment()
+                self._rely_on(result)  # an earlier assessment goes with its own model alone
                 self._note_new_decoder()
 
     def _assess(self) -> dict[str, Any]:

@@ -52,7 +52,7 @@ class Assessed(_Entry):
 
     kind: Literal["assessment"] = "assessment"
     verdict: Literal["detected", "not detected", "insufficient data"]
-    p_value: float | None = Field(ge=0, le=1)
+    p_value: float | None = Field(ge=0)
     alpha: float = Field(gt=0, le=0.1)
     n_trials: int
     qualifications: list[_Qualification] = []

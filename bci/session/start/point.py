@@ -134,8 +134,8 @@ class StartingPoint:
         own = self._files.folder.resolve()
         return folders[: places.index(own)] if own in places else folders
 
-    def choose_with(self, chooser: Chooser) -> None:
-        """Let ``chooser`` pick among the earlier sessions. This has to come before ``begin``."""
+    def choose_with(self, chooser: Chooser | None) -> None:
+        """Let ``chooser`` pick among the earlier sessions. Without one, none is on offer."""
         self._chooser = chooser
         self._look()
 

@@ -5,12 +5,14 @@ import shutil
 from pathlib import Path
 
 import pytest
+from tomli_w import dumps
 
 import bci
 from bci.bedside import runs
 from bci.bedside.prompts import Prompts
 from bci.bedside.simulated_patient import SimulatedPatient
 from bci.recordings.log import log_events
+from bci.session.procedure import StandardProcedure
 from bci.ui.commands import AddNote, AskQuestion, Cancel, SetParticipant, StartStep, Stop, UseEarlierDays
 from drivers.files import read_outline
 from tests.bci.bedside.test_bedside import assert_verifies
@@ -153,6 +155,37 @@ def test_the_commands_are_given_again_unless_all_fits(change, reason, out, witho
     result = ask(session, out, **options)
     assert without_questions == ["calibrate", "train"] and result["assessments"] == []
     assert reason is None or reason in " ".join(result["notes"])
+
+
+def test_todays_verdict_takes_the_earlier_ones_place_even_if_nothing_can_be_trained(out, monkeypatch):
+    def fail(procedure):
+        raise bci.InputError("No decoder.")
+
+    def assess_anew(controller, procedure, is_demo):
+        assert procedure.interview.gate.is_assessed
+        with pytest.raises(bci.InputError, match="No decoder"):
+            controller.do("train")
+        assert not procedure.interview.gate.is_assessed and not controller.parts.start.found
+        with pytest.raises(bci.InputError, match="no decoder yet"):
+            controller.run(procedure.step_for(procedure.questions[0]))
+
+    verdict = {"verdict": "not detected", "p_value": 0.4, "alpha": 0.05, "n_trials": 30, "emg": None}
+    monkeypatch.setattr(runs.BedsideProcedure, "_assess", lambda procedure: verdict)
+    monkeypatch.setattr(StandardProcedure, "_train", fail)
+    monkeypatch.setattr(runs, "_ask_in_order", assess_anew)
+    assert ask(settings(), out)["questions"] == []
+
+
+def test_a_later_assessment_by_itself_contradicts_the_earlier_one_and_warns_of_english(out, tmp_path, request):
+    session = settings(yes="Ja.") | {"simulation": {"skill": 0}}
+    session["loops"][0]["trials"] = 24
+    path = tmp_path / "commands.toml"
+    path.write_text(dumps(session), "utf-8")
+    assessed = bci.assess(path, participant="P01", simulate=True, headless=True, out=out, seed=1)
+    assert assessed["verdict"] == "not detected" and "left in English" in " ".join(assessed["notes"])
+    assert "no evidence of unawareness." in Page(out / "P01" / "history.html").text.partition("Not detected")[2]
+    steps = request.getfixturevalue("without_questions")
+    assert "Not detected" in " ".join(ask(settings(), out)["notes"]) and "calibrate" in steps
 
 
 def test_another_persons_model_is_refused(out):
