@@ -47,10 +47,9 @@ def test_the_command_line_offers_every_patient():
 
 
 def test_sounds_change_nothing_without_hearing_and_tasks_nothing_in_the_passive_patient(deaf):
-    for found in (signals(skill=0, sounds=speech(2.4), end=20), signals(**PATIENTS["passive"], end=20)):
+    for found in (signals(skill=0, sounds=speech(2.4), end=24), signals(**PATIENTS["passive"], end=24)):
         for samples, expected in zip(found, deaf, strict=True):
-            np.testing.assert_array_equal(samples[:150], expected[:150])
-        np.testing.assert_array_equal(found[0][:4000], deaf[0][:4000])
+            np.testing.assert_array_equal(samples, expected[: len(samples)])
 
 
 def test_rhythms_fall_for_as_long_as_speech_lasts_and_recover_over_two_seconds(deaf):
@@ -61,9 +60,9 @@ def test_rhythms_fall_for_as_long_as_speech_lasts_and_recover_over_two_seconds(d
     long, _ = signals(**PATIENTS["passive"], sounds=speech(2.4))
     short, _ = signals(**PATIENTS["passive"], sounds=speech(0.5))
     soft, _ = signals(**PATIENTS["passive"], sounds=speech(2.4, -46))
-    assert 0.15 < fall(long, 1.4, 2.4) < 0.3
+    assert 0.2 < fall(long, 1.4, 2.4) < 0.35
     assert fall(long, 2.4, 3.4) > 0.08
-    assert 0 < fall(long, 4.4, 5.4) < 0.02
+    assert 0 < fall(long, 4.4, 5.4) < 0.03
     assert fall(short, 1.4, 2.4) < 0.3 * fall(long, 1.4, 2.4)
     assert fall(soft, 1.4, 2.4) == pytest.approx(fall(long, 1.4, 2.4) / 2, rel=0.15)
 

@@ -10,10 +10,10 @@ from drivers.simulator.cap import topographies
 _USUAL_LOUDNESS_DB = -26.0  # of full scale: a matched prompt at the default volume
 _DOUBLING_DB = 20.0  # that double every response
 _MOST_GAIN = 2.5
-_RHYTHM_FALL = 0.25  # in the log amplitude of mu, beta and alpha: 22 % while a long sound lasts
+_RHYTHM_FALL = 0.35  # in the log amplitude of mu, beta and alpha: 30 % while a long sound lasts
 _RHYTHM_LATENCY = 0.1  # seconds
 _FALL_SECONDS = 0.2  # the time constant of that fall
-_RECOVERY_SECONDS = 0.7  # and of the recovery, which leaves 6 % of it after 2 s
+_RECOVERY_SECONDS = 0.7  # and of the recovery, which leaves 7 % of it after 2 s
 _ONSET_WAVES = ((0.05, 0.012, 1.5), (0.1, 0.022, -6.0), (0.19, 0.04, 4.5), (0.4, 0.09, -2.0))  # latency, width, µV
 _OFFSET_SHARE = 0.35  # of those waves, which come again when the sound ends
 _SUSTAINED = -2.0  # µV while the sound lasts
