@@ -13,26 +13,26 @@ from bci.assessment.recordings import assess_recordings
 from bci.assessment.statements import INSUFFICIENT, UNCHECKED, unlocks_questions, verdict_sentence
 from bci.bedside.history.carry_over import CarryOver
 from bci.bedside.history.entries import ASSESSMENT_PAGE
-from bci.bedside.history.notes import as_plain_note, make_note, note_line
 from bci.bedside.history.session_record import SessionRecord
 from bci.bedside.interview import Interview
 from bci.bedside.language import english_warnings, is_other_language, is_shipped, outcome_sentence, spoken_sentences
 from bci.bedside.prompts import Prompts, fixed_sounds, voice
 from bci.bedside.record import BY_REVERSAL, CONFIRMATIONS, STANDING, STATUSES, Exchange
+from bci.bedside.room.chart import Charts, typed_note
+from bci.bedside.room.listening import Listening
 from bci.bedside.round_player import RoundPlayer
 from bci.bedside.schedule import due_checks, next_check
 from bci.errors import InputError
 from bci.reports.assessment import write_assessment
 from bci.session.procedure import SessionParts, SessionStep, StandardProcedure
 from bci.spelling import option
-from bci.ui.commands import AddNote, AskQuestion, Command, Override
-from bci.ui.console.messages import ASK_BUTTON, CHECKS_BUTTON, AnswerLine, Bedside
+from bci.ui.commands import AddNote, AskQuestion, Command, HearPrompt, Override
+from bci.ui.console.messages import ASK_BUTTON, CHECKS_BUTTON, AnswerLine, Bedside, Chart, Room
 from paradigms.schema.base import explain
 from paradigms.yes_no.questions import WINDOW, YesNo, is_other_script
 from paradigms.yes_no.sequential_test import UNDECIDED
 
 _log = logging.getLogger("bci")
-_NOT_ASSESSED = "Command following has not been assessed yet."
 
 
 class BedsideProcedure:
@@ -66,7 +66,10 @@ class BedsideProcedure:
             can_be_cancelled=True,
             is_recurring=True,
         )
-        self.steps = self._make_steps()
+        self._charts = Charts(parts, has_questions=True)
+        self._listening = Listening(parts, has_questions=True)
+        self.room = Room(prompts=self._listening.prompts, warnings=tuple(self.record.warnings))
+        self.steps = (*self._make_steps(), self._listening.step)
 
     def _make_steps(self) -> tuple[SessionStep, ...]:
         standard = self._standard
@@ -111,7 +114,7 @@ class BedsideProcedure:
         return replace(self._any_question, run=partial(self._ask, question))
 
     def handle(self, command: Command) -> SessionStep | None:
-        """Take a carer's question, for which the step is returned, an override or a note."""
+        """Take a carer's question or a prompt to hear, for which the step is returned, an override or a note."""
         match command:
             case AskQuestion():
                 try:
@@ -120,8 +123,11 @@ class BedsideProcedure:
                     _log.warning("%s", explain(error))
             case Override(reason):
                 self.override(reason)
+            case HearPrompt():
+                return self._listening.step_for(command)
             case AddNote():
-                self._add_note(command)
+                if note := typed_note(command):
+                    self.record.add_note(note)
         return None
 
     def override(self, reason: str) -> None:
@@ -131,19 +137,10 @@ class BedsideProcedure:
             self.record.add_override(recorded_reason)
             _log.warning("Open questions are unlocked by an override (%s). %s", recorded_reason, UNCHECKED)
 
-    def _add_note(self, typed: AddNote) -> None:
-        try:
-            note = make_note(**asdict(typed))
-        except InputError as error:
-            _log.warning("%s The note is kept as plain text.", error)
-            note = as_plain_note(**asdict(typed))
-        if note:
-            self.record.add_note(note)
-
     # The status
 
     def bedside_status(self, current_step: str | None) -> Bedside:
-        """The verdict, the lock and the answers, with the round that is being asked or else the last answer.
+        """The lock and the answers, with the round that is being asked or else the last answer.
 
         An answer is only ever shown beside its own question and evidence, never beside its confirmation's.
         """
@@ -176,13 +173,16 @@ class BedsideProcedure:
             answer=answered.answer if answered else None,
             remark=answered.remark if answered else "",
             confirmation=CONFIRMATIONS[confirmation].heading if confirmation else "",
-            verdict=self._verdict,
-            is_verdict_good=gate.is_assessed,
+            known_answer=last.asked.answer if last and shown else None,
+            status=answered.status if answered else None,
             validity=gate.validity,
             answers=tuple(answers),
             n_awaiting=len(interview.awaiting),
-            notes=tuple(map(note_line, self.record.notes)),
         )
+
+    def chart(self) -> Chart:
+        """The verdict that holds now, the notes and the reports."""
+        return self._charts.chart(self._assessment, self.record.notes)
 
     def _watch_validity(self) -> None:
         """Show the operator how the checks age, which no command or trial would. The engine's thread calls this."""
@@ -207,14 +207,6 @@ class BedsideProcedure:
         """The assessment that holds now."""
         found = self._carry_over.found
         return found.as_data() if found and self.is_carried_over else self._own_assessment
-
-    @property
-    def _verdict(self) -> str:
-        assessment = self._assessment
-        if assessment is None:
-            return _NOT_ASSESSED
-        carried = f"Carried over from {assessment['day']}. " if assessment.get("carried_from") else ""
-        return carried + verdict_sentence(assessment)
 
     def _apply_assessment(self) -> None:
         assessment = self._assessment

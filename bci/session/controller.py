@@ -23,7 +23,7 @@ from bci.ui.commands import (
     ToggleChannel,
     UseEarlierDays,
 )
-from bci.ui.console.messages import CANCEL_BUTTON, PAUSE_BUTTON, STOP_BUTTON, Status
+from bci.ui.console.messages import CANCEL_BUTTON, HEAR_BUTTON, PAUSE_BUTTON, STOP_BUTTON, Status
 from paradigms.run.ports import Scene
 from paradigms.schema.components import Text
 
@@ -99,7 +99,8 @@ class SessionController:
         self._begin(step)
         try:
             step.run()
-            self._done.add(CHECK)  # it is suggested only at the very start
+            if step.name != HEAR_BUTTON:
+                self._done.add(CHECK)  # it is suggested only at the very start
             if not step.is_recurring:
                 self._done.add(step.name)
         finally:
@@ -235,6 +236,7 @@ class SessionController:
                 hits=activity.hits,
                 is_decoding=self.parts.decoding.model is not None,
                 bedside=self.procedure.bedside_status(self._current.name if self._current else None),
+                chart=self.procedure.chart(),
             )
             can_choose = not (self._current or self._choices or self._cues.is_stopping)
             self.parts.observers.show(with_person_and_model(status, self.parts, can_choose=can_choose))

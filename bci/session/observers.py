@@ -30,6 +30,7 @@ class Activity:
         self.text = "Ready"
         self.progress: float | None = None  # from 0 to 1
         self.hits: tuple[bool, ...] = ()  # whether each scored trial so far was decoded correctly
+        self.ended_early = ""  # why the newest commands did, if so
         self.publish: Callable[[], None] = lambda: None  # sends the observers the session's whole status
 
     def set(self, text: str, progress: float | None = None) -> None:

@@ -22,7 +22,7 @@ from bci.session.start.point import Hooks, StartingPoint
 from bci.session.stimuli.outputs import Outputs
 from bci.session.trial_log import TrialLog
 from bci.ui.commands import Command
-from bci.ui.console.messages import Bedside
+from bci.ui.console.messages import Bedside, Chart, Room
 from decoders.model import Model
 from paradigms.plan import components_of
 from paradigms.yes_no.questions import YesNo
@@ -151,17 +151,25 @@ class Procedure(Protocol):
     def questions(self) -> tuple[YesNo, ...] | None:
         """The questions that a carer can pick from. None in a session that asks none."""
 
+    @property
+    def room(self) -> Room | None:
+        """What the people beside a patient are offered. None in a session that assesses nobody."""
+
     def handle(self, command: Command) -> SessionStep | None:
         """Act on a command that the controller does not know. Returns the step that it asks for, if any."""
 
     def bedside_status(self, current_step: str | None) -> Bedside | None:
         """The state of the questions for the console. None in a session that asks none."""
 
+    def chart(self) -> Chart | None:
+        """The verdict, the notes and the reports. None in a session that assesses nobody."""
+
 
 class StandardProcedure:
     """Check the signals, calibrate, train, and give feedback."""
 
     questions = None
+    room: Room | None = None
 
     def __init__(self, parts: SessionParts) -> None:
         self._parts = parts
@@ -193,7 +201,7 @@ class StandardProcedure:
             is_done=partial(agenda.is_finished, feedback=True),
             gives_cues=True,
         )
-        self.steps = (self.check, self.calibrate, self.train, self.feedback)
+        self.steps: tuple[SessionStep, ...] = (self.check, self.calibrate, self.train, self.feedback)
 
     def handle(self, command: Command) -> SessionStep | None:
         """Ignore the command, since this procedure has none of its own."""
@@ -201,6 +209,10 @@ class StandardProcedure:
 
     def bedside_status(self, current_step: str | None) -> Bedside | None:
         """None, since no questions are asked."""
+        return None
+
+    def chart(self) -> Chart | None:
+        """None, since nobody is assessed."""
         return None
 
     def _is_ready_for_feedback(self) -> bool:

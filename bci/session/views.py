@@ -25,7 +25,8 @@ def _buttons(procedure: Procedure) -> dict[str, str]:
     steps = [step for step in procedure.steps if step.button]
     buttons = {step.name: str(step.button) for step in steps}
     buttons[PAUSE_BUTTON] = "Pause"
-    if any(step.can_be_cancelled for step in steps):
+    has_own_cancel = procedure.questions is not None  # beside the question
+    if any(step.can_be_cancelled for step in steps) and not has_own_cancel:
         buttons[CANCEL_BUTTON] = "End early"
     buttons[STOP_BUTTON] = "Stop"
     return buttons
@@ -73,7 +74,9 @@ def show_in_console(console: ConsoleLink, controller: SessionController, *, is_s
             is_simulated=is_simulated,
             has_strip=True,
             known_codes=_known_codes(parts.files),
-            asks_before_closing=not runtime.is_virtual,
+            room=controller.procedure.room,
+            asks_before_stopping=parts.files.has_own_folder,  # which `bci demo` has not
+            pauses_on_escape=not runtime.is_virtual,
         )
     )
     if console.is_closed:
@@ -82,15 +85,14 @@ def show_in_console(console: ConsoleLink, controller: SessionController, *, is_s
 
 def show_in_terminal(stack: ExitStack, parts: SessionParts, *, is_simulated: bool) -> None:
     """Show the session's scenes and status as text, until ``stack`` is closed."""
-    from bci.ui.terminal import Terminal
+    from bci.ui.terminal import Terminal, caption_of
 
     stack.enter_context(unblocked_stderr())
     terminal = stack.enter_context(Terminal())
 
     def show_status(status: Status) -> None:
         terminal.status = f"{status.activity} (simulated participant)" if is_simulated else status.activity
-        code = status.person.code if status.person else None
-        terminal.set_caption(f"Participant {code}. {status.model}" if code else status.model)
+        terminal.set_caption(caption_of(status))
 
     def show_left_out(decision: Decision) -> None:
         terminal.left_out = decision.left_out

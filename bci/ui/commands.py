@@ -92,6 +92,13 @@ class AddNote:
 
 
 @dataclass(frozen=True)
+class HearPrompt:
+    """Play a prompt, or a typed question and its opposite, so that the operator can hear how they are spoken."""
+
+    texts: tuple[str, ...]  # or names of sound files
+
+
+@dataclass(frozen=True)
 class Seek:
     """Move to a time in the recording that is being viewed."""
 
@@ -118,6 +125,7 @@ Command = (
     | Cancel
     | Override
     | AddNote
+    | HearPrompt
     | Seek
     | SetSpeed
 )

@@ -12,12 +12,15 @@ from rich.text import Text
 
 from bci.printable import plain
 from bci.sensors.findings import by_reason
+from bci.ui.console.bedside.wording import lock_text
+from bci.ui.console.messages import Status
 from paradigms.run.feedback import left_to_right, position
 from paradigms.run.ports import FeedbackState, Scene
 from paradigms.schema import components as parts
 
 _ARROWS = {"left": "<<<<<", "right": ">>>>>", "up": "^^^^^", "down": "vvvvv"}
 _HALF_BAR = 20  # characters
+_MOST_ANSWERS = 5  # below the panel
 
 
 def bar_text(classes: tuple[str, ...], feedback: FeedbackState | None) -> str:
@@ -57,6 +60,20 @@ def _has_bar(scene: Scene) -> bool:
     return any(isinstance(part, parts.Feedback) for part, _ in scene.items)
 
 
+def caption_of(status: Status) -> str:
+    """The lines that stay below the panel: the participant and the model, and any verdict, checks and answers."""
+    code = status.person.code if status.person else None
+    lines = [f"Participant {code}. {status.model}" if code else status.model]
+    if status.chart:
+        verdict = status.chart.verdict
+        lines.append(f"{verdict.headline}. {verdict.origin}".rstrip())
+    if status.bedside:
+        lines.append(lock_text(status.bedside))
+        answers = status.bedside.answers[-_MOST_ANSWERS:]
+        lines += [f"{line.question}  {line.answer.upper()} ({line.mark})" for line in answers]
+    return "\n".join(lines)
+
+
 def render(scene: Scene, status: str, left_out: Mapping[str, str] | None = None, caption: str = "") -> RenderableType:
     """A scene as a panel of text, with ``status`` as its title.
 
@@ -68,7 +85,7 @@ def render(scene: Scene, status: str, left_out: Mapping[str, str] | None = None,
             for line in _as_text(part, scene).splitlines():
                 rows.append(Align(Text(plain(line)), "center" if part.place == "centre" else part.place))
     panel = Panel(Group(*rows), title=Text(plain(status)), width=72, height=6)
-    lines = [caption] if caption else []
+    lines = caption.splitlines()
     if left_out:
         lines.append(f"Left out: {by_reason(left_out)}")
     return Group(panel, *(Text(plain(line)) for line in lines))
@@ -98,9 +115,11 @@ class Terminal:
         self._live.stop()
 
     def set_caption(self, caption: str) -> None:
-        """Keep a text below the panel; or, when the output is no terminal, print it if it is new."""
-        if caption != self._caption and not self._console.is_terminal:
-            self._console.print(Text(plain(caption)), soft_wrap=True)
+        """Keep a text below the panel; or, when the output is no terminal, print its new lines."""
+        if not self._console.is_terminal:
+            for line in caption.splitlines():
+                if line not in self._caption.splitlines():
+                    self._console.print(Text(plain(line)), soft_wrap=True)
         self._caption = caption
 
     def show(self, scene: Scene) -> None:

@@ -85,7 +85,7 @@ def test_an_operator_clicks_through_a_whole_session(operate, tmp_path):
         operator.sees("Paused", "activity")
         operator.click("Resume")
         operator.until(lambda state: "Pause" in state["places"])
-        operator.click("Stop")
+        operator.stop()
         result = operator.result()
     assert_nothing_lost(result)
     assert Path(result["folder"]).parents[1] == tmp_path / "P01"
@@ -149,7 +149,7 @@ def test_a_participant_sees_a_video_full_screen_and_answers_by_key(operate, desk
         wait_for(lambda: np.abs(desktop.pixels[384, 683].astype(int) - (30, 30, 200)).max() < 9 and not is_paused())
         desktop.do("sleep", 0.3, "key", "x", "j")
         operator.sees("Finished 1 trial")
-        operator.click("Stop")
+        operator.stop()
         hidden, row = table(operator.result()["trials"])
     assert (hidden["status"], hidden["watch_correct"]) == ("interrupted", "")
     assert (row["watch_answer"], row["watch_correct"], row["status"]) == ("j", "1", "complete")
@@ -280,14 +280,16 @@ def test_a_carer_types_a_question_which_is_spoken_paused_by_a_dead_stream_and_an
 ):
     monkeypatch.setattr("bci.bedside.prompts._SENTENCE_GAP_SECONDS", 0.2)
     settings = bedside(instruction="Go.", gap=0.6, alpha=0.1)
-    settings["decoder"]["window"] = [1, 1.6]
-    settings["routines"]["command"]["seconds"] = 1.6
+    settings["decoder"]["window"] = [1.3, 1.9]
+    settings["routines"]["command"]["seconds"] = 1.9
     model = bci.run(settings, simulate=True, headless=True, out=tmp_path, seed=0)["model"]
     settings["decoder"]["model"] = model
     release = Participant._release
     with operate(bci.ask, settings, simulate="no", seed=0, out=tmp_path) as operator:
         operator.click("question")
         desktop.do("type", "Cold?")
+        operator.click("Hear")
+        wait_for(lambda: sound_card.exists() and np.abs(np.fromfile(sound_card, np.float32)[2:]).max(initial=0) > 0.05)
         operator.click("reason")
         desktop.do("type", "a test")
         assert "Ask" not in operator.until(lambda state: "Override" in state["places"])["places"]
@@ -300,7 +302,8 @@ def test_a_carer_types_a_question_which_is_spoken_paused_by_a_dead_stream_and_an
         operator.sees("'sim-eeg' is back")
         operator.click("Resume")
         operator.until(lambda state: " NO" in state["bedside"], patience=120)
-        operator.click("Stop")
+        assert "not been assessed" in operator.state["verdict"] and "does not stand" in operator.state["answers"]
+        operator.stop()
         result = operator.result()
     assert (result["answer"], result["questions"][0]["question"], result["override"]) == ("no", "Cold?", "a test")
     first, played = np.fromfile(sound_card, np.float64, 1)[0], np.fromfile(sound_card, np.float32)[2::2]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QPoint, QTimer
-from PySide6.QtWidgets import QApplication, QLabel, QMessageBox, QWidget
+from PySide6.QtWidgets import QApplication, QLabel, QWidget
 
 from bci.sensors.findings import Findings
 from bci.ui.console import window
@@ -39,9 +39,17 @@ class Probed(window.Console):
         board = self.board
         asking = board.questions
         places = {button.text(): _place(button) for button in controls.buttons.values() if button.isEnabled()}
-        yes = self.stop_dialog.button(QMessageBox.StandardButton.Yes)
-        if yes.isVisible():
-            places["Yes"] = _place(yes)
+        dialog = self.stop_dialog
+        in_windows = {"Yes": dialog.stop, "Go on": dialog.go_on, "closing check": dialog.check}
+        bar = board.verdict
+        if bar:
+            in_windows |= bar.buttons | bar.notes.fields | {"Save note": bar.notes.save, "Play": bar.prompts.play}
+        for name, widget in in_windows.items():
+            if widget.isEnabled() and widget.isVisible():
+                places[name] = _place(widget)
+        for tab in range(board.tabs.count() if board.tabs else 0):
+            tab_bar = board.tabs.tabBar()
+            places[f"tab {tab_bar.tabText(tab)}"] = _place(tab_bar, tab_bar.tabRect(tab).center())
         if controls.seeker:
             places |= {"seeker": _place(controls.seeker), "speed": _place(controls.speed)}
         if asking:
@@ -82,6 +90,8 @@ class Probed(window.Console):
             "decision": board.probabilities and board.probabilities.verdict.text(),
             "score": board.accuracy and board.accuracy.score.text(),
             "bedside": asking and " ".join(label.text() for label in asking.findChildren(QLabel)),
+            "verdict": bar and bar.headline.text(),
+            "answers": board.answers and board.answers.text.toPlainText(),
             "n_frames": next(iter(board.traces.values())).strip.n_paints,
         }
         path = Path(os.environ["CONSOLE_PROBE"])

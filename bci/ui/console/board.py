@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from PySide6.QtCore import QSize
 from PySide6.QtWidgets import QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
@@ -13,6 +13,9 @@ from bci.sensors.findings import Findings
 from bci.ui.commands import SendCommand, ToggleChannel
 from bci.ui.console import theme
 from bci.ui.console.arrangement import Panels, behind_tabs, side_by_side
+from bci.ui.console.bedside.answers import AnswerList
+from bci.ui.console.bedside.questions import Questions
+from bci.ui.console.bedside.verdict_bar import VerdictBar
 from bci.ui.console.boxes import Preview, Streams
 from bci.ui.console.channels.panel import Quality
 from bci.ui.console.channels.summary import Summary
@@ -20,24 +23,25 @@ from bci.ui.console.fitting import FittedLabel, shortened
 from bci.ui.console.messages import Batch, Health, Setup, Status
 from bci.ui.console.person.strip import Strip
 from bci.ui.console.plots import Accuracy, Probabilities, Spectrum
-from bci.ui.console.questions import Questions
 from bci.ui.console.signals import Signal
 from bci.ui.console.traces import Mark, Marks, Traces
 from decoders.quality import Grade
 from drivers.core.stream_kinds import SIGNAL_KINDS, TITLES
 
 _COASTING_SECONDS = 1.0  # for which the traces move on without a new batch
-# The smallest window that has room for all panels at once, without the bedside's and with it.
+# The smallest window that has room for all panels at once, and the height that the verdict and questions add.
 _LEAST_SIZE = QSize(1200, 620)
-_LEAST_BEDSIDE_SIZE = QSize(1200, 680)
+_VERDICT_HEIGHT = 100
+_QUESTIONS_HEIGHT = 140
 _LEAST_HEIGHT_FOR_STRIP = 540  # above the tabs
+_LEAST_HEIGHT_FOR_EXPLANATIONS = 590  # of the verdict and the checks, which are tooltips otherwise
 _TAB_MARGINS = 40  # of a window's width, which neither the tabs nor the text beside them can use
 
 
 class Board(QWidget):
     """All the panels between the console's buttons and its messages."""
 
-    def __init__(self, setup: Setup, send: SendCommand) -> None:
+    def __init__(self, setup: Setup, send: SendCommand, say: Callable[[str, bool], None]) -> None:
         super().__init__()
         self._setup = setup
         self._status = Status()
@@ -60,17 +64,20 @@ class Board(QWidget):
         signals = [traces.signal for traces in self.traces.values()]
         self.quality = Quality([signal.sites for signal in signals], toggle if setup.recording else None)
         self.strip = Strip(setup, send)
+        self.verdict = VerdictBar(setup.room, send, say) if setup.room else None
         self.summary = Summary(can_drop=bool(setup.recording))
         self.summary.button.toggled.connect(self._show_list)
         self.spectrum = Spectrum(signals[0]) if signals else None
         self.streams = Streams(setup.infos, is_live=setup.duration is None)
         self.questions: Questions | None = None
+        self.answers: AnswerList | None = None
         self.probabilities: Probabilities | None = None
         self.accuracy: Accuracy | None = None
         self.preview: Preview | None = None
         if setup.questions is not None:
             # The bedside gets no probabilities, since a bar that leans one way would be taken for an answer.
             self.questions = Questions(setup.questions, send)
+            self.answers = AnswerList()
         else:
             if setup.classes:
                 self.probabilities = Probabilities(setup.classes)
@@ -83,9 +90,12 @@ class Board(QWidget):
         self._area.setWidget(side_by_side(self._panels))
         self.tabs: QTabWidget | None = None
         self._is_strip_a_tab = False
+        self._is_narrow = False
         self._column = theme.tight(QVBoxLayout(self), 6)
         if setup.has_strip:
             self._column.addWidget(self.strip)
+        if self.verdict:
+            self._column.addWidget(self.verdict)
         if self.traces:
             self._column.addWidget(self.summary)
         self._column.addWidget(self._area, 1)
@@ -119,6 +129,7 @@ class Board(QWidget):
             spectrum=self.spectrum,
             streams=self.streams,
             questions=self.questions,
+            answers=self.answers,
             probabilities=self.probabilities,
             accuracy=self.accuracy,
             preview=theme.Panel("Participant's screen", self.preview) if self.preview else None,
@@ -126,22 +137,31 @@ class Board(QWidget):
 
     def arrange_for(self, window: QSize) -> None:
         """Put the panels behind tabs if a ``window`` of this size is too small for them all, or else side by side."""
-        least = _LEAST_BEDSIDE_SIZE if self.questions else _LEAST_SIZE
-        is_small = window.width() < least.width() or window.height() < least.height()
-        is_strip_a_tab = self._setup.has_strip and window.height() < _LEAST_HEIGHT_FOR_STRIP
-        if is_small != (self.tabs is not None) or is_strip_a_tab != self._is_strip_a_tab:
-            self._rearrange(has_tabs=is_small, is_strip_a_tab=is_strip_a_tab)
+        height = window.height() - (_VERDICT_HEIGHT if self.verdict else 0)
+        least_height = _LEAST_SIZE.height() + (_QUESTIONS_HEIGHT if self.questions else 0)
+        is_narrow = window.width() < _LEAST_SIZE.width()
+        is_small = is_narrow or height < least_height
+        is_strip_a_tab = self._setup.has_strip and height < _LEAST_HEIGHT_FOR_STRIP
+        if (is_small, is_strip_a_tab, is_narrow) != (self.tabs is not None, self._is_strip_a_tab, self._is_narrow):
+            self._rearrange(has_tabs=is_small, is_strip_a_tab=is_strip_a_tab, is_narrow=is_narrow)
+        is_brief = window.height() < _LEAST_HEIGHT_FOR_EXPLANATIONS
+        if self.verdict:
+            self.verdict.set_brief(is_brief)
+        if self.questions:
+            self.questions.set_brief(is_brief)
         if self.tabs and is_strip_a_tab:
             tab_bar = self.tabs.tabBar().sizeHint()
             self.strip.model_in_brief.setFixedWidth(window.width() - tab_bar.width() - _TAB_MARGINS)
 
-    def _rearrange(self, *, has_tabs: bool, is_strip_a_tab: bool) -> None:
+    def _rearrange(self, *, has_tabs: bool, is_strip_a_tab: bool, is_narrow: bool) -> None:
         """Move the panels. If the strip goes behind a tab, the model stays in view beside the tabs."""
         if self._is_strip_a_tab:
             self._column.insertWidget(0, self.strip)
             self.strip.model_in_brief.setParent(None)
         self._is_strip_a_tab = is_strip_a_tab
-        self.tabs = behind_tabs(self._panels, self.strip if is_strip_a_tab else None) if has_tabs else None
+        self._is_narrow = is_narrow
+        strip = self.strip if is_strip_a_tab else None
+        self.tabs = behind_tabs(self._panels, strip, is_narrow=is_narrow) if has_tabs else None
         if self.tabs and is_strip_a_tab:
             self.tabs.setCornerWidget(self.strip.model_in_brief)
         self._area.setWidget(self.tabs or side_by_side(self._panels))  # the panels have left the old one by now
@@ -173,6 +193,10 @@ class Board(QWidget):
             self._show_findings()
         if self.questions:
             self.questions.show_status(status)
+        if self.answers and status.bedside:
+            self.answers.show_answers(status.bedside.answers)
+        if self.verdict:
+            self.verdict.show_status(status)
         if self.accuracy:
             self.accuracy.show_hits(status.hits)
 

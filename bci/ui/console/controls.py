@@ -15,7 +15,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from bci.ui.commands import Cancel, Pause, Resume, Seek, SendCommand, SetSpeed, StartStep, Stop
+from bci.ui.commands import Cancel, Pause, Resume, Seek, SendCommand, SetSpeed, StartStep
 from bci.ui.console import theme
 from bci.ui.console.fitting import FittedLabel
 from bci.ui.console.messages import CANCEL_BUTTON, PAUSE_BUTTON, STOP_BUTTON, Setup, Status
@@ -55,10 +55,11 @@ class _Seeker(QSlider):
 class Controls(QWidget):
     """The buttons, then the session's activity or a recording's slider and speed, and then the time."""
 
-    def __init__(self, setup: Setup, send: SendCommand) -> None:
+    def __init__(self, setup: Setup, send: SendCommand, request_stop: Callable[[], None]) -> None:
         super().__init__()
         self._setup = setup
         self._send = send
+        self._request_stop = request_stop
         self.status = Status()
         self._halves = theme.tight(QBoxLayout(QBoxLayout.Direction.LeftToRight, self), 6)
         button_row = theme.tight(QHBoxLayout(), 6)
@@ -111,7 +112,7 @@ class Controls(QWidget):
         elif name == CANCEL_BUTTON:
             self._send(Cancel())
         elif name == STOP_BUTTON:
-            self._send(Stop())
+            self._request_stop()
         else:
             self._send(StartStep(name))
 

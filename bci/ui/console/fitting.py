@@ -49,6 +49,11 @@ class FittedLabel(QLabel):
             self._whole = text
             self._fit()
 
+    def limit_lines(self, most: int | None) -> None:
+        """Change the number of lines past which the text is cut."""
+        self._most_lines = most
+        self._fit()
+
     def keep_room(self) -> None:
         """Always be as high as the most lines, so that a changing text moves nothing else."""
         self.ensurePolished()

@@ -23,6 +23,26 @@ STOP_BUTTON = "stop"
 CANCEL_BUTTON = "cancel"
 ASK_BUTTON = "ask"
 CHECKS_BUTTON = "recheck"  # asks the known questions that are due
+HEAR_BUTTON = "hear"  # plays a prompt beforehand
+
+# The statuses of an answer that stands, and of one that still may.
+STANDING = "standing"
+AWAITING = "awaiting check"
+
+
+class Prompt(NamedTuple):
+    """Something that a session can speak."""
+
+    name: str  # what it is for
+    text: str  # or the name of a sound file
+
+
+@dataclass(frozen=True, kw_only=True)
+class Room:
+    """What a session with a patient offers the people beside them."""
+
+    prompts: tuple[Prompt, ...] = ()  # to hear beforehand
+    warnings: tuple[str, ...] = ()  # on prompts that are left in English
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,11 +58,24 @@ class Setup:
     recording: str = ""  # the file that is being written, if any
     duration: float | None = None  # of a recording that is being viewed
     is_simulated: bool = False
-    asks_before_closing: bool = False
+    asks_before_stopping: bool = False
+    pauses_on_escape: bool = False  # or else that key is Stop
+    room: Room | None = None  # in a session that assesses a patient
     questions: "tuple[YesNo, ...] | None" = None  # to pick from, at the bedside
     has_strip: bool = False  # whether the status names a participant or a model
     known_codes: tuple[str, ...] | None = None  # those with sessions in the output folder, if sessions are filed
     montage_option: str = field(default_factory=lambda: option("montage"))  # only the sender knows its spelling
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """What is known of the patient's command following. It stays on the screen."""
+
+    headline: str  # with all that must never be left out
+    detail: str = ""  # the qualifications in full, and what the verdict does and does not show
+    origin: str = ""  # that it is an earlier day's, or why the commands ended early
+    is_detected: bool = False
+    is_qualified: bool = False
 
 
 class AnswerLine(NamedTuple):
@@ -69,12 +102,20 @@ class Bedside:
     answer: str | None  # None while it is being asked
     remark: str
     confirmation: str = ""  # the heading of that round
-    verdict: str = ""  # on command following, in full
-    is_verdict_good: bool = False
+    known_answer: str | None = None  # if the question is a check
+    status: str | None = None  # of the answer, if the question is an open one
     validity: str = ""  # how long the checks hold, or why they have ended
     answers: tuple[AnswerLine, ...] = ()
     n_awaiting: int = 0  # answers that have had no closing check yet
-    notes: tuple[str, ...] = ()  # the operator's
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chart:
+    """What is on record about the patient."""
+
+    verdict: Verdict
+    notes: tuple[str, ...] = ()  # the operator's of this session, a line each
+    pages: Mapping[str, str] = field(default_factory=dict)  # each report's file by its title, even if not written yet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +146,7 @@ class Status:
     hits: tuple[bool, ...] = ()  # of the scored trials so far
     is_decoding: bool = False  # in a session, whether a model is at work
     bedside: Bedside | None = None
+    chart: Chart | None = None
     person: Person | None = None
     model: str = ""  # the line that names the model in use, or says that there is none
     is_model_anothers: bool = False  # whether that line is about another person's model

@@ -59,6 +59,19 @@ Strip QPushButton {{ padding: 3px 10px; }}
 Strip QLineEdit {{ border: 1px solid #566078; border-radius: 4px; padding: 1px 5px; font-size: 14px; }}
 Strip QLineEdit:focus {{ border-color: {BLUE}; }}
 Strip QLineEdit:disabled {{ background: {PANEL}; border-color: #2a2f3a; }}
+VerdictBar {{ background: {PANEL}; border-radius: 6px; }}
+VerdictBar > QLabel {{ background: {PANEL}; }}
+VerdictBar > QPushButton {{ padding: 3px 10px; }}
+VerdictBar > QPushButton[warns="true"] {{ color: {ORANGE}; border-color: {ORANGE}; }}
+QDialog QLineEdit {{ border: 1px solid #566078; border-radius: 4px; padding: 3px 5px; }}
+QDialog QComboBox {{ background: {BACK}; border: 1px solid #566078; padding: 4px 5px; font-size: 13px; }}
+QDialog QListWidget {{ background: {PANEL}; font-size: 13px; }}
+QDialog QListWidget::item:selected {{ background: {BLUE}; color: black; }}
+QDialog QPushButton[suggested="true"]:disabled {{ background: {BACK}; border-color: #2a2f3a; color: #6b7280; }}
+QMenu {{ background: {PANEL}; border: 1px solid {LINE}; font-size: 14px; menu-scrollable: 1; }}
+QMenu::item:selected {{ background: {BLUE}; color: black; }}
+QMenu::item:disabled {{ background: {PANEL}; color: #6b7280; }}
+QTextEdit {{ border: 0; }}
 QCheckBox::indicator {{ width: 13px; height: 13px; border: 1px solid {FAINT}; border-radius: 2px; }}
 QCheckBox::indicator:checked {{ background: {BLUE}; }}
 QCheckBox:disabled {{ color: {FAINT}; }}
@@ -100,6 +113,13 @@ def keyless(widget: _Widget) -> _Widget:
     """Keep the keyboard focus from ``widget``, so that a participant's space bar cannot work it, and return it."""
     widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     return widget
+
+
+def bring_up(window: QWidget) -> None:
+    """Show a window in front of the others, with the keyboard."""
+    window.show()
+    window.raise_()
+    window.activateWindow()
 
 
 def clock_text(seconds: float) -> str:

@@ -8,14 +8,15 @@ from typing import assert_never
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeyEvent, QResizeEvent
-from PySide6.QtWidgets import QApplication, QLayout, QMessageBox, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QLayout, QVBoxLayout, QWidget
 
 from bci.ui.commands import Command, KeyPress, Pause, Seek, SendCommand, StartStep, Stop
 from bci.ui.console import theme
 from bci.ui.console.board import Board
 from bci.ui.console.boxes import Banner, Messages
 from bci.ui.console.controls import Controls
-from bci.ui.console.messages import PAUSE_BUTTON, Batch, Notice, PreviewScene, RecordingFailed, Setup, Status, ToConsole
+from bci.ui.console.messages import Batch, Notice, PreviewScene, RecordingFailed, Setup, Status, ToConsole
+from bci.ui.console.stopping import StopDialog
 from bci.ui.process import Done, Parent
 from bci.ui.qt import Inbox, key_name
 
@@ -41,21 +42,14 @@ class Console(QWidget):
         self.setMinimumSize(720, 400)
         self._column.addWidget(self._waiting, 1, Qt.AlignmentFlag.AlignCenter)
         self._elapsed = 0.0
+        self._has_failed = False  # whether nothing is recorded any more
         self._timer = QTimer(interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
-        self.stop_dialog = QMessageBox(
-            QMessageBox.Icon.Question,
-            "hybrid-bci",
-            "Stop the session? Everything recorded so far is kept.",
-            QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.No,
-            self,
-        )
-        self.stop_dialog.setDefaultButton(QMessageBox.StandardButton.No)
-        self.stop_dialog.button(QMessageBox.StandardButton.Yes).clicked.connect(lambda: send(Stop()))
+        self.stop_dialog = StopDialog(self._send_after_code, self)
 
     def _build(self, setup: Setup) -> None:
         self.setup = setup
-        self.controls = Controls(setup, self._send_after_code)
-        self.board = Board(setup, self._send)
+        self.controls = Controls(setup, self._send_after_code, self._request_stop)
+        self.board = Board(setup, self._send, self.messages.say)
         self.setWindowTitle(f"hybrid-bci: {setup.title}")
         self._waiting.hide()
         for widget in (self.controls, self.banner, self.board, self.messages):
@@ -79,6 +73,18 @@ class Console(QWidget):
         if objection:
             self.messages.say(objection, True)
         self._send(command)
+
+    def _request_stop(self) -> None:
+        """Stop, but ask first while a session is recorded, since a slip of the hand should not end it."""
+        if self.setup and self.setup.asks_before_stopping and not self._has_failed:
+            self._update_stop_dialog()
+            self.stop_dialog.open()
+        else:
+            self._send_after_code(Stop())
+
+    def _update_stop_dialog(self) -> None:
+        bar = self.board.verdict
+        self.stop_dialog.show_status(self.controls.status, has_draft=bar is not None and bar.notes.has_draft)
 
     def _arrange(self) -> None:
         is_low = self.height() < _LEAST_HEIGHT_FOR_MARGINS
@@ -113,12 +119,16 @@ class Console(QWidget):
             case Status():
                 self.controls.show_status(message)
                 self.board.show_status(message)
+                if self.stop_dialog.isVisible():
+                    self._update_stop_dialog()
             case PreviewScene(scene):
                 if self.board.preview:
                     self.board.preview.show_scene(scene)
             case Notice(text, is_warning):
                 self.messages.say(text, is_warning)
             case RecordingFailed(reason):
+                self._has_failed = True
+                self.stop_dialog.reject()  # it says that everything is kept
                 self._timer.stop()
                 self.controls.time.setText("Not recording")
                 self.banner.show_alarm(reason)
@@ -127,17 +137,11 @@ class Console(QWidget):
                 assert_never(message)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        """Stop the session, and stay open until it has finished its files.
-
-        While cues run it asks first, since a slip of the hand should not end a block.
-        """
+        """Do as the button Stop does, and stay open until the session has finished its files."""
         if self.setup is None:
             return
         event.ignore()
-        if self.setup.asks_before_closing and PAUSE_BUTTON in self.controls.status.enabled:
-            self.stop_dialog.open()
-        else:
-            self._send_after_code(Stop())
+        self._request_stop()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """Act on the operator's keys, and pass the participant's on to the session."""
@@ -146,8 +150,10 @@ class Console(QWidget):
             self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
         elif self.setup is None:
             return
+        elif event.key() == Qt.Key.Key_Escape and self.setup.pauses_on_escape:
+            self._send(Pause())
         elif event.key() == Qt.Key.Key_Escape:
-            self._send(Pause() if self.setup.asks_before_closing else Stop())
+            self._request_stop()
         elif name and self.setup.recording:  # the participant's keyboard, after a click in this window
             self._send(KeyPress(name, time.perf_counter()))
         elif name == "space" and self.controls.seeker:

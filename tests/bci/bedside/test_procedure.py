@@ -234,13 +234,16 @@ def test_a_carer_takes_up_the_earlier_day_and_an_answer_without_its_closing_chec
     monkeypatch.setattr(runs.SessionController, "do", lambda controller, name: None)
     monkeypatch.setattr(runs, "_ask_in_order", operate)
     result = ask(settings(), out, participant=None)
-    nobody, offered, declined, _, _, locked, checked, answered, _, expired = (status.bedside for status in idle)
-    assert "not been assessed" in nobody.verdict and declined.verdict == nobody.verdict
-    assert "Carried over" in offered.verdict and all(s.bedside.verdict == offered.verdict for s in idle[3:])
+    locked, checked, answered, _, expired = (status.bedside for status in idle[5:])
+    nobody, offered, declined, *later = (status.chart.verdict for status in idle)
+    assert "not been assessed" in nobody.headline and declined == nobody
+    assert "earlier session" in offered.origin and set(later) == {offered}
     assert idle[1].person.can_skip_calibration and idle[5].suggested == "recheck" and idle[6].suggested == "ask"
-    assert not locked.is_open and "drowsy" in locked.notes[0] and "MCS+" in locked.notes[0]
+    assert not locked.is_open and "drowsy" in idle[5].chart.notes[0] and "MCS+" in idle[5].chart.notes[0]
     assert checked.is_open and "3 more open questions" in checked.validity
     assert [(line.answer, line.status) for line in answered.answers] == [("yes", "awaiting check")]
+    assert (checked.known_answer, answered.status) == ("no", "awaiting check")
+    assert idle[7].chart.pages["History of P01"] == result["history"]
     assert answered.n_awaiting == 1 and "recheck" in idle[7].enabled
     assert not expired.is_open and "expired" in expired.validity
     assert [question["question"] for question in result["questions"]] == ["Hot?", "Mars?", "Warm?", "Never mind?"]

@@ -1,58 +1,16 @@
 """The whole console, off screen: that its text fits, and what it says of the channels."""
 
-import os
-from contextlib import ExitStack
-from importlib import import_module
-
 import pytest
 
 from bci.sensors.decoder_use import DecoderUse
-from bci.ui import window_obstacle
 from bci.ui.commands import BorrowModel, KeyPress, SetParticipant, StartStep, Stop, ToggleChannel, UseEarlierDays
 from bci.ui.console.messages import Person, RecordingFailed, Setup, Status
-from tests.support.console.filling import CAP_64, LONG_PATH, crowd, decision, humming_streams, show_signals
+from tests.support.console.filling import CAP_64, LONG_PATH, crowd, decision, humming_streams, settle, show_signals
 
 SCREENS = [(1920, 1080), (1600, 1000), (1366, 768), (1280, 720)]
 BARS = 70  # the height of a title bar and a task bar
 # Scaling gives a window fewer of the pixels that Qt lays out in.
 WINDOWS = [(int(width / scale), int(height / scale) - BARS) for width, height in SCREENS for scale in (1, 1.25, 1.5)]
-
-
-@pytest.fixture(scope="module")
-def qt():
-    if obstacle := window_obstacle():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(obstacle)
-    widgets = import_module("PySide6.QtWidgets")
-    app = widgets.QApplication.instance() or widgets.QApplication([])
-    app.setStyle("Fusion")
-    app.setStyleSheet(import_module("bci.ui.console.theme").STYLE)
-    yield app
-    app.setStyleSheet("")
-
-
-@pytest.fixture
-def sent():
-    return []
-
-
-@pytest.fixture
-def console(qt, sent, monkeypatch):
-    from bci.ui.console import window
-
-    monkeypatch.setattr(window, "_lower_priority", lambda: None)
-    monkeypatch.setattr(window, "_FRAME_MS", 10**8)  # the tests draw the frames
-    with ExitStack() as stack:
-        console = window.Console(sent.append)
-        stack.callback(console.hide)
-        console.resize(1600, 930)
-        console.show()
-        yield console
-
-
-def settle(qt):
-    """Let the layouts follow each other, since a label's height depends on the width that it was given."""
-    for _ in range(6):
-        qt.processEvents()
 
 
 def test_clipped_and_covered_labels_are_found(qt):
@@ -72,7 +30,7 @@ def test_clipped_and_covered_labels_are_found(qt):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["session", "bedside", "monitor", "viewer"])
+@pytest.mark.parametrize("kind", ["session", "assessment", "bedside", "monitor", "viewer"])
 def test_no_text_is_clipped_on_any_usual_screen(qt, console, kind):
     from tests.support.console.clipping import clipped
 

@@ -4,8 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from bci.assessment.statements import EYES, FIRST_SECOND, HEARING, MUSCLE, qualification
+from bci.bedside.room.chart import verdict_of
 from bci.engine.decision import Decision
-from bci.ui.console.messages import Batch, Bedside, Health, Notice, Person, Setup, Status
+from bci.ui.console.messages import (
+    AnswerLine,
+    Batch,
+    Bedside,
+    Chart,
+    Health,
+    Notice,
+    Person,
+    Prompt,
+    Room,
+    Setup,
+    Status,
+)
 from paradigms.yes_no.questions import YesNo
 from tests.support.builders import copied, eeg_stream, marker_stream, simulate
 
@@ -24,6 +38,13 @@ LONG_MODEL_LINE = (
 )
 _STEPS = {"check": "Check signals", "calibrate": "Calibrate", "train": "Train", "feedback": "Feedback"}
 _BEDSIDE_STEPS = {"check": "Check signals", "calibrate": "Give commands", "train": "Assess and train"}
+_BEDSIDE_STEPS["recheck"] = "Ask checks"
+
+
+def settle(qt):
+    """Let the layouts follow each other, since a label's height depends on the width that it was given."""
+    for _ in range(6):
+        qt.processEvents()
 
 
 def decision(time, left_out=None, flags=(), classes=("left", "right")):
@@ -76,14 +97,14 @@ def show_signals(console, streams, decisions=(), alarm=""):
 
 
 def crowd(console, kind):
-    """Fill the console of a "session", the "bedside", the "monitor" or the "viewer" with long texts and faults."""
+    """Fill the console of a "session", "assessment", "bedside", "monitor" or "viewer" with long texts and faults."""
     eeg, fnirs = humming_streams()
     eeg.samples[:, 3:15] = 0
     eeg.samples[:, 20:26] *= 30
     streams = [eeg, fnirs, marker_stream([CLASSES[0], "a marker with a name that is far too long"], [5.0, 11.9])]
     setup = Setup(title=kind, infos=tuple(stream.info for stream in streams), classes=CLASSES, cues=CLASSES)
     status = Status(activity="Paused. Imagery with continuous feedback: trial 100 of 120", progress=0.5)
-    if kind in ("session", "bedside"):
+    if kind in ("session", "bedside", "assessment"):
         buttons = (_STEPS if kind == "session" else _BEDSIDE_STEPS) | {"pause": "Pause", "stop": "Stop"}
         if kind == "session":
             buttons["cancel"] = "End early"
@@ -105,8 +126,9 @@ def crowd(console, kind):
         status = replace(status, person=Person(code=LONG_CODE), model=LONG_MODEL_LINE)
     if kind == "bedside":
         setup = replace(setup, questions=(YesNo(question=LONG_QUESTION),))
+        failed = AnswerLine(LONG_QUESTION, "yes", "check failed", "does not stand: the check after it failed")
         bedside = Bedside(
-            lacking=("a detected assessment", "4 known questions answered correctly"),
+            lacking=("a right answer to a known-yes question", "a right answer to a known-no question"),
             is_open=False,
             alpha=0.01,
             most_windows=40,
@@ -114,10 +136,19 @@ def crowd(console, kind):
             times_asked=3,
             curve=((1.0, 1.0), (3.0, 0.4), (9.0, 0.1)),
             is_opposite=True,
-            answer="undecided",
-            remark="The question and its opposite got the same answer, so neither counts.",
+            answer="yes",
+            status="awaiting check",
+            remark="The opposite question confirmed it. It does not stand until a closing check is passed.",
+            validity="The checks have expired: they hold for 3 open questions.",
+            answers=(failed,) * 9,
+            n_awaiting=3,
         )
         status = replace(status, bedside=bedside)
+    if kind in ("bedside", "assessment"):
+        reasons = [qualification(kind, "A reason. " * 15) for kind in (HEARING, FIRST_SECOND, MUSCLE, EYES)]
+        verdict = verdict_of({"verdict": "detected", "p_value": 0.003, "qualifications": reasons})
+        setup = replace(setup, room=Room(prompts=(Prompt("Commands", LONG_QUESTION),), warnings=(LONG_QUESTION,) * 3))
+        status = replace(status, chart=Chart(verdict=verdict))
     console.handle(setup)
     console.handle(status)
     console.handle(Notice("Most pairs have a scalp coupling under 0.5, so none is left out for that. " * 4, True))

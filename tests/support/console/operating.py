@@ -39,6 +39,11 @@ class Operator:
             now = self.until(lambda state, after=before["at"] + 0.15: name in state["places"] and state["at"] > after)
         self.desktop.do("mousemove", *now["places"][name], "click", 1)
 
+    def stop(self):
+        """Press Stop, and confirm it."""
+        self.click("Stop")
+        self.click("Yes")
+
     def close_window(self, title):
         """Close a window as the window manager's button does."""
         window = self.desktop.do("search", "--onlyvisible", "--name", title).split()[0]

@@ -9,15 +9,10 @@ from PySide6.QtWidgets import QLineEdit, QMenu
 from bci.errors import InputError
 from bci.recordings.participants import checked_code
 from bci.spelling import spelt
-from bci.ui.console import theme
 
 LABEL = "Participant"
 _WIDTH = 170
 _MOST_CHARACTERS = 100  # more than any code has, so that a long one is refused and not cut short
-_LIST_STYLE = f"""
-QMenu {{ background: {theme.PANEL}; border: 1px solid {theme.LINE}; font-size: 14px; menu-scrollable: 1; }}
-QMenu::item:selected {{ background: {theme.BLUE}; color: black; }}
-"""
 # The operator has not left the field when the list of codes opens, or when another window comes to the front.
 _NOT_LEAVING = (Qt.FocusReason.PopupFocusReason, Qt.FocusReason.ActiveWindowFocusReason)
 
@@ -40,7 +35,6 @@ class CodeField(QLineEdit):
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         # It never completes what is typed, or P1 could become P10. Nor does it open by itself, and take the next click.
         self.codes = QMenu(self)
-        self.codes.setStyleSheet(_LIST_STYLE)
         for code in known:
             self.codes.addAction(code)
         self.codes.triggered.connect(lambda action: self._pick(action.text()))

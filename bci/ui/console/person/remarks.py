@@ -39,7 +39,7 @@ def hint_for(typed: str, known: Sequence[str]) -> str:
     return hint
 
 
-def remark_on(person: Person, known: Sequence[str] | None) -> str:
+def remark_on(person: Person, known: Sequence[str] | None, *, has_questions: bool) -> str:
     """Whether the session is resumed, whether its participant is new, and how to go on from earlier days."""
     sentences = []
     if person.n_kept is not None:
@@ -48,6 +48,8 @@ def remark_on(person: Person, known: Sequence[str] | None) -> str:
     if person.earlier_days:
         if not person.uses_earlier_days:
             sentences.append("The session starts afresh.")
+        elif person.can_skip_calibration and has_questions:
+            sentences.append("No commands are needed, but today's checks are.")
         elif person.can_skip_calibration and person.can_choose:
             sentences.append("Feedback can begin at once; or calibrate briefly, and train.")
     elif person.code is None and not person.is_fixed:

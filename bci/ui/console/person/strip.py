@@ -25,6 +25,7 @@ class Strip(QFrame):
     def __init__(self, setup: Setup, send: SendCommand) -> None:
         super().__init__()
         self._known = setup.known_codes
+        self._has_questions = setup.questions is not None
         self._status = Status()
         self._label = theme.label(LABEL, "font-weight: bold")
         self.fixed_code = theme.label(style=f"color: {theme.BLUE}; font-weight: bold")
@@ -116,7 +117,8 @@ class Strip(QFrame):
         if person.code and not person.is_fixed and (doubt := doubt_about(person.code, self._known or ())):
             return doubt, theme.YELLOW
         is_news = bool(person.earlier_days) or person.n_kept is not None
-        return remark_on(person, self._known), theme.INK if is_news else theme.FAINT
+        remark = remark_on(person, self._known, has_questions=self._has_questions)
+        return remark, theme.INK if is_news else theme.FAINT
 
     def _show_model(self, status: Status) -> None:
         for label in (self.model, self.model_in_brief):

@@ -9,11 +9,14 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QPushButton, QStyleOptionComboBox, QVBoxLayout, QWidget
 
 from bci.assessment.statements import DISCLAIMER
-from bci.ui.commands import AskQuestion, Cancel, Override, SendCommand
+from bci.ui.commands import AskQuestion, Cancel, HearPrompt, Override, SendCommand
 from bci.ui.console import theme
+from bci.ui.console.bedside.answers import colour_of
+from bci.ui.console.bedside.wording import asked_text, lock_text
 from bci.ui.console.fitting import FittedLabel, as_tooltip, shortened
-from bci.ui.console.messages import ASK_BUTTON, PAUSE_BUTTON, Bedside, Status
+from bci.ui.console.messages import ASK_BUTTON, AWAITING, CANCEL_BUTTON, HEAR_BUTTON, STANDING, Bedside, Status
 from paradigms.yes_no.questions import YesNo
+from paradigms.yes_no.sequential_test import OPPOSITE, UNDECIDED
 
 _KINDS = {None: "Open question", "yes": "Known answer: yes", "no": "Known answer: no"}
 _KNOWN_ANSWERS = list(_KINDS)  # in the order of the drop-down list
@@ -32,13 +35,21 @@ def _list_entry(listed: YesNo) -> str:
     return f"{text}  ({listed.answer})" if listed.answer else text
 
 
-def _lock_text(state: Bedside) -> str:
-    if not state.lacking:
-        return "Open questions are unlocked."
-    lacking = " and ".join(state.lacking)
-    if state.is_open:
-        return f"Open questions are unlocked by an override, without {lacking}."
-    return f"Open questions are locked until there is {lacking}."
+def _outcome(state: Bedside) -> tuple[str, str]:
+    """The outcome in large letters, and their style. Only an answer that stands is shown as a bare yes or no."""
+    if state.answer is None:
+        return "", ""
+    word = state.answer.upper()
+    if state.answer == UNDECIDED:
+        return word, f"font-size: 20px; color: {theme.FAINT}"
+    if state.known_answer == OPPOSITE[state.answer]:
+        return "Check: wrong", f"font-size: 20px; color: {theme.ORANGE}"
+    if state.known_answer:
+        return "Check: right", "font-size: 20px"
+    if state.status == STANDING:
+        return word, f"font-size: 30px; color: {colour_of(state.status)}"
+    caveat = "not standing yet" if state.status == AWAITING else "does not stand"
+    return f"{word}, {caveat}", f"font-size: 16px; color: {colour_of(state.status)}"
 
 
 def _remark_text(state: Bedside) -> str:
@@ -80,12 +91,13 @@ class Questions(QWidget):
         layout.addWidget(FittedLabel(DISCLAIMER, theme.SMALL))
         self.controls: dict[str, QWidget] = {
             "pick": self._pick, "question": self._text, "reason": self._reason,
-            "Ask": self._ask, "Cancel": self._cancel, "Override": self._override,
+            "Hear": self._hear, "Ask": self._ask, "Cancel": self._cancel, "Override": self._override,
         }  # fmt: skip
         self._pick.activated.connect(self._fill_form)
         self._text.textEdited.connect(self._forget_pick)
         for signal in (self._text.textChanged, self._kind.currentIndexChanged, self._reason.textChanged):
             signal.connect(self._enable_buttons)
+        self._hear.clicked.connect(self._play)
         self._ask.clicked.connect(self._submit)
         self._cancel.clicked.connect(lambda: send(Cancel()))
         self._override.clicked.connect(lambda: send(Override(self._reason.text())))
@@ -97,34 +109,40 @@ class Questions(QWidget):
             self._pick.setItemData(index, as_tooltip(listed.question), Qt.ItemDataRole.ToolTipRole)
         self._pick.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self._text = _text_field("or type one")
-        self._opposite = _text_field("Its opposite, to confirm it (optional)")
+        self._opposite = _text_field("Its opposite (optional), to confirm it")
+        self._opposite.setToolTip("Without an opposite, the answer is confirmed in another way.")
         self._kind = theme.keyless(QComboBox())
         self._kind.addItems(list(_KINDS.values()))
+        self._hear = theme.keyless(QPushButton("Hear"))
+        self._hear.setToolTip("Play the question and its opposite, without asking them.")
         self._ask = theme.keyless(QPushButton("Ask"))
         self._cancel = theme.keyless(QPushButton("Cancel"))
-        self._lock = FittedLabel(style="font-size: 12px")
+        self.lock = FittedLabel(style="font-size: 12px")
         self._reason = _text_field("Reason for asking without them")
         self._override = theme.keyless(QPushButton("Override"))
 
         form = QWidget()
         column = theme.tight(QVBoxLayout(form), 4)
-        for widget in (self._pick, self._text, self._opposite):
-            column.addWidget(widget)
+        self._form_column = column
+        column.addWidget(self._text)
+        column.addWidget(self._opposite)
         ask_row = QHBoxLayout()
         column.addLayout(ask_row)
-        for control in (self._kind, self._ask, self._cancel):
+        for control in (self._kind, self._hear, self._ask, self._cancel):
             ask_row.addWidget(control, 1)
-        column.addWidget(self._lock)
+        column.addWidget(self.lock)
         override_row = QHBoxLayout()
         column.addLayout(override_row)
         override_row.addWidget(self._reason, 1)
         override_row.addWidget(self._override)
         column.addStretch()
-        return theme.Panel("Question", form)
+        panel = theme.Panel("Question", form)
+        panel.header.addWidget(self._pick, 1)
+        return panel
 
     def _build_answer(self) -> QWidget:
         self._asked = FittedLabel(style="font-size: 14px", most_lines=4)
-        self._answer = theme.label(style="font-size: 30px; font-weight: bold")
+        self._answer = theme.label()
         self._remark = FittedLabel()
         self._plot = theme.plot()
         yes_pen = pg.mkPen(theme.BLUE, width=2)
@@ -145,6 +163,13 @@ class Questions(QWidget):
         panel.note("\u2501 for yes", theme.BLUE)
         panel.note("\u2505 for no", theme.ORANGE)
         return panel
+
+    def set_brief(self, is_brief: bool) -> None:
+        """Take as little height as can be, as a low window needs, or else show the long texts whole."""
+        self.lock.limit_lines(2 if is_brief else None)
+        self._asked.limit_lines(2 if is_brief else 4)
+        self._form_column.setSpacing(1 if is_brief else 4)
+        self.setStyleSheet("Panel QLineEdit { font-size: 13px; padding: 1px 5px }" if is_brief else "")
 
     def _fill_form(self, index: int) -> None:
         """Put the list's entry ``index`` into the form. Entry 0 empties it."""
@@ -172,6 +197,10 @@ class Questions(QWidget):
     def _known_answer(self) -> str | None:
         return _KNOWN_ANSWERS[self._kind.currentIndex()]
 
+    def _play(self) -> None:
+        wordings = [field.text().strip() for field in (self._text, self._opposite)]
+        self._send(HearPrompt(tuple(filter(None, wordings))))
+
     def _submit(self) -> None:
         opposite = self._opposite.text().strip() or None
         self._send(AskQuestion(self._text.text(), self._known_answer, opposite))
@@ -181,9 +210,9 @@ class Questions(QWidget):
         state = self._status.bedside
         enabled = self._status.enabled
         is_allowed = state is not None and (state.is_open or self._known_answer is not None)
-        is_being_asked = state is not None and bool(state.question) and state.answer is None
         self._ask.setEnabled(ASK_BUTTON in enabled and is_allowed and bool(self._text.text().strip()))
-        self._cancel.setEnabled(PAUSE_BUTTON in enabled and is_being_asked)
+        self._hear.setEnabled(HEAR_BUTTON in enabled and bool(self._text.text().strip()))
+        self._cancel.setEnabled(CANCEL_BUTTON in enabled)
         self._override.setEnabled(bool(self._reason.text().strip()))
 
     def show_status(self, status: Status) -> None:
@@ -194,16 +223,20 @@ class Questions(QWidget):
         state = status.bedside
         if state is None or state == before:
             return
-        self._lock.setText(_lock_text(state))
+        self.lock.setText(lock_text(state))
+        needs_checks = not state.is_open or state.n_awaiting > 0
+        self.lock.setStyleSheet(f"font-size: 12px; color: {theme.YELLOW if needs_checks else theme.INK}")
         for widget in (self._reason, self._override):
             widget.setVisible(not state.is_open)
-        self._asked.setText(state.question or "No question is being asked.")
-        self._answer.setText((state.answer or "").upper())
+        self._asked.setText(asked_text(state) or "No question is being asked.")
+        outcome, style = _outcome(state)
+        self._answer.setText(outcome)
+        self._answer.setStyleSheet(f"font-weight: bold; {style}")
         self._remark.setText(_remark_text(state))
         self._plot_evidence(state)
 
     def _plot_evidence(self, state: Bedside) -> None:
-        self._legend.setText("opposite question:" if state.is_opposite else "evidence:")
+        self._legend.setText("second round:" if state.is_opposite else "evidence:")
         threshold = np.log10(2 / state.alpha)
         for curve, evidence in zip(self._curves, np.array(state.curve).reshape(-1, 2).T, strict=True):
             curve.setData(np.arange(len(evidence)), np.clip(np.log10(evidence), -threshold, 1.15 * threshold))
