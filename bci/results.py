@@ -181,6 +181,8 @@ class AssessResult(Noted):
     scalp: list[dict[str, Any]]
     emg: MuscleCheck | None
     alpha: float
+    alpha_share: float
+    ended_early: bool
     n_permutations: int
     n_trials: int
     classes: list[str]

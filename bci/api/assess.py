@@ -43,6 +43,7 @@ def _run_and_assess(
     from bci.session.filing.files import new_files
     from bci.session.filing.ownership import require_own_models
     from bci.session.hearing.patients import simulate_assessed_patient
+    from bci.session.looks.taking import AssessingProcedure
     from bci.session.runs import run_session
 
     study = Study(path, seed)
@@ -64,6 +65,7 @@ def _run_and_assess(
         network=False,
         continues=False,
         is_assessment=True,
+        make_procedure=partial(AssessingProcedure, alpha=alpha, permutations=permutations),
         progress=progress,
         **run_options,
     )
@@ -74,6 +76,8 @@ def _run_and_assess(
             "classes": classes,
             "files": [session["recording"]],
             "notes": [],
+            "alpha_share": 1.0,
+            "ended_early": False,
         }
         result["reasons"] = [f"The session ended after {session['n_completed']} whole trials."]
         result = with_statements(result, [], study.decoding)

@@ -6,6 +6,15 @@ from pathlib import Path
 from bci.assessment.command_following import assess_days
 from bci.assessment.days import FAST_ACTIVITY, Day, day_of
 from bci.assessment.hearing import account_of, moves_of
+from bci.assessment.looks import (
+    MOST_PERMUTATIONS,
+    LoggedLooks,
+    least_permutations,
+    logged_looks,
+    notes_on_looks,
+    permutations_for,
+    share_of_alpha,
+)
 from bci.assessment.person import one_person
 from bci.assessment.qualifications import FAST_ACTIVITY_ALPHA
 from bci.assessment.statements import DETECTED, DISCLAIMER, MEANINGS, verdict_sentence
@@ -24,7 +33,6 @@ from decoders.core.settings import Settings
 from decoders.model import REST
 
 MOST_TRIALS = 1000  # in a day
-MOST_PERMUTATIONS = 20_000
 _LONGEST_PROMPT_SECONDS = 60
 
 
@@ -32,7 +40,7 @@ def check_test(alpha: float, permutations: int) -> None:
     """Refuse a significance level, or a number of permutations, that is out of range."""
     if not 0.001 <= alpha <= 0.1:
         raise InputError(f"{option('alpha')} must be from 0.001 to 0.1, got {alpha:g}.")
-    least = round(5 / alpha)
+    least = least_permutations(alpha)
     if not least <= permutations <= MOST_PERMUTATIONS:
         raise InputError(
             f"{option('permutations')} must be from {least} to {MOST_PERMUTATIONS} at this alpha, got {permutations}."
@@ -107,6 +115,7 @@ def assess_recordings(
     reasons = []
     notes: list[str] = []
     day_of_trial: dict[str, str] = {}
+    logs: list[LoggedLooks] = []
     simulated = False
     code = one_person(paths, participant, notes)
     with one_thread():
@@ -122,8 +131,12 @@ def assess_recordings(
             prefix = f"{name}: " if days else ""
             notes += [prefix + note for note in dataset.notes]
             simulated |= any(map(is_simulated, dataset.recordings))
-        result = assess_days(tested, permutations, alpha)
+            logs += map(logged_looks, dataset.recordings)
+        share = share_of_alpha(logs)
+        result = assess_days(tested, permutations_for(share, alpha, permutations), alpha, share=share)
     progress("Assessing", 1, 1)
+    result |= {"alpha_share": share, "ended_early": any(log.why_ended for log in logs)}
+    notes += notes_on_looks(logs)
     if result["emg"]:
         notes.append(result["emg"]["text"])
     described = {"participant": code, "classes": commands, "files": [str(path) for path in paths]}

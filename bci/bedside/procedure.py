@@ -24,6 +24,7 @@ from bci.bedside.round_player import RoundPlayer
 from bci.bedside.schedule import due_checks, next_check
 from bci.errors import InputError
 from bci.reports.assessment import write_assessment
+from bci.session.looks.taking import Looks
 from bci.session.procedure import SessionParts, SessionStep, StandardProcedure
 from bci.spelling import option
 from bci.ui.commands import AddNote, AskQuestion, Command, HearPrompt, Override
@@ -57,6 +58,7 @@ class BedsideProcedure:
         parts.start.choose_with(self._carry_over.look)
         parts.start.listeners.append(self._follow_start)
         parts.runtime.watchers.append(self._watch_validity)
+        self._looks = Looks(parts)
         self._standard = StandardProcedure(parts)
         self._any_question = SessionStep(
             name=ASK_BUTTON,
@@ -257,6 +259,7 @@ class BedsideProcedure:
     def _assess(self) -> dict[str, Any]:
         parts = self._parts
         parts.activity.set("Assessing")
+        self._looks.note_verdict()
         parts.runtime.flush()
         result = assess_recordings([parts.files.recording], parts.study.cues, **parts.decoding.choices)
         self.record.add_assessment(result)

@@ -17,7 +17,7 @@ from decoders.core.words import UnreadableValue, factors_of
 from drivers.core.base import Driver
 from paradigms.schema.base import DesignError, Table, choose, number
 from paradigms.schema.components import Colour, Marker
-from paradigms.schema.routines import Loop, Routine, read_range
+from paradigms.schema.routines import MAX_TRIALS, Loop, Routine, read_range
 from paradigms.yes_no.questions import AskSettings
 
 VERSION = 1
@@ -211,6 +211,12 @@ class DecoderTable(_DecoderOptions):
         return self._by_keyword(METHOD)
 
 
+class AssessTable(Table):
+    """The table ``[assess]``: the commands of ``bci assess`` and ``bci ask``."""
+
+    end_early_after: int | None = Field(default=None, ge=20, le=MAX_TRIALS)
+
+
 class SimulationTable(Table):
     """The table ``[simulation]``: the simulated participant."""
 
@@ -238,6 +244,7 @@ class SessionSettings(Table):
     markers: MarkersTable = Field(default_factory=MarkersTable)
     decoder: DecoderTable = Field(default_factory=DecoderTable)
     simulation: SimulationTable = Field(default_factory=SimulationTable)
+    assess: AssessTable = Field(default_factory=AssessTable)
     ask: AskSettings | None = None
     routines: dict[str, Routine] = Field(min_length=1)
     loops: Annotated[tuple[Loop, ...], BeforeValidator(_named_loops)] = Field(min_length=1, max_length=100)

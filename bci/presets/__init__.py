@@ -2,5 +2,6 @@
 
 PARADIGMS = (
     "motor-imagery", "hand-toes", "object-imagery", "hybrid-blocks",
-    "spatial-attention", "auditory-clicks", "finger-tapping", "resting-state", "bedside",
+    "spatial-attention", "auditory-clicks", "finger-tapping", "resting-state",
+    "bedside", "bedside-eeg", "bedside-arithmetic",
 )  # fmt: skip

@@ -5,6 +5,7 @@ import shutil
 from collections import Counter
 from itertools import groupby, pairwise
 from pathlib import Path
+from tomllib import loads
 
 import numpy as np
 import pytest
@@ -18,6 +19,8 @@ from decoders.model_file import load_model
 from drivers.files import read_recording
 from drivers.simulator.settings import Simulation
 from paradigms import Choice, Speech, Video
+from paradigms.plan import steps_of
+from paradigms.sounds import spoken_seconds
 from tests.support.builders import shortened
 from tests.support.cueing import Theatre, recorded_markers, table
 
@@ -44,6 +47,8 @@ STUDIES = {
     "finger-tapping": {"tap-1hz": (10, 15), "tap-2hz": (10, 15), "rest": (20, 30)},
     "resting-state": {"eyes-closed": (900, 1)},
     "bedside": {"hand": (10, 24), "relax": (10, 24), "stop": ((8, 12), 48)},
+    "bedside-eeg": {"hand": (6, 32), "relax": (6, 32), "stop": ((1.5, 2.5), 64)},
+    "bedside-arithmetic": {"arithmetic": (10, 28), "relax": (10, 28), "stop": ((15, 17), 56)},
 }
 WITHIN = {"block": ("clicks", 2.5, 6), "tap-1hz": ("beat", 1, 10), "tap-2hz": ("beat", 0.5, 20)}
 REPEATS = {
@@ -95,6 +100,8 @@ def power(recording, label, start, stop, channel, low, high):
 SHORTER = {
     "motor-imagery": 12,
     "bedside": 8,
+    "bedside-eeg": 8,
+    "bedside-arithmetic": 4,
     "hybrid-blocks": 10,
     "spatial-attention": 9,
     "auditory-clicks": 2,
@@ -141,6 +148,29 @@ def test_talkers_are_dealt_evenly_and_each_question_holds_its_answer_once(tmp_pa
             assert answer in choice.options
         dealt[side, faces[side].file, voices[side].text] += 1
     assert len(dealt) == 90
+
+
+@pytest.mark.parametrize("name", [name for name in PARADIGMS if name.startswith("bedside")])
+def test_a_bedside_preset_has_commands_of_like_length_and_its_windows_begin_after_them(name):
+    study = Study(loads(bci.init(name)["text"]), 0)
+    lengths = [spoken_seconds(trial.values["word"]) for trial in study.trials if trial.number]
+    assert np.ptp(lengths) <= 0.2
+    windows = [plan.window for plan in study.branch_plans if study.settings.decoder.modality in (None, plan.modality)]
+    assert min(start for start, _ in windows) >= max(lengths) + 2
+    for step in steps_of(study.trials):
+        assert all(spoken_seconds(speech.text) < step.seconds for speech in step.components)
+
+
+def test_in_mental_arithmetic_each_word_stands_equally_often_for_each_task_as_its_instruction_says():
+    study = Study(loads(bci.init("bedside-arithmetic")["text"]), 0)
+    pairs = Counter()
+    for trial in study.trials:
+        if trial.steps[0].marker == "instruction":
+            counts_on = re.search(r"hear (\w+), count", trial.steps[0].components[0].text)[1]
+        elif trial.number:
+            assert (trial.values["word"].lower() == f"{counts_on}.") == (trial.values["task"] == "arithmetic")
+            pairs[trial.values["word"], trial.values["task"]] += 1
+    assert list(pairs.values()) == [14] * 4
 
 
 def test_init_suggests_a_name_and_overwrites_nothing(tmp_path, cli):

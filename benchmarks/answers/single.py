@@ -1,30 +1,28 @@
-"""How often ``bci ask``'s rule answers, and how soon: without a responder, with an ideal one, and from decoded windows.
+"""How often one asking is answered, and how soon: without a responder, with an ideal one, and from decoded windows.
 
 Windows are decoded once, by the engine. Questions are then put together from them with fresh tosses of the coin.
-Name the parts to run (rule, simulated, reconstructed), or none for all.
 """
 
 import logging
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from itertools import cycle, islice
 from tomllib import loads
 from typing import Any
 
 import numpy as np
-from scipy.stats import binomtest
 
 import bci
 from bci.bedside.prompts import task_seconds
-from benchmarks.common import machine, people, run_parts
+from benchmarks.answers.lines import accuracy_of, share, summary
+from benchmarks.common import people
 from drivers.core.stream_kinds import SIGNAL_KINDS
-from paradigms.yes_no.sequential_test import NO, UNDECIDED, YES
+from paradigms.yes_no.sequential_test import NO, YES
 from tests.support.references.answers import (
     N_QUESTIONS,
     N_SIMULATED,
     Decoder,
-    Outcome,
     Windows,
     biased,
     deaf,
@@ -37,7 +35,7 @@ from tests.support.references.answers import (
 )
 
 # Where each branch's window ends in the preset 'bedside', in seconds after the marker. The slowest comes last.
-WINDOW_ENDS = {"EEG": {"eeg": 6.5}, "fNIRS": {"fnirs": 13.0}, "both": {"eeg": 6.5, "fnirs": 13.0}}
+WINDOW_ENDS = {"EEG": {"eeg": 8.0}, "fNIRS": {"fnirs": 13.0}, "both": {"eeg": 8.0, "fnirs": 13.0}}
 N_IDEAL_QUESTIONS = 10_000
 
 
@@ -72,26 +70,6 @@ def _decode_simulated(seed: int) -> dict[str, Windows]:
         }
 
 
-def _share(outcomes: Sequence[Outcome], *answers: str) -> str:
-    """The percentage of questions with one of these answers, and its 95 % interval."""
-    count = sum(answer in answers for answer, _ in outcomes)
-    low, high = binomtest(count, len(outcomes)).proportion_ci()
-    return f"{100 * count / len(outcomes):5.1f} % ({100 * low:.1f} to {100 * high:.1f})"
-
-
-def _summary(title: str, outcomes: Sequence[Outcome]) -> str:
-    """A line on questions whose true answer is yes."""
-    return (
-        f"  {title:24} answered {_share(outcomes, YES, NO)}, wrong {_share(outcomes, NO)}, "
-        f"undecided {_share(outcomes, UNDECIDED)}, median {median(outcomes):g} windows"
-    )
-
-
-def _accuracy(windows: Windows) -> float:
-    hits = [probability is not None and (probability > 0.5) == did_task for did_task, probability in windows]
-    return float(np.mean(hits))
-
-
 def _in_turn(windows_by_person: Iterable[Windows]) -> Iterator[Windows]:
     """A person's windows for each question, taking the people in turn."""
     return islice(cycle(windows_by_person), N_QUESTIONS)
@@ -99,7 +77,7 @@ def _in_turn(windows_by_person: Iterable[Windows]) -> Iterator[Windows]:
 
 def _show_without_response(title: str, one_per_question: Iterator[Decoder], rng: np.random.Generator) -> None:
     outcomes = [question(decoder, rng) for decoder in one_per_question]
-    print(f"Nobody responds, {title}; any answer in {len(outcomes)} questions: {_share(outcomes, YES, NO)}", flush=True)
+    print(f"Nobody responds, {title}; any answer in {len(outcomes)} questions: {share(outcomes, YES, NO)}", flush=True)
 
 
 def rule() -> None:
@@ -110,10 +88,10 @@ def rule() -> None:
     for percent in range(60, 100, 5):
         outcomes = [question(ideal(percent / 100, rng), rng) for _ in range(N_IDEAL_QUESTIONS)]
         minutes = [f"{signals} {median(outcomes) * _seconds_per_window(signals) / 60:.1f}" for signals in WINDOW_ENDS]
-        print(f"{_summary(f'{percent} %', outcomes)}; minutes: {', '.join(minutes)}")
+        print(f"{summary(f'{percent} %', outcomes)}; minutes: {', '.join(minutes)}")
     for confidence in (0.5, 2):
         outcomes = [question(ideal(0.85, rng, confidence), rng) for _ in range(N_IDEAL_QUESTIONS)]
-        print(_summary(f"85 %, log-odds x {confidence}", outcomes))
+        print(summary(f"85 %, log-odds x {confidence}", outcomes))
 
 
 def simulated() -> None:
@@ -127,8 +105,8 @@ def simulated() -> None:
     for signals in WINDOW_ENDS:
         windows_by_person = [person[signals] for person in decoded_people]
         outcomes = [question(obedient(windows, rng), rng) for windows in _in_turn(windows_by_person)]
-        title = f"{signals}, {np.mean([_accuracy(windows) for windows in windows_by_person]):.0%} a window"
-        print(f"{_summary(title, outcomes)}, {median(outcomes) * _seconds_per_window(signals) / 60:.1f} minutes")
+        title = f"{signals}, {np.mean([accuracy_of(windows) for windows in windows_by_person]):.0%} a window"
+        print(f"{summary(title, outcomes)}, {median(outcomes) * _seconds_per_window(signals) / 60:.1f} minutes")
 
 
 def reconstructed() -> None:
@@ -140,9 +118,4 @@ def reconstructed() -> None:
     print("Reconstructed from real held-out windows of imagery and rest:")
     for person, windows in zip(people(), humans, strict=True):
         outcomes = [question(obedient(windows, rng), rng) for _ in range(1000)]
-        print(_summary(f"{person.name}, {_accuracy(windows):.0%} a window", outcomes))
-
-
-if __name__ == "__main__":
-    print(machine())
-    run_parts([rule, simulated, reconstructed], without_data=[rule, simulated])
+        print(summary(f"{person.name}, {accuracy_of(windows):.0%} a window", outcomes))

@@ -1,0 +1,1 @@
+"""The looks that a running session takes at its commands, and ending the commands early."""
