@@ -1,12 +1,14 @@
 """A session's history, the operator's notes in it, and the page of all days."""
 
+import shutil
+
 import pytest
 
-from bci.bedside.history.entries import HISTORY_FILE, Asked, Began, Note, append_entry, read_history
+from bci.bedside.history.entries import HISTORY_FILE, Asked, Assessed, Began, Note, append_entry, read_history
 from bci.bedside.history.notes import make_note, note_line
 from bci.bedside.history.page import write_history_page
 from bci.errors import InputError
-from tests.support.builders import Page
+from tests.support.builders import FIXTURES, Page
 
 
 def session(out, name="bedside-20300101-100000"):
@@ -72,3 +74,10 @@ def test_the_page_shows_that_a_crashed_sessions_answer_does_not_stand_and_replac
     path.write_text("The ward's own notes")
     assert write_history_page(tmp_path, "P01") is None and "not up to date" in caplog.text
     assert path.read_text() == "The ward's own notes"
+
+
+def test_a_history_of_version_1_is_read(tmp_path):
+    shutil.copy(FIXTURES / "history-1.jsonl", tmp_path / HISTORY_FILE)
+    history = read_history(tmp_path)
+    assert history.problem is None and len(history.entries) == len((tmp_path / HISTORY_FILE).read_bytes().splitlines())
+    assert history.of_kind(Assessed)[0].verdict == "detected" and history.of_kind(Note)[0].crs_r == 10
