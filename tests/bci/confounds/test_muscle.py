@@ -167,6 +167,7 @@ def test_the_reports_tell_of_the_muscle_and_the_brains_result_ignores_it(tmp_pat
     for command in (bci.evaluate, bci.assess):
         result = command(path, "a,b", report=tmp_path / "page.html")
         assert words in result["emg"]["text"]
+        assert result["emg"]["text"] in result["notes"]
         assert words in Page(tmp_path / "page.html").text
         assert result["p_value"] == command(without, "a,b")["p_value"]
 
