@@ -36,8 +36,10 @@ RECORDINGS = {  # each with the model that made its decisions
     "with-designs/format-1-model-3.xdf": "with-designs/format-3.model",
     # Under the third rules, electrodes go flat, noisy and non-finite, a pair goes dark, and one of each is dropped.
     "format-1-rules-3.xdf": "format-4.model",
+    # This model starts from the ready-made prior, has a matched filter, and takes phase in both ways.
+    "format-1-model-5.xdf": "format-5.model",
 }
-N_DECISIONS = dict(zip(RECORDINGS, (352, 173, 172, 506, 297, 368, 273, 416), strict=True))
+N_DECISIONS = dict(zip(RECORDINGS, (352, 173, 172, 506, 297, 368, 273, 416, 416), strict=True))
 
 
 @pytest.fixture(autouse=True)
