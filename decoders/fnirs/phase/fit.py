@@ -166,16 +166,14 @@ class PhaseFitter(FnirsFitter):
         """The channels of the pairs that work, then those of the phases that are of use, then the auxiliary signals."""
         channels = super().choose_channels(train, notes)
         chosen = self.pairs_of(channels)
-        kept = self._working_phases(train, chosen, notes)
+        kept = self._working_phases(train, chosen, [])
         clean = train[self.usable(channels)[train]]
         if not len(kept) or len(np.unique(self._trials.labels[clean])) < 2:
             return channels
         if not self._is_separate:
             angles = self._weigh(clean, chosen, kept).angles
             if np.sqrt(np.mean(angles**2)) < _LEAST_ANGLE:
-                notes.append("The phase adds nothing to the amplitude here, so it is not used.")
                 return channels
-            notes.append(f"The phase is decoded beside the amplitude. {option('amplitude_only')} leaves it out.")
         phases = self._n_optical + kept[:, None] * self._n_wavelengths + np.arange(self._n_wavelengths)
         return np.insert(channels, len(channels) - self._n_aux, phases.ravel())
 
@@ -282,9 +280,14 @@ class PhaseFitter(FnirsFitter):
         """Fit the front end to the trials ``train``, on ``channels``."""
         front = super().fit(train, channels, notes)
         kept = (channels[self._is_phase(channels)][:: self._n_wavelengths] - self._n_optical) // self._n_wavelengths
-        if not len(kept):
-            return front
         chosen = self.pairs_of(channels)
+        working = self._working_phases(train, chosen, notes)
+        if not len(kept):
+            if len(working):
+                notes.append("The phase adds nothing to the amplitude in the training trials, so it is not used.")
+            return front
+        if not self._is_separate:
+            notes.append(f"The phase is decoded beside the amplitude. {option('amplitude_only')} leaves it out.")
         weighting = self._weigh(train, chosen, kept)
         phases = Phases(
             pairs=tuple(np.searchsorted(chosen[: front.n_long], self._phase_pairs[kept]).tolist()),
