@@ -17,7 +17,9 @@ from decoders.fnirs.short_channels import regress_out
 _ANGLES = np.radians(np.arange(0, 85, 5))  # that are tried
 _DEPTH_GAIN = 1.5  # the tangent of the suggested angle, where phase is clean and nothing else removes the scalp
 _PRIOR_OF_NONE = 0.1  # that the phases add nothing
-_PRIOR_OF_ANY = 0.02  # that they respond in a way which their likeness to the amplitudes does not suggest
+# That they respond in a way which their likeness to the amplitudes does not suggest. It is so small because a drift
+# that all phases share has few degrees of freedom, and now and then lines up with the classes by chance.
+_PRIOR_OF_ANY = 1e-4
 _MOST_LIKENESS = 1.5  # of one phase, against that of all
 _BRAIN = np.array([1.0, -0.3])  # HbO and HbR of a response
 _SPATIAL_SHRINKAGE = 0.2  # of the covariance that tells how much noise the other pairs can cancel
