@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import bci
 from decoders.fnirs.phase.front import PhaseFrontEnd
 from decoders.model_file import load_model
 from tests.support.builders import boxy_record, dataset, finals, fit, method, reloaded, trained, write_xdf
+from tests.support.cueing import brisk
 from tests.support.references.two_layers import SFREQ, planted_layers, with_phases, without_channels
 from tests.support.simulated import scored
 
@@ -154,6 +156,26 @@ def test_an_imagents_record_gets_its_phase_decoded_with_no_option_and_verifies(t
 
 
 def test_evaluate_reports_on_phase(tmp_path):
-    path = write_xdf(tmp_path / "run.xdf", planted_layers(20, 0))
+    path = write_xdf(tmp_path / "run.xdf", planted_layers(16, 0, response=2))
     result = bci.evaluate(path, "a,b", report=tmp_path / "report.html")
-    assert result["auc"] > 0.6 and "phase is decoded beside the amplitude" in (tmp_path / "report.html").read_text()
+    assert result["auc"] > 0.7 and "phase is decoded beside the amplitude" in (tmp_path / "report.html").read_text()
+
+
+def test_a_session_decodes_phase_and_its_recording_verifies(tmp_path):
+    decoder = {"classes": "left,right", "modality": "fnirs", "name": "amplitude-phase"}
+    settings = brisk(10, 2, decoder=decoder)
+    settings["routines"]["imagery"]["seconds"] = 10
+    settings["routines"]["rest"] = {"seconds": 12, "marker": "rest"}
+    for loop in settings["loops"]:
+        loop |= {"routines": ["imagery", "rest"], "before": "rest"}
+    result = bci.run(settings, simulate=True, headless=True, out=tmp_path, seed=0)
+    assert isinstance(load_model(Path(result["model"])).branches[0].front, PhaseFrontEnd) and result["n_trials"] == 2
+    assert bci.replay(result["recording"], result["model"], verify=True, exact=True)["n_mismatches"] == 0
+
+
+def test_the_features_of_the_test_of_command_following_know_no_label_through_the_phase(tmp_path):
+    light, cues = days()[0]
+    results = []
+    for name, stream in (("both", light), ("amplitude", without_channels(light, is_phase))):
+        results.append(bci.assess(write_xdf(tmp_path / f"{name}.xdf", [stream, cues]), "a,b"))
+    assert results[0]["p_value"] == results[1]["p_value"] and "phase" not in " ".join(results[0]["notes"])
