@@ -92,7 +92,7 @@ def _run_and_assess(
                 modality=table.modality,
                 streams=[*named_streams, "cues"],
                 progress=progress,
-                **table.trials,
+                **study.settings.decoder.trials,  # with the windows as the session has moved them
             )
 
     notes = list(dict.fromkeys(session["notes"] + result["notes"]))

@@ -20,6 +20,8 @@ from paradigms.sounds import EVOKED_SECONDS, HEARING_SECONDS
 from paradigms.yes_no.questions import WORD
 
 _KEYS = {"eeg": "window", "fnirs": "fnirs_window"}  # of [decoder]
+# Seconds from a prompt to a window, best first. No margin outlasts the blood's response, so fNIRS has short ones.
+_MARGINS = {"eeg": (HEARING_SECONDS, EVOKED_SECONDS, 0.0), "fnirs": (EVOKED_SECONDS, 0.0)}
 _SHORTEST_SECONDS = 1.0  # of a window that has been moved
 _ALIKE_DB = 2.0
 _EPSILON = 1e-6
@@ -32,6 +34,7 @@ class _Prompt(NamedTuple):
     start: float  # seconds after the window's marker
     end: float
     loudness_db: float | None
+    least_margin: float = 0.0  # seconds after its end, before which no window may begin
 
     def __str__(self) -> str:
         wording = self.wording if len(self.wording) <= 60 else f"{self.wording[:57]}..."
@@ -93,7 +96,7 @@ def _word_cues(study: Study, measure: Callable[[Audio], Measure]) -> list[_Cue]:
     for part in study.components:
         if asking and isinstance(part, Audio) and (part.marker or "").startswith(WORD):
             heard = measure(part)
-            word = _Prompt(wording_of(part), 0.0, heard.seconds, heard.loudness_db)
+            word = _Prompt(wording_of(part), 0.0, heard.seconds, heard.loudness_db, least_margin=EVOKED_SECONDS)
             cues.append(_Cue(frozenset([word]), (asking.seconds or LATEST_END,)))
     return cues
 
@@ -128,36 +131,39 @@ def _fit_window(study: Study, modality: str, cues: list[_Cue]) -> None:
     prompts = _prompts_before(start, cues)
     if not prompts:
         return
-    longest = max(prompts, key=lambda prompt: prompt.end)
     latest_end = min(max(_task_end(start, cues) + SIGNAL_KINDS[modality].response_lag_seconds, end), LATEST_END)
-    # No margin outlasts the blood's response to a prompt, so the window of fNIRS gets only the short one.
-    margins = (HEARING_SECONDS, EVOKED_SECONDS) if modality == "eeg" else (EVOKED_SECONDS,)
-    for margin in margins:
-        earliest = _rounded_up(longest.end + margin)
-        if start >= longest.end + margin - _EPSILON:
+    best_margin = _MARGINS[modality][0]
+    for margin in _MARGINS[modality]:
+        needed, longest = max((prompt.end + max(margin, prompt.least_margin), prompt) for prompt in prompts)
+        if start >= needed - _EPSILON:
             break
+        earliest = _rounded_up(needed)
         moved_end = round(min(end + earliest - start, latest_end), 3)
         if moved_end - earliest >= min(_SHORTEST_SECONDS, end - start) - _EPSILON:
             _set_window(study, key, (earliest, moved_end))
             study.notes.append(
-                f"decoder.{key} is moved from {start:g}:{end:g} to {earliest:g}:{moved_end:g} s, so that it begins "
-                f"{margin:g} s after the longest prompt, {longest}, which ends at {longest.end:.1f} s."
+                f"decoder.{key} is moved from {start:g}:{end:g} to {earliest:g}:{moved_end:g} s, since the longest "
+                f"prompt, {longest}, ends at {longest.end:.1f} s."
             )
             break
     else:
+        cause = "the word and its own response take" if longest.least_margin else "the command takes"
         raise InputError(
-            f"decoder.{key} begins {start:g} s after its marker, but with the prompt {longest} the word and its own "
-            f"response take {earliest:g} s. The window cannot be moved, since it has to end by {latest_end:g} s. "
-            "Shorten the prompt, or lengthen the task."
+            f"decoder.{key} begins {start:g} s after its marker, but with {longest} {cause} {earliest:g} s. The window "
+            f"cannot be moved, since it has to end by {latest_end:g} s. Shorten the prompt, or lengthen the task."
         )
-    if margin != margins[0]:
+    if margin != best_margin:
         study.notes.append(
-            f"The task is too short for decoder.{key} to begin {HEARING_SECONDS:g} s after {longest} has ended, so "
-            "hearing alone may reach into it. Shorten the prompt, or lengthen the task."
+            f"The task is too short for decoder.{key} to begin {best_margin:g} s after the prompts have ended, so "
+            "hearing alone may reach into it. Shorten the prompts, or lengthen the task."
         )
 
 
-def _note_unequal_loudness(study: Study, prompts: list[_Prompt]) -> None:
+def _note_loudness(study: Study, prompts: list[_Prompt]) -> None:
+    """Name the prompts that are silent, or that differ in loudness."""
+    for prompt in prompts:
+        if prompt.end == prompt.start:
+            study.notes.append(f"The prompt {prompt} is silent. Record it again.")
     by_loudness = {prompt.loudness_db: prompt for prompt in prompts if prompt.loudness_db is not None}
     if by_loudness and max(by_loudness) - min(by_loudness) > _ALIKE_DB:
         study.notes.append(
@@ -186,7 +192,7 @@ def fit_windows_to_prompts(study: Study, measure: Callable[[Audio], Measure]) ->
         if study.settings.decoder.modality in (None, modality):
             _fit_window(study, modality, commands + words)
     for cues in (commands, words):
-        _note_unequal_loudness(study, _prompts_before(study.decoding.window[0], cues))
+        _note_loudness(study, _prompts_before(study.decoding.window[0], cues))
 
 
 def take_saved_adjustments(study: Study, saved: Mapping[str, Any]) -> None:

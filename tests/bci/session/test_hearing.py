@@ -74,6 +74,8 @@ def played(recording):
         (session(LONG), (4.5, 9.5), 1),
         (session(LONG, seconds=7), (4.5, 7), 1),
         (session(LONG, seconds=5, window=[1.5, 5]), (3, 5), 2),
+        (session(seconds=1.6, window=[1, 1.6]), (1, 1.6), 1),
+        (session(LONG, seconds=3.5, window=[1, 3.5]), (2.5, 3.5), 2),
         (session(seconds=3, window=[1.5, 3]), (1.5, 3), 1),
         (session(window=[3, 7], beside=[{"type": "speech", "text": LONG * 3}]), (3, 7), 0),
         (session(window=[3, 7], beside=[{"type": "speech", "text": "{word}", "start": 2}]), (4.7, 8.7), 1),
@@ -95,8 +97,8 @@ def test_the_words_of_a_question_and_the_window_of_fnirs_count_too():
 
 
 def test_a_command_that_leaves_no_window_is_refused_before_there_is_a_file(tmp_path):
-    with pytest.raises(bci.InputError, match=rf"'{LONG}'.*has to end by 3\.5 s"):
-        bci.ask(session(LONG, seconds=3.5, window=[1, 3.5]), simulate="yes", headless=True, out=tmp_path / "out")
+    with pytest.raises(bci.InputError, match=rf"'{LONG}'.*has to end by 3 s"):
+        bci.ask(session(LONG, seconds=3, window=[1, 3]), simulate="yes", headless=True, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 
@@ -105,6 +107,12 @@ def test_files_are_measured_and_unequal_loudness_is_named(tmp_path):
     assert study.decoding.window == (4.4, 9.4)
     assert "'hand.wav' is 32 dB softer than 'relax.wav'" in study.notes[-1]
     assert len(fitted(Study(with_files(tmp_path))).notes) == 1
+
+
+def test_a_silent_command_is_named(tmp_path):
+    settings = with_files(tmp_path)
+    wavfile.write(tmp_path / "relax.wav", 8000, np.zeros(8000, "f4"))
+    assert "'relax.wav' is silent" in fitted(Study(settings)).notes[-1]
 
 
 @pytest.mark.slow
