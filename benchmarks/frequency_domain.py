@@ -25,6 +25,7 @@ N_TEST = 60
 OWN_NOISE = 0.4  # degrees in a sample of the simulator's long pairs
 
 Day = list[Stream]  # its fNIRS and its cues
+Cases = dict[str, Callable[[np.ndarray], np.ndarray]]  # what is done to the phases, by name
 Figures = dict[tuple[str, str], tuple[float, float]]  # AUC without and with phase, by probe and by case
 
 
@@ -63,17 +64,14 @@ def _auc(model: Model, test: Day) -> float:
     return float(scored(model, test)["auc"])
 
 
-def _compare(
-    days: list[Day], classes: str, cases: dict[str, Callable[[np.ndarray], np.ndarray]], **options: Any
-) -> dict[str, tuple[float, float]]:
+def _compare(days: list[Day], classes: str, cases: Cases, **options: Any) -> dict[str, tuple[float, float]]:
     """The AUC without and with phase: as simulated, in each of the ``cases``, and with noise on day 2 alone."""
     training, test = days
-    train = partial(trained, classes=classes, **options)
-    alone = _auc(train(training, amplitude_only=True), test)
-    model = train(training)
+    alone = _auc(trained(training, classes, amplitude_only=True, **options), test)
+    model = trained(training, classes, **options)
     figures = {"as simulated": (alone, _auc(model, test))}
     for name, change in cases.items():
-        figures[name] = alone, _auc(train(_changed(training, change)), _changed(test, change))
+        figures[name] = alone, _auc(trained(_changed(training, change), classes, **options), _changed(test, change))
     if "white noise" in cases:
         figures["noise on day 2 only"] = alone, _auc(model, _changed(test, cases["white noise"]))
     return figures
@@ -81,8 +79,8 @@ def _compare(
 
 def _simulated_person(seed: int) -> Figures:
     rng = np.random.default_rng(seed)
-    noise = {"white noise": partial(_white, rng), "wandering noise": partial(_wandering, rng)}
-    levels = {f"noise of {degrees:g}°": partial(_noisier, degrees, rng) for degrees in (0.8, 1.6)}
+    noise: Cases = {"white noise": partial(_white, rng), "wandering noise": partial(_wandering, rng)}
+    levels: Cases = {f"noise of {degrees:g}°": partial(_noisier, degrees, rng) for degrees in (0.8, 1.6)}
     person = partial(simulate, seed=seed, unkind=1, modulation=DEFAULT_MODULATION_MHZ)
     whole = [person(n_trials, session=day)[1:] for day, n_trials in enumerate((N_TRAINING, N_TEST))]
     long = [[without_channels(light, lambda channel: channel.distance < 15), cues] for light, cues in whole]
@@ -102,7 +100,7 @@ def _planted_person(seed: int) -> Figures:
         "4 long, little scalp": ({"scalp": 0.1, "response": 0.3}, {}),
         "4 long, one layer": ({"brain_lag": -5.0}, {}),
     }
-    figures = {}
+    figures: Figures = {}
     for probe, (settings, cases) in probes.items():
         days = [planted_layers(N_TRAINING, 2 * seed, **settings), planted_layers(N_TEST, 2 * seed + 1, **settings)]
         figures |= {(probe, case): aucs for case, aucs in _compare(days, "a,b", cases).items()}
