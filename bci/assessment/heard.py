@@ -101,8 +101,9 @@ def _sounds_around(trial: Trial, cue: str, cue_onset: float) -> list[HeardSound]
 
 
 def _from_settings(recording: Recording) -> list[HeardSound]:
-    """The sounds that a session's settings planned for each of its logged trials."""
-    settings = SessionSettings.model_validate(log_events(recording, "session")[0]["settings"])
+    """The sounds that a session's settings planned for each of its whole trials. Raises for one that they lack."""
+    logged = log_events(recording, "session")[0]["settings"]  # which holds more than a session file may
+    settings = SessionSettings.model_validate({key: logged[key] for key in ("folder", "routines", "loops")})
     spare: list[Trial] = []
     planned = plan(settings.routines, settings.loops, _FilesOfThen(settings.folder, []), (0, 0), spare) + spare
     by_cue: dict[tuple[str, str], dict[str, Trial]] = {}  # by the loop and the marker, and then by the condition
@@ -112,7 +113,7 @@ def _from_settings(recording: Recording) -> list[HeardSound]:
     sounds = []
     for entry in log_events(recording, "trial"):
         row = entry["row"]
-        if "cue" in row and (row["loop"], row["cue"]) in by_cue:
+        if "cue" in row and row["status"] == "complete":
             candidates = by_cue[row["loop"], row["cue"]].values()
             trial = max(candidates, key=lambda trial: _n_agreeing(trial, row))
             sounds += _sounds_around(trial, row["cue"], float(row["cue_onset"]))

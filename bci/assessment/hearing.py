@@ -131,7 +131,7 @@ def _prompts(by_trial: Sequence[_Sounds], commands: Sequence[str]) -> tuple[Asse
                 wording=sound.wording,
                 n_trials=len(in_trials),
                 seconds=sound.seconds,
-                end=None if sound.seconds is None else round(sound.onset + sound.seconds, 2),
+                end=None if sound.seconds is None else round(sound.onset + sound.seconds, 3),
                 loudness_db=sound.loudness_db,
                 is_estimate=sound.is_estimate,
             )
@@ -270,7 +270,7 @@ def moves_of(hearing: Hearing, settings: Settings, modalities: Collection[str]) 
     windows = {"eeg": (settings.window, hearing.window), "fnirs": (settings.fnirs_window, hearing.fnirs_window)}
     return [
         f"The {TITLES[modality]} is tested from {moved[0]:g} to {moved[1]:g} s, and not from {given[0]:g} s, since the "
-        f"commands last until {hearing.longest:.1f} s after the marker and a passive response outlasts them."
+        f"commands may last until {hearing.longest:.1f} s and a passive response outlasts them."
         for modality, (given, moved) in windows.items()
         if modality in modalities and tuple(given) != tuple(moved)
     ]

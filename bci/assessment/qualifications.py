@@ -149,7 +149,7 @@ class Checks:
                 "The result rests on fNIRS, which follows a sound for many seconds, and the commands are not known to "
                 "be alike in length and loudness. Make them alike, or swap the two words in half of the blocks."
             )
-        reach = f"The commands last until {hearing.longest:.1f} s after the marker"
+        reach = f"The commands may last until {hearing.longest:.1f} s after the marker"
         if not hearing.are_alike:
             reach += ", and differ in length or loudness"
         if hearing.late_window:

@@ -17,7 +17,7 @@ from bci.assessment.looks import (
 )
 from bci.assessment.person import one_person
 from bci.assessment.qualifications import FAST_ACTIVITY_ALPHA
-from bci.assessment.statements import DETECTED, DISCLAIMER, MEANINGS, verdict_sentence
+from bci.assessment.statements import DETECTED, DISCLAIMER, MEANINGS, unlocks_questions, verdict_sentence
 from bci.common import Paths, Progress, Result, job, no_progress, one_thread
 from bci.confounds.scalp import MUSCLE_BAND
 from bci.errors import InputError
@@ -154,6 +154,8 @@ def with_statements(result: Result, days: Sequence[Day], settings: Settings) -> 
             prefix = f"{day.name}: " if len(days) > 1 else ""
             moves = [prefix + move for move in moves_of(day.hearing, settings, day.views)]
             hearing += [prefix + account_of(day.hearing), *moves]
+            if not day.hearing.is_known and unlocks_questions(result):
+                notes.append(f"{prefix}{account_of(day.hearing)} The result holds beyond that.")
             notes += moves
             prompts += [prompt | {"day": day.name} for prompt in day.hearing.prompts]
     notes += [each["text"] for each in result["qualifications"]] + _muscle_notes(result)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from tomli_w import dumps
 
 import bci
 from bci.assessment.heard import sounds_of
@@ -17,7 +18,8 @@ from decoders.core.settings import Settings
 from drivers.files import read_recording
 from drivers.simulator.settings import Simulation
 from tests.support import FIXTURES
-from tests.support.builders import Page, columns, eeg_stream, marker_stream, write_xdf
+from tests.support.builders import Page, columns, eeg_stream, marker_stream, rows, write_xdf
+from tests.support.cueing import bedside
 from tests.support.references.passive import CAP, assessed, commanded, course, kinds_of, with_fall
 from tests.support.simulated import perform
 
@@ -92,7 +94,9 @@ def test_without_a_log_only_a_response_that_lasts_is_unqualified(window):
     assert (result["verdict"], kinds_of(result)[0]) == ("detected", "unknown prompts")
     assert result["qualifications"][0]["text"] in result["notes"]
     assert not unlocks_questions(result)
-    assert unlocks_questions(assessed(recorded(following()), window))
+    lasting = assessed(recorded(following()), window)
+    assert unlocks_questions(lasting)
+    assert "does not tell how long" in lasting["notes"][0]
 
 
 @pytest.mark.slow
@@ -149,6 +153,28 @@ def test_fnirs_needs_commands_that_are_alike_or_swapped():
         assert (result["verdict"], kinds_of(result)) == ("detected", [*doubts, "muscle unchecked"])
 
 
+@pytest.mark.slow
+def test_a_session_with_a_long_command_is_protected_later_too_with_or_without_its_logged_sounds(tmp_path):
+    settings = bedside()
+    settings["decoder"]["window"] = [1.5, 6.5]
+    settings["routines"]["command"]["seconds"] = 8
+    settings["loops"][0] |= {"trials": 20}
+    settings["loops"][0]["conditions"][0]["word"] = "Keep opening and closing the hand"
+    (tmp_path / "s.toml").write_text(dumps(settings))
+    result = bci.assess(tmp_path / "s.toml", simulate="passive", headless=True, out=tmp_path, seed=0, permutations=100)
+    assert result["window"][0] >= result["prompts"][0]["seconds"] + 2 - 0.02 > 4.3
+    assert not unlocks_questions(result)
+
+    recording = read_recording(result["recording"])
+    log = recording.streams[-1]
+    is_kept = np.array(['"played"' not in text for text in log.samples[:, 0]])
+    for streams in (recording.streams, [*recording.streams[:-1], rows(log, is_kept)]):
+        dataset = Dataset([replace(recording, streams=streams)], "hand,relax", Settings(), modality="eeg")
+        hearing = hearing_of(dataset, Settings())
+        assert hearing.window[0] >= result["window"][0]
+        assert [prompt["wording"] for prompt in hearing.prompts] == ["Keep opening and closing the hand", "Relax."]
+
+
 def test_a_recording_without_logged_sounds_tells_them_by_its_settings(tmp_path):
     recording = read_recording(FIXTURES / "format-1-answer.xdf")
     log = recording.streams[-1]
@@ -162,12 +188,14 @@ def test_a_recording_without_logged_sounds_tells_them_by_its_settings(tmp_path):
     ]
     settings = {
         "folder": str(tmp_path),
+        "simulation": {"fnirs_delay": 0.0},
         "routines": {"command": {"seconds": 10, "marker": "{task}", "components": spoken}},
         "loops": [{"name": "commands", "routines": ["command"], "conditions": conditions}],
     }
     events = [{"event": "session", "settings": settings}]
     for onset, condition in zip((100.0, 200.0), conditions, strict=True):
-        events.append({"event": "trial", "row": {"loop": "commands", "cue": condition["task"], "cue_onset": onset}})
+        row = {"loop": "commands", "status": "complete", "cue": condition["task"], "cue_onset": onset}
+        events.append({"event": "trial", "row": row})
     log = marker_stream(map(json.dumps, events), [0] * 3, log.info.name)
     sounds = sounds_of(replace(recording, streams=[log]))
     assert [(sound.onset, sound.wording) for sound in sounds] == [
