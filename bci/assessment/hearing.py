@@ -15,10 +15,9 @@ from bci.training.dataset import Dataset
 from decoders.core.settings import LATEST_END, Settings
 from decoders.stats.trial_features import Window
 from drivers.core.stream_kinds import TITLES
-from paradigms.sounds import HEARING_SECONDS
+from paradigms.sounds import EVOKED_SECONDS, HEARING_SECONDS
 
 ASSUMED_SECONDS = 2.5  # of a command whose length is unknown
-_EVOKED_SECONDS = 0.5  # after a sound's end, by which the evoked wave is over
 _ALIKE_SECONDS = 0.2
 _ALIKE_DB = 2.0
 _ESTIMATE_MARGIN = 1.25  # a voice may be this much slower than the estimate from its text
@@ -184,7 +183,7 @@ def _after(hearing: Hearing, longest: float, difference: float, task_end: float,
     A response to unequal commands is more likely to outlast the margin, so it is given up to as much again. Commands
     that were measured as alike get alike responses, so in a short task it is enough that their evoked waves are over.
     """
-    decayed, evoked, ended = (_rounded_up(longest + margin) for margin in (HEARING_SECONDS, _EVOKED_SECONDS, 0))
+    decayed, evoked, ended = (_rounded_up(longest + margin) for margin in (HEARING_SECONDS, EVOKED_SECONDS, 0))
     candidates = (_moved(hearing.window, earliest, task_end) for earliest in (decayed, evoked, ended))
     window = next(filter(None, candidates), hearing.window)
     fnirs_window = _moved(hearing.fnirs_window, ended, hearing.fnirs_window[1]) or hearing.fnirs_window
