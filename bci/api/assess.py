@@ -38,12 +38,12 @@ def _run_and_assess(
     """Run the session that a file describes, on its own trials alone, assess its recording, and report."""
     from bci.bedside.history.session_record import record_assessed_session
     from bci.bedside.language import english_warnings
+    from bci.bedside.room.assessing import AttendedAssessment
     from bci.config.spelling import session_spelling
     from bci.config.study import Study
     from bci.session.filing.files import new_files
     from bci.session.filing.ownership import require_own_models
     from bci.session.hearing.patients import simulate_assessed_patient
-    from bci.session.looks.taking import AssessingProcedure
     from bci.session.runs import run_session
 
     study = Study(path, seed)
@@ -65,7 +65,7 @@ def _run_and_assess(
         network=False,
         continues=False,
         is_assessment=True,
-        make_procedure=partial(AssessingProcedure, alpha=alpha, permutations=permutations),
+        make_procedure=partial(AttendedAssessment, alpha=alpha, permutations=permutations),
         progress=progress,
         **run_options,
     )
@@ -113,7 +113,7 @@ def _run_and_assess(
     try:
         write_assessment(page, result)
     finally:
-        record_assessed_session(files, study, result)
+        record_assessed_session(files, result)
     return result | {"report": str(page)}
 
 

@@ -17,21 +17,28 @@ from bci.bedside.history.entries import (
     Overridden,
     append_entry,
     local_now,
+    read_history,
 )
 from bci.bedside.history.notes import note_line
 from bci.bedside.history.page import write_history_page
 from bci.bedside.interview import Interview
 from bci.bedside.record import AWAITED, STATUSES, Exchange
-from bci.config.study import Study
 from bci.reports.answers import AnswerReport
 from bci.session.filing.files import Files
 from bci.session.procedure import SessionParts
 
 
-def record_assessed_session(files: Files, study: Study, result: dict[str, Any]) -> None:
-    """Put a session that only gave commands into its patient's history, with the ``result`` of their assessment."""
-    for entry in (Began(simulated=result["simulated"], classes=study.cues), Assessed.model_validate(result), Ended()):
+def record_assessed_session(files: Files, result: dict[str, Any]) -> None:
+    """End the history of a session that only gave commands, with the ``result`` of their assessment.
+
+    That is not entered again if the operator has seen it already, since each entry counts as a try.
+    """
+    entry = Assessed.model_validate(result)
+    history = read_history(files.folder)
+    seen = history.of_kind(Assessed) if history else []
+    if not seen or seen[-1].model_copy(update={"time": entry.time}) != entry:
         append_entry(files.folder, entry)
+    append_entry(files.folder, Ended())
     if files.participant.code:
         write_history_page(files.out, files.participant.code)
 

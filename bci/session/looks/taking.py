@@ -71,6 +71,8 @@ class Looks:
         """Hand the trials to the cue runner until a look ends them. Commands that are given again run to their end."""
         least_trials = self._parts.study.settings.assess.end_early_after
         assert least_trials
+        if not trials[0].feedback:
+            self._parts.activity.ended_early = ""
         if self._taken or trials[0].feedback:
             yield from trials
             return
@@ -136,6 +138,7 @@ class Looks:
         parts.runtime.pipeline.log(ENDED_EARLY, n_trials=n_trials, n_planned=n_planned)
         text = why_ended(n_trials, n_planned)
         parts.notes.append(text)
+        parts.activity.ended_early = text
         parts.observers.say(text)
 
 
