@@ -288,6 +288,7 @@ class BedsideProcedure:
         if not parts.start.model:
             raise InputError("There is no decoder yet, so nothing can be asked. Run the commands, then train.")
         self.interview.require_allowed(question)  # before its sounds are rendered
+        parts.activity.set("Preparing the question")
         if self.is_carried_over and self._assessment:
             parts.start.begin_phase(feedback=True)  # which puts the earlier model to work
             self.record.add_carried(self._assessment)

@@ -5,6 +5,7 @@ import math
 import queue
 import threading
 from collections import deque
+from dataclasses import replace
 
 from bci.errors import InputError
 from bci.session.procedure import CHECK, FEEDBACK, TRAIN, Procedure, SessionParts, SessionStep
@@ -223,7 +224,8 @@ class SessionController:
                 enabled.add(CANCEL_BUTTON)
             is_paused = self._cues.is_paused
             text = activity.text
-            if self.parts.start.continues and any(isinstance(choice, SetParticipant) for choice in self._choices):
+            entered = [choice.code for choice in self._choices if isinstance(choice, SetParticipant)]
+            if entered and (self.parts.start.continues or self.procedure.questions is not None):
                 text = "Looking for earlier sessions"
             status = Status(
                 activity=f"Paused. {text}" if is_paused else text,
@@ -239,4 +241,7 @@ class SessionController:
                 chart=self.procedure.chart(),
             )
             can_choose = not (self._current or self._choices or self._cues.is_stopping)
-            self.parts.observers.show(with_person_and_model(status, self.parts, can_choose=can_choose))
+            status = with_person_and_model(status, self.parts, can_choose=can_choose)
+            if entered and status.person and not status.person.is_fixed:  # or the code would vanish meanwhile
+                status = replace(status, person=replace(status.person, code=entered[-1] or None))
+            self.parts.observers.show(status)

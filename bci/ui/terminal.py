@@ -68,7 +68,7 @@ def caption_of(status: Status) -> str:
         verdict = status.chart.verdict
         lines.append(f"{verdict.headline}. {verdict.origin}".rstrip())
     if status.bedside:
-        lines.append(lock_text(status.bedside))
+        lines.append(lock_text(status.bedside, has_operator=False))
         answers = status.bedside.answers[-_MOST_ANSWERS:]
         lines += [f"{line.question}  {line.answer.upper()} ({line.mark})" for line in answers]
     return "\n".join(lines)

@@ -14,7 +14,7 @@ _Share = tuple[QWidget | None, int]  # a panel, if it exists, and its share of t
 class Panels:
     """The console's panels. None stands for one that this session does not have."""
 
-    signals: Sequence[_Share]
+    signals: Sequence[tuple[QWidget, int]]
     quality: QWidget
     spectrum: QWidget | None
     streams: QWidget

@@ -20,7 +20,7 @@ from bci.ui.console.boxes import Preview, Streams
 from bci.ui.console.channels.panel import Quality
 from bci.ui.console.channels.summary import Summary
 from bci.ui.console.fitting import FittedLabel, shortened
-from bci.ui.console.messages import Batch, Health, Setup, Status
+from bci.ui.console.messages import ASK_BUTTON, Batch, Health, Setup, Status
 from bci.ui.console.person.strip import Strip
 from bci.ui.console.plots import Accuracy, Probabilities, Spectrum
 from bci.ui.console.signals import Signal
@@ -55,6 +55,7 @@ class Board(QWidget):
         self._grades: dict[int, dict[str, Grade]] = {}  # by stream
         self._left_out: Mapping[str, str] | None = None  # as in the newest decision, if there is one
         self._has_decided = False
+        self._could_ask = False  # whether questions have been possible yet
         self._is_model_retired = False
 
         def toggle(name: str) -> None:
@@ -162,6 +163,8 @@ class Board(QWidget):
         self._is_narrow = is_narrow
         strip = self.strip if is_strip_a_tab else None
         self.tabs = behind_tabs(self._panels, strip, is_narrow=is_narrow) if has_tabs else None
+        if self.questions and not self._could_ask:
+            self._bring_forward(self._panels.signals[0][0])
         if self.tabs and is_strip_a_tab:
             self.tabs.setCornerWidget(self.strip.model_in_brief)
         self._area.setWidget(self.tabs or side_by_side(self._panels))  # the panels have left the old one by now
@@ -193,6 +196,9 @@ class Board(QWidget):
             self._show_findings()
         if self.questions:
             self.questions.show_status(status)
+            if ASK_BUTTON in status.enabled and not self._could_ask:
+                self._could_ask = True
+                self._bring_forward(self.questions)
         if self.answers and status.bedside:
             self.answers.show_answers(status.bedside.answers)
         if self.verdict:

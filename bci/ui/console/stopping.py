@@ -1,6 +1,6 @@
 """The question that comes before a session is stopped."""
 
-from PySide6.QtWidgets import QMessageBox, QWidget
+from PySide6.QtWidgets import QMessageBox, QPushButton, QWidget
 
 from bci.ui.commands import SendCommand, StartStep, Stop
 from bci.ui.console.messages import CHECKS_BUTTON, PAUSE_BUTTON, Status
@@ -30,14 +30,15 @@ class StopDialog(QMessageBox):
         super().__init__(parent)
         self.setWindowTitle("hybrid-bci")
         self.setText("Stop the session? Everything recorded so far is kept.")
-        self.check = self.addButton("Ask the closing check", QMessageBox.ButtonRole.AcceptRole)
+        self.check = QPushButton("Ask the closing check")
+        self.check.setProperty("suggested", True)
+        self.addButton(self.check, QMessageBox.ButtonRole.AcceptRole)
         self.stop = self.addButton(QMessageBox.StandardButton.Yes)
         self.stop.setText("Stop")
         self.go_on = self.addButton(QMessageBox.StandardButton.No)
         self.go_on.setText("Go on")
         self.setDefaultButton(self.go_on)  # the participant's space bar may reach it
         self.setEscapeButton(self.go_on)
-        self.check.setProperty("suggested", True)
         self.check.clicked.connect(lambda: send(StartStep(CHECKS_BUTTON)))
         self.stop.clicked.connect(lambda: send(Stop()))
 

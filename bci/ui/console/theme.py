@@ -63,6 +63,7 @@ VerdictBar {{ background: {PANEL}; border-radius: 6px; }}
 VerdictBar > QLabel {{ background: {PANEL}; }}
 VerdictBar > QPushButton {{ padding: 3px 10px; }}
 VerdictBar > QPushButton[warns="true"] {{ color: {ORANGE}; border-color: {ORANGE}; }}
+QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
 QDialog QLineEdit {{ border: 1px solid #566078; border-radius: 4px; padding: 3px 5px; }}
 QDialog QComboBox {{ background: {BACK}; border: 1px solid #566078; padding: 4px 5px; font-size: 13px; }}
 QDialog QListWidget {{ background: {PANEL}; font-size: 13px; }}

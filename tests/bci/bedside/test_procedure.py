@@ -236,6 +236,7 @@ def test_a_carer_takes_up_the_earlier_day_and_an_answer_without_its_closing_chec
     result = ask(settings(), out, participant=None)
     locked, checked, answered, _, expired = (status.bedside for status in idle[5:])
     nobody, offered, declined, *later = (status.chart.verdict for status in idle)
+    assert {status.person.code for status in statuses if status.activity.startswith("Looking for")} == {"p01"}
     assert "not been assessed" in nobody.headline and declined == nobody
     assert "earlier session" in offered.origin and set(later) == {offered}
     assert idle[1].person.can_skip_calibration and idle[5].suggested == "recheck" and idle[6].suggested == "ask"

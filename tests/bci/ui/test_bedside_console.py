@@ -39,7 +39,7 @@ AWAITING = Bedside(
     answers=(AnswerLine("<b>Warm?", "yes", "awaiting check", "awaits its closing check"),),
     n_awaiting=1,
 )
-IDLE = Status(enabled=frozenset(["stop", "recheck", "hear"]), bedside=AWAITING, chart=NOT_DETECTED)
+IDLE = Status(enabled=frozenset(["stop", "recheck", "hear", "ask"]), bedside=AWAITING, chart=NOT_DETECTED)
 
 
 @pytest.fixture
@@ -65,6 +65,16 @@ def test_the_verdict_stays_in_view_whatever_is_said_and_however_small_the_window
         bedside.resize(*size)
         settle(qt)
         assert "Command following: not detected (p = 0.410): no evidence of unawareness" in in_view(bedside)
+
+
+@pytest.mark.slow
+def test_a_small_window_shows_the_signals_until_questions_can_be_asked(qt, console):
+    console.resize(1280, 650)
+    console.handle(SETUP)
+    assert console.board.tabs.tabText(console.board.tabs.currentIndex()) == "Signals"
+    console.handle(IDLE)
+    settle(qt)
+    assert console.board.questions.isVisible() and console.board.answers.isVisible()
 
 
 @pytest.mark.slow

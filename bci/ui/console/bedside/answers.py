@@ -33,10 +33,11 @@ class AnswerList(theme.Panel):
     """Each open question with its answer and its status, the newest first."""
 
     def __init__(self) -> None:
-        text = theme.keyless(QTextEdit(readOnly=True, placeholderText=_NONE_YET))
+        text = theme.keyless(QTextEdit(readOnly=True))
         super().__init__("Answers so far", text)
         text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         text.document().setDocumentMargin(0)
+        text.setHtml(f'<span style="color: {theme.FAINT}">{_NONE_YET}</span>')
         self.text = text
         self._shown: Sequence[AnswerLine] = ()
 

@@ -3,12 +3,13 @@
 from bci.ui.console.messages import Bedside
 
 
-def lock_text(state: Bedside) -> str:
+def lock_text(state: Bedside, *, has_operator: bool = True) -> str:
     """Whether a closing check is due, whether open questions may be asked, and for how long."""
     sentences = []
     if state.n_awaiting:
         answers = "1 answer" if state.n_awaiting == 1 else f"{state.n_awaiting} answers"
-        sentences.append(f"A closing check is due for {answers} before the session ends.")
+        advice = ": press Ask checks before you stop" if has_operator else ""
+        sentences.append(f"A closing check is due for {answers}{advice}.")
     lacking = " and ".join(state.lacking)
     if not state.is_open:
         sentences += [state.validity, f"Open questions are locked until there is {lacking}."]
