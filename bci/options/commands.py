@@ -136,7 +136,7 @@ _ASSESS = (
 _ASK = (
     _session_file("a file from 'bci init bedside'", required=False),
     shared.PARTICIPANT,
-    Option("questions", PATH, "the questions: a line of text each, or a CSV table", metavar="FILE"),
+    Option("questions", PATH, "the questions: a line of text each, or a table (CSV or .xlsx)", metavar="FILE"),
     Option("override", TEXT, "unlock open questions without the checks; the reason is recorded", metavar="REASON"),
     _switch("fresh", "give the commands again, even if the participant's earlier assessment still holds"),
     Option("arousal", TEXT, "for the history: how awake the patient is", metavar="TEXT"),
