@@ -178,9 +178,9 @@ class Gate:
         if permit.n_undecided >= MOST_UNDECIDED:
             return f"{permit.n_undecided} questions were undecided"
         if permit.n_questions >= self._settings.check_every:
-            return f"they hold for {_counted(self._settings.check_every, 'open question')}"
+            return f"they were good for {_counted(self._settings.check_every, 'open question')}"
         if self._minutes_left(permit) <= 0:
-            return f"they hold for {_counted(self._settings.check_minutes, 'minute')}"
+            return f"they were good for {_counted(self._settings.check_minutes, 'minute')}"
         return None
 
     def _holds(self, permit: _Permit | None) -> bool:

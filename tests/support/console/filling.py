@@ -139,7 +139,7 @@ def crowd(console, kind):
             answer="yes",
             status="awaiting check",
             remark="The opposite question confirmed it. It does not stand until a closing check is passed.",
-            validity="The checks have expired: they hold for 3 open questions.",
+            validity="The checks have expired: they were good for 3 open questions.",
             answers=(failed,) * 9,
             n_awaiting=3,
         )
