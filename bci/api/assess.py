@@ -96,7 +96,7 @@ def _run_and_assess(
             )
 
     notes = list(dict.fromkeys(session["notes"] + result["notes"]))
-    if session["resume"]:
+    if session["resume"] and not result["ended_early"]:
         notes.append(f"For the remaining commands, run this and then assess all its recordings: {session['resume']}")
     unused = [keyword for keyword, value in table.method.items() if value and keyword != "decoder"]
     if unused:

@@ -10,8 +10,8 @@ from bci.config.study import Study
 from benchmarks.answers.lines import percentage
 from tests.support.references.commands import ModelPatient, give_commands
 
-N_SESSIONS = 2000
-N_IMPATIENT = 1000
+N_SESSIONS = 1000
+N_IMPATIENT = 400
 # An operator who stops the commands twice to assess them, lets them end, and then gives them all again.
 IMPATIENT = ((STOPPED, 28), (STOPPED, 44), (FINAL, 64), (FINAL, 128))
 

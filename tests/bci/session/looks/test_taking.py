@@ -56,6 +56,13 @@ def test_a_clear_responder_is_spared_the_last_block_and_the_result_says_why(resp
     assert responder["model"] and not any("--resume" in note for note in responder["notes"])
 
 
+def test_commands_that_ended_early_are_not_offered_for_resuming_though_no_decoder_was_trained(tmp_path, monkeypatch):
+    monkeypatch.setattr("bci.session.runs._run_steps_in_order", lambda controller: controller.do(CALIBRATE))
+    result = assess(short(skill=8), tmp_path)
+    assert result["ended_early"] and not result["model"]
+    assert not any("--resume" in note for note in result["notes"])
+
+
 def test_assessing_that_recording_again_keeps_the_level_of_its_look(responder, monkeypatch):
     again = bci.assess(responder["recording"], CLASSES, window=(3, 4), modality="eeg")
     assert (again["p_value"], again["alpha"], again["alpha_share"]) == (responder["p_value"], 0.05, 0.1)
