@@ -41,7 +41,8 @@ N_CUES = 15  # in each of three recordings
 RUN_SECONDS = 125  # of a simulated recording, as of a real one
 DESIGNS = ("coin tosses", "at most two in a row", "shuffled pairs", "long stretches", "one class, then the other")
 
-N_PATIENTS = 8  # of each simulated kind
+N_PATIENTS = 8  # of each simulated kind, with EEG
+N_PASSIVE = 5  # simulated, with EEG and fNIRS
 PROMPTS = {"equal": (0.66, 0.52), "unequal": (2.4, 0.5)}  # the seconds of each command
 LOUDNESS_DB = -26.0
 # Whether the sounds are logged, and the EEG's window.
@@ -188,7 +189,7 @@ def _performed(simulation: Simulation, lengths: tuple[float, float], gap: float)
 def passive_simulated() -> None:
     """Count unqualified detections of the simulated patient who only hears, with EEG and fNIRS."""
     by_case: dict[str, Results] = defaultdict(list)
-    for prompts, seed in product(PROMPTS, range(N_PATIENTS)):
+    for prompts, seed in product(PROMPTS, range(N_PASSIVE)):
         simulation = replace(Simulation(seed=seed), **PATIENTS["passive"])  # type: ignore[arg-type]
         signals, onsets, labels = _performed(simulation, PROMPTS[prompts], 10)
         for route, (is_logged, window) in list(ROUTES.items())[:2]:

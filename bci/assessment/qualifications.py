@@ -27,7 +27,8 @@ _CONTROL_ALPHA = 0.05
 # A muscle that can carry a detection is plain to see, so this control can be stricter, and flags fewer by chance.
 FAST_ACTIVITY_ALPHA = 0.02
 # Brain signals reach the rim too, but weakened. It rivals the whole cap from this share of its separation on.
-_RIVAL_SHARE = 0.8
+_RIM_RIVAL_SHARE = 0.8
+_FAST_RIVAL_SHARE = 0.5  # a muscle shows better above beta than in it, so a weaker one is not what was detected
 
 
 def _is_beyond_hearing(result: WindowResult, hearing: Hearing | None) -> bool:
@@ -194,7 +195,7 @@ class Checks:
         rim = self._rim
         is_rivalled = False
         if rim and needs_eeg and rim.p_value <= _CONTROL_ALPHA:
-            is_rivalled = rim.separation >= _RIVAL_SHARE * combined(self._where_found).separation
+            is_rivalled = self._rivals(rim, _RIM_RIVAL_SHARE)
         eyes = self._eyes
         are_eyes = False
         if eyes and needs_eeg and eyes.p_value <= _CONTROL_ALPHA:
@@ -214,11 +215,15 @@ class Checks:
         if not signs and not are_eyes and (lack := self._lack(needs_slow)):
             yield qualification(MUSCLE_UNCHECKED, lack)
 
+    def _rivals(self, control: WindowResult, share: float) -> bool:
+        """Whether a control separates the commands by at least that share of what mu and beta do."""
+        return control.separation >= share * combined(self._where_found).separation
+
     def _signs_of_muscle(self) -> Iterator[str]:
         if self._emg and self._emg["verdict"] == PREDICTS:
             yield f"the EMG predicts the command (AUC {self._emg['auc']:.2f}, p = {self._emg['p_value']:.3f})"
         fast = self._fast_activity
-        if fast and fast.p_value <= FAST_ACTIVITY_ALPHA:
+        if fast and fast.p_value <= FAST_ACTIVITY_ALPHA and self._rivals(fast, _FAST_RIVAL_SHARE):
             yield f"activity above {MUSCLE_BAND[0]:g} Hz, which is of muscles, predicts the command ({_figures(fast)})"
 
     def _lack(self, needs_slow: bool) -> str | None:
