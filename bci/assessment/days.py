@@ -157,10 +157,11 @@ def _with_eeg(day: Day, dataset: Dataset, settings: Settings, hearing: Hearing, 
 
 
 def _with_fnirs(day: Day, dataset: Dataset, settings: Settings, hearing: Hearing, notes: list[str]) -> Day:
+    # Phase is weighted by the labels, and the other scalp regressions model each class. No view may depend on those.
+    without_labels = replace(settings, amplitude_only=True, scalp="nearest")
     views = {}
     for index, window in enumerate(windows_of("fnirs", hearing.fnirs_window)):
-        # Phase would be weighted by the labels, which no view may depend on.
-        fitter = dataset.fitter("fnirs", replace(settings, fnirs_window=window, amplitude_only=True), [])
+        fitter = dataset.fitter("fnirs", replace(without_labels, fnirs_window=window), [])
         features, usable = fnirs_features(fitter, dataset.trials, notes if index == 0 else [])  # the whole one's notes
         views[window] = View(gram_of(features, usable, day.blocks), usable)
     return replace(day, views=day.views | {"fnirs": views})

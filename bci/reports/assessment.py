@@ -38,7 +38,7 @@ def _draw_aucs(panel: Any, rows: Rows) -> None:
     if whole["auc_needed"] is not None:
         needed = [row["auc_needed"] for row in sliding]
         panel.axhline(whole["auc_needed"], color=ORANGE, linestyle="--", label="Needed by the whole window")
-        panel.plot(middles, needed, color=ORANGE, linestyle=":", label="Needed by a sliding one")
+        panel.plot(middles, needed, ".:", color=ORANGE, label="Needed by a sliding one")
         panel.axhline(whole["auc_by_chance"], color=GREY, linewidth=0.8, label="By chance")
     panel.set(title=_TITLES[whole["modality"]], xlabel="Seconds after the command", xlim=span, ylim=(0, 1.03))
 

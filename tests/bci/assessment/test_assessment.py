@@ -198,6 +198,19 @@ def test_a_dead_signal_is_insufficient_and_a_silent_one_not_detected(tmp_path, c
 
 
 @pytest.mark.slow
+def test_the_fnirs_features_do_not_depend_on_the_labels():
+    _, fnirs, cues = simulate(12, skill=3)
+    onsets = cues.timestamps[np.isin(cues.samples[:, 0], ("left", "right"))]
+    settings = Settings(fnirs_window=(6, 9), reject="none")
+    grams = []
+    for order in ("aabbababbaab", "abbbaabaabab"):
+        dataset = Dataset([Recording(Path("x"), [fnirs, marker_stream(order, onsets)])], "a,b", settings)
+        grams.append(day_of("", dataset, settings, []).views["fnirs"][6, 9].gram)
+    assert grams[0].any()
+    np.testing.assert_allclose(*grams, atol=1e-9)
+
+
+@pytest.mark.slow
 def test_either_signal_alone_can_carry_the_verdict(tmp_path):
     strong = simulate(30, skill=3)
     absent = simulate(30, skill=0)
