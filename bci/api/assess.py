@@ -33,9 +33,11 @@ def _run_and_assess(
     out: PathLike,
     seed: int | None,
     simulate: bool | str,
+    typed_note: Sequence[str],
     **run_options: Any,
 ) -> Result:
     """Run the session that a file describes, on its own trials alone, assess its recording, and report."""
+    from bci.bedside.history.notes import make_note
     from bci.bedside.history.session_record import record_assessed_session
     from bci.bedside.language import english_warnings
     from bci.bedside.room.assessing import AttendedAssessment
@@ -46,6 +48,7 @@ def _run_and_assess(
     from bci.session.hearing.patients import simulate_assessed_patient
     from bci.session.runs import run_session
 
+    note = make_note(*typed_note)
     study = Study(path, seed)
     study.notes += english_warnings(study, None)
     table = study.settings.decoder
@@ -65,7 +68,7 @@ def _run_and_assess(
         network=False,
         continues=False,
         is_assessment=True,
-        make_procedure=partial(AttendedAssessment, alpha=alpha, permutations=permutations),
+        make_procedure=partial(AttendedAssessment, alpha=alpha, permutations=permutations, note=note),
         progress=progress,
         **run_options,
     )
@@ -136,6 +139,10 @@ def assess(
     montage: Paths = (),
     unit: str | None = None,
     dpf: Mapping[float, float] | None = None,
+    arousal: str | None = None,
+    medication: str | None = None,
+    crs_r: str | None = None,
+    note: str | None = None,
     simulate: bool | str = False,
     headless: bool = False,
     out: PathLike | None = None,
@@ -148,7 +155,8 @@ def assess(
     With ``days``, each folder's files are a day with its own classifier. Given a session file instead of recordings,
     it runs that session first, with the options of ``run``; ``simulate`` may name an unkind patient. Recordings that
     hold another code than ``participant``, or several, are refused. For recordings that do not tell it,
-    ``prompt_seconds`` is the length of the longer spoken command, or 0 if the commands were only shown.
+    ``prompt_seconds`` is the length of the longer spoken command, or 0 if the commands were only shown. ``arousal``,
+    ``medication``, ``crs_r`` and ``note`` go into a session's history.
     """
     paths = as_paths(files)
     page = None if report is None else Path(report)
@@ -167,12 +175,21 @@ def assess(
         "unit": unit,
         "dpf": dpf,
     }
+    typed_note = ["" if field is None else str(field) for field in (arousal, medication, crs_r, note)]
     if any(path.suffix.lower() == ".toml" for path in paths):
         if len(paths) > 1 or classes or any(for_recordings.values()) or prompt_seconds is not None:
             raise InputError("A session file brings its own classes, windows and signals. Give it alone.")
         for_run: dict[str, Any] = {"simulate": simulate, "headless": headless, "seed": seed, "stop": stop}
         result = _run_and_assess(
-            paths[0], page, participant, alpha, permutations, progress, out=out or OUT.default, **for_run
+            paths[0],
+            page,
+            participant,
+            alpha,
+            permutations,
+            progress,
+            out=out or OUT.default,
+            typed_note=typed_note,
+            **for_run,
         )
         return cast(AssessResult, result)
     if simulate or headless or out is not None or seed is not None:
@@ -180,6 +197,8 @@ def assess(
             f"{option('simulate')}, {option('headless')}, {option('out')} and {option('seed')} are for a session file. "
             "Leave them out."
         )
+    if any(typed_note):
+        raise InputError("Notes go into the history of a session. Give a session file, or leave them out.")
     if classes is None:
         raise InputError(
             f"Name the two commands' markers with {option('classes')}, as in T1=left,T2=right; or give a session file."

@@ -104,6 +104,12 @@ _STUDY = (
     *(replace(one, group=_WITHOUT_CLASSES) for one in (CLASSES, shared.REST_AFTER, *shared.TRIALS, *INPUTS)),
 )
 _PATIENTS = ("passive", "always-yes", "falls-asleep", "muscle", "eyes")  # the simulator's, which would load NumPy
+_NOTES = (
+    Option("arousal", TEXT, "for the history: how awake the patient is", metavar="TEXT"),
+    Option("medication", TEXT, "for the history: the patient's medication", metavar="TEXT"),
+    Option("crs_r", TEXT, "for the history: the CRS-R's total, or its subscores as in 2-3-2-1-0-2", metavar="SCORE"),
+    Option("note", TEXT, "for the history: any other remark", metavar="TEXT"),
+)
 _ASSESS = (
     _files("recordings of one person; or a session file"),
     CLASSES,
@@ -122,6 +128,7 @@ _ASSESS = (
     ALPHA,
     shared.PERMUTATIONS,
     shared.PARTICIPANT,
+    *_NOTES,
     Option(
         "simulate",
         SWITCH_OR_CHOICE,
@@ -139,10 +146,7 @@ _ASK = (
     Option("questions", PATH, "the questions: a line of text each, or a table (CSV or .xlsx)", metavar="FILE"),
     Option("override", TEXT, "unlock open questions without the checks; the reason is recorded", metavar="REASON"),
     _switch("fresh", "give the commands again, even if the participant's earlier assessment still holds"),
-    Option("arousal", TEXT, "for the history: how awake the patient is", metavar="TEXT"),
-    Option("medication", TEXT, "for the history: the patient's medication", metavar="TEXT"),
-    Option("crs_r", TEXT, "for the history: the CRS-R's total, or its subscores as in 2-3-2-1-0-2", metavar="SCORE"),
-    Option("note", TEXT, "for the history: any other remark", metavar="TEXT"),
+    *_NOTES,
     Option("simulate", CHOICE, "a simulated patient's answer or kind", choices=("yes", "no", "absent", *_PATIENTS)),
     replace(HEADLESS, help="open no window: ask the listed questions in order"),
     OUT,

@@ -19,7 +19,7 @@ from bci.ui.console.messages import Chart, Room
 class AttendedAssessment(AssessingProcedure):
     """Gives commands, and shows an operator the verdict once they are over. It takes notes, and plays prompts."""
 
-    def __init__(self, parts: SessionParts, alpha: float, permutations: int) -> None:
+    def __init__(self, parts: SessionParts, alpha: float, permutations: int, note: Note | None = None) -> None:
         super().__init__(parts, alpha, permutations)
         self._alpha = alpha
         self._permutations = permutations
@@ -33,16 +33,21 @@ class AttendedAssessment(AssessingProcedure):
         self.steps = (self.check, self.calibrate, train, self.feedback, self._listening.step)
         is_simulated = parts.markers.cue_simulator is not None
         append_entry(parts.files.folder, Began(simulated=is_simulated, classes=parts.study.cues))
+        if note:
+            self._add_note(note)
 
     def handle(self, command: Command) -> SessionStep | None:
         """Take a prompt to hear, for which the step is returned, or a note."""
         if isinstance(command, HearPrompt):
             return self._listening.step_for(command)
         if isinstance(command, AddNote) and (note := typed_note(command)):
-            self._notes.append(note)
-            self._parts.runtime.pipeline.log("note", **note.model_dump(exclude={"version", "time", "kind"}))
-            append_entry(self._parts.files.folder, note)
+            self._add_note(note)
         return None
+
+    def _add_note(self, note: Note) -> None:
+        self._notes.append(note)
+        self._parts.runtime.pipeline.log("note", **note.model_dump(exclude={"version", "time", "kind"}))
+        append_entry(self._parts.files.folder, note)
 
     def chart(self) -> Chart:
         """The newest verdict, the notes and the reports."""

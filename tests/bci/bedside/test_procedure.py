@@ -181,7 +181,10 @@ def test_a_later_assessment_by_itself_contradicts_the_earlier_one_and_warns_of_e
     session["loops"][0]["trials"] = 24
     path = tmp_path / "commands.toml"
     path.write_text(dumps(session), "utf-8")
-    assessed = bci.assess(path, participant="P01", simulate=True, headless=True, out=out, seed=1)
+    assessed = bci.assess(
+        path, participant="P01", simulate=True, headless=True, out=out, seed=1, medication="midazolam"
+    )
+    assert "midazolam" in Page(out / "P01" / "history.html").text
     assert assessed["verdict"] == "not detected" and "left in English" in " ".join(assessed["notes"])
     assert "no evidence of unawareness." in Page(out / "P01" / "history.html").text.partition("Not detected")[2]
     steps = request.getfixturevalue("without_questions")
