@@ -49,6 +49,19 @@ def test_no_text_is_clipped_on_any_usual_screen(qt, console, kind):
             assert console.board.summary.isVisible()
 
 
+@pytest.mark.slow
+def test_no_text_is_clipped_in_the_bedsides_own_windows(qt, console):
+    from tests.support.console.clipping import clipped
+
+    crowd(console, "bedside")
+    for window in (console.board.verdict.prompts, console.board.verdict.notes):
+        window.show()
+        settle(qt)
+        faults = clipped(window)
+        window.hide()
+        assert faults == [] and window.height() < 650
+
+
 def test_an_alarm_with_a_long_path_is_shown_whole(qt, console):
     from tests.support.console.clipping import clipped
 

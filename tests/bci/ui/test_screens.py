@@ -189,7 +189,7 @@ def test_a_spike_is_drawn_in_its_row_at_its_time_however_it_arrived(qt):
 def test_a_typed_question_inherits_nothing_from_one_that_was_picked(qt, picks):
     from PySide6.QtTest import QTest
 
-    from bci.ui.console.questions import Questions
+    from bci.ui.console.bedside.questions import Questions
 
     sent = []
     panel = Questions([YesNo(question="Hot?", answer="yes", opposite="Cold?")], sent.append)
