@@ -38,7 +38,7 @@ def _run_and_assess(
 ) -> Result:
     """Run the session that a file describes, on its own trials alone, assess its recording, and report."""
     from bci.bedside.history.notes import make_note
-    from bci.bedside.history.session_record import record_assessed_session
+    from bci.bedside.history.session_record import is_newest_verdict, record_assessed_session
     from bci.bedside.language import english_warnings
     from bci.bedside.room.assessing import AttendedAssessment
     from bci.config.spelling import session_spelling
@@ -112,9 +112,10 @@ def _run_and_assess(
         "model": session["model"],
         "simulated": session["simulated"],
     }
+    was_shown = page is None and is_newest_verdict(files, result)  # in the console, with a report of its own
     page = page or Path(session["folder"]) / "assessment.html"
     try:
-        write_assessment(page, result)
+        write_assessment(page, result, grows=was_shown)
     finally:
         record_assessed_session(files, result)
     return result | {"report": str(page)}

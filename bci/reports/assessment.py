@@ -80,8 +80,11 @@ def _other_notes(result: dict[str, Any]) -> list[str]:
     return [note for note in result["notes"] if note not in shown]
 
 
-def write_assessment(path: Path, result: dict[str, Any]) -> None:
-    """Write the HTML report of an assessment's ``result``, with all days together before the single days."""
+def write_assessment(path: Path, result: dict[str, Any], *, grows: bool = False) -> None:
+    """Write the HTML report of an assessment's ``result``, with all days together before the single days.
+
+    With ``grows``, an earlier report there is of the same assessment, and is not kept.
+    """
     rows_by_day: dict[str, Rows] = {}
     for row in result["windows"]:
         rows_by_day.setdefault(row["day"], []).append(row)
@@ -91,6 +94,7 @@ def write_assessment(path: Path, result: dict[str, Any]) -> None:
         path,
         "assessment.html",
         result["notes"],
+        grows=grows,
         result=result,
         days=sections,
         titles=_TITLES,

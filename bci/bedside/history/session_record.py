@@ -28,16 +28,21 @@ from bci.session.filing.files import Files
 from bci.session.procedure import SessionParts
 
 
+def is_newest_verdict(files: Files, result: dict[str, Any]) -> bool:
+    """Whether an assessment's ``result`` only repeats the last one in the session's history."""
+    entry = Assessed.model_validate(result)
+    history = read_history(files.folder)
+    seen = history.of_kind(Assessed) if history else []
+    return bool(seen) and seen[-1].model_copy(update={"time": entry.time}) == entry
+
+
 def record_assessed_session(files: Files, result: dict[str, Any]) -> None:
     """End the history of a session that only gave commands, with the ``result`` of their assessment.
 
     That is not entered again if the operator has seen it already, since each entry counts as a try.
     """
-    entry = Assessed.model_validate(result)
-    history = read_history(files.folder)
-    seen = history.of_kind(Assessed) if history else []
-    if not seen or seen[-1].model_copy(update={"time": entry.time}) != entry:
-        append_entry(files.folder, entry)
+    if not is_newest_verdict(files, result):
+        append_entry(files.folder, Assessed.model_validate(result))
     append_entry(files.folder, Ended())
     if files.participant.code:
         write_history_page(files.out, files.participant.code)

@@ -60,6 +60,7 @@ def test_an_operator_of_bci_assess_sees_the_verdict_that_is_returned(tmp_path, m
     assert assessed.chart.verdict.headline == trained.chart.verdict.headline == verdict_of(result).headline
     assert result["verdict"] == "detected" and "ended early" in assessed.chart.verdict.origin
     assert all(Path(page).is_file() for page in trained.chart.pages.values())
+    assert [page.name for page in Path(result["folder"]).glob("*.html")] == ["assessment.html"]
     history = read_history(Path(result["folder"]))
     assert history.problem is None and [note.crs_r for note in history.of_kind(Note)] == [9]
     assert [entry.p_value for entry in history.of_kind(Assessed)] == [result["p_value"]]
