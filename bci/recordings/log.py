@@ -18,7 +18,7 @@ from drivers.core.recording import Recording, Stream
 from drivers.core.stream import ELECTRODE_TYPES, OPTICAL_TYPES, Channel
 from drivers.xdf.layout import DECISIONS, LOG
 from paradigms.run.runner import ABORT, FINISHED, PAUSE, RESUME
-from paradigms.yes_no.questions import PROMPT, WINDOW, WORD
+from paradigms.yes_no.questions import OUTCOME, PROMPT, WINDOW, WORD
 
 Span = tuple[float, float]  # a start and an end, in seconds on the recording's clock
 # What reading a damaged log raises. Readers here take such a log for empty; `replay --verify` complains of it.
@@ -86,7 +86,7 @@ def _times_of_questions(markers: list[tuple[str, float]]) -> list[float]:
     times = []
     is_in_window = False
     for label, time in markers:
-        if is_in_window or label in (PROMPT, WINDOW) or label.startswith(WORD):
+        if is_in_window or label in (PROMPT, WINDOW, OUTCOME) or label.startswith(WORD):
             times.append(time)
         is_in_window = label == WINDOW or label.startswith(WORD)
     return times

@@ -15,12 +15,14 @@ from unittest import mock
 
 import pytest
 
+from bci.bedside.question_file import read_questions
 from bci.cli.parser import make_parser
 from bci.config.loader import paradigm_text
 from bci.config.study import Study
 from decoders.designs import EEG_DESIGNS
 from drivers.channels.montage import Montage
 from drivers.devices.catalogue import ENTRY_POINTS
+from paradigms.yes_no.questions import AskSettings
 from tests.support.builders import ROOT, shortened
 from tests.support.manual import PAGES, Files, anchors, blocks, commands, prose, serving, with_stand_ins
 
@@ -178,6 +180,10 @@ class Reader:
 
     def csv(self, text):
         if text.startswith("file,"):  # talkers' clips, which are videos
+            return
+        if text.startswith("question,"):
+            Path("questions.csv").write_text(text, "utf-8")
+            assert len(read_questions(Path("questions.csv"), AskSettings(), [])) == len(text.splitlines()) - 1
             return
         Path("probe.csv").write_text(text, "utf-8")
         Montage(Path("probe.csv"))

@@ -140,6 +140,7 @@ def test_eego_recordings_agree_with_mne_and_break_where_they_were_joined(data, e
 
 
 @pytest.mark.parametrize(("start", "stop", "message"), [(300_000, None, "cut short"), (56, 72, "read as CNT")])
+@pytest.mark.slow
 def test_a_damaged_eego_recording_is_refused_and_does_not_take_the_process_down(data, tmp_path, start, stop, message):
     content = bytearray((data / f"{CNT}.cnt").read_bytes())
     content[start:stop] = b"\xff" * 16

@@ -185,6 +185,7 @@ def test_lag_of_a_group_is_set_against_mismatched_recordings_or_shifts(count):
     assert analysed("lag", swapped).figures["p_value"] > 0.05
 
 
+@pytest.mark.slow
 def test_a_run_without_a_belt_does_not_bring_the_breaths_coupling_back(tmp_path):
     for name, seconds, count in (("a", 300, 3), ("b", 40, 2)):
         write_xdf(tmp_path / f"{name}.xdf", streams_of(coupled(rngs(1)[0], seconds, neural=0, breath=0.5))[:count])
@@ -192,6 +193,7 @@ def test_a_run_without_a_belt_does_not_bring_the_breaths_coupling_back(tmp_path)
     assert result["before"]["p_value"] < 0.01 and result["p_value"] > 0.05
 
 
+@pytest.mark.slow
 def test_a_files_own_lengths_and_bad_stretches_count_and_hbo_alone_will_do(tmp_path):
     _, hbo, onsets, _ = tapping(rngs(1)[0], 5, 8)
     hbo[:, 800:840] += 300

@@ -143,6 +143,7 @@ def test_a_robust_fit_shrugs_off_jolts_and_a_nuisance_regressor_narrows_the_inte
     assert helped["t"][0, 0] > 3 * plain["t"][0, 0]
 
 
+@pytest.mark.slow
 def test_glm_holds_its_level_where_white_noise_does_not(rng):
     onsets, _, hbo = task_and_noise(rng, 1)
     hbo = 0.4 * pink(rng, (60, hbo.shape[1]), 1.5) + 0.15 * band_noise(rng, (60, hbo.shape[1]), HB_SFREQ, 0.08, 0.12)

@@ -186,6 +186,7 @@ def test_an_order_that_drift_could_mimic_gets_no_verdict_however_plain_the_effec
     assert reason in done.json["reasons"][0]
 
 
+@pytest.mark.slow
 def test_a_dead_signal_is_insufficient_and_a_silent_one_not_detected(tmp_path, cli):
     eeg, cues = planted(40, gain=1)
     shown = cli("assess", write_xdf(tmp_path / "a.xdf", [eeg, cues]), "--classes", "a,b").out
@@ -258,9 +259,9 @@ def test_a_session_is_run_and_assessed_within_its_blocks(skill, trials, verdict,
     (tmp_path / "s.toml").write_text(dumps(settings))
     judged_days = []
 
-    def judge_and_keep_days(days, *arguments):
+    def judge_and_keep_days(days, *arguments, **keywords):
         judged_days.extend(days)
-        return assess_days(days, *arguments)
+        return assess_days(days, *arguments, **keywords)
 
     monkeypatch.setattr("bci.assessment.recordings.assess_days", judge_and_keep_days)
     done = cli("assess", tmp_path / "s.toml", "--simulate", "--headless", "--out", tmp_path, "--seed", 0, "--json")

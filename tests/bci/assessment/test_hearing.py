@@ -171,7 +171,7 @@ def test_a_session_with_a_long_command_is_protected_later_too_with_or_without_it
     for streams in (recording.streams, [*recording.streams[:-1], rows(log, is_kept)]):
         dataset = Dataset([replace(recording, streams=streams)], "hand,relax", Settings(), modality="eeg")
         hearing = hearing_of(dataset, Settings())
-        assert hearing.window[0] >= result["window"][0]
+        assert hearing.window[0] >= result["prompts"][0]["seconds"] + 2 - 0.02
         assert [prompt["wording"] for prompt in hearing.prompts] == ["Keep opening and closing the hand", "Relax."]
 
 

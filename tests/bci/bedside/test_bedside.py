@@ -310,6 +310,7 @@ def test_a_window_whose_decision_is_delivered_late_counts_and_verifies(trained, 
     assert_verifies(result)
 
 
+@pytest.mark.slow
 def test_a_paused_window_counts_and_is_never_spoken_again(trained, tmp_path, meddle):
     def pause_on_yes(controller, label):
         if label == "word:yes":
@@ -346,6 +347,7 @@ def test_a_question_that_is_cut_short_is_undecided(command, why, trained, tmp_pa
     assert_verifies(result)
 
 
+@pytest.mark.slow
 def test_an_answer_that_did_not_reach_the_recording_is_not_given(trained, tmp_path, monkeypatch):
     def write(recorder, index, queue, n_batches):
         if any(getattr(entry, "details", {}).get("event") == "asking" for batch in list(queue) for entry in batch):

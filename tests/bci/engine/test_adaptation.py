@@ -116,6 +116,7 @@ def test_a_hybrid_model_that_learns_replays_exactly_with_late_fnirs(hybrid, tmp_
     assert live["n_trials"] >= 2 and bci.replay(tmp_path / "a.xdf", model, verify=True)["n_mismatches"] == 0
 
 
+@pytest.mark.slow
 def test_cues_that_come_in_runs_teach_noise_nothing(learner):
     cues = marker_stream([*"a" * 15, *"b" * 15] * 2, 2.0 + 5 * np.arange(60))
     results = [accuracy(finals(learner, [planted(60, seed=seed, gain=1)[0], cues])) for seed in range(1, 4)]

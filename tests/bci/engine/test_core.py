@@ -168,6 +168,7 @@ def test_a_dark_pair_is_flagged_and_the_others_carry_on(hybrid, streams):
 
 
 @pytest.mark.parametrize(("index", "other"), [(0, "fnirs"), (1, "eeg")])
+@pytest.mark.slow
 def test_a_stream_that_drops_out_is_stale_and_fuses_again_when_back(hybrid, streams, outcomes, index, other):
     start, modality = outcomes[1].onset - 4, streams[index].info.kind
     streams[index] = rows(streams[index], ~during(streams[index], start, start + 20))
@@ -227,6 +228,7 @@ def test_working_ahead_on_a_second_thread_changes_no_decision(hybrid, streams, s
     assert ahead == alone and sum("eeg:gap" in decision.flags for decision in alone) > 20
 
 
+@pytest.mark.slow
 def test_hops_that_are_played_in_one_step_give_the_same_decisions(hybrid, monkeypatch):
     streams = [stream for stream in hybrid.streams if stream.info.kind != "fnirs"]
     together = decisions(hybrid.model, streams, "eeg")

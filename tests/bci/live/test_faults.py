@@ -109,6 +109,7 @@ def test_after_a_reset_in_a_file_no_cue_lands_on_the_other_stretch(tmp_path, mar
     assert "set back 1 time;" in " ".join(result["notes"])
 
 
+@pytest.mark.slow
 def test_a_stream_that_runs_at_another_rate_than_it_declares_is_flagged_and_left_out(hybrid):
     streams = copied(hybrid.streams)
     streams[1].timestamps /= 9.13 / 7.88

@@ -33,6 +33,7 @@ class Counting(BufferedDriver):
         return [Chunk(0, numbers[:, None], numbers / 128)]
 
 
+@pytest.mark.slow
 def test_a_consumer_reads_for_itself_and_the_source_is_still_read_while_it_is_away():
     acquisition = Acquisition([driver := Counting()])
     reader, this_thread = acquisition.rings[0].reader(), threading.current_thread()

@@ -84,6 +84,7 @@ def test_markers_on_another_clock_are_reported_once(hybrid, caplog):
     assert pipeline.finals == []
 
 
+@pytest.mark.slow
 def test_an_engine_that_falls_behind_costs_the_recording_nothing(hybrid, tmp_path, monkeypatch):
     monkeypatch.setattr("drivers.core.acquisition.RING_BYTES", (100_000, 100_000))
     heard = virtual_session(hybrid, tmp_path / "a.xdf", hybrid.streams, 30, busy=lambda time: 10 < time < 20)
@@ -124,6 +125,7 @@ def test_verification_notices_a_changed_sample_decision_or_model(hybrid, tmp_pat
     assert result.code == 1 and result.json["n_mismatches"] > 0 and "not the model" in result.err
 
 
+@pytest.mark.slow
 def test_a_recording_cut_by_a_crash_still_verifies(hybrid, tmp_path):
     virtual_session(hybrid, tmp_path / "a.xdf", hybrid.streams, 6)
     content = (tmp_path / "a.xdf").read_bytes()

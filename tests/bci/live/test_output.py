@@ -80,6 +80,7 @@ def test_a_blocked_terminal_gets_the_newest_text_later_and_is_told_of_the_rest(m
     assert lines[0] == "0" and "is missing" in lines[2] and lines[3:] == ["7", "8", "9"]
 
 
+@pytest.mark.slow
 def test_the_printer_gives_up_a_blocked_terminal_once_the_run_has_ended():
     terminal = BlockedTerminal()
     ended = threading.Event()

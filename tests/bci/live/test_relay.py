@@ -63,6 +63,7 @@ def unflagged(decisions):
     return [replace(d, flags=tuple(flag for flag in d.flags if flag != OLD)) for d in decisions]
 
 
+@pytest.mark.slow
 def test_a_slow_callback_gets_every_decision_on_its_own_thread_with_the_old_ones_flagged(
     small, decode, closed, tmp_path, caplog
 ):
@@ -78,6 +79,7 @@ def test_a_slow_callback_gets_every_decision_on_its_own_thread_with_the_old_ones
 
 
 @pytest.mark.parametrize("most_waiting", [10, 10_000])
+@pytest.mark.slow
 def test_with_latest_it_gets_the_final_decisions_and_the_newest(decode, closed, tmp_path, monkeypatch, most_waiting):
     monkeypatch.setattr(backlog, "_MOST_WAITING_FOR_LATEST", most_waiting)
     callback = Stuck(closed)
@@ -89,6 +91,7 @@ def test_with_latest_it_gets_the_final_decisions_and_the_newest(decode, closed, 
     assert result["n_undelivered"] == len(recorded) - len(callback.heard)
 
 
+@pytest.mark.slow
 def test_a_backlog_is_bounded_and_keeps_the_final_decisions(decode, closed, tmp_path, monkeypatch):
     monkeypatch.setattr(backlog, "_MOST_WAITING", 20)
     callback = Stuck(closed)
@@ -147,6 +150,7 @@ def test_a_failure_during_a_slow_callback_is_raised_after_its_decisions(decode, 
     assert unflagged(callback.heard) == recorded_decisions(tmp_path / "a.xdf")
 
 
+@pytest.mark.slow
 def test_ctrl_c_gives_up_a_long_backlog(decode, closed, monkeypatch, caplog, request):
     if threading.current_thread() is not threading.main_thread():
         pytest.skip("only the main thread gets signals")

@@ -138,6 +138,7 @@ def test_paused_trials_and_excluded_channels_stay_out_of_every_model_and_score(t
     assert [row["status"] for row in table(result["trials"])].count("interrupted") == 2
 
 
+@pytest.mark.slow
 def test_each_model_of_a_session_is_kept_and_verifies_its_own_decisions(tmp_path):
     with running(brisk(12, 4), tmp_path) as (controller, session):
         for step in ("calibrate", "train", "train", "feedback", "train", "feedback"):

@@ -25,6 +25,7 @@ def test_with_many_trials_the_weights_are_those_of_logistic_regression(shared):
     np.testing.assert_allclose(fit_stack(odds, labels, [2, 2]), theirs.coef_[0], atol=0.05)
 
 
+@pytest.mark.slow
 def test_in_forty_trials_noise_that_answers_no_cue_gets_little_weight():
     rng, labels = np.random.default_rng(0), np.arange(40) % 2
     good, noise = (lambda of: log_odds(of, 1.5, rng.normal(size=40)) for _ in "ab")

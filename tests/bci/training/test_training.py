@@ -92,6 +92,7 @@ def test_splits_are_whole_trials_in_time_order_without_overlapping_neighbours():
     assert [test.tolist() for _, test in by_file] == [list(range(12)), list(range(12, 24))]
 
 
+@pytest.mark.slow
 def test_short_channel_regression_finds_a_planted_scalp_signal():
     streams = simulate(12, skill=0)
     fnirs = streams[1].samples

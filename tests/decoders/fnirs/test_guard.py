@@ -39,6 +39,7 @@ def with_light(pair, share):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_while_all_pairs_work_the_guard_changes_no_bit(method):
     branch = branch_of(method)
     guard = start(branch)

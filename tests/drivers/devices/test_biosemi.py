@@ -149,6 +149,7 @@ def test_packets_of_any_size_give_the_same_samples_and_markers(longest):
     assert got.triggers == planted_triggers(450)
 
 
+@pytest.mark.slow
 def test_real_samples_come_out_as_mne_reads_them(data, tmp_path):
     path = data / "formats-mne-python/test.bdf"
     raw = mne.io.read_raw_bdf(path, verbose="error")

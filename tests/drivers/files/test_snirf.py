@@ -100,6 +100,7 @@ def test_density_and_haemoglobin_are_not_converted_again(tmp_path, labels, unit,
     assert bci.evaluate(path, "tap", rest_after=11)["auc"] == 1
 
 
+@pytest.mark.slow
 def test_three_wavelengths_are_all_used(tmp_path):
     path = snirf(tmp_path / "a.snirf", intensity(3), None, wavelengths=(780, 805, 830))
     assert bci.info(path)["streams"][0]["channels"] == ["S1_D1 780", "S1_D1 805", "S1_D1 830"]
