@@ -42,7 +42,7 @@ RUN_SECONDS = 125  # of a simulated recording, as of a real one
 DESIGNS = ("coin tosses", "at most two in a row", "shuffled pairs", "long stretches", "one class, then the other")
 
 N_PATIENTS = 8  # of each simulated kind, with EEG
-N_PASSIVE = 5  # simulated, with EEG and fNIRS
+N_PASSIVE = 31  # simulated, with EEG and fNIRS
 PROMPTS = {"equal": (0.66, 0.52), "unequal": (2.4, 0.5)}  # the seconds of each command
 LOUDNESS_DB = -26.0
 # Whether the sounds are logged, and the EEG's window.
