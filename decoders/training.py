@@ -112,17 +112,17 @@ class BranchTrainer:
         chosen = np.union1d(self.train, watched).astype(int)
         hops = hops_by_trial(self.fitter, front, self._channels, self._trials, chosen)
         rows = rows_of(self.fitter.span, {trial: hops[trial] for trial in self.train.tolist()}, self._trials)
-        offsets = self._offsets(with_every_class(rows, self._trials, self.name).of(train))
+        offsets = self._offsets(with_every_class(rows, self._trials, self.name), train)
         for trial, offset in offsets.items():
             rows.features[rows.trials == trial] += offset
         return _Features(front, hops, rows, offsets)
 
-    def _offsets(self, rows: Rows) -> dict[int, np.ndarray]:
+    def _offsets(self, rows: Rows, train: np.ndarray) -> dict[int, np.ndarray]:
         """What moves each trial of an earlier day to the newest day's level, for EEG that does not centre itself."""
         days = self._trials.days
         if days is None or self.newest_day is None or not isinstance(self.fitter, EegTrials) or self.fitter.recentres:
             return {}
-        by_day = offsets_to_newest(self._trials, rows, self.newest_day)
+        by_day = offsets_to_newest(self._trials, rows.of(train), self.newest_day)
         return {trial: by_day[days[trial]] for trial in self.train.tolist() if days[trial] in by_day}
 
     def without(self, test: np.ndarray, extent: float) -> _Features:

@@ -232,11 +232,6 @@ def hearing_of(dataset: Dataset, settings: Settings, prompt_seconds: float | Non
     return hearing
 
 
-def protected_window(dataset: Dataset, settings: Settings) -> Window:
-    """The EEG window in which a dataset's commands are tested: that of ``settings``, moved past the commands."""
-    return hearing_of(dataset, settings).window
-
-
 def account_of(hearing: Hearing) -> str:
     """What is known of a day's commands, in words."""
     if not hearing.is_known:

@@ -109,15 +109,6 @@ def _commands(study: Study) -> list[str]:
     return sorted({part.text for part in components_of(study.trials) if isinstance(part, Speech)})
 
 
-def spoken_prompts(study: Study) -> dict[str, str]:
-    """All that a session can speak but for its questions, each under a name for the operator."""
-    prompts = {f"routine: {text}": text for text in _commands(study)}
-    asking = study.settings.ask
-    if asking:
-        prompts |= {"yes": asking.yes, "no": asking.no} | spoken_sentences(asking, study.settings.sound.voice)
-    return prompts
-
-
 def _quoted(texts: Iterable[str]) -> list[str]:
     return [f"'{text}'" if len(text) <= 40 else f"'{text[:37]}...'" for text in dict.fromkeys(texts)]
 
